@@ -1,0 +1,33 @@
+"""The network model, the GMA formulas, path selection and the plan. Nothing here does I/O."""
+
+from .build import build_network
+from .errors import GmanetError, InputError, MachineError
+from .formulas import Preliminary, Terms, a1, a2, gma
+from .model import Hop, Host, Interface, Link, Network, PathOptions, Switch
+from .plan import LinkLoad, Plan, PlannedPath, make_plan
+from .policy import Explicit, Proportional
+
+__all__ = [
+    "Explicit",
+    "GmanetError",
+    "Hop",
+    "Host",
+    "InputError",
+    "Interface",
+    "Link",
+    "LinkLoad",
+    "MachineError",
+    "Network",
+    "PathOptions",
+    "Plan",
+    "PlannedPath",
+    "Preliminary",
+    "Proportional",
+    "Switch",
+    "Terms",
+    "a1",
+    "a2",
+    "build_network",
+    "gma",
+    "make_plan",
+]

@@ -1,0 +1,185 @@
+"""The plan: every guaranteed path with its allocation and meter, and what they add up to on each link."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+from .errors import InputError
+from .formulas import ALGORITHMS
+from .model import Hop, Network
+from .paths import Route, select_paths
+from .units import MAX_FRAME_BYTES
+
+# Far above the float error of any path. Closer than this to a boundary, fractions decide.
+_FLOAT_NOISE = 1e-9
+_MAX_METER_FIELD = 2**32 - 1
+
+
+@dataclass(frozen=True, slots=True)
+class PlannedPath:
+    """One guaranteed path. `rank` is 0 for a pair's first path; `meter_kbps` is 0 below 1 kbps."""
+
+    src: str
+    dst: str
+    rank: int
+    dscp: int
+    hops: Route
+    allocation_bps: float
+    meter_kbps: int
+    burst_kbit: int
+
+    @property
+    def switches(self) -> tuple[str, ...]:
+        """The switches on the path, in order."""
+        return tuple(hop.switch for hop in self.hops)
+
+
+@dataclass(frozen=True, slots=True)
+class LinkLoad:
+    """One direction of a link, leaving `source` (a switch, or a host with `port` 0).
+
+    `link` indexes `Network.links`, and is None for a host's link. `buffer_bytes` is what the guaranteed queue
+    needs to hold the bursts of all paths over it at once.
+    """
+
+    source: str
+    port: int
+    target: str
+    link: int | None
+    capacity_bps: float
+    allocated_bps: float
+    metered_bps: int
+    buffer_bytes: int
+
+    @property
+    def delay_s(self) -> float:
+        """The time that a full guaranteed queue takes to drain."""
+        return self.buffer_bytes * 8 / self.capacity_bps
+
+    @property
+    def over_allocated(self) -> bool:
+        """Whether the paths add up to more than the capacity."""
+        return self.allocated_bps > self.capacity_bps * (1 + _FLOAT_NOISE)
+
+
+@dataclass(frozen=True, slots=True)
+class PairLoad:
+    """One matrix entry, and the sum of the allocations through it."""
+
+    hop: Hop
+    limit_bps: float
+    allocated_bps: float
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The paths of a network, by source, destination and rank. `unreachable` pairs have no guarantee."""
+
+    network: Network
+    algorithm: str
+    paths: tuple[PlannedPath, ...]
+    unreachable: tuple[tuple[str, str], ...]
+
+    @cached_property
+    def links(self) -> tuple[LinkLoad, ...]:
+        """The load on every link in each direction, hosts' links included."""
+        crossing: dict[tuple[str, int], list[PlannedPath]] = defaultdict(list)
+        for path in self.paths:
+            crossing[path.src, 0].append(path)
+            for hop in path.hops:
+                crossing[hop.switch, hop.out_port].append(path)
+        ends = [
+            (switch, out.port, out.peer, out.link, out.out_bps)
+            for switch, interfaces in self.network.interfaces.items()
+            for out in interfaces
+        ]
+        ends += [(host.name, 0, host.switch, None, host.up_bps) for host in self.network.hosts]
+        return tuple(
+            _link_load(source, port, target, link, float(capacity), crossing[source, port])
+            for source, port, target, link, capacity in ends
+        )
+
+    @cached_property
+    def over_allocated_pairs(self) -> tuple[PairLoad, ...]:
+        """The matrix entries that the paths exceed. Always empty with GMA and A2."""
+        allocated: dict[Hop, float] = defaultdict(float)
+        for path in self.paths:
+            for hop in path.hops:
+                allocated[hop] += path.allocation_bps
+        loads = (PairLoad(hop, self.network.terms(hop).pair, total) for hop, total in allocated.items())
+        return tuple(load for load in loads if load.allocated_bps > load.limit_bps * (1 + _FLOAT_NOISE))
+
+    @property
+    def over_allocated(self) -> bool:
+        """Whether any link or matrix entry is exceeded."""
+        return bool(self.over_allocated_pairs) or any(link.over_allocated for link in self.links)
+
+
+def make_plan(
+    network: Network, *, algorithm: str = "gma", pairs: Iterable[tuple[str, str]] | None = None
+) -> Plan:
+    """Select `network.paths.k` paths for each pair of hosts, and allocate each one.
+
+    `pairs` defaults to the pairs that the network guarantees. A path's allocation does not depend on it.
+    """
+    if algorithm not in ALGORITHMS:
+        raise InputError(f"unknown algorithm {algorithm!r}: choose from {', '.join(ALGORITHMS)}")
+    paths: list[PlannedPath] = []
+    unreachable = []
+    wanted = guaranteed_pairs(network) if pairs is None else pairs
+    for src, dst, routes in select_paths(network, wanted, network.paths.k):
+        paths += (plan_path(network, src, dst, rank, route, algorithm) for rank, route in enumerate(routes))
+        if not routes:
+            unreachable.append((src, dst))
+    return Plan(network, algorithm, tuple(paths), tuple(unreachable))
+
+
+def guaranteed_pairs(network: Network) -> Iterable[tuple[str, str]]:
+    """The (source, destination) hosts that get guarantees."""
+    if network.paths.pairs is not None:
+        return network.paths.pairs
+    return ((a.name, b.name) for a in network.hosts for b in network.hosts if a is not b)
+
+
+def plan_path(
+    network: Network, src: str, dst: str, rank: int, route: Route, algorithm: str = "gma"
+) -> PlannedPath:
+    """Allocate one route, and round its meter down to whole kbit/s."""
+    formula = ALGORITHMS[algorithm]
+    allocation = formula([network.terms(hop) for hop in route])
+    if abs(allocation / 1000 - round(allocation / 1000)) <= allocation / 1000 * _FLOAT_NOISE:
+        allocation = formula([network.exact_terms(hop) for hop in route])
+    meter_kbps = min(int(allocation // 1000), _MAX_METER_FIELD)
+    options = network.paths
+    burst_kbit = max(
+        -(-meter_kbps * options.burst_s.numerator // options.burst_s.denominator),
+        -(-options.min_burst_bytes * 8 // 1000),
+    )
+    burst_kbit = min(burst_kbit, _MAX_METER_FIELD) if meter_kbps else 0
+    return PlannedPath(
+        src, dst, rank, options.dscp[rank], route, _float_at_most(allocation), meter_kbps, burst_kbit
+    )
+
+
+def _float_at_most(value: float | Fraction) -> float:
+    if isinstance(value, float):
+        return value
+    nearest = float(value)
+    return nearest if Fraction(nearest) <= value else math.nextafter(nearest, 0)
+
+
+def _link_load(
+    source: str, port: int, target: str, link: int | None, capacity_bps: float, paths: Sequence[PlannedPath]
+) -> LinkLoad:
+    allocated_bps = math.fsum(path.allocation_bps for path in paths)
+    if math.isclose(allocated_bps, capacity_bps, rel_tol=1e-13):
+        allocated_bps = capacity_bps  # A link filled exactly must not read as over-full from float noise.
+    metered_bps = 1000 * sum(path.meter_kbps for path in paths)
+    # One more frame for the time in which a best-effort frame still holds the wire.
+    buffer_bytes = 125 * sum(path.burst_kbit for path in paths) + MAX_FRAME_BYTES
+    return LinkLoad(source, port, target, link, capacity_bps, allocated_bps, metered_bps, buffer_bytes)

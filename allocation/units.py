@@ -1,0 +1,25 @@
+"""Rates: exact numbers of bit/s, counting whole Ethernet frames without FCS."""
+
+from fractions import Fraction
+
+Rate = int | Fraction
+
+MAX_FRAME_BYTES = 1514
+
+
+def exact(value: float | Fraction) -> Rate:
+    """The number as it was written: 0.1 gives 1/10, not the binary float next to it."""
+    number = Fraction(str(value)) if isinstance(value, float) else Fraction(value)
+    return number.numerator if number.denominator == 1 else number
+
+
+def format_rate(rate_bps: float | Fraction) -> str:
+    """A rate for people to read, to four digits and never above its value."""
+    value = Fraction(f"{float(rate_bps):.14g}")
+    units = (("Tbps", 10**12), ("Gbps", 10**9), ("Mbps", 10**6), ("kbps", 10**3))
+    unit, size = next(((unit, size) for unit, size in units if value >= size), ("bps", 1))
+    value /= size
+    step = Fraction(1)
+    while 0 < value < 1000 * step:
+        step /= 10
+    return f"{float(value // step * step):g} {unit}"

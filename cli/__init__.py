@@ -1,0 +1,1 @@
+"""The `gmanet` command: arguments in, tables or JSON out."""

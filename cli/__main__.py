@@ -1,0 +1,5 @@
+"""`python -m gmanet.cli` is `gmanet`."""
+
+from .main import main
+
+main(prog_name="gmanet")

@@ -1,0 +1,57 @@
+"""The entry point: finds a command's module, and turns errors into messages and exit codes."""
+
+import importlib
+import logging
+import sys
+
+import click
+
+from ..allocation import InputError, MachineError
+
+# Each is a module of this package with a click command called `command`, imported only when asked for.
+COMMANDS = (
+    "check",
+    "plan",
+    "explain",
+    "export",
+    "fit",
+    "verify",
+    "lab",
+    "controller",
+    "status",
+    "bridge",
+    "cover",
+    "study",
+)
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = importlib.import_module(f".{cmd_name}", __package__).command
+        return command
+
+    def invoke(self, ctx: click.Context) -> None:
+        try:
+            super().invoke(ctx)
+        except (InputError, MachineError) as error:
+            click.echo(f"error: {error}", err=True)
+            ctx.exit(2 if isinstance(error, InputError) else 3)
+        except KeyboardInterrupt:
+            click.echo("interrupted", err=True)
+            ctx.exit(130)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="gmanet")
+def main() -> None:
+    """Guaranteed bandwidth for every path in an OpenFlow network, with no reservations.
+
+    Exit codes: 0 done or passed; 1 a check failed; 2 bad input; 3 inconclusive, or the machine
+    lacks something.
+    """
+    logging.basicConfig(stream=sys.stderr, format="%(message)s")

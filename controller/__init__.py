@@ -1,0 +1,1 @@
+"""The Ryu application that keeps switches in line with a network file."""

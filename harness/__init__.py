@@ -1,0 +1,1 @@
+"""The emulated lab, its traffic, and the verdict."""

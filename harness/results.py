@@ -1,0 +1,162 @@
+"""What `verify` measured, and what it concludes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from ..allocation import Plan, PlannedPath
+
+Verdict = Literal["pass", "fail", "inconclusive"]
+
+
+def worst(verdicts: Iterable[Verdict]) -> Verdict:
+    """A failure outweighs a doubt, and a doubt a pass. Nothing measured is no pass."""
+    found = set(verdicts)
+    return "fail" if "fail" in found else "pass" if found == {"pass"} else "inconclusive"
+
+
+@dataclass(frozen=True, slots=True)
+class PathResult:
+    """One guaranteed path in one scenario. `sent` and `received` count frames."""
+
+    path: PlannedPath
+    compliant: bool
+    sent: int
+    received: int
+    offered_bps: float
+    delivered_bps: float
+    longest_gap_s: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class LinkResult:
+    """One direction of a link in one scenario. `source` and `port` are as in the plan's `LinkLoad`."""
+
+    source: str
+    port: int
+    target: str
+    capacity_bps: float
+    utilization: float
+    guaranteed_utilization: float
+    guaranteed_drops: int
+    best_effort_drops: int
+
+
+@dataclass(frozen=True, slots=True)
+class ScenarioResult:
+    """One scenario. `reason` says in a sentence why the verdict is what it is."""
+
+    name: str
+    verdict: Verdict
+    reason: str
+    metered: bool
+    duration_s: float
+    paths: tuple[PathResult, ...]
+    links: tuple[LinkResult, ...]
+
+    @property
+    def lost(self) -> int:
+        """Frames of compliant paths that did not arrive."""
+        return sum(result.sent - result.received for result in self.paths if result.compliant)
+
+
+@dataclass(frozen=True)
+class Verification:
+    """A whole run. `plan` is that of the network as emulated, so at `scale`."""
+
+    plan: Plan
+    scale: float
+    scenarios: tuple[ScenarioResult, ...]
+
+    @property
+    def verdict(self) -> Verdict:
+        """The worst verdict of any scenario."""
+        return worst(scenario.verdict for scenario in self.scenarios)
+
+    @property
+    def unmetered(self) -> tuple[PlannedPath, ...]:
+        """The paths below 1 kbps at this scale. They were not tested."""
+        return tuple(path for path in self.plan.paths if not path.meter_kbps)
+
+    @property
+    def unmetered_share(self) -> float:
+        """The part of all allocated bandwidth that belongs to `unmetered` paths."""
+        return self._share(sum(path.allocation_bps for path in self.unmetered))
+
+    @property
+    def metered_share(self) -> float:
+        """The part of all allocated bandwidth that the meters let through, after rounding down."""
+        return self._share(sum(1000 * path.meter_kbps for path in self.plan.paths))
+
+    @property
+    def summary(self) -> str:
+        """The verdict in a sentence."""
+        if self.verdict == "pass":
+            names = ", ".join(scenario.name for scenario in self.scenarios)
+            metered = len(self.plan.paths) - len(self.unmetered)
+            return f"pass: {names} passed, with {metered:,} of {len(self.plan.paths):,} paths metered."
+        causes = (f"{s.name}: {s.reason}" for s in self.scenarios if s.verdict == self.verdict)
+        return f"{self.verdict}: {'; '.join(causes)}."
+
+    def to_json(self) -> dict[str, Any]:
+        """What `gmanet verify --json` prints."""
+        return {
+            "verdict": self.verdict,
+            "summary": self.summary,
+            "scale": self.scale,
+            "metered_share": self.metered_share,
+            "unmetered_share": self.unmetered_share,
+            "unmetered_paths": [_path_json(path) for path in self.unmetered],
+            "scenarios": [_scenario_json(scenario) for scenario in self.scenarios],
+        }
+
+    def _share(self, rate_bps: float) -> float:
+        return rate_bps / sum(path.allocation_bps for path in self.plan.paths) if rate_bps else 0.0
+
+
+def _path_json(path: PlannedPath) -> dict[str, Any]:
+    return {
+        "src": path.src,
+        "dst": path.dst,
+        "switches": list(path.switches),
+        "dscp": path.dscp,
+        "allocation_bps": path.allocation_bps,
+        "meter_kbps": path.meter_kbps,
+    }
+
+
+def _scenario_json(scenario: ScenarioResult) -> dict[str, Any]:
+    return {
+        "name": scenario.name,
+        "verdict": scenario.verdict,
+        "reason": scenario.reason,
+        "metered": scenario.metered,
+        "duration_s": scenario.duration_s,
+        "paths": [
+            {
+                **_path_json(result.path),
+                "compliant": result.compliant,
+                "sent": result.sent,
+                "received": result.received,
+                "offered_bps": result.offered_bps,
+                "delivered_bps": result.delivered_bps,
+                "longest_gap_s": result.longest_gap_s,
+            }
+            for result in scenario.paths
+        ],
+        "links": [
+            {
+                "from": link.source,
+                "to": link.target,
+                "port": link.port,
+                "capacity_bps": link.capacity_bps,
+                "utilization": link.utilization,
+                "guaranteed_utilization": link.guaranteed_utilization,
+                "guaranteed_drops": link.guaranteed_drops,
+                "best_effort_drops": link.best_effort_drops,
+            }
+            for link in scenario.links
+        ],
+    }
