@@ -1,5 +1,13 @@
 """The errors that gmanet raises on purpose. Their text is meant for the user as it stands."""
 
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+# Where in the arguments of `build_network` a value stands, such as ("links", 3, "a_port").
+Place = tuple[str | int, ...]
+
+MAX_ERRORS_SHOWN = 100
+
 
 class GmanetError(Exception):
     """Base of every error below."""
@@ -11,3 +19,47 @@ class InputError(GmanetError, ValueError):
 
 class MachineError(GmanetError, RuntimeError):
     """This machine lacks something, or could not run the lab. The command exits with 3."""
+
+
+class Problem(NamedTuple):
+    """One thing that is wrong with a network."""
+
+    place: Place
+    message: str
+
+
+class NetworkError(InputError):
+    """A network is not valid. `problems` says why, and where."""
+
+    def __init__(self, problems: Sequence[Problem]) -> None:
+        super().__init__(problems)
+        self.problems = tuple(problems)
+
+    def __str__(self) -> str:
+        return all_at_once([problem.message for problem in self.problems])
+
+
+def all_at_once(messages: Sequence[str]) -> str:
+    """Several errors as one text."""
+    if len(messages) == 1:
+        return messages[0]
+    count = len(messages) if len(messages) <= MAX_ERRORS_SHOWN else f"the first {MAX_ERRORS_SHOWN}"
+    return "\n  ".join([f"{count} problems:", *messages[:MAX_ERRORS_SHOWN]])
+
+
+def quoted(text: str) -> str:
+    """A user's text for a message: in quotes, short, and with control characters spelled out."""
+    return repr(text if len(text) <= 60 else f"{text[:57]}...")
+
+
+def unknown(kind: str, name: str, valid: Iterable[str]) -> str:
+    """The message for a name that is not among `valid`, with the nearest one that is."""
+    from difflib import get_close_matches
+
+    choices = {choice.casefold(): choice for choice in valid}
+    message = f"unknown {kind} {quoted(name)}"
+    if nearest := get_close_matches(name[:100].casefold(), choices, n=1):
+        return f"{message}: did you mean {quoted(choices[nearest[0]])}?"
+    if 0 < len(choices) <= 12:
+        return f"{message}: choose from {', '.join(map(quoted, choices.values()))}"
+    return message

@@ -1,0 +1,105 @@
+"""A network as a network file that loads back to the same plan, exactly."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator
+
+from ..allocation import Explicit, Host, Link, Network, PathOptions, Proportional, Switch
+from ..allocation.units import Rate
+from .rates import exact_number_text, exact_rate_text
+
+# Names that every YAML reader takes for text when they stand without quotes.
+_PLAIN = re.compile(r"(?!(?i:y|n|yes|no|on|off|true|false|null)$)[^\W\d][\w.-]*( [\w.-]+)*")
+
+
+def dump_network(network: Network, *, matrices: bool = False) -> str:
+    """The text of a network file. With `matrices`, every policy is spelled out entry by entry."""
+    lines = ["version: 1", "switches:"]
+    for switch in network.switches:
+        lines += _switch(network, switch, matrices)
+    lines += ["hosts:", *map(_host, network.hosts)] if network.hosts else ["hosts: {}"]
+    lines += ["links:", *map(_link, network.links)] if network.links else ["links: []"]
+    lines += _paths(network.paths)
+    return "\n".join(lines) + "\n"
+
+
+def _switch(network: Network, switch: Switch, matrices: bool) -> Iterator[str]:
+    fields = {"dpid": str(switch.dpid)}
+    if switch.position:
+        fields["position"] = _list(map(repr, switch.position))
+    if not matrices and switch.policy == Proportional():
+        yield f"  {_name(switch.name)}: {_mapping(fields)}"
+        return
+    yield f"  {_name(switch.name)}:"
+    yield from (f"    {key}: {value}" for key, value in fields.items())
+    rows = _rows(network, switch)
+    yield "    policy:" if rows else "    policy: {}"
+    yield from (f"      {key}: {value}" for key, value in rows.items())
+
+
+def _rows(network: Network, switch: Switch) -> dict[str, str]:
+    if isinstance(switch.policy, Explicit):
+        entries = switch.policy.entries_bps
+    else:
+        matrix, names = network.exact_matrix(switch.name), [i.name for i in network.interfaces[switch.name]]
+        entries = {(a, b): matrix.entry(i, j) for i, a in enumerate(names) for j, b in enumerate(names)}
+    rows: dict[str, dict[str, str]] = {}
+    for (a, b), rate in entries.items():
+        if rate:
+            rows.setdefault(_name(a), {})[_name(b)] = exact_rate_text(rate)
+    return {name: _mapping(row) for name, row in rows.items()}
+
+
+def _host(host: Host) -> str:
+    fields = {
+        "switch": _name(host.switch),
+        "capacity": _capacity(host.up_bps, host.down_bps),
+        "port": str(host.port),
+        "address": host.address,
+        "mac": f'"{host.mac}"',
+    }
+    return f"  {_name(host.name)}: {_mapping(fields)}"
+
+
+def _link(link: Link) -> str:
+    fields = {
+        "between": _list([_name(link.a), _name(link.b)]),
+        "capacity": _capacity(link.ab_bps, link.ba_bps),
+        "ports": _list([str(link.a_port), str(link.b_port)]),
+    }
+    if link.name is not None:
+        fields["name"] = _name(link.name)
+    return f"  - {_mapping(fields)}"
+
+
+def _paths(paths: PathOptions) -> Iterator[str]:
+    default = PathOptions()
+    yield "paths:"
+    yield f"  k: {paths.k}"
+    if paths.dscp != default.dscp:
+        yield f"  dscp: {_list(map(str, paths.dscp))}"
+    if paths.burst_s != default.burst_s:
+        yield f"  burst: {exact_number_text(paths.burst_s * 1000)}ms"
+    if paths.min_burst_bytes != default.min_burst_bytes:
+        yield f"  min_burst: {paths.min_burst_bytes}B"
+    if paths.pairs is not None:
+        yield "  pairs:" if paths.pairs else "  pairs: []"
+        yield from (f"    - {_list(map(_name, pair))}" for pair in paths.pairs)
+
+
+def _capacity(forth_bps: Rate, back_bps: Rate) -> str:
+    if forth_bps == back_bps:
+        return exact_rate_text(forth_bps)
+    return _list([exact_rate_text(forth_bps), exact_rate_text(back_bps)])
+
+
+def _name(name: str) -> str:
+    return name if _PLAIN.fullmatch(name) else json.dumps(name, ensure_ascii=False)
+
+
+def _list(items: Iterable[str]) -> str:
+    return f"[{', '.join(items)}]"
+
+
+def _mapping(fields: dict[str, str]) -> str:
+    return f"{{{', '.join(f'{key}: {value}' for key, value in fields.items())}}}"
