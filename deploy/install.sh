@@ -1,0 +1,159 @@
+#!/usr/bin/env bash
+# Installs gmanet from this checkout into a virtual environment, and the Debian or Ubuntu packages it needs.
+# `./run` and the Vagrant VM both use it. With nothing missing it needs neither root nor a network.
+#
+#   deploy/install.sh planner [VENV]   every command but verify, lab and bridge --apply
+#   deploy/install.sh lab [VENV]       also Mininet and Open vSwitch
+#   deploy/install.sh test [VENV]      also what the checks and tests need
+set -euo pipefail
+
+LAB_PACKAGES=(
+    mininet openvswitch-switch iproute2 net-tools ethtool iputils-ping iperf3 util-linux mount procps kmod
+)
+TEST_PACKAGES=(git shellcheck systemd tcpdump)
+
+root=$(dirname "$(dirname "$(readlink -f "$0")")")
+level=${1:-lab}
+venv=$(readlink -m "${2:-$root/.venv}")
+apt_updated=
+
+fail() {
+    echo "error: $1" >&2
+    exit "${2:-3}"
+}
+
+apt_as_root() {
+    local apt=(env DEBIAN_FRONTEND=noninteractive apt-get -q -o DPkg::Lock::Timeout=300 "$@")
+    if ((EUID == 0)); then
+        "${apt[@]}"
+    elif command -v sudo >/dev/null; then
+        sudo "${apt[@]}"
+    else
+        fail "packages are missing and there is no sudo: run $root/deploy/install.sh $level as root"
+    fi
+}
+
+apt_update() {
+    # One dead third-party source fails the update, though the others were read.
+    [[ $apt_updated ]] || apt_as_root update || echo "warning: apt-get update failed; going on" >&2
+    apt_updated=yes
+}
+
+apt_offers() {
+    [[ $(LC_ALL=C apt-cache policy "$1") =~ Candidate:\ [0-9] ]]
+}
+
+apt_install() {
+    local package missing=()
+    for package; do
+        [[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed ]] || missing+=("$package")
+    done
+    ((${#missing[@]})) || return 0
+    echo "Installing ${missing[*]}"
+    apt_update
+    apt_as_root install -y --no-install-recommends "${missing[@]}" || fail "apt could not install ${missing[*]}"
+}
+
+need_apt() {
+    command -v apt-get >/dev/null || fail "this script needs Debian or Ubuntu; elsewhere see docs/deployment.md"
+}
+
+is_usable() {
+    "$1" -c 'import ensurepip, sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null
+}
+
+find_python() {
+    for python in python3 python3.13 python3.12 python3.11; do
+        is_usable "$python" && return
+    done
+    return 1
+}
+
+choose_python() {
+    if [[ ${PYTHON:-} ]]; then
+        python=$PYTHON
+        is_usable "$python" || fail "PYTHON=$python is not Python 3.11 or later with the venv module"
+        return
+    fi
+    find_python && return
+    need_apt
+    apt_install python3-venv ca-certificates
+    find_python && return
+    # Ubuntu 22.04 has 3.10 as python3, and 3.11 beside it.
+    apt_update
+    if apt_offers python3.11-venv; then
+        apt_install python3.11-venv
+    fi
+    find_python || fail "this release has no Python 3.11 or later: install one, and name it in PYTHON"
+}
+
+install_gmanet() {
+    local extras=$1 stamp=$venv/installed$1 wanted
+    wanted=$(cat "$root/setup.cfg" "$root/pyproject.toml" - <<<"$root $venv" | sha256sum)
+    # An environment does not survive being moved, or an upgrade of its interpreter.
+    if ! "$venv/bin/pip" --version 2>/dev/null | grep -qF "$venv/"; then
+        if [[ -d $venv && ! -e $venv/made-for-gmanet && $(ls -A "$venv") ]]; then
+            fail "$venv is not a working virtual environment with pip: move it away" 2
+        fi
+        choose_python
+        echo "Making a virtual environment in $venv"
+        rm -rf "$venv"
+        mkdir -p "$venv" || fail "cannot make $venv: choose another place with GMANET_VENV"
+        touch "$venv/made-for-gmanet"
+        "$python" -m venv "$venv"
+    fi
+    [[ $(cat "$stamp" 2>/dev/null) != "$wanted" ]] || return 0
+    echo "Installing gmanet$extras and its Python packages"
+    "$venv/bin/pip" install --quiet --disable-pip-version-check --editable "$root$extras" ||
+        fail "pip could not install gmanet"
+    echo "$wanted" >"$stamp"
+}
+
+# Installing the prometheus package would start a server, so only the one program is taken out of it.
+install_promtool() {
+    [[ -x $venv/bin/promtool ]] || command -v promtool >/dev/null && return
+    apt_update
+    if apt_offers promtool; then
+        apt_install promtool
+        return
+    fi
+    (
+        folder=$(mktemp -d)
+        trap 'rm -r "$folder"' EXIT
+        cd "$folder"
+        apt-get -q -o APT::Sandbox::User="$(id -un)" download prometheus
+        dpkg-deb --extract prometheus_*.deb .
+        install usr/bin/promtool "$venv/bin/"
+    )
+}
+
+# Ubuntu's Chromium is a snap, which neither runs in a container nor reads the tests' files in /tmp.
+install_chromium() {
+    if ! grep -Eq '^ID(_LIKE)?=.*ubuntu' /etc/os-release; then
+        apt_install chromium
+    elif [[ ! -x $venv/bin/chromium ]]; then
+        PLAYWRIGHT_BROWSERS_PATH=$venv/browsers "$venv/bin/playwright" install --with-deps --no-shell chromium
+        ln -sf "$(find "$venv/browsers" -type f -name chrome -print -quit)" "$venv/bin/chromium"
+    fi
+}
+
+case $level in
+planner)
+    install_gmanet ""
+    ;;
+lab)
+    need_apt
+    apt_install "${LAB_PACKAGES[@]}"
+    install_gmanet ""
+    ;;
+test)
+    need_apt
+    apt_install "${LAB_PACKAGES[@]}" "${TEST_PACKAGES[@]}"
+    install_gmanet "[test]"
+    install_promtool
+    install_chromium
+    ;;
+*)
+    fail "unknown level '$level': choose planner, lab or test" 2
+    ;;
+esac
