@@ -1,0 +1,81 @@
+"""Who gains and who loses between two plans."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from .plan import Plan, PlannedPath
+
+Kind = Literal["removed", "loses", "changed", "gains", "added"]
+KINDS: tuple[Kind, ...] = ("removed", "loses", "changed", "gains", "added")
+
+
+@dataclass(frozen=True, slots=True)
+class Change:
+    """The paths of one pair of hosts in the old plan and in the new."""
+
+    src: str
+    dst: str
+    old: Sequence[PlannedPath]
+    new: Sequence[PlannedPath]
+
+    @property
+    def old_bps(self) -> float:
+        """The pair's allocation before, over all its paths."""
+        return math.fsum(path.allocation_bps for path in self.old)
+
+    @property
+    def new_bps(self) -> float:
+        """The pair's allocation after, over all its paths."""
+        return math.fsum(path.allocation_bps for path in self.new)
+
+    @property
+    def kind(self) -> Kind:
+        """`changed` is the same bandwidth, but with other routes, meters, bursts or code points."""
+        if not self.old or not self.new:
+            return "removed" if self.old else "added"
+        if math.isclose(self.old_bps, self.new_bps, rel_tol=1e-12):
+            return "changed"
+        return "gains" if self.new_bps > self.old_bps else "loses"
+
+    @property
+    def rerouted(self) -> bool:
+        """Whether a path that both plans have passes other switches."""
+        return any(old.switches != new.switches for old, new in zip(self.old, self.new, strict=False))
+
+    @property
+    def loses_a_meter(self) -> bool:
+        """Whether a path falls below 1 kbps, and so loses its priority."""
+        return any(
+            old.meter_kbps and not new.meter_kbps for old, new in zip(self.old, self.new, strict=False)
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class PlanDiff:
+    """The pairs that differ, from the greatest relative loss to the greatest gain, and how many do not."""
+
+    changes: tuple[Change, ...]
+    unchanged: int
+
+    def of_kind(self, *kinds: Kind) -> list[Change]:
+        """The changes of these kinds, in order."""
+        return [change for change in self.changes if change.kind in kinds]
+
+
+def diff_plans(old: Plan, new: Plan) -> PlanDiff:
+    """Compare two plans pair by pair. Hosts are the same when their names are."""
+    sides: dict[tuple[str, str], tuple[list[PlannedPath], list[PlannedPath]]] = defaultdict(lambda: ([], []))
+    for side, plan in enumerate((old, new)):
+        for path in plan.paths:
+            sides[path.src, path.dst][side].append(path)
+    pairs = [Change(src, dst, *paths) for (src, dst), paths in sides.items()]
+    changes = [pair for pair in pairs if pair.kind != "changed" or _settings(pair.old) != _settings(pair.new)]
+    changes.sort(key=lambda c: (KINDS.index(c.kind), c.new_bps / c.old_bps if c.old_bps else 0))
+    return PlanDiff(tuple(changes), len(pairs) - len(changes))
+
+
+def _settings(paths: Sequence[PlannedPath]) -> list[object]:
+    return [(path.switches, path.dscp, path.meter_kbps, path.burst_kbit) for path in paths]

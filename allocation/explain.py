@@ -1,0 +1,139 @@
+"""Why a path gets what it gets, and which matrix entry would raise it most."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import accumulate
+
+from .formulas import Preliminary, Terms, gma, limits
+from .model import Hop, Network
+from .pairs import find_pair
+from .paths import select_paths
+from .plan import PlannedPath, make_plan
+from .policy import Proportional
+
+# Each entry on a path is tried with the same increase: this share of the smallest of them.
+_INCREASE = 0.1
+_SAME = 1e-9
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    """One switch on a path.
+
+    `running_bps` is the allocation of the path up to here. `limit_bps` is what the whole path would get if
+    this switch alone decided; the smallest limit is the allocation, and marks a `bottleneck`.
+    """
+
+    hop: Hop
+    incoming: str
+    outgoing: str
+    terms: Terms[float]
+    running_bps: float
+    limit_bps: float
+    bottleneck: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Advice:
+    """Raising the entry of `steps[step]` by `increase_bps` would give the path `allocation_bps`.
+
+    `room_bps` is how far that entry can grow before its row or column exceeds a capacity.
+    """
+
+    step: int
+    increase_bps: float
+    allocation_bps: float
+    room_bps: float
+
+    @property
+    def fits(self) -> bool:
+        """Whether the increase needs no more capacity, and takes from no other entry."""
+        return self.room_bps >= self.increase_bps
+
+
+@dataclass(frozen=True, slots=True)
+class Explanation:
+    """A path hop by hop. `advice` is None where bottlenecks tie so that no single entry helps."""
+
+    path: PlannedPath
+    steps: tuple[Step, ...]
+    advice: Advice | None
+
+    @property
+    def bottleneck(self) -> Step:
+        """The first switch that sets the allocation."""
+        return next(step for step in self.steps if step.bottleneck)
+
+
+@dataclass(frozen=True, slots=True)
+class PairExplanation:
+    """All paths from one host to another. `caveat` says why the pair has no guarantee, if it has none."""
+
+    src: str
+    dst: str
+    paths: tuple[Explanation, ...]
+    caveat: str | None
+
+
+def explain(network: Network, src: str, dst: str) -> PairExplanation:
+    """Explain the GMA paths from host `src` to host `dst`. A switch's name stands for its only host."""
+    src, dst = pair = find_pair(network, src, dst)
+    paths = tuple(explain_path(network, path) for path in make_plan(network, pairs=[pair]).paths)
+    caveat = None
+    if not paths:
+        caveat = why_no_path(network, src, dst)
+    elif network.paths.pairs is not None and pair not in network.paths.pairs:
+        caveat = "the pair is not listed under paths.pairs"
+    return PairExplanation(src, dst, paths, caveat)
+
+
+def explain_path(network: Network, path: PlannedPath) -> Explanation:
+    """Explain one path of a GMA plan. Quadratic in its length."""
+    terms = [network.terms(hop) for hop in path.hops]
+    running = accumulate(terms[1:], Preliminary.extend, initial=Preliminary.start(terms[0]))
+    allowed = limits(terms)
+    lowest = min(allowed)
+    steps = tuple(
+        Step(
+            hop,
+            network.interface(hop.switch, hop.in_port).name,
+            network.interface(hop.switch, hop.out_port).name,
+            own,
+            so_far.allocation,
+            limit,
+            math.isclose(limit, lowest, rel_tol=_SAME),
+        )
+        for hop, own, so_far, limit in zip(path.hops, terms, running, allowed, strict=True)
+    )
+    return Explanation(path, steps, _advice(network, path.hops, terms))
+
+
+def why_no_path(network: Network, src: str, dst: str) -> str:
+    """The reason that two hosts have no path: the links, or else a policy on the shortest route."""
+    permissive = replace(network, switches=tuple(replace(s, policy=Proportional()) for s in network.switches))
+    ((_, _, routes),) = select_paths(permissive, [(src, dst)], 1)
+    if not routes:
+        return "no links join their switches"
+    hop = next(hop for hop in routes[0] if not network.terms(hop).pair)
+    incoming, outgoing = (network.interface(hop.switch, port).name for port in (hop.in_port, hop.out_port))
+    culprit = f"{hop.switch} gives nothing from {incoming} to {outgoing}"
+    return f"the policies allow no route; on the shortest, {culprit}"
+
+
+def _advice(network: Network, hops: Sequence[Hop], terms: list[Terms[float]]) -> Advice | None:
+    more = _INCREASE * min(own.pair for own in terms)
+    best, most = None, gma(terms)
+    for n, own in enumerate(terms):
+        raised = Terms(own.divergent + more, own.pair + more, own.convergent + more)
+        allocation = gma([*terms[:n], raised, *terms[n + 1 :]])
+        if allocation > most * (1 + _SAME):
+            best, most = n, allocation
+    if best is None:
+        return None
+    switch, in_port, out_port = hops[best]
+    room = min(
+        network.interface(switch, in_port).in_bps - terms[best].divergent,
+        network.interface(switch, out_port).out_bps - terms[best].convergent,
+    )
+    return Advice(best, more, most, room if room > terms[best].pair * _SAME else 0.0)

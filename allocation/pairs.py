@@ -1,0 +1,49 @@
+"""The pairs of hosts that a user asks about, by name."""
+
+from collections.abc import Iterable
+
+from .errors import InputError, quoted, unknown
+from .model import Network
+from .plan import guaranteed_pairs
+
+
+def find_host(network: Network, name: str) -> str:
+    """The host with this name, or else the only host of the switch with this name."""
+    if name in network.host_by_name:
+        return name
+    if name not in network.switch_by_name:
+        raise InputError(unknown("host", name, [*network.host_by_name, *network.switch_by_name]))
+    hosts = [port.name for port in network.interfaces[name] if port.is_local]
+    if not hosts:
+        raise InputError(f"{quoted(name)} is a switch without hosts: guarantees run from a host to a host")
+    if len(hosts) > 1:
+        raise InputError(
+            f"{quoted(name)} is a switch with {len(hosts)} hosts: name one, such as {quoted(hosts[0])}"
+        )
+    return hosts[0]
+
+
+def find_pair(network: Network, src: str, dst: str) -> tuple[str, str]:
+    """Two different hosts, named as for `find_host`."""
+    pair = find_host(network, src), find_host(network, dst)
+    if pair[0] == pair[1]:
+        raise InputError(f"{quoted(pair[0])} is both source and destination: name two different hosts")
+    return pair
+
+
+def pairs_between(
+    network: Network, src: str | None = None, dst: str | None = None
+) -> tuple[Iterable[tuple[str, str]], int]:
+    """The guaranteed pairs from `src` to `dst`, and how many they are. None stands for any host."""
+    listed, hosts = network.paths.pairs, network.host_by_name
+    if src is None and dst is None:
+        return guaranteed_pairs(network), len(hosts) * (len(hosts) - 1) if listed is None else len(listed)
+    if src is not None and dst is not None:
+        pairs = [find_pair(network, src, dst)]
+    else:
+        sources = hosts if src is None else [find_host(network, src)]
+        targets = hosts if dst is None else [find_host(network, dst)]
+        pairs = [(a, b) for a in sources for b in targets if a != b]
+    if listed is not None:
+        pairs = list(filter(set(listed).__contains__, pairs))
+    return pairs, len(pairs)

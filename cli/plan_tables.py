@@ -1,0 +1,195 @@
+"""A plan, or the difference between two, as text that stays short for a large network."""
+
+from collections.abc import Sequence
+from statistics import median_low
+from typing import TypeVar
+
+import click
+
+from ..allocation import LinkLoad, Plan, PlannedPath
+from ..allocation.diff import Change, PlanDiff
+from ..allocation.units import format_rate
+from .output import print_table
+
+Row = TypeVar("Row")
+
+_ALWAYS_LISTED = 60
+_EXCERPT = 15
+
+
+def counted(number: int, noun: str, plural: str = "") -> str:
+    """`1 path`, `2,000 paths`."""
+    return f"{number:,} {noun if number == 1 else plural or f'{noun}s'}"
+
+
+def excerpt(title: str, rows: Sequence[Row], which: str, everything: bool) -> Sequence[Row]:
+    """Print a table's title, and return the rows to show: all of them, or the first few of many."""
+    if everything or len(rows) <= _ALWAYS_LISTED:
+        click.echo(f"\n{title}")
+        return rows
+    click.echo(f"\n{title}: the {_EXCERPT} {which} of {len(rows):,} (--all lists every one)")
+    return rows[:_EXCERPT]
+
+
+def print_plan(plan: Plan, *, everything: bool, partial: bool) -> None:
+    """Print the paths, the links and the conclusion. A `partial` plan holds only some pairs."""
+    network = plan.network
+    sizes = counted(len(network.switches), "switch", "switches"), counted(len(network.links), "link")
+    click.echo(f"{', '.join(sizes)}, {counted(len(network.hosts), 'host')}; algorithm {plan.algorithm}")
+    if plan.paths:
+        _print_paths(plan, everything or partial)
+        _print_links(plan, everything, partial)
+    if plan.unreachable:
+        pairs = excerpt("Pairs without a path", plan.unreachable, "first", everything)
+        print_table(("from", "to"), pairs, "ll")
+    print_conclusion(plan, everything=everything, partial=partial)
+
+
+def print_conclusion(plan: Plan, *, everything: bool, partial: bool) -> None:
+    """Print what is over-allocated, what has no meter or no guarantee, and the verdict."""
+    if plan.over_allocated:
+        _print_over_allocation(plan, everything)
+    click.echo()
+    if rates := [path.allocation_bps for path in plan.paths]:
+        low, middle, high = (format_rate(pick(rates)) for pick in (min, median_low, max))
+        spread = f" from {low} to {high}, median {middle}" if low != high else f" of {low}"
+        click.echo(f"{counted(len(rates), 'path')}{spread}.")
+    elif not plan.unreachable:
+        listed = plan.network.paths.pairs is not None
+        click.echo(
+            f"No guarantee: {'paths.pairs lists no such pair' if listed else 'there is no pair of hosts'}."
+        )
+    if small := [path.allocation_bps for path in plan.paths if not path.meter_kbps]:
+        click.echo(
+            f"Too small for a meter (under 1 kbps), so best effort only: {counted(len(small), 'path')}, "
+            f"with {100 * sum(small) / (sum(rates) or 1):.3g}% of the allocated bandwidth."
+        )
+    if plan.unreachable:
+        click.echo(
+            f"No guarantee for {counted(len(plan.unreachable), 'pair')} of hosts: the links and policies "
+            "allow no path. `gmanet explain` says why."
+        )
+    if plan.over_allocated:
+        click.echo("OVER-ALLOCATED: these allocations cannot all be honoured at once.")
+    else:
+        click.echo(f"No link and no matrix entry is over-allocated{' by these paths' if partial else ''}.")
+
+
+def print_diff(diff: PlanDiff, *, everything: bool) -> None:
+    """Print who loses, who gains, and whose paths change at the same bandwidth."""
+    losers, gainers, others = (
+        diff.of_kind("removed", "loses"),
+        diff.of_kind("gains", "added"),
+        diff.of_kind("changed"),
+    )
+    click.echo(
+        f"Pairs of hosts: {len(losers):,} lose, {len(gainers):,} gain, {len(others):,} change at the same "
+        f"bandwidth, {diff.unchanged:,} stay as they are."
+    )
+    for title, changes, which in (
+        ("Losses", losers, "greatest"),
+        ("Gains", gainers[::-1], "greatest"),
+        ("Other changes", others, "first"),
+    ):
+        if changes:
+            rows = map(_change_row, excerpt(title, changes, which, everything))
+            print_table(("from", "to", "old", "new", "change", "note"), rows, "llrrrl")
+
+
+def _print_paths(plan: Plan, everything: bool) -> None:
+    shown = excerpt("Paths", sorted(plan.paths, key=lambda path: path.allocation_bps), "smallest", everything)
+    rows = (
+        (
+            path.src,
+            path.dst,
+            path.dscp,
+            format_rate(path.allocation_bps),
+            f"{path.meter_kbps:,}" if path.meter_kbps else "none",
+            f"{path.burst_kbit:,}" if path.meter_kbps else "-",
+            _route(plan, path),
+        )
+        for path in (plan.paths if len(shown) == len(plan.paths) else shown)
+    )
+    print_table(("from", "to", "DSCP", "allocation", "meter kbps", "burst kbit", "switches"), rows, "llrrrrl")
+
+
+def _route(plan: Plan, path: PlannedPath) -> str:
+    return " > ".join(
+        [path.hops[0].switch, *(_far_end(plan, hop.switch, hop.out_port) for hop in path.hops[:-1])]
+    )
+
+
+def _far_end(plan: Plan, switch: str, port: int) -> str:
+    """The neighbour on a port, with the link's name if it has one: parallel links differ in nothing else."""
+    out = plan.network.interface(switch, port)
+    return out.peer if out.name == out.peer else f"{out.peer} ({out.name})"
+
+
+def _target(plan: Plan, link: LinkLoad) -> str:
+    return link.target if link.link is None else _far_end(plan, link.source, link.port)
+
+
+def _print_links(plan: Plan, everything: bool, partial: bool) -> None:
+    links = [link for link in plan.links if link.allocated_bps or (everything and not partial)]
+    links.sort(key=lambda link: -link.allocated_bps / link.capacity_bps)
+    title = "Links, counting these paths only" if partial else "Links"
+    rows = (
+        (
+            link.source,
+            _target(plan, link),
+            format_rate(link.capacity_bps),
+            format_rate(link.allocated_bps),
+            f"{link.allocated_bps / link.capacity_bps:.1%}",
+            _size(link.buffer_bytes),
+            f"{-(-link.buffer_bytes * 80_000 // link.capacity_bps) / 10:,.1f} ms",
+        )
+        for link in excerpt(title, links, "busiest", everything)
+    )
+    print_table(("from", "to", "capacity", "allocated", "load", "buffer", "queueing delay"), rows, "llrrrrr")
+
+
+def _size(size_bytes: int) -> str:
+    """A buffer is a need, so it is rounded up."""
+    unit, size = next(
+        (u, s) for u, s in (("GB", 10**9), ("MB", 10**6), ("kB", 1000), ("B", 1)) if size_bytes >= s
+    )
+    return f"{-(-size_bytes * 10 // size) / 10:,.1f} {unit}"
+
+
+def _print_over_allocation(plan: Plan, everything: bool) -> None:
+    found = [
+        (f"link {link.source} > {_target(plan, link)}", link.capacity_bps, link.allocated_bps)
+        for link in plan.links
+        if link.over_allocated
+    ]
+    for load in plan.over_allocated_pairs:
+        switch = load.hop.switch
+        incoming, outgoing = (plan.network.interface(switch, port).name for port in load.hop[1:])
+        found.append((f"entry of {switch} from {incoming} to {outgoing}", load.limit_bps, load.allocated_bps))
+    found.sort(key=lambda row: row[1] / row[2])
+    rows = (
+        (what, format_rate(limit), format_rate(total), f"{total / limit:.1%}")
+        for what, limit, total in excerpt("Over-allocated", found, "worst", everything)
+    )
+    print_table(("what", "limit", "allocated", "load"), rows, "lrrr")
+
+
+def _change_row(change: Change) -> tuple[str, ...]:
+    both = change.old and change.new
+    notes = {
+        "loses its guarantee": not change.new,
+        "new guarantee": not change.old,
+        "rerouted": change.rerouted,
+        f"{len(change.old)} to {counted(len(change.new), 'path')}": both
+        and len(change.old) != len(change.new),
+        "too small for a meter": change.loses_a_meter,
+    }
+    note = ", ".join(text for text, applies in notes.items() if applies)
+    return (
+        change.src,
+        change.dst,
+        format_rate(change.old_bps) if change.old else "-",
+        format_rate(change.new_bps) if change.new else "-",
+        f"{change.new_bps / change.old_bps - 1:+,.1%}" if change.kind in ("gains", "loses") else "",
+        note or ("other meter, burst or DSCP" if change.kind == "changed" else ""),
+    )

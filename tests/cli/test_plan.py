@@ -1,0 +1,143 @@
+import csv
+import io
+import json
+
+import pytest
+from click.testing import CliRunner
+from worked_example import write_worked_example
+
+from gmanet.cli import planning
+from gmanet.cli.main import main
+
+
+def plan(*arguments):
+    return CliRunner().invoke(main, ["plan", *map(str, arguments)], catch_exceptions=False)
+
+
+def words(result):
+    return [" ".join(line.split()) for line in result.stdout.splitlines()]
+
+
+@pytest.fixture
+def example(tmp_path):
+    return write_worked_example(tmp_path / "example.yaml")
+
+
+def test_the_tables_give_meters_bursts_buffers_and_delays(example):
+    result = plan(example)
+    assert result.exit_code == 0
+    assert "ha1 hc 46 62.5 kbps 62 25 A1 > A > B > C" in words(result)
+    assert "A A1 10 Mbps 1 Mbps 10.0% 17.2 kB 13.8 ms" in words(result)
+    assert "hc hd" in words(result)
+    assert "No guarantee for 2 pairs of hosts" in result.stdout
+    assert result.stdout.endswith("No link and no matrix entry is over-allocated.\n")
+
+
+def test_json(example):
+    result = json.loads(plan(example, "--json").stdout)
+    assert result["switches"] == 6
+    (path,) = (p for p in result["paths"] if (p["src"], p["dst"]) == ("ha1", "hc"))
+    assert path["switches"] == ["A1", "A", "B", "C"]
+    assert [path[key] for key in ("allocation_bps", "meter_kbps", "burst_kbit")] == [62500, 62, 25]
+    assert len(result["links"]) == len(result["host_links"]) == 10
+    (link,) = (k for k in result["links"] if (k["from"], k["to"]) == ("A", "A1"))
+    assert (link["capacity_bps"], link["allocated_bps"], link["buffer_bytes"]) == (10**7, 10**6, 17139)
+    assert result["no_guarantee"] == [{"src": "hc", "dst": "hd"}, {"src": "hd", "dst": "hc"}]
+
+
+def test_a1_over_allocates_the_two_entries_that_the_paper_names(example):
+    result = plan(example, "--algorithm", "a1")
+    assert result.exit_code == 1
+    assert "entry of A from B to A1 1 Mbps 2 Mbps 200.0%" in words(result)
+    assert "entry of A1 from A to ha1 1 Mbps 3 Mbps 300.0%" in words(result)
+    result = plan(example, "--algorithm", "a1", "--json")
+    assert result.exit_code == 1
+    entry = {"switch": "A", "from": "B", "to": "A1", "limit_bps": 10**6, "allocated_bps": 2 * 10**6}
+    assert entry in json.loads(result.stdout)["over_allocated_entries"]
+
+
+def test_an_over_allocated_link_is_named(tmp_path, example):
+    file = tmp_path / "example.yaml"
+    file.write_text(file.read_text().replace("[A1, A], capacity: 10Mbps", "[A1, A], capacity: 2Mbps"))
+    result = plan(example, "--algorithm", "a1")
+    assert result.exit_code == 1
+    assert "link A > A1 2 Mbps 3 Mbps 150.0%" in words(result)
+
+
+def test_a_large_network_gets_short_tables():
+    short, full = plan("ba:24,2"), plan("ba:24,2", "--all")
+    assert "Paths: the 15 smallest of 552 (--all lists every one)" in words(short)
+    assert len(words(short)) < 50 < 552 < len(words(full))
+    assert {line for line in words(short) if " > " in line} < set(words(full))
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        (["--from", "hc"], {"hc ha1", "hc ha2", "hc hb"}),
+        (["--to", "hd"], {"ha1 hd", "ha2 hd", "hb hd"}),
+        (["--from", "B", "--to", "ha1"], {"hb ha1"}),
+    ],
+)
+def test_from_and_to_choose_paths_without_changing_them(example, options, expected):
+    whole, part = (json.loads(plan(example, "--json", *more).stdout) for more in ([], options))
+    assert part["paths"] == [p for p in whole["paths"] if f"{p['src']} {p['dst']}" in expected]
+    assert (whole["partial"], part["partial"]) == (False, True)
+    assert "Links, counting these paths only" in words(plan(example, *options))
+
+
+def test_a_pair_that_is_not_listed_has_no_guarantee(example):
+    with open(example, "a") as file:
+        file.write("paths: {pairs: [[hb, hc]]}\n")
+    assert "No guarantee: paths.pairs lists no such pair." in words(plan(example, "--from", "ha1"))
+    assert "1 path of 500 kbps." in words(plan(example, "--from", "hb"))
+
+
+def test_paths_and_scale():
+    one, many = (
+        json.loads(plan("ba:8,2", "--json", *o).stdout) for o in ([], ["--paths", 2, "--scale", 0.5])
+    )
+    assert len(many["paths"]) == 2 * len(one["paths"])
+    assert many["paths"][0]["allocation_bps"] == pytest.approx(one["paths"][0]["allocation_bps"] / 2)
+
+
+def test_paths_too_small_for_a_meter_are_reported(example):
+    result = plan(example, "--scale", 0.01)
+    assert "ha1 hc 46 625 bps none - A1 > A > B > C" in words(result)
+    assert "Too small for a meter (under 1 kbps), so best effort only: 3 paths" in result.stdout
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--from", "hA1"], "unknown host 'hA1': did you mean 'ha1'?"),
+        (["--to", "ha22"], "unknown host 'ha22': did you mean 'ha2'?"),
+        (["--from", "A"], "'A' is a switch without hosts"),
+        (["--from", "hb", "--to", "B"], "'hb' is both source and destination"),
+        (["--scale", "0"], "the scale must be a number above 0"),
+        (["--paths", "99"], "cannot guarantee 99 paths"),
+        (["--csv", "--json"], "cannot both use standard output"),
+        (["--csv", "/nowhere/plan.csv"], "cannot write /nowhere/plan.csv"),
+    ],
+)
+def test_bad_input(example, options, message):
+    result = plan(example, *options)
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert message in result.stderr
+
+
+def test_progress_stays_out_of_the_json(example, monkeypatch):
+    monkeypatch.setattr(planning, "_QUICK_PATHS", 10)
+    result = plan(example, "--json")
+    assert result.stderr == "planning 20 pairs of hosts\n"
+    assert len(json.loads(result.stdout)["paths"]) == 18
+
+
+def test_csv_goes_to_standard_output_or_to_a_file(tmp_path, example):
+    printed = plan(example, "--csv").stdout
+    rows = {(row["src"], row["dst"]): row for row in csv.DictReader(io.StringIO(printed))}
+    assert len(rows) == 20
+    assert list(rows["ha1", "hc"].values())[2:] == ["0", "46", "A1 > A > B > C", "62500", "62", "25"]
+    assert rows["hc", "hd"]["allocation_bps"] == "0"
+    assert "Paths" in words(plan(example, "--csv", tmp_path / "plan.csv"))
+    assert (tmp_path / "plan.csv").read_text() == printed
