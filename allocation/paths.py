@@ -17,9 +17,9 @@ def select_paths(
 ) -> Iterator[tuple[str, str, list[Route]]]:
     """For each (source host, destination host), in order, its up to `k` best routes, best first.
 
-    Fewer hops win, then the larger GMA allocation, then lower port numbers, read from the destination back. No
-    route visits a switch twice. `avoid` holds indices of links that no route may use; the matrices stay those
-    of the whole network.
+    Fewer hops win, then the larger GMA allocation, then lower port numbers, read from the destination back.
+    No route visits a switch twice. `avoid` holds indices of links that no route may use; the matrices stay
+    those of the whole network.
     """
     pairs = list(pairs)
     fabric = flatten(network, avoid)

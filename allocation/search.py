@@ -4,8 +4,8 @@ Paths are ordered by hops, then by larger GMA allocation, then by lower ports, r
 
 A sweep from the source finds, for every port, the shortest walks that the policies allow to arrive by it. All
 that GMA needs from a walk is two numbers, and it grows with both, so only their Pareto front is kept. A
-best-first search then grows paths backwards from a destination. The sweep tells it the best way to finish each
-one, so it goes astray only where that walk would visit a switch twice.
+best-first search then grows paths backwards from a destination. The sweep tells it the best way to finish
+each one, so it goes astray only where that walk would visit a switch twice.
 """
 
 from __future__ import annotations
@@ -21,15 +21,15 @@ from .fabric import TIE, Exits, Fabric
 
 _log = logging.getLogger(__name__)
 
-# A simple path that avoids forbidden turns is NP-hard to find (Szeider, 2003), so the effort for one pair needs
-# an end. It is counted in ports looked at, and stands for a few seconds.
+# A simple path that avoids forbidden turns is NP-hard to find (Szeider, 2003), so the effort for one pair
+# needs an end. It is counted in ports looked at, and stands for a few seconds.
 _EFFORT_LIMIT = 3_000_000
 # Per path and port of the network: about where fresh sweeps become cheaper than more dead ends.
 _QUICK_EFFORT = 10
 
 
 class _Walk(NamedTuple):
-    """A walk that arrives by `port`. The next entry M allocates `M * usable`; `share` is GMA's running share."""
+    """A walk that arrives by `port`, with GMA's running share. The next entry M allocates `M * usable`."""
 
     usable: float
     share: float
@@ -115,7 +115,7 @@ class Search:
                 tail, exits[0], taken, self._sweep(taken, tracked) if careful else self._arrivals
             )
             if careful and longer and (repeated := self._repeated(min(longer).walk)):
-                # Only a forbidden turn makes a loop worth while. Sweep again, and remember visits to its switch.
+                # Only a forbidden turn makes a loop pay. Sweep again, and remember visits to its switch.
                 for switch in repeated:
                     tracked[switch] = 1 << len(tracked)
                 longer = [tail]

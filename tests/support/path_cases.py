@@ -98,9 +98,9 @@ def mesh_with_long_way_round(side=7, detour=30):
 
 def grid_behind_a_loop(side=7):
     """From h0, s1 allows no way into the grid but a loop through s2 and s3, so no simple path leads there."""
-    graph = networkx.Graph([(0, 1), (1, 2), (2, 3), (3, 1), (1, 4), (3, 5)])
+    graph = networkx.Graph([(0, 1), (1, 2), (2, 3), (3, 1), (1, 4), (3, 5), (0, 2)])
     graph.add_edges_from(
         networkx.convert_node_labels_to_integers(networkx.grid_2d_graph(side, side), 4).edges
     )
-    forbidden = {("s1", "s0", "s4"), ("s3", "s1", "s5"), ("s3", "s2", "s5")}
-    return with_policies(network_of(graph), lambda *turn: int(turn not in forbidden), ["s1", "s3"])
+    forbidden = {("s1", "s0", "s4"), ("s3", "s1", "s5"), ("s3", "s2", "s5"), ("s0", "h0", "s2")}
+    return with_policies(network_of(graph), lambda *turn: int(turn not in forbidden), ["s0", "s1", "s3"])
