@@ -1,8 +1,9 @@
 """The network model, the GMA formulas, path selection and the plan. Nothing here does I/O."""
 
 from .build import build_network
-from .errors import GmanetError, InputError, MachineError
+from .errors import GmanetError, InputError, MachineError, NetworkError
 from .formulas import Preliminary, Terms, a1, a2, gma
+from .graphs import from_networkx
 from .model import Hop, Host, Interface, Link, Network, PathOptions, Switch
 from .plan import LinkLoad, Plan, PlannedPath, make_plan
 from .policy import Explicit, Proportional
@@ -18,6 +19,7 @@ __all__ = [
     "LinkLoad",
     "MachineError",
     "Network",
+    "NetworkError",
     "PathOptions",
     "Plan",
     "PlannedPath",
@@ -28,6 +30,7 @@ __all__ = [
     "a1",
     "a2",
     "build_network",
+    "from_networkx",
     "gma",
     "make_plan",
 ]

@@ -56,7 +56,8 @@ def unknown(kind: str, name: str, valid: Iterable[str]) -> str:
     """The message for a name that is not among `valid`, with the nearest one that is."""
     from difflib import get_close_matches
 
-    choices = {choice.casefold(): choice for choice in valid}
+    name = str(name)
+    choices = {str(choice).casefold(): str(choice) for choice in valid}
     message = f"unknown {kind} {quoted(name)}"
     if nearest := get_close_matches(name[:100].casefold(), choices, n=1):
         return f"{message}: did you mean {quoted(choices[nearest[0]])}?"

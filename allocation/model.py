@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from .errors import InputError
 from .formulas import Terms
+from .limits import MAX_RATE_BPS, MIN_CAPACITY_BPS
 from .matrix import Matrix
 from .policy import Policy, Proportional
 from .units import MAX_FRAME_BYTES, Rate, exact
@@ -171,6 +172,13 @@ class Network:
         if not 0 < scale < float("inf"):
             raise InputError(f"the scale must be a number above 0, not {scale}")
         x = exact(scale)
+        capacities = [rate for h in self.hosts for rate in (h.up_bps, h.down_bps)]
+        capacities += [rate for k in self.links for rate in (k.ab_bps, k.ba_bps)]
+        if capacities and (min(capacities) * x < MIN_CAPACITY_BPS or max(capacities) * x > MAX_RATE_BPS):
+            raise InputError(
+                f"a scale of {scale} takes capacities outside the range of "
+                f"{float(MIN_CAPACITY_BPS):g} to {MAX_RATE_BPS:g} bit/s"
+            )
         return Network(
             tuple(replace(switch, policy=switch.policy.scaled(x)) for switch in self.switches),
             tuple(replace(h, up_bps=exact(h.up_bps * x), down_bps=exact(h.down_bps * x)) for h in self.hosts),

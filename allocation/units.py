@@ -1,6 +1,7 @@
 """Rates: exact numbers of bit/s, counting whole Ethernet frames without FCS."""
 
 from fractions import Fraction
+from numbers import Real
 
 Rate = int | Fraction
 
@@ -9,8 +10,18 @@ MAX_FRAME_BYTES = 1514
 
 def exact(value: float | Fraction) -> Rate:
     """The number as it was written: 0.1 gives 1/10, not the binary float next to it."""
-    number = Fraction(str(value)) if isinstance(value, float) else Fraction(value)
+    if isinstance(value, int):
+        return int(value)
+    number = value if isinstance(value, Fraction) else Fraction(str(value))
     return number.numerator if number.denominator == 1 else number
+
+
+def is_between(value: object, low: float | Fraction, high: float | Fraction) -> bool:
+    """Whether `value` is a number in this closed range. Text, booleans and NaN are not."""
+    if isinstance(value, bool) or not isinstance(value, int | Real):
+        return False
+    number = value if isinstance(value, int | Fraction) else float(value)
+    return low <= number <= high
 
 
 def format_rate(rate_bps: float | Fraction) -> str:
