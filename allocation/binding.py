@@ -84,6 +84,8 @@ class _Binder:
             else:
                 members = (name for written in group for name in self._all(written, ("no_transit", n)))
                 groups.append(tuple(dict.fromkeys(members)))
+                if len(groups[-1]) < 2 and not self.problems and not self._excused:
+                    self._add(("no_transit", n), "a no_transit group names one interface twice")
         return Proportional(
             self._factors("weights", policy.weights, MAX_WEIGHT, weight), tuple(groups), ceiling
         )

@@ -52,6 +52,11 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 60 else f"{text[:57]}...")
 
 
+def some(names: Sequence[str]) -> str:
+    """The first few names, for a message."""
+    return ", ".join(map(quoted, names[:5])) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
+
+
 def unknown(kind: str, name: str, valid: Iterable[str]) -> str:
     """The message for a name that is not among `valid`, with the nearest one that is."""
     from difflib import get_close_matches

@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 
 from .build import build_network
 from .checks import capacity_fault
-from .errors import quoted
+from .errors import some
 from .limits import check_size
 from .model import Host, Link, Network, PathOptions, Switch
 from .names import distinct_names, tidy_name
@@ -84,9 +84,9 @@ def from_edges(
     wanted = [tidy_name(switch.name) for switch in switches]
     names = distinct_names(wanted)
     if renamed := [name for name, before in zip(names, wanted, strict=True) if name != before]:
-        warn(f"numbered repeated names: {_some(renamed)}")
+        warn(f"numbered repeated names: {some(renamed)}")
     if loops := [names[edge.a] for edge in edges if edge.a == edge.b]:
-        warn(f"dropped {len(loops)} self-loop{'s' * (len(loops) > 1)}, at {_some(loops)}")
+        warn(f"dropped {len(loops)} self-loop{'s' * (len(loops) > 1)}, at {some(loops)}")
     cables = _cables([edge for edge in edges if edge.a != edge.b], warn)
     fills = _fills(cables, default_capacity, warn)
     links = [
@@ -149,7 +149,3 @@ def _fills(cables: Sequence[_Cable], fill: Fill | None, warn: Callable[[str], No
     if not capacity_fault(fill):
         warn(f"{filled} with {format_rate(fill)}, {source}")
     return [fill] * len(cables)
-
-
-def _some(names: Sequence[str]) -> str:
-    return ", ".join(map(quoted, names[:5])) + (f" and {len(names) - 5} more" if len(names) > 5 else "")

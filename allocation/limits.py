@@ -4,9 +4,9 @@ from fractions import Fraction
 
 from .errors import InputError
 
-MAX_SWITCHES = 50_000
-MAX_HOSTS = 100_000
-MAX_LINKS = 500_000
+MAX_SWITCHES = 100_000
+MAX_HOSTS = 200_000
+MAX_LINKS = 1_000_000
 MAX_PATHS = 5_000_000
 MAX_NAME_LENGTH = 200
 

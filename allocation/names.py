@@ -21,6 +21,8 @@ def name_fault(name: object) -> str | None:
     """Why this cannot be a name, or None if it can."""
     if not isinstance(name, str):
         return f"the name {name!r} is not text"
+    if name == "<<":
+        return "the name '<<' is taken: it merges mappings in a network file"
     if not name:
         return "the name is empty"
     if len(name) > MAX_NAME_LENGTH:

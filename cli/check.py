@@ -3,13 +3,24 @@
 import click
 
 from ..allocation import Network
+from ..allocation.advice import advice
 from .options import network_argument
+from .output import note
 
 
 @click.command("check")
 @network_argument
 def command(network: Network) -> None:
-    """Validate a network, and report every error at once."""
-    click.echo(
-        f"ok: {len(network.switches)} switches, {len(network.hosts)} hosts, {len(network.links)} links"
+    """Validate NETWORK, and report every error at once.
+
+    NETWORK is a network file (YAML), a GraphML, GML, node-link JSON or CSV file, or one of ba:N,M[,SEED],
+    tight:N, zoo:NAME and sndlib:NAME.
+    """
+    for warning in advice(network):
+        note(f"warning: {warning}")
+    parts = (
+        (len(network.switches), "switch", "switches"),
+        (len(network.hosts), "host", "hosts"),
+        (len(network.links), "link", "links"),
     )
+    click.echo(f"ok: {', '.join(f'{n:,} {one if n == 1 else many}' for n, one, many in parts)}")

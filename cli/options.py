@@ -6,9 +6,16 @@ from typing import Any
 
 import click
 
-from ..topologies import load_network
+from ..allocation import InputError, Network
+from ..allocation.checks import capacity_fault
+from ..allocation.graphs import Fill
+from ..topologies import ImportOptions, read_network
+from ..topologies.rates import parse_rate, parse_unit
+from .output import note
 
 Command = Callable[..., Any]
+
+_META_KEY = "gmanet.source"
 
 paths_option = click.option(
     "--paths",
@@ -21,15 +28,84 @@ scale_option = click.option(
 )
 
 
+def source_argument(command: Command) -> Command:
+    """Add NETWORK and the importers' options. The command gets `source` and `options`, for `read_network`."""
+
+    @functools.wraps(command)
+    def with_source(
+        source: str,
+        default_capacity: Fill | None,
+        rate_unit: int | None,
+        capacity_field: str | None,
+        encoding: str | None,
+        **others: Any,
+    ) -> Any:
+        options = ImportOptions(default_capacity, rate_unit, capacity_field, encoding)
+        click.get_current_context().meta[_META_KEY] = source, options
+        return command(source=source, options=options, **others)
+
+    # Click lists parameters last to first. The importers' options belong after the command's own.
+    vars(with_source)["__click_params__"] = [
+        *reversed(_import_options()),
+        *getattr(command, "__click_params__", ()),
+        click.Argument(["source"], metavar="NETWORK"),
+    ]
+    return with_source
+
+
 def network_argument(command: Command) -> Command:
-    """Add NETWORK and the importers' options. The command gets `network`, a `Network`.
+    """As `source_argument`, but the command gets `network`, a `Network`.
 
     `paths` and `scale` reach the command as they were given, or as None: applying them is its job.
     """
 
-    @click.argument("network")
+    @source_argument
     @functools.wraps(command)
-    def with_network(network: str, **others: Any) -> Any:
-        return command(network=load_network(network), **others)
+    def with_network(source: str, options: ImportOptions, **others: Any) -> Any:
+        return command(network=load_with_options(source), **others)
 
     return with_network
+
+
+def network_source() -> str:
+    """NETWORK, as it was typed."""
+    source: str = click.get_current_context().meta[_META_KEY][0]
+    return source
+
+
+def import_options() -> ImportOptions:
+    """The importers' options of the running command."""
+    options: ImportOptions = click.get_current_context().meta[_META_KEY][1]
+    return options
+
+
+def load_with_options(source: str) -> Network:
+    """Load any network with the running command's options, and print its warnings."""
+    loaded = read_network(source, import_options())
+    for warning in loaded.warnings:
+        note(f"warning: {warning}")
+    return loaded.network
+
+
+def _import_options() -> list[click.Option]:
+    return [
+        click.Option(
+            ["--default-capacity"],
+            type=_fill,
+            metavar="RATE|gravity",
+            help="For imported links without a speed.  [default: the lowest given, or gravity if none is]",
+        ),
+        click.Option(
+            ["--rate-unit"], type=parse_unit, metavar="UNIT", help="The unit of bare numbers in files."
+        ),
+        click.Option(["--capacity-field"], metavar="NAME", help="The column or attribute with link speeds."),
+        click.Option(["--encoding"], metavar="NAME", help="The code page of files that are not Unicode."),
+    ]
+
+
+def _fill(text: str) -> Fill:
+    if text.strip().lower() == "gravity":
+        return "gravity"
+    if fault := capacity_fault(rate := parse_rate(text)):
+        raise InputError(fault)
+    return rate

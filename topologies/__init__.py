@@ -1,6 +1,7 @@
 """Networks in and out: the network file, generators, importers and the Mininet topology."""
 
 from .export import dump_network
-from .loading import load_network
+from .loading import Loaded, load_network, read_network
+from .reading import ImportOptions, ReadError
 
-__all__ = ["dump_network", "load_network"]
+__all__ = ["ImportOptions", "Loaded", "ReadError", "dump_network", "load_network", "read_network"]

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 from ..allocation import Explicit, Host, Link, Network, PathOptions, Proportional, Switch
 from ..allocation.units import Rate
@@ -27,7 +27,8 @@ def _switch(network: Network, switch: Switch, matrices: bool) -> Iterator[str]:
     fields = {"dpid": str(switch.dpid)}
     if switch.position:
         fields["position"] = _list(map(repr, switch.position))
-    if not matrices and switch.policy == Proportional():
+    if isinstance(switch.policy, Proportional) and not matrices:
+        fields |= _short_policies(switch.policy)
         yield f"  {_name(switch.name)}: {_mapping(fields)}"
         return
     yield f"  {_name(switch.name)}:"
@@ -35,6 +36,23 @@ def _switch(network: Network, switch: Switch, matrices: bool) -> Iterator[str]:
     rows = _rows(network, switch)
     yield "    policy:" if rows else "    policy: {}"
     yield from (f"      {key}: {value}" for key, value in rows.items())
+
+
+def _short_policies(policy: Proportional) -> dict[str, str]:
+    fields = {}
+    if policy.weights:
+        fields["weights"] = _mapping({_name(n): exact_number_text(w) for n, w in policy.weights.items()})
+    if policy.no_transit:
+        fields["no_transit"] = _list(_list(map(_name, group)) for group in policy.no_transit)
+    if isinstance(policy.ceiling, Mapping):
+        fields["ceiling"] = _mapping({_name(n): _percent(share) for n, share in policy.ceiling.items()})
+    elif policy.ceiling != 1:
+        fields["ceiling"] = _percent(policy.ceiling)
+    return fields
+
+
+def _percent(share: Rate) -> str:
+    return f"{exact_number_text(share * 100)}%"
 
 
 def _rows(network: Network, switch: Switch) -> dict[str, str]:

@@ -123,7 +123,7 @@ def _digits(digits: str, decimal: str, text: str) -> Fraction:
         if digits[last] != decimal and _GROUPED.fullmatch(digits):
             raise InputError(
                 f"{quoted(text)} is ambiguous: {digits[last]!r} may mark thousands or decimals; "
-                f"write {whole}{decimals} or {whole}{decimal}{decimals}"
+                f"write {whole}{decimals} or {whole}{decimal or digits[last]}{decimals}{'0' * (not decimal)}"
             )
     if _GROUPED.fullmatch(whole):
         whole = re.sub("[^0-9]", "", whole)

@@ -1,8 +1,11 @@
 """Writing a file so that a reader sees the old contents or the new, never a part."""
 
+import errno
 import os
 import shutil
-from contextlib import suppress
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..allocation import InputError
@@ -15,11 +18,33 @@ def save_text(path: str | os.PathLike[str], text: str) -> None:
 
 def save_bytes(path: str | os.PathLike[str], data: bytes) -> None:
     """Replace the file in one step. A symbolic link is followed, and permissions are kept."""
-    try:
-        if os.path.exists(path) and not os.path.isfile(path):
-            Path(path).write_bytes(data)  # A pipe or a device cannot be replaced.
+    with _explained(path):
+        if _is_special(path):
+            Path(path).write_bytes(data)
         else:
             _replace(Path(os.path.realpath(path)), data)
+
+
+def check_writable(path: str | os.PathLike[str]) -> None:
+    """Raise now the error that saving would raise after a long run. Nothing is left behind."""
+    with _explained(path):
+        if not _is_special(path):
+            tempfile.TemporaryFile(dir=Path(os.path.realpath(path)).parent).close()
+
+
+def _is_special(path: str | os.PathLike[str]) -> bool:
+    """Whether this is a pipe or a device, which cannot be replaced. Raises for what cannot be written."""
+    if os.path.isdir(path) or not os.path.basename(path):
+        raise OSError(errno.EISDIR, os.strerror(errno.EISDIR))
+    if os.path.exists(path) and not os.access(path, os.W_OK):
+        raise OSError(errno.EACCES, os.strerror(errno.EACCES))
+    return os.path.exists(path) and not os.path.isfile(path)
+
+
+@contextmanager
+def _explained(path: str | os.PathLike[str]) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise InputError(f"cannot write {os.fspath(path)}: {error.strerror}") from None
 
