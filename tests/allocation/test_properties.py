@@ -16,6 +16,7 @@ from allocation_invariants import (
 
 from gmanet.allocation import Preliminary, gma, make_plan
 from gmanet.allocation.formulas import limits
+from gmanet.topologies import load_network
 
 SEEDS = range(40)
 
@@ -100,3 +101,15 @@ def test_a_plan_never_meters_more_than_the_exact_allocation(seed):
     for path in plan.paths:
         assert path.meter_kbps == algorithm("gma")(network, path.hops) // 1000
     assert all(link.metered_bps <= link.capacity_bps for link in plan.links)
+
+
+@pytest.mark.parametrize("length", [2, 3, 4, 7])
+def test_the_tight_graph_is_used_to_exactly_100_percent(length):
+    network = load_network(f"tight:{length}")
+    routes = list(walks(network, 2 * length))
+    use = pair_use(network, algorithm("gma"), routes)
+    near, far = f"s{length // 2}", f"s{length // 2 + 1}"
+    crossing = [hop for hop in use if (hop.switch, network.interface(*hop[::2]).peer) == (near, far)]
+    assert {use[hop] for hop in crossing} == {1}
+    assert max(use.values()) == 1
+    assert broken_properties(network, algorithm("gma"), longest=length + 2) == set()
