@@ -1,0 +1,125 @@
+// The side panel: the chosen pair's paths, or the chosen switch's matrix.
+
+function drawInspector() {
+  fill(byId("inspector"), selection.switch === null ? pairDetails() : switchDetails(selection.switch));
+}
+
+function pairDetails() {
+  const { src, dst, pair } = selection;
+  if (src === null) return html("p", { class: "hint" }, "Click a switch to see its matrix.");
+  const heading = html("h2", {}, `${hostLabel(src)} → ${hostLabel(dst)}`);
+  if (pair) return [heading, selection.hint && html("p", { class: "hint" }, selection.hint), pair.paths.map(pathDetails)];
+  const why = unreachable.has(pairKey(src, dst))
+    ? "No guarantee: the links and policies allow no path."
+    : src === dst ? "Choose two different hosts." : "This pair is not in the plan.";
+  return [heading, html("p", {}, why)];
+}
+
+function pathDetails(path, _, all) {
+  const steps = stepsOf(path);
+  const meter = path.meter
+    ? `DSCP ${path.dscp}, meter ${whole(path.meter)} kbps, burst ${whole(path.burst)} kbit`
+    : "Too small for a meter, so best effort only";
+  return html(
+    "div",
+    { class: "path" },
+    html(
+      "p",
+      {},
+      html("span", { class: "amount" }, rate(path.allocation)),
+      all.length > 1 && ` on path ${path.rank + 1} of ${all.length}`,
+      html("br"),
+      meter,
+    ),
+    html("p", { class: "advice" }, adviceText(path, steps)),
+    html("div", { class: "scroll" }, hopTable(steps)),
+    measurements(path),
+  );
+}
+
+function hopTable(steps) {
+  const columns = ["divergent", "pair", "convergent", ...(data.algorithm === "gma" ? ["running", "limit"] : [])];
+  const hops = steps.map(({ at, column, incoming, outgoing, running, limit, bottleneck }) => {
+    const rates = [incoming.divergent, incoming.row[column], outgoing.convergent, running, limit];
+    const title = [
+      html("button", { class: "link", onclick: () => selectSwitch(at) }, switches[at].name),
+      html("span", {}, `${incoming.name} → ${outgoing.name}`),
+      bottleneck && html("span", { class: "tag" }, "bottleneck"),
+    ];
+    return html(
+      "tbody",
+      { class: bottleneck ? "bottleneck" : "" },
+      html("tr", {}, html("th", { colspan: columns.length }, title)),
+      html("tr", {}, columns.map((_, n) => html("td", {}, rate(rates[n])))),
+    );
+  });
+  const table = html("table", { class: "hops" }, tableHead(columns), hops);
+  const meanings = [
+    "The sum of the entry's row",
+    "The matrix entry that the path uses",
+    "The sum of the entry's column",
+    "The allocation of the path up to this switch",
+    "What this switch allows the whole path; the smallest limit is the allocation",
+  ];
+  table.querySelectorAll("thead th").forEach((header, n) => tips.set(header, () => meanings[n]));
+  return table;
+}
+
+function adviceText(path, steps) {
+  if (data.algorithm !== "gma") return `Allocated by ${data.algorithm.toUpperCase()}; bottlenecks are shown for GMA only.`;
+  if (!path.advice) return "No single entry helps: the tied bottlenecks must be raised together.";
+  const [step, fits, increase, allocation] = path.advice;
+  const { at, incoming, outgoing } = steps[step];
+  return [
+    html("b", {}, `Best entry to raise: ${switches[at].name}, from ${incoming.name} to ${outgoing.name}. `),
+    `${rate(increase)} more there gives the path ${rate(allocation)}. `,
+    fits ? "Its ports have room for that." : "Its ports have no room for that, so other entries must give way.",
+  ];
+}
+
+function measurements({ src, dst, rank }) {
+  const rows = scenarios.flatMap(({ name, results }) =>
+    results.filter((r) => r.src === src && r.dst === dst && r.rank === rank).map((r) => [
+      `${name}${!r.compliant ? " (as rogue)" : r.affected ? " (changed)" : ""}`,
+      rate(r.offered),
+      rate(r.delivered),
+      html("span", { class: kindOf(r) === "lost" ? "bad" : "" }, `${whole(r.lost)} of ${whole(r.sent)}`),
+    ]));
+  return rows.length > 0 && namedTable(["measured", "offered", "delivered", "frames lost"], rows);
+}
+
+function switchDetails(index) {
+  const { name, ports } = switches[index];
+  const [, largest] = extent(ports.flatMap((port) => port.row));
+  const [size, unit] = unitOf(largest);
+  const used = stepsOfPair(selection.pair).filter((step) => step.at === index);
+  const excess = data.overAllocated.filter(([at]) => at === index);
+  const sum = (bps) => html("td", { class: "sum" }, digits(bps / size, 3));
+  const entry = (bps, row, column) => {
+    const heat = 0.6 * Math.sqrt(bps / largest);
+    const over = excess.some(([, i, j]) => i === row && j === column);
+    return html("td", {
+      class: `${over ? "bad" : ""} ${used.some((step) => step.row === row && step.column === column) ? "used" : ""}`,
+      style: { background: bps ? heatColour(heat) : "" },
+      tip: () => `${ports[row].name} → ${ports[column].name}\n${rate(bps)}`,
+    }, bps ? digits(bps / size, 3) : "·");
+  };
+  const footer = (title, key) =>
+    html("tr", {}, html("th", { class: "sum" }, title), ports.map((port) => sum(port[key])));
+  const rows = ports.map((port, row) =>
+    html("tr", {}, html("th", {}, port.name), port.row.map((bps, j) => entry(bps, row, j)), sum(port.divergent), sum(port.in)));
+  const head = tableHead(["", ...ports.map((port) => port.name), "divergent", "capacity"]);
+  const body = html("tbody", {}, rows, footer("convergent", "convergent"), footer("capacity", "out"));
+  return [
+    html("h2", {}, `Policy of ${name}`),
+    html("p", { class: "hint" }, `The most it guarantees from each row's interface to each column's, in ${unit}.`),
+    html("div", { class: "scroll" }, html("table", { class: "matrix" }, head, body)),
+    excess.map(([, row, column, bps]) =>
+      html("p", { class: "bad" }, `Over-allocated: ${rate(bps)} from ${ports[row].name} to ${ports[column].name}.`)),
+    selection.pair && html(
+      "button",
+      { class: "link", onclick: () => selectPair(selection.src, selection.dst) },
+      `← back to ${hostLabel(selection.src)} → ${hostLabel(selection.dst)}`,
+    ),
+  ];
+}

@@ -1,0 +1,208 @@
+"""The page in headless Chromium. Every test also fails on a console error or a network request."""
+
+import shutil
+from dataclasses import replace
+
+import pytest
+from made_up_verification import made_up_scenario, made_up_verification
+from playwright.sync_api import expect, sync_playwright
+from worked_example import write_worked_example
+
+from gmanet.allocation import Host, InputError, Link, Switch, build_network, make_plan
+from gmanet.allocation.units import format_rate
+from gmanet.report import html
+from gmanet.report.html import plan_page, verification_page
+from gmanet.topologies import load_network
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    assert chromium, "these tests need Chromium on PATH"
+    with sync_playwright() as playwright:
+        flags = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
+        yield playwright.chromium.launch(executable_path=chromium, args=flags)
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    file = tmp_path / "report.html"
+    page = browser.new_page(viewport={"width": 1440, "height": 900})
+    trouble = []
+    page.on("console", lambda message: trouble.append(message.text))
+    page.on("pageerror", trouble.append)
+    page.on("request", lambda request: request.url == file.as_uri() or trouble.append(request.url))
+
+    def show(text):
+        file.write_text(text, encoding="utf-8")
+        page.goto(file.as_uri())
+        return page
+
+    yield show
+    page.close()
+    assert trouble == []
+
+
+@pytest.fixture
+def example(tmp_path):
+    return load_network(write_worked_example(tmp_path / "example.yaml"))
+
+
+def click_cell(page, row, column):
+    grid = page.evaluate("heatGrid")
+    x, y = grid["left"] + (column + 0.5) * grid["across"], grid["top"] + (row + 0.5) * grid["down"]
+    page.locator("#heatmap").click(position={"x": x, "y": y})
+
+
+def click_switch(page, name):
+    page.locator("#topology").get_by_role("button", name=name, exact=True).click()
+
+
+def rows(page, selector):
+    return [" ".join(text.split()) for text in page.locator(selector).all_inner_texts()]
+
+
+def test_clicking_a_pair_shows_its_path_and_explanation(show, example):
+    page = show(plan_page(make_plan(example)))
+    expect(page.locator("#verdict")).to_contain_text("No link and no matrix entry is over-allocated")
+    click_cell(page, 2, 0)
+    expect(page.locator("#inspector h2")).to_have_text("hb → ha1")
+    expect(page.locator(".amount")).to_have_text("250 kbps")
+    assert rows(page, ".hops tbody tr:last-child") == [
+        "4 Mbps 2 Mbps 4 Mbps 2 Mbps 1 Mbps",
+        "2 Mbps 1 Mbps 2 Mbps 500 kbps 500 kbps",
+        "1 Mbps 1 Mbps 1 Mbps 250 kbps 250 kbps",
+    ]
+    expect(page.locator(".hops .bottleneck button")).to_have_text("A1")
+    expect(page.locator(".advice")).to_contain_text(
+        "A1, from A to ha1. 100 kbps more there gives the path 275 kbps"
+    )
+    assert sorted(page.locator("#topology text.chosen").all_text_contents()) == ["A", "A1", "B"]
+    click_cell(page, 3, 4)
+    expect(page.locator("#inspector")).to_contain_text("No guarantee: the links and policies allow no path.")
+
+
+def test_clicking_a_switch_shows_its_matrix(show, example):
+    page = show(plan_page(make_plan(example)))
+    click_switch(page, "C")
+    assert rows(page, ".matrix tr") == [
+        "hc B D divergent capacity",
+        "hc · 1 · 1 10",
+        "B 1 · 3 4 10",
+        "D · 3 · 3 10",
+        "convergent 1 4 3",
+        "capacity 10 10 10",
+    ]
+    page.get_by_role("button", name="back to").click()
+    expect(page.locator(".amount")).to_have_text("62.5 kbps")
+
+
+def test_an_over_allocation_is_shown_where_it_is(show, example):
+    page = show(plan_page(make_plan(example, algorithm="a1")))
+    expect(page.locator("#verdict .fail")).to_have_text("over-allocated")
+    click_switch(page, "A1")
+    expect(page.locator("#inspector p.bad")).to_have_text("Over-allocated: 3 Mbps from A to ha1.")
+
+
+def test_the_menus_choose_a_pair_with_all_its_paths(show):
+    plan = make_plan(load_network("ba:8,2").with_paths(3))
+    page = show(plan_page(plan))
+    page.locator("#source").select_option(label="h2")
+    page.locator("#destination").select_option(label="h7")
+    paths = [path for path in plan.paths if (path.src, path.dst) == ("h2", "h7")]
+    assert rows(page, ".amount") == [format_rate(path.allocation_bps) for path in paths]
+    assert rows(page, ".hops button") == [switch for path in paths for switch in path.switches]
+
+
+def test_a_verification_shows_each_scenario_beside_the_run_without_meters(show, example):
+    plan = make_plan(example)
+    scenarios = made_up_scenario(plan, "full"), made_up_scenario(plan, "control", lossy=2, metered=False)
+    page = show(verification_page(made_up_verification(plan, *scenarios)))
+    expect(page.locator("#verdict .pass")).to_be_visible()
+    full, control = page.locator(".scenario").all()
+    assert [card.locator("circle.kept").count() for card in (full, control)] == [18, 16]
+    expect(control).to_contain_text("without meters")
+    assert full.bounding_box()["y"] == control.bounding_box()["y"]
+    control.locator("circle.lost").last.click()
+    assert rows(page, "#inspector .named tbody tr") == [
+        "full 250 kbps 250 kbps 0 of 100",
+        "control 250 kbps 232.5 kbps 7 of 100",
+    ]
+    page.locator("#load-source").select_option(label="measured: control")
+    expect(page.locator("#load-legend")).to_contain_text("dropped guaranteed frames")
+
+
+@pytest.mark.parametrize("verdict", ["fail", "inconclusive"])
+def test_what_did_not_pass_says_why(show, example, verdict):
+    plan = make_plan(example)
+    nothing = replace(made_up_scenario(plan, "full", verdict, "the <b>cause"), paths=(), links=())
+    page = show(verification_page(made_up_verification(plan, nothing)))
+    expect(page.locator("#verdict")).to_have_text(f"{verdict} full: the <b>cause.")
+    page.locator("#load-source").select_option(label="measured: full")
+    expect(page.locator(".pass")).to_have_count(0)
+
+
+@pytest.mark.parametrize("name", ["</script><b>", "=1+1", "<!--<script>", "$script'\"&amp;", "__proto__"])
+def test_names_stay_text(show, name):
+    hosts = [Host(f"{name}h", name, 10**6, 10**6), Host("b", "t", 10**6, 10**6)]
+    links = [Link(name, "t", 10**6, 10**6, name=f"{name}{n}") for n in (1, 2)]
+    page = show(plan_page(make_plan(build_network([Switch(name), Switch("t")], links, hosts)), name))
+    expect(page.locator("#title")).to_have_text(name)
+    assert name in page.locator("#topology text").all_text_contents()
+    click_cell(page, 0, 1)
+    expect(page.locator("#inspector h2")).to_have_text(f"{name}h → b")
+    click_switch(page, name)
+    expect(page.locator("#inspector h2")).to_have_text(f"Policy of {name}")
+    expect(page.locator("#tooltip")).to_have_text(name)
+    expect(page.locator("script")).to_have_count(2)
+
+
+@pytest.mark.parametrize("size", [8, 34, 110])
+def test_every_switch_has_a_label_that_covers_no_other(show, size):
+    page = show(plan_page(make_plan(load_network(f"ba:{size},2"))))
+    boxes = page.locator("#topology text").evaluate_all(
+        "all => all.map(t => t.getBBox()).map(b => [b.x, b.y + b.height / 4, b.width, b.height / 2])"
+    )
+    assert len(boxes) == size
+    for n, (x, y, width, height) in enumerate(boxes):
+        assert not any(
+            x < u + w and u < x + width and y < v + h and v < y + height for u, v, w, h in boxes[:n]
+        )
+    click_cell(page, size - 1, size - 2)
+    expect(page.locator("#inspector h2")).to_have_text(f"h{size} → h{size - 1}")
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+def test_zooming_and_a_narrow_screen(show, example):
+    page = show(plan_page(make_plan(example)))
+    switch = page.locator("#topology .switch").first
+    before = switch.get_attribute("cx")
+    page.locator("#zoom-in").click()
+    assert switch.get_attribute("cx") != before
+    page.locator("#zoom-out").click()
+    assert switch.get_attribute("cx") == before
+    page.set_viewport_size({"width": 400, "height": 800})
+    click_switch(page, "B")
+    expect(page.locator(".matrix")).to_be_in_viewport()
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+def test_a_network_without_paths(show):
+    page = show(plan_page(make_plan(build_network([Switch("s")], [], [Host("h", "s", 10**6, 10**6)]))))
+    expect(page.locator("#verdict")).to_contain_text("No pair of hosts has a guarantee.")
+    click_switch(page, "s")
+    expect(page.locator(".matrix")).to_be_visible()
+
+
+def test_the_page_writes_rates_as_the_command_does(show, example):
+    rates = [0.00123456, 8.7079, 999.99, 1000, 62_500, 290_000, 1_999_999, 4.35e9, 2.5e15]
+    page = show(plan_page(make_plan(example)))
+    assert page.evaluate("rates => rates.map(bps => rate(bps))", rates) == [format_rate(bps) for bps in rates]
+
+
+def test_a_plan_too_large_for_a_browser_is_refused(example, monkeypatch):
+    monkeypatch.setattr(html, "MAX_PATHS", 10)
+    with pytest.raises(
+        InputError, match="at most 10 paths, and this has 18: choose fewer with --from or --to"
+    ):
+        plan_page(make_plan(example))
