@@ -4,11 +4,18 @@ from collections.abc import Iterable
 
 from .errors import InputError, quoted, unknown
 from .model import Network
+from .names import tidy_name
 from .plan import guaranteed_pairs
+
+
+def knows(network: Network, name: str) -> bool:
+    """Whether a host or a switch has this name."""
+    return tidy_name(name) in network.host_by_name or tidy_name(name) in network.switch_by_name
 
 
 def find_host(network: Network, name: str) -> str:
     """The host with this name, or else the only host of the switch with this name."""
+    name = tidy_name(name)
     if name in network.host_by_name:
         return name
     if name not in network.switch_by_name:

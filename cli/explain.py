@@ -8,6 +8,7 @@ from ..allocation.units import format_rate
 from ..report.records import explanation_record
 from .options import network_argument, paths_option, scale_option
 from .output import json_option, print_json, print_table
+from .plan_tables import counted
 from .planning import adjusted
 
 
@@ -59,8 +60,9 @@ def _print_path(explanation: Explanation, of: int) -> None:
     click.echo(f"{path.src} to {path.dst}{which}: {format_rate(path.allocation_bps)} ({meter})\n")
     headers = ("switch", "in", "out", "divergent", "pair", "convergent", "running", "limit", "")
     print_table(headers, map(_step_row, explanation.steps), "lllrrrrrl")
-    bottlenecks = "; tied with ".join(entry_name(step) for step in explanation.steps if step.bottleneck)
-    click.echo(f"\nBottleneck: {bottlenecks}.\n{_advice(explanation)}\n")
+    ties = sum(step.bottleneck for step in explanation.steps) - 1
+    tied = f", tied with {counted(ties, 'other switch', 'other switches')}" if ties else ""
+    click.echo(f"\nBottleneck: {entry_name(explanation.bottleneck)}{tied}.\n{_advice(explanation)}\n")
 
 
 def _step_row(step: Step) -> tuple[str, ...]:
@@ -79,7 +81,8 @@ def _advice(explanation: Explanation) -> str:
         if advice.fits
         else "Its ports have no room for that: lower others in its row or column, or try `gmanet fit`."
     )
+    entry, more = entry_name(explanation.steps[advice.step]), format_rate(advice.increase_bps)
     return (
-        f"Best entry to raise: {entry_name(explanation.steps[advice.step])}. {format_rate(advice.increase_bps)} "
-        f"more there gives the path {format_rate(advice.allocation_bps)} ({gain:+.1%}).\n{room}"
+        f"Best entry to raise: {entry}. {more} more there gives the path "
+        f"{format_rate(advice.allocation_bps)} ({gain:+.1%}).\n{room}"
     )

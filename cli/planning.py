@@ -1,8 +1,10 @@
 """The steps that `plan`, `explain` and `fit` share."""
 
+import os
 import sys
+from collections.abc import Iterable
 
-from ..allocation import Network, Plan, make_plan
+from ..allocation import InputError, Network, Plan, make_plan
 from ..allocation.pairs import pairs_between
 from .output import note
 
@@ -28,3 +30,12 @@ def plan_with_progress(
         else:
             note(f"planning {count:,} pairs of hosts")
     return make_plan(network, algorithm=algorithm, pairs=pairs)
+
+
+def protect_inputs(outputs: Iterable[str | None], inputs: Iterable[str | None]) -> None:
+    """Refuse to write over a file that this run reads, or to write one file twice."""
+    taken = {os.path.realpath(name) for name in inputs if name}
+    for name in filter(None, outputs):
+        if os.path.realpath(name) in taken:
+            raise InputError(f"will not write over {name}, which this run also uses: choose another name")
+        taken.add(os.path.realpath(name))

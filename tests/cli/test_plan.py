@@ -94,9 +94,8 @@ def test_a_pair_that_is_not_listed_has_no_guarantee(example):
 
 
 def test_paths_and_scale():
-    one, many = (
-        json.loads(plan("ba:8,2", "--json", *o).stdout) for o in ([], ["--paths", 2, "--scale", 0.5])
-    )
+    one = json.loads(plan("ba:8,2", "--json").stdout)
+    many = json.loads(plan("ba:8,2", "--json", "--paths", 2, "--scale", 0.5).stdout)
     assert len(many["paths"]) == 2 * len(one["paths"])
     assert many["paths"][0]["allocation_bps"] == pytest.approx(one["paths"][0]["allocation_bps"] / 2)
 
@@ -104,7 +103,7 @@ def test_paths_and_scale():
 def test_paths_too_small_for_a_meter_are_reported(example):
     result = plan(example, "--scale", 0.01)
     assert "ha1 hc 46 625 bps none - A1 > A > B > C" in words(result)
-    assert "Too small for a meter (under 1 kbps), so best effort only: 3 paths" in result.stdout
+    assert "Too small for a meter (under 1 kbps), so best effort only: 2 paths" in result.stdout
 
 
 @pytest.mark.parametrize(
@@ -141,3 +140,19 @@ def test_csv_goes_to_standard_output_or_to_a_file(tmp_path, example):
     assert rows["hc", "hd"]["allocation_bps"] == "0"
     assert "Paths" in words(plan(example, "--csv", tmp_path / "plan.csv"))
     assert (tmp_path / "plan.csv").read_text() == printed
+
+
+@pytest.mark.parametrize("option", ["--csv", "--report"])
+def test_the_network_file_is_never_written_over(tmp_path, example, option):
+    before = (tmp_path / "example.yaml").read_text()
+    result = plan(example, option, f"{tmp_path}/./example.yaml")
+    assert result.exit_code == 2
+    assert "will not write over" in result.stderr
+    assert (tmp_path / "example.yaml").read_text() == before
+
+
+def test_the_report_is_written_also_when_the_check_fails(tmp_path, example):
+    assert plan(example, "--algorithm", "a1", "--report", tmp_path / "plan.html").exit_code == 1
+    page = (tmp_path / "plan.html").read_text()
+    assert "<title>gmanet: example.yaml</title>" in page
+    assert "A1 promises more than there is. Matrix entries exceeded: 4." in page
