@@ -6,7 +6,15 @@ from fractions import Fraction
 from itertools import chain, islice
 
 from .binding import bind_policy
-from .checks import capacity_fault, interface_problems, path_problems, plain_mac, record_problems, title
+from .checks import (
+    capacity_fault,
+    interface_problems,
+    is_plain_capacity,
+    path_problems,
+    plain_mac,
+    record_problems,
+    title,
+)
 from .defaults import default_hosts, with_addresses, with_dpids, with_parallel_names, with_ports
 from .errors import MAX_ERRORS_SHOWN, NetworkError, Problem
 from .limits import MAX_RATE_BPS, check_size
@@ -74,6 +82,8 @@ def _finished_switch(switch: Switch, policy: Policy) -> Switch:
 
 
 def _exact_link(link: Link) -> Link:
+    if is_plain_capacity(link.ab_bps) and is_plain_capacity(link.ba_bps):
+        return link
     return replace(link, ab_bps=_capacity(link.ab_bps), ba_bps=_capacity(link.ba_bps))
 
 

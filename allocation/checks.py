@@ -41,10 +41,8 @@ def record_problems(
 
 def interface_problems(network: Network, positions: Sequence[int]) -> Iterator[Problem]:
     """Link names that leave a switch with two interfaces of one name. Link n was given at `positions[n]`."""
-    for switch, interfaces in network.interfaces.items():
-        names = [interface.name for interface in interfaces]
-        if len(set(names)) == len(names):
-            continue
+    for switch in dict.fromkeys(end for k in network.links if k.name is not None for end in (k.a, k.b)):
+        interfaces = network.interfaces[switch]
         seen = {i.name for i in interfaces if i.link is None or network.links[i.link].name is None}
         for interface in interfaces:
             if interface.link is not None and (link := network.links[interface.link]).name is not None:
@@ -64,11 +62,16 @@ def path_problems(paths: PathOptions, hosts: Sequence[Host]) -> Iterator[Problem
 
 def capacity_fault(rate_bps: object) -> str | None:
     """Why this cannot be a capacity, or None if it can."""
-    if is_between(rate_bps, MIN_CAPACITY_BPS, MAX_RATE_BPS):
+    if is_plain_capacity(rate_bps) or is_between(rate_bps, MIN_CAPACITY_BPS, MAX_RATE_BPS):
         return None
     if is_between(rate_bps, -math.inf, 0):
         return "the capacity must be above 0"
     return f"the capacity must be a number from {float(MIN_CAPACITY_BPS):g} to {MAX_RATE_BPS:g} bit/s"
+
+
+def is_plain_capacity(rate_bps: object) -> bool:
+    """A quick test that nearly every capacity passes: a whole number in range."""
+    return type(rate_bps) is int and 0 < rate_bps <= MAX_RATE_BPS
 
 
 def plain_mac(mac: str) -> str:
@@ -144,7 +147,7 @@ def _claims(
             yield ("hosts", n, "port"), host, "port", (host.switch, host.port)
     for n, link in enumerate(links):
         for end in ((link.a, link.a_port), (link.b, link.b_port)):
-            if end[1]:
+            if end[1] and link.a != link.b:
                 yield ("links", n, "ports"), link, "port", end
 
 

@@ -50,11 +50,17 @@ def with_ports(hosts: Sequence[Host], links: Sequence[Link]) -> tuple[tuple[Host
     numbers: dict[str, Iterator[int]] = defaultdict(lambda: count(1))
 
     def free(switch: str) -> int:
-        return next(port for port in numbers[switch] if (switch, port) not in taken)
+        port = next(numbers[switch])
+        while (switch, port) in taken:
+            port = next(numbers[switch])
+        return port
 
     return (
         tuple(replace(host, port=host.port or free(host.switch)) for host in hosts),
-        tuple(replace(k, a_port=k.a_port or free(k.a), b_port=k.b_port or free(k.b)) for k in links),
+        tuple(
+            Link(k.a, k.b, k.ab_bps, k.ba_bps, k.a_port or free(k.a), k.b_port or free(k.b), k.name)
+            for k in links
+        ),
     )
 
 
@@ -63,6 +69,8 @@ def with_parallel_names(
 ) -> list[Link]:
     """The links, with `a-b#1`, `a-b#2` and so on as the names of parallel ones that have none."""
     bundles = Counter(frozenset((link.a, link.b)) for link in links if link.name is None)
+    if max(bundles.values(), default=0) < 2:
+        return list(links)
     taken = {link.name for link in links} | {s.name for s in switches} | {h.name for h in hosts}
     numbers: dict[frozenset[str], Iterator[int]] = defaultdict(lambda: count(1))
     named = []

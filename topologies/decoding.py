@@ -20,6 +20,8 @@ _NOT_TEXT = {
     b"\x1f\x8b": "compressed: unpack it with gunzip",
 }
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
+# Part UTF-8, or a word of another script: as Windows-1252, either would only give garbled names.
+_NOT_WESTERN = re.compile(rb"[\xc2-\xc5][\x80-\xbf]|[\x80-\xff]{4}")
 _NON_ASCII_WORD = re.compile(r"\w{0,20}[^\x00-\x7f]\w{0,20}")
 
 
@@ -44,8 +46,12 @@ def _decode(data: bytes, encoding: str | None, warn: Callable[[str], None]) -> s
         return data.decode()
     except UnicodeDecodeError:
         declared = _DECLARED.match(data)
-    if encoding or declared:
-        return _strictly(data, encoding or (declared[1].decode() if declared else ""))
+    if encoding:
+        return _strictly(data, encoding)
+    if declared and not declared[1].lower().startswith(b"utf"):
+        return _strictly(data, declared[1].decode())
+    if _NOT_WESTERN.search(data):
+        return _strictly(data, "utf-8")
     text = _strictly(data, "windows-1252")
     sample = _NON_ASCII_WORD.search(text)
     warn(
@@ -59,8 +65,9 @@ def _strictly(data: bytes, encoding: str) -> str:
     try:
         return data.decode(encoding)
     except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
         raise InputError(
-            f"byte {error.start + 1} is not valid {encoding}: save the file as UTF-8, "
+            f"line {line} is not valid {encoding}: save the file as UTF-8, "
             "or name its code page with --encoding"
         ) from None
     except (LookupError, ValueError):

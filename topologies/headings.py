@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from ..allocation.units import Rate
-from .rates import parse_rate, parse_unit
+from .rates import parse_rate, parse_unit, plain_text
 
 _WORD = r"[kmgt]?i? ?(?:(?:bits?|bytes?|b)(?:ps|/s(?:ec)?)|bits?|bytes?)|[kmgt]i?b"
 _BRACKETED = re.compile(rf"(.*?)[(\[] ?(?:in )?({_WORD}|[kmgt]) ?[)\]]", re.IGNORECASE)
@@ -28,7 +28,7 @@ class Heading(NamedTuple):
 @lru_cache(maxsize=1024)
 def heading(text: str) -> Heading:
     """Take a heading apart."""
-    text = " ".join(text[:300].split())
+    text = plain_text(text[:300])
     match = _BRACKETED.fullmatch(text) or _TRAILING.fullmatch(text) or _CAMEL.fullmatch(text)
     name = re.sub("(?i)([ _]in)?[ _,/-]$", "", match[1]).strip() if match else text
     return Heading(name, key_of(name), match[2] if match else "")

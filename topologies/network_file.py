@@ -36,6 +36,7 @@ class _Reader:
         self._fields = Fields(source)
         self._rate = partial(parse_rate, unit=source.reading.options.unit_bps)
         self._places: dict[Place, tuple[Source, int]] = {(): (source, 0)}
+        self._names: set[str] = set()
 
     def network(self, root: Node) -> Network:
         fields = self._fields
@@ -50,9 +51,11 @@ class _Reader:
             fields.items(top.get("links"), "links"),
         )
         check_size(len(switch_nodes), len(link_nodes), len(host_nodes))
-        switches = [self._switch(("switches", n), *named) for n, named in enumerate(switch_nodes)]
         hosts = [self._host(("hosts", n), *named) for n, named in enumerate(host_nodes.items())]
         links = [self._link(("links", n), node) for n, node in enumerate(link_nodes)]
+        names = (*dict(switch_nodes), *host_nodes, *(link.name for link in links if link.name))
+        self._names.update(name.casefold() for name in names)
+        switches = [self._switch(("switches", n), *named) for n, named in enumerate(switch_nodes)]
         paths = self._paths(top.get("paths"))
         has_hosts = "hosts" in top and isinstance(top["hosts"].value, dict)
         try:
@@ -100,8 +103,8 @@ class _Reader:
     def _entries(self, place: Place, what: str, node: Node) -> Iterator[tuple[tuple[str, str], Rate]]:
         for a, row in self._fields.mapping(node, f"{what}: policy").items():
             self._mark((*place, a), row)
-            if a in _SHORT_POLICY_KEYS and not isinstance(row.value, dict):
-                row = Node(row.line, "")
+            if a in _SHORT_POLICY_KEYS and a not in self._names:
+                row = Node(row.line, "")  # Misplaced: one error, about the name, is enough.
             cells = self._fields.mapping(row, f"{what}: policy row {quoted(a)}")
             if not cells:
                 yield (a, a), 0  # The name of an empty row is checked too.
@@ -122,7 +125,7 @@ class _Reader:
             source = self._source.reading.open(path)
         except InputError as error:
             raise InputError(f"policy {quoted(name)}: {error}") from None
-        sheet = read_policy_csv(source)
+        sheet = read_policy_csv(source, self._names)
         self._places[place] = source, sheet.header_line
         self._places |= {(*place, row): (source, line) for row, line in sheet.row_lines.items()}
         self._places |= {(*place, *pair): (source, sheet.header_line) for pair in sheet.entries_bps}

@@ -1,15 +1,16 @@
 """A policy matrix from a spreadsheet: a row for where traffic comes from, a column for where it goes."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 from ..allocation.errors import quoted
 from ..allocation.units import Rate
-from .headings import Heading, heading
+from .headings import Heading, heading, key_of
 from .reading import Source
-from .tables import Grid, Line, read_grid
+from .tables import TOTALS, Grid, Line, read_grid
 
+_REMARKS = ("remark", "remarks", "note", "notes", "comment", "comments")
 _NOTHING = ("", "-", "\u2013", "\u2014")
 
 
@@ -22,8 +23,15 @@ class PolicySheet:
     row_lines: dict[str, int] = field(default_factory=dict)
 
 
-def read_policy_csv(source: Source) -> PolicySheet:
-    """The matrix. A bare number takes its unit from its column's heading, the corner cell or the title."""
+def read_policy_csv(source: Source, names: Collection[str]) -> PolicySheet:
+    """The matrix. A bare number takes its unit from its column's heading, the corner cell or the title.
+
+    Rows and columns of totals or remarks are skipped, unless `names` (in lower case) has such a name.
+    """
+
+    def is_margin(name: str) -> bool:
+        return key_of(name) in (*TOTALS, *_REMARKS) and name.casefold() not in names
+
     grid = read_grid(source, _likeness)
     header = grid.header
     corner = min(_label_position(line) for line in grid.body) if grid.body else 0
@@ -40,12 +48,14 @@ def read_policy_csv(source: Source) -> PolicySheet:
     unit_bps = source.reading.options.unit_bps
     for number, cells in grid.body:
         name, *values = cells[corner:]
+        if is_margin(name):
+            continue
         if name in sheet.row_lines:
             source.error(number, f"the row {quoted(name)} is repeated from line {sheet.row_lines[name]}")
             continue
         sheet.row_lines[name] = number
         for column, cell in zip(columns, values, strict=False):
-            if cell in _NOTHING:
+            if cell in _NOTHING or is_margin(column.name):
                 continue
             if not name or not column.name:
                 source.error(number, f"{quoted(cell)} is in a {'column' if name else 'row'} without a name")

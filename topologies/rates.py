@@ -9,6 +9,7 @@ from ..allocation.units import Rate, exact
 _PREFIXES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 _SECONDS = {"s": Fraction(1), "ms": Fraction(1, 10**3), "us": Fraction(1, 10**6), "μs": Fraction(1, 10**6)}
 _BYTES = {"": 1, "b": 1, "byte": 1, "bytes": 1, "kb": 1000, "kib": 1024, "mb": 1000**2, "mib": 1024**2}
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 
 # An exact entry of a large switch's matrix can be a long fraction. Python's int() stops at 4,300 digits.
 _MAX_CHARACTERS = 4000
@@ -101,8 +102,13 @@ def exact_number_text(number: Rate) -> str:
     return f"{whole}.{int(decimals):015}".rstrip("0").rstrip(".")
 
 
+def plain_text(text: str) -> str:
+    """With single spaces, and with ASCII for the full-width digits and brackets of East Asian keyboards."""
+    return " ".join(text.translate(_FULL_WIDTH).split())
+
+
 def _split(text: str, expected: str, decimal: str = ".") -> tuple[Fraction, str]:
-    match = _QUANTITY.fullmatch(" ".join(text.split())) if len(text) <= _MAX_CHARACTERS else None
+    match = _QUANTITY.fullmatch(plain_text(text)) if len(text) <= _MAX_CHARACTERS else None
     if not match or int(match["divisor"] or 1) == 0:
         raise InputError(f"{quoted(text)} is not {expected}")
     number = _digits(match["digits"], decimal, text)

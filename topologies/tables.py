@@ -5,8 +5,8 @@ import io
 import os
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from itertools import islice
+from dataclasses import dataclass, replace
+from itertools import islice, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,6 +15,8 @@ from ..allocation.names import tidy_name
 from ..allocation.units import Rate
 from .headings import Heading, heading, key_of
 from .reading import Reading, Source, open_source, where
+
+TOTALS = ("total", "totals", "sum", "grandtotal")
 
 # The header has to be among this many rows at the top.
 _TOP_ROWS = 50
@@ -113,7 +115,25 @@ def find_columns(
     if missing := [column for column in required if column not in found]:
         others = [cell for n, cell in enumerate(cells) if n not in found.values()]
         source.fail(number, _missing_columns(missing, others, list(columns)))
-    return grid, found
+    return _without_margins(grid, [found[column] for column in required]), found
+
+
+def _without_margins(grid: Grid, required: Sequence[int]) -> Grid:
+    """Move a row of units up into the header, and drop a row of totals at the end."""
+    header, body = grid.header, list(grid.body)
+    if body and all(cell in ("", "-") or _is_unit(cell) for cell in body[0].cells):
+        units = [heading(cell).unit for cell in body.pop(0).cells]
+        cells = [f"{name} ({unit})" if unit else name for name, unit in zip_longest(header.cells, units)]
+        header = Line(header.number, cells)
+    if body and any(key_of(cell) in TOTALS for cell in body[-1].cells):
+        last = body[-1].cells
+        if not all(n < len(last) and last[n] for n in required):
+            body.pop()
+    return replace(grid, header=header, body=body)
+
+
+def _is_unit(cell: str) -> bool:
+    return bool(heading(cell).unit) and not heading(cell).key
 
 
 def read_grid(source: Source, likeness: Callable[[Sequence[Line], int], int]) -> Grid:
@@ -156,7 +176,7 @@ def _lines(source: Source, delimiter: str, strict: bool) -> Iterator[Line]:
                 cells.pop()
             if strict and reader.line_num > number and _is_unclosed(row, delimiter):
                 source.fail(number, "a quote opens on this line and swallows the rows below it")
-            if cells:
+            if any(cell.strip(_DELIMITERS) for cell in cells):
                 yield Line(number, cells)
             number = reader.line_num + 1
     except csv.Error as error:

@@ -31,6 +31,8 @@ def parse_yaml(source: Source) -> Node:
 
 
 def _syntax_error(text: str, error: yaml.MarkedYAMLError) -> tuple[int, str]:
+    if "nesting depth" in str(error.problem):  # The parser looks ahead, and has a limit of its own.
+        return error.problem_mark.line + 1 if error.problem_mark else 0, TOO_DEEP
     lines = text.rstrip("\n").split("\n")
     number = min(error.problem_mark.line + 1, len(lines)) if error.problem_mark else 1
     line = lines[number - 1]
@@ -45,7 +47,7 @@ def _syntax_error(text: str, error: yaml.MarkedYAMLError) -> tuple[int, str]:
 class _Composer:
     def __init__(self, source: Source) -> None:
         self._source = source
-        self._events: Iterator[Any] = yaml.parse(source.text, _Loader)
+        self._events: Iterator[Any] = yaml.parse(source.text.replace("\xa0", " "), _Loader)
         self._anchors: dict[str, tuple[Node, int]] = {}
         self._written = 0
         self._aliased = 0
@@ -71,6 +73,7 @@ class _Composer:
             self._source.fail(line, TOO_DEEP if depth > MAX_NESTING else TOO_MANY)
         if isinstance(event, yaml.ScalarEvent):
             node = Node(line, event.value)
+            self._written += len(event.value) // 100  # Repeating a long text is as costly as many values.
         elif isinstance(event, yaml.SequenceStartEvent):
             node = Node(line, list(self._children(depth)))
         else:

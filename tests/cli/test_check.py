@@ -1,0 +1,61 @@
+import subprocess
+import sys
+
+import pytest
+from click.testing import CliRunner
+from worked_example import write_worked_example
+
+from gmanet.cli.main import main
+
+
+def check(*arguments):
+    return CliRunner().invoke(main, ["check", *map(str, arguments)])
+
+
+def test_a_valid_file_needs_no_heavy_library(tmp_path):
+    path = write_worked_example(tmp_path / "n.yaml")
+    code = "import sys; from gmanet.cli.main import main; main(standalone_mode=False); print(*sys.modules)"
+    run = subprocess.run(
+        [sys.executable, "-c", code, "check", path], capture_output=True, text=True, check=True
+    )
+    answer, modules = run.stdout.splitlines()
+    assert answer == "ok: 6 switches, 5 hosts, 5 links"
+    assert not {"numpy", "numba", "networkx", "mininet", "os_ken"} & set(modules.split())
+
+
+def test_errors_exit_with_2(tmp_path):
+    (tmp_path / "l.csv").write_text("from,to,speed\na,b,10\nb,c,10MB\n")
+    result = check(tmp_path / "l.csv")
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert result.stderr.startswith("error: 2 problems:\n")
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("switches: [a, b]", "no paths between the 2 separate parts that hold 'a', 'b'"),
+        ("switches: [a]", "fewer than two hosts"),
+        ("switches: {a: {policy: {}}}", "no guarantee for hosts that their switch's matrix leaves out: 'h1'"),
+        (f"switches: {list(range(2300))}", "is above the limit of 5,000,000"),
+    ],
+    ids=["parts", "hosts", "matrix", "paths"],
+)
+def test_warnings(tmp_path, text, warning):
+    (tmp_path / "n.yaml").write_text(text)
+    result = check(tmp_path / "n.yaml")
+    assert result.exit_code == 0
+    assert warning in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("option", "value", "cause"),
+    [
+        ("--rate-unit", "MB", "may mean bytes"),
+        ("--default-capacity", "10", "has no unit"),
+        ("--default-capacity", "0", "must be above 0"),
+    ],
+)
+def test_bad_options(option, value, cause):
+    result = check("ba:4,2", option, value)
+    assert result.exit_code == 2
+    assert option in result.stderr and cause in result.stderr

@@ -1,0 +1,100 @@
+"""Whatever the file holds: a network or a clear error, and past the limits a quick one."""
+
+import random
+import re
+
+import pytest
+from network_samples import NETWORK_FILE, POLICY_CSV, SAMPLES, read_text, refusal
+
+from gmanet.allocation import make_plan
+from gmanet.topologies import ReadError, dump_network, load_network
+from gmanet.topologies.reading import MAX_FILE_BYTES
+
+PIECES = [
+    *"[]{}<>,;:\"'#&*!|%-/\\\t\n\x00 ",
+    *("", "0", "-1", "1e99", "1e-99", "nan", "1/3", "9" * 5000, "null", "[]", "{}", "<<", "local", "\\ud800"),
+    *("&#0;", "&x;", "*fast", "---", "é", "²", "\u2028", "Mbps", "Total", "0%", "? ", "%TAG"),
+]
+
+
+def mutate(text, rng):
+    tokens = re.findall(r"[\w.]+|.", text, re.DOTALL)
+    for _ in range(rng.choice([1, 1, 2, 4])):
+        at, length = rng.randrange(len(tokens) + 1), rng.choice([0, 1, 1, 1, 3, 20])
+        other = rng.randrange(len(tokens) + 1)
+        tokens[at : at + length] = rng.choice([[rng.choice(PIECES)], tokens[other : other + length], []])
+    data = bytearray("".join(tokens).encode(rng.choice(["utf-8"] * 9 + ["utf-16"])))
+    if data and rng.random() < 0.1:
+        data[rng.randrange(len(data))] = rng.randrange(256)
+    return bytes(data)
+
+
+@pytest.mark.parametrize("name", [*SAMPLES, "basel.csv"])
+def test_mutated_files_give_a_network_or_a_clear_error(tmp_path, name):
+    rng, accepted, rounds = random.Random(name), 0, 400
+    for _ in range(rounds):
+        try:
+            if name == "basel.csv":
+                (tmp_path / name).write_bytes(mutate(POLICY_CSV, rng))
+                network = read_text(tmp_path, "network.yaml", NETWORK_FILE).network
+            else:
+                network = read_text(tmp_path, name, mutate(SAMPLES[name], rng)).network
+        except ReadError as error:
+            lines = str(error).split("\n")
+            assert all(line.isprintable() and str(tmp_path) in line for line in lines[len(lines) > 1 :])
+        else:
+            accepted += 1
+            assert not make_plan(network).over_allocated
+            assert read_text(tmp_path, "again.yaml", dump_network(network)).network == network
+    assert 0 < accepted < rounds
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("n.yaml", "[" * 100_000),
+        ("n.yaml", "- " * 100_000),
+        ("n.json", '{"a":' * 100_000),
+        ("n.gml", "graph [ " * 100_000),
+        ("n.graphml", "<graph>" * 100_000),
+    ],
+    ids=lambda value: value[:9],
+)
+def test_nesting_limit(tmp_path, name, text):
+    assert refusal(tmp_path, name, text) == f"{name}:1: values are nested deeper than the limit of 32 levels"
+
+
+def test_alias_limit(tmp_path):
+    text = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(60))
+    assert "aliases repeat more than the limit of 1,000,000 values" in refusal(tmp_path, "n.yaml", text)
+    assert "unknown anchor 'a'" in refusal(tmp_path, "n.yaml", "switches: &a [*a]")
+
+
+@pytest.mark.parametrize(
+    "doctype", ['[<!ENTITY e "text">]', '[<!ENTITY e SYSTEM "basel.csv">]', 'SYSTEM "basel.csv"']
+)
+def test_xml_entities_are_never_expanded(tmp_path, doctype):
+    text = f'<!DOCTYPE graphml {doctype}><graphml><graph><node id="a">&e;</node></graph></graphml>'
+    assert "n.graphml:1: XML entities are never expanded" in refusal(tmp_path, "n.graphml", text)
+
+
+def test_size_limit(tmp_path):
+    with (tmp_path / "big.yaml").open("wb") as file:
+        file.truncate(MAX_FILE_BYTES + 1)
+    with pytest.raises(ReadError, match="larger than the limit of 64 MiB"):
+        load_network(tmp_path / "big.yaml")
+
+
+def test_switch_limit(tmp_path):
+    text = f"switches: [{','.join(map(str, range(100_001)))}]"
+    assert refusal(tmp_path, "n.yaml", text) == "n.yaml: 100,001 switches are more than the limit of 100,000"
+
+
+def test_a_flood_of_errors_is_cut_short(tmp_path):
+    lines = refusal(tmp_path, "l.csv", "from,to,speed\n" + "a,b,1\n" * 5000).splitlines()
+    assert (lines[0], len(lines)) == ("the first 100 problems:", 101)
+
+
+def test_a_folder_is_not_a_network(tmp_path):
+    with pytest.raises(ReadError, match="cannot read the file: Is a directory"):
+        load_network(tmp_path)
