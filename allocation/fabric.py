@@ -15,6 +15,8 @@ from .model import Hop, Interface, Network
 # Allocations closer than this are equal: far above float noise, and far below what a meter can tell apart.
 TIE = 1e-11
 
+_LARGE_PATHS = 25_000
+
 # The port by which a path leaves each of its switches. The last one is the destination host's.
 Exits = tuple[int, ...]
 
@@ -46,6 +48,11 @@ class Fabric:
     table: Sequence[float]
     unrestricted: bool
 
+    def is_large(self, k: int) -> bool:
+        """Whether `k` paths for all pairs take the plain search longer than the kernels take to load."""
+        hosts = len(self.host_ports)
+        return hosts * (hosts * k + len(self.owner) // 8) > _LARGE_PATHS
+
     def links(self, switch: int) -> range:
         """The ports of a switch that lead to other switches."""
         return range(self.first[switch], self.first_host[switch])
@@ -68,6 +75,11 @@ class Fabric:
     def hop(self, i: int, j: int) -> Hop:
         """The way from port i to port j, in the network's own names and numbers."""
         return Hop(self.switch_names[self.owner[i]], self.interfaces[i].port, self.interfaces[j].port)
+
+    @cached_property
+    def ports(self) -> Mapping[tuple[str, int], int]:
+        """From a switch's name and its own number for a port to the number that the port has here."""
+        return {(self.switch_names[v], self.interfaces[n].port): n for n, v in enumerate(self.owner)}
 
     @cached_property
     def block(self) -> Sequence[int]:
@@ -158,5 +170,5 @@ def flatten(network: Network, avoid: Collection[int] = ()) -> Fabric:
         column=column,
         row=row,
         table=table,
-        unrestricted=unrestricted and all(to_link) and all(to_host) and all(column),
+        unrestricted=unrestricted,
     )

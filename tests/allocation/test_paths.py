@@ -95,5 +95,5 @@ def test_a_search_that_gives_up_says_so(monkeypatch, caplog):
 
 
 def test_an_unknown_host_is_named():
-    with pytest.raises(InputError, match="no host called 'h9'"):
+    with pytest.raises(InputError, match=r"unknown host .h9."):
         routes_of(network_of(networkx.path_graph(2)), "h0", "h9", 1)

@@ -1,0 +1,104 @@
+"""Choosing paths with the kernels: their arrays, their memory, and the pairs that they leave over."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Sequence
+
+import numpy as np
+
+from . import kernels
+from .choice import Choice, Floats, Lottery, PlainChooser, Ports
+from .fabric import TIE, Fabric
+
+# Room in a search besides what the network's size calls for. A pair that needs more goes to the plain search.
+_SPARE_TAILS = 8192
+
+
+class CompiledChooser(PlainChooser):
+    """Chooses what `PlainChooser` does, with the kernels. Several threads may share one."""
+
+    def __init__(self, fabric: Fabric, lottery: Lottery | None = None) -> None:
+        super().__init__(fabric, lottery)
+        self._arrays = f = _arrays(fabric)
+        self._ranking = _arrays(lottery.neutral) if lottery else f
+        self._steps = steps = np.empty(len(lottery.weights if lottery else f.owner), kernels.STEP)
+        if lottery:
+            steps["usable"] = steps["share"] = lottery.weights
+            steps["to_link"] = steps["to_host"] = 1
+        else:
+            for name, total in (("usable", f.divergent), ("share", f.convergent[f.peer])):
+                steps[name] = f.column[f.peer] / np.where(total > 0, total, np.inf)
+            steps["to_link"], steps["to_host"] = f.to_link, f.to_host
+        self._memory = _Memory(len(f.dense), len(f.owner))
+
+    def choose(self, source: int, targets: Sequence[int] | Ports, k: int) -> Choice:
+        """The `k` best paths from a host port to each of `targets`."""
+        f, memory, targets = self._ranking, self._memory, np.asarray(targets, np.uint32)
+        steps = self._steps[source:] if self.lottery else self._steps
+        # Without forbidden turns a first path meets no dead end, so the blocks need not be worked out.
+        block = f.owner if k == 1 and f.unrestricted else np.asarray(self.fabric.block).view(np.uint32)
+        while not kernels.sweep(f, steps, block, memory.sweep, source):
+            memory.grow_walks()
+        lengths = np.empty((len(targets), k), np.int32)
+        while True:
+            written = kernels.select(
+                f, steps, block, memory.sweep, memory.scratch, source, targets, TIE, lengths, memory.exits
+            )
+            if written != kernels.NO_ROOM:
+                break
+            memory.exits = np.empty(4 * len(memory.exits), np.uint32)
+        exits = memory.exits[:written].copy()
+        if len(hard := np.flatnonzero(lengths[:, 0] == kernels.TOO_HARD)):
+            search = self.search(source)
+            lengths[hard] = 0
+            for n in hard:
+                paths = search.best(int(targets[n]), k)
+                exits = np.insert(exits, lengths[:n].sum(), [port for path in paths for port in path])
+                lengths[n, : len(paths)] = [len(path) for path in paths]
+        allocations = np.empty(lengths.shape)
+        kernels.allocate(self._arrays, source, lengths.ravel(), exits, allocations.ravel())
+        return Choice(source, lengths, exits, allocations)
+
+    def allocations(self, sources: Ports, targets: Ports, k: int) -> Floats:
+        """The allocations of those paths in bit/s, by source, target and rank."""
+        if k > 1 or self.lottery or not self.fabric.unrestricted:
+            return super().allocations(sources, targets, k)
+        result, memory = np.empty((len(sources), len(targets))), self._memory
+        while not kernels.best_allocations(self._arrays, self._steps, memory.sweep, sources, targets, result):
+            memory.grow_walks()
+        return result[:, :, None]
+
+
+class _Memory(threading.local):
+    """The kernels' working memory, made once for each thread."""
+
+    def __init__(self, switches: int, ports: int) -> None:
+        self.sweep = kernels.Sweep(
+            depth=np.empty(switches, np.int32),
+            entry=np.empty(switches, np.uint32),
+            head=np.empty(switches, np.int32),
+            to_host=np.empty(switches),
+            walks=np.empty(switches, kernels.WALK),
+            used=np.empty(ports, np.bool_),
+            frontier=np.empty(switches, np.uint32),
+            queued=np.empty(switches, np.int32),
+            crossings=np.empty(ports, np.uint32),
+        )
+        self.scratch = kernels.Scratch(
+            tails=np.empty(_SPARE_TAILS + 4 * switches, kernels.TAIL),
+            offers=np.empty(8 * _SPARE_TAILS + 4 * ports, kernels.OFFER),
+            taken=np.zeros(switches, np.bool_),
+            nearer=np.empty(ports, np.uint32),
+            nearer_end=np.empty(switches, np.uint32),
+        )
+        self.exits = np.empty(ports, np.uint32)
+
+    def grow_walks(self) -> None:
+        self.sweep = self.sweep._replace(walks=np.empty(4 * len(self.sweep.walks), kernels.WALK))
+
+
+def _arrays(fabric: Fabric) -> kernels.Arrays:
+    names = set(kernels.Arrays._fields) - {"far", "unrestricted"}
+    arrays = {name: np.asarray(getattr(fabric, name)) for name in names}
+    return kernels.Arrays(**arrays, far=arrays["owner"][arrays["peer"]], unrestricted=fabric.unrestricted)

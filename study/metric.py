@@ -1,0 +1,88 @@
+"""The paper's metric, alpha-cover (section 5.1)."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from ..allocation import InputError, Network, Proportional
+from ..allocation.fabric import TIE, flatten
+from ..allocation.fitting import ROUNDS, Fit
+from ..allocation.survey import Survey
+from .results import Cover
+
+ALPHA_BPS = 100_000
+
+Ties = Literal["best", "random"]
+PolicyName = Literal["proportional", "fitted"]
+
+
+def cover(
+    network: Network,
+    *,
+    alpha_bps: float = ALPHA_BPS,
+    ties: Ties = "best",
+    policy: PolicyName | None = None,
+    seed: int = 1,
+    progress: Callable[[int, int], object] = lambda done, total: None,
+) -> Cover:
+    """For each switch, the share of the other hosts to which its hosts are allocated more than `alpha_bps`.
+
+    Allocations are summed over `network.paths.k` paths, for all pairs of hosts. Among equally short paths,
+    `ties` takes those that `make_plan` takes, or random ones drawn from `seed`. `policy` replaces the
+    network's own policies. `progress` hears how many sources are done, and out of how many.
+    """
+    if ties not in ("best", "random") or policy not in ("proportional", "fitted", None):
+        raise InputError(
+            f"ties are best or random, a policy proportional or fitted: got {ties!r}, {policy!r}"
+        )
+    if not 0 <= alpha_bps < np.inf:
+        raise InputError(f"alpha must be a rate of at least 0, not {alpha_bps}")
+    if len(network.hosts) < 2:
+        raise InputError("cover needs at least two hosts")
+    done, total = 0, len(network.hosts) * (1 + ROUNDS * (policy == "fitted"))
+
+    def advance(sources: int) -> None:
+        nonlocal done
+        done += sources
+        progress(done, total)
+
+    if policy == "proportional":
+        network = replace(
+            network, switches=tuple(replace(s, policy=Proportional()) for s in network.switches)
+        )
+    if policy == "fitted":
+        fit = Fit(network)
+        fit.count_all_pairs(advance=advance)
+        fabric = fit.fabric()
+    else:
+        fabric = flatten(network)
+    survey = Survey(fabric, network.paths.k, seed=seed if ties == "random" else None)
+    return covers_by_paths(network, survey, alpha_bps, advance)[-1]
+
+
+def covers_by_paths(
+    network: Network,
+    survey: Survey,
+    alpha_bps: float,
+    advance: Callable[[int], object] = lambda sources: None,
+) -> list[Cover]:
+    """The cover with the survey's first path, its first two, and so on."""
+    batches = []
+    for allocations in survey.allocations():
+        total, counts = np.zeros(allocations.shape[:2]), []
+        for rank in range(allocations.shape[2]):
+            total += allocations[:, :, rank]
+            # A sum of exactly alpha is not more than alpha, whichever way its float was rounded.
+            counts.append([np.count_nonzero(row) for row in total > alpha_bps * (1 + TIE)])
+        batches.append(counts)
+        advance(len(allocations))
+    hosts_of: dict[str, list[int]] = {switch.name: [] for switch in network.switches}
+    for n, host in enumerate(network.hosts):
+        hosts_of[host.switch].append(n)
+    others = len(network.hosts) - 1
+    return [
+        Cover({name: sum(row[n] for n in own) / (len(own) * others) for name, own in hosts_of.items() if own})
+        for row in np.concatenate(batches, axis=1).tolist()
+    ]

@@ -1,0 +1,58 @@
+"""What the evaluation finds, as plain records."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from statistics import median
+from typing import NamedTuple
+
+
+@dataclass(frozen=True, slots=True)
+class Cover:
+    """The alpha-cover of each switch that has a host, from 0 to 1."""
+
+    nodes: Mapping[str, float]
+
+    def summary(self) -> dict[str, float]:
+        """The minimum, median and maximum over the switches."""
+        values = self.nodes.values()
+        return {"min": min(values), "median": median(values), "max": max(values)}
+
+
+class Variant(NamedTuple):
+    """A way to choose paths and policies, and the numbers of paths for which the study measures it."""
+
+    name: str
+    title: str
+    paths: tuple[int, ...]
+
+
+RANDOM = Variant("random", "random ties (the reproduction)", (1, 2, 3))
+BEST = Variant("best", "largest allocation among ties", (1, 2, 3))
+FITTED = Variant("fitted", "and fitted policies", (1,))
+VARIANTS = (RANDOM, BEST, FITTED)
+
+
+@dataclass(frozen=True, slots=True)
+class GraphResult:
+    """One graph of the study. `covers` has, by variant name, the cover with one path, two, and so on."""
+
+    nodes: int
+    attachment: int
+    seed: int
+    diameter: int
+    degrees: Mapping[str, int]
+    covers: Mapping[str, Sequence[Cover]]
+
+    @property
+    def mean_degree(self) -> float:
+        """Links per switch, counted at both ends."""
+        return sum(self.degrees.values()) / self.nodes
+
+    def cover(self, variant: Variant, k: int = 1) -> Cover:
+        """The cover with allocations summed over `k` paths."""
+        return self.covers[variant.name][k - 1]
+
+    def gain(self, variant: Variant, k: int) -> float | None:
+        """By what share `k` paths raise the median cover of one path. None if that is zero."""
+        one, more = (self.cover(variant, paths).summary()["median"] for paths in (1, k))
+        return more / one - 1 if one else None
