@@ -1,1 +1,1 @@
-"""The Ryu application that keeps switches in line with a network file."""
+"""The Ryu application: OpenFlow encoding, sync, reload, link events and metrics."""

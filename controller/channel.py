@@ -1,0 +1,182 @@
+"""One OpenFlow connection: the framework's `Datapath`, with loops that no peer can stall or flood.
+
+Other applications see an ordinary datapath. They do not see the replies to our own requests, a switch that
+was turned away, or more packet-ins than a port is allowed.
+"""
+
+import logging
+import queue
+import socket
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from struct import unpack_from
+from typing import Any, Protocol
+
+from . import framework, wire
+
+_log = logging.getLogger(__name__)
+_Datapath = framework.module("controller.controller").Datapath
+_handler = framework.module("controller.handler")
+_events = framework.module("controller.ofp_event")
+_parser = framework.module("ofproto.ofproto_parser")
+
+PACKET_INS_PER_S = 200
+_MOST_BUFFERED_BYTES = 256 * 2**20
+_MOST_PORTS = 2**16
+_PORT_DOWN = _LINK_DOWN = 1
+
+
+class Refusal(Exception):
+    """Why a connection is closed on our side. `reason` is the word for it in the metrics."""
+
+    def __init__(self, reason: str, detail: str) -> None:
+        super().__init__(detail)
+        self.reason = reason
+
+
+class Owner(Protocol):
+    """Who a channel reports to, from its own thread."""
+
+    def claim(self, dpid: int, channel: "Channel") -> None:
+        """Take a datapath id for this channel, or raise `Refusal`."""
+
+    def answered(self, channel: "Channel", replies: list[bytes]) -> None:
+        """The replies to our messages, up to their closing barrier."""
+
+
+class Channel(_Datapath):  # type: ignore[misc,valid-type]
+    """A connected peer. `serve` runs until it is gone."""
+
+    def __init__(self, stream: Any, address: Any, owner: Owner) -> None:
+        self._owner = owner
+        self._outgoing: queue.Queue[tuple[bytes, bool]] = queue.Queue()
+        self._queued_bytes = self._sent_bytes = self._reply_bytes = 0
+        self._replies: list[bytes] = []
+        self._packet_ins: dict[int, int] = {}
+        self._packet_in_second = 0
+        super().__init__(stream, address)
+        self.socket.settimeout(None)
+        self.set_version(wire.VERSION)
+
+    @property
+    def peer(self) -> str:
+        """The peer's address and port."""
+        return f"{self.address[0]}:{self.address[1]}"
+
+    @property
+    def established(self) -> bool:
+        """Whether the handshake is over and the connection still stands."""
+        return bool(self.state == _handler.MAIN_DISPATCHER)
+
+    def ports_up(self) -> dict[int, bool]:
+        """For each port that the switch has, whether it can carry traffic."""
+        return {n: not (p.config & _PORT_DOWN or p.state & _LINK_DOWN) for n, p in dict(self.ports).items()}
+
+    def send(self, buf: bytes, close_socket: bool = False) -> bool:
+        """Queue bytes without ever waiting, so that a switch which does not read holds up no other."""
+        if self._queued_bytes - self._sent_bytes > _MOST_BUFFERED_BYTES:
+            self.abort()
+        if not self.is_active:
+            return False
+        self._queued_bytes += len(buf)
+        self._outgoing.put((buf, close_socket))
+        return True
+
+    def set_xid(self, msg: Any) -> int:
+        """Number another application's message, below our own range."""
+        self.xid: int = (self.xid + 1) % wire.OWN_XID
+        msg.set_xid(self.xid)
+        return self.xid
+
+    def abort(self) -> None:
+        """End the connection now. Safe from any thread."""
+        self.is_active = False
+        with suppress(OSError):
+            self.socket.shutdown(socket.SHUT_RDWR)
+
+    def serve(self) -> None:
+        """Exchange messages until the connection ends. Raises `Refusal` if the peer misbehaves."""
+        threading.Thread(target=self._write, daemon=True).start()
+        self.send_msg(self.ofproto_parser.OFPHello(self))
+        try:
+            with suppress(OSError):
+                for kind, xid, message in self._messages():
+                    self._receive(kind, xid, message)
+        finally:
+            self.abort()
+            self._outgoing.put((b"", True))
+            self.set_state(_handler.DEAD_DISPATCHER)
+
+    def _write(self) -> None:
+        last = False
+        with suppress(OSError):
+            while not last:
+                data, last = self._outgoing.get()
+                self.socket.sendall(data)
+                self._sent_bytes += len(data)
+        self.abort()
+
+    def _messages(self) -> Iterator[tuple[int, int, bytes]]:
+        pending = b""
+        while self.is_active and (received := self.socket.recv(2**18)):
+            pending += received
+            start = 0
+            while len(pending) - start >= wire.HEADER.size:
+                version, kind, length, xid = wire.HEADER.unpack_from(pending, start)
+                greeting = self.state == _handler.HANDSHAKE_DISPATCHER
+                proper = (
+                    kind == wire.HELLO and version >= wire.VERSION if greeting else version == wire.VERSION
+                )
+                if not proper or length < wire.HEADER.size:
+                    raise Refusal("protocol", "it does not speak OpenFlow 1.3")
+                if len(pending) - start < length:
+                    break
+                yield kind, xid, pending[start : start + length]
+                start += length
+            pending = pending[start:]
+            time.sleep(0)  # Under Ryu, no other connection is served until this one yields.
+
+    def _receive(self, kind: int, xid: int, message: bytes) -> None:
+        if xid >= wire.OWN_XID and kind in (wire.ERROR, wire.MULTIPART_REPLY, wire.BARRIER_REPLY):
+            self._collect(kind, xid, message)
+        elif kind != wire.PACKET_IN or self._admits_packet_in(message):
+            try:
+                self._dispatch(kind, xid, message)
+            except Refusal:
+                raise
+            except Exception as error:
+                _log.debug("cannot handle a message from %s", self.peer, exc_info=True)
+                raise Refusal("protocol", f"it sent a malformed message of type {kind} ({error!r})") from None
+
+    def _collect(self, kind: int, xid: int, message: bytes) -> None:
+        self._reply_bytes += len(message)
+        if self._reply_bytes > _MOST_BUFFERED_BYTES or not self.established:
+            raise Refusal("protocol", "it sends replies that nobody asked for")
+        if kind != wire.BARRIER_REPLY:
+            self._replies.append(message)
+        elif xid == wire.LAST_XID:
+            replies, self._replies, self._reply_bytes = self._replies, [], 0
+            self._owner.answered(self, replies)
+
+    def _admits_packet_in(self, message: bytes) -> bool:
+        if (second := int(time.monotonic())) != self._packet_in_second:
+            self._packet_in_second, self._packet_ins = second, {}
+        # Switches put in_port first in the match.
+        port = int.from_bytes(message[32:36]) % _MOST_PORTS
+        self._packet_ins[port] = self._packet_ins.get(port, 0) + 1
+        return self._packet_ins[port] <= PACKET_INS_PER_S
+
+    def _dispatch(self, kind: int, xid: int, message: bytes) -> None:
+        if kind == wire.FEATURES_REPLY and self.state == _handler.CONFIG_DISPATCHER:
+            dpid, self.tables = unpack_from("!Q4xB", message, wire.HEADER.size)
+            self._owner.claim(dpid, self)
+        # A later version's HELLO has the same layout.
+        msg = _parser.msg(self, wire.VERSION, kind, len(message), xid, bytearray(message))
+        if msg is None:
+            raise ValueError("it cannot be parsed")
+        event = _events.ofp_msg_to_ev(msg)
+        self.ofp_brick.send_event_to_observers(event, self.state)
+        for handler in list(self.ofp_brick.get_handlers(event, self.state)):
+            handler(event)

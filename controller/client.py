@@ -1,0 +1,38 @@
+"""Asks a running controller what it sees."""
+
+import json
+from http.client import HTTPConnection, HTTPException
+from typing import Any
+
+from ..allocation import MachineError
+from .address import DEFAULT_HTTP, parse_address
+
+_TIMEOUT_S = 30
+
+
+def fetch_status(address: str = DEFAULT_HTTP) -> dict[str, Any]:
+    """The status of the controller whose HTTP server is at `address` (HOST:PORT)."""
+    status = fetch(address, "/status")
+    if not {"in_sync", "config_hash", "switches"} <= status.keys():
+        raise MachineError(f"what answers at {address} is not a gmanet controller")
+    return status
+
+
+def fetch(address: str, page: str) -> dict[str, Any]:
+    """One of the controller's JSON pages. Raises `MachineError` if there is no such answer."""
+    connection = HTTPConnection(*parse_address(address), timeout=_TIMEOUT_S)
+    try:
+        connection.request("GET", page)
+        found = json.load(connection.getresponse())
+    except OSError as error:
+        raise MachineError(
+            f"no controller answers at {address} ({error.strerror or error}). "
+            "Start one with `gmanet controller NETWORK`, or give its address with --http"
+        ) from None
+    except (HTTPException, ValueError):
+        found = None
+    finally:
+        connection.close()
+    if not isinstance(found, dict):
+        raise MachineError(f"what answers at {address} is not a gmanet controller's HTTP server")
+    return found

@@ -1,0 +1,95 @@
+"""The controller's options, shared by `gmanet controller` and `python -m gmanet.controller`."""
+
+import logging
+import math
+import re
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ..allocation import InputError
+from ..enforcement import Layout
+from .address import DEFAULT_HTTP, DEFAULT_LISTEN, parse_address
+from .framework import FRAMEWORKS
+from .settings import Settings, Timing
+
+if TYPE_CHECKING:
+    from .config import NetworkSource
+
+
+def _id_range(text: str) -> range:
+    if not (found := re.fullmatch(r"\s*([0-9]{1,10})\s*-\s*([0-9]{1,10})\s*", text)):
+        raise InputError(f"{text!r} is not a range: write FIRST-LAST, such as 1-1000")
+    return range(int(found[1]), int(found[2]) + 1)
+
+
+def _option(name: str, metavar: str, kind: Any, default: object, text: str) -> Callable[[Any], Any]:
+    return click.option(name, metavar=metavar, type=kind, default=default, show_default=True, help=text)
+
+
+def _seconds(name: str, least: float, default: float, text: str) -> Callable[[Any], Any]:
+    def seconds(value: str) -> float:
+        if not least <= float(value) < math.inf:
+            raise InputError(f"{value} is not a number of seconds from {least:g} up")
+        return float(value)
+
+    return _option(name, "S", seconds, default, text)
+
+
+_PEM = click.Path(exists=True, dir_okay=False, path_type=Path)
+_IDS = f"{Layout.meter_ids.start}-{Layout.meter_ids.stop - 1}"
+_OPTIONS = (
+    _option("--listen", "HOST:PORT", parse_address, DEFAULT_LISTEN, "Where switches connect."),
+    _option("--http", "HOST:PORT", parse_address, DEFAULT_HTTP, "Where status and metrics are served."),
+    click.option("--watch", is_flag=True, help="Reload when the file changes, as on SIGHUP."),
+    _seconds("--hold-down", 0, Timing.hold_down_s, "How long a link must be up before paths move back."),
+    _seconds("--sync-interval", 0.1, Timing.sync_interval_s, "How often each switch is read and repaired."),
+    _seconds("--startup-wait", 0, Timing.startup_wait_s, "How long the first switch waits for the others."),
+    _option("--first-table", "N", int, Layout.first_table, "The first of the six flow tables to use."),
+    _option("--meter-ids", "FIRST-LAST", _id_range, _IDS, "The meter ids that are ours."),
+    click.option("--no-meters", is_flag=True, help="Install no meters, to see what they are for."),
+    _option("--tls-cert", "FILE", _PEM, None, "The controller's certificate. Turns TLS on."),
+    _option("--tls-key", "FILE", _PEM, None, "Its private key."),
+    _option("--tls-ca", "FILE", _PEM, None, "The authority that signs the switches' certificates."),
+    click.option(
+        "--framework",
+        type=click.Choice(FRAMEWORKS),
+        default=FRAMEWORKS[0],
+        show_default=True,
+        help="What to run on.",
+    ),
+    click.option("--app", multiple=True, metavar="MODULE", help="Also run this application. Repeatable."),
+)
+
+
+def controller_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the options that `run` takes."""
+    for option in reversed(_OPTIONS):
+        command = option(command)
+    return command
+
+
+def run(source: "NetworkSource", given: dict[str, Any]) -> None:
+    """Run the controller with the values of `controller_options`."""
+    from .service import serve
+
+    tls = given["tls_cert"], given["tls_key"], given["tls_ca"]
+    if any(tls) and not all(tls):
+        raise InputError("TLS needs all of --tls-cert, --tls-key and --tls-ca")
+    settings = Settings(
+        given["listen"],
+        given["http"],
+        Layout(given["first_table"], given["meter_ids"], not given["no_meters"]),
+        Timing(given["hold_down"], given["sync_interval"], given["startup_wait"]),
+        given["watch"],
+        tls if all(tls) else None,
+        given["framework"],
+        given["app"],
+    )
+    logging.basicConfig(
+        stream=sys.stderr, format="%(asctime)s %(levelname)s %(message)s", level=logging.INFO, force=True
+    )
+    serve(source, settings)

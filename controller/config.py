@@ -1,0 +1,72 @@
+"""The network that the controller enforces: read, planned, and watched for changes."""
+
+import hashlib
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..allocation import make_plan
+from ..enforcement import Compiler, Layout
+from ..topologies import ImportOptions, ReadError, read_network
+
+_log = logging.getLogger(__name__)
+_WATCH_INTERVAL_S = 0.5
+
+
+@dataclass(frozen=True)
+class Config:
+    """A planned network. `hash` is the SHA-256 of its file, or of its name if it is generated."""
+
+    compiler: Compiler
+    hash: str
+
+
+class NetworkSource:
+    """NETWORK and the options that apply to it, each time it is read."""
+
+    def __init__(
+        self,
+        source: str,
+        options: ImportOptions | None = None,
+        paths: int | None = None,
+        scale: float | None = None,
+    ) -> None:
+        self._source, self._options, self._paths, self._scale = source, options, paths, scale
+        self._read: Mapping[Path, str] = {}
+        self._seen: Mapping[Path, str] = {}
+        self._seen_at = 0.0
+
+    def load(self, layout: Layout) -> Config:
+        """Read and plan the network. Raises `InputError` if it is not valid."""
+        try:
+            loaded = read_network(self._source, self._options)
+        except ReadError as error:
+            self._read = error.files or self._seen or self._read
+            raise
+        self._read = loaded.files
+        for warning in loaded.warnings:
+            _log.warning("%s", warning)
+        network = loaded.network if self._paths is None else loaded.network.with_paths(self._paths)
+        plan = make_plan(network if self._scale is None else network.scaled(self._scale))
+        if unmetered := sum(not path.meter_kbps for path in plan.paths):
+            _log.warning("%d paths are below 1 kbps, too small for a meter, and get no guarantee", unmetered)
+        if plan.unreachable:
+            _log.warning("%d pairs of hosts have no path that the policies allow", len(plan.unreachable))
+        digest = next(iter(loaded.files.values()), hashlib.sha256(self._source.encode()).hexdigest())
+        return Config(Compiler(plan, layout), digest)
+
+    def changed(self, now: float) -> bool:
+        """Whether a file differs from what was last read, and has stayed so since the last look."""
+        if now < self._seen_at + _WATCH_INTERVAL_S:
+            return False
+        before, self._seen, self._seen_at = self._seen, {path: _digest(path) for path in self._read}, now
+        return self._seen != self._read and self._seen == before
+
+
+def _digest(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError:
+        return ""

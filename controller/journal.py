@@ -1,0 +1,73 @@
+"""What has happened since the controller started: logged, counted, and the latest kept for the status."""
+
+import logging
+import time
+from collections import Counter, deque
+from collections.abc import Sequence
+
+from ..enforcement import Change, Meter
+
+_log = logging.getLogger(__name__)
+_KEPT = 20
+_REPEAT_AFTER_S = 60
+
+
+class Journal:
+    """Counts and recent errors. Counters by switch use its name."""
+
+    def __init__(self) -> None:
+        self.changes: Counter[tuple[str, str]] = Counter()
+        self.repairs: Counter[str] = Counter()
+        self.openflow_errors: Counter[str] = Counter()
+        self.refusals: Counter[str] = Counter(dict.fromkeys(("duplicate", "protocol", "tls"), 0))
+        self.reloads: Counter[str] = Counter(ok=0, failed=0)
+        self.reload_error: str | None = None
+        self.handler_errors = 0
+        self.recent_errors: deque[tuple[float, str]] = deque(maxlen=_KEPT)
+        self._refusals_told: set[str] = set()
+        self._refusals_since = 0.0
+
+    def sent(self, switch: str, changes: Sequence[Change]) -> None:
+        """A batch went to a switch."""
+        meters = sum(type(change.rule) is Meter for change in changes)
+        self.changes[switch, "meter"] += meters
+        self.changes[switch, "flow"] += len(changes) - meters
+        verbs = Counter(change.verb for change in changes)
+        _log.info(
+            "%s: %d missing, %d wrong, %d surplus", switch, verbs["add"], verbs["replace"], verbs["remove"]
+        )
+
+    def drifted(self, switch: str) -> None:
+        """A switch held something else than we had left there."""
+        self.repairs[switch] += 1
+        _log.warning("%s: something else has changed our flows or meters; repairing them", switch)
+
+    def openflow_error(self, switch: str, text: str) -> None:
+        """A switch sent an error."""
+        self.openflow_errors[switch] += 1
+        self._error(f"{switch}: {text}")
+
+    def refused(self, reason: str, text: str) -> None:
+        """A connection was turned away. Peers try again and again, so not every repeat is logged."""
+        self.refusals[reason] += 1
+        if time.monotonic() > self._refusals_since + _REPEAT_AFTER_S:
+            self._refusals_told, self._refusals_since = set(), time.monotonic()
+        if text not in self._refusals_told and len(self._refusals_told) < _KEPT:
+            self._refusals_told.add(text)
+            self._error(text)
+
+    def reloaded(self, error: str | None) -> None:
+        """The network was read again, or could not be."""
+        self.reloads["failed" if error else "ok"] += 1
+        self.reload_error = error
+        if error:
+            _log.error("the reload failed, and nothing was changed: %s", error)
+
+    def handler_failed(self, error: Exception) -> None:
+        """One of our handlers raised."""
+        self.handler_errors += 1
+        self._error(f"internal error: {error!r}", error)
+
+    def _error(self, text: str, cause: Exception | None = None) -> None:
+        self.recent_errors.append((time.time(), text))
+        _log.error("%s", text, exc_info=cause)

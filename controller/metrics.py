@@ -1,0 +1,86 @@
+"""The status as Prometheus metrics."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from prometheus_client import generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from .status import Json
+
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+
+# Metric, key in the JSON, help.
+_OF_SWITCHES = (
+    ("switch_connected", "connected", "Whether the switch is connected."),
+    ("switch_in_sync", "in_sync", "Whether the switch holds what the network says."),
+    ("switch_waiting_paths", "waiting_paths", "Paths whose raise waits for another switch to lower."),
+    ("repairs_total", "repairs", "Times that something else had changed our flows or meters."),
+    ("openflow_errors_total", "openflow_errors", "OpenFlow errors that the switch has sent."),
+)
+# With the factor that makes bytes of it.
+_OF_PATHS = (
+    ("path_allocation_bytes_per_second", "allocation_bps", "The path's allocation.", 1 / 8),
+    ("path_meter_bytes_per_second", "installed_kbps", "The rate of the path's meter on the switch.", 125),
+    ("path_passed_bytes_total", "passed_bytes", "Bytes that the path's meter has let through.", 1),
+    ("path_dropped_bytes_total", "dropped_bytes", "Bytes that the path's meter has dropped.", 1),
+)
+
+
+def exposition(status: Json, paths: list[Json]) -> bytes:
+    """The text that Prometheus scrapes."""
+
+    class Snapshot(Collector):
+        def collect(self) -> Iterator[Metric]:
+            yield from _of_controller(status)
+            yield from _of_network(status, paths)
+
+    return generate_latest(Snapshot())
+
+
+def _of_controller(status: Json) -> Iterator[Metric]:
+    reload = status["reload"]
+    for name, text, value in (
+        (
+            "in_sync",
+            "Whether every switch is connected, in sync and cabled as it should be.",
+            status["in_sync"],
+        ),
+        ("config_last_reload_successful", "Whether the last reload worked.", reload["ok"]),
+        ("handler_errors_total", "Exceptions in the controller's own handlers.", status["handler_errors"]),
+    ):
+        yield _family(name, text, [], [((), value)])
+    hashed = [([status["config_hash"]], 1)]
+    yield _family("config_info", "The SHA-256 of the network file in force.", ["hash"], hashed)
+    results = [(["ok"], reload["succeeded"]), (["failed"], reload["failed"])]
+    yield _family("config_reloads_total", "Reloads.", ["result"], results)
+    refused = [([reason], count) for reason, count in status["refused_connections"].items()]
+    yield _family("refused_connections_total", "OpenFlow connections turned away.", ["reason"], refused)
+
+
+def _of_network(status: Json, paths: list[Json]) -> Iterator[Metric]:
+    switches, links = status["switches"], status["links"]
+    for name, key, text in _OF_SWITCHES:
+        yield _family(name, text, ["switch"], (([s["name"]], s[key]) for s in switches))
+    sent = (([s["name"], kind], count) for s in switches for kind, count in s["changes_sent"].items())
+    yield _family("changes_total", "Flow and meter changes sent.", ["switch", "kind"], sent)
+    yield _family(
+        "link_up", "Whether routes may use the link.", ["link"], (([k["name"]], k["up"]) for k in links)
+    )
+    miswired = (([k["name"]], k["cabling"] == "miswired") for k in links)
+    yield _family("link_miswired", "Whether LLDP shows the link's cable elsewhere.", ["link"], miswired)
+    for name, key, text, factor in _OF_PATHS:
+        samples = (
+            ([p["src"], p["dst"], str(p["rank"])], p[key] * factor) for p in paths if p[key] is not None
+        )
+        yield _family(name, text, ["src", "dst", "rank"], samples)
+
+
+def _family(
+    name: str, text: str, labels: list[str], samples: Iterable[tuple[Sequence[str], float]]
+) -> Metric:
+    kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+    family = kind(f"gmanet_{name}", text, labels=labels)
+    for values, number in samples:
+        family.add_metric(values, number)
+    return family

@@ -1,0 +1,31 @@
+"""How a controller is set up."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ..enforcement import Layout
+from .address import Address
+
+
+@dataclass(frozen=True)
+class Timing:
+    """In seconds. `startup_wait_s` is above the 8 s that Open vSwitch may wait before it connects again."""
+
+    hold_down_s: float = 5
+    sync_interval_s: float = 8
+    startup_wait_s: float = 10
+    answer_timeout_s: float = 30
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Everything but the network. `tls` is the certificate, its key, and the authority of the switches."""
+
+    listen: Address
+    http: Address
+    layout: Layout = field(default_factory=Layout)
+    timing: Timing = field(default_factory=Timing)
+    watch: bool = False
+    tls: tuple[Path, Path, Path] | None = None
+    framework: str = "os-ken"
+    apps: tuple[str, ...] = ()

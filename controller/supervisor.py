@@ -1,0 +1,246 @@
+"""Turns what happens to switches, links and the network file into reads and changes.
+
+It knows no framework, thread or clock: the application calls it with one event at a time, and then `advance`.
+"""
+
+import logging
+import struct
+
+from ..allocation import Network
+from ..enforcement import BEST_EFFORT_QUEUE, Layout, Rollout, Table
+from . import wire
+from .cabling import Cabling
+from .config import Config
+from .journal import Journal
+from .links import LinkWatch, link_ends, link_name
+from .session import Answer, Connection, Session
+from .settings import Timing
+
+_log = logging.getLogger(__name__)
+
+
+class Supervisor:
+    """The controller's whole state. `connections` has every datapath; `sessions` those that are ours."""
+
+    def __init__(self, config: Config, layout: Layout, timing: Timing) -> None:
+        self.config, self.layout = config, layout
+        self.rollout = Rollout(config.compiler.target(), layout)
+        self.connections: dict[int, Connection] = {}
+        self.sessions: dict[int, Session] = {}
+        self.links = LinkWatch(timing.hold_down_s)
+        self.down: frozenset[int] = frozenset()
+        self.cabling = Cabling()
+        self.journal = Journal()
+        self.starting = True
+        self._timing = timing
+        self._first_contact: float | None = None
+        self._next_read: dict[int, float] = {}
+        self._links_changed = False
+        self._probed: set[int] = set()
+        self._cabling_unchecked = True
+
+    @property
+    def network(self) -> Network:
+        """The network in force."""
+        return self.config.compiler.plan.network
+
+    def name(self, dpid: int) -> str:
+        """A switch's name in messages."""
+        switch = self.rollout.switches.get(dpid)
+        return switch.target.name if switch else f"datapath {dpid:#x}"
+
+    def fits(self, connection: Connection) -> bool:
+        """Whether a switch has enough tables."""
+        return connection.tables >= self.layout.first_table + len(Table)
+
+    def connected(self, connection: Connection, now: float) -> None:
+        """A switch has finished its handshake."""
+        if stale := self.connections.get(connection.id):
+            self.disconnected(stale)
+        self.connections[connection.id] = connection
+        if connection.id in self.rollout.switches:
+            _log.info("%s: connected from %s", self.name(connection.id), connection.peer)
+            self._adopt(connection, now)
+        else:
+            _log.warning(
+                "%s (%s) is not in the network, and gets no rules", self.name(connection.id), connection.peer
+            )
+
+    def disconnected(self, connection: Connection) -> None:
+        """A connection has ended."""
+        if self.connections.get(connection.id) is connection:
+            del self.connections[connection.id]
+            if self.sessions.pop(connection.id, None) and connection.id in self.rollout.switches:
+                _log.warning("%s: disconnected; it keeps the rules that it has", self.name(connection.id))
+                self.rollout.lost(connection.id)
+
+    def ports_changed(self, connection: Connection, now: float) -> None:
+        """A port came, went, or changed its state."""
+        if self._session(connection):
+            ports = connection.ports_up()
+            self.links.report(connection.id, ports, now)
+            self.cabling.forget_unplugged(connection.id, ports)
+            self._links_changed = True
+
+    def packet_in(self, connection: Connection, port: int, frame: bytes) -> None:
+        """A switch has passed a frame up."""
+        at = connection.id, port
+        if self._session(connection) and self.cabling.received(at, frame):
+            for n, sentence in self.cabling.miswired(self.network):
+                if at in link_ends(self.network, self.network.links[n]):
+                    _log.error("%s", sentence)
+
+    def answered(self, connection: Connection, replies: list[bytes], now: float) -> None:
+        """A switch has answered the request under way."""
+        if not (session := self._session(connection)):
+            return
+        try:
+            answer = session.answered(replies, now)
+        except (ValueError, LookupError, struct.error) as error:
+            self.journal.refused("protocol", f"{self.name(connection.id)} sent a malformed reply ({error!r})")
+            self._drop(connection)
+            return
+        if answer:
+            self._take(connection.id, answer, now)
+
+    def reloaded(self, config: Config, now: float) -> None:
+        """The network was read again."""
+        self._cabling_unchecked |= config.compiler.plan.network.links != self.network.links
+        down = self.links.down(config.compiler.plan.network)
+        target = config.compiler.target(down)
+        self.config, self.down = config, down
+        self.rollout.retarget(target)
+        self.journal.reloaded(None)
+        _log.info("reloaded: %d paths, configuration %.12s", len(config.compiler.plan.paths), config.hash)
+        self._release_retired()
+        for dpid in self.rollout.switches.keys() & self.connections.keys() - self.sessions.keys():
+            self._adopt(self.connections[dpid], now)
+
+    def advance(self, now: float) -> None:
+        """Do whatever is due."""
+        if self.starting:
+            self.starting = self._still_gathering(now)
+        if not self.starting:
+            self._follow_links(now)
+            busy = {dpid for dpid, session in self.sessions.items() if session.asked_at is not None}
+            for dpid, changes in self.rollout.step(now, busy):
+                self.sessions[dpid].apply(changes, now)
+                self.journal.sent(self.name(dpid), changes)
+            self._release_retired()
+            self._check_new_cabling()
+        self._keep_reading(now)
+
+    def _session(self, connection: Connection) -> Session | None:
+        session = self.sessions.get(connection.id)
+        return session if session and session.connection is connection else None
+
+    def _adopt(self, connection: Connection, now: float) -> None:
+        if self._first_contact is None:
+            self._first_contact = now
+        if self.fits(connection):
+            self.sessions[connection.id] = Session(connection, self.layout)
+            self.ports_changed(connection, now)
+            self._read(connection.id, now)
+
+    def _drop(self, connection: Connection) -> None:
+        connection.abort()
+        self.disconnected(connection)
+
+    def _release_retired(self) -> None:
+        for dpid in self.sessions.keys() - self.rollout.switches.keys():
+            if self.sessions[dpid].asked_at is not None:
+                self._drop(self.sessions[dpid].connection)  # Its answer would confuse a later session.
+            self.sessions.pop(dpid, None)
+
+    def _still_gathering(self, now: float) -> bool:
+        """Nothing is changed before all switches are read: a link may be down, or the file new."""
+        if self._first_contact is None:
+            return True
+        unread = {dpid for dpid, switch in self.rollout.switches.items() if switch.state is None}
+        waited_s = now - self._first_contact - self._timing.startup_wait_s
+        still_reading = any(
+            self.sessions[dpid].asked_at is not None for dpid in unread & self.sessions.keys()
+        )
+        if unread and (waited_s < 0 or (still_reading and waited_s < self._timing.answer_timeout_s)):
+            return True
+        if unread:
+            _log.warning("starting without %s", ", ".join(map(self.name, sorted(unread))))
+        return False
+
+    def _follow_links(self, now: float) -> None:
+        if not (self.links.release(now) or self._links_changed):
+            return
+        self._links_changed = False
+        if (down := self.links.down(self.network)) != self.down:
+            self.rollout.retarget(self.config.compiler.target(down))
+            for n in sorted(down ^ self.down):
+                _log.warning(
+                    "link %s is %s", link_name(self.network.links[n]), "down" if n in down else "back"
+                )
+            self.down = down
+
+    def _take(self, dpid: int, answer: Answer, now: float) -> None:
+        for text in answer.errors:
+            self.journal.openflow_error(self.name(dpid), text)
+        if answer.state is not None:
+            known = self.rollout.switches[dpid].state
+            if known and (known.flows, known.meters) != (answer.state.flows, answer.state.meters):
+                self.journal.drifted(self.name(dpid))
+            self.rollout.observed(dpid, answer.state)
+        elif answer.was_read:
+            if answer.failed:
+                self.rollout.lost(dpid)
+        elif answer.failed:
+            self.rollout.refused(dpid, now)
+            self.sessions[dpid].read(now)
+        else:
+            self.rollout.confirmed(dpid, now)
+        self._release_retired()
+
+    def _keep_reading(self, now: float) -> None:
+        for dpid, session in list(self.sessions.items()):
+            if session.asked_at is None:
+                if now >= self._next_read[dpid]:
+                    self.rollout.retry(dpid)
+                    self._read(dpid, now)
+                    self._probe(dpid)
+            elif now > session.asked_at + self._timing.answer_timeout_s:
+                _log.error("%s: no answer for %g s", self.name(dpid), self._timing.answer_timeout_s)
+                self._drop(session.connection)
+
+    def _read(self, dpid: int, now: float) -> None:
+        # Each switch has its own moment in the interval, so that one process is not read all at once.
+        interval = self._timing.sync_interval_s
+        moment = list(self.rollout.switches).index(dpid) / len(self.rollout.switches) * interval
+        self._next_read[dpid] = now + interval - (now - moment) % interval
+        self.sessions[dpid].read(now)
+
+    def _check_new_cabling(self) -> None:
+        if self._cabling_unchecked and all(switch.in_sync for switch in self.rollout.switches.values()):
+            self._cabling_unchecked = False
+            self._probed.clear()
+            for dpid in self.sessions:
+                self._probe(dpid)
+
+    def _probe(self, dpid: int) -> None:
+        if self.starting or dpid not in self.rollout.target.switches:
+            return
+        # A link that stays silent may be plugged into a host's port. Only then are those probed too.
+        hosts_too = dpid in self._probed and self.silent_links()
+        self._probed.add(dpid)
+        self.sessions[dpid].connection.send(
+            b"".join(
+                wire.encode_packet_out(out.port, BEST_EFFORT_QUEUE, self.cabling.probe((dpid, out.port)))
+                for out in self.network.interfaces[self.name(dpid)]
+                if self.links.ports[dpid].get(out.port) and (hosts_too or not out.is_local)
+            )
+        )
+
+    def silent_links(self) -> list[int]:
+        """The links that are up between two connected switches, and that no probe has crossed both ways."""
+        links, switches = self.network.links, self.network.switch_by_name
+        return [
+            n
+            for n in sorted(self.cabling.unheard(self.network) - self.down)
+            if switches[links[n].a].dpid in self.sessions and switches[links[n].b].dpid in self.sessions
+        ]

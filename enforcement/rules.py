@@ -1,0 +1,92 @@
+"""Flows, meters and the changes to them, as plain values. Fields have their OpenFlow 1.3 names."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+EXACT = -1
+
+Match = tuple[tuple[str, int, int], ...]
+"""(field, value, mask or EXACT), sorted by field."""
+
+Actions = tuple[tuple[str, int], ...]
+"""In order: ("output", port), ("queue", id), or (field, value) to set a field."""
+
+FlowKey = tuple[int, int, Match]
+"""Table, priority and match: what makes two flows the same one to a switch."""
+
+
+def match(**fields: int | tuple[int, int]) -> Match:
+    """A match from `field=value` and `field=(value, mask)`."""
+    return tuple(sorted((k, *v) if isinstance(v, tuple) else (k, v, EXACT) for k, v in fields.items()))
+
+
+class Flow(NamedTuple):
+    """A flow: meter (0 for none), then actions, then the next table (0 for none). With none it drops."""
+
+    table: int
+    priority: int
+    match: Match
+    cookie: int
+    actions: Actions = ()
+    goto: int = 0
+    meter: int = 0
+
+    @property
+    def key(self) -> FlowKey:
+        """What a switch knows this flow by."""
+        return self[:3]
+
+    def __str__(self) -> str:
+        fields = "".join(
+            f" {name}={value:#x}" + ("" if mask == EXACT else f"/{mask:#x}")
+            for name, value, mask in self.match
+        )
+        return f"flow table={self.table} priority={self.priority}{fields}"
+
+
+class Meter(NamedTuple):
+    """A meter with one drop band. Read from a switch, any other kind of meter has a rate of 0."""
+
+    id: int
+    rate_kbps: int
+    burst_kbit: int
+
+    def __str__(self) -> str:
+        return f"meter {self.id} ({self.rate_kbps} kbps, burst {self.burst_kbit} kbit)"
+
+
+class Change(NamedTuple):
+    """Add a rule that is missing, replace one that is wrong, or remove one that is surplus."""
+
+    verb: Literal["add", "replace", "remove"]
+    rule: Flow | Meter
+
+    def __str__(self) -> str:
+        return f"{self.verb} {self.rule}"
+
+
+@dataclass(frozen=True)
+class SwitchState:
+    """Our flows and meters on one switch. `meter_limit` is how many meters it can hold for us."""
+
+    flows: Mapping[FlowKey, Flow] = field(default_factory=dict)
+    meters: Mapping[int, Meter] = field(default_factory=dict)
+    meter_limit: int = 2**32
+
+    def after(self, changes: Iterable[Change]) -> SwitchState:
+        """The state once the switch has accepted `changes`."""
+        flows, meters = dict(self.flows), dict(self.meters)
+        for verb, rule in changes:
+            if isinstance(rule, Meter):
+                if verb == "remove":
+                    del meters[rule.id]
+                else:
+                    meters[rule.id] = rule
+            elif verb == "remove":
+                del flows[rule.key]
+            else:
+                flows[rule.key] = rule
+        return SwitchState(flows, meters, self.meter_limit)
