@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Sized
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
 from .errors import InputError
 from .formulas import ALGORITHMS
+from .limits import check_path_count
 from .model import Hop, Network
 from .paths import Route, select_paths
 from .units import MAX_FRAME_BYTES
@@ -129,6 +130,11 @@ def make_plan(
     """
     if algorithm not in ALGORITHMS:
         raise InputError(f"unknown algorithm {algorithm!r}: choose from {', '.join(ALGORITHMS)}")
+    if pairs is None:
+        listed, hosts = network.paths.pairs, len(network.hosts)
+        check_path_count(hosts * (hosts - 1) if listed is None else len(listed), network.paths.k)
+    elif isinstance(pairs, Sized):
+        check_path_count(len(pairs), network.paths.k)
     paths: list[PlannedPath] = []
     unreachable = []
     wanted = guaranteed_pairs(network) if pairs is None else pairs

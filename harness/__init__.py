@@ -1,1 +1,9 @@
 """The emulated lab, its traffic, and the verdict."""
+
+from .lab import open_lab
+from .options import LabOptions
+from .results import ScenarioResult, Verification
+from .streams import Stream
+from .verification import interact, verify
+
+__all__ = ["LabOptions", "ScenarioResult", "Stream", "Verification", "interact", "open_lab", "verify"]

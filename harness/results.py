@@ -19,7 +19,10 @@ def worst(verdicts: Iterable[Verdict]) -> Verdict:
 
 @dataclass(frozen=True, slots=True)
 class PathResult:
-    """One guaranteed path in one scenario. `sent` and `received` count frames."""
+    """One guaranteed path in one scenario. `sent` and `received` count frames.
+
+    An `affected` path is one that the scenario itself cut or changed.
+    """
 
     path: PlannedPath
     compliant: bool
@@ -28,6 +31,7 @@ class PathResult:
     offered_bps: float
     delivered_bps: float
     longest_gap_s: float = 0.0
+    affected: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,8 +62,8 @@ class ScenarioResult:
 
     @property
     def lost(self) -> int:
-        """Frames of compliant paths that did not arrive."""
-        return sum(result.sent - result.received for result in self.paths if result.compliant)
+        """Frames of compliant, unaffected paths that did not arrive."""
+        return sum(r.sent - r.received for r in self.paths if r.compliant and not r.affected)
 
 
 @dataclass(frozen=True)
@@ -138,6 +142,7 @@ def _scenario_json(scenario: ScenarioResult) -> dict[str, Any]:
             {
                 **_path_json(result.path),
                 "compliant": result.compliant,
+                "affected": result.affected,
                 "sent": result.sent,
                 "received": result.received,
                 "offered_bps": result.offered_bps,

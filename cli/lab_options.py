@@ -1,0 +1,43 @@
+"""The options that `verify` and `lab` share."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, Literal
+
+import click
+
+from ..harness.options import LabOptions
+
+
+def lab_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the lab's options. The command gets `scale` and `lab`, a `LabOptions`."""
+
+    @click.option(
+        "--scale",
+        type=float,
+        metavar="X",
+        help="Multiply every capacity and policy entry by X.  [default: what this machine can carry]",
+    )
+    @click.option("--no-meters", is_flag=True, help="Leave the meters out, to see what they prevent.")
+    @click.option(
+        "--datapath",
+        type=click.Choice(["user", "kernel"]),
+        default="user",
+        show_default=True,
+        help="Which of Open vSwitch's datapaths forwards.",
+    )
+    @click.option("--framework", type=click.Choice(["os-ken", "ryu"]), help="What the controller runs on.")
+    @click.option("--app", "apps", multiple=True, metavar="MODULE", help="Load your own application too.")
+    @functools.wraps(command)
+    def with_options(
+        no_meters: bool,
+        datapath: Literal["user", "kernel"],
+        framework: str | None,
+        apps: tuple[str, ...],
+        **others: Any,
+    ) -> Any:
+        args = [f"--framework={framework}"] if framework else []
+        args += (f"--app={app}" for app in apps)
+        return command(lab=LabOptions(datapath, not no_meters, tuple(args)), **others)
+
+    return with_options

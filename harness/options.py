@@ -1,0 +1,18 @@
+"""The choices that the lab and `verify` offer."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+DEFAULT_SCENARIOS = ("full", "rogue", "flood", "control")
+# In the order that they run. Failover is last because it leaves a link down.
+SCENARIOS = (*DEFAULT_SCENARIOS, "reload", "restart", "failover")
+DEFAULT_DURATION_S = 4.0
+
+
+@dataclass(frozen=True, slots=True)
+class LabOptions:
+    """Which Open vSwitch datapath forwards, whether paths are metered, and more flags for the controller."""
+
+    datapath: Literal["user", "kernel"] = "user"
+    meters: bool = True
+    controller_args: tuple[str, ...] = ()

@@ -1,0 +1,104 @@
+"""The Linux calls that the lab needs: packet sockets, namespaces and scheduling."""
+
+import ctypes
+import os
+import socket
+import struct
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+from ..allocation import MachineError
+
+_SO_SNDBUFFORCE, _SO_RCVBUFFORCE = 32, 33
+_SOL_PACKET, _PACKET_STATISTICS, _PACKET_IGNORE_OUTGOING = 263, 6, 23
+_SO_TIMESTAMPNS = 35
+_SYS_PIDFD_GETFD = 438
+_CLONE_NEWNET = 0x40000000
+_BUFFER_BYTES = 128 * 2**20
+
+_libc = ctypes.CDLL(None, use_errno=True)
+
+
+def wait_until(condition: Callable[[], object], timeout_s: float, every_s: float = 0.02) -> bool:
+    """Whether `condition` came true in time."""
+    deadline = time.monotonic() + timeout_s
+    while not condition():
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(every_s)
+    return True
+
+
+def packet_socket(device: str, ethertype: int) -> socket.socket:
+    """A non-blocking raw socket that timestamps the incoming frames of one type, and has room for many."""
+    raw = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
+    enlarge_buffers(raw)
+    raw.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+    raw.setsockopt(_SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
+    raw.setblocking(False)
+    raw.bind((device, ethertype))
+    return raw
+
+
+def received_frames(raw: socket.socket) -> Iterator[tuple[bytes, float]]:
+    """The frames waiting on a `packet_socket`, each with the `time.time()` of its arrival."""
+    with suppress(BlockingIOError):
+        while True:
+            frame, extras, _, _ = raw.recvmsg(2**17, 64)
+            seconds, nanoseconds = struct.unpack("ll", extras[0][2])
+            yield frame, seconds + nanoseconds / 1e9
+
+
+def enlarge_buffers(raw: socket.socket) -> None:
+    """Give a socket buffers beyond the machine's limit, which a namespace cannot raise."""
+    raw.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, _BUFFER_BYTES)
+    raw.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _BUFFER_BYTES)
+
+
+def overflowed_frames(raw: socket.socket) -> int:
+    """The frames that a packet socket had no room for since the last call."""
+    return int(struct.unpack("II", raw.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, 8))[1])
+
+
+def packet_sockets_of(pid: int) -> Iterator[socket.socket]:
+    """Each packet socket of a process in this network namespace, borrowed until the next one is asked for."""
+    with open("/proc/net/packet") as table:
+        inodes = {f"socket:[{line.split()[-1]}]" for line in table}
+    process = os.pidfd_open(pid)
+    try:
+        for number in os.listdir(f"/proc/{pid}/fd"):
+            try:
+                if os.readlink(f"/proc/{pid}/fd/{number}") not in inodes:
+                    continue
+            except FileNotFoundError:
+                continue
+            copy = _libc.syscall(_SYS_PIDFD_GETFD, process, int(number), 0)
+            if copy < 0:
+                cause = os.strerror(ctypes.get_errno())
+                raise MachineError(f"cannot reach Open vSwitch's sockets ({cause}): the lab needs Linux 5.6")
+            with socket.socket(fileno=copy) as raw:
+                yield raw
+    finally:
+        os.close(process)
+
+
+@contextmanager
+def network_namespace_of(pid: int) -> Iterator[None]:
+    """Sockets opened in this block belong to the network namespace of process `pid`."""
+    with open("/proc/self/ns/net") as home, open(f"/proc/{pid}/ns/net") as away:
+        if _libc.setns(away.fileno(), _CLONE_NEWNET):
+            raise MachineError(f"cannot enter a host's namespace: {os.strerror(ctypes.get_errno())}")
+        try:
+            yield
+        finally:
+            _libc.setns(home.fileno(), _CLONE_NEWNET)
+
+
+def set_urgency(thread: int, priority: int) -> None:
+    """Run a thread ahead of the machine's other work (0: no longer), where real-time scheduling is allowed.
+
+    Where it is not, a stall shows in the measurement and the verdict says so.
+    """
+    with suppress(PermissionError, ProcessLookupError):
+        os.sched_setscheduler(thread, os.SCHED_RR if priority else os.SCHED_OTHER, os.sched_param(priority))

@@ -1,0 +1,146 @@
+"""The main job: emulate a network, load it, and say whether the guarantee held."""
+
+from __future__ import annotations
+
+import signal
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..allocation import InputError, Network, make_plan
+from ..allocation.errors import unknown
+from . import disruptions, judge, loads
+from .judge import Evidence, Finding
+from .lab import open_idle_lab
+from .loads import Load
+from .machine import check_machine
+from .options import DEFAULT_DURATION_S, DEFAULT_SCENARIOS, SCENARIOS, LabOptions
+from .results import ScenarioResult, Verification
+from .scale import pick_scale, work_of, work_of_one_transfer
+
+if TYPE_CHECKING:
+    from ..allocation import Plan
+    from .emulation import Emulation
+
+Progress = Callable[[str], None]
+
+_STEADY: dict[str, tuple[Callable[[Plan, float], Load], Callable[[Evidence], Finding]]] = {
+    "full": (loads.full, judge.full),
+    "rogue": (loads.rogue, judge.rogue),
+    "flood": (loads.flood, judge.flood),
+    "control": (loads.control, judge.control),
+}
+_MAX_DURATION_S = 3600
+
+
+def verify(
+    network: Network,
+    scenarios: Sequence[str] = DEFAULT_SCENARIOS,
+    *,
+    duration_s: float = DEFAULT_DURATION_S,
+    scale: float | None = None,
+    options: LabOptions | None = None,
+    pcap: Path | None = None,
+    progress: Progress = lambda _: None,
+) -> Verification:
+    """Run the scenarios on an emulation of `network`. Needs root.
+
+    Without `scale`, the capacities are scaled down to what this machine can carry. With `pcap`, what each host
+    receives is saved in that folder. A failed check is a verdict, not an exception.
+    """
+    options = options or LabOptions()
+    for name in scenarios:
+        if name not in SCENARIOS:
+            raise InputError(unknown("scenario", name, SCENARIOS))
+    if not scenarios:
+        raise InputError(f"name at least one scenario of {', '.join(SCENARIOS)}")
+    if not 1 <= duration_s <= _MAX_DURATION_S:
+        raise InputError(f"the duration must be 1 to {_MAX_DURATION_S} seconds, not {duration_s:g}")
+    if pcap:
+        try:
+            pcap.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{pcap}: cannot make this folder: {error.strerror}") from None
+    chosen = [name for name in SCENARIOS if name in scenarios]
+
+    def work(plan: Plan) -> float:
+        builders = (_STEADY[name][0] if name in _STEADY else loads.full for name in chosen)
+        return work_of((build(plan, duration_s) for build in builders), options.meters)
+
+    with _started(network, scale, options, work, progress) as (lab, scale):
+        plan = lab.plan()
+        results = []
+        metered = options.meters
+        for name in chosen:
+            progress(f"Scenario {name} ...")
+            if metered != (wanted := options.meters and name != "control"):
+                lab.start_controller(metered := wanted)
+            results.append(_run(lab, plan, name, duration_s, metered, pcap and pcap.resolve() / name))
+    return Verification(plan, scale, tuple(results))
+
+
+def interact(
+    network: Network,
+    *,
+    scale: float | None = None,
+    options: LabOptions | None = None,
+    progress: Progress = lambda _: None,
+) -> None:
+    """Emulate `network`, and hand standard input to Mininet's prompt until it ends. Needs root."""
+    with _started(network, scale, options or LabOptions(), work_of_one_transfer, progress) as (lab, _):
+        for name, alias in lab.aliases().items():
+            if name != alias:
+                progress(f"{name} is called {alias} at the prompt.")
+        # At the prompt, Ctrl-C interrupts the running command, not the lab.
+        previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
+        try:
+            lab.prompt()
+        finally:
+            signal.signal(signal.SIGINT, previous)
+
+
+@contextmanager
+def _started(
+    network: Network,
+    scale: float | None,
+    options: LabOptions,
+    work: Callable[[Plan], float],
+    progress: Progress,
+) -> Iterator[tuple[Emulation, float]]:
+    if scale is not None:
+        network.scaled(scale)  # Refuses a bad scale before anything starts.
+    check_machine()
+    progress(f"Starting {len(network.switches)} switches and {len(network.hosts)} hosts ...")
+    with open_idle_lab(network, options) as lab:
+        if scale is None:
+            scale = pick_scale(lab.frames_per_second(), work(make_plan(network)))
+            progress(f"Scale {scale:g}: every capacity is multiplied by this to suit the machine (--scale).")
+        lab.start(scale)
+        yield lab, scale
+
+
+def _run(
+    lab: Emulation, plan: Plan, name: str, duration_s: float, metered: bool, pcap: Path | None
+) -> ScenarioResult:
+    def untested(reason: str) -> ScenarioResult:
+        return ScenarioResult(name, "inconclusive", reason, metered, 0.0, (), ())
+
+    if not plan.paths:
+        return untested("no pair of hosts has a guaranteed path, so there is nothing to send")
+    if not any(path.meter_kbps for path in plan.paths):
+        return untested("every path is below the 1 kbps that a meter needs; raise --scale")
+    if name == "reload":
+        evidence, finding = disruptions.reload(lab, duration_s, pcap)
+    elif name == "restart":
+        evidence, finding = disruptions.restart(lab, duration_s, pcap, meters=metered)
+    elif name == "failover":
+        if not (failover := disruptions.failover(lab, duration_s, pcap)):
+            return untested("no link in use has a metered way around it, so there is nothing to fail over to")
+        evidence, finding = failover.evidence, failover.finding
+    else:
+        build, decide = _STEADY[name]
+        load = build(plan, duration_s)
+        evidence = Evidence(plan, load, lab.measure(load.streams(plan, duration_s), duration_s, pcap))
+        finding = decide(evidence)
+    return evidence.result(name, finding, metered)

@@ -1,0 +1,111 @@
+"""A network as a Mininet topology."""
+
+import re
+import subprocess
+from typing import Any
+
+from mininet.cli import CLI
+from mininet.link import Link as MininetLink
+from mininet.link import TCIntf
+from mininet.node import Host as MininetHost
+from mininet.topo import Topo
+
+from ..allocation import InputError, LinkLoad, MachineError, Network, make_plan
+from .shaping import tc_commands
+
+# Interface names have 15 characters at most, and Mininet appends -eth<port>.
+_MAX_DEVICE_NAME = 15
+_MAX_PORT = 65279
+_PLAIN_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
+_RESERVED = {"lo", "c0", "all", "default", *(name[3:] for name in dir(CLI) if name.startswith("do_"))}
+
+
+def node_names(network: Network) -> dict[str, str]:
+    """The name in Mininet of each switch and host.
+
+    Mininet writes names into shell commands and interface names. A name that is short and plain is kept; any
+    other becomes s<n> or h<n>, by position.
+    """
+    nodes = [
+        (switch.name, "s", n, max((i.port for i in network.interfaces[switch.name]), default=0))
+        for n, switch in enumerate(network.switches, 1)
+    ]
+    nodes += [(host.name, "h", n, 0) for n, host in enumerate(network.hosts, 1)]
+    names = {
+        name: name
+        for name, _, _, port in nodes
+        if _PLAIN_NAME.fullmatch(name)
+        and name not in _RESERVED
+        and len(device_name(name, port)) <= _MAX_DEVICE_NAME
+    }
+    taken = set(names)
+    for name, letter, n, _ in nodes:
+        if name not in names:
+            while f"{letter}{n}" in taken:
+                n += 1
+            names[name] = f"{letter}{n}"
+            taken.add(names[name])
+    return names
+
+
+def device_name(node: str, port: int) -> str:
+    """What Mininet calls the interface on this port of a node."""
+    return f"{node}-eth{port}"
+
+
+def shape(node: Any, commands: list[str]) -> None:
+    """Run tc commands on a Mininet node."""
+    tc = node.popen(["tc", "-batch", "-"], stdin=subprocess.PIPE, text=True)
+    _, errors = tc.communicate("\n".join(commands) + "\n")
+    if tc.returncode:
+        raise MachineError(f"cannot shape the links (the kernel needs HTB and u32): {errors.strip()}")
+
+
+class QuietHost(MininetHost):  # type: ignore[misc]
+    """A host that sends nothing unasked, and only whole frames with their checksums filled in."""
+
+    def config(self, **params: Any) -> Any:
+        """Set the addresses, and put every other host on the local link."""
+        device = self.defaultIntf()
+        self.cmd("sysctl -qw net.ipv6.conf.all.disable_ipv6=1")
+        # With checksum offload, ping crosses userspace Open vSwitch and TCP does not. Turning it off also
+        # stops segments of 64 KB, which a kernel meter would charge whole.
+        self.cmd(f"ethtool -K {device} tx off")
+        return super().config(**{**params, "defaultRoute": f"dev {device}"})
+
+
+class ShapedInterface(TCIntf):  # type: ignore[misc]
+    """An interface with gmanet's queues. As a TCIntf, it is shaped again after Open vSwitch wipes it."""
+
+    def config(self, load: LinkLoad, dscps: tuple[int, ...], **_: Any) -> None:
+        """Bring the interface up with fresh queues."""
+        self.cmd(f"ip link set {self} up; tc qdisc del dev {self} root")
+        shape(self.node, tc_commands(self.name, load, dscps))
+
+
+class NetworkTopo(Topo):  # type: ignore[misc]
+    """The switches, hosts and links of a network, with its datapath ids, port numbers and addresses."""
+
+    def build(self, network: Network, shaped: bool = True) -> None:
+        """Add the nodes and links. With `shaped`, each link gets its capacity and the plan's buffer."""
+        for name, interfaces in network.interfaces.items():
+            if interfaces and interfaces[-1].port > _MAX_PORT:
+                raise InputError(
+                    f"switch {name!r} has port {interfaces[-1].port}, but Open vSwitch's end at {_MAX_PORT}"
+                )
+        names = node_names(network)
+        loads = {(load.source, load.port): load for load in make_plan(network).links} if shaped else {}
+        dscps = network.paths.dscp[: network.paths.k]
+        for switch in network.switches:
+            self.addSwitch(names[switch.name], dpid=f"{switch.dpid:016x}", protocols="OpenFlow13")
+        for host in network.hosts:
+            self.addHost(names[host.name], cls=QuietHost, ip=f"{host.address}/32", mac=host.mac)
+        cables = [(host.name, 0, host.switch, host.port) for host in network.hosts]
+        cables += [(link.a, link.a_port, link.b, link.b_port) for link in network.links]
+        for a, a_port, b, b_port in cables:
+            options: dict[str, Any] = {"cls": MininetLink}
+            if shaped:
+                options["intf"] = ShapedInterface
+                options["params1"] = {"load": loads[a, a_port], "dscps": dscps}
+                options["params2"] = {"load": loads[b, b_port], "dscps": dscps}
+            self.addLink(names[a], names[b], port1=a_port, port2=b_port, **options)

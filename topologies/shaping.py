@@ -1,0 +1,47 @@
+"""A link's two queues as Linux traffic control: guaranteed traffic strictly first, all within the capacity.
+
+The classes have the numbers that Open vSwitch's kernel datapath gives to OpenFlow queues 0 and 1. Its
+userspace datapath ignores `set_queue`, so there, and on hosts, filters pick the class by DSCP.
+"""
+
+from collections.abc import Iterable
+
+from ..allocation import LinkLoad
+from ..allocation.units import MAX_FRAME_BYTES
+
+BEST_EFFORT_HANDLE = "10:"
+GUARANTEED_HANDLE = "20:"
+
+_BEST_EFFORT_DELAY_S = 0.05
+_BEST_EFFORT_MIN_FRAMES = 16
+# A shaper that wakes up late loses the time beyond its burst, and a full link never wins it back.
+_SHAPER_BURST_S = 0.02
+_MAX_FIELD = 2**31 - 1
+
+
+def best_effort_frames(link: LinkLoad) -> int:
+    """The length of the link's best-effort queue."""
+    return max(_BEST_EFFORT_MIN_FRAMES, int(link.capacity_bps * _BEST_EFFORT_DELAY_S / 8 / MAX_FRAME_BYTES))
+
+
+def tc_commands(device: str, link: LinkLoad, dscps: Iterable[int]) -> list[str]:
+    """Lines for `tc -batch` that shape a device with no queues yet. `dscps` go to the guaranteed queue."""
+    rate = f"{max(8, int(link.capacity_bps))}bit"
+    burst = min(max(2 * MAX_FRAME_BYTES, int(link.capacity_bps * _SHAPER_BURST_S / 8)), _MAX_FIELD)
+    ceiling = f"ceil {rate} cburst {burst} quantum {MAX_FRAME_BYTES}"
+    on = f"add dev {device}"
+    return [
+        f"qdisc {on} root handle 1: htb default 1",
+        f"class {on} parent 1: classid 1:fffe htb rate {rate} burst {burst} {ceiling}",
+        # Best effort has no rate of its own to speak of: it only borrows what is left.
+        f"class {on} parent 1:fffe classid 1:1 htb rate 8bit burst 1 {ceiling} prio 1",
+        f"class {on} parent 1:fffe classid 1:2 htb rate {rate} burst {burst} {ceiling} prio 0",
+        # A tail drop fails the send, and userspace Open vSwitch then abandons the rest of its batch for that
+        # port, guaranteed frames included. A head drop does not fail the send.
+        f"qdisc {on} parent 1:1 handle {BEST_EFFORT_HANDLE} pfifo_head_drop limit {best_effort_frames(link)}",
+        f"qdisc {on} parent 1:2 handle {GUARANTEED_HANDLE} bfifo limit {min(link.buffer_bytes, _MAX_FIELD)}",
+        *(
+            f"filter {on} parent 1: protocol ip prio 1 u32 match ip dsfield {dscp << 2:#x} 0xfc flowid 1:2"
+            for dscp in dscps
+        ),
+    ]
