@@ -14,7 +14,7 @@ from ..topologies.saving import save_text
 from .options import load_with_options, network_argument, network_source, paths_option, scale_option
 from .output import json_option, note, print_json
 from .plan_tables import print_conclusion, print_diff, print_plan
-from .planning import adjusted, plan_with_progress, protect_inputs
+from .planning import adjusted, check_outputs, plan_with_progress
 
 
 @click.command("plan")
@@ -65,7 +65,7 @@ def command(
         other = "--json" if as_json else "--diff"
         raise click.UsageError(f"--csv and {other} cannot both use standard output: give --csv a FILE")
     csv_file = None if print_csv else csv_file
-    protect_inputs([csv_file, report], [network_source(), old_source])
+    check_outputs([csv_file, report], [network_source(), old_source])
     network, partial, diff = adjusted(network, paths, scale), src is not None or dst is not None, None
     if old_source is None:
         plan = plan_with_progress(network, algorithm, src, dst)

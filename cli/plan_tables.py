@@ -15,6 +15,7 @@ Row = TypeVar("Row")
 
 _ALWAYS_LISTED = 60
 _EXCERPT = 15
+_LONGEST_ROUTE = 7
 
 
 def counted(number: int, noun: str, plural: str = "") -> str:
@@ -37,7 +38,7 @@ def print_plan(plan: Plan, *, everything: bool, partial: bool) -> None:
     sizes = counted(len(network.switches), "switch", "switches"), counted(len(network.links), "link")
     click.echo(f"{', '.join(sizes)}, {counted(len(network.hosts), 'host')}; algorithm {plan.algorithm}")
     if plan.paths:
-        _print_paths(plan, everything or partial)
+        _print_paths(plan, everything, partial)
         _print_links(plan, everything, partial)
     if plan.unreachable:
         pairs = excerpt("Pairs without a path", plan.unreachable, "first", everything)
@@ -60,9 +61,10 @@ def print_conclusion(plan: Plan, *, everything: bool, partial: bool) -> None:
             f"No guarantee: {'paths.pairs lists no such pair' if listed else 'there is no pair of hosts'}."
         )
     if small := [path.allocation_bps for path in plan.paths if not path.meter_kbps]:
+        share = sum(small) / (sum(rates) or 1)
         click.echo(
             f"Too small for a meter (under 1 kbps), so best effort only: {counted(len(small), 'path')}, "
-            f"with {100 * sum(small) / (sum(rates) or 1):.3g}% of the allocated bandwidth."
+            f"with {f'{share:.2%}' if share >= 1e-4 else 'under 0.01%'} of the allocated bandwidth."
         )
     if plan.unreachable:
         click.echo(
@@ -96,8 +98,9 @@ def print_diff(diff: PlanDiff, *, everything: bool) -> None:
             print_table(("from", "to", "old", "new", "change", "note"), rows, "llrrrl")
 
 
-def _print_paths(plan: Plan, everything: bool) -> None:
-    shown = excerpt("Paths", sorted(plan.paths, key=lambda path: path.allocation_bps), "smallest", everything)
+def _print_paths(plan: Plan, everything: bool, partial: bool) -> None:
+    by_size = sorted(plan.paths, key=lambda path: path.allocation_bps)
+    shown = excerpt("Paths", by_size, "smallest", everything or partial)
     rows = (
         (
             path.src,
@@ -106,17 +109,18 @@ def _print_paths(plan: Plan, everything: bool) -> None:
             format_rate(path.allocation_bps),
             f"{path.meter_kbps:,}" if path.meter_kbps else "none",
             f"{path.burst_kbit:,}" if path.meter_kbps else "-",
-            _route(plan, path),
+            _route(plan, path, whole=everything or len(plan.paths) <= _EXCERPT),
         )
         for path in (plan.paths if len(shown) == len(plan.paths) else shown)
     )
     print_table(("from", "to", "DSCP", "allocation", "meter kbps", "burst kbit", "switches"), rows, "llrrrrl")
 
 
-def _route(plan: Plan, path: PlannedPath) -> str:
-    return " > ".join(
-        [path.hops[0].switch, *(_far_end(plan, hop.switch, hop.out_port) for hop in path.hops[:-1])]
-    )
+def _route(plan: Plan, path: PlannedPath, whole: bool) -> str:
+    names = [path.hops[0].switch, *(_far_end(plan, hop.switch, hop.out_port) for hop in path.hops[:-1])]
+    if len(names) > _LONGEST_ROUTE and not whole:
+        names[2:-2] = [f"[{len(names) - 4} more]"]
+    return " > ".join(names)
 
 
 def _far_end(plan: Plan, switch: str, port: int) -> str:

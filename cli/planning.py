@@ -1,12 +1,14 @@
 """The steps that `plan`, `explain` and `fit` share."""
 
 import os
-import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from ..allocation import InputError, Network, Plan, make_plan
+from ..allocation.limits import check_path_count
 from ..allocation.pairs import pairs_between
+from ..topologies.saving import check_writable
 from .output import note
+from .progress import progress
 
 _QUICK_PATHS = 20_000
 
@@ -20,22 +22,27 @@ def adjusted(network: Network, paths: int | None, scale: float | None) -> Networ
 def plan_with_progress(
     network: Network, algorithm: str = "gma", src: str | None = None, dst: str | None = None
 ) -> Plan:
-    """Plan the pairs from `src` to `dst`. A long run shows a bar on a terminal, and a line in a log."""
+    """Plan the pairs from `src` to `dst`. A long run says so, and shows its progress."""
     pairs, count = pairs_between(network, src, dst)
+    check_path_count(count, network.paths.k)
     if count * network.paths.k > _QUICK_PATHS:
-        if sys.stderr.isatty():
-            from tqdm import tqdm
+        note(f"planning {count:,} pairs of hosts")
+    with progress("planning") as report:
 
-            pairs = tqdm(pairs, "planning", count, leave=False, unit=" pairs", unit_scale=True)
-        else:
-            note(f"planning {count:,} pairs of hosts")
-    return make_plan(network, algorithm=algorithm, pairs=pairs)
+        def counted_pairs() -> Iterator[tuple[str, str]]:
+            for done, pair in enumerate(pairs):
+                if not done % 100:
+                    report(done, count)
+                yield pair
+
+        return make_plan(network, algorithm=algorithm, pairs=counted_pairs())
 
 
-def protect_inputs(outputs: Iterable[str | None], inputs: Iterable[str | None]) -> None:
-    """Refuse to write over a file that this run reads, or to write one file twice."""
+def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None]) -> None:
+    """Before any work, refuse a file that cannot be written, that this run reads, or that is named twice."""
     taken = {os.path.realpath(name) for name in inputs if name}
     for name in filter(None, outputs):
         if os.path.realpath(name) in taken:
             raise InputError(f"will not write over {name}, which this run also uses: choose another name")
+        check_writable(name)
         taken.add(os.path.realpath(name))

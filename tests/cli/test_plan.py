@@ -156,3 +156,13 @@ def test_the_report_is_written_also_when_the_check_fails(tmp_path, example):
     page = (tmp_path / "plan.html").read_text()
     assert "<title>gmanet: example.yaml</title>" in page
     assert "A1 promises more than there is. Matrix entries exceeded: 4." in page
+
+
+def test_long_routes_are_cut_short_unless_asked_for():
+    assert "s11 > s1 > [8 more] > s10 > s20" in plan("tight:10", "--from", "h11").stdout
+    assert "s3 > s4 > s5 > s6 > s7 > s8" in plan("tight:10", "--from", "h11", "--to", "h20").stdout
+
+
+def test_a_plan_above_the_limit_is_refused_but_one_source_is_not():
+    assert "above the limit" in plan("ba:2300,1").stderr
+    assert "1 path of" in plan("ba:2300,1", "--from", "h1", "--to", "h2300").stdout
