@@ -1,10 +1,16 @@
 """Results as plain data: what the commands print with `--json`."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 from ..allocation import LinkLoad, Plan, PlannedPath
 from ..allocation.diff import KINDS, PlanDiff
 from ..allocation.explain import Explanation, PairExplanation, Step
+
+if TYPE_CHECKING:
+    from ..allocation.fit import FitResult
+    from ..allocation.score import Score
 
 Record = dict[str, Any]
 
@@ -75,6 +81,39 @@ def diff_record(diff: PlanDiff) -> Record:
             }
             for change in diff.changes
         ],
+    }
+
+
+def fit_record(result: FitResult) -> Record:
+    """Before and after a fit, and the demands that are not met."""
+    return {
+        "improved": result.improved,
+        "before": _score(result.before),
+        "after": _score(result.after),
+        "unmet": [
+            {
+                "src": unmet.src,
+                "dst": unmet.dst,
+                "demand_bps": unmet.demand_bps,
+                "metered_bps": unmet.metered_bps,
+                "no_guarantee": unmet.reason,
+                "bottleneck": unmet.bottleneck and _entry(unmet.bottleneck),
+                "link": unmet.link and {**_link(unmet.link), "demand_bps": unmet.link_demand_bps},
+            }
+            for unmet in result.unmet
+        ],
+    }
+
+
+def _score(score: Score) -> Record:
+    return {
+        "smallest_bps": score.smallest_bps,
+        "median_bps": score.median_bps,
+        "geometric_mean_bps": score.geometric_mean_bps,
+        "total_bps": score.total_bps,
+        "unmetered_pairs": score.unmetered_pairs,
+        "demands_met": score.met,
+        "served": score.served,
     }
 
 
