@@ -1,0 +1,95 @@
+"""What the Open vSwitch bridge of one switch must be like before the controller can use it."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+from ..allocation import InputError, LinkLoad, Plan
+from ..allocation.errors import quoted, unknown
+
+Datapath = Literal["kernel", "user"]
+
+# Linux allows more, but these are safe in Open vSwitch's, tc's and a shell's syntax alike.
+_DEVICE = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.-]{0,14}")
+_DEVICE_RULE = "use up to 15 letters, digits, '_', '.' or '-'"
+_MAX_PORT = 0xFEFF
+
+
+@dataclass(frozen=True, slots=True)
+class BridgePort:
+    """The Linux device behind one interface of the switch, and the link that leaves through it."""
+
+    interface: str
+    number: int
+    device: str
+    link: LinkLoad
+
+
+@dataclass(frozen=True, slots=True)
+class Bridge:
+    """A bridge. `controller` is an Open vSwitch target, such as `tcp:127.0.0.1:6653`.
+
+    `dscps` are the code points that the ports must sort into the guaranteed queue by themselves: none on the
+    kernel datapath, which obeys `set_queue`.
+    """
+
+    name: str
+    dpid: int
+    datapath: Datapath
+    controller: str
+    ports: tuple[BridgePort, ...]
+    dscps: tuple[int, ...]
+
+
+def plan_bridge(
+    plan: Plan,
+    switch: str,
+    controller: str,
+    *,
+    devices: Iterable[tuple[str, str]] = (),
+    name: str | None = None,
+    datapath: Datapath = "kernel",
+) -> Bridge:
+    """The bridge for `switch`, by default of the same name.
+
+    `devices` pairs an interface's name or port number with a Linux device. Any other interface is on
+    `<bridge>-eth<port>`, as in Mininet.
+    """
+    network = plan.network
+    if switch not in network.switch_by_name:
+        raise InputError(unknown("switch", switch, network.switch_by_name))
+    name = switch if name is None else name
+    if not _DEVICE.fullmatch(name):
+        raise InputError(f"{quoted(name)} cannot be a bridge's name: with --bridge, {_DEVICE_RULE}")
+    interfaces = network.interfaces[switch]
+    numbers = {str(i.port): i.port for i in interfaces} | {i.name: i.port for i in interfaces}
+    chosen: dict[int, str] = {}
+    for key, device in devices:
+        if key not in numbers:
+            raise InputError(f"--port: on switch {quoted(switch)}, {unknown('interface', key, numbers)}")
+        if chosen.setdefault(numbers[key], device) != device:
+            raise InputError(f"--port: the interface {quoted(key)} is given two devices")
+    links = {link.port: link for link in plan.links if link.source == switch}
+    ports = tuple(
+        BridgePort(i.name, i.port, chosen.get(i.port, f"{name}-eth{i.port}"), links[i.port])
+        for i in interfaces
+    )
+    _check_ports(name, ports)
+    dscps = network.paths.dscp[: network.paths.k] if datapath == "user" else ()
+    return Bridge(name, network.switch_by_name[switch].dpid, datapath, controller, ports, dscps)
+
+
+def _check_ports(bridge: str, ports: Iterable[BridgePort]) -> None:
+    users = {bridge: "the bridge itself"}
+    for port in ports:
+        user = f"the interface {quoted(port.interface)}"
+        if port.number > _MAX_PORT:
+            raise InputError(f"{user} is on port {port.number}, and Open vSwitch's ports end at {_MAX_PORT}")
+        if not _DEVICE.fullmatch(port.device):
+            raise InputError(
+                f"{quoted(port.device)} cannot be the device of {user}: "
+                f"with --port {port.number}=DEVICE, {_DEVICE_RULE}"
+            )
+        if users.setdefault(port.device, user) != user:
+            raise InputError(f"the device {port.device} cannot be both {users[port.device]} and {user}")

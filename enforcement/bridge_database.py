@@ -1,0 +1,114 @@
+"""The one ovs-vsctl transaction that turns what Open vSwitch's database holds into a `Bridge`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from ..allocation import InputError
+from .bridge import Bridge
+
+# The key in `external_ids` that marks the ports which gmanet added, and so may remove.
+OWNER_KEY = "gmanet"
+# Open vSwitch's own HTB cannot be given a buffer size. With this type it leaves a port's queues alone.
+HANDS_OFF_QOS = "linux-noop"
+
+Command = tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class FoundPort:
+    """A port in the database. `number` is the one in use; `qos` is the type of its QoS record."""
+
+    bridge: str
+    number: int | None
+    requested_number: int | None
+    qos: str | None
+    ours: bool
+
+
+@dataclass(frozen=True, slots=True)
+class FoundBridge:
+    """A bridge in the database. `settings` has `column` and `column:key`, as ovs-vsctl writes them."""
+
+    settings: Mapping[str, str]
+    controllers: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Database:
+    """Bridges and ports by name, and the UUID of a QoS record of the hands-off type. Empty by default."""
+
+    bridges: Mapping[str, FoundBridge] = field(default_factory=dict)
+    ports: Mapping[str, FoundPort] = field(default_factory=dict)
+    hands_off_qos: str | None = None
+
+
+def database_changes(bridge: Bridge, found: Database) -> list[Command]:
+    """The ovs-vsctl commands that are still needed. Raises `InputError` if something is in the way."""
+    _refuse_conflicts(bridge, found)
+    return _bridge_changes(bridge, found.bridges.get(bridge.name)) + _port_changes(bridge, found)
+
+
+def _settings(bridge: Bridge) -> dict[str, str]:
+    return {
+        "datapath_type": "system" if bridge.datapath == "kernel" else "netdev",
+        "protocols": "OpenFlow13",
+        # Without its controller the switch keeps its rules, rather than turn into a learning switch.
+        "fail_mode": "secure",
+        "other_config:datapath-id": f"{bridge.dpid:016x}",
+        # In-band control adds hidden rules that would forward some frames past the meters.
+        "other_config:disable-in-band": "true",
+    }
+
+
+def _bridge_changes(bridge: Bridge, found: FoundBridge | None) -> list[Command]:
+    commands: list[Command] = [] if found else [("add-br", bridge.name)]
+    have = found.settings if found else {}
+    if wrong := [f"{key}={value}" for key, value in _settings(bridge).items() if have.get(key) != value]:
+        commands.append(("set", "Bridge", bridge.name, *wrong))
+    if not found or found.controllers != (bridge.controller,):
+        target = f'target="{bridge.controller}"'
+        commands.append(("--id=@controller", "create", "Controller", target, "max_backoff=1000"))
+        commands.append(("set", "Bridge", bridge.name, "controller=@controller"))
+    return commands
+
+
+def _port_changes(bridge: Bridge, found: Database) -> list[Command]:
+    devices = {port.device for port in bridge.ports}
+    commands: list[Command] = [
+        ("del-port", bridge.name, device)
+        for device, port in found.ports.items()
+        if port.bridge == bridge.name and port.ours and device not in devices
+    ]
+    qos = found.hands_off_qos
+    for port in bridge.ports:
+        have = found.ports.get(port.device)
+        if not have:
+            commands.append(("add-port", bridge.name, port.device, f"external_ids:{OWNER_KEY}=true"))
+        if not have or have.requested_number != port.number:
+            commands.append(("set", "Interface", port.device, f"ofport_request={port.number}"))
+        if not have or have.qos != HANDS_OFF_QOS:
+            if not qos:
+                qos = "@qos"
+                commands.append((f"--id={qos}", "create", "QoS", f"type={HANDS_OFF_QOS}"))
+            commands.append(("set", "Port", port.device, f"qos={qos}"))
+    return commands
+
+
+def _refuse_conflicts(bridge: Bridge, found: Database) -> None:
+    key = "other_config:datapath-id"
+    faults = [
+        f"the bridge {name} has datapath id {bridge.dpid} already: keep it with --bridge {name}, or delete it"
+        for name, other in found.bridges.items()
+        if name != bridge.name and other.settings.get(key) == _settings(bridge)[key]
+    ]
+    devices = {port.device for port in bridge.ports}
+    numbers = {port.number for port in bridge.ports}
+    for device, port in found.ports.items():
+        cure = f"Remove it with: ovs-vsctl del-port {port.bridge} {device}"
+        if port.bridge != bridge.name:
+            if device in devices or device == bridge.name:
+                faults.append(f"{device} is a port of the bridge {port.bridge}. {cure}")
+        elif device not in devices and not port.ours and {port.number, port.requested_number} & numbers:
+            faults.append(f"{device} has a port number that the network gives to another interface. {cure}")
+    if faults:
+        raise InputError("\n".join(faults))

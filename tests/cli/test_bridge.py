@@ -1,0 +1,50 @@
+import os
+import subprocess
+
+import pytest
+from click.testing import CliRunner
+from own_bridges import CLEARING
+
+from gmanet.cli.main import main
+
+
+def bridge(*args):
+    return CliRunner().invoke(main, ["bridge", *map(str, args)])
+
+
+def test_the_script_has_the_plans_capacity_and_buffer():
+    script = bridge(CLEARING, "bern", "--port", "geneva=eth7", "--controller", "192.0.2.1:6653").stdout
+    assert "dev eth7 parent 1:fffe classid 1:2 htb rate 10000000bit" in script
+    assert f"dev eth7 parent 1:2 handle 20: bfifo limit {(600_000 + 300_000) // 8 + 1514}\n" in script
+    assert "set Interface eth7 ofport_request=3" in script
+    assert 'target="tcp:192.0.2.1:6653"' in script
+    subprocess.run(["sh", "-n"], input=script, text=True, check=True)
+
+
+@pytest.mark.parametrize(
+    ("args", "message"),
+    [(["bren"], "did you mean"), (["bern", "--port", "eth0"], "INTERFACE=DEVICE")],
+)
+def test_bad_input(args, message):
+    result = bridge(CLEARING, *args)
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert message in result.stderr
+
+
+@pytest.mark.parametrize("target", ["ssl:192.0.2.1:1", "tcp:[::1]:6653"])
+def test_controller_targets(target):
+    assert f'target="{target}"' in bridge(CLEARING, "bern", "--controller", target).stdout
+
+
+@pytest.mark.parametrize("given", ["", "192.0.2.1", "name:6653", "0.0.0.0:6653", "192.0.2.1:0", 'a":1'])
+def test_bad_controller_targets(given):
+    result = bridge(CLEARING, "bern", "--controller", given)
+    assert result.exit_code == 2
+    assert "write an IP address and a port" in result.stderr
+
+
+def test_apply_needs_root(monkeypatch):
+    monkeypatch.setattr(os, "geteuid", lambda: 1000)
+    result = bridge(CLEARING, "bern", "--apply")
+    assert result.exit_code == 3
+    assert "sudo" in result.stderr

@@ -1,0 +1,161 @@
+"""`gmanet bridge --apply` on a real Open vSwitch."""
+
+import re
+
+import pytest
+from own_bridges import CLEARING, check_guaranteed_traffic_goes_first, check_paths_are_metered, open_machine
+
+from gmanet.allocation import make_plan
+from gmanet.topologies import load_network
+
+pytestmark = pytest.mark.lab
+
+BERN = ("bern-eth1", "bern-eth2", "bern-eth3")
+
+
+@pytest.fixture(scope="module")
+def shared(tmp_path_factory):
+    with open_machine(load_network(CLEARING), tmp_path_factory.mktemp("bridge"), "user") as machine:
+        yield machine
+
+
+@pytest.fixture
+def machine(shared):
+    shared.strip()
+    return shared
+
+
+def state(machine):
+    """All that the set-up touches, with the records' UUIDs, and without what changes by itself."""
+    columns = {
+        "Open_vSwitch": "next_cfg",
+        "Bridge": "_uuid,name,ports,controller,fail_mode,protocols,other_config,datapath_type",
+        "Port": "_uuid,name,qos,external_ids",
+        "Interface": "_uuid,name,ofport",
+        "Controller": "_uuid,target",
+        "QoS": "_uuid,type",
+    }
+    shown = [
+        machine.output("ovs-vsctl", f"--columns={names}", "list", table) for table, names in columns.items()
+    ]
+    return shown + queues(machine)
+
+
+def queues(machine):
+    return [
+        machine.output("tc", kind, "show", "dev", d) for d in BERN for kind in ("qdisc", "class", "filter")
+    ]
+
+
+def ports(machine, bridge="bern"):
+    shown = machine.output("ovs-ofctl", "-O", "OpenFlow13", "show", bridge)
+    return {int(number): device for number, device in re.findall(r"^ (\d+)\((\S+)\):", shown, re.MULTILINE)}
+
+
+def test_the_bridges_meter_paths_and_put_them_first(machine):
+    machine.set_up()
+    for link in machine.lab.plan().links:
+        if link.port:
+            device = machine.lab.device(link.source, link.port)
+            assert machine.guaranteed_buffer_bytes(device) == link.buffer_bytes
+    check_paths_are_metered(machine.lab)
+    check_guaranteed_traffic_goes_first(machine.lab)
+
+    def traces():
+        return state(machine), machine.output("tc", "-s", "qdisc", "show", "dev", "bern-eth3").partition(
+            "bfifo"
+        )[2][:80]
+
+    before = traces()
+    assert machine.apply("bern") == "bern: nothing to change\n"
+    assert traces() == before
+    assert machine.lab.status()["in_sync"]
+
+
+def test_the_printed_script_does_what_apply_does(machine):
+    machine.output("sh", "-c", machine.bridge("bern").stdout)
+    assert ports(machine) == dict(enumerate(BERN, 1))
+    assert machine.output("ovs-vsctl", "get", "Bridge", "bern", "fail_mode", "datapath_id").split() == [
+        "secure",
+        '"0000000000000002"',
+    ]
+    assert machine.apply("bern") == "bern: nothing to change\n"
+
+
+def test_a_new_plan_resizes_the_queues_and_leaves_the_database_alone(machine):
+    machine.apply("bern")
+    database = state(machine)[:6]
+    assert machine.apply("bern", "--scale", "2").splitlines() == [f"{device}: queues set" for device in BERN]
+    link = next(k for k in make_plan(machine.network.scaled(2)).links if (k.source, k.port) == ("bern", 3))
+    assert machine.guaranteed_buffer_bytes("bern-eth3") == link.buffer_bytes
+    assert machine.output("tc", "class", "show", "dev", "bern-eth3").count("ceil 20Mbit") == 3
+    assert state(machine)[:6] == database
+
+
+def test_more_paths_get_their_filters(machine):
+    machine.apply("bern")
+    machine.apply("bern", "--paths", "2")
+    assert re.findall(r"match (\w+)/", machine.output("tc", "filter", "show", "dev", "bern-eth1")) == [
+        "00b80000",
+        "00bc0000",
+    ]
+
+
+def test_drift_is_repaired(machine):
+    machine.apply("bern")
+    before = queues(machine)
+    machine.output("tc", "qdisc", "replace", "dev", "bern-eth1", "root", "handle", "7:", "pfifo")
+    machine.output("ethtool", "-K", "bern-eth2", "gro", "on")
+    machine.output("ip", "link", "set", "bern-eth3", "down")
+    machine.output("ovs-vsctl", "set-fail-mode", "bern", "standalone", "--", "del-controller", "bern")
+    assert machine.apply("bern").splitlines() == [
+        "bern-eth1: queues set",
+        "bern-eth2: receive offloads turned off",
+        "bern-eth3: brought up",
+        "bern: bridge updated",
+    ]
+    assert queues(machine) == before
+    assert machine.output("ovs-vsctl", "get-fail-mode", "bern", "--", "get-controller", "bern").split() == [
+        "secure",
+        "tcp:127.0.0.1:6653",
+    ]
+
+
+def test_devices_can_be_swapped_and_replaced(machine):
+    machine.apply("bern")
+    machine.apply("bern", "--port", "zurich=bern-eth3", "--port", "3=bern-eth2", "--port", "1=geneva-eth1")
+    assert ports(machine) == {1: "geneva-eth1", 2: "bern-eth3", 3: "bern-eth2"}
+
+
+@pytest.mark.parametrize(
+    ("prepare", "undo", "args", "message"),
+    [
+        ("true", "true", ["--port", "geneva=absent"], "there is no device absent for the interface"),
+        (
+            "ip address add 10.9.9.9/32 dev bern-eth3",
+            "ip address flush dev bern-eth3",
+            [],
+            "bern-eth3 has the address 10.9.9.9",
+        ),
+        (
+            "ovs-vsctl add-br other -- set Bridge other datapath_type=netdev -- add-port other bern-eth3",
+            "ovs-vsctl del-br other",
+            [],
+            "ovs-vsctl del-port other bern-eth3",
+        ),
+    ],
+)
+def test_a_refusal_changes_nothing(machine, prepare, undo, args, message):
+    machine.output("sh", "-c", prepare)
+    before = state(machine)
+    done = machine.bridge("bern", *args, "--apply")
+    after = state(machine)
+    machine.output("sh", "-c", undo)
+    assert (done.returncode, after) == (2, before)
+    assert message in done.stderr
+
+
+def test_without_open_vswitch_it_says_how_to_start_it(machine, tmp_path):
+    done = machine.bridge("bern", "--apply", environment=[f"OVS_RUNDIR={tmp_path}"])
+    assert done.returncode == 3
+    assert "systemctl start openvswitch-switch" in done.stderr

@@ -1,0 +1,96 @@
+"""A lab whose bridges and queues come from `gmanet bridge`, and what must hold on it with either datapath."""
+
+import json
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+
+from gmanet.harness import LabOptions, Stream, open_lab
+from gmanet.topologies import dump_network
+
+CLEARING = Path(__file__).parents[2] / "examples" / "clearing.yaml"
+SECONDS = 3
+
+
+class Machine:
+    """The namespace of a lab's switches, as an operator's machine."""
+
+    def __init__(self, lab, file, datapath):
+        self.lab, self.file, self.datapath = lab, file, datapath
+        self.network = lab.plan().network
+
+    def run(self, *argv):
+        return self.lab.run(self.network.switches[0].name, [str(word) for word in argv], timeout_s=300)
+
+    def output(self, *argv):
+        done = self.run(*argv)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    def bridge(self, switch, *args, environment=()):
+        command = ("env", *environment, sys.executable, "-m", "gmanet.cli", "bridge", self.file, switch)
+        return self.run(*command, "--datapath", self.datapath, *args)
+
+    def apply(self, switch, *args):
+        done = self.bridge(switch, *args, "--apply")
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    def strip(self):
+        """Leave the cables alone, with no bridges and no queues."""
+        for switch, interfaces in self.network.interfaces.items():
+            self.output("ovs-vsctl", "--if-exists", "del-br", switch)
+            for interface in interfaces:
+                self.run("tc", "qdisc", "del", "dev", self.lab.device(switch, interface.port), "root")
+        self.output("ovs-vsctl", "--all", "destroy", "QoS")
+        assert "htb" not in self.output("tc", "qdisc", "show")
+
+    def set_up(self):
+        self.strip()
+        for switch in self.network.switch_by_name:
+            self.apply(switch)
+        self.lab.wait_in_sync()
+
+    def guaranteed_buffer_bytes(self, device):
+        qdiscs = json.loads(self.output("tc", "-json", "qdisc", "show", "dev", device))
+        return next(qdisc["options"]["limit"] for qdisc in qdiscs if qdisc["kind"] == "bfifo")
+
+
+@contextmanager
+def open_machine(network, folder, datapath):
+    file = folder / "network.yaml"
+    file.write_text(dump_network(network))
+    with open_lab(network, LabOptions(datapath)) as lab:
+        yield Machine(lab, file, datapath)
+
+
+def _payments(lab, times):
+    paths = [path for path in lab.plan().paths if path.dst == "clearing"]
+    return paths, [Stream.at_rate(p.src, p.dst, p.dscp, times * p.meter_kbps * 1000, SECONDS) for p in paths]
+
+
+def check_paths_are_metered(lab):
+    """Both banks start at once at 1.6 times their rates. Returns each one's share of rate * time + burst."""
+    paths, streams = _payments(lab, 1.6)
+    measured = lab.measure(streams, SECONDS)
+    assert measured.offered_share >= 0.98
+    assert not any(link.guaranteed.dropped for link in measured.links.values())
+    shares = []
+    for path, outcome in zip(paths, measured.outcomes, strict=True):
+        bits = outcome.received * outcome.stream.frame_bytes * 8
+        assert bits >= path.meter_kbps * 1000 * SECONDS
+        assert bits <= (path.meter_kbps * (measured.sending_s + measured.stall_s) + path.burst_kbit) * 1000
+        shares.append(bits / ((path.meter_kbps * SECONDS + path.burst_kbit) * 1000))
+    return shares
+
+
+def check_guaranteed_traffic_goes_first(lab):
+    """The payments take 90% of a link that is flooded at twice its capacity. Returns the three outcomes."""
+    _, streams = _payments(lab, 1)
+    measured = lab.measure([*streams, Stream.at_rate("internet", "clearing", 0, 20e6, SECONDS)], SECONDS)
+    *payments, flood = measured.outcomes
+    assert measured.offered_share >= 0.98
+    assert [outcome.lost for outcome in payments] == [0, 0]
+    # The flood gets the tenth of the link that is left, which is a twentieth of what it sends.
+    assert 0.04 < flood.received / flood.sent < 0.08
+    return measured.outcomes
