@@ -1,0 +1,63 @@
+# Example Prometheus alerts. They expect the controller's --http address to be scraped as the job "gmanet".
+groups:
+  - name: gmanet
+    rules:
+      - alert: GmanetControllerDown
+        expr: up{job="gmanet"} == 0 or absent(up{job="gmanet"})
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: The controller does not answer. Switches keep their rules, but nothing is rerouted.
+
+      - alert: GmanetSwitchDisconnected
+        expr: gmanet_switch_connected == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: Switch {{ $labels.switch }} is not connected to the controller.
+
+      - alert: GmanetSwitchOutOfSync
+        expr: gmanet_switch_in_sync == 0 and gmanet_switch_connected == 1
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: Switch {{ $labels.switch }} does not hold the plan. See `gmanet status`.
+
+      - alert: GmanetLinkMiswired
+        expr: gmanet_link_miswired == 1
+        labels: {severity: critical}
+        annotations:
+          summary: Link {{ $labels.link }} is not cabled as the network file says.
+
+      - alert: GmanetLinkDown
+        expr: gmanet_link_up == 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: Link {{ $labels.link }} is down. Its paths are rerouted where the policies allow.
+
+      - alert: GmanetReloadFailed
+        expr: gmanet_config_last_reload_successful == 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: The network file was refused. The one before it is in force until the controller restarts.
+
+      - alert: GmanetSwitchRefusesChanges
+        expr: increase(gmanet_openflow_errors_total[10m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Switch {{ $labels.switch }} answered a change with an error.
+
+      - alert: GmanetSwitchRepaired
+        expr: increase(gmanet_repairs_total[30m]) > 2
+        labels: {severity: warning}
+        annotations:
+          summary: Something keeps changing gmanet's rules on switch {{ $labels.switch }}.
+
+      - alert: GmanetPathOverAllocation
+        expr: rate(gmanet_path_dropped_bytes_total[5m]) > 0.1 * gmanet_path_meter_bytes_per_second
+        for: 10m
+        labels: {severity: info}
+        annotations:
+          summary: "{{ $labels.src }} sends {{ $labels.dst }} more than is guaranteed, and the meter drops the rest."

@@ -1,0 +1,48 @@
+# For `promtool test rules`: a healthy network is silent, and each fault raises its own alert alone.
+rule_files: [../../deploy/alerts.yml]
+evaluation_interval: 1m
+tests:
+  - name: healthy
+    interval: 1m
+    input_series:
+      - {series: 'up{job="gmanet"}', values: 1x30}
+      - {series: 'gmanet_switch_connected{switch="a"}', values: 1x10 0 1x19}
+      - {series: 'gmanet_switch_in_sync{switch="a"}', values: 1x10 0 0 1x18}
+      - {series: 'gmanet_link_up{link="a-b"}', values: 1x30}
+      - {series: 'gmanet_link_miswired{link="a-b"}', values: 0x30}
+      - {series: gmanet_config_last_reload_successful, values: 1x30}
+      - {series: 'gmanet_openflow_errors_total{switch="a"}', values: 4x30}
+      - {series: 'gmanet_repairs_total{switch="a"}', values: 0x10 1x19}
+      - {series: 'gmanet_path_dropped_bytes_total{src="x",dst="y",rank="0"}', values: 0+600x30}
+      - {series: 'gmanet_path_meter_bytes_per_second{src="x",dst="y",rank="0"}', values: 1000x30}
+    promql_expr_test:
+      - {expr: 'max_over_time(ALERTS{alertstate="firing"}[30m])', eval_time: 30m, exp_samples: []}
+
+  - name: every fault
+    interval: 1m
+    input_series:
+      - {series: 'up{job="gmanet"}', values: 0x30}
+      - {series: 'gmanet_switch_connected{switch="a"}', values: 0x30}
+      - {series: 'gmanet_switch_in_sync{switch="a"}', values: 0x30}
+      - {series: 'gmanet_switch_connected{switch="b"}', values: 1x30}
+      - {series: 'gmanet_switch_in_sync{switch="b"}', values: 0x30}
+      - {series: 'gmanet_link_up{link="a-b"}', values: 0x30}
+      - {series: 'gmanet_link_miswired{link="b-c"}', values: 1x30}
+      - {series: gmanet_config_last_reload_successful, values: 0x30}
+      - {series: 'gmanet_openflow_errors_total{switch="c"}', values: 0+1x30}
+      - {series: 'gmanet_repairs_total{switch="d"}', values: 0+1x30}
+      - {series: 'gmanet_path_dropped_bytes_total{src="x",dst="y",rank="0"}', values: 0+60000x30}
+      - {series: 'gmanet_path_meter_bytes_per_second{src="x",dst="y",rank="0"}', values: 1000x30}
+    promql_expr_test:
+      - expr: sum by (alertname, switch, link, src) (ALERTS{alertstate="firing"})
+        eval_time: 30m
+        exp_samples:
+          - {labels: '{alertname="GmanetControllerDown"}', value: 1}
+          - {labels: '{alertname="GmanetSwitchDisconnected",switch="a"}', value: 1}
+          - {labels: '{alertname="GmanetSwitchOutOfSync",switch="b"}', value: 1}
+          - {labels: '{alertname="GmanetLinkDown",link="a-b"}', value: 1}
+          - {labels: '{alertname="GmanetLinkMiswired",link="b-c"}', value: 1}
+          - {labels: '{alertname="GmanetReloadFailed"}', value: 1}
+          - {labels: '{alertname="GmanetSwitchRefusesChanges",switch="c"}', value: 1}
+          - {labels: '{alertname="GmanetSwitchRepaired",switch="d"}', value: 1}
+          - {labels: '{alertname="GmanetPathOverAllocation",src="x"}', value: 1}

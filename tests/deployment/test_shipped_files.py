@@ -1,0 +1,31 @@
+"""The systemd units and the Prometheus alerts, judged by their own tools."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+HERE = Path(__file__).parent
+DEPLOY = HERE.parents[1] / "deploy"
+
+
+def complaints(*command):
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    return done.returncode, done.stderr
+
+
+@pytest.mark.parametrize("name", ["gmanet-controller.service", "gmanet-bridge.service"])
+def test_systemd_accepts_the_unit(name, tmp_path):
+    # The check wants the program to exist, so the unit is pointed at this environment's.
+    unit = tmp_path / name
+    unit.write_text((DEPLOY / name).read_text().replace("/opt/gmanet/bin", str(Path(sys.executable).parent)))
+    assert complaints("systemd-analyze", "verify", "--recursive-errors=no", "--man=no", unit) == (0, "")
+
+
+def test_promtool_accepts_the_alerts():
+    assert complaints("promtool", "check", "rules", DEPLOY / "alerts.yml") == (0, "")
+
+
+def test_each_alert_fires_on_its_fault_alone():
+    assert complaints("promtool", "test", "rules", HERE / "alerts_test.yml") == (0, "")
