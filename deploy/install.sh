@@ -5,12 +5,14 @@
 #   deploy/install.sh planner [VENV]   every command but verify, lab and bridge --apply
 #   deploy/install.sh lab [VENV]       also Mininet and Open vSwitch
 #   deploy/install.sh test [VENV]      also what the checks and tests need
+#   deploy/install.sh long [VENV]      also what the long checks need
 set -euo pipefail
 
 LAB_PACKAGES=(
     mininet openvswitch-switch iproute2 net-tools ethtool iputils-ping iperf3 util-linux mount procps kmod
 )
 TEST_PACKAGES=(git shellcheck systemd tcpdump)
+LONG_PACKAGES=(busybox-static cpio debootstrap qemu-system-x86 vagrant)
 
 root=$(dirname "$(dirname "$(readlink -f "$0")")")
 level=${1:-lab}
@@ -106,7 +108,7 @@ install_gmanet() {
     echo "Installing gmanet$extras and its Python packages"
     "$venv/bin/pip" install --quiet --disable-pip-version-check --editable "$root$extras" ||
         fail "pip could not install gmanet"
-    echo "$wanted" >"$stamp"
+    echo "$wanted" | tee "$venv/installed" >"$stamp"
 }
 
 # Installing the prometheus package would start a server, so only the one program is taken out of it.
@@ -146,14 +148,15 @@ lab)
     apt_install "${LAB_PACKAGES[@]}"
     install_gmanet ""
     ;;
-test)
+test | long)
     need_apt
     apt_install "${LAB_PACKAGES[@]}" "${TEST_PACKAGES[@]}"
+    [[ $level == test ]] || apt_install "${LONG_PACKAGES[@]}"
     install_gmanet "[test]"
     install_promtool
     install_chromium
     ;;
 *)
-    fail "unknown level '$level': choose planner, lab or test" 2
+    fail "unknown level '$level': choose planner, lab, test or long" 2
     ;;
 esac
