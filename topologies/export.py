@@ -4,9 +4,11 @@ import json
 import re
 from collections.abc import Iterable, Iterator, Mapping
 
-from ..allocation import Explicit, Host, Link, Network, PathOptions, Proportional, Switch
+from ..allocation import Explicit, Host, InputError, Link, Network, PathOptions, Proportional, Switch
 from ..allocation.units import Rate
 from .rates import exact_number_text, exact_rate_text
+from .reading import MAX_FILE_BYTES
+from .tree import MAX_VALUES
 
 # Names that every YAML reader takes for text when they stand without quotes.
 _PLAIN = re.compile(r"(?!(?i:y|n|yes|no|on|off|true|false|null)$)[^\W\d][\w.-]*( [\w.-]+)*")
@@ -14,13 +16,31 @@ _PLAIN = re.compile(r"(?!(?i:y|n|yes|no|on|off|true|false|null)$)[^\W\d][\w.-]*(
 
 def dump_network(network: Network, *, matrices: bool = False) -> str:
     """The text of a network file. With `matrices`, every policy is spelled out entry by entry."""
+    if _count_values(network, matrices) > MAX_VALUES:
+        cure = ": leave out --matrices" if matrices else ""
+        raise InputError(f"a network file can have {MAX_VALUES:,} values, and this one needs more{cure}")
     lines = ["version: 1", "switches:"]
     for switch in network.switches:
         lines += _switch(network, switch, matrices)
     lines += ["hosts:", *map(_host, network.hosts)] if network.hosts else ["hosts: {}"]
     lines += ["links:", *map(_link, network.links)] if network.links else ["links: []"]
     lines += _paths(network.paths)
-    return "\n".join(lines) + "\n"
+    text = "\n".join(lines) + "\n"
+    if len(text.encode()) > MAX_FILE_BYTES:
+        raise InputError(f"a network file can have {MAX_FILE_BYTES // 2**20} MiB, and this one needs more")
+    return text
+
+
+def _count_values(network: Network, matrices: bool) -> int:
+    """About how many keys and values the file will have, known before any matrix is worked out."""
+    entries = 0
+    for switch in network.switches:
+        if isinstance(switch.policy, Explicit):
+            entries += len(switch.policy.entries_bps)
+        elif matrices:
+            entries += len(network.interfaces[switch.name]) ** 2
+    records = len(network.switches) + len(network.hosts) + len(network.links)
+    return 2 * entries + 13 * records + 3 * len(network.paths.pairs or ())
 
 
 def _switch(network: Network, switch: Switch, matrices: bool) -> Iterator[str]:

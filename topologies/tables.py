@@ -15,6 +15,7 @@ from ..allocation.names import tidy_name
 from ..allocation.units import Rate
 from .headings import Heading, heading, key_of
 from .reading import Reading, Source, open_source, where
+from .tree import MAX_VALUES, TOO_MANY
 
 TOTALS = ("total", "totals", "sum", "grandtotal")
 
@@ -168,7 +169,7 @@ def read_grid(source: Source, likeness: Callable[[Sequence[Line], int], int]) ->
 
 def _lines(source: Source, delimiter: str, strict: bool) -> Iterator[Line]:
     reader = csv.reader(io.StringIO(source.text), delimiter=delimiter, skipinitialspace=True)
-    number = 1
+    number, count = 1, 0
     try:
         for row in reader:
             cells = [tidy_name(match[1] if (match := _AS_TEXT.fullmatch(cell)) else cell) for cell in row]
@@ -176,6 +177,8 @@ def _lines(source: Source, delimiter: str, strict: bool) -> Iterator[Line]:
                 cells.pop()
             if strict and reader.line_num > number and _is_unclosed(row, delimiter):
                 source.fail(number, "a quote opens on this line and swallows the rows below it")
+            if (count := count + (len(row) or 1)) > MAX_VALUES:
+                source.fail(number, TOO_MANY)
             if any(cell.strip(_DELIMITERS) for cell in cells):
                 yield Line(number, cells)
             number = reader.line_num + 1

@@ -8,7 +8,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 MAX_NESTING = 32
-MAX_VALUES = 10_000_000
+MAX_VALUES = 2_000_000
 
 TOO_DEEP = f"values are nested deeper than the limit of {MAX_NESTING} levels"
 TOO_MANY = f"the file has more than the limit of {MAX_VALUES:,} values"

@@ -4,7 +4,7 @@ import pytest
 import yaml
 from network_samples import SAMPLES, read_text
 
-from gmanet.allocation import Link, Switch, build_network, make_plan
+from gmanet.allocation import InputError, Link, Switch, build_network, make_plan
 from gmanet.topologies import dump_network, load_network
 
 
@@ -54,3 +54,10 @@ def test_awkward_names_survive(tmp_path, matrices):
     text = dump_network(network, matrices=matrices)
     assert list(yaml.safe_load(text)["switches"]) == names
     assert read_text(tmp_path, "again.yaml", text).network.interfaces == network.interfaces
+
+
+def test_a_file_that_could_not_be_read_back_is_refused():
+    names = [f"s{n}" for n in range(1100)]
+    star = build_network([Switch(name) for name in names], [Link("s0", name, 1, 1) for name in names[1:]])
+    with pytest.raises(InputError, match="2,000,000 values, and this one needs more: leave out --matrices"):
+        dump_network(star, matrices=True)

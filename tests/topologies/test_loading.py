@@ -98,3 +98,18 @@ def test_a_flood_of_errors_is_cut_short(tmp_path):
 def test_a_folder_is_not_a_network(tmp_path):
     with pytest.raises(ReadError, match="cannot read the file: Is a directory"):
         load_network(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("module", "name"),
+    [
+        ("yaml_tree", "network.yaml"),
+        ("json_tree", "graph.json"),
+        ("gml", "graph.gml"),
+        ("graphml", "graph.graphml"),
+        ("tables", "links.csv"),
+    ],
+)
+def test_value_limit(tmp_path, monkeypatch, module, name):
+    monkeypatch.setattr(f"gmanet.topologies.{module}.MAX_VALUES", 10)
+    assert "more than the limit of 2,000,000 values" in refusal(tmp_path, name, SAMPLES[name])

@@ -1,7 +1,9 @@
 import hashlib
 import json
 import os
+import re
 from fractions import Fraction
+from pathlib import Path
 
 import pytest
 import yaml
@@ -135,3 +137,15 @@ def test_the_files_that_were_read(tmp_path):
 def test_a_pipe_as_policy_is_refused_without_blocking(tmp_path):
     os.mkfifo(tmp_path / "pipe.csv")
     assert "not a regular file" in refusal(tmp_path, "n.yaml", NETWORK_FILE.replace("basel.csv", "pipe.csv"))
+
+
+def test_the_examples_in_the_manual(tmp_path):
+    page = (Path(__file__).parents[2] / "docs" / "network-file.md").read_text()
+    blocks = re.findall(r"```(?:yaml|csv)\n(.*?)```", page, re.DOTALL)
+    inline, matrix, short, links = blocks
+    network = read_text(tmp_path, "n.yaml", inline).network
+    (tmp_path / "bern.csv").write_text(matrix)
+    from_sheet = re.sub(r"policy:.*\n(      .*\n)+", "policy: bern.csv\n", inline)
+    assert read_text(tmp_path, "n.yaml", from_sheet).network == network
+    assert read_text(tmp_path, "n.yaml", short).network.switches[0].policy.weights == {"customer": 3}
+    assert read_text(tmp_path, "l.csv", links).network.links[1].ab_bps == 2500 * MBPS
