@@ -38,9 +38,9 @@ def plan_page(plan: Plan, title: str = "", *, partial: bool = False) -> str:
             f"{len(plan.over_allocated_pairs):,}. Links exceeded: {links:,}."
         )
     else:
-        verdict, badge = "plan", "plan"
+        verdict, badge, which = "plan", "plan", "each of these paths" if partial else "every path"
         sentence = (
-            "No link and no matrix entry is over-allocated, even with every path at its full rate."
+            f"No link and no matrix entry is over-allocated, even with {which} at its full rate."
             if plan.paths
             else "No pair of hosts has a guarantee."
         )

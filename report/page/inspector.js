@@ -96,11 +96,11 @@ function switchDetails(index) {
   const excess = data.overAllocated.filter(([at]) => at === index);
   const sum = (bps) => html("td", { class: "sum" }, digits(bps / size, 3));
   const entry = (bps, row, column) => {
-    const heat = 0.6 * Math.sqrt(bps / largest);
+    const heat = 0.42 * Math.sqrt(bps / largest);
     const over = excess.some(([, i, j]) => i === row && j === column);
     return html("td", {
       class: `${over ? "bad" : ""} ${used.some((step) => step.row === row && step.column === column) ? "used" : ""}`,
-      style: { background: bps ? heatColour(heat) : "" },
+      style: { background: bps && !over ? heatColour(heat) : "" },
       tip: () => `${ports[row].name} → ${ports[column].name}\n${rate(bps)}`,
     }, bps ? digits(bps / size, 3) : "·");
   };

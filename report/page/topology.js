@@ -32,8 +32,8 @@ function placeSwitches(width, tallest) {
   const [[left, right], [top, bottom]] = ["x", "y"].map((axis) => extent(switches.map((s) => s[axis])));
   const [across, down] = [right - left || 1, bottom - top || 1];
   let [sx, sy] = [(width - 80) / across, (tallest - 56) / down];
-  // A map keeps its shape; a drawing by hop counts may stretch to fill the room.
-  const stretch = data.onMap ? 1.15 : 1.6;
+  // A map keeps its shape, unless it is a thin strip; a drawing by hop counts may stretch to fill the room.
+  const stretch = data.onMap ? Math.min(Math.max(across / down / 1.7, 1.15), 2.2) : 1.6;
   [sx, sy] = [Math.min(sx, sy * stretch), Math.min(sy, sx * stretch)];
   const height = byId("topology").closest(".small") ? tallest : Math.max(240, down * sy + 56);
   const points = switches.map(({ x, y }) => [
@@ -84,9 +84,8 @@ function drawLinks(points, route) {
 // A label without such a side waits for a closer zoom.
 function drawLabels(points, radius, size, chosen, [width, height]) {
   const taken = points.map(([x, y]) => [x - radius, y - radius, x + radius, y + radius]);
-  const free = ([l, t, r, b]) =>
-    l >= 0 && t >= 0 && r <= width && b <= height &&
-    !taken.some((box) => l < box[2] && box[0] < r && t < box[3] && box[1] < b);
+  const inside = ([l, t, r, b]) => l >= 0 && t >= 0 && r <= width && b <= height;
+  const free = ([l, t, r, b]) => !taken.some((box) => l < box[2] && box[0] < r && t < box[3] && box[1] < b);
   const directions = [[1, 0], [-1, 0], [0, -1], [0, 1], [1, -1], [1, 1], [-1, -1], [-1, 1]];
   const priority = (n) => chosen.has(n) * 1e6 + switches[n].ports.length;
   const [regular, bold] = [fontOf(size), fontOf(size, "bold")];
@@ -104,7 +103,7 @@ function drawLabels(points, radius, size, chosen, [width, height]) {
       const crossing = angles.reduce((sum, a) => sum + Math.max(0, Math.cos(a - Math.atan2(dy, dx))) ** 4, 0);
       const box = [cx - half[0], cy - half[1], cx + half[0], cy + half[1]];
       return { cx, cy, box, cost: crossing + (dx && dy ? 0.25 : 0) };
-    }).sort((a, b) => a.cost - b.cost);
+    }).filter(({ box }) => inside(box)).sort((a, b) => a.cost - b.cost);
     const side = sides.find(({ box }) => free(box)) ?? (chosen.has(n) && sides[0]);
     if (!side) return null;
     taken.push(side.box);
@@ -117,7 +116,8 @@ function drawTopology() {
   const node = byId("topology");
   const width = node.clientWidth;
   const many = switches.length > 60;
-  const { height, points } = placeSwitches(width, width * (node.closest(".small") || many ? 0.95 : 0.7));
+  const tallest = node.closest(".small") ? Math.min(width * 0.95, 480) : width * (many ? 0.95 : 0.7);
+  const { height, points } = placeSwitches(width, tallest);
   const steps = stepsOfPair(selection.pair);
   const chosen = new Set(selection.switch === null ? steps.map((step) => step.at) : [selection.switch]);
   const bottlenecks = new Set(steps.filter((step) => step.bottleneck).map((step) => step.at));
