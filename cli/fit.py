@@ -59,6 +59,7 @@ def command(
     from ..allocation.fitting import RESERVE
     from ..topologies.demands import read_demands
 
+    output = None if output == "-" else output
     check_outputs([output], [network_source(), demand_file])
     network = adjusted(network, paths, scale)
     demands = {} if demand_file is None else read_demands(demand_file, network, Reading(import_options()))

@@ -31,7 +31,7 @@ def test_the_written_file_has_the_figures_that_were_shown():
 
 
 def test_without_a_file_the_network_is_alone_on_standard_output():
-    piped, saved = fit("ba:8,2"), fit("ba:8,2", "-o", "out.yaml")
+    piped, saved = fit("ba:8,2", "-o", "-"), fit("ba:8,2", "-o", "out.yaml")
     assert (
         piped.stdout == Path("out.yaml").read_text() == json.loads(fit("ba:8,2", "--json").stdout)["network"]
     )
