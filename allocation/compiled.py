@@ -78,7 +78,7 @@ class _Memory(threading.local):
             depth=np.empty(switches, np.int32),
             entry=np.empty(switches, np.uint32),
             head=np.empty(switches, np.int32),
-            to_host=np.empty(switches),
+            peaks=np.empty(switches, kernels.PEAK),
             walks=np.empty(switches, kernels.WALK),
             used=np.empty(ports, np.bool_),
             frontier=np.empty(switches, np.uint32),

@@ -20,10 +20,17 @@ NO_ROOM = -1
 TOO_HARD = -2
 UNREACHED = 2**30
 
+# Going inwards reads memory in order, so it pays even when it looks at this many times more ports.
+_BOTTOM_UP_BIAS = 8
+
 # What crossing a link does to a walk, stored at the port of arrival, with the row terms of that port.
 STEP = np.dtype([("usable", "f8"), ("share", "f8"), ("to_link", "f8"), ("to_host", "f8")])
 # A walk, with both numbers already multiplied by `to_link`. Each switch has a linked list of them.
 WALK = np.dtype([("usable", "f8"), ("share", "f8"), ("port", "u4"), ("length", "i4"), ("next", "i8")])
+# The maxima over a switch's walks. `doubt` is 0 if one walk has both, and infinite if it takes the list to
+# describe them. While a level is crossed it is the largest product of the two numbers, which tells the cases
+# apart.
+PEAK = np.dtype([("usable", "f8"), ("share", "f8"), ("to_host", "f8"), ("doubt", "f8")])
 # A path's end: it leaves its first switch by `out` and goes on as `rest`.
 TAIL = np.dtype([("per_usable", "f8"), ("per_share", "f8"), ("out", "u4"), ("links", "i4"), ("rest", "i8")])
 # A tail that could be made by arriving at `rest` by `port`.
@@ -55,7 +62,7 @@ class Sweep(NamedTuple):
     depth: Array
     entry: Array
     head: Array
-    to_host: Array
+    peaks: Array
     walks: Array
     used: Array
     frontier: Array
@@ -139,56 +146,125 @@ def _crossings(f: Arrays, s: Sweep, frontier: int, length: int, bottom_up: bool)
 
 
 @_kernel
+def _cross_at_once(f: Arrays, steps: Array, s: Sweep, crossings: Array, length: int) -> int:
+    """Take the maxima of each number over the walks that arrive. Returns the size of the new frontier.
+
+    At nearly every switch one walk has both maxima, and this loop finds it without a branch to mispredict.
+    """
+    peaks, queued, frontier = s.peaks, s.queued, np.uint32(0)
+    for n in range(len(crossings)):
+        port = crossings[n]
+        v, step = f.owner[port], steps[port]
+        before, peak = peaks[f.far[port]], peaks[v]
+        share = before.share * step.share
+        usable = min(before.usable * step.usable, share)
+        peak.to_host = max(peak.to_host, usable * step.to_host)
+        usable, share = usable * step.to_link, share * step.to_link
+        peak.usable, peak.share = max(peak.usable, usable), max(peak.share, share)
+        peak.doubt = max(peak.doubt, usable * share + before.doubt)
+        s.frontier[frontier] = v
+        frontier = np.uint32(frontier + (queued[v] != length))
+        queued[v], s.entry[v] = length, port
+    return int(frontier)
+
+
+@_kernel
+def _accept_peaks(f: Arrays, s: Sweep, frontier: int, length: int, count: int) -> tuple[int, bool]:
+    """Make a walk of each peak that is one. Returns the walks in use, and whether any peak is in doubt."""
+    doubts = False
+    for n in range(frontier):
+        v = s.frontier[n]
+        peak = s.peaks[v]
+        s.depth[v] = length
+        if peak.doubt == peak.usable * peak.share and not f.dense[v]:
+            walk = s.walks[count]
+            walk.usable, walk.share, walk.length, walk.next = peak.usable, peak.share, length, -1
+            s.head[v], peak.doubt = count, 0.0
+            count += 1
+        else:
+            peak.to_host, peak.doubt, doubts = 0.0, np.inf, True
+    return count, doubts
+
+
+@_kernel
+def _cross_one_by_one(
+    f: Arrays, steps: Array, block: Array, s: Sweep, crossings: Array, length: int, frontier: int, count: int
+) -> tuple[int, int]:
+    """Extend every walk and keep the Pareto fronts. Returns the frontier's size, and the walks in use."""
+    for port in crossings:
+        v = f.owner[port]
+        if f.unrestricted:
+            if not s.peaks[v].doubt:
+                continue
+        elif s.depth[v] == 0 or (s.depth[v] < length and block[s.entry[v]] != block[port]):
+            continue
+        w, out, step, peak = f.far[port], f.peer[port], steps[port], s.peaks[v]
+        at = s.head[w]
+        while at >= 0:
+            walk = s.walks[at]
+            at = walk.next
+            if not f.unrestricted and (walk.length != length - 1 or walk.port == out):
+                continue
+            pair = f.table[f.row[walk.port] + out] if f.dense[w] else 1.0
+            if pair == 0:
+                continue
+            share = walk.share * pair * step.share
+            usable = min(walk.usable * pair * step.usable, share)
+            peak.to_host = max(peak.to_host, usable * step.to_host)
+            merge = f.unrestricted and not f.dense[v]
+            count = _keep(s, count, v, port, length, usable * step.to_link, share * step.to_link, merge)
+            if count == NO_ROOM:
+                return frontier, count
+            if not f.unrestricted:
+                s.used[out] = True
+            if s.queued[v] != length:
+                s.queued[v], s.entry[v], s.frontier[frontier] = length, port, v
+                s.depth[v] = min(s.depth[v], length)
+                frontier += 1
+    return frontier, count
+
+
+@_kernel
 def sweep(f: Arrays, steps: Array, block: Array, s: Sweep, source: int) -> bool:
     """Find the best shortest walks from the host port `source`. False when `s.walks` is too small.
 
     Where no turn is forbidden, a switch is done once it is reached, and each level goes from the frontier
-    outwards or from the unreached switches inwards, whichever looks at fewer ports (Beamer et al., 2012).
-    Otherwise each port has a distance of its own.
+    outwards or from the unreached switches inwards, whichever is cheaper (Beamer et al., 2012). Otherwise
+    each port has a distance of its own.
     """
-    depth, walks = s.depth, s.walks
-    depth[:] = UNREACHED
-    s.head[:] = -1
-    s.queued[:] = 0
-    s.to_host[:] = 0.0
+    for v in range(len(s.depth)):
+        peak = s.peaks[v]
+        peak.usable = peak.share = peak.to_host = peak.doubt = 0.0
+        s.depth[v], s.head[v], s.queued[v] = UNREACHED, -1, 0
     if not f.unrestricted:
         s.used[:] = False
-    home = f.owner[source]
-    depth[home], s.frontier[0], s.to_host[home] = 0, home, steps[source].to_host
-    count = _keep(s, 0, home, source, 0, steps[source].to_link, steps[source].to_link, False)
-    frontier, frontier_ports, ports_left, length = 1, 0, len(f.owner), 0
+    home, step = f.owner[source], steps[source]
+    s.depth[home], s.frontier[0] = 0, home
+    s.peaks[home].to_host, s.peaks[home].doubt = step.to_host, np.inf
+    count = _keep(s, 0, home, source, 0, step.to_link, step.to_link, False)
+    frontier, ports_left, length = 1, len(f.owner), 0
     while frontier:
-        length += 1
+        frontier_ports = 0
+        for n in range(frontier):
+            v = s.frontier[n]
+            frontier_ports += f.first[v + 1] - f.first[v]
+            if s.peaks[v].doubt and not f.dense[v] and s.walks[s.head[v]].next < 0:
+                peak, walk = s.peaks[v], s.walks[s.head[v]]
+                peak.usable, peak.share, peak.doubt = walk.usable, walk.share, 0.0
         ports_left -= frontier_ports
-        crossings = _crossings(f, s, frontier, length, f.unrestricted and ports_left < frontier_ports)
-        frontier = frontier_ports = 0
-        for port in s.crossings[:crossings]:
-            v, w, step = f.owner[port], f.far[port], steps[port]
-            if not f.unrestricted and (v == home or (depth[v] < length and block[s.entry[v]] != block[port])):
-                continue
-            at = s.head[w]
-            while at >= 0:
-                walk = walks[at]
-                at = walk.next
-                if not f.unrestricted and (walk.length != length - 1 or walk.port == f.peer[port]):
-                    continue
-                pair = f.table[f.row[walk.port] + f.peer[port]] if f.dense[w] else 1.0
-                if pair == 0:
-                    continue
-                share = walk.share * pair * step.share
-                usable = min(walk.usable * pair * step.usable, share)
-                s.to_host[v] = max(s.to_host[v], usable * step.to_host)
-                merge = f.unrestricted and not f.dense[v]
-                count = _keep(s, count, v, port, length, usable * step.to_link, share * step.to_link, merge)
-                if count == NO_ROOM:
-                    return False
-                if not f.unrestricted:
-                    s.used[f.peer[port]] = True
-                if s.queued[v] != length:
-                    s.queued[v], s.entry[v], s.frontier[frontier] = length, port, v
-                    depth[v] = min(depth[v], length)
-                    frontier += 1
-                    frontier_ports += f.first[v + 1] - f.first[v]
+        length += 1
+        bottom_up = f.unrestricted and ports_left < _BOTTOM_UP_BIAS * frontier_ports
+        crossings = s.crossings[: _crossings(f, s, frontier, length, bottom_up)]
+        frontier, doubts = 0, True
+        if f.unrestricted:
+            frontier = _cross_at_once(f, steps, s, crossings, length)
+            if count + frontier > len(s.walks):
+                return False
+            count, doubts = _accept_peaks(f, s, frontier, length, count)
+        if doubts:
+            frontier, count = _cross_one_by_one(f, steps, block, s, crossings, length, frontier, count)
+            if count == NO_ROOM:
+                return False
     return True
 
 
@@ -202,7 +278,7 @@ def best_allocations(
             return False
         for m, target in enumerate(targets):
             v = f.owner[target]
-            best = s.to_host[v]
+            best = s.peaks[v].to_host
             if f.dense[v]:
                 best, at = 0.0, s.head[v]
                 while at >= 0:
