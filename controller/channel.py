@@ -21,6 +21,7 @@ _Datapath = framework.module("controller.controller").Datapath
 _handler = framework.module("controller.handler")
 _events = framework.module("controller.ofp_event")
 _parser = framework.module("ofproto.ofproto_parser")
+_parser.LOG.disabled = True  # It would dump every malformed message. The refusal says enough.
 
 PACKET_INS_PER_S = 200
 _MOST_BUFFERED_BYTES = 256 * 2**20
@@ -54,6 +55,7 @@ class Channel(_Datapath):  # type: ignore[misc,valid-type]
         self._outgoing: queue.Queue[tuple[bytes, bool]] = queue.Queue()
         self._queued_bytes = self._sent_bytes = self._reply_bytes = 0
         self._replies: list[bytes] = []
+        self._asked: set[tuple[int, int | None]] = set()
         self._packet_ins: dict[int, int] = {}
         self._packet_in_second = 0
         super().__init__(stream, address)
@@ -83,6 +85,11 @@ class Channel(_Datapath):  # type: ignore[misc,valid-type]
         self._queued_bytes += len(buf)
         self._outgoing.put((buf, close_socket))
         return True
+
+    def send_msg(self, msg: Any, close_socket: bool = False) -> bool:
+        """Queue a message of the framework or of another application."""
+        self._asked.add((msg.cls_msg_type, getattr(msg, "cls_stats_type", None)))
+        return bool(super().send_msg(msg, close_socket))
 
     def set_xid(self, msg: Any) -> int:
         """Number another application's message, below our own range."""
@@ -172,7 +179,14 @@ class Channel(_Datapath):  # type: ignore[misc,valid-type]
         if kind == wire.FEATURES_REPLY and self.state == _handler.CONFIG_DISPATCHER:
             dpid, self.tables = unpack_from("!Q4xB", message, wire.HEADER.size)
             self._owner.claim(dpid, self)
-        # A later version's HELLO has the same layout.
+        # The frameworks' parsers loop for ever on a list entry of length 0. So they get a HELLO without its
+        # list, and the other messages with lists only when an application has asked for them.
+        if kind == wire.HELLO:
+            message = message[: wire.HEADER.size]
+        elif kind in (wire.MULTIPART_REPLY, wire.QUEUES_REPLY):
+            subject = int.from_bytes(message[8:10]) if kind == wire.MULTIPART_REPLY else None
+            if (kind - 1, subject) not in self._asked:
+                raise Refusal("protocol", "it sends replies that nobody asked for")
         msg = _parser.msg(self, wire.VERSION, kind, len(message), xid, bytearray(message))
         if msg is None:
             raise ValueError("it cannot be parsed")

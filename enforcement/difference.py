@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from ..allocation.paths import Route
 from .meters import admitted_kbps, assign_meter_ids
-from .pipeline import KIND_MASK, PATH_COOKIE, RELOAD_COOKIE, Layout, stamp_flow
+from .pipeline import RELOAD_COOKIE, Layout, stamp_flow
 from .rules import Change, Flow, FlowKey, Meter, SwitchState
 from .target import Ingress, SwitchTarget
 
@@ -64,7 +64,7 @@ def difference(
     """
     result = Difference()
     wanted, meters, meter_ids = _wanted_ingress(target, state, layout, gates, result)
-    stamps = _stamp_flows(state, layout, stamp, gates, bool(meters) or _drops_a_path(state, wanted))
+    stamps = _stamp_flows(state, layout, stamp, gates)
     removals = []
     for key in state.flows.keys() - target.foundation.keys() - wanted.keys() - stamps.keys():
         if state.flows[key].cookie == RELOAD_COOKIE and not drop_reloads:
@@ -129,16 +129,7 @@ def _once_routable(
     return flow
 
 
-def _drops_a_path(state: SwitchState, wanted: Mapping[FlowKey, Flow]) -> bool:
-    return any(
-        flow.cookie & KIND_MASK == PATH_COOKIE and wanted.get(key) != flow
-        for key, flow in state.flows.items()
-    )
-
-
-def _stamp_flows(
-    state: SwitchState, layout: Layout, stamp: int | None, gates: Gates, touches_paths: bool
-) -> dict[FlowKey, Flow]:
+def _stamp_flows(state: SwitchState, layout: Layout, stamp: int | None, gates: Gates) -> dict[FlowKey, Flow]:
     """The stamp says that all switches follow these policies, so it is only given once none has an excess."""
     if stamp is None:
         return {}
@@ -146,9 +137,7 @@ def _stamp_flows(
     present = state.flows.get(flow.key)
     if not gates.excess or present == flow:
         return {flow.key: flow}
-    if present is None:
-        return {}
-    return {flow.key: stamp_flow(0, layout) if touches_paths else present}
+    return {flow.key: stamp_flow(0, layout)} if present else {}
 
 
 def _flow_changes(wanted: Mapping[FlowKey, Flow], state: SwitchState) -> list[Change]:

@@ -8,8 +8,8 @@
 
 The rules that hold here:
 
-- Only a link's port leads to TRANSIT. A host's frame counts by its port and IPv4 source; its MACs are ignored.
-- Past PATHS, a guaranteed DSCP means that the packet passed its meter. On all others it is set to 0.
+- Only a link's port leads to TRANSIT. A host's frame counts by its port and IPv4 source, not its MACs.
+- Past PATHS, a guaranteed DSCP means that the packet passed its meter: any other has it set to 0.
 - TRANSIT depends on the switch's ports alone, except where a route is too long for one header.
 - Nothing is flooded, and nothing from a host's port goes to the controller.
 - Ports that the network does not name match nothing here, and are left to other applications.

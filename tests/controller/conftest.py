@@ -1,0 +1,32 @@
+import pytest
+from dummy_switches import switches_and_controller
+
+
+@pytest.fixture
+def bench():
+    with switches_and_controller() as both:
+        yield both
+
+
+@pytest.fixture
+def ovs(bench):
+    return bench[0]
+
+
+@pytest.fixture
+def controller(bench):
+    return bench[1]
+
+
+@pytest.fixture
+def serve(ovs, controller):
+    """Build a network, start the controller on it, and connect the switches but those in `absent`."""
+
+    def start(network, *args, absent=(), wait=True):
+        controller.write(network)
+        controller.start(*args)
+        ovs.build(network)
+        ovs.point([name for name in network.switch_by_name if name not in absent], f"tcp:{controller.listen}")
+        return controller.until_in_sync() if wait and not absent else None
+
+    return start

@@ -1,0 +1,194 @@
+"""Sync, reload and failover on real Open vSwitch."""
+
+import hashlib
+import re
+import signal
+import time
+
+import pytest
+from dummy_switches import eventually
+from small_networks import funnel, wired
+
+from gmanet.allocation import make_plan
+from gmanet.allocation.failover import reroute
+from gmanet.enforcement.pipeline import COOKIE
+from gmanet.topologies import load_network
+
+pytestmark = pytest.mark.lab
+
+RING = wired("a-b b-c c-d d-a")
+NOTHING = {"flow": 0, "meter": 0}
+
+
+def everything(ovs, network):
+    return {name: ovs.rules(name) for name in network.switch_by_name}
+
+
+def holds(ovs, plan):
+    return all(
+        ovs.rates(name) == sorted(p.meter_kbps for p in plan.paths if p.switches[0] == name)
+        for name in plan.network.switch_by_name
+    )
+
+
+def test_our_rules_are_repaired_within_ten_seconds_and_foreign_ones_survive(ovs, controller, serve):
+    network = wired("a-b b-c c-d d-e e-f f-g g-h h-i i-j j-k k-l")
+    serve(network)
+    for name in network.switch_by_name:
+        ovs.ofctl("add-meter", name, "meter=5,kbps,band=type=drop,rate=55")
+        ovs.ofctl("add-flow", name, "cookie=0x99,table=1,priority=7,tcp,actions=meter:5,output:1")
+    before = everything(ovs, network)
+    path = {p["switches"][0]: p for p in controller.paths()}
+    burst = {p.switches[0]: p.burst_kbit for p in make_plan(network).paths}
+
+    def meter(name, flags="kbps,burst,stats", more_rate=0, more_burst=0):
+        band = f"rate={path[name]['meter_kbps'] + more_rate},burst_size={burst[name] + more_burst}"
+        return f"meter={path[name]['meter_id']},{flags},band=type=drop,{band}"
+
+    ours = f"cookie={COOKIE:#x}"
+    ovs.ofctl("del-meter", "a", f"meter={path['a']['meter_id']}")
+    ovs.ofctl("mod-meter", "b", meter("b", more_rate=1))
+    ovs.ofctl("mod-meter", "c", meter("c", more_burst=1))
+    ovs.ofctl("mod-meter", "d", meter("d", "pktps,burst,stats"))
+    ovs.ofctl("add-meter", "e", "meter=199999,kbps,band=type=drop,rate=1")
+    ovs.ofctl("del-flows", "f", "table=3")
+    ovs.ofctl("mod-flows", "g", "table=2,actions=flood")
+    ovs.ofctl("mod-flows", "h", "table=1,ip,in_port=1,actions=output:2")
+    ovs.ofctl("add-flow", "i", f"{ours},table=9,tcp6,reg3=4,tp_dst=0x100/0xff00,actions=resubmit(,10)")
+    ovs.ofctl("add-flow", "j", f"{ours},priority=1000,in_port=1,hard_timeout=900,actions=drop")
+    ovs.ofctl("add-flow", "k", "priority=1000,in_port=1,actions=flood")
+    damaged_at = time.monotonic()
+    ovs.ofctl("mod-meter", "l", meter("l", more_rate=-1))
+    controller.until(lambda status: status["in_sync"] and all(s["repairs"] for s in status["switches"]))
+    assert time.monotonic() - damaged_at < 10
+    assert everything(ovs, network) == before
+    assert controller.status()["recent_errors"] == []
+
+
+def test_a_restarted_vswitchd_is_filled_again(ovs, controller, serve):
+    serve(RING)
+    before = everything(ovs, RING)
+    ovs.vswitchd.kill()
+    controller.until(lambda status: not any(switch["connected"] for switch in status["switches"]))
+    ovs.start_vswitchd()
+    controller.until_in_sync()
+    assert everything(ovs, RING) == before
+
+
+def test_replies_in_several_parts_are_read_whole(ovs, controller, serve):
+    network = wired("a-b", " ".join(f"x{n}@a" for n in range(53)) + " y@b", capacity=10**9)
+    serve(network)
+    assert ovs.ofctl("dump-meters", "a").count("OFPST_METER_CONFIG") > 1
+    controller.start()
+    status = controller.until_in_sync()
+    assert (status["changes_sent"], status["switches"][0]["meters"]) == (NOTHING, 53 * 53)
+
+
+def test_a_restart_sends_nothing_while_a_link_is_down_and_its_switches_come_last(ovs, controller, serve):
+    serve(RING)
+    ovs.set_port("c", 3, up=False)
+    controller.until(lambda status: status["links_down"] and status["in_sync"])
+    controller.kill()
+    ovs.point("cd", None)
+    controller.start()
+    controller.until_problem("a: waiting for the other switches")
+    ovs.point("cd", f"tcp:{controller.listen}")
+    status = controller.until_in_sync()
+    assert (status["changes_sent"], status["links_down"]) == (NOTHING, ["c:3-d:2"])
+
+
+def test_paths_move_off_a_failed_link_and_back_after_the_hold_down(ovs, controller, serve):
+    serve(RING, "--hold-down", "1.5")
+    before = everything(ovs, RING)
+    ovs.set_port("a", 2, up=False)
+    controller.until(lambda status: status["links_down"] and status["in_sync"])
+    assert holds(ovs, reroute(make_plan(RING), [0]))
+    assert not holds(ovs, make_plan(RING))
+    ovs.set_port("a", 2, up=True)
+    ovs.set_port("a", 2, up=False)
+    mended_at = time.monotonic()
+    ovs.set_port("a", 2, up=True)
+    controller.until(lambda status: not status["links_down"] and status["in_sync"])
+    assert time.monotonic() - mended_at >= 1.5
+    assert everything(ovs, RING) == before
+
+
+def test_a_switch_is_routed_around_when_it_fails_but_not_when_it_only_disconnects(ovs, controller, serve):
+    sent = serve(RING)["changes_sent"]
+    ovs.point("b", None)
+    status = controller.until_problem("b: not connected")
+    assert (status["changes_sent"], status["links_down"]) == (sent, [])
+    ovs.set_port("a", 2, up=False)
+    ovs.set_port("c", 2, up=False)
+    controller.until(lambda s: len(s["links_down"]) == 2 and s["problems"] == ["b: not connected"])
+    assert all("b" not in path["switches"] and path["meter_id"] for path in controller.paths())
+
+
+def test_a_reload_waits_for_an_unreachable_switch_and_says_so_also_after_a_restart(ovs, controller, serve):
+    serve(funnel(8, 2, 5))
+    ovs.point("a", None)
+    controller.until_problem("a: not connected")
+    controller.reload(funnel(2, 8, 9))
+    waiting = "b: raising 1 of its paths waits until a can be lowered"
+    controller.until_problem(waiting)
+    eventually(lambda: ovs.rates("c") == [9000])
+    controller.start("--startup-wait", "2")
+    controller.until_problem(waiting)
+    assert (ovs.rates("a"), ovs.rates("b")) == ([8000], [2000])
+    ovs.point("a", f"tcp:{controller.listen}")
+    controller.until_in_sync()
+    assert (ovs.rates("a"), ovs.rates("b")) == ([2000], [8000])
+
+
+def test_a_cold_start_serves_the_others_when_one_switch_is_absent(ovs, controller, serve):
+    serve(funnel(8, 2), "--startup-wait", "0.5", absent={"a"})
+    controller.until(lambda status: status["problems"] == ["a: not connected"])
+    assert ovs.rates("b") == [2000]
+
+
+def test_an_invalid_file_changes_nothing_and_is_reported(controller, serve):
+    before = serve(RING)
+    assert before["config_hash"] == hashlib.sha256(controller.file.read_bytes()).hexdigest()
+    controller.reload(controller.file.read_text().replace("10Mbps", "10", 1))
+    status = controller.status()
+    assert re.search(r"network\.yaml:\d+", status["reload"]["error"])
+    assert all(status[key] == before[key] for key in ("config_hash", "changes_sent", "in_sync"))
+    controller.reload(RING)
+    status = controller.until_in_sync()
+    assert (status["reload"]["ok"], status["changes_sent"]) == (True, before["changes_sent"])
+
+
+def test_a_watched_file_is_reloaded_also_after_it_was_missing(ovs, controller, serve):
+    serve(funnel(8, 2), "--watch")
+    controller.file.unlink()
+    controller.until(lambda status: not status["reload"]["ok"])
+    controller.write(funnel(3, 7))
+    status = controller.until(lambda status: status["reload"]["ok"] and status["in_sync"])
+    assert (status["reload"]["succeeded"], status["reload"]["failed"], ovs.rates("b")) == (1, 1, [7000])
+
+
+def test_a_reload_empties_a_switch_that_leaves_and_takes_it_on_again(ovs, controller, serve):
+    serve(wired("a-b b-c"))
+    before = ovs.rules("c")
+    controller.reload(wired("a-b"))
+    status = controller.until_in_sync()
+    assert (ovs.rules("c"), [unknown["dpid"] for unknown in status["unknown_datapaths"]]) == (set(), [3])
+    controller.reload(wired("a-b b-c"))
+    assert controller.until_in_sync()["handler_errors"] == 0
+    assert ovs.rules("c") == before
+
+
+def test_a_generated_network_with_paths_scale_and_another_layout(ovs, controller):
+    network = load_network("ba:6,2").with_paths(2).scaled(0.001)
+    layout = ("--first-table", "10", "--meter-ids", "1-10")
+    controller.start("--paths", "2", "--scale", "0.001", *layout, source="ba:6,2")
+    ovs.build(network)
+    ovs.point(network.switch_by_name, f"tcp:{controller.listen}")
+    controller.until_in_sync()
+    assert holds(ovs, make_plan(network))
+    rules = " ".join(ovs.rules("s1"))
+    assert set(re.findall(r"table=(\d+)", rules)) == set(map(str, range(10, 16)))
+    assert set(re.findall(r"meter=(\d+)", rules)) <= set(map(str, range(1, 11)))
+    controller.process.send_signal(signal.SIGTERM)
+    assert controller.process.wait(20) == 0
+    assert holds(ovs, make_plan(network))

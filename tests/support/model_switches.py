@@ -1,0 +1,202 @@
+"""Switches in plain Python, which run the flows that they are given one message at a time."""
+
+from collections import Counter, deque
+from dataclasses import dataclass, field
+from ipaddress import IPv4Address
+
+from gmanet.allocation import Hop
+from gmanet.enforcement import Compiler, Layout, Meter, Rollout, SwitchState
+from gmanet.enforcement.pipeline import IN_PORT, IPV4, Table
+
+
+def address(host):
+    return int(IPv4Address(host.address))
+
+
+def mac(host):
+    return int(host.mac.replace(":", ""), 16)
+
+
+def packet(src, dst, dscp=0, **others):
+    own = {"eth_src": mac(src), "eth_dst": mac(dst), "eth_type": IPV4, "vlan_vid": 0, "ip_dscp": dscp}
+    return own | {"ipv4_src": address(src), "ipv4_dst": address(dst)} | others
+
+
+@dataclass
+class Journey:
+    """Where a packet went. `host` is None if it was dropped."""
+
+    fields: dict
+    hops: tuple = ()
+    meters: list = field(default_factory=list)
+    queues: list = field(default_factory=list)
+    host: str | None = None
+
+
+class ModelSwitch:
+    def __init__(self):
+        self.flows, self.meters, self.inbox = {}, {}, deque()
+        self.meter_limit = 2**32
+        self.connected = self.owes_barrier = False
+
+    def state(self):
+        return SwitchState(dict(self.flows), dict(self.meters), self.meter_limit)
+
+    def carry_out(self, change):
+        """As Open vSwitch would, with an assertion where it would send an error or lose a flow."""
+        verb, rule = change
+        if isinstance(rule, Meter):
+            assert (rule.id in self.meters) == (verb != "add")
+            self.meters[rule.id] = rule
+            if verb == "remove":
+                assert all(flow.meter != rule.id for flow in self.flows.values())
+                del self.meters[rule.id]
+            assert len(self.meters) <= self.meter_limit
+        elif verb == "remove":
+            del self.flows[rule.key]
+        else:
+            assert not rule.meter or rule.meter in self.meters
+            self.flows[rule.key] = rule
+
+    def lookup(self, table, fields):
+        found = [
+            flow
+            for flow in self.flows.values()
+            if flow.table == table and all(fields.get(k, -1) & mask == value for k, value, mask in flow.match)
+        ]
+        best = [flow for flow in found if flow.priority == max(other.priority for other in found)]
+        assert len(best) <= 1, "overlapping flows"
+        return best[0] if best else None
+
+
+class ModelNetwork:
+    """Model switches, cabled as `network` says, and a rollout that drives them."""
+
+    def __init__(self, plan, layout=None):
+        self.network, self.layout = plan.network, layout or Layout()
+        self.switches = {}
+        self.now = 0.0
+        self.log = []
+        self.restart(plan)
+
+    def restart(self, plan, absent=(), down=()):
+        """A new controller, which reads all switches but those in `absent` before it sends anything."""
+        self._recable(plan)
+        self.rollout = Rollout(self.compiler.target(down), self.layout)
+        for name, switch in self.switches.items():
+            switch.connected = switch.owes_barrier = False
+            switch.inbox.clear()
+            if name not in absent:
+                self.connect(name)
+
+    def reload(self, plan, down=()):
+        known = set(self.switches)
+        self._recable(plan)
+        self.rollout.retarget(self.compiler.target(down))
+        for name in self.switches.keys() - known:
+            self.connect(name)
+
+    def set_down(self, down):
+        self.rollout.retarget(self.compiler.target(down))
+
+    def connect(self, name):
+        self.switches[name].connected = True
+        self.rollout.observed(self.dpids[name], self.switches[name].state())
+
+    def disconnect(self, name):
+        switch = self.switches[name]
+        switch.connected = switch.owes_barrier = False
+        switch.inbox.clear()
+        self.rollout.lost(self.dpids[name])
+
+    def send(self):
+        names = {dpid: name for name, dpid in self.dpids.items()}
+        for dpid, changes in self.rollout.step(self.now):
+            switch = self.switches[names[dpid]]
+            assert switch.connected
+            assert not switch.owes_barrier
+            switch.inbox.extend(changes)
+            switch.owes_barrier = True
+
+    def work(self, name):
+        """Let a switch carry out one change, or answer its barrier. Returns the change."""
+        switch = self.switches[name]
+        if switch.inbox:
+            self.log.append((name, change := switch.inbox.popleft()))
+            switch.carry_out(change)
+            return change
+        if switch.owes_barrier:
+            switch.owes_barrier = False
+            self.rollout.confirmed(self.dpids[name], self.now)
+        return None
+
+    def settle(self, after_each=lambda: None):
+        """Run until nothing more happens, and return what was changed as (switch, change)."""
+        start = len(self.log)
+        for _ in range(12):
+            self.send()
+            for name, switch in self.switches.items():
+                while switch.owes_barrier:
+                    if self.work(name):
+                        after_each()
+            self.now += 0.3
+        return self.log[start:]
+
+    @property
+    def in_sync(self):
+        return all(switch.in_sync for switch in self.rollout.switches.values())
+
+    def trace(self, src, fields):
+        journey = Journey(dict(fields))
+        name, port = src.switch, src.port
+        while (out := self._through(name, port, journey)) is not None:
+            journey.hops += (Hop(name, port, out),)
+            interface = self.network.interface(name, out)
+            if interface.is_local:
+                journey.host = interface.peer
+                break
+            name, port = interface.peer, interface.peer_port
+        return journey
+
+    def _through(self, name, port, journey):
+        table, queue = self.layout.first_table, None
+        while flow := self.switches[name].lookup(table, journey.fields | {"in_port": port}):
+            if flow.meter:
+                journey.meters.append((name, self.switches[name].meters[flow.meter]))
+            for action, value in flow.actions:
+                if action == "output":
+                    journey.queues.append(queue)
+                    return port if value == IN_PORT else value
+                if action == "queue":
+                    queue = value
+                else:
+                    journey.fields[action] = value
+            if not (table := flow.goto):
+                break
+        return None
+
+    def admitted_bps(self, routes):
+        """What the meters let onto each link direction, by switch and port. `routes` remembers traces."""
+        by_address = {address(host): host for host in self.network.hosts}
+        meters = {}
+        for name, switch in self.switches.items():
+            for flow in switch.flows.values():
+                if flow.table == self.layout.first_table + Table.PATHS and ("queue", 1) in flow.actions:
+                    if (name, flow) not in routes:
+                        fields = {k: value for k, value, _ in flow.match}
+                        src = self.network.host_by_name[self.network.interface(name, fields["in_port"]).peer]
+                        sent = packet(src, by_address[fields["ipv4_dst"]], fields["ip_dscp"])
+                        routes[name, flow] = self.trace(src, sent).hops
+                    meter = switch.meters[flow.meter]
+                    assert meters.setdefault(routes[name, flow], meter) == meter, "a path is metered twice"
+        load = Counter()
+        for hops, meter in meters.items():
+            for hop in hops:
+                load[hop.switch, hop.out_port] += 1000 * meter.rate_kbps
+        return load
+
+    def _recable(self, plan):
+        self.network, self.compiler = plan.network, Compiler(plan, self.layout)
+        self.dpids = getattr(self, "dpids", {}) | {s.name: s.dpid for s in plan.network.switches}
+        for name in self.dpids:
+            self.switches.setdefault(name, ModelSwitch())

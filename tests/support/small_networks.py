@@ -1,0 +1,57 @@
+"""Small networks for the tests of enforcement and of the controller."""
+
+from dataclasses import replace
+
+from gmanet.allocation import Explicit, Host, Link, PathOptions, Switch, build_network
+
+MBPS = 10**6
+
+
+def wired(edges, hosts=None, k=1, policies=None, capacity=10 * MBPS, **options):
+    """`edges` such as "a-b b-c", and `hosts` such as "x@a y@a". Without hosts, switch a has host ha."""
+    ends = [edge.split("-") for edge in edges.split()]
+    names = list(dict.fromkeys(name for pair in ends for name in pair))
+    placed = [word.split("@") for word in hosts.split()] if hosts else [(f"h{name}", name) for name in names]
+    switches = [Switch(name) for name in names]
+    switches = [replace(s, policy=policies[s.name]) if s.name in (policies or {}) else s for s in switches]
+    return build_network(
+        switches,
+        [Link(a, b, capacity, capacity) for a, b in ends],
+        [Host(name, switch, capacity, capacity) for name, switch in placed],
+        PathOptions(k, **options),
+    )
+
+
+def chain(length, hosts=None):
+    return wired(" ".join(f"s{n}-s{n + 1}" for n in range(1, length)), hosts or f"x@s1 y@s{length}")
+
+
+def funnel(a_mbps, b_mbps, c_mbps=10):
+    """ha and hb share the link from m to z as given. hc reaches hd over a link of their own."""
+    policies = {
+        "a": {("ha", "m"): 10},
+        "b": {("hb", "m"): 10},
+        "m": {("a", "z"): a_mbps, ("b", "z"): b_mbps},
+        "z": {("m", "hz"): 10},
+        "c": {("hc", "d"): c_mbps},
+        "d": {("c", "hd"): 10},
+    }
+    explicit = {name: Explicit({k: v * MBPS for k, v in rows.items()}) for name, rows in policies.items()}
+    return wired("a-m b-m m-z c-d", "ha@a hb@b hz@z hc@c hd@d", policies=explicit)
+
+
+def with_random_policies(network, rng):
+    """Sparse policies that fill their links, so that two of them together would over-allocate."""
+    switches = []
+    for switch in network.switches:
+        interfaces = network.interfaces[switch.name]
+        rows = {i.name: i.in_bps for i in interfaces}
+        columns = {i.name: i.out_bps for i in interfaces}
+        cells = [(a, b) for a in rows for b in columns if a != b]
+        entries = {}
+        for a, b in rng.sample(cells, len(cells)):
+            entries[a, b] = min(rows[a], columns[b]) * rng.choice((0, 50, 90, 100, 100)) // 100
+            rows[a] -= entries[a, b]
+            columns[b] -= entries[a, b]
+        switches.append(replace(switch, policy=Explicit(entries)))
+    return replace(network, switches=tuple(switches))
