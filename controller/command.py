@@ -5,6 +5,7 @@ import math
 import re
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -32,9 +33,10 @@ def _option(name: str, metavar: str, kind: Any, default: object, text: str) -> C
 
 def _seconds(name: str, least: float, default: float, text: str) -> Callable[[Any], Any]:
     def seconds(value: str) -> float:
-        if not least <= float(value) < math.inf:
-            raise InputError(f"{value} is not a number of seconds from {least:g} up")
-        return float(value)
+        with suppress(ValueError):
+            if least <= float(value) < math.inf:
+                return float(value)
+        raise InputError(f"{value} is not a number of seconds from {least:g} up")
 
     return _option(name, "S", seconds, default, text)
 

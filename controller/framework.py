@@ -1,6 +1,7 @@
 """The difference between os-ken and Ryu. Call `use` before importing a module that needs either."""
 
 import importlib
+import os
 import sys
 import warnings
 from typing import Any
@@ -41,6 +42,8 @@ def start_apps(own: type, others: tuple[str, ...], **arguments: Any) -> Any:
     """Start our application with `arguments`, and the users' own. Returns the framework's `AppManager`."""
     manager = module("base.app_manager").AppManager.get_instance()
     handshake = module("controller.ofp_handler")
+    if others:
+        sys.path.append(os.getcwd())  # Last, so that no file of the user's hides an installed package.
     for name in others:
         try:
             manager.load_apps([name])

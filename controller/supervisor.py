@@ -38,6 +38,7 @@ class Supervisor:
         self._links_changed = False
         self._probed: set[int] = set()
         self._cabling_unchecked = True
+        self._in_sync = False
 
     @property
     def network(self) -> Network:
@@ -127,7 +128,7 @@ class Supervisor:
                 self.sessions[dpid].apply(changes, now)
                 self.journal.sent(self.name(dpid), changes)
             self._release_retired()
-            self._check_new_cabling()
+            self._note_sync()
         self._keep_reading(now)
 
     def _session(self, connection: Connection) -> Session | None:
@@ -215,8 +216,11 @@ class Supervisor:
         self._next_read[dpid] = now + interval - (now - moment) % interval
         self.sessions[dpid].read(now)
 
-    def _check_new_cabling(self) -> None:
-        if self._cabling_unchecked and all(switch.in_sync for switch in self.rollout.switches.values()):
+    def _note_sync(self) -> None:
+        was_in_sync, self._in_sync = self._in_sync, all(s.in_sync for s in self.rollout.switches.values())
+        if self._in_sync and not was_in_sync:
+            _log.info("all switches hold their flows and meters")
+        if self._in_sync and self._cabling_unchecked:
             self._cabling_unchecked = False
             self._probed.clear()
             for dpid in self.sessions:

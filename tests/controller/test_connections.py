@@ -12,7 +12,7 @@ import second_app
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
-from dummy_switches import eventually
+from dummy_switches import FRAMEWORK, eventually
 from small_networks import funnel, wired
 
 from gmanet.controller.address import parse_address
@@ -104,7 +104,10 @@ def test_garbage_and_idle_connections_harm_no_switch(ovs, controller, serve):
 
 def test_a_second_application_runs_beside_ours(ovs, controller, serve):
     serve(PAIR, "--app", Path(second_app.__file__), "--sync-interval", "0.2")
-    eventually(lambda: controller.log().count("second app on") == 2)
+    base = "RyuApp" if FRAMEWORK == "ryu" else "OSKenApp"
+    eventually(lambda: controller.log().count(f"second app on {base}") == 2)
+    eventually(lambda: controller.paths()[0]["passed_bytes"] == 0)
+    assert controller.log().count("second app on") == 2, "it was shown the replies to our requests"
     sent = controller.status()["changes_sent"]
     controller.start("--app", Path(second_app.__file__))
     status = controller.until(lambda status: status["in_sync"] and status["recent_errors"])
@@ -115,4 +118,3 @@ def test_a_second_application_runs_beside_ours(ovs, controller, serve):
     )
     assert ovs.rates("a") == [77, 10_000]
     assert any("cookie=0xabc" in rule for rule in ovs.rules("a"))
-    assert controller.log().count("second app on") <= 2, "it was shown the replies to our requests"

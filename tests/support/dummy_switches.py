@@ -14,6 +14,8 @@ from gmanet.controller.client import fetch, fetch_status
 from gmanet.topologies import dump_network
 from gmanet.topologies.saving import save_text
 
+FRAMEWORK = os.environ.get("GMANET_TEST_FRAMEWORK", "os-ken")
+
 
 def eventually(condition, timeout_s=60):
     """The first true result of `condition`."""
@@ -119,6 +121,7 @@ class RunningController:
     def start(self, *args, source=None):
         self.kill()
         argv = [sys.executable, "-m", "gmanet.cli", "controller", source or self.file, *args]
+        argv += ["--framework", FRAMEWORK]
         with self._log.open("w") as log:
             self.process = subprocess.Popen([*argv, "--listen", self.listen, "--http", self.http], stderr=log)
         self._stack.callback(_end, self.process)

@@ -1,0 +1,36 @@
+"""`./run long ryu`: gmanet on real Ryu 4.34, installed as documented, beside a second application."""
+
+import json
+import shutil
+import subprocess
+import sys
+
+import pytest
+import second_app
+from fresh_checkout import ROOT, copy_checkout, succeed
+
+pytestmark = pytest.mark.lab
+
+
+@pytest.fixture(scope="module")
+def programs(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("ryu")
+    python = sys.executable if sys.version_info[:2] == (3, 11) else shutil.which("python3.11")
+    assert python, "Ryu 4.34 needs Python 3.11"
+    succeed(python, "-m", "venv", folder / "venv")
+    succeed(folder / "venv/bin/pip", "install", copy_checkout(folder / "checkout"), "pytest", "cryptography")
+    succeed(ROOT / "deploy/install-ryu.sh", folder / "venv")
+    return folder / "venv" / "bin"
+
+
+def test_verify_passes(programs, tmp_path):
+    command = [programs / "gmanet", "verify", "ba:8,2", "--framework", "ryu", "--app", second_app.__file__]
+    done = subprocess.run([*command, "--json"], cwd=tmp_path, capture_output=True, text=True, timeout=900)
+    print(done.stderr)
+    assert (done.returncode, json.loads(done.stdout)["verdict"]) == (0, "pass")
+
+
+def test_the_controllers_own_tests_pass(programs):
+    files = [f"tests/controller/test_{name}.py" for name in ("sync", "switch_checks", "connections")]
+    on_ryu = ("env", "GMANET_TEST_FRAMEWORK=ryu")
+    print(succeed(*on_ryu, programs / "pytest", "-p", "no:cacheprovider", *files, cwd=ROOT))
