@@ -30,6 +30,7 @@ class CompiledChooser(PlainChooser):
             for name, total in (("usable", f.divergent), ("share", f.convergent[f.peer])):
                 steps[name] = f.column[f.peer] / np.where(total > 0, total, np.inf)
             steps["to_link"], steps["to_host"] = f.to_link, f.to_host
+            self._arrays = self._ranking = f._replace(departures=steps.take(f.peer))
         self._memory = _Memory(len(f.dense), len(f.owner))
 
     def choose(self, source: int, targets: Sequence[int] | Ports, k: int) -> Choice:
@@ -79,11 +80,12 @@ class _Memory(threading.local):
             entry=np.empty(switches, np.uint32),
             head=np.empty(switches, np.int32),
             peaks=np.empty(switches, kernels.PEAK),
+            staged=np.empty(switches, kernels.PEAK),
             walks=np.empty(switches, kernels.WALK),
             used=np.empty(ports, np.bool_),
             frontier=np.empty(switches, np.uint32),
             queued=np.empty(switches, np.int32),
-            crossings=np.empty(ports, np.uint32),
+            crossings=np.empty(ports + switches, np.uint32),
         )
         self.scratch = kernels.Scratch(
             tails=np.empty(_SPARE_TAILS + 4 * switches, kernels.TAIL),
@@ -99,6 +101,11 @@ class _Memory(threading.local):
 
 
 def _arrays(fabric: Fabric) -> kernels.Arrays:
-    names = set(kernels.Arrays._fields) - {"far", "unrestricted"}
+    names = set(kernels.Arrays._fields) - {"far", "unrestricted", "departures"}
     arrays = {name: np.asarray(getattr(fabric, name)) for name in names}
-    return kernels.Arrays(**arrays, far=arrays["owner"][arrays["peer"]], unrestricted=fabric.unrestricted)
+    return kernels.Arrays(
+        **arrays,
+        far=arrays["owner"][arrays["peer"]],
+        unrestricted=fabric.unrestricted,
+        departures=np.empty(0, kernels.STEP),
+    )

@@ -15,7 +15,7 @@ from .model import Hop, Interface, Network
 # Allocations closer than this are equal: far above float noise, and far below what a meter can tell apart.
 TIE = 1e-11
 
-_LARGE_PATHS = 25_000
+_LARGE_PATHS = 40_000
 
 # The port by which a path leaves each of its switches. The last one is the destination host's.
 Exits = tuple[int, ...]

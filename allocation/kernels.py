@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+_Peak = tuple[float, float, float, float]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 NO_ROOM = -1
@@ -21,7 +22,7 @@ TOO_HARD = -2
 UNREACHED = 2**30
 
 # Going inwards reads memory in order, so it pays even when it looks at this many times more ports.
-_BOTTOM_UP_BIAS = 8
+_INWARD_BIAS = 2
 
 # What crossing a link does to a walk, stored at the port of arrival, with the row terms of that port.
 STEP = np.dtype([("usable", "f8"), ("share", "f8"), ("to_link", "f8"), ("to_host", "f8")])
@@ -31,14 +32,20 @@ WALK = np.dtype([("usable", "f8"), ("share", "f8"), ("port", "u4"), ("length", "
 # describe them. While a level is crossed it is the largest product of the two numbers, which tells the cases
 # apart.
 PEAK = np.dtype([("usable", "f8"), ("share", "f8"), ("to_host", "f8"), ("doubt", "f8")])
-# A path's end: it leaves its first switch by `out` and goes on as `rest`.
-TAIL = np.dtype([("per_usable", "f8"), ("per_share", "f8"), ("out", "u4"), ("links", "i4"), ("rest", "i8")])
+# A path's end: it leaves its first switch by `out` and goes on as `rest`. It has nothing new to offer to
+# paths shorter than `due`.
+TAIL = np.dtype(
+    [("per_usable", "f8"), ("per_share", "f8"), ("out", "u4"), ("links", "i4"), ("rest", "i4"), ("due", "i4")]
+)
 # A tail that could be made by arriving at `rest` by `port`.
 OFFER = np.dtype([("allocation", "f8"), ("port", "u4"), ("rest", "u4")])
 
 
 class Arrays(NamedTuple):
-    """The arrays of a `Fabric`. `far` is the switch at the other end of a port."""
+    """The arrays of a `Fabric`. `far` is the switch at the other end of a port.
+
+    `departures` is empty, or a copy of the steps by port of departure, which the way outwards reads in order.
+    """
 
     first: Array
     first_host: Array
@@ -54,6 +61,7 @@ class Arrays(NamedTuple):
     row: Array
     table: Array
     unrestricted: bool
+    departures: Array
 
 
 class Sweep(NamedTuple):
@@ -63,6 +71,7 @@ class Sweep(NamedTuple):
     entry: Array
     head: Array
     peaks: Array
+    staged: Array
     walks: Array
     used: Array
     frontier: Array
@@ -124,47 +133,80 @@ def _keep(
 
 
 @_kernel
-def _crossings(f: Arrays, s: Sweep, frontier: int, length: int, bottom_up: bool) -> int:
-    """List the ports by which a walk may arrive after `length` links. No branch depends on the data."""
-    depth, far, crossings = s.depth, f.far, s.crossings
+def _ports_outwards(f: Arrays, s: Sweep, frontier: int, length: int) -> int:
+    """List the ports by which a walk may leave the frontier. No branch depends on the data."""
     count = np.uint32(0)
-    if bottom_up:
-        for v in range(len(depth)):
-            if depth[v] == UNREACHED:
-                for port in range(f.first[v], f.first_host[v]):
-                    crossings[count] = port
-                    count = np.uint32(count + (depth[far[port]] != UNREACHED))
-        return int(count)
     for v in s.frontier[:frontier]:
         for out in range(f.first[v], f.first_host[v]):
-            crossings[count] = f.peer[out]
+            s.crossings[count] = out
             if f.unrestricted:
-                count = np.uint32(count + (depth[far[out]] >= length))
+                count = np.uint32(count + (s.depth[f.far[out]] >= length))
             else:
                 count = np.uint32(count + (not s.used[out]))
     return int(count)
 
 
 @_kernel
-def _cross_at_once(f: Arrays, steps: Array, s: Sweep, crossings: Array, length: int) -> int:
-    """Take the maxima of each number over the walks that arrive. Returns the size of the new frontier.
+def _ports_in_doubt(f: Arrays, s: Sweep, frontier: int, length: int) -> int:
+    """List the ports by which walks leave for those switches of the new frontier whose peak is in doubt."""
+    count = np.uint32(0)
+    for v in s.frontier[:frontier]:
+        if s.peaks[v].doubt:
+            for port in range(f.first[v], f.first_host[v]):
+                s.crossings[count] = f.peer[port]
+                count = np.uint32(count + (s.depth[f.far[port]] < length))
+    return int(count)
 
-    At nearly every switch one walk has both maxima, and this loop finds it without a branch to mispredict.
+
+@_inlined
+def _raised(peak: _Peak, before: Any, step: Any) -> _Peak:
+    """The numbers of a `PEAK` once it has taken in the peak `before`, across one link."""
+    share = before.share * step.share
+    usable = min(before.usable * step.usable, share)
+    to_host, usable, share = usable * step.to_host, usable * step.to_link, share * step.to_link
+    doubt = usable * share + before.doubt
+    return max(peak[0], usable), max(peak[1], share), max(peak[2], to_host), max(peak[3], doubt)
+
+
+@_kernel
+def _peaks_outwards(f: Arrays, steps: Array, s: Sweep, crossings: int, length: int) -> int:
+    """Find the next level's peaks from the listed ports. Returns the size of the new frontier.
+
+    At nearly every switch one walk has both maxima, and so no branch is mispredicted on the way to it.
     """
-    peaks, queued, frontier = s.peaks, s.queued, np.uint32(0)
-    for n in range(len(crossings)):
-        port = crossings[n]
-        v, step = f.owner[port], steps[port]
-        before, peak = peaks[f.far[port]], peaks[v]
-        share = before.share * step.share
-        usable = min(before.usable * step.usable, share)
-        peak.to_host = max(peak.to_host, usable * step.to_host)
-        usable, share = usable * step.to_link, share * step.to_link
-        peak.usable, peak.share = max(peak.usable, usable), max(peak.share, share)
-        peak.doubt = max(peak.doubt, usable * share + before.doubt)
+    frontier = np.uint32(0)
+    for n in range(crossings):
+        out = s.crossings[n]
+        v, port = f.far[out], f.peer[out]
+        p, step = s.peaks[v], f.departures[out] if len(f.departures) else steps[port]
+        p.usable, p.share, p.to_host, p.doubt = _raised(
+            (p.usable, p.share, p.to_host, p.doubt), s.peaks[f.owner[out]], step
+        )
         s.frontier[frontier] = v
-        frontier = np.uint32(frontier + (queued[v] != length))
-        queued[v], s.entry[v] = length, port
+        frontier = np.uint32(frontier + (s.queued[v] != length))
+        s.queued[v], s.entry[v] = length, port
+    return int(frontier)
+
+
+@_kernel
+def _peaks_inwards(f: Arrays, steps: Array, s: Sweep, length: int) -> int:
+    """The same from all ports of the unreached switches, whose own peaks are zero and so add nothing."""
+    unreached = frontier = np.uint32(0)
+    for v in range(len(s.depth)):
+        s.crossings[unreached] = v
+        unreached = np.uint32(unreached + (s.depth[v] == UNREACHED))
+    nowhere = np.uint32(len(f.owner))
+    for v in s.crossings[:unreached]:
+        peak, entry = (0.0, 0.0, 0.0, 0.0), nowhere
+        for port in range(np.uint64(f.first[v]), np.uint64(f.first_host[v])):
+            peak = _raised(peak, s.peaks[f.far[port]], steps[port])
+            entry = np.uint32(port) if s.depth[f.far[port]] < length else entry
+        p = s.staged[frontier]
+        p.usable, p.share, p.to_host, p.doubt = peak
+        s.frontier[frontier], s.entry[v], s.queued[v] = v, entry, length * (entry != nowhere)
+        frontier = np.uint32(frontier + (entry != nowhere))
+    for n in range(frontier):
+        s.peaks[s.frontier[n]] = s.staged[n]
     return int(frontier)
 
 
@@ -191,14 +233,14 @@ def _cross_one_by_one(
     f: Arrays, steps: Array, block: Array, s: Sweep, crossings: Array, length: int, frontier: int, count: int
 ) -> tuple[int, int]:
     """Extend every walk and keep the Pareto fronts. Returns the frontier's size, and the walks in use."""
-    for port in crossings:
-        v = f.owner[port]
+    for out in crossings:
+        v, port = f.far[out], f.peer[out]
         if f.unrestricted:
             if not s.peaks[v].doubt:
                 continue
         elif s.depth[v] == 0 or (s.depth[v] < length and block[s.entry[v]] != block[port]):
             continue
-        w, out, step, peak = f.far[port], f.peer[port], steps[port], s.peaks[v]
+        w, step, peak = f.owner[out], steps[port], s.peaks[v]
         at = s.head[w]
         while at >= 0:
             walk = s.walks[at]
@@ -253,16 +295,20 @@ def sweep(f: Arrays, steps: Array, block: Array, s: Sweep, source: int) -> bool:
                 peak.usable, peak.share, peak.doubt = walk.usable, walk.share, 0.0
         ports_left -= frontier_ports
         length += 1
-        bottom_up = f.unrestricted and ports_left < _BOTTOM_UP_BIAS * frontier_ports
-        crossings = s.crossings[: _crossings(f, s, frontier, length, bottom_up)]
+        inwards = f.unrestricted and ports_left < _INWARD_BIAS * frontier_ports
+        crossings = 0 if inwards else _ports_outwards(f, s, frontier, length)
         frontier, doubts = 0, True
         if f.unrestricted:
-            frontier = _cross_at_once(f, steps, s, crossings, length)
+            if inwards:
+                frontier = _peaks_inwards(f, steps, s, length)
+            else:
+                frontier = _peaks_outwards(f, steps, s, crossings, length)
             if count + frontier > len(s.walks):
                 return False
             count, doubts = _accept_peaks(f, s, frontier, length, count)
         if doubts:
-            frontier, count = _cross_one_by_one(f, steps, block, s, crossings, length, frontier, count)
+            ports = s.crossings[: _ports_in_doubt(f, s, frontier, length) if inwards else crossings]
+            frontier, count = _cross_one_by_one(f, steps, block, s, ports, length, frontier, count)
             if count == NO_ROOM:
                 return False
     return True
@@ -383,6 +429,7 @@ def _search(
     tails, offers = x.tails, x.offers
     root = tails[0]
     root.per_usable, root.per_share, root.out, root.links, root.rest = 1.0, 1.0, target, 0, -1
+    root.due = 0
     made, paths, effort, length = 1, 0, 0, s.depth[f.owner[target]]
     limit = 2**20 + 64 * len(found) * len(f.owner)
     while length < UNREACHED:
@@ -392,6 +439,9 @@ def _search(
             if visited < old:  # First ask the tails of shorter rounds what they offer at this length.
                 tail, chosen = visited, -1
                 visited += 1
+                if tails[tail].due > length:
+                    longer = min(longer, tails[tail].due)
+                    continue
             else:
                 chosen, least = _pick(f, x, count, tie)
                 tail = offers[chosen].rest
@@ -405,7 +455,7 @@ def _search(
                     count -= 1
                     offers[chosen] = offers[count]
                     new.per_usable, new.per_share = _factors(f, steps[port], port, rest)
-                    new.out, new.links, new.rest = f.peer[port], rest.links + 1, tail
+                    new.out, new.links, new.rest, new.due = f.peer[port], rest.links + 1, tail, UNREACHED
                     tail = made
                     made += 1
                     x.taken[f.far[port]] = True
@@ -416,13 +466,11 @@ def _search(
                 v = f.owner[tails[tail].out]
                 ports = f.first_host[v] - f.first[v]
                 effort += ports + tails[tail].links
-                if s.depth[v] == 0:
-                    break
                 if count + ports > len(offers) or effort > limit:
                     return TOO_HARD
                 chosen = count
-                count, further = _offer(f, steps, block, s, x, tail, length, count)
-                longer = min(longer, further)
+                count, due = _offer(f, steps, block, s, x, tail, length, count)
+                tails[tail].due, longer = due, min(longer, due)
                 while chosen < count and offers[chosen].allocation < least:
                     chosen += 1
                 if chosen == count:
@@ -430,7 +478,7 @@ def _search(
             _mark(f, x, tail, False)
             if paths == len(found):
                 return paths
-        length = longer
+        length, effort = longer, effort + old
     return paths
 
 
