@@ -3,7 +3,7 @@
 import hmac
 import re
 import secrets
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from struct import pack
 
 from ..allocation import Network
@@ -46,13 +46,9 @@ class Cabling:
         self._heard[at] = sender
         return True
 
-    def forget_unplugged(self, dpid: int, ports_up: Mapping[int, bool]) -> None:
-        """Forget the cables on those ports of a switch that are down or gone."""
-        self._heard = {
-            at: sender
-            for at, sender in self._heard.items()
-            if all(switch != dpid or ports_up.get(port) for switch, port in (at, sender))
-        }
+    def unplugged(self, at: End) -> None:
+        """Forget the cable on a port that is down."""
+        self._heard.pop(at, None)
 
     def unheard(self, network: Network) -> set[int]:
         """The indices of the links on which no probe has arrived at one end, or at either."""
@@ -62,15 +58,15 @@ class Cabling:
             if not all(end in self._heard for end in link_ends(network, link))
         }
 
-    def miswired(self, network: Network) -> Iterator[tuple[int, str]]:
-        """Each link with an end that hears another port than it should: its index, and a sentence."""
-        names = {switch.dpid: switch.name for switch in network.switches}
+    def miswired(self, network: Network, links: Iterable[int]) -> Iterator[tuple[int, str]]:
+        """For each end of these links that hears the wrong port, the link's index and a sentence."""
 
         def name(end: End) -> str:
-            return f"{names.get(end[0], f'datapath {end[0]:#x}')} port {end[1]}"
+            switch = next((s.name for s in network.switches if s.dpid == end[0]), f"datapath {end[0]:#x}")
+            return f"{switch} port {end[1]}"
 
-        for n, link in enumerate(network.links):
-            a, b = link_ends(network, link)
+        for n in links:
+            a, b = link_ends(network, network.links[n])
             for here, there in ((a, b), (b, a)):
                 if (found := self._heard.get(here, there)) != there:
                     yield (

@@ -6,12 +6,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..allocation import make_plan
+from ..allocation import InputError, make_plan
 from ..enforcement import Compiler, Layout
 from ..topologies import ImportOptions, ReadError, read_network
 
 _log = logging.getLogger(__name__)
 _WATCH_INTERVAL_S = 0.5
+MAX_HOSTS = 1000
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,11 @@ class NetworkSource:
         self._read = loaded.files
         for warning in loaded.warnings:
             _log.warning("%s", warning)
+        if len(loaded.network.hosts) > MAX_HOSTS:
+            raise InputError(
+                f"{self._source}: {len(loaded.network.hosts):,} hosts are more than the {MAX_HOSTS:,} that "
+                "the controller takes, as every pair of hosts needs a flow. List fewer under `hosts`"
+            )
         network = loaded.network if self._paths is None else loaded.network.with_paths(self._paths)
         plan = make_plan(network if self._scale is None else network.scaled(self._scale))
         if unmetered := sum(not path.meter_kbps for path in plan.paths):

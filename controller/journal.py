@@ -24,8 +24,8 @@ class Journal:
         self.reload_error: str | None = None
         self.handler_errors = 0
         self.recent_errors: deque[tuple[float, str]] = deque(maxlen=_KEPT)
-        self._refusals_told: set[str] = set()
-        self._refusals_since = 0.0
+        self._told: set[str] = set()
+        self._told_since = 0.0
 
     def sent(self, switch: str, changes: Sequence[Change]) -> None:
         """A batch went to a switch."""
@@ -48,12 +48,9 @@ class Journal:
         self._error(f"{switch}: {text}")
 
     def refused(self, reason: str, text: str) -> None:
-        """A connection was turned away. Peers try again and again, so not every repeat is logged."""
+        """A connection was turned away."""
         self.refusals[reason] += 1
-        if time.monotonic() > self._refusals_since + _REPEAT_AFTER_S:
-            self._refusals_told, self._refusals_since = set(), time.monotonic()
-        if text not in self._refusals_told and len(self._refusals_told) < _KEPT:
-            self._refusals_told.add(text)
+        if self._is_news(text):
             self._error(text)
 
     def reloaded(self, error: str | None) -> None:
@@ -66,7 +63,16 @@ class Journal:
     def handler_failed(self, error: Exception) -> None:
         """One of our handlers raised."""
         self.handler_errors += 1
-        self._error(f"internal error: {error!r}", error)
+        if self._is_news(text := f"internal error: {error!r}", limit=2 * _KEPT):
+            self._error(text, error)
+
+    def _is_news(self, text: str, limit: int = _KEPT) -> bool:
+        """What can recur many times a second is logged once a minute, and only so many kinds of it."""
+        if time.monotonic() > self._told_since + _REPEAT_AFTER_S:
+            self._told, self._told_since = set(), time.monotonic()
+        if news := text not in self._told and len(self._told) < limit:
+            self._told.add(text)
+        return news
 
     def _error(self, text: str, cause: Exception | None = None) -> None:
         self.recent_errors.append((time.time(), text))

@@ -68,6 +68,8 @@ class Listener:
         with self._lock:
             holder = self._holders.setdefault(dpid, channel)
         if holder is not channel:
+            # If the switch has rebooted, this resets its old connection, and its next attempt succeeds.
+            holder.send_msg(holder.ofproto_parser.OFPEchoRequest(holder))
             raise Refusal("duplicate", f"datapath id {dpid:#x} is already connected from {holder.address[0]}")
 
     def _hang_up(self, raw: socket.socket) -> None:

@@ -1,5 +1,6 @@
 """Puts the controller together, and runs it until it is told to stop."""
 
+import gc
 import logging
 import signal
 import socket
@@ -50,6 +51,9 @@ def serve(source: NetworkSource, settings: Settings) -> None:
     )
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda number, _: signals.add(number))
+    # Rules are many small tuples without cycles. Collecting them again and again only delays a failover.
+    gc.freeze()
+    gc.set_threshold(100_000)
     _spawn(listener.run)
     _spawn(WebServer(http, supervisor, app.lock).serve_forever)
     _spawn(partial(_keep_reloading, app, source, settings, signals))

@@ -20,11 +20,13 @@ def status(supervisor: Supervisor) -> Json:
     """Switches, links and errors. `problems` says in sentences why `in_sync` is false, if it is."""
     network, journal = supervisor.network, supervisor.journal
     switches = [_switch(supervisor, dpid, switch) for dpid, switch in supervisor.rollout.switches.items()]
-    miswired = list(supervisor.cabling.miswired(network))
+    miswired = list(supervisor.cabling.miswired(network, range(len(network.links))))
     cabling = dict.fromkeys(supervisor.cabling.unheard(network), "unconfirmed")
     cabling |= {n: "miswired" for n, _ in miswired}
     problems = [f"{switch['name']}: {problem}" for switch in switches for problem in switch["problems"]]
     problems += (sentence for _, sentence in miswired)
+    if not supervisor.starting and supervisor.links.down(network) != supervisor.down:
+        problems.append("the routes do not follow the links that are down: see the recent errors")
     sent: Counter[str] = Counter(flow=0, meter=0)
     for (_, kind), count in journal.changes.items():
         sent[kind] += count
@@ -163,5 +165,7 @@ def _problems(supervisor: Supervisor, dpid: int, switch: Progress) -> Iterator[s
     elif left and left.waiting_paths:
         others = ", ".join(sorted(left.waiting_for))
         yield f"raising {left.waiting_paths} of its paths waits until {others} can be lowered"
+    elif left and left.unused_reloads and switch.routes_in_place:
+        yield "it keeps the flows of earlier long routes until all switches are in sync"
     elif not switch.in_sync:
         yield "changes are under way"

@@ -12,7 +12,7 @@ from . import wire
 from .cabling import Cabling
 from .config import Config
 from .journal import Journal
-from .links import LinkWatch, link_ends, link_name
+from .links import LinkWatch, link_name
 from .session import Answer, Connection, Session
 from .settings import Timing
 
@@ -78,18 +78,19 @@ class Supervisor:
     def ports_changed(self, connection: Connection, now: float) -> None:
         """A port came, went, or changed its state."""
         if self._session(connection):
-            ports = connection.ports_up()
+            before, ports = self.links.ports.get(connection.id, {}), connection.ports_up()
             self.links.report(connection.id, ports, now)
-            self.cabling.forget_unplugged(connection.id, ports)
+            for port in before.keys() - {port for port, up in ports.items() if up}:
+                self.cabling.unplugged((connection.id, port))
             self._links_changed = True
 
     def packet_in(self, connection: Connection, port: int, frame: bytes) -> None:
         """A switch has passed a frame up."""
-        at = connection.id, port
-        if self._session(connection) and self.cabling.received(at, frame):
-            for n, sentence in self.cabling.miswired(self.network):
-                if at in link_ends(self.network, self.network.links[n]):
-                    _log.error("%s", sentence)
+        if self._session(connection) and self.cabling.received((connection.id, port), frame):
+            interfaces = self.network.interfaces.get(self.name(connection.id), ())
+            links = [i.link for i in interfaces if i.port == port and i.link is not None]
+            for _, sentence in self.cabling.miswired(self.network, links):
+                _log.error("%s", sentence)
 
     def answered(self, connection: Connection, replies: list[bytes], now: float) -> None:
         """A switch has answered the request under way."""
@@ -106,9 +107,13 @@ class Supervisor:
 
     def reloaded(self, config: Config, now: float) -> None:
         """The network was read again."""
-        self._cabling_unchecked |= config.compiler.plan.network.links != self.network.links
         down = self.links.down(config.compiler.plan.network)
-        target = config.compiler.target(down)
+        try:
+            target = config.compiler.target(down)
+        except Exception as error:
+            self.journal.reloaded(f"cannot route around the links that are down: {error}")
+            raise
+        self._cabling_unchecked |= config.compiler.plan.network.links != self.network.links
         self.config, self.down = config, down
         self.rollout.retarget(target)
         self.journal.reloaded(None)
@@ -230,7 +235,7 @@ class Supervisor:
         if self.starting or dpid not in self.rollout.target.switches:
             return
         # A link that stays silent may be plugged into a host's port. Only then are those probed too.
-        hosts_too = dpid in self._probed and self.silent_links()
+        hosts_too = dpid in self._probed and self._silent_links()
         self._probed.add(dpid)
         self.sessions[dpid].connection.send(
             b"".join(
@@ -240,7 +245,7 @@ class Supervisor:
             )
         )
 
-    def silent_links(self) -> list[int]:
+    def _silent_links(self) -> list[int]:
         """The links that are up between two connected switches, and that no probe has crossed both ways."""
         links, switches = self.network.links, self.network.switch_by_name
         return [

@@ -15,7 +15,7 @@ The rules that hold here:
 - Ports that the network does not name match nothing here, and are left to other applications.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cache
@@ -150,6 +150,14 @@ def send_with_header(route_address: int, port: int) -> Actions:
 def send_to_host(src: Host, dst: Host) -> Actions:
     """Hand a packet to a host on the sender's own switch."""
     return ("eth_dst", _mac(dst)), ("eth_src", _mac(src)), ("output", dst.port)
+
+
+def transit_ports(flows: Iterable[Flow], layout: Layout) -> frozenset[int]:
+    """The ports from which these flows let packets into TRANSIT."""
+    transit = layout.first_table + Table.TRANSIT
+    return frozenset(
+        value for flow in flows if flow.goto == transit for name, value, _ in flow.match if name == "in_port"
+    )
 
 
 def _host_flows(host: Host, layout: Layout) -> Iterator[Flow]:

@@ -17,7 +17,7 @@ from ..allocation.paths import Route
 from .difference import Difference, Gates, Outlets, difference
 from .excess import excess_outlets
 from .meters import admitted_kbps
-from .pipeline import KIND_MASK, STAMP_COOKIE, Layout
+from .pipeline import KIND_MASK, STAMP_COOKIE, Layout, transit_ports
 from .rules import Change, SwitchState
 from .target import SwitchTarget, Target
 
@@ -35,6 +35,8 @@ class Progress:
     """What it will hold once it confirms the batch under way."""
     admitted: dict[int, float] | None = None
     """For each path, by cookie, the most that it may be admitting. None if it was never read."""
+    link_ports: frozenset[int] = frozenset()
+    """The ports on which it may be taking packets that are routed and metered already."""
     routes: dict[int, Route] = field(default_factory=dict)
     excess: Outlets | None = frozenset()
     remaining: Difference | None = None
@@ -88,13 +90,13 @@ class Rollout:
     def observed(self, dpid: int, state: SwitchState) -> None:
         """The switch was read, with no batch under way."""
         switch = self.switches[dpid]
-        if state == switch.state:
+        if state == switch.state and switch.sent is None:
             return
         stamps = {flow.cookie for flow in state.flows.values() if flow.cookie & KIND_MASK == STAMP_COOKIE}
         self._policies_changed |= bool(stamps - {STAMP_COOKIE | self.target.stamp})
         switch.state, switch.sent = state, None
         if switch.settles_at is None:
-            switch.admitted = {}
+            switch.admitted, switch.link_ports = {}, frozenset()
         self._admit(switch, state)
         self._review(switch)
 
@@ -169,19 +171,25 @@ class Rollout:
     def _settle(self, switch: Progress) -> None:
         assert switch.state is not None
         switch.settles_at = None
-        admitted = admitted_kbps(switch.state)
-        if admitted != switch.admitted or (switch.remaining and switch.remaining.unused_meters):
-            switch.admitted = admitted
+        before = switch.admitted, switch.link_ports
+        switch.admitted, switch.link_ports = {}, frozenset()
+        self._admit(switch, switch.state)
+        if before != (switch.admitted, switch.link_ports) or (
+            switch.remaining and switch.remaining.unused_meters
+        ):
             self._review(switch)
 
     def _admit(self, switch: Progress, state: SwitchState) -> None:
         before: Mapping[int, float] = switch.admitted or {}
         after = {cookie: max(kbps, before.get(cookie, 0)) for cookie, kbps in admitted_kbps(state).items()}
         switch.admitted = {**before, **after}
+        switch.link_ports |= transit_ports(state.flows.values(), self._layout)
 
     def _review(self, switch: Progress) -> None:
         switch.remaining, switch.ready = None, _is_ready(switch)
-        if self._layout.meters:
+        if switch.link_ports - transit_ports(switch.target.foundation.values(), self._layout):
+            switch.excess = None  # A switch that has left the network could send anything in there.
+        elif self._layout.meters:
             network = self.target.plan.network
             switch.excess = excess_outlets(network, switch.target, switch.admitted or {}, switch.routes)
 

@@ -69,6 +69,11 @@ def test_an_application_in_the_working_directory_is_found(tmp_path):
     assert (code, "found me" in said) == (2, True), said
 
 
+def test_too_many_hosts():
+    code, said = controller("ba:1001,1")
+    assert (code, "1,001 hosts are more than the 1,000" in said) == (2, True), said
+
+
 def test_a_port_in_use():
     with socket.create_server(("127.0.0.1", 0)) as taken:
         code, said = controller("ba:4,1", "--listen", f"127.0.0.1:{taken.getsockname()[1]}")

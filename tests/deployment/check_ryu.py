@@ -34,3 +34,20 @@ def test_the_controllers_own_tests_pass(programs):
     files = [f"tests/controller/test_{name}.py" for name in ("sync", "switch_checks", "connections")]
     on_ryu = ("env", "GMANET_TEST_FRAMEWORK=ryu")
     print(succeed(*on_ryu, programs / "pytest", "-p", "no:cacheprovider", *files, cwd=ROOT))
+
+
+REST = """
+import sys
+from gmanet.harness import LabOptions, open_lab
+from gmanet.topologies import load_network
+
+options = LabOptions(controller_args=("--framework=ryu", "--app=ryu.app.ofctl_rest"))
+ask = "import http.client as h; c = h.HTTPConnection('127.0.0.1:8080');"
+ask += "c.request('GET', '/stats/meterconfig/1');"
+with open_lab(load_network("ba:4,1").scaled(1e-4), options) as lab:
+    print(lab.run("s1", [sys.executable, "-c", ask + "print(c.getresponse().read().decode())"]).stdout)
+"""
+
+
+def test_ryus_own_rest_application_sees_our_meters(programs, tmp_path):
+    assert len(json.loads(succeed(programs / "python", "-c", REST, cwd=tmp_path))["1"]) == 3

@@ -7,7 +7,7 @@ import pytest
 from model_switches import ModelNetwork, packet
 from small_networks import MBPS, chain, funnel, wired, with_random_policies
 
-from gmanet.allocation import Host, Link, Proportional, build_network, make_plan
+from gmanet.allocation import Explicit, Host, Link, Proportional, build_network, make_plan
 from gmanet.enforcement import Layout, Meter, Table
 from gmanet.enforcement.difference import Gates
 from gmanet.enforcement.pipeline import RELOAD_COOKIE
@@ -308,6 +308,23 @@ def test_a_switch_that_leaves_the_network_is_emptied():
     assert (model.switches["c"].flows, model.switches["c"].meters) == ({}, {})
     assert set(model.rollout.switches) == {1, 2}
     assert model.in_sync
+
+
+@pytest.mark.parametrize("restart", [False, True])
+def test_the_share_of_a_dead_switch_is_given_out_once_its_neighbour_has_shut_it_out(restart):
+    model, network = installed(funnel(8, 2)), funnel(0, 10)
+    middle = replace(network.switch_by_name["m"], policy=Explicit({("b", "z"): 10 * MBPS}))
+    switches = [middle, *network.switches[2:]]
+    plan = make_plan(build_network(switches, network.links[1:], network.hosts[1:]))
+    model.disconnect("a")
+    model.restart(plan, absent={"a"}) if restart else model.reload(plan)
+    for _ in range(50):
+        model.now += 1
+        model.send()
+        model.work("b")
+    assert rates(model)["b"] == 2000
+    model.settle()
+    assert (rates(model)["b"], model.in_sync) == (10000, True)
 
 
 def test_a_flow_that_was_given_another_paths_meter_gets_its_own_back():
