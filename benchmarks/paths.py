@@ -7,7 +7,8 @@ Three paths: `gmanet cover --paths 3` as a whole process, from start-up to JSON,
 alone. networkx is followed by GMA in plain Python; the peers only search, and none of the three compares
 allocations among equally short paths. They run on a sample, scaled to all pairs.
 
-Exits with 1 if gmanet is not 100 times as fast as networkx, or not ahead of both peers.
+"networkx, all ties" does compare them, and its allocations must equal gmanet's. Exits with 1 if gmanet is not
+100 times as fast as networkx in every row, or not ahead of both peers.
 """
 
 import random
@@ -22,6 +23,7 @@ from typing import NamedTuple
 
 import igraph
 import networkx
+import numpy
 import rustworkx
 from tabulate import tabulate
 
@@ -30,9 +32,9 @@ from gmanet.allocation.survey import Survey, usable_cores
 from gmanet.topologies import load_network
 
 NETWORKS = ("ba:2048,2", "ba:2048,8", "ba:2048,32")
-SAMPLED_SOURCES = 64
+SAMPLED_SOURCES = 32
 SAMPLED_PAIRS = 1500
-SAMPLED_PEER_PAIRS = 150
+SAMPLED_PEER_PAIRS = 100
 TARGET = 100
 
 
@@ -104,6 +106,10 @@ def compare(source: str) -> dict[int, dict[str, Seconds]]:
     def networkx_one(v: int) -> list[float]:
         return [allocate(path) for path in networkx.single_source_shortest_path(graph, v).values()]
 
+    def networkx_all_ties(v: int) -> list[float]:
+        paths = dict(networkx.single_source_all_shortest_paths(graph, v))
+        return [max(map(allocate, paths[w])) if w != v else 0 for w in range(size)]
+
     def networkx_three(v: int, w: int) -> list[float]:
         return [allocate(path) for path in islice(networkx.shortest_simple_paths(graph, v, w), 3)]
 
@@ -111,11 +117,14 @@ def compare(source: str) -> dict[int, dict[str, Seconds]]:
         for _ in Survey(fabric, 1, compiled=True).allocations():
             pass
 
+    first_row = next(Survey(fabric, 1, compiled=True).allocations())[0, :, 0]
+    numpy.testing.assert_allclose(first_row, networkx_all_ties(0), rtol=1e-10)
     command = [sys.executable, "-m", "gmanet.cli", "cover", source, "--paths", "3", "--json"]
     return {
         1: {
             "gmanet": timed(kernels, 7),
             "networkx": by_source(networkx_one),
+            "networkx, all ties": by_source(networkx_all_ties),
             "igraph": by_source(in_igraph.get_shortest_paths),
             "rustworkx": by_source(partial(rustworkx.dijkstra_shortest_paths, in_rustworkx)),
         },
@@ -135,7 +144,7 @@ def main() -> int:
             ours = contenders["gmanet"]
             for name, (wall, cpu) in contenders.items():
                 rows.append((source, k, name, wall, cpu, wall / ours.wall, cpu / ours.cpu))
-                missed |= wall / ours.wall < (TARGET if name == "networkx" else 1)
+                missed |= wall / ours.wall < (TARGET if name.startswith("networkx") else 1)
     headers = ("network", "k", "contender", "wall s", "CPU s", "wall ratio", "CPU ratio")
     print(tabulate(rows, headers, floatfmt=("", "", "", ".3f", ".3f", ".0f", ".0f")))
     print(f"\ngmanet ran on {usable_cores()} cores, the others on one.")
