@@ -125,20 +125,24 @@ def idle_load(pids: list[int]) -> list[float]:
 
 
 def longest_read_s(ovs: DummySwitches, network: Network) -> float:
-    """How long ovs-vswitchd is busy with one read of the switch with the most rules: the median of nine."""
+    """The CPU time that reading the largest switch adds to a turn of ovs-vswitchd's forwarding thread."""
     name = max(network.interfaces, key=lambda name: len(network.interfaces[name]))
-    times = []
+    schedstat = Path(f"/proc/{ovs.vswitchd.pid}/schedstat")
     with socket.socket(socket.AF_UNIX) as switch, switch.makefile("rb") as replies:
         switch.connect(str(ovs.folder / f"{name}.mgmt"))
         switch.sendall(wire.HEADER.pack(wire.VERSION, wire.HELLO, wire.HEADER.size, 0))
-        for _ in range(9):
-            before, xid = time.perf_counter(), 0
-            switch.sendall(wire.encode_read([wire.FLOWS, wire.METERS, wire.METER_COUNTERS]))
+
+        def cost_s(*kinds: int) -> float:
+            before, xid = int(schedstat.read_text().split()[0]), 0
+            switch.sendall(wire.encode_read(kinds))
             while xid != wire.LAST_XID:
                 _, _, length, xid = wire.HEADER.unpack(replies.read(wire.HEADER.size))
                 replies.read(length - wire.HEADER.size)
-            times.append(time.perf_counter() - before)
-    return statistics.median(times)
+            time.sleep(0.03)
+            return (int(schedstat.read_text().split()[0]) - before) / 1e9
+
+        everything = wire.FLOWS, wire.METERS, wire.METER_COUNTERS
+        return statistics.median(cost_s(*everything) - cost_s() for _ in range(25))
 
 
 def main(source: str = "ba:128,2", rounds: str = "3") -> int:

@@ -5,7 +5,7 @@ import socket
 import ssl
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from typing import Any
 
@@ -15,7 +15,7 @@ from .tls import TlsStream
 _log = logging.getLogger(__name__)
 
 HANDSHAKE_TIMEOUT_S = 30
-# Connections that are not switches of the network, so far or for good. Each costs two threads.
+# Connections that are not switches of the network, besides a handshake for each that is.
 MOST_STRANGERS = 256
 
 
@@ -26,12 +26,12 @@ class Listener:
         self,
         server: socket.socket,
         tls: ssl.SSLContext | None,
-        is_known: Callable[[int], bool],
+        expected: Callable[[], Collection[int]],
         answered: Callable[[Channel, list[bytes]], None],
         refused: Callable[[str, str], None],
     ) -> None:
         self._server, self._tls = server, tls
-        self._is_known, self.answered, self._refused = is_known, answered, refused
+        self._expected, self.answered, self._refused = expected, answered, refused
         self._lock = threading.Lock()
         self._holders: dict[int, Channel] = {}
         self._strangers: dict[socket.socket, float] = {}
@@ -56,11 +56,11 @@ class Listener:
             for raw, since in list(self._strangers.items()):
                 channel = self._channels.get(raw)
                 if channel and channel.established:
-                    if self._is_known(channel.id):
+                    if channel.id in self._expected():
                         del self._strangers[raw]
                 elif time.monotonic() > since + HANDSHAKE_TIMEOUT_S:
                     self._hang_up(raw)
-            for raw in list(self._strangers)[:-MOST_STRANGERS]:
+            for raw in list(self._strangers)[: -MOST_STRANGERS - len(self._expected())]:
                 self._hang_up(raw)
 
     def claim(self, dpid: int, channel: Channel) -> None:

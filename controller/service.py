@@ -45,7 +45,7 @@ def serve(source: NetworkSource, settings: Settings) -> None:
     listener = Listener(
         openflow,
         tls,
-        is_known=lambda dpid: dpid in supervisor.rollout.switches,
+        expected=lambda: supervisor.rollout.switches,
         answered=lambda channel, replies: app.post(partial(supervisor.answered, channel, replies)),
         refused=lambda reason, text: app.post(lambda _: supervisor.journal.refused(reason, text)),
     )

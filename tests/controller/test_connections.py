@@ -3,6 +3,7 @@
 import datetime
 import random
 import socket
+import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from struct import pack
@@ -92,8 +93,10 @@ def test_garbage_and_idle_connections_harm_no_switch(ovs, controller, serve):
                 peer.sendall(data)
                 while peer.recv(4096):
                     pass
-        for _ in range(300):
-            stack.enter_context(socket.create_connection(parse_address(controller.listen), 30))
+        address = parse_address(controller.listen)
+        idle = [stack.enter_context(socket.create_connection(address, 20)) for _ in range(300)]
+        while idle[0].recv(4096):  # The oldest is hung up on, long before its handshake times out.
+            pass
         controller.reload(funnel(3, 7))
         status = controller.until_in_sync()
     assert ovs.rates("b") == [7000]
@@ -118,3 +121,18 @@ def test_a_second_application_runs_beside_ours(ovs, controller, serve):
     )
     assert ovs.rates("a") == [77, 10_000]
     assert any("cookie=0xabc" in rule for rule in ovs.rules("a"))
+
+
+def test_a_storm_of_packet_ins_is_cut_short_for_its_port_alone(ovs, controller, serve):
+    serve(PAIR, "--app", second_app.__file__)
+    for port in (90, 91):
+        own = ("type=dummy", f"ofport_request={port}")
+        ovs.vsctl("add-port", "a", f"p{port}", "--", "set", "Interface", f"p{port}", *own)
+    eventually(lambda: any("cookie=0xabc" in rule for rule in ovs.rules("a")))
+    frame, began = "ff" * 6 + "020000000001" + "88b5" + "00" * 50, time.monotonic()
+    for _ in range(40):
+        ovs.run("ovs-appctl", "netdev-dummy/receive", "p90", *[frame] * 90)
+    ovs.run("ovs-appctl", "netdev-dummy/receive", "p91", frame)
+    eventually(lambda: "packet-in from port 91" in controller.log())
+    assert 200 <= controller.log().count("packet-in from port 90") <= 200 * (time.monotonic() - began + 2)
+    assert controller.status()["in_sync"]

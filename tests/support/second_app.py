@@ -33,3 +33,8 @@ class SecondApp(App):
     @handler.set_ev_cls(ofp_event.EventOFPFlowStatsReply, handler.MAIN_DISPATCHER)
     def flows_read(self, event):
         self.logger.info("second app on %s read datapath %d", App.__name__, event.msg.datapath.id)
+
+    @handler.set_ev_cls(ofp_event.EventOFPPacketIn, handler.MAIN_DISPATCHER)
+    def packet_in(self, event):
+        if (port := event.msg.match["in_port"]) >= 90:
+            self.logger.info("packet-in from port %d", port)
