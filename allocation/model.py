@@ -88,8 +88,8 @@ class Hop(NamedTuple):
 class PathOptions:
     """Which paths get guarantees, how their packets are marked, and how bursty they may be.
 
-    `pairs` lists (source host, destination host); None means all. A meter's burst is `burst_s` seconds of its
-    rate, and at least `min_burst_bytes`.
+    `pairs` lists (source host, destination host); None means all. A meter's burst is one frame plus `burst_s`
+    seconds of its rate, and at least `min_burst_bytes`.
     """
 
     k: int = 1

@@ -162,18 +162,21 @@ def plan_path(
         allocation = formula([network.exact_terms(hop) for hop in route])
     meter_kbps = min(int(allocation // 1000), _MAX_METER_FIELD)
     options = network.paths
-    burst_kbit = max(
-        -(-meter_kbps * options.burst_s.numerator // options.burst_s.denominator),
-        -(-options.min_burst_bytes * 8 // 1000),
-    )
+    # A frame passes whole, so only what the bucket holds beyond one frame absorbs jitter.
+    jitter_kbit = -(-meter_kbps * options.burst_s.numerator // options.burst_s.denominator)
+    burst_kbit = max(_kbit(MAX_FRAME_BYTES) + jitter_kbit, _kbit(options.min_burst_bytes))
     burst_kbit = min(burst_kbit, _MAX_METER_FIELD) if meter_kbps else 0
     return PlannedPath(
         src, dst, rank, options.dscp[rank], route, _float_at_most(allocation), meter_kbps, burst_kbit
     )
 
 
+def _kbit(size_bytes: int) -> int:
+    return -(-size_bytes * 8 // 1000)
+
+
 def _float_at_most(value: float | Fraction) -> float:
-    if isinstance(value, float):
+    if not isinstance(value, Fraction):
         return value
     nearest = float(value)
     return nearest if Fraction(nearest) <= value else math.nextafter(nearest, 0)

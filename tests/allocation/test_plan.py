@@ -65,15 +65,15 @@ def test_float_noise_does_not_cost_a_kilobit():
 @pytest.mark.parametrize(
     ("rate_bps", "options", "burst_kbit"),
     [
-        (10 * MBPS, {}, 1000),
-        (10_001_000, {}, 1001),
+        (10 * MBPS, {}, 13 + 1000),
+        (10_001_000, {}, 13 + 1001),
         (5000, {}, 25),
         (999, {}, 0),
-        (10 * MBPS, {"burst_s": Fraction(1, 100)}, 100),
+        (10 * MBPS, {"burst_s": Fraction(1, 100)}, 13 + 100),
         (5000, {"min_burst_bytes": 65_536}, 525),
     ],
 )
-def test_a_burst_is_a_time_at_the_rate_and_holds_whole_frames(rate_bps, options, burst_kbit):
+def test_a_burst_is_a_frame_and_a_time_at_the_rate(rate_bps, options, burst_kbit):
     assert make_plan(one_way(rate_bps, **options)).paths[0].burst_kbit == burst_kbit
 
 
@@ -88,8 +88,8 @@ def test_a_link_adds_up_its_paths_and_their_bursts(tmp_path):
     assert len(paths) == 4
     assert link.allocated_bps == sum(path.allocation_bps for path in paths) == MBPS
     assert link.metered_bps == 999_000
-    assert link.buffer_bytes == (50 + 25 + 25 + 25) * 125 + 1514
-    assert link.delay_s == pytest.approx(0.0137112)
+    assert link.buffer_bytes == (63 + 38 + 32 + 25) * 125 + 1514
+    assert link.delay_s == pytest.approx(0.0170112)
 
 
 @pytest.mark.parametrize(("name", "over"), [("gma", False), ("a2", False), ("a1", True)])

@@ -15,7 +15,7 @@ def explain(tmp_path):
 
 def test_a_path_hop_by_hop(explain):
     lines = [" ".join(line.split()) for line in explain("hb", "ha1").stdout.splitlines()]
-    assert lines[0] == "hb to ha1: 250 kbps (DSCP 46, meter 250 kbps, burst 25 kbit)"
+    assert lines[0] == "hb to ha1: 250 kbps (DSCP 46, meter 250 kbps, burst 38 kbit)"
     assert lines[4:11] == [
         "B hb A 4 Mbps 2 Mbps 4 Mbps 2 Mbps 1 Mbps",
         "A B A1 2 Mbps 1 Mbps 2 Mbps 500 kbps 500 kbps",
