@@ -8,14 +8,14 @@ from ..allocation import Network
 from ..allocation.units import format_rate
 from ..harness import LabOptions, Verification, verify
 from ..harness.options import DEFAULT_DURATION_S, DEFAULT_SCENARIOS, SCENARIOS
-from ..topologies.saving import check_writable, save_text
+from ..topologies.saving import save_text
 from .lab_options import lab_options
-from .options import network_argument, paths_option
+from .options import network_argument, network_source, paths_option
 from .output import json_option, note, print_json, print_table
-from .planning import adjusted
+from .planning import adjusted, check_outputs
 
 _EXIT_CODES = {"pass": 0, "fail": 1, "inconclusive": 3}
-_FILE = click.Path(dir_okay=False, path_type=Path)
+_FILE = click.Path(dir_okay=False)
 
 
 @click.command("verify")
@@ -54,18 +54,17 @@ def command(
     duration: float,
     scale: float | None,
     lab: LabOptions,
-    report: Path | None,
-    junit: Path | None,
+    report: str | None,
+    junit: str | None,
     pcap: Path | None,
     as_json: bool,
 ) -> None:
     """Prove with real packets that the guarantees hold. Needs root.
 
-    Emulates NETWORK, sends from all hosts at once, and counts the frames that arrive. Exits with 0 for pass, 1
-    for fail and 3 for inconclusive.
+    Emulates NETWORK, sends from all hosts at once, and counts the frames that arrive. Exits with 0 for pass,
+    1 for fail and 3 for inconclusive.
     """
-    for path in filter(None, (report, junit)):
-        check_writable(path)
+    check_outputs([report, junit], [network_source()])
     network = adjusted(network, paths, None)
     result = verify(
         network, scenarios, duration_s=duration, scale=scale, options=lab, pcap=pcap, progress=note
@@ -77,7 +76,7 @@ def command(
     if report:
         from ..report.html import verification_page
 
-        save_text(report, verification_page(result))
+        save_text(report, verification_page(result, Path(network_source()).name))
         note(f"Report: {report}")
     if junit:
         from ..report.junit import junit_xml

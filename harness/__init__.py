@@ -4,6 +4,15 @@ from .lab import open_lab
 from .options import LabOptions
 from .results import ScenarioResult, Verification
 from .streams import Stream
-from .verification import interact, verify
+from .verification import interact, run_scenario, verify
 
-__all__ = ["LabOptions", "ScenarioResult", "Stream", "Verification", "interact", "open_lab", "verify"]
+__all__ = [
+    "LabOptions",
+    "ScenarioResult",
+    "Stream",
+    "Verification",
+    "interact",
+    "open_lab",
+    "run_scenario",
+    "verify",
+]

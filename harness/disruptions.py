@@ -1,4 +1,4 @@
-"""The scenarios that disturb a network under full load: a link fails, the policy changes, the controller dies."""
+"""Scenarios that disturb a fully loaded network: a link fails, the policy changes, the controller dies."""
 
 from __future__ import annotations
 
@@ -40,7 +40,8 @@ def failover(
 ) -> Failover | None:
     """Cut the link with the most paths that have a way around it. None if there is no such link.
 
-    Moved paths send at the lower of their two rates, in frames about `resolution_s` apart. The link stays down.
+    Moved paths send at the lower of their two rates, in frames about `resolution_s` apart. The link stays
+    down.
     """
     plan = lab.plan()
     if not (choice := _link_to_cut(plan)):
@@ -108,9 +109,8 @@ def reload(
         return evidence, found
     if not protected_frames(evidence):
         return evidence, ("inconclusive", "the policy change altered every path, so none was left to watch")
-    reason = (
-        f"{rounds} reloads changed {changed:,} paths; all {protected_frames(evidence):,} other frames arrived"
-    )
+    frames = protected_frames(evidence)
+    reason = f"{rounds} reloads changed {changed:,} paths; all {frames:,} frames of the others arrived"
     return evidence, ("pass", reason)
 
 
@@ -139,7 +139,7 @@ def _under_load(
     rounds: int,
     step: Callable[[], None],
 ) -> tuple[Evidence, Finding | None]:
-    """Keep sending until the switches are in sync after each round's `step`, and at least for the duration."""
+    """Send until the switches are in sync after each round's `step`, and at least for the duration."""
     lab.start_traffic(load.streams(plan, duration_s), duration_s + rounds * 2 * _ROUND_TIMEOUT_S, pcap)
     end = time.monotonic() + duration_s
     time.sleep(_LEAD_S)

@@ -28,6 +28,7 @@ from .options import LabOptions
 from .ovs import PrivateOpenVSwitch
 from .probe import Probe
 from .queues import Queues, since
+from .scale import Speed
 from .streams import Measurement, Stream
 from .system import network_namespace_of, packet_socket, wait_until
 from .wiretap import Wiretap
@@ -58,6 +59,7 @@ class Emulation:
                 raise
             cure = "Run: sudo modprobe openvswitch"
             raise MachineError(f"the kernel datapath is not available ({error}). {cure}") from None
+        self._idle_speed = self._probe.frames_per_second()
         setLogLevel("warning")
         Mininet.inited = True  # Its initialisation would change limits of the whole machine.
         self._mininet = Mininet(
@@ -76,13 +78,9 @@ class Emulation:
         self._controller = ControllerProcess(_FOLDER, options.controller_args)
         self._background: list[subprocess.Popen[str]] = []
 
-    def frames_per_second(self) -> float:
-        """How fast this machine forwards one port's frames, with a network of this size to look after."""
-        self._ovs.hurry(True)
-        try:
-            return self._probe.frames_per_second()
-        finally:
-            self._ovs.hurry(False)
+    def speed(self) -> Speed:
+        """How fast this machine forwards, with a network of this size to look after."""
+        return Speed(self._idle_speed, self._probe.frames_per_second())
 
     def start(self, scale: float | Fraction) -> None:
         """Shape the links to the network at `scale`, and start the controller. `open_lab` calls this."""
@@ -192,7 +190,6 @@ class Emulation:
         captures = {host: Path(f"{pcap}-{self._nodes[host].name}.pcap") for host in self._sockets if pcap}
         self._counts_before = self._queues.read()
         self._ovs.overflowed_frames()
-        self._ovs.hurry(True)
         self._generator = Generator(self._network, self._sockets, self._probe, streams, duration_s, captures)
 
     def finish_traffic(self, stop: bool = False) -> Measurement:
@@ -210,7 +207,6 @@ class Emulation:
 
         wait_until(drained, timeout_s=10 + 2 * max(link.delay_s for link in self._plan.links), every_s=0.05)
         measurement = self._generator.finish()
-        self._ovs.hurry(False)
         for opened in (*self._sockets.values(), *self._sinks):
             opened.close()
         overflowed = measurement.overflowed + self._ovs.overflowed_frames()

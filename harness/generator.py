@@ -4,7 +4,6 @@ import errno
 import gc
 import heapq
 import multiprocessing
-import os
 import random
 import socket
 import time
@@ -18,7 +17,7 @@ from .probe import Probe
 from .receiver import Receiver
 from .stalls import StallWatch
 from .streams import LOST, Measurement, Stream
-from .system import overflowed_frames, received_frames, set_urgency
+from .system import overflowed_frames, punctually, received_frames, skip_queues
 
 _TICK_S = 0.01
 # A generator that cannot keep up stops this long after the end, with frames unsent.
@@ -102,12 +101,14 @@ class _Run:
             for _ in received_frames(raw):
                 pass
             overflowed_frames(raw)
+        for host in {stream.src for stream in streams if stream.unshaped}:
+            skip_queues(sockets[host])
         self._receiver = Receiver(network, sockets, streams, self._id, captures)
         self._watch = StallWatch(probe)
         gc.disable()
-        set_urgency(os.getpid(), 3)
         self._started_at, self._zero = time.time(), time.monotonic()
 
+    @punctually()
     def serve(self, orders: Connection) -> Measurement:
         orders.send("started")
         sending, tick_s = True, 0.0
@@ -130,7 +131,6 @@ class _Run:
             self._started_at,
             self._duration_s,
             self._sending_s,
-            self._now_s(),
             self._watch.longest_s,
             sum(map(overflowed_frames, self._sockets.values())),
             self._receiver.finish(),

@@ -31,13 +31,10 @@ class Evidence:
 
     def links(self) -> tuple[LinkResult, ...]:
         """The counters of each link."""
-        rogues = {flow.path.src for flow in self.load.flows if flow.guaranteed and not flow.compliant}
         results = []
         for link in self.plan.links:
             counts = self.measurement.links[link.source, link.port]
             room_bytes = link.capacity_bps * self.measurement.duration_s / 8
-            # What a rogue loses on its own link has passed no meter, so it was never guaranteed.
-            unpoliced = counts.guaranteed.dropped if link.source in rogues else 0
             results.append(
                 LinkResult(
                     link.source,
@@ -47,17 +44,17 @@ class Evidence:
                     # The queues drain after the end, so more than the link's worth can pass.
                     min(1.0, (counts.guaranteed.sent_bytes + counts.best_effort.sent_bytes) / room_bytes),
                     min(1.0, counts.guaranteed.sent_bytes / room_bytes),
-                    counts.guaranteed.dropped - unpoliced,
-                    counts.best_effort.dropped + unpoliced,
+                    counts.guaranteed.dropped,
+                    counts.best_effort.dropped,
                 )
             )
         return tuple(results)
 
     def result(self, name: str, finding: Finding, metered: bool) -> ScenarioResult:
         """The record of the scenario."""
-        duration_s = self.measurement.duration_s
+        duration_s, stall_s = self.measurement.duration_s, self.measurement.stall_s
         paths = (self._path_result(*pair) for pair in self.outcomes(lambda flow: flow.guaranteed))
-        return ScenarioResult(name, *finding, metered, duration_s, tuple(paths), self.links())
+        return ScenarioResult(name, *finding, metered, duration_s, tuple(paths), self.links(), stall_s)
 
     def _path_result(self, flow: Flow, outcome: Outcome) -> PathResult:
         frame_bps = (
@@ -81,7 +78,8 @@ def full(evidence: Evidence) -> Finding:
     busiest = max((link for link in evidence.links() if link.port), key=lambda link: link.utilization)
     return objection(evidence) or (
         "pass",
-        f"all {protected_frames(evidence):,} frames arrived; the busiest link ran at {busiest.utilization:.0%}",
+        f"all {protected_frames(evidence):,} frames arrived; "
+        f"the busiest link ran at {busiest.utilization:.0%}",
     )
 
 
@@ -115,7 +113,7 @@ def control(evidence: Evidence) -> Finding:
         return doubt
     lost = sum(outcome.lost for outcome in evidence.measurement.outcomes)
     (target,) = evidence.load.targets
-    if not lost or not any(counts.guaranteed.dropped for counts in evidence.measurement.links.values()):
+    if not lost or not any(link.guaranteed_drops for link in evidence.links()):
         return "fail", f"{target.source} -> {target.target} was overloaded without meters, yet no loss showed"
     if not target.port:
         return "pass", (
@@ -177,7 +175,7 @@ def _breach(evidence: Evidence) -> str | None:
     if not excess:
         return None
     path = max(excess, key=excess.__getitem__)
-    return f"{len(excess):,} rogue paths got more than rate and burst allow; {label(path)} got {excess[path]:.0%}"
+    return f"{len(excess):,} rogue paths exceeded rate and burst; {label(path)} got {excess[path]:.0%}"
 
 
 def _emulator_doubt(measurement: Measurement) -> Finding | None:

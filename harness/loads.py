@@ -25,14 +25,15 @@ LinkKey = tuple[str, int]
 class Flow:
     """Traffic along one path of the plan.
 
-    A flow that is not `guaranteed` is best effort. One that is not `compliant` exceeds its meter. An `affected`
-    one is on a path that the scenario changes or cuts.
+    A flow that is not `guaranteed` is best effort. One that is not `compliant` exceeds its meter. An
+    `affected` one is on a path that the scenario changes or cuts.
     """
 
     path: PlannedPath
     rate_bps: float
     guaranteed: bool = True
     compliant: bool = True
+    unshaped: bool = False
     forging: bool = False
     affected: bool = False
     max_frame_bytes: int = MAX_FRAME_BYTES
@@ -46,7 +47,7 @@ class Load:
     targets: tuple[LinkLoad, ...] = ()
 
     def streams(self, plan: Plan, duration_s: float) -> list[Stream]:
-        """One stream for each flow. Rogues start together; the rest are spread out, the same way each time."""
+        """One stream for each flow. Rogues start together; the rest are spread out, always alike."""
         phases = random.Random(0)
         streams = []
         for flow in self.flows:
@@ -56,7 +57,9 @@ class Load:
             stream = Stream.at_rate(
                 path.src, path.dst, dscp, flow.rate_bps, duration_s, phase, flow.max_frame_bytes
             )
-            streams.append(replace(stream, disguises=disguises(plan, path)) if flow.forging else stream)
+            if flow.forging:
+                stream = replace(stream, disguises=disguises(plan, path))
+            streams.append(replace(stream, unshaped=flow.unshaped))
         return streams
 
 
@@ -66,14 +69,21 @@ def full(plan: Plan, duration_s: float) -> Load:
 
 
 def rogue(plan: Plan, duration_s: float) -> Load:
-    """Every second sending host at five times its rates. Every second one of those also forges headers."""
+    """Every second sending host at five times its rates. Every second one of those also forges headers.
+
+    A rogue is not held back by its own link, so that nothing but the meters stands in its way.
+    """
     flows = full(plan, duration_s).flows
     rogues = list(dict.fromkeys(flow.path.src for flow in flows))[::2]
     forging = {host: n % 2 == 0 for n, host in enumerate(rogues)}
     return Load(
         tuple(
             replace(
-                flow, rate_bps=ROGUE_FACTOR * flow.rate_bps, compliant=False, forging=forging[flow.path.src]
+                flow,
+                rate_bps=ROGUE_FACTOR * flow.rate_bps,
+                compliant=False,
+                unshaped=True,
+                forging=forging[flow.path.src],
             )
             if flow.path.src in forging
             else flow

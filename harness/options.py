@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Literal
 
 DEFAULT_SCENARIOS = ("full", "rogue", "flood", "control")
-# In the order that they run. Failover is last because it leaves a link down.
 SCENARIOS = (*DEFAULT_SCENARIOS, "reload", "restart", "failover")
 DEFAULT_DURATION_S = 4.0
 

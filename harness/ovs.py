@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..allocation import MachineError
 from ..controller.programs import run
-from .system import enlarge_buffers, overflowed_frames, packet_sockets_of, set_urgency, wait_until
+from .system import enlarge_buffers, overflowed_frames, packet_sockets_of, prefer, wait_until
 
 
 class PrivateOpenVSwitch:
@@ -22,13 +22,24 @@ class PrivateOpenVSwitch:
         if not wait_until((folder / "db.sock").exists, 60):
             raise MachineError(f"ovsdb-server did not start: {self.log('ovsdb-server')}")
         run("ovs-vsctl", "--retry", "--no-wait", "init")
+        # Copying every port's counters to the database, every five seconds by default, stalls forwarding.
+        run(
+            "ovs-vsctl",
+            "--no-wait",
+            "set",
+            "Open_vSwitch",
+            ".",
+            "other_config:stats-update-interval=86400000",
+        )
         self._forwarder = self._start("ovs-vswitchd")
+        prefer(self._forwarder.pid)
 
     def restart(self) -> None:
         """Kill ovs-vswitchd and start it again, which empties every switch."""
         self._forwarder.kill()
         self._forwarder.wait()
         self._forwarder = self._start("ovs-vswitchd")
+        prefer(self._forwarder.pid)
         run("ovs-vsctl", "set", "Open_vSwitch", ".", f"external_ids:started={self._forwarder.pid}")
         self.enlarge_buffers()
 
@@ -40,8 +51,8 @@ class PrivateOpenVSwitch:
     def enlarge_buffers(self) -> None:
         """Cure the userspace datapath's silent loss.
 
-        It sends for all ports through one socket with room for about 90 frames, so a backlog in one queue drops
-        frames everywhere, and no counter shows it. That socket exists once a first frame has been sent.
+        It sends for all ports through one socket with room for about 90 frames, so a backlog in one queue
+        drops frames everywhere, and no counter shows it. That socket exists once a first frame has been sent.
         """
         for raw in packet_sockets_of(self._forwarder.pid):
             enlarge_buffers(raw)
@@ -49,13 +60,6 @@ class PrivateOpenVSwitch:
     def overflowed_frames(self) -> int:
         """The frames that arrived faster than ovs-vswitchd took them, since the last call."""
         return sum(overflowed_frames(raw) for raw in packet_sockets_of(self._forwarder.pid))
-
-    def hurry(self, urgent: bool) -> None:
-        """Put forwarding ahead of the machine's other work, or back among it."""
-        pid = self._forwarder.pid
-        for thread in map(int, os.listdir(f"/proc/{pid}/task")):
-            # The other threads hold locks that the forwarding thread waits for.
-            set_urgency(thread, (2 if thread == pid else 1) if urgent else 0)
 
     def log(self, daemon: str = "ovs-vswitchd") -> str:
         """What a daemon has logged."""

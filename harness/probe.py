@@ -6,7 +6,7 @@ import time
 from ..allocation import MachineError
 from ..allocation.units import MAX_FRAME_BYTES
 from ..controller.programs import run
-from .system import packet_socket, received_frames
+from .system import packet_socket, punctually, received_frames
 
 # Node names cannot contain a hyphen, so these clash with nothing.
 _BRIDGE, _PORT, _END = "probe-bridge", "probe-port", "probe-end"
@@ -37,10 +37,11 @@ class Probe:
 
     def frames_per_second(self) -> float:
         """How fast one port's frames are forwarded when nothing else is going on."""
-        times = []
-        deadline = time.monotonic() + 0.5
-        while len(times) < 9 or time.monotonic() < deadline:
-            times.append(self._echo(BATCH_FRAMES))
+        times: list[float] = []
+        deadline = time.monotonic() + 0.2
+        with punctually():
+            while len(times) < 9 or time.monotonic() < deadline:
+                times.append(self._echo(BATCH_FRAMES))
         return BATCH_FRAMES / sorted(times)[len(times) // 2]
 
     def _echo(self, count: int) -> float:

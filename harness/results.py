@@ -50,7 +50,10 @@ class LinkResult:
 
 @dataclass(frozen=True, slots=True)
 class ScenarioResult:
-    """One scenario. `reason` says in a sentence why the verdict is what it is."""
+    """One scenario. `reason` says in a sentence why the verdict is what it is.
+
+    `stall_s` is the longest that the emulator fell behind.
+    """
 
     name: str
     verdict: Verdict
@@ -59,6 +62,7 @@ class ScenarioResult:
     duration_s: float
     paths: tuple[PathResult, ...]
     links: tuple[LinkResult, ...]
+    stall_s: float = 0.0
 
     @property
     def lost(self) -> int:
@@ -138,6 +142,7 @@ def _scenario_json(scenario: ScenarioResult) -> dict[str, Any]:
         "reason": scenario.reason,
         "metered": scenario.metered,
         "duration_s": scenario.duration_s,
+        "stall_s": scenario.stall_s,
         "paths": [
             {
                 **_path_json(result.path),

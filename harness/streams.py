@@ -23,7 +23,10 @@ class Disguise:
 
 @dataclass(frozen=True, slots=True)
 class Stream:
-    """Evenly spaced frames from one host to another. Frames take turns among `disguises`."""
+    """Evenly spaced frames from one host to another. Frames take turns among `disguises`.
+
+    If a stream is `unshaped`, all that its host sends skips the queues of the host's own link.
+    """
 
     src: str
     dst: str
@@ -32,6 +35,7 @@ class Stream:
     interval_s: float
     start_s: float = 0.0
     disguises: tuple[Disguise, ...] = (Disguise(),)
+    unshaped: bool = False
 
     @staticmethod
     def at_rate(
@@ -112,14 +116,13 @@ class Measurement:
     """One run of traffic. Times count from `started_at`, which is a `time.time()`.
 
     `sending_s` is how long the generator needed for the frames due in `duration_s`. `stall_s` is the longest
-    that the generator and Open vSwitch together fell behind. `overflowed` counts frames that the emulator lost
-    in its own sockets. `links` is keyed by a `LinkLoad`'s source and port.
+    that the generator and Open vSwitch together fell behind. `overflowed` counts frames that the emulator
+    lost in its own sockets. `links` is keyed by a `LinkLoad`'s source and port.
     """
 
     started_at: float
     duration_s: float
     sending_s: float
-    elapsed_s: float
     stall_s: float
     overflowed: int
     outcomes: tuple[Outcome, ...]

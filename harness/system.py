@@ -7,11 +7,12 @@ import struct
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 from ..allocation import MachineError
 
 _SO_SNDBUFFORCE, _SO_RCVBUFFORCE = 32, 33
-_SOL_PACKET, _PACKET_STATISTICS, _PACKET_IGNORE_OUTGOING = 263, 6, 23
+_SOL_PACKET, _PACKET_STATISTICS, _PACKET_QDISC_BYPASS, _PACKET_IGNORE_OUTGOING = 263, 6, 20, 23
 _SO_TIMESTAMPNS = 35
 _SYS_PIDFD_GETFD = 438
 _CLONE_NEWNET = 0x40000000
@@ -48,6 +49,11 @@ def received_frames(raw: socket.socket) -> Iterator[tuple[bytes, float]]:
             frame, extras, _, _ = raw.recvmsg(2**17, 64)
             seconds, nanoseconds = struct.unpack("ll", extras[0][2])
             yield frame, seconds + nanoseconds / 1e9
+
+
+def skip_queues(raw: socket.socket) -> None:
+    """Send straight to the device from now on, past its traffic control."""
+    raw.setsockopt(_SOL_PACKET, _PACKET_QDISC_BYPASS, 1)
 
 
 def enlarge_buffers(raw: socket.socket) -> None:
@@ -95,10 +101,24 @@ def network_namespace_of(pid: int) -> Iterator[None]:
             _libc.setns(home.fileno(), _CLONE_NEWNET)
 
 
-def set_urgency(thread: int, priority: int) -> None:
-    """Run a thread ahead of the machine's other work (0: no longer), where real-time scheduling is allowed.
+def prefer(pid: int) -> None:
+    """Give a session leader and its threads nearly all the CPU that they ask for, where that is allowed.
 
-    Where it is not, a stall shows in the measurement and the verdict says so.
+    Not real-time scheduling: the kernel pauses a real-time thread that is always busy for 50 ms each second.
     """
-    with suppress(PermissionError, ProcessLookupError):
-        os.sched_setscheduler(thread, os.SCHED_RR if priority else os.SCHED_OTHER, os.sched_param(priority))
+    with suppress(OSError):
+        for thread in os.listdir(f"/proc/{pid}/task"):
+            os.setpriority(os.PRIO_PROCESS, int(thread), -20)
+        # Where the kernel shares the CPU by session first, niceness counts only within one.
+        Path(f"/proc/{pid}/autogroup").write_text("-20")
+
+
+@contextmanager
+def punctually() -> Iterator[None]:
+    """Let this thread, which must sleep most of the time, wake ahead of all others, where that is allowed."""
+    with suppress(PermissionError):
+        os.sched_setscheduler(0, os.SCHED_RR, os.sched_param(1))
+    try:
+        yield
+    finally:
+        os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))

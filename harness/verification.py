@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import signal
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -17,7 +17,7 @@ from .loads import Load
 from .machine import check_machine
 from .options import DEFAULT_DURATION_S, DEFAULT_SCENARIOS, SCENARIOS, LabOptions
 from .results import ScenarioResult, Verification
-from .scale import pick_scale, work_of, work_of_one_transfer
+from .scale import pick_scale, single_transfers
 
 if TYPE_CHECKING:
     from ..allocation import Plan
@@ -31,6 +31,8 @@ _STEADY: dict[str, tuple[Callable[[Plan, float], Load], Callable[[Evidence], Fin
     "flood": (loads.flood, judge.flood),
     "control": (loads.control, judge.control),
 }
+# Rogues leave their meters' buckets empty, and failover leaves a link down.
+_RUNNING_ORDER = ("full", "flood", "reload", "restart", "rogue", "control", "failover")
 _MAX_DURATION_S = 3600
 
 
@@ -46,13 +48,12 @@ def verify(
 ) -> Verification:
     """Run the scenarios on an emulation of `network`. Needs root.
 
-    Without `scale`, the capacities are scaled down to what this machine can carry. With `pcap`, what each host
-    receives is saved in that folder. A failed check is a verdict, not an exception.
+    Without `scale`, the capacities are scaled down to what this machine can carry. With `pcap`, what each
+    host receives is saved in that folder. A failed check is a verdict, not an exception.
     """
     options = options or LabOptions()
     for name in scenarios:
-        if name not in SCENARIOS:
-            raise InputError(unknown("scenario", name, SCENARIOS))
+        _check_scenario(name)
     if not scenarios:
         raise InputError(f"name at least one scenario of {', '.join(SCENARIOS)}")
     if not 1 <= duration_s <= _MAX_DURATION_S:
@@ -62,22 +63,26 @@ def verify(
             pcap.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"{pcap}: cannot make this folder: {error.strerror}") from None
-    chosen = [name for name in SCENARIOS if name in scenarios]
+    chosen = [name for name in _RUNNING_ORDER if name in scenarios]
 
-    def work(plan: Plan) -> float:
+    def work(plan: Plan) -> Iterable[Load]:
         builders = (_STEADY[name][0] if name in _STEADY else loads.full for name in chosen)
-        return work_of((build(plan, duration_s) for build in builders), options.meters)
+        return (build(plan, duration_s) for build in builders)
 
     with _started(network, scale, options, work, progress) as (lab, scale):
         plan = lab.plan()
-        results = []
+        results: list[ScenarioResult] = []
         metered = options.meters
         for name in chosen:
             progress(f"Scenario {name} ...")
-            if metered != (wanted := options.meters and name != "control"):
+            wanted = options.meters and name != "control"
+            if wanted and results and results[-1].name == "rogue":
+                # New meters start full. The smallest would take half a minute to refill.
+                lab.start_controller(metered := False)
+            if metered != wanted:
                 lab.start_controller(metered := wanted)
-            results.append(_run(lab, plan, name, duration_s, metered, pcap and pcap.resolve() / name))
-    return Verification(plan, scale, tuple(results))
+            results.append(run_scenario(lab, name, duration_s, metered, pcap and pcap.resolve() / name))
+    return Verification(plan, scale, tuple(sorted(results, key=lambda result: SCENARIOS.index(result.name))))
 
 
 def interact(
@@ -88,7 +93,7 @@ def interact(
     progress: Progress = lambda _: None,
 ) -> None:
     """Emulate `network`, and hand standard input to Mininet's prompt until it ends. Needs root."""
-    with _started(network, scale, options or LabOptions(), work_of_one_transfer, progress) as (lab, _):
+    with _started(network, scale, options or LabOptions(), single_transfers, progress) as (lab, _):
         for name, alias in lab.aliases().items():
             if name != alias:
                 progress(f"{name} is called {alias} at the prompt.")
@@ -105,24 +110,33 @@ def _started(
     network: Network,
     scale: float | None,
     options: LabOptions,
-    work: Callable[[Plan], float],
+    work: Callable[[Plan], Iterable[Load]],
     progress: Progress,
 ) -> Iterator[tuple[Emulation, float]]:
     if scale is not None:
         network.scaled(scale)  # Refuses a bad scale before anything starts.
+    plan = make_plan(network)
     check_machine()
     progress(f"Starting {len(network.switches)} switches and {len(network.hosts)} hosts ...")
     with open_idle_lab(network, options) as lab:
         if scale is None:
-            scale = pick_scale(lab.frames_per_second(), work(make_plan(network)))
+            scale = pick_scale(lab.speed(), work(plan), options.meters)
             progress(f"Scale {scale:g}: every capacity is multiplied by this to suit the machine (--scale).")
         lab.start(scale)
         yield lab, scale
 
 
-def _run(
-    lab: Emulation, plan: Plan, name: str, duration_s: float, metered: bool, pcap: Path | None
+def run_scenario(
+    lab: Emulation,
+    name: str,
+    duration_s: float = DEFAULT_DURATION_S,
+    metered: bool = True,
+    pcap: Path | None = None,
 ) -> ScenarioResult:
+    """Run one scenario in an open lab as it stands. `metered` says whether its controller installs meters."""
+    _check_scenario(name)
+    plan = lab.plan()
+
     def untested(reason: str) -> ScenarioResult:
         return ScenarioResult(name, "inconclusive", reason, metered, 0.0, (), ())
 
@@ -144,3 +158,8 @@ def _run(
         evidence = Evidence(plan, load, lab.measure(load.streams(plan, duration_s), duration_s, pcap))
         finding = decide(evidence)
     return evidence.result(name, finding, metered)
+
+
+def _check_scenario(name: str) -> None:
+    if name not in SCENARIOS:
+        raise InputError(unknown("scenario", name, SCENARIOS))

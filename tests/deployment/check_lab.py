@@ -1,0 +1,30 @@
+"""The verdict is steady, and holds for a large network: `./run long lab`."""
+
+import time
+
+import pytest
+from gmanet_process import busiest_link, verify_passes
+
+pytestmark = pytest.mark.lab
+
+
+@pytest.mark.parametrize("run", range(10))
+@pytest.mark.parametrize("network", ["ba:16,2", "ba:16,1", "ba:12,2 --paths 3"])
+def test_ten_runs_in_a_row(network, run):
+    start = time.monotonic()
+    result = verify_passes(*network.split())
+    stall_ms = max(scenario["stall_s"] for scenario in result["scenarios"]) * 1000
+    print(
+        f"{network}: {time.monotonic() - start:.0f} s, scale {result['scale']:g}, "
+        f"busiest link {busiest_link(result):.1%}, longest stall {stall_ms:.0f} ms"
+    )
+    assert network != "ba:16,1" or busiest_link(result) >= 0.95
+
+
+def test_64_switches_carry_nine_tenths_of_the_allocated_bandwidth():
+    result = verify_passes("ba:64,2", "--scenario", "full")
+    paths = result["scenarios"][0]["paths"]
+    allocated_bps = sum(path["allocation_bps"] for path in [*paths, *result["unmetered_paths"]])
+    share = sum(path["delivered_bps"] for path in paths) / allocated_bps
+    print(f"ba:64,2: scale {result['scale']:g}, {len(paths)} metered paths, {share:.1%} delivered")
+    assert share >= 0.9

@@ -1,0 +1,102 @@
+"""`gmanet verify` on real Open vSwitch: it passes what holds, and can fail."""
+
+from xml.etree import ElementTree
+
+import pytest
+from gmanet_process import busiest_link, gmanet, verify_json, verify_passes
+from scapy.layers.inet import IP
+from scapy.utils import rdpcap
+from small_networks import wired
+
+from gmanet.harness import open_lab, run_scenario, verify
+from gmanet.topologies import load_network
+
+pytestmark = pytest.mark.lab
+
+
+def test_a_mesh_passes_and_writes_its_files(tmp_path):
+    files = ["--report", tmp_path / "r.html", "--junit", tmp_path / "j.xml", "--pcap", tmp_path / "pcap"]
+    result = verify_passes("ba:16,2", *files)
+    full, rogue, _, control = result["scenarios"]
+    assert [scenario["name"] for scenario in result["scenarios"]] == ["full", "rogue", "flood", "control"]
+    assert len(full["paths"]) + len(result["unmetered_paths"]) == 240
+    assert all(0.98 <= path["offered_bps"] / (1000 * path["meter_kbps"]) <= 1 for path in full["paths"])
+    assert len({path["src"] for path in rogue["paths"] if not path["compliant"]}) == 8
+    assert any(link["guaranteed_drops"] for link in control["links"])
+
+    assert "ba:16,2" in (tmp_path / "r.html").read_text()
+    assert len(ElementTree.parse(tmp_path / "j.xml").findall(".//testcase")) == 4
+    captured = rdpcap(str(tmp_path / "pcap" / "full-h3.pcap"))
+    assert len(captured) == sum(path["received"] for path in full["paths"] if path["dst"] == "h3")
+    assert {(frame[IP].dst, frame[IP].tos >> 2) for frame in captured} == {("10.0.0.3", 46)}
+
+
+@pytest.mark.parametrize("network", ["ba:16,1", "tight:4"])
+def test_a_full_link_loses_nothing(network):
+    assert busiest_link(verify_passes(network)) >= 0.95
+
+
+def test_three_paths_per_pair():
+    paths = verify_passes("ba:12,2", "--paths", 3)["scenarios"][0]["paths"]
+    assert len({path["dscp"] for path in paths}) == 3
+
+
+def test_it_fails_without_meters():
+    code, result = verify_json("ba:8,2", "--no-meters", "--scenario", "rogue", "--duration", 2)
+    assert (code, result["verdict"]) == (1, "fail")
+    assert "exceeded rate and burst" in result["summary"]
+
+
+def test_it_fails_with_meters_a_fifth_too_high():
+    network = load_network("ba:16,1").scaled(1e-5)
+    with open_lab(network) as lab:
+        assert run_scenario(lab, "rogue").verdict == "pass"
+        lab.reload(network.scaled(1.2))
+        assert run_scenario(lab, "rogue").verdict == "fail"
+
+
+def test_it_fails_without_priority():
+    with open_lab(load_network("tight:2").scaled(5e-5)) as lab:
+        for link in lab.plan().links:
+            lab.run(link.source, ["tc", "filter", "del", "dev", lab.device(link.source, link.port)])
+        result = run_scenario(lab, "flood")
+    assert result.verdict == "fail"
+    assert result.lost > 0
+
+
+def test_a_scale_beyond_the_machine_is_inconclusive():
+    code, result = verify_json("ba:8,2", "--scale", 1, "--scenario", "full", "--duration", 1)
+    assert (code, result["verdict"]) == (3, "inconclusive")
+    assert "offered only" in result["summary"]
+
+
+def test_a_scale_below_every_meter_is_inconclusive():
+    done = gmanet("verify", "ba:4,1", "--scale", 1e-9)
+    assert done.returncode == 3
+    assert "12 paths, with 100.00% of it, are below the 1 kbps" in done.stdout
+
+
+def test_control_says_so_where_no_switch_link_can_be_exceeded():
+    result = verify(wired("a-b"), ["control", "flood", "failover"], duration_s=1)
+    flood, control, failover = result.scenarios
+    assert (flood.verdict, control.verdict, failover.verdict) == ("pass", "pass", "inconclusive")
+    assert "no load that the hosts can send" in control.reason
+
+
+def test_names_never_reach_a_shell(tmp_path):
+    (tmp_path / "net.yaml").write_text(
+        """
+        version: 1
+        switches: {"</script><b>": {}, "=1+1": {}, "$(touch pwned)": {}, lo: {}}
+        hosts:
+          "x; touch pwned": {switch: "</script><b>", capacity: 2Mbps, address: 192.0.2.7}
+          "../Zürich": {switch: lo, capacity: 2Mbps, port: 4000}
+        links:
+          - {between: ["</script><b>", "=1+1"], capacity: 1Mbps}
+          - {between: ["=1+1", "$(touch pwned)"], capacity: 1Mbps}
+          - {between: ["$(touch pwned)", lo], capacity: 1Mbps}
+        """
+    )
+    done = gmanet("verify", "net.yaml", "--scenario", "full", "--duration", 1, "--pcap", "p", cwd=tmp_path)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert {path.name for path in tmp_path.rglob("*")} == {"net.yaml", "p", "full-h1.pcap", "full-h2.pcap"}
