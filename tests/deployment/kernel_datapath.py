@@ -1,0 +1,73 @@
+"""The kernel datapath, on bridges that `gmanet bridge` set up.
+
+Run this file with pytest where the kernel has the openvswitch module; check_kernel.py runs it under QEMU.
+"""
+
+import json
+import sys
+from contextlib import contextmanager
+from dataclasses import replace
+from fractions import Fraction
+
+import pytest
+from fresh_checkout import succeed
+from own_bridges import CLEARING, check_guaranteed_traffic_goes_first, check_paths_are_metered, open_machine
+
+from gmanet.harness.system import wait_until
+from gmanet.topologies import load_network
+
+pytestmark = pytest.mark.lab
+
+ALLOCATION_BPS = 6e6
+# What docs/deployment.md tells users to set as `min_burst` when hosts hand over large segments.
+LARGE_SEGMENT_BURST_BYTES = 66_000
+TCP_PAYLOAD_SHARE = 1448 / 1514
+
+
+@contextmanager
+def deployed(folder, **path_options):
+    network = load_network(CLEARING)
+    with open_machine(
+        replace(network, paths=replace(network.paths, **path_options)), folder, "kernel"
+    ) as machine:
+        machine.set_up()
+        yield machine
+
+
+def tcp_share(lab):
+    """What guaranteed TCP delivers with the hosts' offloads on, headers included, over its allocation."""
+    for host in ("zurich_bank", "clearing"):
+        device = lab.device(host, 0)
+        lab.run(host, ["ethtool", "-K", device, "tx", "on", "sg", "on", "tso", "on", "gso", "on"])
+        assert "tcp-segmentation-offload: on" in lab.run(host, ["ethtool", "-k", device]).stdout
+        lab.run(host, ["tc", "qdisc", "del", "dev", device, "root"])
+    server = lab.spawn("clearing", ["iperf3", "--server", "--one-off"])
+    assert wait_until(lambda: "5201" in lab.run("clearing", ["ss", "-ltn"]).stdout, 30)
+    client = "iperf3 --client 10.0.0.3 --dscp 46 --omit 2 --time 10 --congestion cubic --json"
+    result = json.loads(lab.run("zurich_bank", client.split(), timeout_s=120).stdout)
+    lab.wait(server)
+    return result["end"]["sum_received"]["bits_per_second"] / TCP_PAYLOAD_SHARE / ALLOCATION_BPS
+
+
+def test_paths_are_metered_and_protected(tmp_path):
+    with deployed(tmp_path) as machine:
+        assert "bern-eth3" in machine.output("ovs-appctl", "dpctl/show", "system@ovs-system")
+        assert machine.output("tc", "filter", "show", "dev", "bern-eth3") == "", (
+            "set_queue must pick the queue"
+        )
+        print("share of rate * time + burst:", check_paths_are_metered(machine.lab))
+        outcomes = check_guaranteed_traffic_goes_first(machine.lab)
+        print("under a flood:", [f"{o.stream.src} {o.received}/{o.sent}" for o in outcomes])
+        assert machine.apply("bern") == "bern: nothing to change\n"
+
+
+def test_tcp_with_offloads_gets_close_to_its_allocation(tmp_path):
+    # Alone, 10 ms would be a burst of 7.5 kB.
+    with deployed(tmp_path, burst_s=Fraction(1, 100), min_burst_bytes=LARGE_SEGMENT_BURST_BYTES) as machine:
+        share = tcp_share(machine.lab)
+    print(f"TCP got {share:.1%} of its allocation")
+    assert 0.9 <= share <= 1.1
+
+
+def test_verify_passes():
+    print(succeed(sys.executable, "-m", "gmanet.cli", "verify", "ba:4,2", "--datapath", "kernel"))
