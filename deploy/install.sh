@@ -11,7 +11,8 @@ set -euo pipefail
 LAB_PACKAGES=(
     mininet openvswitch-switch iproute2 net-tools ethtool iputils-ping iperf3 util-linux mount procps kmod
 )
-TEST_PACKAGES=(git shellcheck systemd tcpdump)
+# Playwright's driver needs libatomic1.
+TEST_PACKAGES=(git libatomic1 shellcheck systemd tcpdump)
 LONG_PACKAGES=(busybox-static cpio debootstrap qemu-system-x86 vagrant)
 
 root=$(dirname "$(dirname "$(readlink -f "$0")")")
