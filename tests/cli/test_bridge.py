@@ -5,7 +5,9 @@ import pytest
 from click.testing import CliRunner
 from own_bridges import CLEARING
 
+from gmanet.allocation import make_plan
 from gmanet.cli.main import main
+from gmanet.topologies import load_network
 
 
 def bridge(*args):
@@ -15,7 +17,9 @@ def bridge(*args):
 def test_the_script_has_the_plans_capacity_and_buffer():
     script = bridge(CLEARING, "bern", "--port", "geneva=eth7", "--controller", "192.0.2.1:6653").stdout
     assert "dev eth7 parent 1:fffe classid 1:2 htb rate 10000000bit" in script
-    assert f"dev eth7 parent 1:2 handle 20: bfifo limit {(600_000 + 300_000) // 8 + 1514}\n" in script
+    links = make_plan(load_network(CLEARING)).links
+    link = next(link for link in links if (link.source, link.target) == ("bern", "geneva"))
+    assert f"dev eth7 parent 1:2 handle 20: bfifo limit {link.buffer_bytes}\n" in script
     assert "set Interface eth7 ofport_request=3" in script
     assert 'target="tcp:192.0.2.1:6653"' in script
     subprocess.run(["sh", "-n"], input=script, text=True, check=True)

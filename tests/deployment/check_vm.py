@@ -29,6 +29,7 @@ def inside(root, user, command):
 
 def bare_debian(root):
     """Only what a Vagrant box promises: the user vagrant, with sudo."""
+    root.chmod(0o755)
     succeed("debootstrap", "--variant=minbase", "--include=sudo", "bookworm", root)
     shutil.copy("/etc/hosts", root / "etc")
     # It shares this machine's network: so it starts no services, and trusts the same certificates.

@@ -30,6 +30,7 @@ def commands():
     for example in sorted(ROOT.glob("examples/*.yaml")):
         lines += re.findall(r"^#   (gmanet .*)", example.read_text(), re.MULTILINE)
     lines = [re.sub(r"(^|\s)#.*|\bsudo ", "", line).strip() for line in lines]
+    lines += [shlex.join(["python", "-c", code]) for code in blocks("python")]
     return [line for line in dict.fromkeys(lines) if line and not NOT_RUN.match(line)]
 
 
@@ -64,8 +65,3 @@ def test_commands_that_need_switches_have_valid_options():
     for line in filter(NEEDS_SWITCHES.search, commands()):
         name, *args = shlex.split(line.partition("gmanet ")[2].removesuffix("&"))
         assert main.get_command(click.Context(main), name).make_context(name, args).params
-
-
-@pytest.mark.parametrize("code", cases(blocks("python")))
-def test_python_code_runs(code, as_in_a_checkout):
-    succeed(sys.executable, "-c", code, **as_in_a_checkout)
