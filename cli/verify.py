@@ -96,7 +96,7 @@ def _print_result(result: Verification) -> None:
                 format_rate(sum(path.delivered_bps for path in scenario.paths)),
                 f"{sum(path.sent for path in scenario.paths):,}",
                 f"{scenario.lost:,}",
-                f"{max((link.utilization for link in scenario.links if link.port), default=0):.0%}",
+                f"{max((link.utilization for link in scenario.links), default=0):.0%}",
             ]
             for scenario in result.scenarios
         ),

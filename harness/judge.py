@@ -75,7 +75,7 @@ class Evidence:
 
 def full(evidence: Evidence) -> Finding:
     """No frame lost, and no drop in a guaranteed queue."""
-    busiest = max((link for link in evidence.links() if link.port), key=lambda link: link.utilization)
+    busiest = max(evidence.links(), key=lambda link: link.utilization)
     return objection(evidence) or (
         "pass",
         f"all {protected_frames(evidence):,} frames arrived; "
@@ -112,7 +112,7 @@ def control(evidence: Evidence) -> Finding:
     if doubt := _emulator_doubt(evidence.measurement):
         return doubt
     lost = sum(outcome.lost for outcome in evidence.measurement.outcomes)
-    (target,) = evidence.load.targets
+    target = evidence.load.targets[0]
     if not lost or not any(link.guaranteed_drops for link in evidence.links()):
         return "fail", f"{target.source} -> {target.target} was overloaded without meters, yet no loss showed"
     if not target.port:
@@ -120,7 +120,11 @@ def control(evidence: Evidence) -> Finding:
             "no load that the hosts can send overflows a switch's link in this time; "
             f"overloading {target.source}'s own link instead lost {lost:,} frames, as it should"
         )
-    return "pass", f"without meters, {target.source} -> {target.target} congests and {lost:,} frames are lost"
+    victims = sum(bool(outcome.lost) for _, outcome in evidence.outcomes(_protected))
+    return (
+        "pass",
+        f"without meters, links congest: {lost:,} frames were lost, on {victims:,} compliant paths too",
+    )
 
 
 def objection(evidence: Evidence) -> Finding | None:

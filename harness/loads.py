@@ -14,7 +14,7 @@ from .forgery import disguises
 from .streams import Stream
 
 ROGUE_FACTOR = 5
-_FLOODED_LINKS = 3
+_OVERLOADED_LINKS = 3
 # An overloaded link is offered this share of its capacity too much, or what overflows its queue if more.
 _EXCESS = 0.3
 
@@ -99,17 +99,14 @@ def flood(plan: Plan, duration_s: float) -> Load:
         [path for path in plan.paths if path.rank == 0],
         lambda link: best_effort_frames(link) * MAX_FRAME_BYTES * 8 / duration_s,
     )
-    busiest = sorted(plan.links, key=lambda link: (link.link is None, -link.metered_bps / link.capacity_bps))
-    overload.aim_at(busiest, _FLOODED_LINKS)
     extra = (Flow(path, rate, guaranteed=False, compliant=False) for path, rate in overload.rates_bps.items())
     return Load((*full(plan, duration_s).flows, *extra), tuple(overload.targets))
 
 
 def control(plan: Plan, duration_s: float) -> Load:
-    """`full`, with some paths so far above their rates that, without meters, a guaranteed queue overflows."""
+    """`full`, with some paths so far above their rates that, without meters, guaranteed queues overflow."""
     flows = full(plan, duration_s).flows
     overload = _Overload(plan, [flow.path for flow in flows], lambda link: link.buffer_bytes * 8 / duration_s)
-    overload.aim_at(sorted(plan.links, key=lambda link: link.capacity_bps - link.metered_bps), 1)
     extra = overload.rates_bps
     return Load(
         tuple(
@@ -128,7 +125,7 @@ def links_of(path: PlannedPath) -> list[LinkKey]:
 
 
 class _Overload:
-    """Finds extra rates on `paths` that overflow chosen links, and fit through every link before those.
+    """Finds extra rates on `paths` that overflow the busiest links, and fit through the links before those.
 
     `fill_bps` gives the excess that would just fill a link's queue in the time available.
     """
@@ -146,14 +143,15 @@ class _Overload:
         for path in sorted(paths, key=lambda path: len(path.hops)):
             for key in links_of(path):
                 self._crossing[key].append(path)
-
-    def aim_at(self, candidates: Sequence[LinkLoad], count: int) -> None:
-        """Overload the first `count` switch ports that can be. If none can, overload one host's own link."""
-        for link in candidates:
-            if link.port and len(self.targets) < count:
+        busiest = sorted(
+            plan.links, key=lambda link: (link.link is None, -link.metered_bps / link.capacity_bps)
+        )
+        for link in busiest:
+            if link.port and len(self.targets) < _OVERLOADED_LINKS:
                 self._try(link)
-        for link in candidates:
-            if not self.targets:
+        # Where no switch's port can be overloaded, a host's own link can.
+        for link in busiest:
+            if not link.port and not self.targets:
                 self._try(link)
 
     def _try(self, link: LinkLoad) -> None:
