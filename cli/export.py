@@ -6,6 +6,7 @@ from ..allocation import Network
 from ..topologies import dump_network
 from ..topologies.saving import save_text
 from .options import network_argument, paths_option, scale_option
+from .planning import network_output
 
 
 @click.command("export")
@@ -18,11 +19,8 @@ def command(
     network: Network, paths: int | None, scale: float | None, matrices: bool, output: str | None
 ) -> None:
     """Write any network as a network file that gives the same plan."""
-    if paths is not None:
-        network = network.with_paths(paths)
-    if scale is not None:
-        network = network.scaled(scale)
-    text = dump_network(network, matrices=matrices)
+    output = network_output(output)
+    text = dump_network(network.adjusted(paths, scale), matrices=matrices)
     if output is None:
         click.echo(text.encode(), nl=False)
     else:

@@ -16,10 +16,10 @@ from ..topologies.rates import parse_share
 from ..topologies.reading import Reading
 from ..topologies.saving import save_text
 from .explain import entry_name
-from .options import import_options, network_argument, network_source, paths_option, scale_option
+from .listing import counted, excerpt
+from .options import import_options, network_argument, paths_option, scale_option
 from .output import json_option, note, print_json, print_table
-from .plan_tables import counted, excerpt
-from .planning import adjusted, check_outputs
+from .planning import network_output
 from .progress import progress
 
 if TYPE_CHECKING:
@@ -59,9 +59,8 @@ def command(
     from ..allocation.fitting import RESERVE
     from ..topologies.demands import read_demands
 
-    output = None if output == "-" else output
-    check_outputs([output], [network_source(), demand_file])
-    network = adjusted(network, paths, scale)
+    output = network_output(output, [demand_file])
+    network = network.adjusted(paths, scale)
     demands = {} if demand_file is None else read_demands(demand_file, network, Reading(import_options()))
     with progress("fitting") as report:
         result = fit(

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import click
@@ -16,6 +17,7 @@ from .output import note
 Command = Callable[..., Any]
 
 _META_KEY = "gmanet.source"
+_FILES_KEY = "gmanet.files"
 
 paths_option = click.option(
     "--paths",
@@ -79,9 +81,16 @@ def import_options() -> ImportOptions:
     return options
 
 
+def files_read() -> list[Path]:
+    """The files of the networks that the running command has loaded, their policy files included."""
+    files: list[Path] = click.get_current_context().meta.setdefault(_FILES_KEY, [])
+    return files
+
+
 def load_with_options(source: str) -> Network:
     """Load any network with the running command's options, and print its warnings."""
     loaded = read_network(source, import_options())
+    files_read().extend(loaded.files)
     for warning in loaded.warnings:
         note(f"warning: {warning}")
     return loaded.network

@@ -11,10 +11,11 @@ from ..allocation.pairs import knows
 from ..report.records import diff_record, plan_record
 from ..report.spreadsheet import plan_csv
 from ..topologies.saving import save_text
+from .diff_tables import print_diff
 from .options import load_with_options, network_argument, network_source, paths_option, scale_option
 from .output import json_option, note, print_json
-from .plan_tables import print_conclusion, print_diff, print_plan
-from .planning import adjusted, check_outputs, plan_with_progress
+from .plan_tables import print_conclusion, print_plan
+from .planning import check_outputs, plan_with_progress
 
 
 @click.command("plan")
@@ -65,12 +66,12 @@ def command(
         other = "--json" if as_json else "--diff"
         raise click.UsageError(f"--csv and {other} cannot both use standard output: give --csv a FILE")
     csv_file = None if print_csv else csv_file
-    check_outputs([csv_file, report], [network_source(), old_source])
-    network, partial, diff = adjusted(network, paths, scale), src is not None or dst is not None, None
-    if old_source is None:
+    old = None if old_source is None else load_with_options(old_source).adjusted(paths, scale)
+    check_outputs([csv_file, report])
+    network, partial, diff = network.adjusted(paths, scale), src is not None or dst is not None, None
+    if old is None:
         plan = plan_with_progress(network, algorithm, src, dst)
     else:
-        old = adjusted(load_with_options(old_source), paths, scale)
         plan = _plan_one_side(network, old, algorithm, src, dst)
         diff = diff_plans(_plan_one_side(old, network, algorithm, src, dst), plan)
     _write_files(plan, csv_file, report, partial)

@@ -1,4 +1,4 @@
-"""The steps that `plan`, `explain` and `fit` share."""
+"""The steps that the commands share before and around planning."""
 
 import os
 from collections.abc import Iterable, Iterator
@@ -6,7 +6,9 @@ from collections.abc import Iterable, Iterator
 from ..allocation import InputError, Network, Plan, make_plan
 from ..allocation.limits import check_path_count
 from ..allocation.pairs import pairs_between
+from ..topologies.loading import check_network_file_name
 from ..topologies.saving import check_writable
+from .options import files_read
 from .output import note
 from .progress import progress
 
@@ -15,8 +17,7 @@ _QUICK_PATHS = 20_000
 
 def adjusted(network: Network, paths: int | None, scale: float | None) -> Network:
     """The network with `--paths` and `--scale` applied."""
-    network = network if paths is None else network.with_paths(paths)
-    return network if scale is None else network.scaled(scale)
+    return network.adjusted(paths, scale)
 
 
 def plan_with_progress(
@@ -38,11 +39,25 @@ def plan_with_progress(
         return make_plan(network, algorithm=algorithm, pairs=counted_pairs())
 
 
-def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None]) -> None:
-    """Before any work, refuse a file that cannot be written, that this run reads, or that is named twice."""
-    taken = {os.path.realpath(name) for name in inputs if name}
+def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None] = ()) -> None:
+    """Before any work, refuse a file that cannot be written, that this run reads, or that is named twice.
+
+    `inputs` are the files that it reads besides those of the networks loaded so far.
+    """
+    taken = {os.path.realpath(name) for name in (*inputs, *files_read()) if name}
     for name in filter(None, outputs):
+        if name == "-":
+            raise InputError("this output cannot go to standard output: give a file's name instead of '-'")
         if os.path.realpath(name) in taken:
             raise InputError(f"will not write over {name}, which this run also uses: choose another name")
         check_writable(name)
         taken.add(os.path.realpath(name))
+
+
+def network_output(output: str | None, inputs: Iterable[str | None] = ()) -> str | None:
+    """The file that `-o` names for a network, checked as by `check_outputs`, or None for standard output."""
+    if output is None or output == "-":
+        return None
+    check_outputs([output], inputs)
+    check_network_file_name(output)
+    return output

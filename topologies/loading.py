@@ -59,6 +59,16 @@ def read_network(source: str | os.PathLike[str], options: ImportOptions | None =
     return Loaded(network, reading.files, tuple(warnings))
 
 
+def check_network_file_name(name: str) -> None:
+    """Refuse a name under which a network file would be taken for another format."""
+    path = Path(name)
+    if _READERS.get(path.suffix.lower(), _read_yaml) is not _read_yaml:
+        raise InputError(
+            f"cannot write {name}: a network is written as YAML, and would not load as a {path.suffix} "
+            f"file. Name it {path.with_suffix('.yaml')}"
+        )
+
+
 def _read(source: str | os.PathLike[str], reading: Reading) -> Network:
     if isinstance(source, str) and (match := re.fullmatch(r"([A-Za-z]{2,10}):(.*)", source)):
         kind, rest = match[1].lower(), match[2]
