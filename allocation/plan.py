@@ -45,7 +45,8 @@ class LinkLoad:
     """One direction of a link, leaving `source` (a switch, or a host with `port` 0).
 
     `link` indexes `Network.links`, and is None for a host's link. `buffer_bytes` is what the guaranteed queue
-    needs to hold the bursts of all paths over it at once.
+    needs to hold the bursts of all paths over it at once, with room for backup paths if the network has
+    loops.
     """
 
     source: str
@@ -100,8 +101,9 @@ class Plan:
             for out in interfaces
         ]
         ends += [(host.name, 0, host.switch, None, host.up_bps) for host in self.network.hosts]
+        spare_burst_s = float(self.network.paths.burst_s) if _has_loop(self.network) else 0.0
         return tuple(
-            _link_load(source, port, target, link, float(capacity), crossing[source, port])
+            _link_load(source, port, target, link, float(capacity), crossing[source, port], spare_burst_s)
             for source, port, target, link, capacity in ends
         )
 
@@ -158,7 +160,8 @@ def plan_path(
     """Allocate one route, and round its meter down to whole kbit/s."""
     formula = ALGORITHMS[algorithm]
     allocation = formula([network.terms(hop) for hop in route])
-    if abs(allocation / 1000 - round(allocation / 1000)) <= allocation / 1000 * _FLOAT_NOISE:
+    kbps = float(allocation) / 1000
+    if abs(kbps - round(kbps)) <= kbps * _FLOAT_NOISE:
         allocation = formula([network.exact_terms(hop) for hop in route])
     meter_kbps = min(int(allocation // 1000), _MAX_METER_FIELD)
     options = network.paths
@@ -182,8 +185,31 @@ def _float_at_most(value: float | Fraction) -> float:
     return nearest if Fraction(nearest) <= value else math.nextafter(nearest, 0)
 
 
+def _has_loop(network: Network) -> bool:
+    """Whether any two switches have a second way between them."""
+    parent = {name: name for name in network.switch_by_name}
+
+    def root(name: str) -> str:
+        while parent[name] != name:
+            parent[name] = parent[parent[name]]
+            name = parent[name]
+        return name
+
+    for link in network.links:
+        if root(link.a) == root(link.b):
+            return True
+        parent[root(link.a)] = root(link.b)
+    return False
+
+
 def _link_load(
-    source: str, port: int, target: str, link: int | None, capacity_bps: float, paths: Sequence[PlannedPath]
+    source: str,
+    port: int,
+    target: str,
+    link: int | None,
+    capacity_bps: float,
+    paths: Sequence[PlannedPath],
+    spare_burst_s: float,
 ) -> LinkLoad:
     allocated_bps = math.fsum(path.allocation_bps for path in paths)
     if math.isclose(allocated_bps, capacity_bps, rel_tol=1e-13):
@@ -191,4 +217,6 @@ def _link_load(
     metered_bps = 1000 * sum(path.meter_kbps for path in paths)
     # One more frame for the time in which a best-effort frame still holds the wire.
     buffer_bytes = 125 * sum(path.burst_kbit for path in paths) + MAX_FRAME_BYTES
+    # A failure elsewhere can move paths here, with rates up to the capacity that is left.
+    buffer_bytes += math.ceil(max(0.0, capacity_bps - metered_bps) * spare_burst_s / 8)
     return LinkLoad(source, port, target, link, capacity_bps, allocated_bps, metered_bps, buffer_bytes)

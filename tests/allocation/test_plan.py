@@ -1,6 +1,7 @@
 from fractions import Fraction
 
 import pytest
+from small_networks import wired
 from worked_example import MBPS, write_worked_example
 
 from gmanet.allocation import (
@@ -14,6 +15,7 @@ from gmanet.allocation import (
     gma,
     make_plan,
 )
+from gmanet.allocation.failover import reroute
 from gmanet.topologies import load_network
 
 
@@ -75,6 +77,14 @@ def test_float_noise_does_not_cost_a_kilobit():
 )
 def test_a_burst_is_a_frame_and_a_time_at_the_rate(rate_bps, options, burst_kbit):
     assert make_plan(one_way(rate_bps, **options)).paths[0].burst_kbit == burst_kbit
+
+
+def test_a_link_that_only_a_failure_would_use_has_room_for_the_backup_paths():
+    plan = make_plan(wired("a-b b-c c-a", "x@a y@b"))
+    (moved,) = (path for path in reroute(plan, {0}).paths if path.src == "x")
+    (idle,) = (link for link in plan.links if (link.source, link.target) == ("a", "c"))
+    assert (idle.metered_bps, moved.switches) == (0, ("a", "c", "b"))
+    assert idle.buffer_bytes >= moved.burst_kbit * 125
 
 
 def test_a_forbidden_pair_has_no_guarantee():
