@@ -113,6 +113,4 @@ def _print_result(result: Verification) -> None:
             f"{len(result.unmetered):,} paths, with {result.unmetered_share:.2%} of it, "
             "are below the 1 kbps that a meter needs and were not tested."
         )
-    if result.plan.unreachable:
-        click.echo(f"{len(result.plan.unreachable):,} pairs of hosts have no path, and so no guarantee.")
     click.echo(f"\n{result.summary}")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import random
 import statistics
 import time
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -87,71 +88,91 @@ def failover(
 
 
 def reload(
-    lab: Emulation, duration_s: float, pcap: Path | None = None, rounds: int = 2
+    lab: Emulation, duration_s: float, pcap: Path | None = None, rounds: int = 2, metered: bool = True
 ) -> tuple[Evidence, Finding]:
     """Reload `rounds` times, each with another random matrix entry lowered, and last with the original."""
     plan = lab.plan()
     chance = random.Random(0)
     hops = [hop for path in plan.paths if path.meter_kbps for hop in path.hops]
-    networks = [
+    lowered = (
         _lowered(plan.network, chance.choice(hops), chance.randint(2, 8) / 10) for _ in range(rounds - 1)
-    ]
-    plans = [_by_slot(make_plan(network)) for network in networks]
-    load = Load(tuple(_through(flow, plans) for flow in loads.full(plan, duration_s).flows))
-    pending = [plan.network, *networks]
+    )
+    plans = [*map(make_plan, lowered), plan]
+    slots = [_by_slot(each) for each in plans]
+    load = Load(tuple(_through(flow, slots) for flow in loads.full(plan, duration_s).flows))
 
-    def step() -> None:
-        lab.reload(pending.pop(), wait=False)
+    def step(number: int) -> str | None:
+        lab.reload(plans[number].network, wait=False)
+        lab.wait_in_sync(_ROUND_TIMEOUT_S)
+        return _wrong_meters(lab, plans[number]) if metered else None
 
-    evidence, trouble = _under_load(lab, plan, load, duration_s, pcap, rounds, step)
-    changed = sum(flow.affected for flow in load.flows)
+    evidence, trouble, settled_s = _under_load(lab, load, duration_s, pcap, rounds, step)
     if found := trouble or objection(evidence):
         return evidence, found
-    if not protected_frames(evidence):
-        return evidence, ("inconclusive", "the policy change altered every path, so none was left to watch")
+    changed = evidence.outcomes(lambda flow: flow.affected)
+    for flow, outcome in changed:
+        if LOST in outcome.arrivals_s[outcome.stream.frames_in(settled_s) :]:
+            cause = f"{label(flow.path)} still lost frames after the last reload"
+            return evidence, stall_doubt(evidence) or ("fail", cause)
     frames = protected_frames(evidence)
-    reason = f"{rounds} reloads changed {changed:,} paths; all {frames:,} frames of the others arrived"
-    return evidence, ("pass", reason)
+    others = f"all {frames:,} frames of the others arrived" if frames else "there are no others"
+    return evidence, ("pass", f"{rounds} reloads changed {len(changed):,} paths; {others}")
 
 
 def restart(
-    lab: Emulation, duration_s: float, pcap: Path | None = None, rounds: int = 1, meters: bool = True
+    lab: Emulation, duration_s: float, pcap: Path | None = None, rounds: int = 1
 ) -> tuple[Evidence, Finding]:
     """Kill the controller with SIGKILL and start it again, `rounds` times."""
-    plan = lab.plan()
-    load = loads.full(plan, duration_s)
+
+    def step(number: int) -> None:
+        lab.start_controller(wait=False)
+        lab.wait_in_sync(_ROUND_TIMEOUT_S)
+
     lab.start_wiretap()
-    evidence, trouble = _under_load(
-        lab, plan, load, duration_s, pcap, rounds, lambda: lab.start_controller(meters, wait=False)
+    evidence, trouble, _ = _under_load(
+        lab, loads.full(lab.plan(), duration_s), duration_s, pcap, rounds, step
     )
+    if trouble:
+        return evidence, trouble
     if changes := lab.finish_wiretap():
         return evidence, ("fail", f"the restarted controller sent {changes:,} flow and meter changes")
     reason = f"the restarted controller changed nothing; all {protected_frames(evidence):,} frames arrived"
-    return evidence, trouble or objection(evidence) or ("pass", reason)
+    return evidence, objection(evidence) or ("pass", reason)
 
 
 def _under_load(
     lab: Emulation,
-    plan: Plan,
     load: Load,
     duration_s: float,
     pcap: Path | None,
     rounds: int,
-    step: Callable[[], None],
-) -> tuple[Evidence, Finding | None]:
-    """Send until the switches are in sync after each round's `step`, and at least for the duration."""
+    step: Callable[[int], str | None],
+) -> tuple[Evidence, Finding | None, float]:
+    """Keep sending through each round's `step`, which returns what went wrong, and at least for the duration.
+
+    Also returns when the last step was over, in the measurement's time.
+    """
+    plan = lab.plan()
     lab.start_traffic(load.streams(plan, duration_s), duration_s + rounds * 2 * _ROUND_TIMEOUT_S, pcap)
     end = time.monotonic() + duration_s
     time.sleep(_LEAD_S)
-    trouble: Finding | None = None
     try:
-        for _ in range(rounds):
-            step()
-            lab.wait_in_sync(_ROUND_TIMEOUT_S)
+        cause = next(filter(None, map(step, range(rounds))), None)
     except MachineError as error:
-        trouble = "fail", str(error)
+        cause = str(error)
+    settled_at = time.time()
     time.sleep(max(_LEAD_S, end - time.monotonic()))
-    return Evidence(plan, load, lab.finish_traffic(stop=True)), trouble
+    measurement = lab.finish_traffic(stop=True)
+    trouble: Finding | None = ("fail", cause) if cause else None
+    return Evidence(plan, load, measurement), trouble, settled_at - measurement.started_at
+
+
+def _wrong_meters(lab: Emulation, plan: Plan) -> str | None:
+    for switch in plan.network.switch_by_name:
+        wanted = Counter(p.meter_kbps for p in plan.paths if p.meter_kbps and p.hops[0].switch == switch)
+        if wanted - Counter(lab.meter_rates_kbps(switch)):
+            return f"after a reload, the meters on {switch} are not those of the new plan"
+    return None
 
 
 Slot = tuple[str, str, int]

@@ -1,13 +1,12 @@
 """The emulated network, and all that can be done to it. It lives inside the lab's namespaces."""
 
 import os
+import re
 import signal
-import socket
 import subprocess
 import sys
 import time
 from collections.abc import Sequence
-from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
@@ -22,20 +21,17 @@ from ..allocation import MachineError, Network, Plan, make_plan
 from ..controller.programs import run
 from ..topologies.mininet import NetworkTopo, device_name, node_names
 from .controller_process import OPENFLOW_PORT, ControllerProcess
-from .frames import UDP_PORT
-from .generator import Generator
 from .options import LabOptions
 from .ovs import PrivateOpenVSwitch
 from .probe import Probe
-from .queues import Queues, since
+from .queues import Queues
 from .scale import Speed
 from .streams import Measurement, Stream
-from .system import network_namespace_of, packet_socket, wait_until
+from .traffic import Traffic
 from .wiretap import Wiretap
 
 # On a tmpfs that only the lab sees, and that also hides the sockets of a system Open vSwitch.
 _FOLDER = Path("/run/openvswitch")
-_IPV4 = 0x0800
 _SYNC_TIMEOUT_S = 300
 
 
@@ -76,6 +72,7 @@ class Emulation:
         )
         self._ovs.enlarge_buffers()
         self._controller = ControllerProcess(_FOLDER, options.controller_args)
+        self._metered, self._buckets_emptied = options.meters, False
         self._background: list[subprocess.Popen[str]] = []
 
     def speed(self) -> Speed:
@@ -86,7 +83,7 @@ class Emulation:
         """Shape the links to the network at `scale`, and start the controller. `open_lab` calls this."""
         network = self._network.scaled(scale)
         self._controller.write(network)
-        self.start_controller(self._options.meters, wait=False)
+        self.start_controller(wait=False)
         self._plan = make_plan(network)
         self._queues = Queues(self._plan, self._nodes, self._options.datapath)
         self.wait_in_sync()
@@ -143,11 +140,26 @@ class Emulation:
         """End the controller with SIGKILL."""
         self._controller.kill()
 
-    def start_controller(self, meters: bool = True, wait: bool = True) -> None:
+    def start_controller(self, wait: bool = True) -> None:
         """Start a controller, killing the one that may be running."""
-        self._controller.start(meters)
+        self._controller.start(self._metered)
         if wait:
             self.wait_in_sync()
+
+    def use_meters(self, wanted: bool) -> bool:
+        """Take the meters out, or have them in with full buckets if the lab has any. Returns which it is."""
+        # New meters start full. The smallest that a rogue has emptied would take half a minute to refill.
+        steps = [False] if self._buckets_emptied else []
+        for metered in (*steps, wanted and self._options.meters):
+            if metered != self._metered:
+                self._metered = metered
+                self.start_controller()
+        self._buckets_emptied = False
+        return self._metered
+
+    def meter_rates_kbps(self, switch: str) -> list[int]:
+        """The rates of a switch's meters as read from it, lowest first."""
+        return sorted(map(int, re.findall(r"rate=(\d+)", self.ofctl(switch, "dump-meters"))))
 
     def reload(self, network: Network | str, wait: bool = True) -> None:
         """Give the controller another network, or any text, as its file. The links stay as they are."""
@@ -176,41 +188,17 @@ class Emulation:
 
     def finish_wiretap(self) -> int:
         """How many flow and meter changes went over the recorded connections."""
-        return self._wiretap.finish()
+        return self._wiretap.finish(len(self._network.switches))
 
     def start_traffic(self, streams: Sequence[Stream], duration_s: float, pcap: Path | None = None) -> None:
         """Start sending. With `pcap`, what each host receives goes to `<pcap>-<host>.pcap`."""
-        self._sockets, self._sinks = {}, []
-        for host in self._network.hosts:
-            with network_namespace_of(self._nodes[host.name].pid):
-                self._sockets[host.name] = packet_socket(self.device(host.name, 0), _IPV4)
-                # Without a listener, the host would answer test frames with ICMP errors.
-                self._sinks.append(socket.socket(socket.AF_INET, socket.SOCK_DGRAM))
-                self._sinks[-1].bind(("", UDP_PORT))
-        captures = {host: Path(f"{pcap}-{self._nodes[host].name}.pcap") for host in self._sockets if pcap}
-        self._counts_before = self._queues.read()
-        self._ovs.overflowed_frames()
-        self._generator = Generator(self._network, self._sockets, self._probe, streams, duration_s, captures)
+        self._buckets_emptied |= any(stream.unshaped and stream.dscp for stream in streams)
+        self._traffic = Traffic(self._network, self._nodes, self._ovs, self._probe, self._queues)
+        self._traffic.start(streams, duration_s, pcap)
 
     def finish_traffic(self, stop: bool = False) -> Measurement:
         """Wait for the last frame to be sent (with `stop`, send no more) and for the queues to empty."""
-        if stop:
-            self._generator.stop()
-        self._generator.wait_sent()
-        counts = self._counts_before
-
-        def drained() -> bool:
-            nonlocal counts
-            idle = self._generator.emulator_idle()
-            previous, counts = counts, self._queues.read()
-            return idle and previous == counts and not any(c.guaranteed.waiting for c in counts.values())
-
-        wait_until(drained, timeout_s=10 + 2 * max(link.delay_s for link in self._plan.links), every_s=0.05)
-        measurement = self._generator.finish()
-        for opened in (*self._sockets.values(), *self._sinks):
-            opened.close()
-        overflowed = measurement.overflowed + self._ovs.overflowed_frames()
-        return replace(measurement, overflowed=overflowed, links=since(self._counts_before, counts))
+        return self._traffic.finish(stop)
 
     def measure(self, streams: Sequence[Stream], duration_s: float, pcap: Path | None = None) -> Measurement:
         """`start_traffic`, then `finish_traffic`."""

@@ -7,7 +7,7 @@ from itertools import pairwise
 from ..allocation import Plan, PlannedPath
 from .loads import Flow, Load
 from .results import LinkResult, PathResult, ScenarioResult, Verdict
-from .streams import LOST, Measurement, Outcome
+from .streams import LOST, LinkCounts, Measurement, Outcome, QueueCounts
 
 MIN_OFFERED_SHARE = 0.98
 # Meters refill once a millisecond.
@@ -31,9 +31,12 @@ class Evidence:
 
     def links(self) -> tuple[LinkResult, ...]:
         """The counters of each link."""
+        unshaped = {outcome.stream.src for outcome in self.measurement.outcomes if outcome.stream.unshaped}
         results = []
         for link in self.plan.links:
             counts = self.measurement.links[link.source, link.port]
+            if link.source in unshaped:
+                counts = self._sent_by(link.source)
             room_bytes = link.capacity_bps * self.measurement.duration_s / 8
             results.append(
                 LinkResult(
@@ -55,6 +58,13 @@ class Evidence:
         duration_s, stall_s = self.measurement.duration_s, self.measurement.stall_s
         paths = (self._path_result(*pair) for pair in self.outcomes(lambda flow: flow.guaranteed))
         return ScenarioResult(name, *finding, metered, duration_s, tuple(paths), self.links(), stall_s)
+
+    def _sent_by(self, host: str) -> LinkCounts:
+        """What a host's queues would have counted, had it not skipped them."""
+        sent_bytes = {True: 0, False: 0}
+        for flow, outcome in self.outcomes(lambda flow: flow.path.src == host):
+            sent_bytes[flow.guaranteed] += outcome.sent * outcome.stream.frame_bytes
+        return LinkCounts(QueueCounts(sent_bytes[True], 0), QueueCounts(sent_bytes[False], 0))
 
     def _path_result(self, flow: Flow, outcome: Outcome) -> PathResult:
         frame_bps = (
@@ -85,26 +95,39 @@ def full(evidence: Evidence) -> Finding:
 
 def rogue(evidence: Evidence) -> Finding:
     """Compliant paths lose nothing, and no rogue gets more than its meter allows."""
+    if found := objection(evidence):
+        return found
     rogues = evidence.outcomes(lambda flow: not flow.compliant)
+    duration_s = evidence.measurement.duration_s
+    if not any(_honest_bits(outcome) > _allowed_bits(flow.path, duration_s) for flow, outcome in rogues):
+        return "inconclusive", "the bursts are so large that no rogue exceeded its meter; raise --duration"
+    for flow, outcome in rogues:
+        if not outcome.received:
+            return (
+                "fail",
+                f"{label(flow.path)} sent too much, and got not even its allocation: nothing arrived",
+            )
     hosts = len({flow.path.src for flow, _ in rogues})
-    return objection(evidence) or (
-        "pass",
-        f"{hosts} rogue {'host was' if hosts == 1 else 'hosts were'} held to the allocations; "
-        f"all {protected_frames(evidence):,} compliant frames arrived",
+    frames = protected_frames(evidence)
+    return "pass", f"{hosts} rogue {'host was' if hosts == 1 else 'hosts were'} held to the allocations; " + (
+        f"all {frames:,} compliant frames arrived" if frames else "no other host sends"
     )
 
 
 def flood(evidence: Evidence) -> Finding:
-    """No guaranteed frame lost, while the flood does lose frames."""
+    """No guaranteed frame lost, while the flood does lose frames on a link that they share."""
     if found := objection(evidence):
         return found
     lost = sum(outcome.lost for _, outcome in evidence.outcomes(lambda flow: not flow.guaranteed))
-    if not lost or not any(link.best_effort_drops for link in evidence.links()):
-        return "inconclusive", "the flood overflowed no link, so priority was not tested"
-    return (
-        "pass",
-        f"the flood lost {lost:,} frames; all {protected_frames(evidence):,} guaranteed frames arrived",
-    )
+    if not lost or not any(
+        link.best_effort_drops and link.guaranteed_utilization for link in evidence.links()
+    ):
+        return (
+            "inconclusive",
+            "the flood overflowed no link with guaranteed traffic, so priority was not tested",
+        )
+    frames = protected_frames(evidence)
+    return "pass", f"the flood lost {lost:,} frames; all {frames:,} guaranteed frames arrived"
 
 
 def control(evidence: Evidence) -> Finding:
@@ -112,19 +135,10 @@ def control(evidence: Evidence) -> Finding:
     if doubt := _emulator_doubt(evidence.measurement):
         return doubt
     lost = sum(outcome.lost for outcome in evidence.measurement.outcomes)
-    target = evidence.load.targets[0]
     if not lost or not any(link.guaranteed_drops for link in evidence.links()):
-        return "fail", f"{target.source} -> {target.target} was overloaded without meters, yet no loss showed"
-    if not target.port:
-        return "pass", (
-            "no load that the hosts can send overflows a switch's link in this time; "
-            f"overloading {target.source}'s own link instead lost {lost:,} frames, as it should"
-        )
-    victims = sum(bool(outcome.lost) for _, outcome in evidence.outcomes(_protected))
-    return (
-        "pass",
-        f"without meters, links congest: {lost:,} frames were lost, on {victims:,} compliant paths too",
-    )
+        return "fail", "links were overloaded without meters, yet no loss showed"
+    victims = sum(outcome.lost for _, outcome in evidence.outcomes(_protected))
+    return "pass", f"without meters, links congest and lose {lost:,} frames, {victims:,} of them compliant"
 
 
 def objection(evidence: Evidence) -> Finding | None:
@@ -164,6 +178,15 @@ def _protected(flow: Flow) -> bool:
     return flow.guaranteed and flow.compliant and not flow.affected
 
 
+def _allowed_bits(path: PlannedPath, time_s: float) -> float:
+    return 1000 * (path.meter_kbps * (time_s + _METER_TICK_S) + path.burst_kbit)
+
+
+def _honest_bits(outcome: Outcome) -> float:
+    """What a stream sent without a disguise, and so surely to its meter."""
+    return outcome.sent / len(outcome.stream.disguises) * outcome.stream.frame_bytes * 8
+
+
 def _breach(evidence: Evidence) -> str | None:
     """Frames that arrived and should not have. No fault of the emulator explains those."""
     excess = {}
@@ -172,8 +195,7 @@ def _breach(evidence: Evidence) -> str | None:
             return f"{outcome.strays:,} frames of {label(flow.path)} arrived twice or at the wrong place"
         if not flow.compliant and outcome.received:
             # The meter saw all of these frames between the start and the last arrival.
-            time_s = max(outcome.arrivals_s) + _METER_TICK_S
-            allowed_bits = 1000 * (flow.path.meter_kbps * time_s + flow.path.burst_kbit)
+            allowed_bits = _allowed_bits(flow.path, max(outcome.arrivals_s))
             if (share := outcome.received * outcome.stream.frame_bytes * 8 / allowed_bits) > 1:
                 excess[flow.path] = share
     if not excess:

@@ -1,4 +1,7 @@
-"""What each scenario sends, worked out from the plan alone."""
+"""What each scenario sends, worked out from the plan alone.
+
+A host that breaks the rules is not held back by its own link, so only the switches stand in its way.
+"""
 
 from __future__ import annotations
 
@@ -17,6 +20,7 @@ ROGUE_FACTOR = 5
 _OVERLOADED_LINKS = 3
 # An overloaded link is offered this share of its capacity too much, or what overflows its queue if more.
 _EXCESS = 0.3
+_LEAST_RATE_BPS = 1000
 
 LinkKey = tuple[str, int]
 
@@ -33,7 +37,6 @@ class Flow:
     rate_bps: float
     guaranteed: bool = True
     compliant: bool = True
-    unshaped: bool = False
     forging: bool = False
     affected: bool = False
     max_frame_bytes: int = MAX_FRAME_BYTES
@@ -59,7 +62,7 @@ class Load:
             )
             if flow.forging:
                 stream = replace(stream, disguises=disguises(plan, path))
-            streams.append(replace(stream, unshaped=flow.unshaped))
+            streams.append(replace(stream, unshaped=not flow.compliant))
         return streams
 
 
@@ -69,10 +72,7 @@ def full(plan: Plan, duration_s: float) -> Load:
 
 
 def rogue(plan: Plan, duration_s: float) -> Load:
-    """Every second sending host at five times its rates. Every second one of those also forges headers.
-
-    A rogue is not held back by its own link, so that nothing but the meters stands in its way.
-    """
+    """Every second sending host at five times its rates. Every second one of those also forges headers."""
     flows = full(plan, duration_s).flows
     rogues = list(dict.fromkeys(flow.path.src for flow in flows))[::2]
     forging = {host: n % 2 == 0 for n, host in enumerate(rogues)}
@@ -82,7 +82,6 @@ def rogue(plan: Plan, duration_s: float) -> Load:
                 flow,
                 rate_bps=ROGUE_FACTOR * flow.rate_bps,
                 compliant=False,
-                unshaped=True,
                 forging=forging[flow.path.src],
             )
             if flow.path.src in forging
@@ -147,24 +146,20 @@ class _Overload:
             plan.links, key=lambda link: (link.link is None, -link.metered_bps / link.capacity_bps)
         )
         for link in busiest:
-            if link.port and len(self.targets) < _OVERLOADED_LINKS:
-                self._try(link)
-        # Where no switch's port can be overloaded, a host's own link can.
-        for link in busiest:
-            if not link.port and not self.targets:
+            if link.port and link.metered_bps and len(self.targets) < _OVERLOADED_LINKS:
                 self._try(link)
 
     def _try(self, link: LinkLoad) -> None:
         target = link.source, link.port
         # A shaper lets a little more through at first, so aim at twice what would fill the queue.
         least = 2 * self._fill_bps(link) + 0.02 * link.capacity_bps
-        wanted = max(_EXCESS * link.capacity_bps, 1.5 * least)
+        wanted = max(_EXCESS * link.capacity_bps, 1.5 * least, _LEAST_RATE_BPS)
         spare = dict(self._spare)
         rates = {}
         for path in self._crossing[target]:
             links = links_of(path)
-            rate = min([spare[target] + wanted, *(spare[key] for key in links[: links.index(target)])])
-            if rate >= 1000:
+            rate = min([spare[target] + wanted, *(spare[key] for key in links[1 : links.index(target)])])
+            if rate >= _LEAST_RATE_BPS:
                 rates[path] = rate
                 for key in links:
                     spare[key] -= rate

@@ -36,13 +36,13 @@ class Probe:
         self._echo(1)
 
     def frames_per_second(self) -> float:
-        """How fast one port's frames are forwarded when nothing else is going on."""
+        """How fast one port's frames are forwarded when nothing else is going on: the quickest quarter."""
         times: list[float] = []
         deadline = time.monotonic() + 0.2
         with punctually():
             while len(times) < 9 or time.monotonic() < deadline:
                 times.append(self._echo(BATCH_FRAMES))
-        return BATCH_FRAMES / sorted(times)[len(times) // 2]
+        return BATCH_FRAMES / sorted(times)[len(times) // 4]
 
     def _echo(self, count: int) -> float:
         start = time.monotonic()

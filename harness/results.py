@@ -104,7 +104,10 @@ class Verification:
         if self.verdict == "pass":
             names = ", ".join(scenario.name for scenario in self.scenarios)
             metered = len(self.plan.paths) - len(self.unmetered)
-            return f"pass: {names} passed, with {metered:,} of {len(self.plan.paths):,} paths metered."
+            pathless = f"; {len(self.plan.unreachable):,} pairs have no path" if self.plan.unreachable else ""
+            return (
+                f"pass: {names} passed, with {metered:,} of {len(self.plan.paths):,} paths metered{pathless}."
+            )
         causes = (f"{s.name}: {s.reason}" for s in self.scenarios if s.verdict == self.verdict)
         return f"{self.verdict}: {'; '.join(causes)}."
 
@@ -117,6 +120,7 @@ class Verification:
             "metered_share": self.metered_share,
             "unmetered_share": self.unmetered_share,
             "unmetered_paths": [_path_json(path) for path in self.unmetered],
+            "no_guarantee": [{"src": src, "dst": dst} for src, dst in self.plan.unreachable],
             "scenarios": [_scenario_json(scenario) for scenario in self.scenarios],
         }
 

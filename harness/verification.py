@@ -71,17 +71,12 @@ def verify(
 
     with _started(network, scale, options, work, progress) as (lab, scale):
         plan = lab.plan()
-        results: list[ScenarioResult] = []
-        metered = options.meters
+        if pcap:
+            _list_aliases(lab, progress)
+        results = []
         for name in chosen:
             progress(f"Scenario {name} ...")
-            wanted = options.meters and name != "control"
-            if wanted and results and results[-1].name == "rogue":
-                # New meters start full. The smallest would take half a minute to refill.
-                lab.start_controller(metered := False)
-            if metered != wanted:
-                lab.start_controller(metered := wanted)
-            results.append(run_scenario(lab, name, duration_s, metered, pcap and pcap.resolve() / name))
+            results.append(run_scenario(lab, name, duration_s, pcap and pcap.resolve() / name))
     return Verification(plan, scale, tuple(sorted(results, key=lambda result: SCENARIOS.index(result.name))))
 
 
@@ -94,9 +89,7 @@ def interact(
 ) -> None:
     """Emulate `network`, and hand standard input to Mininet's prompt until it ends. Needs root."""
     with _started(network, scale, options or LabOptions(), single_transfers, progress) as (lab, _):
-        for name, alias in lab.aliases().items():
-            if name != alias:
-                progress(f"{name} is called {alias} at the prompt.")
+        _list_aliases(lab, progress)
         # At the prompt, Ctrl-C interrupts the running command, not the lab.
         previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
         try:
@@ -130,12 +123,12 @@ def run_scenario(
     lab: Emulation,
     name: str,
     duration_s: float = DEFAULT_DURATION_S,
-    metered: bool = True,
     pcap: Path | None = None,
 ) -> ScenarioResult:
-    """Run one scenario in an open lab as it stands. `metered` says whether its controller installs meters."""
+    """Run one scenario in an open lab. `control` leaves the meters out until the next scenario."""
     _check_scenario(name)
     plan = lab.plan()
+    metered = lab.use_meters(name != "control")
 
     def untested(reason: str) -> ScenarioResult:
         return ScenarioResult(name, "inconclusive", reason, metered, 0.0, (), ())
@@ -145,9 +138,9 @@ def run_scenario(
     if not any(path.meter_kbps for path in plan.paths):
         return untested("every path is below the 1 kbps that a meter needs; raise --scale")
     if name == "reload":
-        evidence, finding = disruptions.reload(lab, duration_s, pcap)
+        evidence, finding = disruptions.reload(lab, duration_s, pcap, metered=metered)
     elif name == "restart":
-        evidence, finding = disruptions.restart(lab, duration_s, pcap, meters=metered)
+        evidence, finding = disruptions.restart(lab, duration_s, pcap)
     elif name == "failover":
         if not (failover := disruptions.failover(lab, duration_s, pcap)):
             return untested("no link in use has a metered way around it, so there is nothing to fail over to")
@@ -158,6 +151,12 @@ def run_scenario(
         evidence = Evidence(plan, load, lab.measure(load.streams(plan, duration_s), duration_s, pcap))
         finding = decide(evidence)
     return evidence.result(name, finding, metered)
+
+
+def _list_aliases(lab: Emulation, progress: Progress) -> None:
+    for name, alias in lab.aliases().items():
+        if name != alias:
+            progress(f"{name} is called {alias} in the lab.")
 
 
 def _check_scenario(name: str) -> None:

@@ -4,25 +4,30 @@ import struct
 from collections import defaultdict
 
 from ..allocation import MachineError
+from ..enforcement.pipeline import COOKIE, COOKIE_MASK, IPV4, Layout
 from .controller_process import OPENFLOW_PORT
 from .system import overflowed_frames, packet_socket, received_frames
 
-_IPV4, _TCP, _SYN = 0x0800, 6, 0x02
+_TCP, _SYN = 6, 0x02
 _FLOW_MOD, _METER_MOD = 14, 29
+_ADD, _ALL_METERS = 0, 0xFFFFFFFF
 
 
 class Wiretap:
     """Records the OpenFlow connections that open on the lab's loopback interface from now on."""
 
     def __init__(self) -> None:
-        self._socket = packet_socket("lo", _IPV4)
+        self._socket = packet_socket("lo", IPV4)
 
-    def finish(self) -> int:
-        """Stop, and return how many flow and meter changes the controller sent."""
+    def finish(self, switches: int) -> int:
+        """Stop, and return how many changes the controller sent, other than those of users' applications."""
         with self._socket:
             if overflowed_frames(self._socket):
                 raise MachineError("the OpenFlow channel carried more than the lab could record")
-            return sum(_count_changes(data) for data in self._sent_by_controller())
+            connections = self._sent_by_controller()
+        if len(connections) < switches:
+            raise MachineError(f"only {len(connections)} of {switches} switches connected to the controller")
+        return sum(map(_count_changes, connections))
 
     def _sent_by_controller(self) -> list[bytearray]:
         first_byte: dict[int, int] = {}
@@ -43,8 +48,15 @@ class Wiretap:
 
 def _count_changes(data: bytearray) -> int:
     changes = offset = 0
-    while offset + 4 <= len(data):
+    while offset + 8 <= len(data):
         _, kind, length = struct.unpack_from("!BBH", data, offset)
-        changes += kind in (_FLOW_MOD, _METER_MOD)
+        if offset + length > len(data):
+            break
+        if kind == _FLOW_MOD:
+            cookie, command = struct.unpack_from("!Q9xB", data, offset + 8)
+            changes += command != _ADD or cookie & COOKIE_MASK == COOKIE
+        elif kind == _METER_MOD:
+            (meter_id,) = struct.unpack_from("!I", data, offset + 12)
+            changes += meter_id in Layout.meter_ids or meter_id == _ALL_METERS
         offset += max(length, 8)
     return changes

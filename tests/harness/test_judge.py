@@ -20,7 +20,7 @@ def flawless(load):
     outcomes = []
     for flow, stream in zip(load.flows, load.streams(PLAN, SECONDS), strict=True):
         due = [stream.due_s(n) for n in range(stream.frames_in(SECONDS))]
-        passes = flow.compliant or not flow.unshaped
+        passes = flow.compliant or bool(load.targets)
         outcomes.append(
             Outcome(stream, array("d", (at if passes or n % 5 == 4 else LOST for n, at in enumerate(due))))
         )
@@ -45,7 +45,7 @@ def losing_a_frame(evidence, index=0):
 
 
 def with_drops(evidence, guaranteed=0, best_effort=0):
-    counts = LinkCounts(QueueCounts(0, guaranteed), QueueCounts(0, best_effort))
+    counts = LinkCounts(QueueCounts(1514, guaranteed), QueueCounts(0, best_effort))
     return altered(evidence, links={**evidence.measurement.links, ("s1", 2): counts})
 
 
@@ -81,6 +81,21 @@ def test_a_rogue_beyond_its_meter_fails_even_on_a_stalled_machine():
     assert judge.rogue(evidence)[0] == "pass"
     greedy = with_outcome(evidence, 0, lambda o: replace(o, arrivals_s=[SECONDS] * o.sent))
     assert judge.rogue(altered(greedy, stall_s=1))[0] == "fail"
+
+
+def test_rogues_that_get_nothing_are_no_pass():
+    evidence = with_outcome(
+        flawless(loads.rogue(PLAN, SECONDS)), 0, lambda o: replace(o, arrivals_s=[LOST] * o.sent)
+    )
+    assert judge.rogue(evidence)[0] == "fail"
+
+
+def test_rogues_within_a_huge_burst_prove_nothing():
+    load = loads.rogue(PLAN, SECONDS)
+    roomy = tuple(replace(flow, path=replace(flow.path, burst_kbit=10**6)) for flow in load.flows)
+    verdict, reason = judge.rogue(flawless(replace(load, flows=roomy)))
+    assert verdict == "inconclusive"
+    assert "raise --duration" in reason
 
 
 def test_a_flood_must_lose_frames_in_a_queue():

@@ -32,7 +32,6 @@ def test_an_overload_reaches_a_switch_port_and_exceeds_it(plan, build):
         offered.update(dict.fromkeys(loads.links_of(flow.path), flow.rate_bps))
     assert load.targets
     assert all(link.port and offered[link.source, link.port] > link.capacity_bps for link in load.targets)
-    assert all(offered[host.name, 0] <= host.up_bps * (1 + 1e-9) for host in plan.network.hosts)
 
 
 def test_rogues_start_together_and_some_forge(plan):

@@ -76,11 +76,10 @@ def test_a_scale_below_every_meter_is_inconclusive():
     assert "12 paths, with 100.00% of it, are below the 1 kbps" in done.stdout
 
 
-def test_control_says_so_where_no_switch_link_can_be_exceeded():
+def test_the_smallest_network_is_overloaded_too_but_cannot_fail_over():
     result = verify(wired("a-b"), ["control", "flood", "failover"], duration_s=1)
-    flood, control, failover = result.scenarios
-    assert (flood.verdict, control.verdict, failover.verdict) == ("pass", "pass", "inconclusive")
-    assert "no load that the hosts can send" in control.reason
+    assert [scenario.verdict for scenario in result.scenarios] == ["pass", "pass", "inconclusive"]
+    assert any(link.best_effort_drops for link in result.scenarios[0].links if link.source == "a")
 
 
 def test_names_never_reach_a_shell(tmp_path):
