@@ -18,7 +18,16 @@ from .plan_tables import print_conclusion, print_plan
 from .planning import check_outputs, plan_with_progress
 
 
-@click.command("plan")
+class _PlanCommand(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """In `plan --csv NETWORK`, the one name is the network and not the CSV file."""
+        given, _, _ = self.make_parser(ctx).parse_args(list(args))
+        if not isinstance(given.get("source"), str):
+            args = ["--csv=-" if arg == "--csv" else arg for arg in args]
+        return super().parse_args(ctx, args)
+
+
+@click.command("plan", cls=_PlanCommand)
 @network_argument
 @paths_option
 @click.option("--from", "src", metavar="HOST", help="Plan only the paths from this host.")

@@ -166,3 +166,11 @@ def test_long_routes_are_cut_short_unless_asked_for():
 def test_a_plan_above_the_limit_is_refused_but_one_source_is_not():
     assert "above the limit" in plan("ba:2300,1").stderr
     assert "1 path of" in plan("ba:2300,1", "--from", "h1", "--to", "h2300").stdout
+
+
+def test_csv_may_stand_before_the_network(tmp_path, example):
+    expected = plan(example, "--csv").stdout
+    assert expected.startswith("src,dst,")
+    assert plan("--csv", example).stdout == expected
+    plan("--csv", tmp_path / "out.csv", example)
+    assert (tmp_path / "out.csv").read_text().splitlines() == expected.splitlines()
