@@ -42,8 +42,22 @@ def read_link_list(source: Source) -> Network:
         for name in (a, b):
             nodes.setdefault(name, GraphNode(line, name))
         edges.append(GraphEdge(line, a, b, attributes={headings[n]: cells[n] for n in others}))
+    ends = [headings[n] for n in columns.values()]
+    if _is_a_link(ends, [headings[n] for n in others], nodes):
+        source.fail(
+            grid.header.number,
+            f"this row may be the header or a link from {quoted(ends[0])} to {quoted(ends[1])}: "
+            "head the columns source, target and capacity",
+        )
     _warn_of_look_alikes(source, nodes, edges)
     return import_graph(source, list(nodes.values()), edges, grid.decimal)
+
+
+def _is_a_link(ends: list[str], others: list[str], nodes: dict[str, GraphNode]) -> bool:
+    """Whether the row taken for the header reads as data, as `a,b,10M` does in a file without a header."""
+    if any(len(end) > 1 for end in ends):
+        return False
+    return all(cell[:1].isdigit() for cell in others) if others else any(end in nodes for end in ends)
 
 
 def _warn_of_look_alikes(source: Source, nodes: dict[str, GraphNode], edges: list[GraphEdge]) -> None:
