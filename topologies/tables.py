@@ -98,7 +98,7 @@ def read_table(
 def find_columns(
     source: Source, columns: Mapping[str, Collection[str]], optional: Collection[str] = ()
 ) -> tuple[Grid, dict[str, int]]:
-    """The file's grid, and the position of each wanted column."""
+    """The file's grid, and the position of each wanted column. A unit alone can head the column `rate`."""
     meaning = {key_of(name): column for column, others in columns.items() for name in (column, *others)}
     required = [column for column in columns if column not in optional]
 
@@ -113,6 +113,8 @@ def find_columns(
         if (column := meaning.get(heading(cell).key)) and found.setdefault(column, n) != n:
             first = quoted(cells[found[column]])
             source.error(number, f"both {first} and {quoted(cell)} could be the {column} column: rename one")
+    if "rate" in columns and len(units := [n for n, cell in enumerate(cells) if _is_unit(cell)]) == 1:
+        found.setdefault("rate", units[0])
     if missing := [column for column in required if column not in found]:
         others = [cell for n, cell in enumerate(cells) if n not in found.values()]
         source.fail(number, _missing_columns(missing, others, list(columns)))

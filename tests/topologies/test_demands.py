@@ -28,6 +28,7 @@ def read(tmp_path):
         ("source,destination,rate\nbank,no,2.5Mbps\nno,bank,1Mbps\n", "utf-8"),
         ("Rate,To,From,Note\n2500 kbit/s,010,Zürich,x\n1M,bank,no,\n0,bank,bank,\n", "utf-8-sig"),
         ("Demands 2031\r\n\r\n SRC ;Dst;Demand (Mbit/s)\r\nZürich;no;2,5\r\n;;\r\nno;bank;1\r\n", "cp1252"),
+        ("src;dst;Mbps\nbank;no;2,5\nno;bank;1\n", "utf-8"),
         ("source\ttarget\trate_bps\nbank\tno\t2500000\nno\tZürich\t1e6\n", "utf-16"),
     ],
 )
