@@ -64,7 +64,9 @@ def unknown(kind: str, name: str, valid: Iterable[str]) -> str:
     name = str(name)
     choices = {str(choice).casefold(): str(choice) for choice in valid}
     message = f"unknown {kind} {quoted(name)}"
-    if nearest := get_close_matches(name[:100].casefold(), choices, n=1):
+    typed = name[:100].casefold()
+    completions = [choice for choice in choices if choice.startswith(typed)]
+    if nearest := get_close_matches(typed, completions, n=1) or get_close_matches(typed, choices, n=1):
         return f"{message}: did you mean {quoted(choices[nearest[0]])}?"
     if 0 < len(choices) <= 12:
         return f"{message}: choose from {', '.join(map(quoted, choices.values()))}"

@@ -29,6 +29,11 @@ def test_a_misspelled_name():
         load_network("sndlib:polsk")
 
 
+def test_the_beginning_of_a_name_counts_before_a_likeness():
+    with pytest.raises(InputError, match="unknown network 'geant': did you mean 'Geant20"):
+        load_network("zoo:geant")
+
+
 def test_without_topohub(monkeypatch):
     monkeypatch.setitem(sys.modules, "topohub", None)
     with pytest.raises(MachineError, match="pip install 'topohub"):
