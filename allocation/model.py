@@ -195,6 +195,11 @@ class Network:
             )
         return replace(self, paths=replace(self.paths, k=k))
 
+    def adjusted(self, paths: int | None = None, scale: float | None = None) -> Network:
+        """This network with `with_paths` and `scaled` applied, each if it is given."""
+        network = self if paths is None else self.with_paths(paths)
+        return network if scale is None else network.scaled(scale)
+
     def _cell(self, hop: Hop) -> tuple[int, int]:
         index = self.port_index[hop.switch]
         return index[hop.in_port], index[hop.out_port]

@@ -4,6 +4,7 @@ import click
 
 from ..allocation import Network
 from ..allocation.advice import advice
+from .listing import counted
 from .options import network_argument
 from .output import note
 
@@ -18,9 +19,6 @@ def command(network: Network) -> None:
     """
     for warning in advice(network):
         note(f"warning: {warning}")
-    parts = (
-        (len(network.switches), "switch", "switches"),
-        (len(network.hosts), "host", "hosts"),
-        (len(network.links), "link", "links"),
-    )
-    click.echo(f"ok: {', '.join(f'{n:,} {one if n == 1 else many}' for n, one, many in parts)}")
+    switches = counted(len(network.switches), "switch", "switches")
+    hosts, links = counted(len(network.hosts), "host"), counted(len(network.links), "link")
+    click.echo(f"ok: {switches}, {hosts}, {links}")

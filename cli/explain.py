@@ -6,10 +6,9 @@ from ..allocation import Network
 from ..allocation.explain import Explanation, Step, explain
 from ..allocation.units import format_rate
 from ..report.records import explanation_record
+from .listing import counted
 from .options import network_argument, paths_option, scale_option
 from .output import json_option, print_json, print_table
-from .plan_tables import counted
-from .planning import adjusted
 
 
 @click.command("explain")
@@ -27,7 +26,7 @@ def command(
     SRC and DST are hosts, or switches that have one host. The path is shown hop by hop, with its bottleneck
     and the matrix entry whose increase would help most.
     """
-    pair = explain(adjusted(network, paths, scale), src, dst)
+    pair = explain(network.adjusted(paths, scale), src, dst)
     if as_json:
         print_json(explanation_record(pair))
         return

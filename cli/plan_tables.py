@@ -1,35 +1,15 @@
-"""A plan, or the difference between two, as text that stays short for a large network."""
+"""A plan as text that stays short for a large network."""
 
-from collections.abc import Sequence
 from statistics import median_low
-from typing import TypeVar
 
 import click
 
 from ..allocation import LinkLoad, Plan, PlannedPath
-from ..allocation.diff import Change, PlanDiff
 from ..allocation.units import format_rate
+from .listing import EXCERPT_ROWS, counted, excerpt
 from .output import print_table
 
-Row = TypeVar("Row")
-
-_ALWAYS_LISTED = 60
-_EXCERPT = 15
 _LONGEST_ROUTE = 7
-
-
-def counted(number: int, noun: str, plural: str = "") -> str:
-    """`1 path`, `2,000 paths`."""
-    return f"{number:,} {noun if number == 1 else plural or f'{noun}s'}"
-
-
-def excerpt(title: str, rows: Sequence[Row], which: str, everything: bool) -> Sequence[Row]:
-    """Print a table's title, and return the rows to show: all of them, or the first few of many."""
-    if everything or len(rows) <= _ALWAYS_LISTED:
-        click.echo(f"\n{title}")
-        return rows
-    click.echo(f"\n{title}: the {_EXCERPT} {which} of {len(rows):,} (--all lists every one)")
-    return rows[:_EXCERPT]
 
 
 def print_plan(plan: Plan, *, everything: bool, partial: bool) -> None:
@@ -77,27 +57,6 @@ def print_conclusion(plan: Plan, *, everything: bool, partial: bool) -> None:
         click.echo(f"No link and no matrix entry is over-allocated{' by these paths' if partial else ''}.")
 
 
-def print_diff(diff: PlanDiff, *, everything: bool) -> None:
-    """Print who loses, who gains, and whose paths change at the same bandwidth."""
-    losers, gainers, others = (
-        diff.of_kind("removed", "loses"),
-        diff.of_kind("gains", "added"),
-        diff.of_kind("changed"),
-    )
-    click.echo(
-        f"Pairs of hosts: {len(losers):,} lose, {len(gainers):,} gain, {len(others):,} change at the same "
-        f"bandwidth, {diff.unchanged:,} stay as they are."
-    )
-    for title, changes, which in (
-        ("Losses", losers, "greatest"),
-        ("Gains", gainers[::-1], "greatest"),
-        ("Other changes", others, "first"),
-    ):
-        if changes:
-            rows = map(_change_row, excerpt(title, changes, which, everything))
-            print_table(("from", "to", "old", "new", "change", "note"), rows, "llrrrl")
-
-
 def _print_paths(plan: Plan, everything: bool, partial: bool) -> None:
     by_size = sorted(plan.paths, key=lambda path: path.allocation_bps)
     shown = excerpt("Paths", by_size, "smallest", everything or partial)
@@ -109,7 +68,7 @@ def _print_paths(plan: Plan, everything: bool, partial: bool) -> None:
             format_rate(path.allocation_bps),
             f"{path.meter_kbps:,}" if path.meter_kbps else "none",
             f"{path.burst_kbit:,}" if path.meter_kbps else "-",
-            _route(plan, path, whole=everything or len(plan.paths) <= _EXCERPT),
+            _route(plan, path, whole=everything or len(plan.paths) <= EXCERPT_ROWS),
         )
         for path in (plan.paths if len(shown) == len(plan.paths) else shown)
     )
@@ -176,24 +135,3 @@ def _print_over_allocation(plan: Plan, everything: bool) -> None:
         for what, limit, total in excerpt("Over-allocated", found, "worst", everything)
     )
     print_table(("what", "limit", "allocated", "load"), rows, "lrrr")
-
-
-def _change_row(change: Change) -> tuple[str, ...]:
-    both = change.old and change.new
-    notes = {
-        "loses its guarantee": not change.new,
-        "new guarantee": not change.old,
-        "rerouted": change.rerouted,
-        f"{len(change.old)} to {counted(len(change.new), 'path')}": both
-        and len(change.old) != len(change.new),
-        "too small for a meter": change.loses_a_meter,
-    }
-    note = ", ".join(text for text, applies in notes.items() if applies)
-    return (
-        change.src,
-        change.dst,
-        format_rate(change.old_bps) if change.old else "-",
-        format_rate(change.new_bps) if change.new else "-",
-        f"{change.new_bps / change.old_bps - 1:+,.1%}" if change.kind in ("gains", "loses") else "",
-        note or ("other meter, burst or DSCP" if change.kind == "changed" else ""),
-    )

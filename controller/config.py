@@ -53,8 +53,7 @@ class NetworkSource:
                 f"{self._source}: {len(loaded.network.hosts):,} hosts are more than the {MAX_HOSTS:,} that "
                 "the controller takes, as every pair of hosts needs a flow. List fewer under `hosts`"
             )
-        network = loaded.network if self._paths is None else loaded.network.with_paths(self._paths)
-        plan = make_plan(network if self._scale is None else network.scaled(self._scale))
+        plan = make_plan(loaded.network.adjusted(self._paths, self._scale))
         if unmetered := sum(not path.meter_kbps for path in plan.paths):
             _log.warning("%d paths are below 1 kbps, too small for a meter, and get no guarantee", unmetered)
         if plan.unreachable:
