@@ -28,7 +28,5 @@ def parse_address(text: str) -> Address:
     """`HOST:PORT` or `[IPv6]:PORT`. Without a host it is loopback, never every address."""
     found = _ADDRESS.fullmatch(text.strip())
     if not found or int(found["port"]) >= 2**16:
-        raise InputError(
-            f"{text!r} is not an address: write HOST:PORT, such as {DEFAULT_LISTEN} or [::1]:6653"
-        )
+        raise InputError(f"{text!r} is not an address: write HOST:PORT, as in 127.0.0.1:PORT or [::1]:PORT")
     return Address(found["name"] or found["ipv6"] or "127.0.0.1", int(found["port"]))

@@ -81,9 +81,10 @@ def test_a_port_in_use():
 
 
 @pytest.mark.parametrize(
-    "answer", [b"\x04\x00\x00\x08abcd", b"HTTP/1.0 200 OK\r\n\r\n{}", b"HTTP/1.0 404 No\r\n\r\n"]
+    "answer", [b"", b"\x04\x00\x00\x08abcd", b"HTTP/1.0 200 OK\r\n\r\n{}", b"HTTP/1.0 404 No\r\n\r\n"]
 )
-def test_status_of_something_that_is_no_controller(answer):
+@pytest.mark.parametrize("form", ["127.0.0.1:{}", "http://127.0.0.1:{}/"])
+def test_status_of_something_that_is_no_controller(answer, form):
     with socket.create_server(("127.0.0.1", 0)) as server:
 
         def serve():
@@ -92,5 +93,5 @@ def test_status_of_something_that_is_no_controller(answer):
                 peer.sendall(answer)
 
         threading.Thread(target=serve, daemon=True).start()
-        result = CliRunner().invoke(main, ["status", "--http", f"127.0.0.1:{server.getsockname()[1]}"])
+        result = CliRunner().invoke(main, ["status", "--http", form.format(server.getsockname()[1])])
     assert (result.exit_code, "is not a gmanet controller" in result.output) == (3, True), result.output
