@@ -189,9 +189,10 @@ class Network:
     def with_paths(self, k: int) -> Network:
         """This network with `k` guaranteed paths for each pair of hosts."""
         if not 1 <= k <= len(self.paths.dscp):
+            more = ", or list more under paths.dscp" if k > 1 else ""
             raise InputError(
                 f"cannot guarantee {k} paths per pair: each needs a DSCP code point of its own, "
-                f"so choose 1 to {len(self.paths.dscp)}"
+                f"so choose 1 to {len(self.paths.dscp)}{more}"
             )
         return replace(self, paths=replace(self.paths, k=k))
 

@@ -57,3 +57,8 @@ def test_an_output_that_would_do_harm_is_refused(tmp_path, monkeypatch, argument
     result = CliRunner().invoke(main, arguments.split())
     assert (result.exit_code, message in result.stderr) == (2, True), result.output
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == files
+
+
+def test_more_paths_than_code_points(tmp_path):
+    (tmp_path / "n.yaml").write_text("switches: [a]\npaths: {dscp: [10, 12]}\n")
+    assert "choose 1 to 2, or list more under paths.dscp" in export(tmp_path / "n.yaml", "--paths", 3).stderr
