@@ -130,6 +130,8 @@ def make_plan(
 
     `pairs` defaults to the pairs that the network guarantees. A path's allocation does not depend on it.
     """
+    if not isinstance(network, Network):
+        raise TypeError("make_plan takes a Network: get one from from_networkx or topologies.load_network")
     if algorithm not in ALGORITHMS:
         raise InputError(f"unknown algorithm {algorithm!r}: choose from {', '.join(ALGORITHMS)}")
     if pairs is None:

@@ -64,10 +64,10 @@ def command(
     """
     from ..controller.bridge import apply_bridge, bridge_script, controller_target
     from ..enforcement.bridge import plan_bridge
-    from .planning import adjusted, plan_with_progress
+    from .planning import plan_with_progress
 
     target = controller_target(controller)
-    plan = plan_with_progress(adjusted(network, paths, scale))
+    plan = plan_with_progress(network.adjusted(paths, scale))
     bridge = plan_bridge(plan, switch, target, devices=devices, name=name, datapath=datapath)
     if apply:
         click.echo("\n".join(apply_bridge(bridge)) or f"{bridge.name}: nothing to change")

@@ -9,7 +9,6 @@ from ..allocation.units import Rate, format_rate
 from ..topologies.rates import parse_rate
 from .options import network_argument, paths_option, scale_option
 from .output import json_option, note, print_json, print_table
-from .planning import adjusted
 from .progress import progress
 
 _ROWS = 40
@@ -64,7 +63,7 @@ def command(
     """
     from ..study import cover
 
-    network = adjusted(network, paths, scale)
+    network = network.adjusted(paths, scale)
     with progress("cover") as report:
         result = cover(network, alpha_bps=float(alpha), ties=ties, policy=policy, seed=seed, progress=report)
     if as_json:

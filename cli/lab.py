@@ -7,7 +7,6 @@ from ..harness import LabOptions, interact
 from .lab_options import lab_options
 from .options import network_argument, paths_option
 from .output import note
-from .planning import adjusted
 
 
 @click.command("lab")
@@ -19,4 +18,4 @@ def command(network: Network, paths: int | None, scale: float | None, lab: LabOp
 
     Commands can also come from a pipe. Mark packets with DSCP 46 (TOS 0xb8) to use a pair's guarantee.
     """
-    interact(adjusted(network, paths, None), scale=scale, options=lab, progress=note)
+    interact(network.adjusted(paths), scale=scale, options=lab, progress=note)

@@ -7,6 +7,7 @@ import sys
 import click
 
 from ..allocation import InputError, MachineError
+from ..allocation.errors import unknown
 
 # Each is a module of this package with a click command called `command`, imported only when asked for.
 COMMANDS = (
@@ -34,6 +35,13 @@ class _Commands(click.Group):
             return None
         command: click.Command = importlib.import_module(f".{cmd_name}", __package__).command
         return command
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        if args[0] not in COMMANDS and not ctx.resilient_parsing:
+            ctx.fail(unknown("command", args[0], COMMANDS))
+        return super().resolve_command(ctx, args)
 
     def invoke(self, ctx: click.Context) -> None:
         try:

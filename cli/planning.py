@@ -15,11 +15,6 @@ from .progress import progress
 _QUICK_PATHS = 20_000
 
 
-def adjusted(network: Network, paths: int | None, scale: float | None) -> Network:
-    """The network with `--paths` and `--scale` applied."""
-    return network.adjusted(paths, scale)
-
-
 def plan_with_progress(
     network: Network, algorithm: str = "gma", src: str | None = None, dst: str | None = None
 ) -> Plan:

@@ -12,7 +12,7 @@ from ..topologies.saving import save_text
 from .lab_options import lab_options
 from .options import network_argument, network_source, paths_option
 from .output import json_option, note, print_json, print_table
-from .planning import adjusted, check_outputs
+from .planning import check_outputs
 
 _EXIT_CODES = {"pass": 0, "fail": 1, "inconclusive": 3}
 _FILE = click.Path(dir_okay=False)
@@ -65,7 +65,7 @@ def command(
     1 for fail and 3 for inconclusive.
     """
     check_outputs([report, junit], [network_source()])
-    network = adjusted(network, paths, None)
+    network = network.adjusted(paths)
     result = verify(
         network, scenarios, duration_s=duration, scale=scale, options=lab, pcap=pcap, progress=note
     )
