@@ -83,7 +83,7 @@ def _cover_by(
         for key, (label, marker, colour) in _STATISTICS.items():
             values = [summary[key] for summary in summaries]
             axes.scatter(
-                list(map(x, results)), values, 22, colour, marker=marker, alpha=0.55, lw=0, label=label
+                list(map(x, results)), values, 34, colour, marker=marker, alpha=0.6, lw=0, label=label
             )
             marked = shown.cover(variant).summary()[key]
             axes.scatter(x(shown), marked, 110, colour, marker=marker, edgecolors="black", zorder=3)
