@@ -33,8 +33,8 @@ from gmanet.topologies import load_network
 
 NETWORKS = ("ba:2048,2", "ba:2048,8", "ba:2048,32")
 SAMPLED_SOURCES = 32
-SAMPLED_PAIRS = 1500
-SAMPLED_PEER_PAIRS = 100
+SAMPLED_PAIRS = 1000
+SAMPLED_PEER_PAIRS = 50
 TARGET = 100
 
 
@@ -93,12 +93,12 @@ def compare(source: str) -> dict[int, dict[str, Seconds]]:
     sources = rng.sample(range(size), min(size, SAMPLED_SOURCES))
     pairs = [rng.sample(range(size), 2) for _ in range(SAMPLED_PAIRS)]
 
-    def by_source(search: Callable[[int], object]) -> Seconds:
+    def by_source(search: Callable[[int], object], count: int = SAMPLED_SOURCES) -> Seconds:
         def work() -> None:
-            for v in sources:
+            for v in sources[:count]:
                 search(v)
 
-        return timed(work, 3, size / len(sources))
+        return timed(work, 3, size / len(sources[:count]))
 
     def by_pair(search: Callable[[int, int], object], count: int) -> Seconds:
         return timed(lambda: [search(*pair) for pair in pairs[:count]], 3, size * (size - 1) / count)
@@ -124,7 +124,7 @@ def compare(source: str) -> dict[int, dict[str, Seconds]]:
         1: {
             "gmanet": timed(kernels, 7),
             "networkx": by_source(networkx_one),
-            "networkx, all ties": by_source(networkx_all_ties),
+            "networkx, all ties": by_source(networkx_all_ties, 4),
             "igraph": by_source(in_igraph.get_shortest_paths),
             "rustworkx": by_source(partial(rustworkx.dijkstra_shortest_paths, in_rustworkx)),
         },
@@ -137,17 +137,18 @@ def compare(source: str) -> dict[int, dict[str, Seconds]]:
 
 
 def main() -> int:
-    """Print the table."""
-    rows, missed = [], False
+    """Print a table for each network."""
+    headers = ("network", "k", "contender", "wall s", "CPU s", "wall ratio", "CPU ratio")
+    missed = False
     for source in sys.argv[1:] or NETWORKS:
+        rows = []
         for k, contenders in compare(source).items():
             ours = contenders["gmanet"]
             for name, (wall, cpu) in contenders.items():
                 rows.append((source, k, name, wall, cpu, wall / ours.wall, cpu / ours.cpu))
                 missed |= wall / ours.wall < (TARGET if name.startswith("networkx") else 1)
-    headers = ("network", "k", "contender", "wall s", "CPU s", "wall ratio", "CPU ratio")
-    print(tabulate(rows, headers, floatfmt=("", "", "", ".3f", ".3f", ".0f", ".0f")))
-    print(f"\ngmanet ran on {usable_cores()} cores, the others on one.")
+        print(tabulate(rows, headers, floatfmt=("", "", "", ".3f", ".3f", ".0f", ".0f")), "\n", flush=True)
+    print(f"gmanet ran on {usable_cores()} cores, the others on one.")
     return int(missed)
 
 
