@@ -72,7 +72,7 @@ def serve(source: NetworkSource, settings: Settings) -> None:
         time.sleep(_TICK_S)
         listener.sweep()
         if app.events.empty():
-            app.post(lambda _: None)
+            app.post(supervisor.idle)
     _spawn(manager.close).join(_GOODBYE_S)
 
 

@@ -122,6 +122,11 @@ class Supervisor:
         for dpid in self.rollout.switches.keys() & self.connections.keys() - self.sessions.keys():
             self._adopt(self.connections[dpid], now)
 
+    def idle(self, now: float) -> None:
+        """Nothing else is waiting to be done."""
+        if self._in_sync:
+            self.config.compiler.prepare_failover()
+
     def advance(self, now: float) -> None:
         """Do whatever is due."""
         if self.starting:

@@ -14,6 +14,9 @@ from .best_effort import best_effort_routes
 from .pipeline import Layout
 from .rules import Actions, Flow, FlowKey
 
+# Links times paths. Each prepared failure keeps a whole target, and holds up other work while it is made.
+_MOST_PREPARED_PATHS = 100_000
+
 
 class Ingress(NamedTuple):
     """A flow that sends packets along `hops`: a guaranteed path's, or without `path` best effort."""
@@ -58,16 +61,23 @@ class Compiler:
         }
         self._labelled: dict[tuple[str, FlowKey], Flow] = {}
         self._intact: dict[tuple[Route, int | None], Ingress] = {}
-        self._whole = self._compile(plan, ())
+        whole = self._compile(plan, ())
+        self._prepared: dict[frozenset[int], Target] = {frozenset(): whole}
         self._intact = {
             (ingress.hops, ingress.path.dscp if ingress.path else None): ingress
-            for switch in self._whole.switches.values()
+            for switch in whole.switches.values()
             for ingress in switch.ingress.values()
         }
 
     def target(self, down: Collection[int] = ()) -> Target:
         """The target while the links with these indices are down."""
-        return self._compile(reroute(self.plan, down), down) if down else self._whole
+        return self._prepared.get(frozenset(down)) or self._compile(reroute(self.plan, down), down)
+
+    def prepare_failover(self) -> None:
+        """Work out the target for one more link's failure ahead of time, unless the network is large."""
+        links, link = len(self.plan.network.links), len(self._prepared) - 1
+        if link < links and links * len(self.plan.paths) <= _MOST_PREPARED_PATHS:
+            self._prepared[frozenset({link})] = self.target({link})
 
     def _compile(self, plan: Plan, down: Collection[int]) -> Target:
         network, hosts = plan.network, plan.network.host_by_name
