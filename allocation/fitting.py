@@ -7,7 +7,7 @@ paths. Forbidden pairs stay forbidden, ceilings stay in force, and entries are w
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -160,8 +160,7 @@ def _limits(network: Network, fabric: Fabric) -> Iterator[tuple[int, int]]:
     """The most that each port's row and column may add up to."""
     for v, interface in zip(fabric.owner, fabric.interfaces, strict=True):
         policy = network.switches[v].policy
-        ceiling = policy.ceiling if isinstance(policy, Proportional) else 1
-        share = ceiling.get(interface.name, 1) if isinstance(ceiling, Mapping) else ceiling
+        share = policy.ceiling_of(interface.name) if isinstance(policy, Proportional) else 1
         yield int(interface.in_bps * share), int(interface.out_bps * share)
 
 

@@ -55,15 +55,16 @@ class Proportional:
     no_transit: tuple[tuple[str, ...], ...] = ()
     ceiling: Rate | Mapping[str, Rate] = field(default=1, hash=False)
 
+    def ceiling_of(self, interface: str) -> Rate:
+        """The share of this interface's capacity that counts."""
+        return self.ceiling.get(interface, 1) if isinstance(self.ceiling, Mapping) else self.ceiling
+
     def matrix(self, interfaces: Sequence[Interface], number: Callable[[Rate], Number]) -> Matrix[Number]:
         """The matrix over these interfaces, in floats or fractions as `number` makes them.
 
         Factored, in linear time, when all entries off the diagonal are above zero. Else sparse and quadratic.
         """
-        if isinstance(self.ceiling, Mapping):
-            shares = [self.ceiling.get(interface.name, 1) for interface in interfaces]
-        else:
-            shares = [self.ceiling] * len(interfaces)
+        shares = [self.ceiling_of(interface.name) for interface in interfaces]
         sides = [
             _Side(
                 number(i.in_bps * x), number(i.out_bps * x), number(self.weights.get(i.name, 1)), i.is_local
