@@ -11,7 +11,7 @@ from ..allocation import GmanetError, InputError, MachineError, Network
 from ..controller.client import fetch_status
 from ..topologies import dump_network
 from ..topologies.saving import save_text
-from .system import wait_until
+from .system import prefer, wait_until
 
 # Both are on the loopback interface of the lab's own network namespace.
 OPENFLOW_PORT = 6653
@@ -44,6 +44,7 @@ class ControllerProcess:
                 stderr=log,
                 start_new_session=True,
             )
+        prefer(self._process.pid)  # Or Open vSwitch would starve it just when a failure needs both.
 
     def kill(self) -> None:
         """End the controller with SIGKILL."""

@@ -27,6 +27,7 @@ from .probe import Probe
 from .queues import Queues
 from .scale import Speed
 from .streams import Measurement, Stream
+from .system import set_device
 from .traffic import Traffic
 from .wiretap import Wiretap
 
@@ -55,6 +56,7 @@ class Emulation:
                 raise
             cure = "Run: sudo modprobe openvswitch"
             raise MachineError(f"the kernel datapath is not available ({error}). {cure}") from None
+        self._ovs.enlarge_buffers()
         self._idle_speed = self._probe.frames_per_second()
         setLogLevel("warning")
         Mininet.inited = True  # Its initialisation would change limits of the whole machine.
@@ -127,7 +129,7 @@ class Emulation:
         """Cut or mend `network.links[index]`. Returns the `time.time()` just before."""
         link = self._network.links[index]
         before = time.time()
-        run("ip", "link", "set", self.device(link.a, link.a_port), "up" if up else "down")
+        set_device(self.device(link.a, link.a_port), up)
         return before
 
     def restart_vswitchd(self) -> None:

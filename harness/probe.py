@@ -13,6 +13,8 @@ _BRIDGE, _PORT, _END = "probe-bridge", "probe-port", "probe-end"
 _ETHERTYPE = 0x88B5  # IEEE 802 local experimental
 # What userspace Open vSwitch takes from one port before it turns to the next.
 BATCH_FRAMES = 32
+# Enough that the time which a virtual machine takes to wake an idle core does not count.
+_TIMED_FRAMES = 16 * BATCH_FRAMES
 
 
 class Probe:
@@ -36,13 +38,13 @@ class Probe:
         self._echo(1)
 
     def frames_per_second(self) -> float:
-        """How fast one port's frames are forwarded when nothing else is going on: the quickest quarter."""
+        """How fast one port's frames are forwarded, at best, while more are waiting."""
         times: list[float] = []
         deadline = time.monotonic() + 0.2
         with punctually():
-            while len(times) < 9 or time.monotonic() < deadline:
-                times.append(self._echo(BATCH_FRAMES))
-        return BATCH_FRAMES / sorted(times)[len(times) // 4]
+            while len(times) < 5 or time.monotonic() < deadline:
+                times.append(self._echo(_TIMED_FRAMES))
+        return _TIMED_FRAMES / min(times)
 
     def _echo(self, count: int) -> float:
         start = time.monotonic()

@@ -16,7 +16,7 @@ from .loads import Flow, LinkKey, Load, links_of
 
 # The shares of the probed rates that a scenario may use. A thread near its limit stalls, and the probe's
 # frames cost less than a scenario's: they come in full batches, and are not shaped, metered or rewritten.
-_ALL_PORTS_SHARE = 0.05
+_ALL_PORTS_SHARE = 0.1
 _ONE_PORT_SHARE = 0.15
 _STEPS = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
 

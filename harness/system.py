@@ -1,6 +1,7 @@
 """The Linux calls that the lab needs: packet sockets, namespaces and scheduling."""
 
 import ctypes
+import fcntl
 import os
 import socket
 import struct
@@ -14,6 +15,8 @@ from ..allocation import MachineError
 _SO_SNDBUFFORCE, _SO_RCVBUFFORCE = 32, 33
 _SOL_PACKET, _PACKET_STATISTICS, _PACKET_QDISC_BYPASS, _PACKET_IGNORE_OUTGOING = 263, 6, 20, 23
 _SO_TIMESTAMPNS = 35
+_SIOCGIFFLAGS, _SIOCSIFFLAGS, _IFF_UP = 0x8913, 0x8914, 1
+_INTERFACE_FLAGS = struct.Struct("16sH22x")
 _SYS_PIDFD_GETFD = 438
 _CLONE_NEWNET = 0x40000000
 _BUFFER_BYTES = 128 * 2**20
@@ -99,6 +102,15 @@ def network_namespace_of(pid: int) -> Iterator[None]:
             yield
         finally:
             _libc.setns(home.fileno(), _CLONE_NEWNET)
+
+
+def set_device(device: str, up: bool) -> None:
+    """As `ip link set`, without the time that starting a program takes."""
+    with socket.socket(type=socket.SOCK_DGRAM) as any_socket:
+        request = _INTERFACE_FLAGS.pack(device.encode(), 0)
+        name, flags = _INTERFACE_FLAGS.unpack(fcntl.ioctl(any_socket, _SIOCGIFFLAGS, request))
+        flags = flags | _IFF_UP if up else flags & ~_IFF_UP
+        fcntl.ioctl(any_socket, _SIOCSIFFLAGS, _INTERFACE_FLAGS.pack(name, flags))
 
 
 def prefer(pid: int) -> None:

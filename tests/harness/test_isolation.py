@@ -82,7 +82,7 @@ def test_two_labs_at_once_beside_a_system_open_vswitch():
 
         def state():
             programs = [
-                ["ovs-vsctl", "--columns=_uuid,_version,name", "list", "Bridge"],
+                ["ovs-vsctl", "--columns=_uuid,name,ports,controller", "list", "Bridge"],
                 ["ovs-ofctl", "-O", "OpenFlow13", "--no-stats", "dump-flows", "s1"],
                 ["cat", "/run/openvswitch/ovs-vswitchd.pid"],
                 ["ls", "/sys/class/net", "/run/openvswitch"],
