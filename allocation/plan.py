@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence, Sized
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from typing import Any
 
 from .errors import InputError
 from .formulas import ALGORITHMS
@@ -38,6 +39,20 @@ class PlannedPath:
     def switches(self) -> tuple[str, ...]:
         """The switches on the path, in order."""
         return tuple(hop.switch for hop in self.hops)
+
+    def to_json(self) -> dict[str, Any]:
+        """The path as every command's JSON has it. `out_ports` tell apart paths over parallel links."""
+        return {
+            "src": self.src,
+            "dst": self.dst,
+            "rank": self.rank,
+            "dscp": self.dscp,
+            "switches": list(self.switches),
+            "out_ports": [hop.out_port for hop in self.hops],
+            "allocation_bps": self.allocation_bps,
+            "meter_kbps": self.meter_kbps,
+            "burst_kbit": self.burst_kbit,
+        }
 
 
 @dataclass(frozen=True, slots=True)

@@ -100,13 +100,7 @@ def _path(
 ) -> Json:
     counted = counters.get(meter_id or 0)
     return {
-        "src": path.src,
-        "dst": path.dst,
-        "rank": path.rank,
-        "dscp": path.dscp,
-        "switches": list(path.switches),
-        "allocation_bps": path.allocation_bps,
-        "meter_kbps": path.meter_kbps,
+        **path.to_json(),
         "meter_id": meter_id,
         "installed_kbps": state.meters[meter_id].rate_kbps if state and meter_id else None,
         "passed_bytes": counted.passed_bytes if counted else None,

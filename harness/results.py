@@ -119,24 +119,13 @@ class Verification:
             "scale": self.scale,
             "metered_share": self.metered_share,
             "unmetered_share": self.unmetered_share,
-            "unmetered_paths": [_path_json(path) for path in self.unmetered],
+            "unmetered_paths": [path.to_json() for path in self.unmetered],
             "no_guarantee": [{"src": src, "dst": dst} for src, dst in self.plan.unreachable],
             "scenarios": [_scenario_json(scenario) for scenario in self.scenarios],
         }
 
     def _share(self, rate_bps: float) -> float:
         return rate_bps / sum(path.allocation_bps for path in self.plan.paths) if rate_bps else 0.0
-
-
-def _path_json(path: PlannedPath) -> dict[str, Any]:
-    return {
-        "src": path.src,
-        "dst": path.dst,
-        "switches": list(path.switches),
-        "dscp": path.dscp,
-        "allocation_bps": path.allocation_bps,
-        "meter_kbps": path.meter_kbps,
-    }
 
 
 def _scenario_json(scenario: ScenarioResult) -> dict[str, Any]:
@@ -149,7 +138,7 @@ def _scenario_json(scenario: ScenarioResult) -> dict[str, Any]:
         "stall_s": scenario.stall_s,
         "paths": [
             {
-                **_path_json(result.path),
+                **result.path.to_json(),
                 "compliant": result.compliant,
                 "affected": result.affected,
                 "sent": result.sent,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ..allocation import LinkLoad, Plan, PlannedPath
+from ..allocation import LinkLoad, Plan
 from ..allocation.diff import KINDS, PlanDiff
 from ..allocation.explain import Explanation, PairExplanation, Step
 
@@ -22,7 +22,7 @@ def plan_record(plan: Plan) -> Record:
         "switches": len(network.switches),
         "algorithm": plan.algorithm,
         "over_allocated": plan.over_allocated,
-        "paths": [path_record(path) for path in plan.paths],
+        "paths": [path.to_json() for path in plan.paths],
         "links": [_link(link) for link in plan.links if link.link is not None],
         "host_links": [_link(link) for link in plan.links if link.link is None],
         "over_allocated_entries": [
@@ -36,21 +36,6 @@ def plan_record(plan: Plan) -> Record:
             for load in plan.over_allocated_pairs
         ],
         "no_guarantee": [{"src": src, "dst": dst} for src, dst in plan.unreachable],
-    }
-
-
-def path_record(path: PlannedPath) -> Record:
-    """A path. `out_ports` tell apart paths over parallel links."""
-    return {
-        "src": path.src,
-        "dst": path.dst,
-        "rank": path.rank,
-        "dscp": path.dscp,
-        "switches": list(path.switches),
-        "out_ports": [hop.out_port for hop in path.hops],
-        "allocation_bps": path.allocation_bps,
-        "meter_kbps": path.meter_kbps,
-        "burst_kbit": path.burst_kbit,
     }
 
 
@@ -76,8 +61,8 @@ def diff_record(diff: PlanDiff) -> Record:
                 "rerouted": change.rerouted,
                 "old_bps": change.old_bps,
                 "new_bps": change.new_bps,
-                "old_paths": [path_record(path) for path in change.old],
-                "new_paths": [path_record(path) for path in change.new],
+                "old_paths": [path.to_json() for path in change.old],
+                "new_paths": [path.to_json() for path in change.new],
             }
             for change in diff.changes
         ],
@@ -133,7 +118,7 @@ def _link(link: LinkLoad) -> Record:
 def _explained_path(explanation: Explanation) -> Record:
     advice = explanation.advice
     return {
-        **path_record(explanation.path),
+        **explanation.path.to_json(),
         "hops": [
             {
                 **_entry(step),
