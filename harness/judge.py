@@ -155,7 +155,7 @@ def objection(evidence: Evidence) -> Finding | None:
 def stall_doubt(evidence: Evidence) -> Finding | None:
     """Whether the emulator stalled for long enough to lose frames of a network that is in order."""
     stall_s = evidence.measurement.stall_s
-    # A stall releases its frames in a bunch, and meters and queues hold one burst.
+    # Traffic waits for a stalled emulator, but not for a single port or shaper that falls behind.
     if stall_s > float(evidence.plan.network.paths.burst_s) / 2:
         return "inconclusive", (
             f"frames were lost while this machine fell {stall_s * 1000:.0f} ms behind; "
@@ -207,7 +207,10 @@ def _breach(evidence: Evidence) -> str | None:
 def _emulator_doubt(measurement: Measurement) -> Finding | None:
     if measurement.offered_share < MIN_OFFERED_SHARE:
         share = f"{int(measurement.offered_share * 1000) / 10:g}%"
-        return "inconclusive", f"this machine offered only {share} of the load; lower --scale"
+        return (
+            "inconclusive",
+            f"this machine offered only {share} of the load; stop its other work, or lower --scale",
+        )
     if measurement.overflowed:
         return "inconclusive", f"the emulator itself lost {measurement.overflowed:,} frames; lower --scale"
     return None

@@ -152,7 +152,7 @@ class _Overload:
     def _try(self, link: LinkLoad) -> None:
         target = link.source, link.port
         # A shaper lets a little more through at first, so aim at twice what would fill the queue.
-        least = 2 * self._fill_bps(link) + 0.02 * link.capacity_bps
+        least = 2 * self._fill_bps(link) + 0.1 * link.capacity_bps
         wanted = max(_EXCESS * link.capacity_bps, 1.5 * least, _LEAST_RATE_BPS)
         spare = dict(self._spare)
         rates = {}

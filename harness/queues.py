@@ -8,6 +8,7 @@ from typing import Any
 from ..allocation import Plan
 from ..topologies.mininet import device_name, shape
 from ..topologies.shaping import BEST_EFFORT_HANDLE, GUARANTEED_HANDLE, tc_commands
+from .stalls import lead_s
 from .streams import LinkCounts, QueueCounts
 
 Counts = dict[tuple[str, int], LinkCounts]
@@ -19,6 +20,7 @@ class Queues:
     def __init__(self, plan: Plan, nodes: Mapping[str, Any], datapath: str) -> None:
         network = plan.network
         dscps = network.paths.dscp[: network.paths.k]
+        late_s = lead_s(float(network.paths.burst_s))
         # All switches share one namespace, so one tc serves them all.
         any_switch = nodes[network.switches[0].name]
         self._devices: dict[Any, dict[str, tuple[str, int]]] = defaultdict(dict)
@@ -29,7 +31,9 @@ class Queues:
             device = device_name(nodes[link.source].name, link.port)
             self._devices[node][device] = link.source, link.port
             # The kernel datapath picks the queue by `set_queue`, as it does in a deployment.
-            commands[node] += tc_commands(device, link, dscps if on_host or datapath == "user" else ())
+            commands[node] += tc_commands(
+                device, link, dscps if on_host or datapath == "user" else (), late_s
+            )
         for node, lines in commands.items():
             shape(node, lines)
 

@@ -16,6 +16,7 @@ from .generator import Generator
 from .ovs import PrivateOpenVSwitch
 from .probe import Probe
 from .queues import Counts, Queues, since
+from .sender import Sender
 from .streams import Measurement, Stream
 from .system import network_namespace_of, packet_socket
 
@@ -52,7 +53,9 @@ class Traffic:
         captures = {host: Path(f"{pcap}-{self._nodes[host].name}.pcap") for host in sockets if pcap}
         self._before = self._queues.read()
         self._ovs.overflowed_frames()
-        self._generator = Generator(self._network, sockets, self._probe, streams, duration_s, captures)
+        self._generator = Generator(
+            lambda: Sender(self._network, sockets, self._probe, streams, duration_s, captures)
+        )
 
     def finish(self, stop: bool) -> Measurement:
         """Let the generator end, at once with `stop`, and the queues empty."""

@@ -14,8 +14,6 @@ GUARANTEED_HANDLE = "20:"
 
 _BEST_EFFORT_DELAY_S = 0.05
 _BEST_EFFORT_MIN_FRAMES = 16
-# A shaper that wakes up late loses the time beyond its burst, and a full link never wins it back.
-_SHAPER_BURST_S = 0.02
 _MAX_FIELD = 2**31 - 1
 
 
@@ -24,10 +22,13 @@ def best_effort_frames(link: LinkLoad) -> int:
     return max(_BEST_EFFORT_MIN_FRAMES, int(link.capacity_bps * _BEST_EFFORT_DELAY_S / 8 / MAX_FRAME_BYTES))
 
 
-def tc_commands(device: str, link: LinkLoad, dscps: Iterable[int]) -> list[str]:
-    """Lines for `tc -batch` that shape a device with no queues yet. `dscps` go to the guaranteed queue."""
+def tc_commands(device: str, link: LinkLoad, dscps: Iterable[int], late_s: float = 0.02) -> list[str]:
+    """Lines for `tc -batch` that shape a device with no queues yet. `dscps` go to the guaranteed queue.
+
+    The shaper makes up for waking `late_s` late. What it loses beyond that, a full link never wins back.
+    """
     rate = f"{max(8, int(link.capacity_bps))}bit"
-    burst = min(max(2 * MAX_FRAME_BYTES, int(link.capacity_bps * _SHAPER_BURST_S / 8)), _MAX_FIELD)
+    burst = min(max(2 * MAX_FRAME_BYTES, int(link.capacity_bps * late_s / 8)), _MAX_FIELD)
     ceiling = f"ceil {rate} cburst {burst} quantum {MAX_FRAME_BYTES}"
     on = f"add dev {device}"
     return [

@@ -8,7 +8,7 @@ from scapy.layers.inet import IP
 from scapy.utils import rdpcap
 from small_networks import wired
 
-from gmanet.harness import open_lab, run_scenario, verify
+from gmanet.harness import loads, open_lab, run_scenario, verify
 from gmanet.topologies import load_network
 
 pytestmark = pytest.mark.lab
@@ -62,6 +62,19 @@ def test_it_fails_without_priority():
         result = run_scenario(lab, "flood")
     assert result.verdict == "fail"
     assert result.lost > 0
+
+
+@pytest.mark.parametrize(("stall_s", "offered"), [(0.15, True), (2, False)])
+def test_a_stalled_switch_pauses_the_traffic_and_loses_none(stall_s, offered):
+    stall = f"p=$(cat /run/openvswitch/ovs-vswitchd.pid); kill -STOP $p; sleep {stall_s}; kill -CONT $p"
+    with open_lab(load_network("tight:2").scaled(5e-5)) as lab:
+        lab.start_traffic(loads.full(lab.plan(), 6).streams(lab.plan(), 6), 6)
+        assert lab.run("s1", ["sh", "-c", stall]).returncode == 0
+        measured = lab.finish_traffic()
+    assert measured.stall_s >= stall_s - 0.02
+    assert (measured.offered_share >= 0.98) == offered
+    assert sum(outcome.sent for outcome in measured.outcomes) > 0
+    assert not any(outcome.lost for outcome in measured.outcomes)
 
 
 def test_a_scale_beyond_the_machine_is_inconclusive():
