@@ -19,10 +19,9 @@ from .stalls import TICK_S, TrafficClock
 from .streams import LOST, Measurement, Stream
 from .system import overflowed_frames, punctually, received_frames, skip_queues
 
-# Pauses lower the load offered. A run goes on, to a few times its duration, until they are this small a
-# share.
+# Pauses lower the load offered. A run goes on for a limited time, until they are this small a share.
 _PAUSED_SHARE = 0.015
-_MOST_DURATIONS = 5
+_MOST_EXTRA_S = 30
 
 
 class Sender:
@@ -80,13 +79,13 @@ class Sender:
         )
 
     def _send_until(self, tick_s: float) -> tuple[float, float] | None:
-        """Send frames as they fall due, until the tick. At the end, returns the duration and the time it took."""
+        """Send frames as they fall due, until the tick. At the end, returns duration and real time."""
         clock, due = self._clock, self._due
         while True:
             now_s = clock.now_s()
             # Whole durations, because a slow stream has only a frame or two in each.
             durations = max(1, math.ceil(clock.paused_s / _PAUSED_SHARE / self._asked_s))
-            if durations > _MOST_DURATIONS:
+            if (durations - 1) * self._asked_s > max(_MOST_EXTRA_S, self._asked_s):
                 duration_s = self._asked_s * max(1, math.ceil(now_s / self._asked_s))
                 return duration_s, clock.elapsed_s()
             duration_s = durations * self._asked_s

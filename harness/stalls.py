@@ -26,7 +26,7 @@ def lead_s(burst_s: float) -> float:
 
 
 class TrafficClock:
-    """Seconds since the start, less `paused_s`. `longest_stall_s` is the most that the emulator fell behind."""
+    """Seconds since the start, less `paused_s`. `longest_stall_s` is how far the emulator fell behind."""
 
     def __init__(self, probe: Probe, burst_s: float) -> None:
         self.started_at, self._zero = time.time(), time.monotonic()
