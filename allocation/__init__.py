@@ -1,12 +1,12 @@
 """The network model, the GMA formulas, path selection and the plan. Nothing here does I/O."""
 
-from .build import build_network
 from .errors import GmanetError, InputError, MachineError, NetworkError
 from .formulas import Preliminary, Terms, a1, a2, gma
-from .graphs import from_networkx
 from .model import Hop, Host, Interface, Link, Network, PathOptions, Switch
+from .model.build import build_network
+from .model.graphs import from_networkx
+from .model.policy import Explicit, Proportional
 from .plan import LinkLoad, Plan, PlannedPath, make_plan
-from .policy import Explicit, Proportional
 
 __all__ = [
     "Explicit",

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from .errors import InputError, some
 from .limits import check_path_count
 from .model import Network
-from .policy import Explicit
+from .model.policy import Explicit
 
 
 def advice(network: Network) -> Iterator[str]:

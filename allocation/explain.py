@@ -7,10 +7,10 @@ from itertools import accumulate
 
 from .formulas import Preliminary, Terms, gma, limits
 from .model import Hop, Network
+from .model.policy import Proportional
 from .pairs import find_pair
 from .paths import select_paths
 from .plan import PlannedPath, make_plan
-from .policy import Proportional
 
 # Each entry on a path is tried with the same increase: this share of the smallest of them.
 _INCREASE = 0.1

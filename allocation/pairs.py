@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from .errors import InputError, quoted, unknown
 from .model import Network
-from .names import tidy_name
+from .model.names import tidy_name
 from .plan import guaranteed_pairs
 
 

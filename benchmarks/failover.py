@@ -7,7 +7,8 @@ baseline, from the same run, is what no controller can avoid: the cut itself, an
 import statistics
 import time
 
-from gmanet.harness import disruptions, open_lab
+from gmanet.harness import open_lab
+from gmanet.harness.scenarios import disruption as disruptions
 from gmanet.topologies import load_network
 
 ROUNDS = 5

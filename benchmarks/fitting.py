@@ -8,7 +8,7 @@ from tabulate import tabulate
 
 from gmanet.allocation import Network, Plan, make_plan
 from gmanet.allocation.fit import fit
-from gmanet.allocation.fitting import fit_to_routes
+from gmanet.allocation.fit.to_paths import fit_to_routes
 from gmanet.topologies import read_network
 
 NETWORKS = ("ba:16,1", "ba:16,2", "ba:64,2", "zoo:Geant2009", "sndlib:germany50")

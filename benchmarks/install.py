@@ -22,7 +22,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
 from dummy_switches import DummySwitches, RunningController, switches_and_controller
 
 from gmanet.allocation import Network, make_plan
-from gmanet.controller import wire
+from gmanet.controller.openflow import wire
 from gmanet.controller.settings import Timing
 from gmanet.enforcement import Change, Compiler, Layout, Rollout, SwitchState
 from gmanet.topologies import load_network

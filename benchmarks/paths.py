@@ -27,8 +27,8 @@ import numpy
 import rustworkx
 from tabulate import tabulate
 
-from gmanet.allocation.fabric import Fabric, flatten
-from gmanet.allocation.survey import Survey, usable_cores
+from gmanet.allocation.paths.fabric import Fabric, flatten
+from gmanet.allocation.paths.survey import Survey, usable_cores
 from gmanet.topologies import load_network
 
 NETWORKS = ("ba:2048,2", "ba:2048,8", "ba:2048,32")

@@ -9,7 +9,7 @@ import click
 from ..allocation import InputError, MachineError
 from ..allocation.errors import unknown
 
-# Each is a module of this package with a click command called `command`, imported only when asked for.
+# Each is a module of `commands`, imported only when asked for.
 COMMANDS = (
     "check",
     "plan",
@@ -33,7 +33,7 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        command: click.Command = importlib.import_module(f".{cmd_name}", __package__).command
+        command: click.Command = importlib.import_module(f".commands.{cmd_name}", __package__).command
         return command
 
     def resolve_command(

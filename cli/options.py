@@ -8,11 +8,11 @@ from typing import Any
 import click
 
 from ..allocation import InputError, Network
-from ..allocation.checks import capacity_fault
-from ..allocation.graphs import Fill
+from ..allocation.model.checks import capacity_fault
+from ..allocation.model.graphs import Fill
 from ..topologies import ImportOptions, read_network
-from ..topologies.rates import parse_rate, parse_unit
-from .output import note
+from ..topologies.parsing.quantities import parse_rate, parse_unit
+from .printing.output import note
 
 Command = Callable[..., Any]
 

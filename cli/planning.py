@@ -9,8 +9,8 @@ from ..allocation.pairs import pairs_between
 from ..topologies.loading import check_network_file_name
 from ..topologies.saving import check_writable
 from .options import files_read
-from .output import note
-from .progress import progress
+from .printing.output import note
+from .printing.progress import progress
 
 _QUICK_PATHS = 20_000
 

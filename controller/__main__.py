@@ -6,7 +6,7 @@ import click
 
 from ..allocation import GmanetError, InputError
 from .command import controller_options, run
-from .config import NetworkSource
+from .network_source import NetworkSource
 
 
 @click.command()

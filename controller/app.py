@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from . import framework, wire
-from .session import error_name
+from .openflow import framework, wire
+from .openflow.session import error_name
 from .supervisor import Supervisor
 
 _events = framework.module("controller.ofp_event")

@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..allocation import InputError
+from ..devices.address import DEFAULT_HTTP, DEFAULT_LISTEN, parse_address
 from ..enforcement import Layout
-from .address import DEFAULT_HTTP, DEFAULT_LISTEN, parse_address
-from .framework import FRAMEWORKS
+from .openflow.framework import FRAMEWORKS
 from .settings import Settings, Timing
 
 if TYPE_CHECKING:
-    from .config import NetworkSource
+    from .network_source import NetworkSource
 
 
 def _id_range(text: str) -> range:

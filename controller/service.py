@@ -12,9 +12,9 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from ..allocation import GmanetError, InputError, MachineError
-from . import framework
-from .address import Address
-from .config import NetworkSource
+from ..devices.address import Address
+from .network_source import NetworkSource
+from .openflow import framework
 from .settings import Settings
 from .supervisor import Supervisor
 
@@ -33,9 +33,9 @@ def serve(source: NetworkSource, settings: Settings) -> None:
     framework.use(settings.framework)
     # These must see the framework, and under Ryu its versions of sockets and threads.
     from .app import Gmanet
-    from .listener import Listener
-    from .tls import server_context
-    from .web import WebServer
+    from .openflow.listener import Listener
+    from .openflow.tls import server_context
+    from .web.server import WebServer
 
     tls = server_context(*settings.tls) if settings.tls else None
     supervisor = Supervisor(source.load(settings.layout), settings.layout, settings.timing)

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ..devices.address import Address
 from ..enforcement import Layout
-from .address import Address
 
 
 @dataclass(frozen=True)

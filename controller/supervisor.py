@@ -8,12 +8,12 @@ import struct
 
 from ..allocation import Network
 from ..enforcement import BEST_EFFORT_QUEUE, Layout, Rollout, Table
-from . import wire
-from .cabling import Cabling
-from .config import Config
 from .journal import Journal
 from .links import LinkWatch, link_name
-from .session import Answer, Connection, Session
+from .links.cabling import Cabling
+from .network_source import Config
+from .openflow import wire
+from .openflow.session import Answer, Connection, Session
 from .settings import Timing
 
 _log = logging.getLogger(__name__)

@@ -9,9 +9,9 @@ from typing import NamedTuple
 from ..allocation import Host, Network, Plan, PlannedPath
 from ..allocation.failover import reroute
 from ..allocation.paths import Route
-from . import header, pipeline
+from . import pipeline
 from .best_effort import best_effort_routes
-from .pipeline import Layout
+from .pipeline import Layout, header
 from .rules import Actions, Flow, FlowKey
 
 # Links times paths. Each prepared failure keeps a whole target, and holds up other work while it is made.

@@ -3,7 +3,7 @@
 from .lab import open_lab
 from .options import LabOptions
 from .results import ScenarioResult, Verification
-from .streams import Stream
+from .traffic.streams import Stream
 from .verification import interact, run_scenario, verify
 
 __all__ = [

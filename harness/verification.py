@@ -10,18 +10,20 @@ from typing import TYPE_CHECKING
 
 from ..allocation import InputError, Network, make_plan
 from ..allocation.errors import unknown
-from . import disruptions, judge, loads
-from .judge import Evidence, Finding
+from .judging import evidence as judge
+from .judging.evidence import Evidence, Finding
 from .lab import open_idle_lab
-from .loads import Load
-from .machine import check_machine
+from .lab.machine import check_machine
 from .options import DEFAULT_DURATION_S, DEFAULT_SCENARIOS, SCENARIOS, LabOptions
 from .results import ScenarioResult, Verification
-from .scale import pick_scale, single_transfers
+from .scenarios import disruption as disruptions
+from .traffic import workload as loads
+from .traffic.scale import pick_scale, single_transfers
+from .traffic.workload import Load
 
 if TYPE_CHECKING:
     from ..allocation import Plan
-    from .emulation import Emulation
+    from .lab.emulation import Emulation
 
 Progress = Callable[[str], None]
 

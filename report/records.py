@@ -10,7 +10,7 @@ from ..allocation.explain import Explanation, PairExplanation, Step
 
 if TYPE_CHECKING:
     from ..allocation.fit import FitResult
-    from ..allocation.score import Score
+    from ..allocation.fit.score import Score
 
 Record = dict[str, Any]
 

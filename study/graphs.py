@@ -4,9 +4,9 @@ from functools import partial
 from typing import NamedTuple
 
 from ..allocation import InputError, Network
-from ..allocation.fabric import flatten
-from ..allocation.fitting import Fit
-from ..allocation.survey import Survey
+from ..allocation.fit.to_paths import Fit
+from ..allocation.paths.fabric import flatten
+from ..allocation.paths.survey import Survey
 from ..topologies.generators import barabasi_albert
 from .metric import ALPHA_BPS, covers_by_paths
 from .results import BEST, FITTED, RANDOM, GraphResult

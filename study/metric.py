@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 
 from ..allocation import InputError, Network, Proportional
-from ..allocation.fabric import TIE, flatten
-from ..allocation.fitting import ROUNDS, Fit
-from ..allocation.survey import Survey
+from ..allocation.fit.to_paths import ROUNDS, Fit
+from ..allocation.paths.fabric import TIE, flatten
+from ..allocation.paths.survey import Survey
 from .results import Cover
 
 ALPHA_BPS = 100_000

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from multiprocessing.connection import Connection
 
 from ..allocation import InputError, MachineError
-from ..allocation.survey import usable_cores
+from ..allocation.paths.survey import usable_cores
 
 _CONNECT_TIMEOUT_S = 10
 

@@ -1,7 +1,7 @@
 """Networks in and out: the network file, generators, importers and the Mininet topology."""
 
-from .export import dump_network
+from .formats.network_writer import dump_network
 from .loading import Loaded, load_network, read_network
-from .reading import ImportOptions, ReadError
+from .parsing.source import ImportOptions, ReadError
 
 __all__ = ["ImportOptions", "Loaded", "ReadError", "dump_network", "load_network", "read_network"]

@@ -4,8 +4,8 @@ import re
 from itertools import pairwise, permutations
 
 from ..allocation import Explicit, Host, InputError, Link, Network, Switch, build_network
-from ..allocation.graphs import degree_gravity
 from ..allocation.limits import check_size
+from ..allocation.model.graphs import degree_gravity
 
 _TIGHT_BPS = 36 * 10**9
 _MAX_TIGHT_LENGTH = 100

@@ -10,16 +10,16 @@ from pathlib import Path
 from ..allocation import InputError, Network
 from ..allocation.errors import unknown
 from .catalogue import COLLECTIONS, find_in_catalogue
+from .formats.gml import read_gml
+from .formats.graphml import read_graphml
+from .formats.link_list import read_link_list
+from .formats.network_file import read_network_file
+from .formats.node_link import read_node_link
 from .generators import GENERATORS, generate
-from .gml import read_gml
-from .graphml import read_graphml
-from .json_tree import parse_json
-from .link_list import read_link_list
-from .network_file import read_network_file
-from .node_link import read_node_link
-from .reading import ImportOptions, ReadError, Reading, Source, log_warning, open_source
-from .tree import Node
-from .yaml_tree import parse_yaml
+from .parsing.json_tree import parse_json
+from .parsing.source import ImportOptions, ReadError, Reading, Source, log_warning, open_source
+from .parsing.tree import Node
+from .parsing.yaml_tree import parse_yaml
 
 
 @dataclass(frozen=True, slots=True)

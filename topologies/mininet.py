@@ -11,7 +11,7 @@ from mininet.node import Host as MininetHost
 from mininet.topo import Topo
 
 from ..allocation import InputError, LinkLoad, MachineError, Network, make_plan
-from .shaping import tc_commands
+from ..devices.queues import tc_commands
 
 # Interface names have 15 characters at most, and Mininet appends -eth<port>.
 _MAX_DEVICE_NAME = 15

@@ -9,7 +9,7 @@ import pytest
 from click.testing import CliRunner
 
 from gmanet.cli.main import main
-from gmanet.controller.address import parse_address
+from gmanet.devices.address import parse_address
 
 ANY_PORT = ("--listen", "127.0.0.1:0", "--http", "127.0.0.1:0")
 

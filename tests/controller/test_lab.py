@@ -8,10 +8,10 @@ import pytest
 from small_networks import chain, wired
 
 from gmanet.allocation import Proportional, make_plan
-from gmanet.enforcement import Table, header
-from gmanet.enforcement.pipeline import RELOAD_COOKIE
+from gmanet.enforcement import Table
+from gmanet.enforcement.pipeline import RELOAD_COOKIE, header
 from gmanet.harness import Stream, open_lab
-from gmanet.harness.streams import Disguise
+from gmanet.harness.traffic.streams import Disguise
 from gmanet.topologies import load_network
 
 pytestmark = pytest.mark.lab

@@ -7,13 +7,13 @@ from os_ken.ofproto import ofproto_v1_3
 from small_networks import wired
 
 from gmanet.allocation import make_plan
-from gmanet.controller import wire
 from gmanet.controller.app import EventCall, Gmanet
-from gmanet.controller.cabling import Cabling
-from gmanet.controller.config import Config
+from gmanet.controller.links.cabling import Cabling
+from gmanet.controller.network_source import Config
+from gmanet.controller.openflow import wire
 from gmanet.controller.settings import Timing
-from gmanet.controller.status import status
 from gmanet.controller.supervisor import Supervisor
+from gmanet.controller.web.status import status
 from gmanet.enforcement import Compiler, Layout
 
 

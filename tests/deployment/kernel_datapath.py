@@ -13,7 +13,7 @@ import pytest
 from fresh_checkout import succeed
 from own_bridges import CLEARING, check_guaranteed_traffic_goes_first, check_paths_are_metered, open_machine
 
-from gmanet.harness.system import wait_until
+from gmanet.harness.linux import wait_until
 from gmanet.topologies import load_network
 
 pytestmark = pytest.mark.lab

@@ -8,7 +8,8 @@ from scapy.layers.inet import IP
 from scapy.utils import rdpcap
 from small_networks import wired
 
-from gmanet.harness import loads, open_lab, run_scenario, verify
+from gmanet.harness import open_lab, run_scenario, verify
+from gmanet.harness.traffic import workload as loads
 from gmanet.topologies import load_network
 
 pytestmark = pytest.mark.lab

@@ -5,7 +5,7 @@ import pytest
 from path_cases import MBPS, awkward_network, network_of
 
 from gmanet.allocation import Host, InputError, Switch, build_network, make_plan
-from gmanet.allocation.fitting import fit_to_all_pairs
+from gmanet.allocation.fit.to_paths import fit_to_all_pairs
 from gmanet.study import cover
 from gmanet.topologies import load_network
 

@@ -10,7 +10,7 @@ import time
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from gmanet.controller.client import fetch, fetch_status
+from gmanet.controller.web.client import fetch, fetch_status
 from gmanet.topologies import dump_network
 from gmanet.topologies.saving import save_text
 

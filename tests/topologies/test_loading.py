@@ -8,7 +8,7 @@ from network_samples import NETWORK_FILE, POLICY_CSV, SAMPLES, read_text, refusa
 
 from gmanet.allocation import make_plan
 from gmanet.topologies import ReadError, dump_network, load_network
-from gmanet.topologies.reading import MAX_FILE_BYTES
+from gmanet.topologies.parsing.source import MAX_FILE_BYTES
 
 PIECES = [
     *"[]{}<>,;:\"'#&*!|%-/\\\t\n\x00 ",
@@ -103,11 +103,11 @@ def test_a_folder_is_not_a_network(tmp_path):
 @pytest.mark.parametrize(
     ("module", "name"),
     [
-        ("yaml_tree", "network.yaml"),
-        ("json_tree", "graph.json"),
-        ("gml", "graph.gml"),
-        ("graphml", "graph.graphml"),
-        ("tables", "links.csv"),
+        ("parsing.yaml_tree", "network.yaml"),
+        ("parsing.json_tree", "graph.json"),
+        ("formats.gml", "graph.gml"),
+        ("formats.graphml", "graph.graphml"),
+        ("parsing.tables", "links.csv"),
     ],
 )
 def test_value_limit(tmp_path, monkeypatch, module, name):

@@ -1,0 +1,203 @@
+"""What can be wrong with switches, hosts, links and path options, as the user gave them."""
+
+import math
+import re
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from ipaddress import IPv4Address
+from numbers import Integral
+
+from ..errors import Place, Problem, quoted, unknown
+from ..limits import MAX_DPID, MAX_PORT, MAX_RATE_BPS, MIN_CAPACITY_BPS
+from ..units import MAX_FRAME_BYTES, is_between
+from .names import name_fault
+from .network import Host, Link, Network, PathOptions, Switch
+
+_MAC = re.compile(r"[0-9a-f]{2}(:[0-9a-f]{2}){5}")
+_MAX_BURST_S = 60
+_MAX_BURST_BYTES = 10**9
+
+
+def record_problems(
+    switches: Sequence[Switch], links: Sequence[Link], hosts: Sequence[Host]
+) -> Iterator[Problem]:
+    """Bad values, unknown names, and whatever is used twice."""
+    if not switches:
+        yield Problem(("switches",), "the network has no switches")
+    names = dict.fromkeys(switch.name for switch in switches)
+    for n, switch in enumerate(switches):
+        yield from _about(("switches", n), switch, _switch_faults(switch))
+    for n, host in enumerate(hosts):
+        yield from _about(("hosts", n), host, _host_faults(host, names))
+    for n, link in enumerate(links):
+        yield from _about(("links", n), link, _link_faults(link, names))
+    first: dict[tuple[str, Hashable], Switch | Host | Link] = {}
+    for place, record, kind, value in _claims(switches, links, hosts):
+        if (kind, value) not in first:
+            first[kind, value] = record
+        else:
+            what = f"port {value[1]} of {value[0]!r}" if isinstance(value, tuple) else f"{kind} {value!r}"
+            yield Problem(place, f"{title(record)}: {what} is already used by {title(first[kind, value])}")
+
+
+def interface_problems(network: Network, positions: Sequence[int]) -> Iterator[Problem]:
+    """Link names that leave a switch with two interfaces of one name. Link n was given at `positions[n]`."""
+    for switch in dict.fromkeys(end for k in network.links if k.name is not None for end in (k.a, k.b)):
+        interfaces = network.interfaces[switch]
+        seen = {i.name for i in interfaces if i.link is None or network.links[i.link].name is None}
+        for interface in interfaces:
+            if interface.link is not None and (link := network.links[interface.link]).name is not None:
+                if interface.name in seen:
+                    yield Problem(
+                        ("links", positions[interface.link], "name"),
+                        f"{title(link)}: switch {switch!r} already has an interface called {link.name!r}",
+                    )
+                seen.add(interface.name)
+
+
+def path_problems(paths: PathOptions, hosts: Sequence[Host]) -> Iterator[Problem]:
+    """Path options that cannot be planned or enforced."""
+    for place, fault in _path_faults(paths, dict.fromkeys(host.name for host in hosts)):
+        yield Problem(("paths", *place), f"paths: {fault}")
+
+
+def capacity_fault(rate_bps: object) -> str | None:
+    """Why this cannot be a capacity, or None if it can."""
+    if is_plain_capacity(rate_bps) or is_between(rate_bps, MIN_CAPACITY_BPS, MAX_RATE_BPS):
+        return None
+    if is_between(rate_bps, -math.inf, 0):
+        return "the capacity must be above 0"
+    return f"the capacity must be a number from {float(MIN_CAPACITY_BPS):g} to {MAX_RATE_BPS:g} bit/s"
+
+
+def is_plain_capacity(rate_bps: object) -> bool:
+    """A quick test that nearly every capacity passes: a whole number in range."""
+    return type(rate_bps) is int and 0 < rate_bps <= MAX_RATE_BPS
+
+
+def plain_mac(mac: str) -> str:
+    """A MAC address in lower case, with colons."""
+    return str(mac).lower().replace("-", ":")
+
+
+def title(record: Switch | Host | Link) -> str:
+    """How a message refers to this record."""
+    if isinstance(record, Link):
+        return f"link {quoted(str(record.a))} - {quoted(str(record.b))}"
+    return f"{'switch' if isinstance(record, Switch) else 'host'} {quoted(str(record.name))}"
+
+
+def _about(
+    place: Place, record: Switch | Host | Link, faults: Iterable[tuple[str, str | None]]
+) -> Iterator[Problem]:
+    for field, fault in faults:
+        if fault:
+            yield Problem((*place, field), f"{title(record)}: {fault}")
+
+
+def _switch_faults(switch: Switch) -> Iterator[tuple[str, str | None]]:
+    yield "name", name_fault(switch.name)
+    if switch.dpid:
+        yield "dpid", _range_fault("the dpid", switch.dpid, 1, MAX_DPID)
+    position = switch.position
+    if position is not None and (len(position) != 2 or not all(is_between(x, -1e15, 1e15) for x in position)):
+        yield "position", "the position must be two numbers, longitude and latitude"
+
+
+def _host_faults(host: Host, switches: dict[str, None]) -> Iterator[tuple[str, str | None]]:
+    yield "name", name_fault(host.name)
+    if host.switch not in switches:
+        yield "switch", unknown("switch", host.switch, switches)
+    yield "capacity", capacity_fault(host.up_bps) or capacity_fault(host.down_bps)
+    if host.port:
+        yield "port", _range_fault("the port", host.port, 1, MAX_PORT)
+    if host.address:
+        yield "address", _address_fault(str(host.address))
+    if host.mac:
+        yield "mac", _mac_fault(host.mac)
+
+
+def _link_faults(link: Link, switches: dict[str, None]) -> Iterator[tuple[str, str | None]]:
+    for end in dict.fromkeys((link.a, link.b)):
+        if end not in switches:
+            yield "between", unknown("switch", end, switches)
+    if link.a == link.b:
+        yield "between", "a link must join two different switches"
+    yield "capacity", capacity_fault(link.ab_bps) or capacity_fault(link.ba_bps)
+    for port in filter(None, (link.a_port, link.b_port)):
+        yield "ports", _range_fault("a port", port, 1, MAX_PORT)
+    if link.name is not None:
+        yield "name", name_fault(link.name)
+
+
+def _claims(
+    switches: Sequence[Switch], links: Sequence[Link], hosts: Sequence[Host]
+) -> Iterator[tuple[Place, Switch | Host | Link, str, Hashable]]:
+    """Each given value that only one record may have."""
+    for n, switch in enumerate(switches):
+        yield ("switches", n, "name"), switch, "the name", switch.name
+        if switch.dpid:
+            yield ("switches", n, "dpid"), switch, "dpid", switch.dpid
+    for n, host in enumerate(hosts):
+        yield ("hosts", n, "name"), host, "the name", host.name
+        if host.address:
+            yield ("hosts", n, "address"), host, "address", str(host.address)
+        if host.mac:
+            yield ("hosts", n, "mac"), host, "MAC", plain_mac(host.mac)
+        if host.port:
+            yield ("hosts", n, "port"), host, "port", (host.switch, host.port)
+    for n, link in enumerate(links):
+        for end in ((link.a, link.a_port), (link.b, link.b_port)):
+            if end[1] and link.a != link.b:
+                yield ("links", n, "ports"), link, "port", end
+
+
+def _path_faults(paths: PathOptions, hosts: dict[str, None]) -> Iterator[tuple[Place, str]]:
+    for n, code in enumerate(paths.dscp[:64]):
+        if fault := _range_fault("a guaranteed DSCP", code, 1, 63):
+            yield ("dscp",), fault
+        elif code in paths.dscp[:n]:
+            yield ("dscp",), f"DSCP {code} is listed twice: each of a pair's paths needs its own"
+    if fault := _range_fault("k", paths.k, 1, 63):
+        yield ("k",), fault
+    elif paths.k > len(paths.dscp):
+        yield ("k",), f"k is {paths.k}, but 'dscp' lists {len(paths.dscp)}: each path needs a code point"
+    # A switch refills a meter's bucket once a millisecond, so a smaller bucket cannot reach its rate.
+    if not is_between(paths.burst_s, 0.000999999, _MAX_BURST_S):
+        yield ("burst",), f"the burst must be from 1ms to {_MAX_BURST_S}s"
+    if fault := _range_fault("the minimum burst", paths.min_burst_bytes, MAX_FRAME_BYTES, _MAX_BURST_BYTES):
+        yield ("min_burst",), f"{fault} (bytes; a full frame has to fit)"
+    seen = set()
+    for n, (src, dst) in enumerate(paths.pairs or ()):
+        for name in dict.fromkeys((src, dst)):
+            if name not in hosts:
+                yield ("pairs", n), unknown("host", name, hosts)
+        if src == dst:
+            yield ("pairs", n), f"a pair needs two different hosts, not {src!r} twice"
+        elif (src, dst) in seen:
+            yield ("pairs", n), f"the pair from {src!r} to {dst!r} is listed twice"
+        seen.add((src, dst))
+
+
+def _range_fault(what: str, value: object, low: int, high: int) -> str | None:
+    if isinstance(value, Integral) and low <= int(value) <= high:
+        return None
+    return f"{what} must be a whole number from {low} to {high}, not {value!r}"
+
+
+def _address_fault(text: str) -> str | None:
+    try:
+        address = IPv4Address(text)
+    except ValueError:
+        return f"{quoted(text)} is not an IPv4 address such as 10.0.0.1"
+    if address.is_multicast or address.is_loopback or address.is_reserved or address.packed[0] == 0:
+        return f"{text} cannot be a host's address: it is a multicast, loopback or reserved one"
+    return None
+
+
+def _mac_fault(text: str) -> str | None:
+    mac = plain_mac(text)
+    if not _MAC.fullmatch(mac):
+        return f"{quoted(mac)} is not a MAC address such as 02:00:00:00:00:01"
+    if int(mac[:2], 16) % 2 or not mac.strip("0:"):
+        return f"{mac} cannot be a host's MAC: it is a multicast address, or all zeros"
+    return None

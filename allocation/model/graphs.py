@@ -1,0 +1,151 @@
+"""Networks from plain graphs, where every node is a switch and link speeds may be missing."""
+
+import warnings
+from collections import Counter, defaultdict, deque
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, Literal, NamedTuple
+
+from ..errors import some
+from ..limits import check_size
+from ..units import Rate, format_rate
+from .build import build_network
+from .checks import capacity_fault
+from .names import distinct_names, tidy_name
+from .network import Host, Link, Network, PathOptions, Switch
+from .policy import Proportional
+
+# The capacity of links that have none: a rate, or the degree-gravity model.
+Fill = Rate | Literal["gravity"]
+
+_GRAVITY_STEP_BPS = 40 * 10**9
+_GRAVITY_BINS = 10
+
+
+class Edge(NamedTuple):
+    """An edge between the nodes at two positions. `capacity_bps` is None where it is not known."""
+
+    a: int
+    b: int
+    capacity_bps: Rate | None = None
+    directed: bool = False
+
+
+def from_networkx(
+    graph: Any,
+    *,
+    capacity: str = "capacity",
+    default_capacity: Fill | None = None,
+    hosts: Sequence[Host] | None = None,
+    paths: PathOptions | None = None,
+) -> Network:
+    """The network of a networkx Graph, DiGraph, MultiGraph or MultiDiGraph.
+
+    Each node becomes a switch named `str(node)`; its attributes `policy`, `dpid` and `pos` (longitude,
+    latitude) are used if present. The edge attribute named by `capacity` is in bit/s. Edges are read as
+    `from_edges` describes, and what was dropped or filled in is told through `warnings.warn`. `hosts`
+    and `paths` are as for `build_network`.
+
+    >>> import networkx
+    >>> ring = networkx.cycle_graph(["a", "b", "c"])
+    >>> networkx.set_edge_attributes(ring, 10e9, "capacity")
+    >>> [host.name for host in from_networkx(ring).hosts]
+    ['h1', 'h2', 'h3']
+    """
+    index = {node: n for n, node in enumerate(graph)}
+    switches = [
+        Switch(str(node), data.get("dpid", 0), data.get("policy", Proportional()), data.get("pos"))
+        for node, data in graph.nodes(data=True)
+    ]
+    directed = graph.is_directed()
+    edges = [Edge(index[a], index[b], rate, directed) for a, b, rate in graph.edges(data=capacity)]
+    notes: list[str] = []
+    network = from_edges(switches, edges, notes.append, default_capacity, hosts, paths)
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+    return network
+
+
+def from_edges(
+    switches: Sequence[Switch],
+    edges: Sequence[Edge],
+    warn: Callable[[str], None],
+    default_capacity: Fill | None = None,
+    hosts: Sequence[Host] | None = None,
+    paths: PathOptions | None = None,
+) -> Network:
+    """The network of a graph. Links are sorted by their ends, so the order of the edges does not matter.
+
+    Repeated names get #2, #3. Self-loops are dropped, and parallel edges stay. Two opposite directed edges
+    are one link; a directed edge without an opposite holds both ways. Unknown capacities become
+    `default_capacity`; without it, the lowest known one, or degree-gravity where none is known.
+    """
+    check_size(len(switches), len(edges))
+    wanted = [tidy_name(switch.name) for switch in switches]
+    names = distinct_names(wanted)
+    if renamed := [name for name, before in zip(names, wanted, strict=True) if name != before]:
+        warn(f"numbered repeated names: {some(renamed)}")
+    if loops := [names[edge.a] for edge in edges if edge.a == edge.b]:
+        warn(f"dropped {len(loops)} self-loop{'s' * (len(loops) > 1)}, at {some(loops)}")
+    cables = _cables([edge for edge in edges if edge.a != edge.b], warn)
+    fills = _fills(cables, default_capacity, warn)
+    links = [
+        Link(names[a], names[b], fill if forth is None else forth, fill if back is None else back)
+        for (a, b, forth, back), fill in zip(cables, fills, strict=True)
+    ]
+    named = [replace(switch, name=name) for switch, name in zip(switches, names, strict=True)]
+    return build_network(named, links, hosts, paths)
+
+
+def degree_gravity(ends: Sequence[tuple[int, int]]) -> list[int]:
+    """The paper's capacity of each edge: 40, 80, ... 400 Gbps by the product of its ends' degrees.
+
+    The bins are equally wide between the smallest and the largest product, upper bound included.
+    """
+    degree = Counter(end for edge in ends for end in edge)
+    products = [degree[a] * degree[b] for a, b in ends]
+    low = min(products, default=0)
+    span = max(products, default=0) - low or 1
+    return [_GRAVITY_STEP_BPS * max(1, -(-_GRAVITY_BINS * (product - low) // span)) for product in products]
+
+
+class _Cable(NamedTuple):
+    a: int
+    b: int
+    forth_bps: Rate | None
+    back_bps: Rate | None
+
+
+def _cables(edges: Sequence[Edge], warn: Callable[[str], None]) -> list[_Cable]:
+    cables: list[_Cable] = []
+    waiting: dict[tuple[int, int], deque[int]] = defaultdict(deque)
+    for a, b, rate, directed in edges:
+        if directed and waiting.get((b, a)):
+            opposite = waiting[b, a].popleft()
+            cables[opposite] = cables[opposite]._replace(back_bps=rate)
+            continue
+        if directed:
+            waiting[a, b].append(len(cables))
+        cables.append(_Cable(a, b, rate, rate))
+    if lone := sum(map(len, waiting.values())):
+        warn(f"directed edges without an opposite became links in both directions: {lone}")
+    turned = (c if c.a < c.b else _Cable(c.b, c.a, c.back_bps, c.forth_bps) for c in cables)
+    return sorted(turned, key=lambda cable: cable[:2])
+
+
+def _fills(cables: Sequence[_Cable], fill: Fill | None, warn: Callable[[str], None]) -> Sequence[Rate]:
+    """For each cable, the capacity that it gets if it has none."""
+    missing = sum(cable.forth_bps is None or cable.back_bps is None for cable in cables)
+    if not missing:
+        return [0] * len(cables)
+    filled = f"{missing} of {len(cables)} links have no speed: filled"
+    source = "as asked"
+    if fill is None:
+        known = [rate for cable in cables for rate in cable[2:] if rate and not capacity_fault(rate)]
+        fill, source = min(known) if known else "gravity", "the lowest speed given"
+    if fill == "gravity":
+        warn(f"{filled} by degree-gravity, 40 to 400 Gbps")
+        return degree_gravity([(cable.a, cable.b) for cable in cables])
+    if not capacity_fault(fill):
+        warn(f"{filled} with {format_rate(fill)}, {source}")
+    return [fill] * len(cables)

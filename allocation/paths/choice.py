@@ -1,0 +1,94 @@
+"""The paths chosen from one source, as arrays, and the plain way to get them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..formulas import gma
+from .fabric import Exits, Fabric
+from .search import Search
+
+Floats = NDArray[np.float64]
+Ports = NDArray[np.uint32]
+
+
+@dataclass(frozen=True, slots=True)
+class Choice:
+    """Paths from the host port `source`, one after another in `exits`.
+
+    `lengths` and `allocations_bps` have a row for each target and a column for each rank, with zeros where a
+    target has fewer paths.
+    """
+
+    source: int
+    lengths: NDArray[np.int32]
+    exits: Ports
+    allocations_bps: Floats
+
+    def paths(self) -> list[list[Exits]]:
+        """The paths to each target."""
+        exits = iter(self.exits.tolist())
+        return [[tuple(islice(exits, n)) for n in row if n] for row in self.lengths.tolist()]
+
+
+class Lottery:
+    """Random ties: each source draws a weight for every link, and prefers the largest product of weights."""
+
+    def __init__(self, fabric: Fabric, seed: int) -> None:
+        self._fabric = fabric
+        # Near 1, so that no product underflows. A source's weights start at its own port's number.
+        self.weights = np.random.default_rng(seed).uniform(0.99, 1, 2 * len(fabric.owner))
+
+    @cached_property
+    def neutral(self) -> Fabric:
+        """A fabric that allows the same turns and gives every path the same allocation."""
+        fabric = self._fabric
+        ones = np.ones(len(fabric.owner)).data
+        return replace(
+            fabric,
+            dense=bytearray(len(fabric.dense)) if fabric.unrestricted else fabric.dense,
+            table=np.sign(() if fabric.unrestricted else fabric.table).data,
+            divergent=ones,
+            convergent=ones,
+            to_link=ones,
+            to_host=ones,
+            column=ones,
+        )
+
+    def ranking(self, source: int) -> Fabric:
+        """A fabric in which a path's allocation is its product of weights."""
+        return replace(self.neutral, column=self.weights[source:][np.asarray(self._fabric.peer)].data)
+
+
+class PlainChooser:
+    """Chooses with `Search`."""
+
+    def __init__(self, fabric: Fabric, lottery: Lottery | None = None) -> None:
+        self.fabric = fabric
+        self.lottery = lottery
+
+    def search(self, source: int) -> Search:
+        """The plain search from a host port."""
+        return Search(self.lottery.ranking(source) if self.lottery else self.fabric, source)
+
+    def choose(self, source: int, targets: Sequence[int] | Ports, k: int) -> Choice:
+        """The `k` best paths from a host port to each of `targets`."""
+        fabric, search = self.fabric, self.search(source)
+        lengths, allocations = np.zeros((len(targets), k), np.int32), np.zeros((len(targets), k))
+        exits: list[int] = []
+        for n, target in enumerate(targets):
+            for rank, path in enumerate(search.best(int(target), k)):
+                exits += path
+                lengths[n, rank] = len(path)
+                allocations[n, rank] = gma([fabric.terms(i, j) for i, j in fabric.turns(source, path)])
+        return Choice(source, lengths, np.array(exits, np.uint32), allocations)
+
+    def allocations(self, sources: Ports, targets: Ports, k: int) -> Floats:
+        """The allocations of those paths in bit/s, by source, target and rank."""
+        return np.stack([self.choose(source, targets, k).allocations_bps for source in sources.tolist()])

@@ -1,0 +1,53 @@
+"""Path selection: the k shortest simple paths that the policies allow."""
+
+from collections.abc import Collection, Iterable, Iterator
+from functools import cache, lru_cache, partial
+from itertools import groupby
+from operator import itemgetter
+
+from ..errors import InputError, unknown
+from ..model import Hop, Network
+from .fabric import Fabric, flatten
+from .search import Search
+
+Route = tuple[Hop, ...]
+
+# Even in a large network, the plain search finds this many paths before numba would be loaded.
+_FEW_PATHS = 200
+
+
+def select_paths(
+    network: Network, pairs: Iterable[tuple[str, str]], k: int, avoid: Collection[int] = ()
+) -> Iterator[tuple[str, str, list[Route]]]:
+    """For each (source host, destination host), in order, its up to `k` best routes, best first.
+
+    Fewer hops win, then the larger GMA allocation, then lower port numbers, read from the destination back.
+    No route visits a switch twice. `avoid` holds indices of links that no route may use; the matrices stay
+    those of the whole network.
+
+    Pairs are read one source at a time, and a source's pairs cost least when they follow one another. Many
+    pairs in a large network go to the compiled kernels, which select the same routes.
+    """
+    fabric = flatten(network, avoid)
+    hop, search = cache(fabric.hop), lru_cache(64)(partial(Search, fabric))
+    compiled, plain_paths = None, 0
+    for src, group in groupby(pairs, itemgetter(0)):
+        names = [dst for _, dst in group]
+        source, *targets = (_port(fabric, name) for name in (src, *names))
+        plain_paths += k * len(targets) + len(fabric.owner) // 100
+        if not compiled and plain_paths > _FEW_PATHS and fabric.is_large(k):
+            from .compiled import CompiledChooser
+
+            compiled = CompiledChooser(fabric)
+        if compiled:
+            chosen = compiled.choose(source, targets, k).paths()
+        else:
+            chosen = [search(source).best(target, k) for target in targets]
+        for dst, paths in zip(names, chosen, strict=True):
+            yield src, dst, [tuple([hop(i, j) for i, j in fabric.turns(source, exits)]) for exits in paths]
+
+
+def _port(fabric: Fabric, host: str) -> int:
+    if host not in fabric.host_ports:
+        raise InputError(unknown("host", host, fabric.host_ports))
+    return fabric.host_ports[host]

@@ -1,0 +1,24 @@
+"""`gmanet check`."""
+
+import click
+
+from ...allocation import Network
+from ...allocation.advice import advice
+from ..options import network_argument
+from ..printing.listing import counted
+from ..printing.output import note
+
+
+@click.command("check")
+@network_argument
+def command(network: Network) -> None:
+    """Validate NETWORK, and report every error at once.
+
+    NETWORK is a network file (YAML), a GraphML, GML, node-link JSON or CSV file, or one of ba:N,M[,SEED],
+    tight:N, zoo:NAME and sndlib:NAME.
+    """
+    for warning in advice(network):
+        note(f"warning: {warning}")
+    switches = counted(len(network.switches), "switch", "switches")
+    hosts, links = counted(len(network.hosts), "host"), counted(len(network.links), "link")
+    click.echo(f"ok: {switches}, {hosts}, {links}")

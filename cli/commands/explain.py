@@ -1,0 +1,87 @@
+"""`gmanet explain`: why a path gets what it gets."""
+
+import click
+
+from ...allocation import Network
+from ...allocation.explain import Explanation, Step, explain
+from ...allocation.units import format_rate
+from ...report.records import explanation_record
+from ..options import network_argument, paths_option, scale_option
+from ..printing.listing import counted
+from ..printing.output import json_option, print_json, print_table
+
+
+@click.command("explain")
+@network_argument
+@click.argument("src")
+@click.argument("dst")
+@paths_option
+@scale_option
+@json_option
+def command(
+    network: Network, src: str, dst: str, paths: int | None, scale: float | None, as_json: bool
+) -> None:
+    """Show why the path from SRC to DST gets what it gets.
+
+    SRC and DST are hosts, or switches that have one host. The path is shown hop by hop, with its bottleneck
+    and the matrix entry whose increase would help most.
+    """
+    pair = explain(network.adjusted(paths, scale), src, dst)
+    if as_json:
+        print_json(explanation_record(pair))
+        return
+    if pair.caveat:
+        click.echo(f"No guarantee from {pair.src} to {pair.dst}: {pair.caveat}.")
+        if pair.paths:
+            click.echo("If it were, it would get this:\n")
+    for explanation in pair.paths:
+        _print_path(explanation, len(pair.paths))
+    if pair.paths:
+        click.echo(
+            "pair: the matrix entry from in to out. divergent, convergent: its row and column sums.\n"
+            "running: the allocation up to this switch. limit: what this switch allows the whole path."
+        )
+
+
+def entry_name(step: Step) -> str:
+    """A matrix entry in words."""
+    return f"{step.hop.switch}, from {step.incoming} to {step.outgoing}"
+
+
+def _print_path(explanation: Explanation, of: int) -> None:
+    path = explanation.path
+    which = f", path {path.rank + 1} of {of}" if of > 1 else ""
+    meter = (
+        f"DSCP {path.dscp}, meter {path.meter_kbps:,} kbps, burst {path.burst_kbit:,} kbit"
+        if path.meter_kbps
+        else "too small for a meter, so best effort only"
+    )
+    click.echo(f"{path.src} to {path.dst}{which}: {format_rate(path.allocation_bps)} ({meter})\n")
+    headers = ("switch", "in", "out", "divergent", "pair", "convergent", "running", "limit", "")
+    print_table(headers, map(_step_row, explanation.steps), "lllrrrrrl")
+    ties = sum(step.bottleneck for step in explanation.steps) - 1
+    tied = f", tied with {counted(ties, 'other switch', 'other switches')}" if ties else ""
+    click.echo(f"\nBottleneck: {entry_name(explanation.bottleneck)}{tied}.\n{_advice(explanation)}\n")
+
+
+def _step_row(step: Step) -> tuple[str, ...]:
+    rates = step.terms.divergent, step.terms.pair, step.terms.convergent, step.running_bps, step.limit_bps
+    mark = "< bottleneck" if step.bottleneck else ""
+    return step.hop.switch, step.incoming, step.outgoing, *map(format_rate, rates), mark
+
+
+def _advice(explanation: Explanation) -> str:
+    advice = explanation.advice
+    if advice is None:
+        return "No single entry helps: the tied bottlenecks must be raised together."
+    gain = advice.allocation_bps / explanation.path.allocation_bps - 1
+    room = (
+        f"Its ports have room for {format_rate(advice.room_bps)} more."
+        if advice.fits
+        else "Its ports have no room for that: lower others in its row or column, or try `gmanet fit`."
+    )
+    entry, more = entry_name(explanation.steps[advice.step]), format_rate(advice.increase_bps)
+    return (
+        f"Best entry to raise: {entry}. {more} more there gives the path "
+        f"{format_rate(advice.allocation_bps)} ({gain:+.1%}).\n{room}"
+    )

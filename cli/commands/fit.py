@@ -1,0 +1,122 @@
+"""`gmanet fit`: policies fitted to the paths in use, or to demands."""
+
+from __future__ import annotations
+
+import sys
+from contextlib import redirect_stdout
+from typing import TYPE_CHECKING
+
+import click
+
+from ...allocation import Network
+from ...allocation.units import Rate, format_rate
+from ...report.records import fit_record
+from ...topologies import dump_network
+from ...topologies.parsing.quantities import parse_share
+from ...topologies.parsing.source import Reading
+from ...topologies.saving import save_text
+from ..options import import_options, network_argument, paths_option, scale_option
+from ..planning import network_output
+from ..printing.listing import counted, excerpt
+from ..printing.output import json_option, note, print_json, print_table
+from ..printing.progress import progress
+from .explain import entry_name
+
+if TYPE_CHECKING:
+    from ...allocation.fit import FitResult, Unmet
+
+
+@click.command("fit")
+@network_argument
+@click.option("--demands", "demand_file", metavar="FILE", help="A CSV table of source, destination and rate.")
+@click.option("-o", "--output", metavar="FILE", help="Write the network to FILE instead of standard output.")
+@click.option(
+    "--reserve",
+    type=parse_share,
+    metavar="SHARE",
+    help="The share of each link that is kept for all allowed paths, backups among them.  [default: 10%]",
+)
+@paths_option
+@scale_option
+@click.option("--all", "everything", is_flag=True, help="List every demand that is not met, however many.")
+@json_option
+def command(
+    network: Network,
+    demand_file: str | None,
+    output: str | None,
+    reserve: Rate | None,
+    paths: int | None,
+    scale: float | None,
+    everything: bool,
+    as_json: bool,
+) -> None:
+    """Write the network with policies fitted to its paths, or to demands.
+
+    Forbidden turns and ceilings are kept, and the result is never worse than the input. Exits with 1 if a
+    demand is not met; the best network that was found is still written.
+    """
+    from ...allocation.fit import fit
+    from ...allocation.fit.to_paths import RESERVE
+    from ...topologies.formats.demands import read_demands
+
+    output = network_output(output, [demand_file])
+    network = network.adjusted(paths, scale)
+    demands = {} if demand_file is None else read_demands(demand_file, network, Reading(import_options()))
+    with progress("fitting") as report:
+        result = fit(
+            network, demands, reserve=RESERVE if reserve is None else float(reserve), progress=report
+        )
+    text = dump_network(result.after.plan.network)
+    if output is not None:
+        note(f"writing {output}")
+        save_text(output, text)
+    if as_json:
+        print_json({**fit_record(result), **({"network": text} if output is None else {"output": output})})
+    else:
+        if output is None:
+            click.echo(text.encode(), nl=False)
+        with redirect_stdout(sys.stderr if output is None else sys.stdout):
+            _print_comparison(result, len(demands))
+            _print_demands(result, len(demands), everything)
+    if result.unmet:
+        raise click.exceptions.Exit(1)
+
+
+def _print_comparison(result: FitResult, demands: int) -> None:
+    old, new = result.before, result.after
+    rates = (
+        ("smallest allocation", old.smallest_bps, new.smallest_bps),
+        ("median", old.median_bps, new.median_bps),
+        ("geometric mean", old.geometric_mean_bps, new.geometric_mean_bps),
+        ("total", old.total_bps, new.total_bps),
+    )
+    rows = [(name, format_rate(a), format_rate(b), f"{b / a:,.2f}x" if a else "") for name, a, b in rates]
+    rows.append(("pairs without a meter", f"{old.unmetered_pairs:,}", f"{new.unmetered_pairs:,}", ""))
+    if demands:
+        rows.append(("demands met", f"{old.met:,} of {demands:,}", f"{new.met:,} of {demands:,}", ""))
+        rows.append(("mean share served", _share(old.served), _share(new.served), ""))
+    print_table(("pairs of hosts", "before", "after", "change"), rows, "lrrr")
+    if not result.improved:
+        click.echo("\nNo better policies were found, so the network is unchanged.")
+
+
+def _print_demands(result: FitResult, demands: int, everything: bool) -> None:
+    if result.unmet:
+        rows = map(_unmet_row, excerpt("Demands not met", result.unmet, "furthest off", everything))
+        print_table(("from", "to", "demand", "metered", "bottleneck", "most wanted link"), rows, "llrrll")
+        click.echo(f"\nNOT MET: {len(result.unmet):,} of {counted(demands, 'demand')}.")
+    elif demands:
+        click.echo("\nEvery demand is met.")
+
+
+def _unmet_row(unmet: Unmet) -> tuple[str, ...]:
+    row = unmet.src, unmet.dst, format_rate(unmet.demand_bps), format_rate(unmet.metered_bps)
+    if not unmet.bottleneck or not unmet.link:
+        return *row, f"no guarantee: {unmet.reason}", ""
+    link = unmet.link
+    asked = f"{format_rate(unmet.link_demand_bps)} asked of {format_rate(link.capacity_bps)}"
+    return *row, entry_name(unmet.bottleneck), f"{link.source} > {link.target}: {asked}"
+
+
+def _share(share: float) -> str:
+    return f"{share * 1000 // 1 / 10:.1f}%"

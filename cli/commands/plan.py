@@ -1,0 +1,119 @@
+"""`gmanet plan`: allocations, meters and link loads."""
+
+import os
+
+import click
+
+from ...allocation import Network, Plan, make_plan
+from ...allocation.diff import diff_plans
+from ...allocation.formulas import ALGORITHMS
+from ...allocation.pairs import knows
+from ...report.records import diff_record, plan_record
+from ...report.spreadsheet import plan_csv
+from ...topologies.saving import save_text
+from ..options import load_with_options, network_argument, network_source, paths_option, scale_option
+from ..planning import check_outputs, plan_with_progress
+from ..printing.diff_tables import print_diff
+from ..printing.output import json_option, note, print_json
+from ..printing.plan_tables import print_conclusion, print_plan
+
+
+class _PlanCommand(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """In `plan --csv NETWORK`, the one name is the network and not the CSV file."""
+        given, _, _ = self.make_parser(ctx).parse_args(list(args))
+        if not isinstance(given.get("source"), str):
+            args = ["--csv=-" if arg == "--csv" else arg for arg in args]
+        return super().parse_args(ctx, args)
+
+
+@click.command("plan", cls=_PlanCommand)
+@network_argument
+@paths_option
+@click.option("--from", "src", metavar="HOST", help="Plan only the paths from this host.")
+@click.option("--to", "dst", metavar="HOST", help="Plan only the paths to this host.")
+@click.option(
+    "--algorithm",
+    type=click.Choice(list(ALGORITHMS), case_sensitive=False),
+    default="gma",
+    show_default=True,
+    help="a1 and a2 are the paper's steps towards GMA, for comparison.",
+)
+@scale_option
+@click.option("--all", "everything", is_flag=True, help="List every row, however long the tables get.")
+@click.option(
+    "--csv",
+    "csv_file",
+    metavar="[FILE]",
+    is_flag=False,
+    flag_value="-",
+    help="Write the allocations as CSV, to FILE or else to standard output.",
+)
+@click.option("--report", metavar="FILE", help="Write an HTML page that works offline.")
+@click.option("--diff", "old_source", metavar="OLD", help="Show who gains and loses against the network OLD.")
+@json_option
+def command(
+    network: Network,
+    paths: int | None,
+    src: str | None,
+    dst: str | None,
+    algorithm: str,
+    scale: float | None,
+    everything: bool,
+    csv_file: str | None,
+    report: str | None,
+    old_source: str | None,
+    as_json: bool,
+) -> None:
+    """Show each path's allocation and meter, and each link's load.
+
+    Exits with 1 if a link or a matrix entry is over-allocated. With --from or --to, the loads count the
+    chosen paths only. With --diff, every option applies to both networks.
+    """
+    print_csv = csv_file == "-"
+    if print_csv and (as_json or old_source):
+        other = "--json" if as_json else "--diff"
+        raise click.UsageError(f"--csv and {other} cannot both use standard output: give --csv a FILE")
+    csv_file = None if print_csv else csv_file
+    old = None if old_source is None else load_with_options(old_source).adjusted(paths, scale)
+    check_outputs([csv_file, report])
+    network, partial, diff = network.adjusted(paths, scale), src is not None or dst is not None, None
+    if old is None:
+        plan = plan_with_progress(network, algorithm, src, dst)
+    else:
+        plan = _plan_one_side(network, old, algorithm, src, dst)
+        diff = diff_plans(_plan_one_side(old, network, algorithm, src, dst), plan)
+    _write_files(plan, csv_file, report, partial)
+    if print_csv:
+        click.echo(plan_csv(plan), nl=False)
+    elif as_json:
+        print_json({**plan_record(plan), "partial": partial, **({"diff": diff_record(diff)} if diff else {})})
+    elif diff:
+        print_diff(diff, everything=everything)
+        click.echo("\nThe new plan:", nl=False)
+        print_conclusion(plan, everything=everything, partial=partial)
+    else:
+        print_plan(plan, everything=everything, partial=partial)
+    if plan.over_allocated:
+        raise click.exceptions.Exit(1)
+
+
+def _plan_one_side(
+    network: Network, other: Network, algorithm: str, src: str | None, dst: str | None
+) -> Plan:
+    """A host that only the other network has is no mistake: it has no paths here."""
+    names = [name for name in (src, dst) if name is not None]
+    if all(knows(other, name) for name in names) and not all(knows(network, name) for name in names):
+        return make_plan(network, algorithm=algorithm, pairs=())
+    return plan_with_progress(network, algorithm, src, dst)
+
+
+def _write_files(plan: Plan, csv_file: str | None, report: str | None, partial: bool) -> None:
+    if report is not None:
+        from ...report.html import plan_page
+
+        note(f"writing {report}")
+        save_text(report, plan_page(plan, os.path.basename(network_source()), partial=partial))
+    if csv_file is not None:
+        note(f"writing {csv_file}")
+        save_text(csv_file, plan_csv(plan))

@@ -1,0 +1,62 @@
+"""`gmanet status`."""
+
+from typing import Any
+
+import click
+
+from ...devices.address import DEFAULT_HTTP
+from ..printing.output import json_option, print_json, print_table
+
+
+@click.command()
+@click.option("--http", metavar="HOST:PORT", default=DEFAULT_HTTP, show_default=True, help="The controller.")
+@json_option
+def command(http: str, as_json: bool) -> None:
+    """Show what a running controller sees.
+
+    Exits with 1 if something is out of sync or the last reload failed, and with 3 if no controller answers.
+    """
+    from ...controller.web.client import fetch_status
+
+    status = fetch_status(http)
+    if as_json:
+        print_json(status)
+    else:
+        _print(status)
+    click.get_current_context().exit(0 if status["in_sync"] and status["reload"]["ok"] else 1)
+
+
+def _print(status: dict[str, Any]) -> None:
+    counts = ("flows", "meters", "repairs", "openflow_errors")
+    print_table(
+        ("switch", "dpid", "connected from", "in sync", "flows", "meters", "repairs", "errors"),
+        (
+            (
+                switch["name"],
+                f"{switch['dpid']:#x}",
+                switch["address"] or "-",
+                "yes" if switch["in_sync"] else "no",
+                *("-" if switch[key] is None else switch[key] for key in counts),
+            )
+            for switch in status["switches"]
+        ),
+        "lrllrrrr",
+    )
+    sections = {
+        "Links that are routed around": status["links_down"],
+        "Links that LLDP has not confirmed": [
+            link["name"] for link in status["links"] if link["up"] and link["cabling"] == "unconfirmed"
+        ],
+        "Datapaths that are not in the network": [
+            f"{unknown['dpid']:#x} from {unknown['address']}" for unknown in status["unknown_datapaths"]
+        ],
+        "Recent errors": [f"{error['time']} {error['message']}" for error in status["recent_errors"]],
+        "The last reload failed, and changed nothing": (status["reload"]["error"] or "").splitlines(),
+        "Problems": status["problems"],
+    }
+    for title, lines in sections.items():
+        if lines:
+            click.echo("\n  ".join([f"\n{title}:", *lines]))
+    verdict = "In sync" if status["in_sync"] else "Out of sync"
+    remark = "" if status["meters"] else " It runs without meters, so nothing is guaranteed."
+    click.echo(f"\n{verdict} with configuration {status['config_hash'][:12]}.{remark}")

@@ -1,0 +1,137 @@
+"""A plan as text that stays short for a large network."""
+
+from statistics import median_low
+
+import click
+
+from ...allocation import LinkLoad, Plan, PlannedPath
+from ...allocation.units import format_rate
+from .listing import EXCERPT_ROWS, counted, excerpt
+from .output import print_table
+
+_LONGEST_ROUTE = 7
+
+
+def print_plan(plan: Plan, *, everything: bool, partial: bool) -> None:
+    """Print the paths, the links and the conclusion. A `partial` plan holds only some pairs."""
+    network = plan.network
+    sizes = counted(len(network.switches), "switch", "switches"), counted(len(network.links), "link")
+    click.echo(f"{', '.join(sizes)}, {counted(len(network.hosts), 'host')}; algorithm {plan.algorithm}")
+    if plan.paths:
+        _print_paths(plan, everything, partial)
+        _print_links(plan, everything, partial)
+    if plan.unreachable:
+        pairs = excerpt("Pairs without a path", plan.unreachable, "first", everything)
+        print_table(("from", "to"), pairs, "ll")
+    print_conclusion(plan, everything=everything, partial=partial)
+
+
+def print_conclusion(plan: Plan, *, everything: bool, partial: bool) -> None:
+    """Print what is over-allocated, what has no meter or no guarantee, and the verdict."""
+    if plan.over_allocated:
+        _print_over_allocation(plan, everything)
+    click.echo()
+    if rates := [path.allocation_bps for path in plan.paths]:
+        low, middle, high = (format_rate(pick(rates)) for pick in (min, median_low, max))
+        spread = f" from {low} to {high}, median {middle}" if low != high else f" of {low}"
+        click.echo(f"{counted(len(rates), 'path')}{spread}.")
+    elif not plan.unreachable:
+        listed = plan.network.paths.pairs is not None
+        click.echo(
+            f"No guarantee: {'paths.pairs lists no such pair' if listed else 'there is no pair of hosts'}."
+        )
+    if small := [path.allocation_bps for path in plan.paths if not path.meter_kbps]:
+        share = sum(small) / (sum(rates) or 1)
+        click.echo(
+            f"Too small for a meter (under 1 kbps), so best effort only: {counted(len(small), 'path')}, "
+            f"with {f'{share:.2%}' if share >= 1e-4 else 'under 0.01%'} of the allocated bandwidth."
+        )
+    if plan.unreachable:
+        click.echo(
+            f"No guarantee for {counted(len(plan.unreachable), 'pair')} of hosts: the links and policies "
+            "allow no path. `gmanet explain` says why."
+        )
+    if plan.over_allocated:
+        click.echo("OVER-ALLOCATED: these allocations cannot all be honoured at once.")
+    else:
+        click.echo(f"No link and no matrix entry is over-allocated{' by these paths' if partial else ''}.")
+
+
+def _print_paths(plan: Plan, everything: bool, partial: bool) -> None:
+    by_size = sorted(plan.paths, key=lambda path: path.allocation_bps)
+    shown = excerpt("Paths", by_size, "smallest", everything or partial)
+    rows = (
+        (
+            path.src,
+            path.dst,
+            path.dscp,
+            format_rate(path.allocation_bps),
+            f"{path.meter_kbps:,}" if path.meter_kbps else "none",
+            f"{path.burst_kbit:,}" if path.meter_kbps else "-",
+            _route(plan, path, whole=everything or len(plan.paths) <= EXCERPT_ROWS),
+        )
+        for path in (plan.paths if len(shown) == len(plan.paths) else shown)
+    )
+    print_table(("from", "to", "DSCP", "allocation", "meter kbps", "burst kbit", "switches"), rows, "llrrrrl")
+
+
+def _route(plan: Plan, path: PlannedPath, whole: bool) -> str:
+    names = [path.hops[0].switch, *(_far_end(plan, hop.switch, hop.out_port) for hop in path.hops[:-1])]
+    if len(names) > _LONGEST_ROUTE and not whole:
+        names[2:-2] = [f"[{len(names) - 4} more]"]
+    return " > ".join(names)
+
+
+def _far_end(plan: Plan, switch: str, port: int) -> str:
+    """The neighbour on a port, with the link's name if it has one: parallel links differ in nothing else."""
+    out = plan.network.interface(switch, port)
+    return out.peer if out.name == out.peer else f"{out.peer} ({out.name})"
+
+
+def _target(plan: Plan, link: LinkLoad) -> str:
+    return link.target if link.link is None else _far_end(plan, link.source, link.port)
+
+
+def _print_links(plan: Plan, everything: bool, partial: bool) -> None:
+    links = [link for link in plan.links if link.allocated_bps or (everything and not partial)]
+    links.sort(key=lambda link: -link.allocated_bps / link.capacity_bps)
+    title = "Links, counting these paths only" if partial else "Links"
+    rows = (
+        (
+            link.source,
+            _target(plan, link),
+            format_rate(link.capacity_bps),
+            format_rate(link.allocated_bps),
+            f"{link.allocated_bps / link.capacity_bps:.1%}",
+            _size(link.buffer_bytes),
+            f"{-(-link.buffer_bytes * 80_000 // link.capacity_bps) / 10:,.1f} ms",
+        )
+        for link in excerpt(title, links, "busiest", everything)
+    )
+    print_table(("from", "to", "capacity", "allocated", "load", "buffer", "queueing delay"), rows, "llrrrrr")
+
+
+def _size(size_bytes: int) -> str:
+    """A buffer is a need, so it is rounded up."""
+    unit, size = next(
+        (u, s) for u, s in (("GB", 10**9), ("MB", 10**6), ("kB", 1000), ("B", 1)) if size_bytes >= s
+    )
+    return f"{-(-size_bytes * 10 // size) / 10:,.1f} {unit}"
+
+
+def _print_over_allocation(plan: Plan, everything: bool) -> None:
+    found = [
+        (f"link {link.source} > {_target(plan, link)}", link.capacity_bps, link.allocated_bps)
+        for link in plan.links
+        if link.over_allocated
+    ]
+    for load in plan.over_allocated_pairs:
+        switch = load.hop.switch
+        incoming, outgoing = (plan.network.interface(switch, port).name for port in load.hop[1:])
+        found.append((f"entry of {switch} from {incoming} to {outgoing}", load.limit_bps, load.allocated_bps))
+    found.sort(key=lambda row: row[1] / row[2])
+    rows = (
+        (what, format_rate(limit), format_rate(total), f"{total / limit:.1%}")
+        for what, limit, total in excerpt("Over-allocated", found, "worst", everything)
+    )
+    print_table(("what", "limit", "allocated", "load"), rows, "lrrr")

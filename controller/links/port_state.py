@@ -1,0 +1,54 @@
+"""Which links to route around, from what the switches last said about their ports."""
+
+from collections.abc import Mapping
+
+from ...allocation import Link, Network
+
+End = tuple[int, int]
+"""A datapath id and a port."""
+
+
+def link_ends(network: Network, link: Link) -> tuple[End, End]:
+    """Both ends of a link."""
+    switches = network.switch_by_name
+    return (switches[link.a].dpid, link.a_port), (switches[link.b].dpid, link.b_port)
+
+
+def link_name(link: Link) -> str:
+    """A name that no other link has, parallel ones included."""
+    return f"{link.a}:{link.a_port}-{link.b}:{link.b_port}"
+
+
+class LinkWatch:
+    """A link is down while either port is down or missing, and for `hold_down_s` after a port was down.
+
+    A lost control connection says nothing about links: the switch's last word stands.
+    """
+
+    def __init__(self, hold_down_s: float) -> None:
+        self.ports: dict[int, Mapping[int, bool]] = {}
+        self._hold_down_s = hold_down_s
+        self._held_until: dict[End, float] = {}
+
+    def report(self, dpid: int, ports: Mapping[int, bool], now: float) -> None:
+        """Take note of a switch's ports, and whether each is up."""
+        for port, was_up in self.ports.get(dpid, {}).items():
+            if not was_up and ports.get(port):
+                self._held_until[dpid, port] = now + self._hold_down_s
+        self.ports[dpid] = ports
+
+    def release(self, now: float) -> bool:
+        """End the hold-downs that are over. Returns whether there was one."""
+        over = [end for end, until in self._held_until.items() if until <= now]
+        for end in over:
+            del self._held_until[end]
+        return bool(over)
+
+    def down(self, network: Network) -> frozenset[int]:
+        """The indices of the links that no route should use."""
+        return frozenset(
+            n
+            for n, link in enumerate(network.links)
+            for dpid, port in link_ends(network, link)
+            if (dpid, port) in self._held_until or (dpid in self.ports and not self.ports[dpid].get(port))
+        )

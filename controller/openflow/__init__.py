@@ -1,0 +1,1 @@
+"""Talking OpenFlow: bytes on the wire, connections, TLS, and the framework underneath."""

@@ -1,0 +1,86 @@
+"""The difference between os-ken and Ryu. Call `use` before importing a module that needs either."""
+
+import importlib
+import os
+import sys
+import warnings
+from typing import Any
+
+from ...allocation import InputError, MachineError
+
+FRAMEWORKS = ("os-ken", "ryu")
+
+_package = "os_ken"
+
+
+def use(name: str) -> None:
+    """Choose the framework for this process."""
+    global _package
+    _package = name.replace("-", "_")
+    try:
+        if name == "ryu":
+            _prepare_eventlet()
+        module("base.app_manager")
+    except ImportError as error:
+        raise MachineError(
+            f"cannot load {name} in {sys.executable} ({error}). docs/controller.md tells how to install it"
+        ) from None
+    module("cfg").CONF(args=[], project=_package, default_config_files=[], default_config_dirs=[])
+
+
+def module(name: str) -> Any:
+    """A module of the framework, such as `controller.ofp_event`."""
+    return importlib.import_module(f"{_package}.{name}")
+
+
+def app_base() -> Any:
+    """The base class of applications."""
+    return getattr(module("base.app_manager"), "RyuApp" if _package == "ryu" else "OSKenApp")
+
+
+def start_apps(own: type, others: tuple[str, ...], **arguments: Any) -> Any:
+    """Start our application with `arguments`, and the users' own. Returns the framework's `AppManager`."""
+    manager = module("base.app_manager").AppManager.get_instance()
+    handshake = module("controller.ofp_handler")
+    if others:
+        sys.path.append(os.getcwd())  # Last, so that no file of the user's hides an installed package.
+    for name in others:
+        try:
+            manager.load_apps([name])
+        except Exception as error:
+            raise InputError(f"--app {name}: cannot load it: {type(error).__name__}: {error}") from None
+        if name not in manager.applications_cls:
+            raise InputError(
+                f"--app {name}: it defines no subclass of {_package}'s {app_base().__name__}. "
+                "If it was written for the other framework, choose that with --framework"
+            )
+
+    class Handshake(handshake.OFPHandler):  # type: ignore[name-defined,misc]
+        """The framework's handshake without its listener, which would open ports on every address."""
+
+        def start(self) -> None:
+            app_base().start(self)
+
+    manager.applications_cls[handshake.__name__] = Handshake
+    manager.applications_cls[own.__module__] = own
+    try:
+        manager.instantiate_apps(**manager.create_contexts(), **arguments)
+        if _package == "ryu" and "wsgi" in manager.contexts:
+            module("cfg").CONF.set_override("wsapi_host", "127.0.0.1")
+            module("lib.hub").spawn(module("app.wsgi").start_service(manager))
+    except Exception as error:
+        if not others:
+            raise
+        raise InputError(
+            f"--app {', '.join(others)}: cannot start: {type(error).__name__}: {error}"
+        ) from None
+    return manager
+
+
+def _prepare_eventlet() -> None:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # eventlet's notice that it is no longer developed.
+        eventlet = importlib.import_module("eventlet")
+    eventlet.monkey_patch()
+    # Ryu imports this name, which eventlet has dropped.
+    vars(importlib.import_module("eventlet.wsgi")).setdefault("ALREADY_HANDLED", object())

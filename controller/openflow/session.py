@@ -1,0 +1,121 @@
+"""The conversation with one switch: one request at a time, each closed by a barrier."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from struct import unpack_from
+from typing import Any, Protocol
+
+from ...enforcement import Change, Layout, SwitchState
+from . import wire
+
+_READS = {
+    wire.FLOWS: "reading the flows",
+    wire.METER_FEATURES: "asking for the meter features",
+    wire.METERS: "reading the meters",
+    wire.METER_COUNTERS: "reading the meters' counters",
+}
+
+
+class Connection(Protocol):
+    """What the controller needs of a `Channel`."""
+
+    id: int
+    tables: int
+    ofproto: Any
+
+    @property
+    def peer(self) -> str:
+        """The switch's address and port."""
+
+    def ports_up(self) -> dict[int, bool]:
+        """For each port, whether it can carry traffic."""
+
+    def send(self, buf: bytes) -> bool:
+        """Queue bytes for the switch."""
+
+    def abort(self) -> None:
+        """End the connection."""
+
+
+@dataclass(frozen=True)
+class Answer:
+    """The outcome of a request. A read that worked has a `state`. `failed` is about the request itself."""
+
+    was_read: bool
+    failed: bool
+    errors: list[str]
+    state: SwitchState | None = None
+
+
+class Session:
+    """Reads and changes one connected switch."""
+
+    def __init__(self, connection: Connection, layout: Layout) -> None:
+        self.connection = connection
+        self.asked_at: float | None = None
+        self.most_meters: int | None = None
+        self.counters = b""
+        self._layout = layout
+        self._batch: Sequence[Change] | None = None
+        self._last_read: tuple[int, SwitchState] | None = None
+
+    def read(self, now: float) -> None:
+        """Ask for our flows and meters. Until it is known whether the switch has meters, only ask that."""
+        kinds = [wire.METER_FEATURES] if self.most_meters is None else [wire.FLOWS]
+        kinds += [wire.METERS, wire.METER_COUNTERS] if self.most_meters else []
+        self.asked_at, self._batch = now, None
+        self.connection.send(wire.encode_read(kinds))
+
+    def apply(self, changes: Sequence[Change], now: float) -> None:
+        """Send a batch of changes."""
+        self.asked_at, self._batch = now, changes
+        self.connection.send(wire.encode_changes(changes))
+
+    def answered(self, replies: list[bytes], now: float) -> Answer | None:
+        """Make sense of the replies to the request under way. None if it goes on."""
+        if self.asked_at is None:
+            raise ValueError("a reply that nobody asked for")
+        self.asked_at = None
+        parts: dict[int, list[bytes]] = defaultdict(list)
+        errors, failed = [], False
+        for reply in replies:
+            _, kind, _, xid = wire.HEADER.unpack_from(reply)
+            if kind == wire.ERROR:
+                failed |= xid != wire.OTHER_XID
+                name = error_name(self.connection, *unpack_from("!HH", reply, wire.HEADER.size))
+                errors.append(f"{name}, caused by: {self._cause(xid)}")
+            else:
+                parts[xid - wire.OWN_XID].append(reply[16:])
+        bodies = {kind: b"".join(found) for kind, found in parts.items()}
+        if self.most_meters is None:
+            self.most_meters = 0 if failed else wire.decode_meter_limit(bodies[wire.METER_FEATURES])
+            self.read(now)
+            return Answer(True, False, errors) if errors else None
+        if self._batch is not None or failed:
+            return Answer(self._batch is None, failed, errors)
+        self.counters = bodies.get(wire.METER_COUNTERS, b"")
+        return Answer(True, False, errors, self._state(bodies[wire.FLOWS], bodies.get(wire.METERS, b"")))
+
+    def _state(self, flows: bytes, meters: bytes) -> SwitchState:
+        # Nearly every read finds what the last one found.
+        fingerprint = hash((wire.without_counters(flows), meters))
+        if self._last_read is None or self._last_read[0] != fingerprint:
+            every_meter = list(wire.decode_meters(meters))
+            ours = {meter.id: meter for meter in every_meter if meter.id in self._layout.meter_ids}
+            limit = (self.most_meters or 0) - (len(every_meter) - len(ours))
+            state = SwitchState({flow.key: flow for flow in wire.decode_flows(flows)}, ours, limit)
+            self._last_read = fingerprint, state
+        return self._last_read[1]
+
+    def _cause(self, xid: int) -> str:
+        if xid == wire.OTHER_XID:
+            return "an LLDP probe"
+        index = xid - wire.OWN_XID
+        return _READS[index] if self._batch is None else str(self._batch[index])
+
+
+def error_name(connection: Connection, kind: int, code: int) -> str:
+    """An OpenFlow error by its names in the specification."""
+    ofproto = connection.ofproto
+    return f"{ofproto.ofp_error_type_to_str(kind)} {ofproto.ofp_error_code_to_str(kind, code)}"

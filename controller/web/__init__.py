@@ -1,0 +1,1 @@
+"""The read-only HTTP pages: status, metrics, and a client for them."""

@@ -1,0 +1,165 @@
+"""What the controller sees, as the JSON of its HTTP pages."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from datetime import UTC, datetime
+from typing import Any
+
+from ...allocation import PlannedPath
+from ...enforcement import SwitchState, Table
+from ...enforcement.rollout import Progress
+from ...enforcement.rules import FlowKey
+from ..links import link_name
+from ..openflow import wire
+from ..supervisor import Supervisor
+
+Json = dict[str, Any]
+
+
+def status(supervisor: Supervisor) -> Json:
+    """Switches, links and errors. `problems` says in sentences why `in_sync` is false, if it is."""
+    network, journal = supervisor.network, supervisor.journal
+    switches = [_switch(supervisor, dpid, switch) for dpid, switch in supervisor.rollout.switches.items()]
+    miswired = list(supervisor.cabling.miswired(network, range(len(network.links))))
+    cabling = dict.fromkeys(supervisor.cabling.unheard(network), "unconfirmed")
+    cabling |= {n: "miswired" for n, _ in miswired}
+    problems = [f"{switch['name']}: {problem}" for switch in switches for problem in switch["problems"]]
+    problems += (sentence for _, sentence in miswired)
+    if not supervisor.starting and supervisor.links.down(network) != supervisor.down:
+        problems.append("the routes do not follow the links that are down: see the recent errors")
+    sent: Counter[str] = Counter(flow=0, meter=0)
+    for (_, kind), count in journal.changes.items():
+        sent[kind] += count
+    return {
+        "in_sync": not problems,
+        "problems": problems,
+        "config_hash": supervisor.config.hash,
+        "meters": supervisor.layout.meters,
+        "reload": {
+            "ok": journal.reload_error is None,
+            "error": journal.reload_error,
+            "succeeded": journal.reloads["ok"],
+            "failed": journal.reloads["failed"],
+        },
+        "switches": switches,
+        "unknown_datapaths": [
+            {"dpid": dpid, "address": connection.peer}
+            for dpid, connection in supervisor.connections.items()
+            if dpid not in supervisor.rollout.switches
+        ],
+        "links": [
+            {"name": link_name(link), "up": n not in supervisor.down, "cabling": cabling.get(n, "confirmed")}
+            for n, link in enumerate(network.links)
+        ],
+        "links_down": [link_name(network.links[n]) for n in sorted(supervisor.down)],
+        "changes_sent": dict(sent),
+        "refused_connections": dict(journal.refusals),
+        "handler_errors": journal.handler_errors,
+        "recent_errors": [
+            {"time": datetime.fromtimestamp(when, UTC).isoformat(timespec="seconds"), "message": text}
+            for when, text in journal.recent_errors
+        ],
+    }
+
+
+def paths(supervisor: Supervisor) -> Callable[[], list[Json]]:
+    """Takes a snapshot, and returns the slow part, which lists the paths and needs no lock."""
+    target = supervisor.rollout.target
+    states = {switch.target.name: switch.state for switch in supervisor.rollout.switches.values()}
+    counted = {supervisor.name(dpid): session.counters for dpid, session in supervisor.sessions.items()}
+
+    def listed() -> list[Json]:
+        counters = {name: wire.decode_meter_counters(body) for name, body in counted.items()}
+        ingress = {
+            (route.path.src, route.path.dst, route.path.rank): route.flow
+            for switch in target.switches.values()
+            for route in switch.ingress.values()
+            if route.path
+        }
+        rows = []
+        for path in target.plan.paths:
+            switch, flow = path.hops[0].switch, ingress.get((path.src, path.dst, path.rank))
+            installed = _installed(states[switch], flow.key, flow.cookie) if flow else None
+            rows.append(_path(path, states[switch], installed, counters.get(switch, {})))
+        return rows
+
+    return listed
+
+
+def _installed(state: SwitchState | None, key: FlowKey, cookie: int) -> int | None:
+    """The id of the meter that a path has on its switch."""
+    flow = state.flows.get(key) if state else None
+    return flow.meter if state and flow and flow.cookie == cookie and flow.meter in state.meters else None
+
+
+def _path(
+    path: PlannedPath,
+    state: SwitchState | None,
+    meter_id: int | None,
+    counters: dict[int, wire.MeterCounters],
+) -> Json:
+    counted = counters.get(meter_id or 0)
+    return {
+        **path.to_json(),
+        "meter_id": meter_id,
+        "installed_kbps": state.meters[meter_id].rate_kbps if state and meter_id else None,
+        "passed_bytes": counted.passed_bytes if counted else None,
+        "dropped_bytes": counted.dropped_bytes if counted else None,
+    }
+
+
+def _switch(supervisor: Supervisor, dpid: int, switch: Progress) -> Json:
+    name, journal = switch.target.name, supervisor.journal
+    connection = supervisor.connections.get(dpid)
+    problems = list(_problems(supervisor, dpid, switch))
+    return {
+        "name": name,
+        "dpid": dpid,
+        "address": connection.peer if connection else None,
+        "connected": connection is not None,
+        "in_sync": not problems,
+        "problems": problems,
+        "flows": len(switch.state.flows) if switch.state else None,
+        "meters": len(switch.state.meters) if switch.state else None,
+        "waiting_paths": switch.remaining.waiting_paths if switch.remaining else 0,
+        "waiting_for": sorted(switch.remaining.waiting_for) if switch.remaining else [],
+        "changes_sent": {kind: journal.changes[name, kind] for kind in ("flow", "meter")},
+        "repairs": journal.repairs[name],
+        "openflow_errors": journal.openflow_errors[name],
+    }
+
+
+def _problems(supervisor: Supervisor, dpid: int, switch: Progress) -> Iterator[str]:
+    connection, session, left = (
+        supervisor.connections.get(dpid),
+        supervisor.sessions.get(dpid),
+        switch.remaining,
+    )
+    if connection is None:
+        yield "not connected"
+        return
+    if session is None:
+        needed = supervisor.layout.first_table + len(Table)
+        yield f"it has {connection.tables} flow tables, and needs {needed}"
+        return
+    for interface in supervisor.network.interfaces.get(switch.target.name, ()):
+        if interface.port not in supervisor.links.ports[dpid]:
+            yield f"it has no port {interface.port}, which should lead to {interface.peer}"
+    if switch.failed:
+        yield "it refused a change (see the recent errors), which will be tried again"
+    elif switch.state is None:
+        yield "its flows and meters have not been read yet"
+    elif supervisor.starting:
+        yield "waiting for the other switches to connect"
+    elif left and left.paths_without_room and not (left.changes or left.unused_meters):
+        room = min(switch.state.meter_limit, len(supervisor.layout.meter_ids))
+        cause = "it has no meters with a rate in kbit/s, a burst, a drop band and counters"
+        cause = f"it has room for {room} meters" if session.most_meters else cause
+        yield f"{cause}, so {left.paths_without_room} of its paths have no guarantee"
+    elif left and left.waiting_paths:
+        others = ", ".join(sorted(left.waiting_for))
+        yield f"raising {left.waiting_paths} of its paths waits until {others} can be lowered"
+    elif left and left.unused_reloads and switch.routes_in_place:
+        yield "it keeps the flows of earlier long routes until all switches are in sync"
+    elif not switch.in_sync:
+        yield "changes are under way"

@@ -1,0 +1,1 @@
+"""Setting up Linux: Open vSwitch bridges, their ports, and the queues on them."""

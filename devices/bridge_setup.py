@@ -1,0 +1,96 @@
+"""Setting up an Open vSwitch bridge on this machine, or writing the script that does."""
+
+import os
+import shlex
+import shutil
+from collections.abc import Iterable
+from contextlib import suppress
+from ipaddress import ip_address
+
+from ..allocation import InputError, MachineError
+from ..allocation.errors import quoted
+from ..allocation.units import format_rate
+from .address import Address, parse_address
+from .bridge import Bridge
+from .ovsdb_changes import Command, Database, database_changes
+from .ovsdb_reading import VSCTL, read_database
+from .ports import check_devices, device_commands, update_device
+from .programs import run, search_path
+
+_PACKAGE_OF = {"ovs-vsctl": "openvswitch-switch", "ip": "iproute2", "tc": "iproute2", "ethtool": "ethtool"}
+
+
+def controller_target(text: str) -> str:
+    """`[tcp:|ssl:]ADDRESS:PORT` as Open vSwitch wants it."""
+    method, address = text.split(":", 1) if text.startswith(("tcp:", "ssl:")) else ("tcp", text)
+    with suppress(ValueError):
+        host, port = parse_address(address)
+        # Many builds of Open vSwitch cannot resolve names, and no switch can connect to "every address".
+        if port and not ip_address(host).is_unspecified:
+            return f"{method}:{Address(host, port)}"
+    raise InputError(
+        f"--controller {quoted(text)}: write an IP address and a port, as in 192.0.2.1:6653, "
+        "[::1]:6653 or ssl:192.0.2.1:6653"
+    )
+
+
+def bridge_script(bridge: Bridge) -> str:
+    """A shell script for a machine on which neither the bridge nor its queues exist yet."""
+    lines = ["#!/bin/sh", "set -e"]
+    for port in bridge.ports:
+        link = port.link
+        lines += [
+            "",
+            f"# Port {port.number} to {port.interface}: {format_rate(link.capacity_bps)}, "
+            f"with {link.buffer_bytes} bytes for guaranteed traffic",
+            *map(shlex.join, device_commands(bridge, port)),
+        ]
+    changes = (f"-- {shlex.join(command)}" for command in database_changes(bridge, Database()))
+    return "\n".join([*lines, "", " \\\n    ".join([shlex.join(VSCTL), *changes]), ""])
+
+
+def apply_bridge(bridge: Bridge) -> list[str]:
+    """Set the bridge up, or bring it up to date. Returns what changed, which is nothing the second time.
+
+    Names, devices and conflicts are all checked before the first change.
+    """
+    _check_machine()
+    found = read_database()
+    transaction = database_changes(bridge, found)
+    check_devices(bridge, exists=bridge.name in found.bridges)
+    # Queues first, so that no port ever forwards without them.
+    changes = [
+        f"{port.device}: {', '.join(changed)}"
+        for port in bridge.ports
+        if (changed := list(update_device(bridge, port)))
+    ]
+    if transaction:
+        run(*VSCTL, *_joined(transaction))
+        changes.append(f"{bridge.name}: bridge {'updated' if bridge.name in found.bridges else 'created'}")
+    _check_ports(bridge)
+    return changes
+
+
+def _joined(transaction: Iterable[Command]) -> list[str]:
+    return [word for command in transaction for word in ("--", *command)]
+
+
+def _check_machine() -> None:
+    missing = {
+        package for program, package in _PACKAGE_OF.items() if not shutil.which(program, path=search_path())
+    }
+    if missing:
+        raise MachineError(f"--apply lacks programs. Run: sudo apt-get install {' '.join(sorted(missing))}")
+    if os.geteuid() != 0:
+        raise MachineError("--apply needs root to change devices and Open vSwitch. Run it with sudo")
+
+
+def _check_ports(bridge: Bridge) -> None:
+    """ovs-vsctl succeeds once the database has changed, even if the switch could not follow."""
+    found = read_database().ports
+    if wrong := [port.device for port in bridge.ports if found[port.device].number != port.number]:
+        cure = " If the module is missing, run: sudo modprobe openvswitch; or use --datapath user."
+        raise MachineError(
+            f"Open vSwitch did not attach {', '.join(wrong)} to {bridge.name}: `ovs-vsctl show` and "
+            f"ovs-vswitchd's log say why.{cure if bridge.datapath == 'kernel' else ''}"
+        )

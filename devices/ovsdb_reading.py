@@ -1,0 +1,69 @@
+"""Reading this machine's Open vSwitch database."""
+
+import json
+from typing import Any
+
+from ..allocation import MachineError
+from .ovsdb_changes import HANDS_OFF_QOS, OWNER_KEY, Database, FoundBridge, FoundPort
+from .programs import run
+
+VSCTL = ("ovs-vsctl", "--timeout=60")
+
+_TABLES = ("Bridge", "Port", "Interface", "Controller", "QoS")
+
+
+def read_database() -> Database:
+    """The bridges and ports, as of one moment."""
+    try:
+        text = run(*VSCTL, "--format=json", *(word for table in _TABLES for word in ("--", "list", table)))
+    except MachineError as error:
+        cause = str(error).rpartition("ovs-vsctl: ")[2]
+        raise MachineError(
+            f"Open vSwitch does not answer: {cause}. Run: sudo systemctl start openvswitch-switch"
+        ) from None
+    bridges, ports, interfaces, controllers, qos = map(_rows, text.splitlines())
+    found = {}
+    for bridge in bridges.values():
+        for port in (ports[uuid] for uuid in _set(bridge["ports"])):
+            for interface in (interfaces[uuid] for uuid in _set(port["interfaces"])):
+                found[interface["name"]] = FoundPort(
+                    bridge["name"],
+                    _optional(interface["ofport"]),
+                    _optional(interface["ofport_request"]),
+                    _optional(port["qos"]) and qos[_optional(port["qos"])]["type"],
+                    OWNER_KEY in dict(port["external_ids"][1]),
+                )
+    return Database(
+        {
+            row["name"]: FoundBridge(
+                _settings(row), tuple(controllers[uuid]["target"] for uuid in _set(row["controller"]))
+            )
+            for row in bridges.values()
+        },
+        found,
+        next((uuid for uuid, row in qos.items() if row["type"] == HANDS_OFF_QOS), None),
+    )
+
+
+def _rows(text: str) -> dict[str, dict[str, Any]]:
+    table = json.loads(text)
+    rows = (dict(zip(table["headings"], cells, strict=True)) for cells in table["data"])
+    return {row["_uuid"][1]: row for row in rows}
+
+
+def _settings(bridge: dict[str, Any]) -> dict[str, str]:
+    return {
+        "datapath_type": bridge["datapath_type"] or "system",
+        **{column: ",".join(_set(bridge[column])) for column in ("protocols", "fail_mode")},
+        **{f"other_config:{key}": value for key, value in bridge["other_config"][1]},
+    }
+
+
+def _set(cell: Any) -> list[Any]:
+    """RFC 7047 writes a set as ["set", members] or as its only member, and a UUID as ["uuid", text]."""
+    members = cell[1] if isinstance(cell, list) and cell[0] == "set" else [cell]
+    return [member[1] if isinstance(member, list) else member for member in members]
+
+
+def _optional(cell: Any) -> Any:
+    return next(iter(_set(cell)), None)

@@ -1,0 +1,94 @@
+"""The Linux side of a bridge's ports: offloads, queues, and whether a device is free to be a port."""
+
+import json
+import re
+from collections.abc import Iterator
+
+from ..allocation import InputError
+from ..allocation.errors import quoted
+from .bridge import Bridge, BridgePort
+from .ovsdb_changes import Command
+from .programs import run
+from .queues import BEST_EFFORT_HANDLE, GUARANTEED_HANDLE, tc_commands
+
+# Frames merged on arrival reach the meter as one, with one header: it would count too little, or drop all.
+_MERGING_OFFLOADS = {"gro": "generic-receive-offload", "lro": "large-receive-offload"}
+
+
+def device_commands(bridge: Bridge, port: BridgePort) -> list[Command]:
+    """The set-up of a device that has none yet."""
+    return [_stop_merging(port), *_queue_commands(bridge, port), _bring_up(port)]
+
+
+def update_device(bridge: Bridge, port: BridgePort) -> Iterator[str]:
+    """Set up a device in any state, and yield what changed. Queues that exist keep their frames."""
+    features = run("ethtool", "--show-features", port.device)
+    if any(f"{feature}: on" in features for feature in _MERGING_OFFLOADS.values()):
+        run(*_stop_merging(port))
+        yield "receive offloads turned off"
+    before = _queues(port.device)
+    for command in _queue_updates(bridge, port, before):
+        run(*command)
+    if _queues(port.device) != before:
+        yield "queues set"
+    if "UP" not in json.loads(run("ip", "-json", "link", "show", "dev", port.device))[0]["flags"]:
+        run(*_bring_up(port))
+        yield "brought up"
+
+
+def check_devices(bridge: Bridge, exists: bool) -> None:
+    """Raise `InputError`, with every fault, unless the devices can be ports of the bridge, which `exists`."""
+    devices = {device["ifname"]: device for device in json.loads(run("ip", "-json", "address", "show"))}
+    faults = []
+    if bridge.name in devices and not exists:
+        faults.append(f"there is a device called {bridge.name} already: choose another name with --bridge")
+    for port in bridge.ports:
+        if (device := devices.get(port.device)) is None:
+            faults.append(
+                f"there is no device {port.device} for the interface {quoted(port.interface)}: "
+                f"name it with --port {port.number}=DEVICE"
+            )
+        elif addresses := [a["local"] for a in device["addr_info"] if a.get("scope") != "link"]:
+            faults.append(
+                f"{port.device} has the address {addresses[0]}, which a port cannot keep. "
+                f"If nothing uses it, run: ip address flush dev {port.device}"
+            )
+        elif device.get("master", "ovs-system") != "ovs-system":
+            faults.append(
+                f"{port.device} belongs to {device['master']}. Run: ip link set {port.device} nomaster"
+            )
+    if faults:
+        raise InputError("\n".join(faults))
+
+
+def _stop_merging(port: BridgePort) -> Command:
+    return ("ethtool", "-K", port.device, *(word for name in _MERGING_OFFLOADS for word in (name, "off")))
+
+
+def _bring_up(port: BridgePort) -> Command:
+    return ("ip", "link", "set", "dev", port.device, "up")
+
+
+def _queue_commands(bridge: Bridge, port: BridgePort) -> list[Command]:
+    return [("tc", *line.split()) for line in tc_commands(port.device, port.link, bridge.dscps)]
+
+
+def _queues(device: str) -> str:
+    shown = "".join(run("tc", kind, "show", "dev", device) for kind in ("qdisc", "class", "filter"))
+    return re.sub(r"(refcnt|direct_packets_stat) \d+", "", shown)
+
+
+def _queue_updates(bridge: Bridge, port: BridgePort, queues: str) -> list[Command]:
+    fresh = _queue_commands(bridge, port)
+    qdiscs = dict(re.findall(r"^qdisc \S+ (\w+:) (root|parent \w+:\w+)", queues, re.MULTILINE))
+    if qdiscs != {"1:": "root", BEST_EFFORT_HANDLE: "parent 1:1", GUARANTEED_HANDLE: "parent 1:2"}:
+        # The kernel's default has the handle 0: and cannot be deleted.
+        foreign = any(place == "root" and handle != "0:" for handle, place in qdiscs.items())
+        return [("tc", "qdisc", "del", "dev", port.device, "root"), *fresh] if foreign else fresh
+    filters = [command for command in fresh if command[1] == "filter"]
+    # HTB's root cannot be changed in place, and has nothing to change.
+    commands = [("tc", kind, "replace", *rest) for _, kind, _, *rest in fresh[1:] if kind != "filter"]
+    sorted_dscps = {int(tos, 16) >> 2 for tos in re.findall(r"match 00(\w\w)0000/00fc0000", queues)}
+    if sorted_dscps != set(bridge.dscps):
+        commands += [("tc", "filter", "del", "dev", port.device, "parent", "1:"), *filters]
+    return commands

@@ -1,0 +1,71 @@
+"""The tables of a switch, with their priorities, queues and cookies.
+
+    from a host  ENTRY -> PATHS ----------------> out   guaranteed: meter, queue 1, write the route header
+                          PATHS -> BEST_EFFORT -> out   all other IPv4: queue 0, write the route header
+                 ENTRY -> ADDRESSES -> DELIVER -> back  ARP: the switch itself answers
+    from a link  ENTRY -> TRANSIT --------------> out   follow the header, advance its cursor
+                 ENTRY -> TRANSIT -> ADDRESSES -> DELIVER -> out   last switch: restore both MAC addresses
+
+The rules that hold here:
+
+- Only a link's port leads to TRANSIT. A host's frame counts by its port and IPv4 source, not its MACs.
+- Past PATHS, a guaranteed DSCP means that the packet passed its meter: any other has it set to 0.
+- TRANSIT depends on the switch's ports alone, except where a route is too long for one header.
+- Nothing is flooded, and nothing from a host's port goes to the controller.
+- Ports that the network does not name match nothing here, and are left to other applications.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+from ...allocation import InputError
+
+BEST_EFFORT_QUEUE = 0
+GUARANTEED_QUEUE = 1
+
+IN_PORT = 0xFFFF_FFF8
+CONTROLLER = 0xFFFF_FFFD
+IPV4, ARP, LLDP = 0x0800, 0x0806, 0x88CC
+_LAST_TABLE = 253
+_LAST_METER = 0xFFFF_0000
+
+
+class Table(IntEnum):
+    """The tables, counted from `Layout.first_table`."""
+
+    ENTRY = 0
+    PATHS = 1
+    BEST_EFFORT = 2
+    TRANSIT = 3
+    ADDRESSES = 4
+    DELIVER = 5
+
+
+SPECIFIC, GENERAL, FALLBACK = 3000, 2000, 1000
+
+# A cookie is "gm", four bits for the kind of flow, and 44 bits whose meaning depends on the kind.
+COOKIE, COOKIE_MASK = 0x676D << 48, 0xFFFF << 48
+KIND_MASK = 0xFFFFF << 44
+FIXED_COOKIE = COOKIE
+BEST_EFFORT_COOKIE = COOKIE | 1 << 44
+PATH_COOKIE = COOKIE | 2 << 44  # With a hash of the path's ports: the path's identity on its ingress switch.
+RELOAD_COOKIE = COOKIE | 3 << 44
+STAMP_COOKIE = COOKIE | 4 << 44  # With a hash of all policies, or 0 while the network is between two of them.
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The part of each switch that is ours. Without `meters`, paths keep their priority but have no limit."""
+
+    first_table: int = 0
+    meter_ids: range = range(100_000, 200_000)
+    meters: bool = True
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.first_table <= _LAST_TABLE - Table.DELIVER:
+            raise InputError(
+                f"the first table must be 0 to {_LAST_TABLE - Table.DELIVER}, not {self.first_table}: "
+                f"gmanet needs {len(Table)} tables"
+            )
+        if not 1 <= self.meter_ids.start < self.meter_ids.stop <= _LAST_METER + 1:
+            raise InputError(f"meter ids must be a rising range within 1-{_LAST_METER}")

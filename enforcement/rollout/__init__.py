@@ -1,0 +1,5 @@
+"""The ordered way from what the switches hold to a target."""
+
+from .order import SETTLE_S, Progress, Rollout
+
+__all__ = ["SETTLE_S", "Progress", "Rollout"]

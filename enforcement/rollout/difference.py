@@ -1,0 +1,148 @@
+"""The changes that take one switch towards its target, as far as the rest of the network allows."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+
+from ...allocation.paths import Route
+from ..pipeline import RELOAD_COOKIE, Layout, stamp_flow
+from ..rules import Change, Flow, FlowKey, Meter, SwitchState
+from ..target import Ingress, SwitchTarget
+from .meter_ids import admitted_kbps, assign_meter_ids
+
+Outlets = frozenset[tuple[str, int]]
+"""Directions of links, each as the switch and port that it leaves from."""
+
+
+@dataclass(frozen=True)
+class Gates:
+    """What the rest of the network holds back.
+
+    `excess` names the switches that may still admit more on some path than the policies now allow, with the
+    links that those paths cross (None if unknown). `unready` switches lack flows that routes rely on.
+    """
+
+    excess: Mapping[str, Outlets | None] = field(default_factory=dict)
+    unready: Collection[str] = ()
+
+    def against_raising(self, hops: Route) -> set[str]:
+        """The switches that must lower before this path may get more."""
+        outlets = [(hop.switch, hop.out_port) for hop in hops]
+        return {name for name, used in self.excess.items() if used is None or not used.isdisjoint(outlets)}
+
+    def against_routing(self, hops: Route) -> set[str]:
+        """The switches that could not carry this route yet."""
+        return {hop.switch for hop in hops[1:] if hop.switch in self.unready}
+
+
+@dataclass
+class Difference:
+    """The changes to send now, in order, and what has to wait."""
+
+    changes: list[Change] = field(default_factory=list)
+    waiting_paths: int = 0
+    waiting_for: set[str] = field(default_factory=set)
+    paths_without_room: int = 0
+    unused_meters: int = 0
+    unused_reloads: int = 0
+
+
+def difference(
+    target: SwitchTarget,
+    state: SwitchState,
+    layout: Layout,
+    stamp: int | None,
+    gates: Gates,
+    *,
+    drop_meters: bool = True,
+    drop_reloads: bool = True,
+) -> Difference:
+    """What to change on a switch that holds `state`. A rule that is correct is never touched.
+
+    Unused meters go only with `drop_meters`, and never in the same batch as their flows: a datapath may still
+    have such a flow cached, and would let it pass unmetered. Unused reload flows go only with `drop_reloads`.
+    With a `stamp` of None, the switch is to have none.
+    """
+    result = Difference()
+    wanted, meters, meter_ids = _wanted_ingress(target, state, layout, gates, result)
+    stamps = _stamp_flows(state, layout, stamp, gates)
+    removals = []
+    for key in state.flows.keys() - target.foundation.keys() - wanted.keys() - stamps.keys():
+        if state.flows[key].cookie == RELOAD_COOKIE and not drop_reloads:
+            result.unused_reloads += 1
+        else:
+            removals.append(Change("remove", state.flows[key]))
+    result.changes = [
+        *_flow_changes(stamps, state),
+        *sorted(removals),
+        *_flow_changes(target.foundation, state),
+        *meters,
+        *_flow_changes(wanted, state),
+    ]
+    if surplus := state.meters.keys() - meter_ids:
+        in_use = {flow.meter for flow in state.flows.values()}
+        removable = sorted(surplus - in_use) if drop_meters else []
+        result.changes += (Change("remove", state.meters[meter_id]) for meter_id in removable)
+        result.unused_meters = len(surplus) - len(removable)
+    return result
+
+
+def _wanted_ingress(
+    target: SwitchTarget, state: SwitchState, layout: Layout, gates: Gates, result: Difference
+) -> tuple[dict[FlowKey, Flow], list[Change], set[int]]:
+    """The ingress flows to have after this batch, the meter changes for them, and all their meter ids."""
+    cookies = [i.flow.cookie for i in target.ingress.values() if i.path] if layout.meters else []
+    ids = assign_meter_ids(cookies, state, layout.meter_ids)
+    admitted = admitted_kbps(state)
+    wanted: dict[FlowKey, Flow] = {}
+    meters = []
+    for key, ingress in target.ingress.items():
+        flow, path = ingress.flow, ingress.path
+        if path and layout.meters:
+            if flow.cookie not in ids:
+                result.paths_without_room += 1
+                continue
+            meter = Meter(ids[flow.cookie], path.meter_kbps, path.burst_kbit)
+            installed, admitted_now = state.meters.get(meter.id), admitted.get(flow.cookie, 0)
+            raises = gates.excess and meter.rate_kbps > admitted_now
+            if raises and (blockers := gates.against_raising(ingress.hops)):
+                result.waiting_paths += 1
+                result.waiting_for |= blockers
+                if installed is None or not 0 < installed.rate_kbps <= admitted_now:
+                    continue
+            elif installed != meter:
+                meters.append(Change("replace" if installed else "add", meter))
+            flow = Flow(*flow[:-1], meter.id)
+        if placed := _once_routable(flow, ingress, target.name, state, gates, result):
+            wanted[key] = placed
+    return wanted, meters, set(ids.values())
+
+
+def _once_routable(
+    flow: Flow, ingress: Ingress, switch: str, state: SwitchState, gates: Gates, result: Difference
+) -> Flow | None:
+    """`flow`, or the one in its place for as long as a switch on the new route is not ready for it."""
+    if not gates.unready or not state.flows or (present := state.flows.get(flow.key)) == flow:
+        return flow
+    if blockers := gates.against_routing(ingress.hops):
+        result.waiting_for |= blockers
+        return None if ingress.path and switch in gates.excess else present
+    return flow
+
+
+def _stamp_flows(state: SwitchState, layout: Layout, stamp: int | None, gates: Gates) -> dict[FlowKey, Flow]:
+    """The stamp says that all switches follow these policies, so it is only given once none has an excess."""
+    if stamp is None:
+        return {}
+    flow = stamp_flow(stamp, layout)
+    present = state.flows.get(flow.key)
+    if not gates.excess or present == flow:
+        return {flow.key: flow}
+    return {flow.key: stamp_flow(0, layout)} if present else {}
+
+
+def _flow_changes(wanted: Mapping[FlowKey, Flow], state: SwitchState) -> list[Change]:
+    return [
+        Change("replace" if present else "add", flow)
+        for key, flow in wanted.items()
+        if (present := state.flows.get(key)) != flow
+    ]

@@ -1,0 +1,60 @@
+"""Which meter belongs to which path. The switch's own flows are the record of that."""
+
+import math
+from collections import defaultdict
+from collections.abc import Collection
+
+from ..pipeline import KIND_MASK, PATH_COOKIE
+from ..rules import SwitchState
+
+
+def meters_in_use(state: SwitchState) -> dict[int, set[int]]:
+    """For each path on the switch, by cookie, the meters that its flows use. 0 stands for none."""
+    used = defaultdict(set)
+    for flow in state.flows.values():
+        if flow.cookie & KIND_MASK == PATH_COOKIE:
+            used[flow.cookie].add(flow.meter)
+    return dict(used)
+
+
+def admitted_kbps(state: SwitchState) -> dict[int, float]:
+    """For each path on the switch, by cookie, the rate that it may send: infinite without a proper meter."""
+    rates = {meter.id: meter.rate_kbps for meter in state.meters.values() if meter.rate_kbps}
+    return {
+        cookie: sum(rates.get(meter_id, math.inf) for meter_id in used)
+        for cookie, used in meters_in_use(state).items()
+    }
+
+
+def assign_meter_ids(cookies: Collection[int], state: SwitchState, ids: range) -> dict[int, int]:
+    """A meter id for each path that the switch has room for, by cookie.
+
+    A path keeps the meter that it has on the switch. A new one gets the id that its cookie hashes to, or the
+    next that is free, so an emptied switch gets the same ids again.
+    """
+    used = meters_in_use(state)
+    claims = sorted(
+        (meter_id != ids[cookie % len(ids)], cookie, meter_id)
+        for cookie in cookies
+        for meter_id in used.get(cookie, ())
+        if meter_id in state.meters
+    )
+    assigned: dict[int, int] = {}
+    taken: set[int] = set()
+    for _, cookie, meter_id in claims:
+        if cookie not in assigned and meter_id not in taken:
+            assigned[cookie] = meter_id
+            taken.add(meter_id)
+    taken.update(meter_id for meter_ids in used.values() for meter_id in meter_ids if meter_id in ids)
+    room = state.meter_limit - len(state.meters)
+    for cookie in sorted(set(cookies) - assigned.keys()):
+        if len(taken) == len(ids):
+            break
+        position = cookie
+        while (meter_id := ids[position % len(ids)]) in taken:
+            position += 1
+        if meter_id in state.meters or room > 0:
+            room -= meter_id not in state.meters
+            assigned[cookie] = meter_id
+            taken.add(meter_id)
+    return assigned

@@ -1,0 +1,83 @@
+"""One measurement in the lab: the hosts' sockets, the generator, and the counters before and after."""
+
+import socket
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ...allocation import Network
+from ...enforcement.pipeline import IPV4
+from ...topologies.mininet import device_name
+from ..linux import network_namespace_of, packet_socket
+from ..traffic.frames import UDP_PORT
+from ..traffic.probe import Probe
+from ..traffic.send_loop import Sender
+from ..traffic.send_process import Generator
+from ..traffic.streams import Measurement, Stream
+from .ovs import PrivateOpenVSwitch
+from .queues import Counts, Queues, since
+
+# Longer than a full frame takes at 1 kbps, the least that a link with a metered path can have.
+_STANDSTILL_S = 15
+# A program that the caller started on a host may never stop sending.
+_LONGEST_DRAIN_S = 120
+
+
+class Traffic:
+    """`start`, then `finish`. `nodes` maps the network's names to Mininet's nodes."""
+
+    def __init__(
+        self,
+        network: Network,
+        nodes: Mapping[str, Any],
+        ovs: PrivateOpenVSwitch,
+        probe: Probe,
+        queues: Queues,
+    ) -> None:
+        self._network, self._nodes = network, nodes
+        self._ovs, self._probe, self._queues = ovs, probe, queues
+        self._opened = ExitStack()
+
+    def start(self, streams: Sequence[Stream], duration_s: float, pcap: Path | None) -> None:
+        """Open a socket on each host, and start sending."""
+        sockets = {}
+        for host in self._network.host_by_name:
+            node = self._nodes[host]
+            with network_namespace_of(node.pid):
+                sockets[host] = self._opened.enter_context(packet_socket(device_name(node.name, 0), IPV4))
+                # Without a listener, the host would answer test frames with ICMP errors.
+                self._opened.enter_context(socket.socket(type=socket.SOCK_DGRAM)).bind(("", UDP_PORT))
+        captures = {host: Path(f"{pcap}-{self._nodes[host].name}.pcap") for host in sockets if pcap}
+        self._before = self._queues.read()
+        self._ovs.overflowed_frames()
+        self._generator = Generator(
+            lambda: Sender(self._network, sockets, self._probe, streams, duration_s, captures)
+        )
+
+    def finish(self, stop: bool) -> Measurement:
+        """Let the generator end, at once with `stop`, and the queues empty."""
+        with self._opened:
+            if stop:
+                self._generator.stop()
+            self._generator.wait_sent()
+            after = self._drain()
+            measurement = self._generator.finish()
+        overflowed = measurement.overflowed + self._ovs.overflowed_frames()
+        return replace(measurement, overflowed=overflowed, links=since(self._before, after))
+
+    def _drain(self) -> Counts:
+        """The counters once no guaranteed frame is under way, or none has moved for a long time."""
+        counts, moved_at = self._queues.read(), time.monotonic()
+        latest = moved_at + _LONGEST_DRAIN_S
+        while time.monotonic() < moved_at + _STANDSTILL_S:
+            time.sleep(0.05)
+            idle = self._generator.emulator_idle()
+            previous, counts = counts, self._queues.read()
+            if any(link.guaranteed != previous[key].guaranteed for key, link in counts.items()):
+                moved_at = min(time.monotonic(), latest)
+            elif idle and not any(link.guaranteed.waiting for link in counts.values()):
+                break
+        return counts

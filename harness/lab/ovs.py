@@ -1,0 +1,76 @@
+"""An Open vSwitch of the lab's own."""
+
+import os
+import subprocess
+from collections.abc import Iterable
+from pathlib import Path
+
+from ...allocation import MachineError
+from ...devices.programs import run
+from ..linux import enlarge_buffers, overflowed_frames, packet_sockets_of, prefer, wait_until
+
+
+class PrivateOpenVSwitch:
+    """ovsdb-server and ovs-vswitchd, with all their files in `folder`. They end with the lab."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        for variable in ("OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR", "OVS_SYSCONFDIR"):
+            os.environ[variable] = str(folder)
+        run("ovsdb-tool", "create")
+        self._database = self._start("ovsdb-server", f"--remote=punix:{folder}/db.sock")
+        if not wait_until((folder / "db.sock").exists, 60):
+            raise MachineError(f"ovsdb-server did not start: {self.log('ovsdb-server')}")
+        run("ovs-vsctl", "--retry", "--no-wait", "init")
+        # Copying every port's counters to the database, every five seconds by default, stalls forwarding.
+        run(
+            "ovs-vsctl",
+            "--no-wait",
+            "set",
+            "Open_vSwitch",
+            ".",
+            "other_config:stats-update-interval=86400000",
+        )
+        self._forwarder = self._start("ovs-vswitchd")
+        prefer(self._forwarder.pid)
+
+    def restart(self) -> None:
+        """Kill ovs-vswitchd and start it again, which empties every switch."""
+        self._forwarder.kill()
+        self._forwarder.wait()
+        self._forwarder = self._start("ovs-vswitchd")
+        prefer(self._forwarder.pid)
+        run("ovs-vsctl", "set", "Open_vSwitch", ".", f"external_ids:started={self._forwarder.pid}")
+        self.enlarge_buffers()
+
+    def leave_queues_alone(self, devices: Iterable[str]) -> None:
+        """Stop Open vSwitch from deleting the queues on these ports."""
+        ports = [word for device in devices for word in ("--", "set", "Port", device, "qos=@noop")]
+        run("ovs-vsctl", "--", "--id=@noop", "create", "QoS", "type=linux-noop", *ports)
+
+    def enlarge_buffers(self) -> None:
+        """Cure the userspace datapath's silent loss.
+
+        It sends for all ports through one socket with room for about 90 frames, so a backlog in one queue
+        drops frames everywhere, and no counter shows it. That socket exists once a first frame has been sent.
+        """
+        for raw in packet_sockets_of(self._forwarder.pid):
+            enlarge_buffers(raw)
+
+    def overflowed_frames(self) -> int:
+        """The frames that arrived faster than ovs-vswitchd took them, since the last call."""
+        return sum(overflowed_frames(raw) for raw in packet_sockets_of(self._forwarder.pid))
+
+    def log(self, daemon: str = "ovs-vswitchd") -> str:
+        """What a daemon has logged."""
+        return (self._folder / f"{daemon}.log").read_text(errors="replace")
+
+    def _start(self, daemon: str, *args: str) -> subprocess.Popen[bytes]:
+        with (self._folder / f"{daemon}.log").open("a") as log:
+            return subprocess.Popen(
+                [daemon, "--pidfile", "--overwrite-pidfile", "-vsyslog:off", *args],
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,
+            )

@@ -1,0 +1,68 @@
+"""The queues on the lab's links: setting them up, and reading their counters."""
+
+import json
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+from ...allocation import Plan
+from ...devices.queues import BEST_EFFORT_HANDLE, GUARANTEED_HANDLE, tc_commands
+from ...topologies.mininet import device_name, shape
+from ..traffic.clock import lead_s
+from ..traffic.streams import LinkCounts, QueueCounts
+
+Counts = dict[tuple[str, int], LinkCounts]
+
+
+class Queues:
+    """Shapes each direction of each link in a plan. `nodes` maps the network's names to Mininet's nodes."""
+
+    def __init__(self, plan: Plan, nodes: Mapping[str, Any], datapath: str) -> None:
+        network = plan.network
+        dscps = network.paths.dscp[: network.paths.k]
+        late_s = lead_s(float(network.paths.burst_s))
+        # All switches share one namespace, so one tc serves them all.
+        any_switch = nodes[network.switches[0].name]
+        self._devices: dict[Any, dict[str, tuple[str, int]]] = defaultdict(dict)
+        commands: dict[Any, list[str]] = defaultdict(list)
+        for link in plan.links:
+            on_host = link.source in network.host_by_name
+            node = nodes[link.source] if on_host else any_switch
+            device = device_name(nodes[link.source].name, link.port)
+            self._devices[node][device] = link.source, link.port
+            # The kernel datapath picks the queue by `set_queue`, as it does in a deployment.
+            commands[node] += tc_commands(
+                device, link, dscps if on_host or datapath == "user" else (), late_s
+            )
+        for node, lines in commands.items():
+            shape(node, lines)
+
+    def read(self) -> Counts:
+        """The counters of every link, by source and port."""
+        readers = {node: node.popen(["tc", "-s", "-json", "qdisc", "show"]) for node in self._devices}
+        counts = {}
+        for node, reader in readers.items():
+            queues = {
+                (qdisc["dev"], qdisc["handle"]): QueueCounts(qdisc["bytes"], qdisc["drops"], qdisc["qlen"])
+                for qdisc in json.loads(reader.communicate()[0])
+            }
+            for device, link in self._devices[node].items():
+                counts[link] = LinkCounts(
+                    queues[device, GUARANTEED_HANDLE], queues[device, BEST_EFFORT_HANDLE]
+                )
+        return counts
+
+
+def since(before: Counts, after: Counts) -> Counts:
+    """What happened between two readings."""
+
+    def difference(old: QueueCounts, new: QueueCounts) -> QueueCounts:
+        return QueueCounts(new.sent_bytes - old.sent_bytes, new.dropped - old.dropped, new.waiting)
+
+    return {
+        link: LinkCounts(
+            difference(before[link].guaranteed, counts.guaranteed),
+            difference(before[link].best_effort, counts.best_effort),
+        )
+        for link, counts in after.items()
+    }

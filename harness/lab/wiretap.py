@@ -1,0 +1,62 @@
+"""Counting the changes that a controller sends, on the wire, so as not to take its word for it."""
+
+import struct
+from collections import defaultdict
+
+from ...allocation import MachineError
+from ...enforcement.pipeline import COOKIE, COOKIE_MASK, IPV4, Layout
+from ..linux import overflowed_frames, packet_socket, received_frames
+from .controller_process import OPENFLOW_PORT
+
+_TCP, _SYN = 6, 0x02
+_FLOW_MOD, _METER_MOD = 14, 29
+_ADD, _ALL_METERS = 0, 0xFFFFFFFF
+
+
+class Wiretap:
+    """Records the OpenFlow connections that open on the lab's loopback interface from now on."""
+
+    def __init__(self) -> None:
+        self._socket = packet_socket("lo", IPV4)
+
+    def finish(self, switches: int) -> int:
+        """Stop, and return how many changes the controller sent, other than those of users' applications."""
+        with self._socket:
+            if overflowed_frames(self._socket):
+                raise MachineError("the OpenFlow channel carried more than the lab could record")
+            connections = self._sent_by_controller()
+        if len(connections) < switches:
+            raise MachineError(f"only {len(connections)} of {switches} switches connected to the controller")
+        return sum(map(_count_changes, connections))
+
+    def _sent_by_controller(self) -> list[bytearray]:
+        first_byte: dict[int, int] = {}
+        sent: dict[tuple[int, int], bytearray] = defaultdict(bytearray)
+        for frame, _ in received_frames(self._socket):
+            if frame[23] != _TCP:
+                continue
+            segment = frame[14 + (frame[14] & 0xF) * 4 :]
+            source, switch, sequence, _, header, flags = struct.unpack_from("!HHIIBB", segment)
+            if source == OPENFLOW_PORT and flags & _SYN:
+                first_byte[switch] = sequence + 1
+            elif source == OPENFLOW_PORT and switch in first_byte and (data := segment[(header >> 4) * 4 :]):
+                stream, offset = sent[switch, first_byte[switch]], (sequence - first_byte[switch]) % 2**32
+                stream.extend(bytes(max(0, offset - len(stream))))
+                stream[offset : offset + len(data)] = data
+        return list(sent.values())
+
+
+def _count_changes(data: bytearray) -> int:
+    changes = offset = 0
+    while offset + 8 <= len(data):
+        _, kind, length = struct.unpack_from("!BBH", data, offset)
+        if offset + length > len(data):
+            break
+        if kind == _FLOW_MOD:
+            cookie, command = struct.unpack_from("!Q9xB", data, offset + 8)
+            changes += command != _ADD or cookie & COOKIE_MASK == COOKIE
+        elif kind == _METER_MOD:
+            (meter_id,) = struct.unpack_from("!I", data, offset + 12)
+            changes += meter_id in Layout.meter_ids or meter_id == _ALL_METERS
+        offset += max(length, 8)
+    return changes

@@ -1,0 +1,1 @@
+"""Test traffic: what to send, and sending and counting it."""

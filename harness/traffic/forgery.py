@@ -1,0 +1,20 @@
+"""How a rogue host tries to get around its meter."""
+
+from ...allocation import Plan, PlannedPath
+from ...enforcement.pipeline import header
+from .streams import Disguise
+
+
+def disguises(plan: Plan, path: PlannedPath) -> tuple[Disguise, ...]:
+    """Honest frames; frames that look already policed and in transit; and frames from somebody else."""
+    ports = [hop.out_port for hop in path.hops]
+    route = header.route_address(ports[: header.ports_that_fit(ports)], guaranteed=True)
+    in_transit = Disguise(src_mac=_text(header.cursor_address(0)), dst_mac=_text(route))
+    # A neighbour on the same switch has meters there to steal from.
+    others = (host for host in plan.network.hosts if host.name != path.src)
+    victim = min(others, key=lambda host: (host.name == path.dst, host.switch != path.hops[0].switch))
+    return Disguise(), in_transit, Disguise(src_mac=victim.mac, src_address=victim.address)
+
+
+def _text(mac: int) -> str:
+    return mac.to_bytes(6).hex(":")

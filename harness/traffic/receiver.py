@@ -1,0 +1,71 @@
+"""Counting test frames where they arrive."""
+
+import selectors
+import socket
+from array import array
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from scapy.utils import RawPcapWriter
+
+from ...allocation import Network
+from ..linux import received_frames
+from .frames import TAG, TAG_OFFSET, TOS_OFFSET
+from .streams import LOST, Outcome, Stream
+
+_LINKTYPE_ETHERNET = 1
+
+
+class Receiver:
+    """Reads every host's socket, and notes when each frame of one run arrived."""
+
+    def __init__(
+        self,
+        network: Network,
+        sockets: Mapping[str, socket.socket],
+        streams: Sequence[Stream],
+        run_id: int,
+        captures: Mapping[str, Path],
+    ) -> None:
+        self.arrivals_s = [array("d") for _ in streams]
+        self._streams = streams
+        self._strays = [0] * len(streams)
+        self._run_id = run_id
+        self._macs = {host.name: bytes.fromhex(host.mac.replace(":", "")) for host in network.hosts}
+        self._selector = selectors.DefaultSelector()
+        for host, raw in sockets.items():
+            self._selector.register(raw, selectors.EVENT_READ, (host, raw))
+        self._captures = {
+            host: RawPcapWriter(str(path), linktype=_LINKTYPE_ETHERNET) for host, path in captures.items()
+        }
+        for capture in self._captures.values():
+            capture.write_header(None)
+
+    def read(self, started_at: float) -> None:
+        """Take in the frames that are waiting."""
+        for key, _ in self._selector.select(0):
+            host, raw = key.data
+            for frame, arrived_at in received_frames(raw):
+                if len(frame) >= TAG_OFFSET + TAG.size:
+                    self._count(host, frame, max(0.0, arrived_at - started_at))
+                if self._captures:
+                    seconds, fraction = divmod(arrived_at, 1)
+                    self._captures[host].write_packet(frame, sec=int(seconds), usec=int(fraction * 1e6))
+
+    def finish(self) -> tuple[Outcome, ...]:
+        """Close the captures, and say what became of each stream."""
+        for capture in self._captures.values():
+            capture.close()
+        return tuple(map(Outcome, self._streams, self.arrivals_s, self._strays))
+
+    def _count(self, host: str, frame: bytes, arrival_s: float) -> None:
+        run_id, number, sequence = TAG.unpack_from(frame, TAG_OFFSET)
+        if run_id != self._run_id:
+            return
+        stream, arrivals = self._streams[number], self.arrivals_s[number]
+        if frame[TOS_OFFSET] >> 2 != stream.dscp:
+            return  # Carried as best effort, which is not the guarantee.
+        if host == stream.dst and frame[:6] == self._macs[host] and arrivals[sequence] == LOST:
+            arrivals[sequence] = arrival_s
+        else:
+            self._strays[number] += 1

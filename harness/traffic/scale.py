@@ -1,0 +1,58 @@
+"""Choosing a scale that this machine can carry.
+
+One thread forwards for all switches. Its cost per frame limits the frames of all ports together. It also
+visits the ports in turn and takes a batch from each, so the more ports there are, the less each one can
+carry.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from ...allocation import Plan
+from ...allocation.units import MAX_FRAME_BYTES
+from .workload import Flow, LinkKey, Load, links_of
+
+# The shares of the probed rates that a scenario may use. A thread near its limit stalls, and the probe's
+# frames cost less than a scenario's: they come in full batches, and are not shaped, metered or rewritten.
+_ALL_PORTS_SHARE = 0.1
+_ONE_PORT_SHARE = 0.15
+_STEPS = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
+
+
+class Speed(NamedTuple):
+    """The frames per second that Open vSwitch forwards on this machine."""
+
+    all_ports: float
+    one_port: float
+
+
+def pick_scale(speed: Speed, loads: Iterable[Load], metered: bool = True) -> float:
+    """A round scale, 1 at most, at which each of the loads is within the machine's means."""
+    limit = 1.0
+    for load in loads:
+        arriving: dict[LinkKey, float] = defaultdict(float)
+        for flow in load.flows:
+            first, *later = links_of(flow.path)[:-1]
+            # What exceeds a meter gets no further than the first switch.
+            policed = metered and not flow.compliant and not load.targets
+            arriving[first] += flow.rate_bps
+            for link in later:
+                arriving[link] += flow.path.meter_kbps * 1000 if policed else flow.rate_bps
+        if arriving:
+            frames = [rate_bps / 8 / MAX_FRAME_BYTES for rate_bps in arriving.values()]
+            limit = min(
+                limit,
+                _ALL_PORTS_SHARE * speed.all_ports / sum(frames),
+                _ONE_PORT_SHARE * speed.one_port / max(frames),
+            )
+    exponent = math.floor(math.log10(limit))
+    return max(scale for step in _STEPS if (scale := float(f"{step}e{exponent}")) <= limit * (1 + 1e-9))
+
+
+def single_transfers(plan: Plan) -> Iterable[Load]:
+    """For each path, the load of one TCP transfer that fills it. Acknowledgements cost as much as data."""
+    capacity = {(link.source, link.port): link.capacity_bps for link in plan.links}
+    for path in plan.paths:
+        yield Load((Flow(path, 2 * min(capacity[link] for link in links_of(path)), guaranteed=False),))

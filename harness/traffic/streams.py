@@ -1,0 +1,136 @@
+"""Test traffic as plain data: what to send, and what became of it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from ...allocation.units import MAX_FRAME_BYTES
+
+MIN_FRAME_BYTES = 60
+LOST = -1.0
+
+
+@dataclass(frozen=True, slots=True)
+class Disguise:
+    """Header fields that a forging host writes in place of its own."""
+
+    src_mac: str | None = None
+    dst_mac: str | None = None
+    src_address: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Stream:
+    """Evenly spaced frames from one host to another. Frames take turns among `disguises`.
+
+    If a stream is `unshaped`, all that its host sends skips the queues of the host's own link.
+    """
+
+    src: str
+    dst: str
+    dscp: int
+    frame_bytes: int
+    interval_s: float
+    start_s: float = 0.0
+    disguises: tuple[Disguise, ...] = (Disguise(),)
+    unshaped: bool = False
+
+    @staticmethod
+    def at_rate(
+        src: str,
+        dst: str,
+        dscp: int,
+        rate_bps: float,
+        duration_s: float,
+        phase: float = 0.0,
+        max_frame_bytes: int = MAX_FRAME_BYTES,
+    ) -> Stream:
+        """The fewest equal frames that carry the rate for the duration, and never more than the rate.
+
+        The first is sent after `phase` (0 to 1) of an interval.
+        """
+        total_bytes = rate_bps * duration_s / 8
+        count = math.ceil(total_bytes / max_frame_bytes)
+        frame_bytes = max(MIN_FRAME_BYTES, int(total_bytes / count))
+        interval_s = max(duration_s / count, frame_bytes * 8 / rate_bps)
+        return Stream(src, dst, dscp, frame_bytes, interval_s, phase * interval_s)
+
+    def due_s(self, sequence: int) -> float:
+        """When the frame with this number is to be sent."""
+        return self.start_s + sequence * self.interval_s
+
+    def frames_in(self, duration_s: float) -> int:
+        """How many frames are due within the duration."""
+        return max(0, math.ceil((duration_s - self.start_s) / self.interval_s - 1e-9))
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    """What became of a stream.
+
+    `arrivals_s` has, for each frame sent, when it reached its destination with its DSCP, or `LOST`. `strays`
+    counts frames that came with their DSCP to the wrong host, with the wrong address, or twice.
+    """
+
+    stream: Stream
+    arrivals_s: Sequence[float]
+    strays: int = 0
+
+    @property
+    def sent(self) -> int:
+        """Frames sent."""
+        return len(self.arrivals_s)
+
+    @property
+    def lost(self) -> int:
+        """Frames sent that did not arrive."""
+        return self.arrivals_s.count(LOST)
+
+    @property
+    def received(self) -> int:
+        """Frames that arrived."""
+        return self.sent - self.lost
+
+
+@dataclass(frozen=True, slots=True)
+class QueueCounts:
+    """What one of a link's two queues sent and dropped, and still holds."""
+
+    sent_bytes: int
+    dropped: int
+    waiting: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class LinkCounts:
+    """The two queues of one direction of a link."""
+
+    guaranteed: QueueCounts
+    best_effort: QueueCounts
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """One run of traffic. Times count from `started_at`, which is a `time.time()`.
+
+    `sending_s` is how long the generator needed for the frames due in `duration_s`. `stall_s` is the longest
+    that the generator and Open vSwitch together fell behind. `overflowed` counts frames that the emulator
+    lost in its own sockets. `links` is keyed by a `LinkLoad`'s source and port.
+    """
+
+    started_at: float
+    duration_s: float
+    sending_s: float
+    stall_s: float
+    overflowed: int
+    outcomes: tuple[Outcome, ...]
+    links: Mapping[tuple[str, int], LinkCounts]
+
+    @property
+    def offered_share(self) -> float:
+        """The load that the generator offered, as a share of the load asked for."""
+        due = sum(o.stream.frames_in(self.duration_s) * o.stream.frame_bytes for o in self.outcomes)
+        sent = sum(o.sent * o.stream.frame_bytes for o in self.outcomes)
+        return sent / due * self.duration_s / max(self.duration_s, self.sending_s) if due else 0.0

@@ -1,0 +1,66 @@
+"""The encoder against os-ken's."""
+
+from struct import pack
+
+import pytest
+from os_ken.ofproto.ofproto_protocol import ProtocolDesc
+from osken_messages import add_message, spelled_out
+from small_networks import chain
+
+from gmanet.allocation import make_plan
+from gmanet.controller.openflow import wire
+from gmanet.enforcement import Change, Compiler, Flow, Layout, Meter, Rollout, SwitchState
+
+
+def messages(data):
+    while data:
+        _, kind, length, xid = wire.HEADER.unpack_from(data)
+        yield kind, xid, data[:length]
+        data = data[length:]
+
+
+def as_reply(flow_mod, age=0):
+    """The entry that a switch would report for a flow that it was sent."""
+    cookie, table, priority, tail = flow_mod[8:16], flow_mod[24], flow_mod[30:32], flow_mod[48:]
+    return pack("!HBxQ", 48 + len(tail), table, age) + priority + bytes(10) + cookie + age.to_bytes(16) + tail
+
+
+@pytest.fixture(scope="module")
+def batches():
+    network = chain(20, "x@s1 z@s1 y@s20")
+    rollout = Rollout(Compiler(make_plan(network), Layout()).target(), Layout())
+    for switch in network.switches:
+        rollout.observed(switch.dpid, SwitchState())
+    return [changes for _, changes in rollout.step(0)]
+
+
+def test_every_kind_of_rule_has_the_bytes_that_os_ken_gives_it(batches):
+    assert {type(rule) for changes in batches for _, rule in changes} == {Flow, Meter}
+    for changes in batches:
+        sent = [m for m in messages(wire.encode_changes(changes)) if m[0] != wire.BARRIER_REQUEST]
+        for (_, rule), (_, xid, data) in zip(changes, sent, strict=True):
+            twin = add_message(ProtocolDesc(wire.VERSION), spelled_out(rule))
+            twin.set_xid(xid)
+            twin.serialize()
+            assert data == twin.buf
+
+
+def test_flows_are_read_back_as_they_were_sent_whatever_their_counters(batches):
+    for changes in batches:
+        sent = [data for kind, _, data in messages(wire.encode_changes(changes)) if kind == wire.FLOW_MOD]
+        young, old = (b"".join(as_reply(data, age) for data in sent) for age in (1, 2**60))
+        assert list(wire.decode_flows(old)) == [rule for _, rule in changes if isinstance(rule, Flow)]
+        assert wire.without_counters(young) == wire.without_counters(old) != wire.without_counters(b"")
+
+
+def test_a_barrier_stands_between_a_meter_and_its_flow():
+    changes = [Change("add", Meter(1, 2, 3)), Change("add", Flow(0, 0, (), 0, meter=1))]
+    kinds = [kind for kind, _, _ in messages(wire.encode_changes(changes))]
+    assert kinds == [wire.METER_MOD, wire.BARRIER_REQUEST, wire.FLOW_MOD, wire.BARRIER_REQUEST]
+
+
+@pytest.mark.parametrize("decode", [wire.decode_flows, wire.decode_meters, wire.decode_meter_counters])
+@pytest.mark.parametrize("body", [bytes(64), b"\xff" * 64])
+def test_an_impossible_length_is_an_error_and_no_endless_loop(decode, body):
+    with pytest.raises(ValueError, match="impossible length"):
+        list(decode(body))

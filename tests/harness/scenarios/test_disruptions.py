@@ -1,0 +1,58 @@
+"""The guarantee through restarts, reloads and failures, under full load on real Open vSwitch."""
+
+import pytest
+from gmanet_process import verify_passes
+
+from gmanet.harness import open_lab
+from gmanet.harness.scenarios import disruption as disruptions
+from gmanet.topologies import load_network
+
+pytestmark = pytest.mark.lab
+
+
+@pytest.fixture(scope="module")
+def lab():
+    with open_lab(load_network("ba:16,2").scaled(2e-5)) as lab:
+        yield lab
+
+
+def test_twenty_restarts_lose_no_frame_and_change_nothing(lab):
+    evidence, (verdict, reason) = disruptions.restart(lab, 2, rounds=20)
+    assert verdict == "pass", reason
+    assert all(outcome.sent and not outcome.lost for outcome in evidence.measurement.outcomes)
+
+
+def test_twenty_reloads_lose_no_frame_on_unchanged_paths(lab):
+    before = lab.status()
+    evidence, (verdict, reason) = disruptions.reload(lab, 2, rounds=20)
+    assert verdict == "pass", reason
+    after = lab.status()
+    assert after["reload"]["succeeded"] - before["reload"]["succeeded"] == 20
+    assert after["changes_sent"]["meter"] - before["changes_sent"]["meter"] >= 20
+    unchanged = evidence.outcomes(lambda flow: not flow.affected)
+    assert len(unchanged) >= 40
+    assert all(outcome.sent and not outcome.lost for _, outcome in unchanged)
+
+
+def test_the_wiretap_counts_what_a_restarted_controller_has_to_mend(lab):
+    lab.kill_controller()
+    lab.ofctl("s1", "del-meters")
+    lab.start_wiretap()
+    lab.start_controller()
+    assert lab.finish_wiretap() == sum(lab.status()["changes_sent"].values()) > 0
+
+
+def test_failover_fails_when_no_controller_reroutes(lab):
+    lab.kill_controller()
+    verdict, reason = disruptions.failover(lab, 1).finding
+    assert verdict == "fail"
+    assert "did not deliver again" in reason
+
+
+def test_the_named_scenarios_pass_after_rogue():
+    names = ["rogue", "reload", "restart", "failover"]
+    result = verify_passes("ba:16,2", "--duration", 2, *(f"--scenario={name}" for name in names))
+    assert [scenario["name"] for scenario in result["scenarios"]] == names
+    moved = [path for path in result["scenarios"][-1]["paths"] if path["affected"]]
+    assert moved
+    assert all(path["received"] for path in moved)

@@ -1,0 +1,241 @@
+"""The network file. This reads its shape and values; `build_network` judges what they mean."""
+
+import os
+from collections.abc import Iterator
+from fractions import Fraction
+from functools import partial
+from pathlib import Path
+
+from ...allocation import Explicit, Host, Link, Network, PathOptions, Proportional, Switch, build_network
+from ...allocation.errors import InputError, NetworkError, Place, quoted, unknown
+from ...allocation.limits import MAX_RATE_BPS, check_size
+from ...allocation.model.policy import Policy
+from ...allocation.units import Rate
+from ..parsing.fields import Fields, parse_coordinate, parse_name, parse_positive
+from ..parsing.quantities import parse_bytes, parse_number, parse_rate, parse_seconds, parse_share
+from ..parsing.source import Source
+from ..parsing.tree import Node
+from .policy_csv import read_policy_csv
+
+_SHORT_POLICY_KEYS = ("weights", "no_transit", "ceiling")
+_TOP_KEYS = ("version", "switches", "hosts", "links", "paths")
+_SWITCH_KEYS = ("dpid", "policy", *_SHORT_POLICY_KEYS, "position")
+_HOST_KEYS = ("switch", "capacity", "address", "port", "mac")
+_LINK_KEYS = ("between", "capacity", "ports", "name")
+_PATH_KEYS = ("k", "pairs", "dscp", "burst", "min_burst")
+
+
+def read_network_file(source: Source, root: Node) -> Network:
+    """The network that this tree describes. Raises `ReadError` with the file and line of every error."""
+    return _Reader(source).network(root)
+
+
+class _Reader:
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self._fields = Fields(source)
+        self._rate = partial(parse_rate, unit=source.reading.options.unit_bps)
+        self._places: dict[Place, tuple[Source, int]] = {(): (source, 0)}
+        self._names: set[str] = set()
+
+    def network(self, root: Node) -> Network:
+        fields = self._fields
+        top = self._record((), root, "the file", _TOP_KEYS, "switches")
+        if (version := fields.value(top.get("version"), "version", parse_positive, 1)) != 1:
+            self._source.fail(top["version"].line, f"this gmanet reads version 1, not version {version}")
+        switch_nodes = self._switch_nodes(top.get("switches"))
+        if not switch_nodes:
+            self._source.reading.raise_errors()
+        host_nodes, link_nodes = (
+            fields.mapping(top.get("hosts"), "hosts"),
+            fields.items(top.get("links"), "links"),
+        )
+        check_size(len(switch_nodes), len(link_nodes), len(host_nodes))
+        hosts = [self._host(("hosts", n), *named) for n, named in enumerate(host_nodes.items())]
+        links = [self._link(("links", n), node) for n, node in enumerate(link_nodes)]
+        names = (*dict(switch_nodes), *host_nodes, *(link.name for link in links if link.name))
+        self._names.update(name.casefold() for name in names)
+        switches = [self._switch(("switches", n), *named) for n, named in enumerate(switch_nodes)]
+        paths = self._paths(top.get("paths"))
+        has_hosts = "hosts" in top and isinstance(top["hosts"].value, dict)
+        try:
+            network = build_network(switches, links, hosts if has_hosts else None, paths)
+        except NetworkError as error:
+            for place, message in error.problems:
+                if not _follows_from_a_missing_name(place, links, hosts):
+                    source, line = self._locate(place)
+                    source.error(line, message)
+            raise self._source.reading.failure() from None
+        self._source.reading.raise_errors()
+        return network
+
+    def _switch_nodes(self, node: Node | None) -> list[tuple[str, Node]]:
+        if node and isinstance(node.value, list) and all(isinstance(n.value, str) for n in node.value):
+            return [
+                (self._fields.value(n, "switches", parse_name, "?"), Node(n.line, "")) for n in node.value
+            ]
+        return list(self._fields.mapping(node, "switches").items())
+
+    def _switch(self, place: Place, name: str, node: Node) -> Switch:
+        what, fields = f"switch {quoted(name)}", self._fields
+        given = self._record(place, node, what, _SWITCH_KEYS)
+        position = None
+        if "position" in given:
+            position = fields.pair(given["position"], f"{what}: position", parse_coordinate, 0.0)
+        dpid = fields.value(given.get("dpid"), f"{what}: dpid", parse_positive, 0)
+        return Switch(name, dpid, self._policy(place, what, given), position)
+
+    def _policy(self, place: Place, what: str, given: dict[str, Node]) -> Policy:
+        node = given.get("policy")
+        if node is None or (isinstance(node.value, str) and node.value.strip().lower() == "proportional"):
+            return self._proportional(place, what, given)
+        for key in _SHORT_POLICY_KEYS:
+            if key in given:
+                self._source.error(
+                    given[key].line, f"{what}: {key!r} shapes the proportional policy, not a matrix"
+                )
+        if isinstance(node.value, str):
+            with self._source.at(node.line, what):
+                return self._sheet((*place, "policy"), node.value.strip())
+            return Proportional()
+        return Explicit(dict(self._entries((*place, "policy"), what, node)))
+
+    def _entries(self, place: Place, what: str, node: Node) -> Iterator[tuple[tuple[str, str], Rate]]:
+        for a, row in self._fields.mapping(node, f"{what}: policy").items():
+            self._mark((*place, a), row)
+            if a in _SHORT_POLICY_KEYS and a not in self._names:
+                row = Node(row.line, "")  # Misplaced: one error, about the name, is enough.
+            cells = self._fields.mapping(row, f"{what}: policy row {quoted(a)}")
+            if not cells:
+                yield (a, a), 0  # The name of an empty row is checked too.
+            for b, cell in cells.items():
+                if cell.line != row.line:
+                    self._mark((*place, a, b), cell)
+                yield (a, b), self._fields.value(cell, f"{what}: from {a!r} to {b!r}", self._rate, 0)
+
+    def _sheet(self, place: Place, name: str) -> Explicit:
+        if not name.lower().endswith((".csv", ".tsv", ".txt")):
+            raise InputError(
+                f"{unknown('policy', name, ['proportional'])} (or give a matrix, or a .csv file)"
+            )
+        path = Path(self._source.name).parent / name.replace("\\", "/")
+        try:
+            if os.path.exists(path) and not os.path.isfile(path):
+                raise InputError("this is not a regular file")  # A pipe would block a reload for ever.
+            source = self._source.reading.open(path)
+        except InputError as error:
+            raise InputError(f"policy {quoted(name)}: {error}") from None
+        sheet = read_policy_csv(source, self._names)
+        self._places[place] = source, sheet.header_line
+        self._places |= {(*place, row): (source, line) for row, line in sheet.row_lines.items()}
+        self._places |= {(*place, *pair): (source, sheet.header_line) for pair in sheet.entries_bps}
+        return Explicit(sheet.entries_bps)
+
+    def _proportional(self, place: Place, what: str, given: dict[str, Node]) -> Proportional:
+        fields = self._fields
+        weights = {
+            name: fields.value(
+                self._mark((*place, "weights", name), node), f"{what}: weights", parse_number, 1
+            )
+            for name, node in fields.mapping(given.get("weights"), f"{what}: weights").items()
+        }
+        nodes = fields.items(given.get("no_transit"), f"{what}: no_transit")
+        if nodes and all(isinstance(node.value, str) for node in nodes):
+            nodes = [given["no_transit"]]
+        groups = []
+        for n, node in enumerate(nodes):
+            members = fields.items(self._mark((*place, "no_transit", n), node), f"{what}: no_transit")
+            groups.append(tuple(fields.value(m, f"{what}: no_transit", parse_name, "?") for m in members))
+        limit, what = given.get("ceiling"), f"{what}: ceiling"
+        if limit and isinstance(limit.value, dict):
+            shares = {
+                name: fields.value(self._mark((*place, "ceiling", name), node), what, parse_share, 1)
+                for name, node in limit.value.items()
+            }
+            return Proportional(weights, tuple(groups), shares)
+        return Proportional(weights, tuple(groups), fields.value(limit, what, parse_share, 1))
+
+    def _host(self, place: Place, name: str, node: Node) -> Host:
+        what, fields = f"host {quoted(name)}", self._fields
+        given = self._record(place, node, what, _HOST_KEYS, "switch", "capacity")
+        return Host(
+            name,
+            fields.value(given.get("switch"), f"{what}: switch", parse_name, ""),
+            *self._capacity(given.get("capacity"), what),
+            fields.value(given.get("port"), f"{what}: port", parse_positive, 0),
+            fields.value(given.get("address"), f"{what}: address", str.strip, ""),
+            fields.value(given.get("mac"), f"{what}: mac", str.strip, ""),
+        )
+
+    def _link(self, place: Place, node: Node) -> Link:
+        fields = self._fields
+        given = self._record(place, node, "link", _LINK_KEYS, "between", "capacity")
+        a, b = fields.pair(given.get("between"), "link: between", parse_name, "")
+        what = f"link {quoted(a)} - {quoted(b)}" if a and b else "link"
+        return Link(
+            a,
+            b,
+            *self._capacity(given.get("capacity"), what),
+            *fields.pair(given.get("ports"), f"{what}: ports", parse_positive, 0),
+            fields.value(given.get("name"), f"{what}: name", parse_name, "") or None,
+        )
+
+    def _capacity(self, node: Node | None, what: str) -> tuple[Rate, Rate]:
+        """Where it is wrong, a rate stands in that no policy exceeds."""
+        if node and isinstance(node.value, list):
+            return self._fields.pair(node, f"{what}: capacity", self._rate, MAX_RATE_BPS)
+        rate = self._fields.value(node, f"{what}: capacity", self._rate, MAX_RATE_BPS)
+        return rate, rate
+
+    def _paths(self, node: Node | None) -> PathOptions:
+        fields, default = self._fields, PathOptions()
+        given = self._record(("paths",), node, "paths", _PATH_KEYS) if node else {}
+        pairs = None
+        if "pairs" in given and str(given["pairs"].value).strip().lower() != "all":
+            found: list[tuple[str, str]] = []
+            for item in fields.items(given["pairs"], "paths: pairs"):
+                if all(pair := fields.pair(item, "paths: pairs", parse_name, "")):
+                    self._mark(("paths", "pairs", len(found)), item)
+                    found.append(pair)
+            pairs = tuple(found)
+        dscp = default.dscp
+        if codes := given.get("dscp"):
+            items = codes.value if isinstance(codes.value, list) else [codes]
+            numbers = tuple(fields.value(item, "paths: dscp", parse_positive, 0) for item in items)
+            dscp = numbers if all(numbers) else dscp
+        burst_s: Fraction = fields.value(given.get("burst"), "paths: burst", parse_seconds, default.burst_s)
+        return PathOptions(
+            fields.value(given.get("k"), "paths: k", parse_positive, default.k),
+            pairs,
+            dscp,
+            burst_s,
+            fields.value(given.get("min_burst"), "paths: min_burst", parse_bytes, default.min_burst_bytes),
+        )
+
+    def _record(
+        self, place: Place, node: Node, what: str, keys: tuple[str, ...], *required: str
+    ) -> dict[str, Node]:
+        given = self._fields.record(self._mark(place, node), what, keys, required)
+        for key, child in given.items():
+            if child.line != node.line:
+                self._mark((*place, key), child)
+        return given
+
+    def _mark(self, place: Place, node: Node) -> Node:
+        self._places[place] = self._source, node.line
+        return node
+
+    def _locate(self, place: Place) -> tuple[Source, int]:
+        while place not in self._places:
+            place = place[:-1]
+        return self._places[place]
+
+
+def _follows_from_a_missing_name(place: Place, links: list[Link], hosts: list[Host]) -> bool:
+    """An empty name stands in for one that could not be read, which has been reported already."""
+    match place:
+        case ("links", int(n), "between"):
+            return not (links[n].a and links[n].b)
+        case ("hosts", int(n), "switch"):
+            return not hosts[n].switch
+    return False

@@ -1,0 +1,143 @@
+"""A network as a network file that loads back to the same plan, exactly."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator, Mapping
+
+from ...allocation import Explicit, Host, InputError, Link, Network, PathOptions, Proportional, Switch
+from ...allocation.units import Rate
+from ..parsing.quantities import exact_number_text, exact_rate_text
+from ..parsing.source import MAX_FILE_BYTES
+from ..parsing.tree import MAX_VALUES
+
+# Names that every YAML reader takes for text when they stand without quotes.
+_PLAIN = re.compile(r"(?!(?i:y|n|yes|no|on|off|true|false|null)$)[^\W\d][\w.-]*( [\w.-]+)*")
+
+
+def dump_network(network: Network, *, matrices: bool = False) -> str:
+    """The text of a network file. With `matrices`, every policy is spelled out entry by entry."""
+    if _count_values(network, matrices) > MAX_VALUES:
+        cure = ": leave out --matrices" if matrices else ""
+        raise InputError(f"a network file can have {MAX_VALUES:,} values, and this one needs more{cure}")
+    lines = ["version: 1", "switches:"]
+    for switch in network.switches:
+        lines += _switch(network, switch, matrices)
+    lines += ["hosts:", *map(_host, network.hosts)] if network.hosts else ["hosts: {}"]
+    lines += ["links:", *map(_link, network.links)] if network.links else ["links: []"]
+    lines += _paths(network.paths)
+    text = "\n".join(lines) + "\n"
+    if len(text.encode()) > MAX_FILE_BYTES:
+        raise InputError(f"a network file can have {MAX_FILE_BYTES // 2**20} MiB, and this one needs more")
+    return text
+
+
+def _count_values(network: Network, matrices: bool) -> int:
+    """About how many keys and values the file will have, known before any matrix is worked out."""
+    entries = 0
+    for switch in network.switches:
+        if isinstance(switch.policy, Explicit):
+            entries += len(switch.policy.entries_bps)
+        elif matrices:
+            entries += len(network.interfaces[switch.name]) ** 2
+    records = len(network.switches) + len(network.hosts) + len(network.links)
+    return 2 * entries + 13 * records + 3 * len(network.paths.pairs or ())
+
+
+def _switch(network: Network, switch: Switch, matrices: bool) -> Iterator[str]:
+    fields = {"dpid": str(switch.dpid)}
+    if switch.position:
+        fields["position"] = _list(map(repr, switch.position))
+    if isinstance(switch.policy, Proportional) and not matrices:
+        fields |= _short_policies(switch.policy)
+        yield f"  {_name(switch.name)}: {_mapping(fields)}"
+        return
+    yield f"  {_name(switch.name)}:"
+    yield from (f"    {key}: {value}" for key, value in fields.items())
+    rows = _rows(network, switch)
+    yield "    policy:" if rows else "    policy: {}"
+    yield from (f"      {key}: {value}" for key, value in rows.items())
+
+
+def _short_policies(policy: Proportional) -> dict[str, str]:
+    fields = {}
+    if policy.weights:
+        fields["weights"] = _mapping({_name(n): exact_number_text(w) for n, w in policy.weights.items()})
+    if policy.no_transit:
+        fields["no_transit"] = _list(_list(map(_name, group)) for group in policy.no_transit)
+    if isinstance(policy.ceiling, Mapping):
+        fields["ceiling"] = _mapping({_name(n): _percent(share) for n, share in policy.ceiling.items()})
+    elif policy.ceiling != 1:
+        fields["ceiling"] = _percent(policy.ceiling)
+    return fields
+
+
+def _percent(share: Rate) -> str:
+    return f"{exact_number_text(share * 100)}%"
+
+
+def _rows(network: Network, switch: Switch) -> dict[str, str]:
+    if isinstance(switch.policy, Explicit):
+        entries = switch.policy.entries_bps
+    else:
+        matrix, names = network.exact_matrix(switch.name), [i.name for i in network.interfaces[switch.name]]
+        entries = {(a, b): matrix.entry(i, j) for i, a in enumerate(names) for j, b in enumerate(names)}
+    rows: dict[str, dict[str, str]] = {}
+    for (a, b), rate in entries.items():
+        if rate:
+            rows.setdefault(_name(a), {})[_name(b)] = exact_rate_text(rate)
+    return {name: _mapping(row) for name, row in rows.items()}
+
+
+def _host(host: Host) -> str:
+    fields = {
+        "switch": _name(host.switch),
+        "capacity": _capacity(host.up_bps, host.down_bps),
+        "port": str(host.port),
+        "address": host.address,
+        "mac": f'"{host.mac}"',
+    }
+    return f"  {_name(host.name)}: {_mapping(fields)}"
+
+
+def _link(link: Link) -> str:
+    fields = {
+        "between": _list([_name(link.a), _name(link.b)]),
+        "capacity": _capacity(link.ab_bps, link.ba_bps),
+        "ports": _list([str(link.a_port), str(link.b_port)]),
+    }
+    if link.name is not None:
+        fields["name"] = _name(link.name)
+    return f"  - {_mapping(fields)}"
+
+
+def _paths(paths: PathOptions) -> Iterator[str]:
+    default = PathOptions()
+    yield "paths:"
+    yield f"  k: {paths.k}"
+    if paths.dscp != default.dscp:
+        yield f"  dscp: {_list(map(str, paths.dscp))}"
+    if paths.burst_s != default.burst_s:
+        yield f"  burst: {exact_number_text(paths.burst_s * 1000)}ms"
+    if paths.min_burst_bytes != default.min_burst_bytes:
+        yield f"  min_burst: {paths.min_burst_bytes}B"
+    if paths.pairs is not None:
+        yield "  pairs:" if paths.pairs else "  pairs: []"
+        yield from (f"    - {_list(map(_name, pair))}" for pair in paths.pairs)
+
+
+def _capacity(forth_bps: Rate, back_bps: Rate) -> str:
+    if forth_bps == back_bps:
+        return exact_rate_text(forth_bps)
+    return _list([exact_rate_text(forth_bps), exact_rate_text(back_bps)])
+
+
+def _name(name: str) -> str:
+    return name if _PLAIN.fullmatch(name) else json.dumps(name, ensure_ascii=False)
+
+
+def _list(items: Iterable[str]) -> str:
+    return f"[{', '.join(items)}]"
+
+
+def _mapping(fields: dict[str, str]) -> str:
+    return f"{{{', '.join(f'{key}: {value}' for key, value in fields.items())}}}"

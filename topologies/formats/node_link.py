@@ -1,0 +1,52 @@
+"""networkx's node-link JSON."""
+
+from ...allocation import Network
+from ..parsing.fields import Fields
+from ..parsing.source import Source
+from ..parsing.tree import Node
+from .any_graph import GraphEdge, GraphNode, import_graph
+
+
+def read_node_link(source: Source, root: Node) -> Network:
+    """The graph of `nodes` and `edges`, which older versions of networkx call `links`."""
+    fields = Fields(source)
+    top = {key.lower(): node for key, node in fields.mapping(root, "the file").items()}
+    if ("edges" in top) == ("links" in top):
+        source.fail(root.line, "expected either 'edges' or 'links' beside 'nodes'")
+    directed = "directed" in top and str(top["directed"].value).lower() in ("true", "1")
+    nodes, edges = [], []
+    for node in fields.items(top["nodes"], "nodes"):
+        given = (
+            _attributes(fields.mapping(node, "node"))
+            if not isinstance(node.value, str)
+            else {"id": node.value}
+        )
+        if identity := given.get("id") or given.get("name"):
+            nodes.append(GraphNode(node.line, identity, given))
+        else:
+            source.error(node.line, "a node needs an 'id'")
+    for edge in fields.items(top.get("edges") or top["links"], "edges"):
+        given = _attributes(fields.mapping(edge, "edge"))
+        if given.get("source") and given.get("target"):
+            edges.append(GraphEdge(edge.line, given.pop("source"), given.pop("target"), directed, given))
+        else:
+            source.error(edge.line, "an edge needs a 'source' and a 'target'")
+    return import_graph(source, nodes, edges)
+
+
+def _attributes(members: dict[str, Node]) -> dict[str, str]:
+    found = {}
+    for key, node in members.items():
+        key = key.lower() if key.lower() in ("id", "name", "source", "target", "pos") else key
+        if key == "pos" and isinstance(node.value, list) and len(node.value) == 2:
+            found["longitude"], found["latitude"] = map(_text, node.value)
+        else:
+            found[key] = _text(node)
+    return found
+
+
+def _text(node: Node) -> str:
+    """A list is how JSON holds a tuple, such as a node of a grid graph."""
+    if isinstance(node.value, list):
+        return f"({', '.join(map(_text, node.value))})"
+    return node.value if isinstance(node.value, str) else "{...}"

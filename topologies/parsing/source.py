@@ -1,0 +1,137 @@
+"""One attempt to read an input: the files that it opened, and what it has to say about them."""
+
+import hashlib
+import logging
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NoReturn
+
+from ...allocation.errors import MAX_ERRORS_SHOWN, InputError, all_at_once
+from ...allocation.model.graphs import Fill
+from .encodings import decode
+
+MAX_FILE_BYTES = 64 * 2**20
+
+
+@dataclass(frozen=True, slots=True)
+class ImportOptions:
+    """Answers to what a file may leave open.
+
+    `default_capacity` is for links without a speed, `unit_bps` for numbers without a unit, and `encoding`
+    for files that are not Unicode. `capacity_field` names the column or attribute that has the speeds.
+    """
+
+    default_capacity: Fill | None = None
+    unit_bps: int | None = None
+    capacity_field: str | None = None
+    encoding: str | None = None
+
+
+class ReadError(InputError):
+    """An input is not valid. `files` is as in `Loaded`, with "" for a file that could not be read."""
+
+    def __init__(self, message: str, files: Mapping[Path, str] | None = None) -> None:
+        super().__init__(message)
+        self.files = dict(files or {})
+
+
+def log_warning(message: str) -> None:
+    """Where warnings go when nobody collects them."""
+    logging.getLogger("gmanet").warning("warning: %s", message)
+
+
+@dataclass
+class Reading:
+    """Collects errors, so that they can be reported all at once."""
+
+    options: ImportOptions = field(default_factory=ImportOptions)
+    warn: Callable[[str], None] = log_warning
+    files: dict[Path, str] = field(default_factory=dict)
+    errors: list[tuple[str, int, str]] = field(default_factory=list)
+    _texts: dict[Path, str] = field(default_factory=dict)
+
+    def open(self, path: Path) -> "Source":
+        """Read and decode a file, once. Raises `InputError` with the cause alone, without the name."""
+        if path not in self._texts:
+            self.files[path] = ""
+            data = _read(path)
+            self.files[path] = hashlib.sha256(data).hexdigest()
+            self._texts[path] = decode(data, self.options.encoding, Source(self, str(path)).warn)
+        return Source(self, str(path), self._texts[path])
+
+    def raise_errors(self) -> None:
+        """Raise `ReadError` if there was any error."""
+        if self.errors:
+            raise self.failure()
+
+    def failure(self) -> ReadError:
+        """The errors so far, by file and line."""
+        messages = [f"{where(name, line)}: {text}" for name, line, text in sorted(self.errors, key=_place)]
+        return ReadError(all_at_once(messages), self.files)
+
+
+@dataclass(frozen=True, slots=True)
+class Source:
+    """One file of a reading. Line 0 stands for the whole file."""
+
+    reading: Reading
+    name: str
+    text: str = ""
+
+    def error(self, line: int, message: str) -> None:
+        """Note an error and go on, unless there are more than can be shown."""
+        self.reading.errors.append((self.name, line, message))
+        if len(self.reading.errors) > MAX_ERRORS_SHOWN:
+            self.reading.raise_errors()
+
+    def fail(self, line: int, message: str) -> NoReturn:
+        """Stop at an error that leaves nothing more to read."""
+        self.error(line, message)
+        raise self.reading.failure() from None
+
+    def warn(self, message: str, line: int = 0) -> None:
+        """Tell the user about something that was assumed or left out."""
+        self.reading.warn(f"{where(self.name, line)}: {message}")
+
+    @contextmanager
+    def at(self, line: int, subject: str = "") -> Iterator[None]:
+        """Note an `InputError` from the block as an error on this line, and go on after the block."""
+        try:
+            yield
+        except ReadError:
+            raise
+        except InputError as error:
+            self.error(line, f"{subject}: {error}" if subject else str(error))
+
+
+def open_source(path: Path, reading: Reading) -> Source:
+    """The file, or a `ReadError` that names it."""
+    try:
+        return reading.open(path)
+    except InputError as error:
+        Source(reading, str(path)).fail(0, str(error))
+
+
+def where(name: str, line: int) -> str:
+    """A place as editors and terminals know it."""
+    name = name if name.isprintable() else repr(name)
+    return f"{name}:{line}" if line else name
+
+
+def _place(error: tuple[str, int, str]) -> tuple[str, int]:
+    return error[:2]
+
+
+def _read(path: Path) -> bytes:
+    data = bytearray()
+    try:
+        with path.open("rb") as file:
+            while len(data) <= MAX_FILE_BYTES and (block := file.read(2**16)):
+                data += block
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read the file: {getattr(error, 'strerror', error)}") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(f"the file is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB")
+    return bytes(data)
