@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from .plan import Plan, PlannedPath
 
@@ -13,7 +13,7 @@ KINDS: tuple[Kind, ...] = ("removed", "loses", "changed", "gains", "added")
 
 
 @dataclass(frozen=True, slots=True)
-class Change:
+class PairChange:
     """The paths of one pair of hosts in the old plan and in the new."""
 
     src: str
@@ -57,12 +57,31 @@ class Change:
 class PlanDiff:
     """The pairs that differ, from the greatest relative loss to the greatest gain, and how many do not."""
 
-    changes: tuple[Change, ...]
+    changes: tuple[PairChange, ...]
     unchanged: int
 
-    def of_kind(self, *kinds: Kind) -> list[Change]:
+    def of_kind(self, *kinds: Kind) -> list[PairChange]:
         """The changes of these kinds, in order."""
         return [change for change in self.changes if change.kind in kinds]
+
+    def to_json(self) -> dict[str, Any]:
+        """What `gmanet plan --diff --json` prints under `diff`."""
+        return {
+            "counts": {**{kind: len(self.of_kind(kind)) for kind in KINDS}, "unchanged": self.unchanged},
+            "pairs": [
+                {
+                    "src": change.src,
+                    "dst": change.dst,
+                    "change": change.kind,
+                    "rerouted": change.rerouted,
+                    "old_bps": change.old_bps,
+                    "new_bps": change.new_bps,
+                    "old_paths": [path.to_json() for path in change.old],
+                    "new_paths": [path.to_json() for path in change.new],
+                }
+                for change in self.changes
+            ],
+        }
 
 
 def diff_plans(old: Plan, new: Plan) -> PlanDiff:
@@ -71,7 +90,7 @@ def diff_plans(old: Plan, new: Plan) -> PlanDiff:
     for side, plan in enumerate((old, new)):
         for path in plan.paths:
             sides[path.src, path.dst][side].append(path)
-    pairs = [Change(src, dst, *paths) for (src, dst), paths in sides.items()]
+    pairs = [PairChange(src, dst, *paths) for (src, dst), paths in sides.items()]
     changes = [pair for pair in pairs if pair.kind != "changed" or _settings(pair.old) != _settings(pair.new)]
     changes.sort(key=lambda c: (KINDS.index(c.kind), c.new_bps / c.old_bps if c.old_bps else 0))
     return PlanDiff(tuple(changes), len(pairs) - len(changes))

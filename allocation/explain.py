@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate
+from typing import Any
 
 from .formulas import Preliminary, Terms, gma, limits
 from .model import Hop, Network
@@ -32,6 +33,15 @@ class Step:
     running_bps: float
     limit_bps: float
     bottleneck: bool
+
+    def entry_json(self) -> dict[str, Any]:
+        """The matrix entry that the step uses."""
+        return {
+            "switch": self.hop.switch,
+            "from": self.incoming,
+            "to": self.outgoing,
+            "pair_bps": self.terms.pair,
+        }
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,6 +75,32 @@ class Explanation:
         """The first switch that sets the allocation."""
         return next(step for step in self.steps if step.bottleneck)
 
+    def to_json(self) -> dict[str, Any]:
+        """The path's own JSON, with its hops, its bottleneck and the advice."""
+        advice = self.advice
+        return {
+            **self.path.to_json(),
+            "hops": [
+                {
+                    **step.entry_json(),
+                    "divergent_bps": step.terms.divergent,
+                    "convergent_bps": step.terms.convergent,
+                    "running_bps": step.running_bps,
+                    "limit_bps": step.limit_bps,
+                    "bottleneck": step.bottleneck,
+                }
+                for step in self.steps
+            ],
+            "bottleneck": self.bottleneck.entry_json(),
+            "best_increase": advice
+            and {
+                **self.steps[advice.step].entry_json(),
+                "increase_bps": advice.increase_bps,
+                "allocation_bps": advice.allocation_bps,
+                "room_bps": advice.room_bps,
+            },
+        }
+
 
 @dataclass(frozen=True, slots=True)
 class PairExplanation:
@@ -74,6 +110,15 @@ class PairExplanation:
     dst: str
     paths: tuple[Explanation, ...]
     caveat: str | None
+
+    def to_json(self) -> dict[str, Any]:
+        """What `gmanet explain --json` prints."""
+        return {
+            "src": self.src,
+            "dst": self.dst,
+            "no_guarantee": self.caveat,
+            "paths": [explanation.to_json() for explanation in self.paths],
+        }
 
 
 def explain(network: Network, src: str, dst: str) -> PairExplanation:

@@ -18,7 +18,7 @@ def reroute(plan: Plan, down: Collection[int]) -> Plan:
     dead |= {(link.b, link.b_port) for link in (network.links[n] for n in down)}
     broken: dict[tuple[str, str], list[PlannedPath]] = defaultdict(list)
     for path in plan.paths:
-        if any((hop.switch, hop.out_port) in dead for hop in path.hops):
+        if not dead.isdisjoint(path.outlets):
             broken[path.src, path.dst].append(path)
     in_use = {path.hops for path in plan.paths if (path.src, path.dst) in broken}
     moved: dict[tuple[str, str, int], PlannedPath | None] = {}

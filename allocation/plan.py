@@ -13,7 +13,7 @@ from typing import Any
 from .errors import InputError
 from .formulas import ALGORITHMS
 from .limits import check_path_count
-from .model import Hop, Network
+from .model import Hop, Network, Outlet, outlets
 from .paths import Route, select_paths
 from .units import MAX_FRAME_BYTES
 
@@ -39,6 +39,11 @@ class PlannedPath:
     def switches(self) -> tuple[str, ...]:
         """The switches on the path, in order."""
         return tuple(hop.switch for hop in self.hops)
+
+    @property
+    def outlets(self) -> list[Outlet]:
+        """The links that the path crosses, from its source's own on."""
+        return [(self.src, 0), *outlets(self.hops)]
 
     def to_json(self) -> dict[str, Any]:
         """The path as every command's JSON has it. `out_ports` tell apart paths over parallel links."""
@@ -74,6 +79,11 @@ class LinkLoad:
     buffer_bytes: int
 
     @property
+    def outlet(self) -> Outlet:
+        """This direction of the link, as in `PlannedPath.outlets`."""
+        return self.source, self.port
+
+    @property
     def delay_s(self) -> float:
         """The time that a full guaranteed queue takes to drain."""
         return self.buffer_bytes * 8 / self.capacity_bps
@@ -82,6 +92,19 @@ class LinkLoad:
     def over_allocated(self) -> bool:
         """Whether the paths add up to more than the capacity."""
         return self.allocated_bps > self.capacity_bps * (1 + _FLOAT_NOISE)
+
+    def to_json(self) -> dict[str, Any]:
+        """The link as every command's JSON has it."""
+        return {
+            "from": self.source,
+            "to": self.target,
+            "port": self.port,
+            "capacity_bps": self.capacity_bps,
+            "allocated_bps": self.allocated_bps,
+            "metered_bps": self.metered_bps,
+            "buffer_bytes": self.buffer_bytes,
+            "delay_s": self.delay_s,
+        }
 
 
 @dataclass(frozen=True, slots=True)
@@ -105,11 +128,10 @@ class Plan:
     @cached_property
     def links(self) -> tuple[LinkLoad, ...]:
         """The load on every link in each direction, hosts' links included."""
-        crossing: dict[tuple[str, int], list[PlannedPath]] = defaultdict(list)
+        crossing: dict[Outlet, list[PlannedPath]] = defaultdict(list)
         for path in self.paths:
-            crossing[path.src, 0].append(path)
-            for hop in path.hops:
-                crossing[hop.switch, hop.out_port].append(path)
+            for outlet in path.outlets:
+                crossing[outlet].append(path)
         ends = [
             (switch, out.port, out.peer, out.link, out.out_bps)
             for switch, interfaces in self.network.interfaces.items()
@@ -136,6 +158,29 @@ class Plan:
     def over_allocated(self) -> bool:
         """Whether any link or matrix entry is exceeded."""
         return bool(self.over_allocated_pairs) or any(link.over_allocated for link in self.links)
+
+    def to_json(self) -> dict[str, Any]:
+        """What `gmanet plan --json` prints. `links` join switches, `host_links` a host and its switch."""
+        network = self.network
+        return {
+            "switches": len(network.switches),
+            "algorithm": self.algorithm,
+            "over_allocated": self.over_allocated,
+            "paths": [path.to_json() for path in self.paths],
+            "links": [link.to_json() for link in self.links if link.link is not None],
+            "host_links": [link.to_json() for link in self.links if link.link is None],
+            "over_allocated_entries": [
+                {
+                    "switch": load.hop.switch,
+                    "from": network.interface(load.hop.switch, load.hop.in_port).name,
+                    "to": network.interface(load.hop.switch, load.hop.out_port).name,
+                    "limit_bps": load.limit_bps,
+                    "allocated_bps": load.allocated_bps,
+                }
+                for load in self.over_allocated_pairs
+            ],
+            "no_guarantee": [{"src": src, "dst": dst} for src, dst in self.unreachable],
+        }
 
 
 def make_plan(

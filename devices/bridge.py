@@ -76,7 +76,7 @@ def plan_bridge(
         for i in interfaces
     )
     _check_ports(name, ports)
-    dscps = network.paths.dscp[: network.paths.k] if datapath == "user" else ()
+    dscps = network.paths.dscps_in_use if datapath == "user" else ()
     return Bridge(name, network.switch_by_name[switch].dpid, datapath, controller, ports, dscps)
 
 

@@ -24,7 +24,7 @@ class Ingress(NamedTuple):
     flow: Flow
     hops: Route
     path: PlannedPath | None
-    reloads: tuple[tuple[str, Flow], ...]
+    relays: tuple[tuple[str, Flow], ...]
 
 
 @dataclass(frozen=True)
@@ -84,14 +84,14 @@ class Compiler:
         routes = [self._ingress(hosts[p.src], hosts[p.dst], p.hops, p) for p in plan.paths if p.meter_kbps]
         routes += (self._ingress(src, dst, hops, None) for src, dst, hops in best_effort_routes(plan, down))
         ingress: dict[str, dict[FlowKey, Ingress]] = {name: {} for name in self._fixed}
-        reloads: dict[str, dict[FlowKey, Flow]] = {name: {} for name in self._fixed}
+        relays: dict[str, dict[FlowKey, Flow]] = {name: {} for name in self._fixed}
         for route in routes:
             ingress[route.hops[0].switch][route.flow.key] = route
-            for name, flow in route.reloads:
-                reloads[name][flow.key] = flow
+            for name, flow in route.relays:
+                relays[name][flow.key] = flow
         switches = {
             network.switch_by_name[name].dpid: SwitchTarget(
-                name, fixed | reloads[name] if reloads[name] else fixed, ingress[name]
+                name, fixed | relays[name] if relays[name] else fixed, ingress[name]
             )
             for name, fixed in self._fixed.items()
         }
@@ -100,18 +100,18 @@ class Compiler:
     def _ingress(self, src: Host, dst: Host, hops: Route, path: PlannedPath | None) -> Ingress:
         if known := self._intact.get((hops, path.dscp if path else None)):
             return known
-        reloads: list[tuple[str, Flow]] = []
-        send = self._send(hops, dst, path is not None, reloads) or pipeline.send_to_host(src, dst)
+        relays: list[tuple[str, Flow]] = []
+        send = self._send(hops, dst, path is not None, relays) or pipeline.send_to_host(src, dst)
         if path is None:
             flow = pipeline.best_effort_flow(src, dst, send, self._layout)
         else:
             flow = pipeline.path_flow(src, dst, path.dscp, path_cookie(hops), send, self._layout)
-        return Ingress(flow, hops, path, tuple(reloads))
+        return Ingress(flow, hops, path, tuple(relays))
 
     def _send(
-        self, hops: Route, dst: Host, guaranteed: bool, reloads: list[tuple[str, Flow]]
+        self, hops: Route, dst: Host, guaranteed: bool, relays: list[tuple[str, Flow]]
     ) -> Actions | None:
-        """What the first switch of `hops` does (None if it is the last). Appends the later reload flows."""
+        """What the first switch of `hops` does (None if it is the last). Appends the later relay flows."""
         ports = [hop.out_port for hop in hops]
         segments = []
         start = 0
@@ -125,16 +125,16 @@ class Compiler:
             address = header.route_address(carried, guaranteed=guaranteed)
             if end < len(ports):
                 # The label is a hash of the rest of the route, so that a new route never alters an old one's
-                # reload flow, and moving a path stays one change on its ingress switch.
+                # relay flow, and moving a path stays one change on its ingress switch.
                 for label in count(_hash(ports[end:])):
                     labelled = address | label % header.LABELS
-                    flow = pipeline.reload_flow(
+                    flow = pipeline.relay_flow(
                         labelled, header.cursor_after(carried), dst, send, self._layout
                     )
                     if self._labelled.setdefault((hops[end].switch, flow.key), flow) == flow:
                         break
                 address = labelled
-                reloads.append((hops[end].switch, flow))
+                relays.append((hops[end].switch, flow))
             send = pipeline.send_with_header(address, ports[start])
         return send
 

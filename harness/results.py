@@ -33,6 +33,19 @@ class PathResult:
     longest_gap_s: float = 0.0
     affected: bool = False
 
+    def to_json(self) -> dict[str, Any]:
+        """The planned path's own JSON, with what was measured on it."""
+        return {
+            **self.path.to_json(),
+            "compliant": self.compliant,
+            "affected": self.affected,
+            "sent": self.sent,
+            "received": self.received,
+            "offered_bps": self.offered_bps,
+            "delivered_bps": self.delivered_bps,
+            "longest_gap_s": self.longest_gap_s,
+        }
+
 
 @dataclass(frozen=True, slots=True)
 class LinkResult:
@@ -46,6 +59,19 @@ class LinkResult:
     guaranteed_utilization: float
     guaranteed_drops: int
     best_effort_drops: int
+
+    def to_json(self) -> dict[str, Any]:
+        """The link as `gmanet verify --json` has it."""
+        return {
+            "from": self.source,
+            "to": self.target,
+            "port": self.port,
+            "capacity_bps": self.capacity_bps,
+            "utilization": self.utilization,
+            "guaranteed_utilization": self.guaranteed_utilization,
+            "guaranteed_drops": self.guaranteed_drops,
+            "best_effort_drops": self.best_effort_drops,
+        }
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,6 +94,19 @@ class ScenarioResult:
     def lost(self) -> int:
         """Frames of compliant, unaffected paths that did not arrive."""
         return sum(r.sent - r.received for r in self.paths if r.compliant and not r.affected)
+
+    def to_json(self) -> dict[str, Any]:
+        """The scenario as `gmanet verify --json` has it."""
+        return {
+            "name": self.name,
+            "verdict": self.verdict,
+            "reason": self.reason,
+            "metered": self.metered,
+            "duration_s": self.duration_s,
+            "stall_s": self.stall_s,
+            "paths": [path.to_json() for path in self.paths],
+            "links": [link.to_json() for link in self.links],
+        }
 
 
 @dataclass(frozen=True)
@@ -121,45 +160,8 @@ class Verification:
             "unmetered_share": self.unmetered_share,
             "unmetered_paths": [path.to_json() for path in self.unmetered],
             "no_guarantee": [{"src": src, "dst": dst} for src, dst in self.plan.unreachable],
-            "scenarios": [_scenario_json(scenario) for scenario in self.scenarios],
+            "scenarios": [scenario.to_json() for scenario in self.scenarios],
         }
 
     def _share(self, rate_bps: float) -> float:
         return rate_bps / sum(path.allocation_bps for path in self.plan.paths) if rate_bps else 0.0
-
-
-def _scenario_json(scenario: ScenarioResult) -> dict[str, Any]:
-    return {
-        "name": scenario.name,
-        "verdict": scenario.verdict,
-        "reason": scenario.reason,
-        "metered": scenario.metered,
-        "duration_s": scenario.duration_s,
-        "stall_s": scenario.stall_s,
-        "paths": [
-            {
-                **result.path.to_json(),
-                "compliant": result.compliant,
-                "affected": result.affected,
-                "sent": result.sent,
-                "received": result.received,
-                "offered_bps": result.offered_bps,
-                "delivered_bps": result.delivered_bps,
-                "longest_gap_s": result.longest_gap_s,
-            }
-            for result in scenario.paths
-        ],
-        "links": [
-            {
-                "from": link.source,
-                "to": link.target,
-                "port": link.port,
-                "capacity_bps": link.capacity_bps,
-                "utilization": link.utilization,
-                "guaranteed_utilization": link.guaranteed_utilization,
-                "guaranteed_drops": link.guaranteed_drops,
-                "best_effort_drops": link.best_effort_drops,
-            }
-            for link in scenario.links
-        ],
-    }

@@ -95,7 +95,7 @@ class NetworkTopo(Topo):  # type: ignore[misc]
                 )
         names = node_names(network)
         loads = {(load.source, load.port): load for load in make_plan(network).links} if shaped else {}
-        dscps = network.paths.dscp[: network.paths.k]
+        dscps = network.paths.dscps_in_use
         for switch in network.switches:
             self.addSwitch(names[switch.name], dpid=f"{switch.dpid:016x}", protocols="OpenFlow13")
         for host in network.hosts:

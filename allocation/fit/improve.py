@@ -5,13 +5,14 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import count
+from typing import Any
 
 from ..errors import InputError, quoted
 from ..explain import Step, explain, explain_path
 from ..model import Network
 from ..model.policy import Explicit
 from ..pairs import find_pair
-from ..plan import LinkLoad, Plan, PlannedPath, make_plan
+from ..plan import LinkLoad, Plan, make_plan
 from ..units import Rate
 from .score import Demands, Pair, Score, score
 from .to_demands import ROUNDS, fit_to_demands
@@ -51,6 +52,26 @@ class FitResult:
     def improved(self) -> bool:
         """False if nothing better was found, and the network is the input."""
         return self.after is not self.before
+
+    def to_json(self) -> dict[str, Any]:
+        """What `gmanet fit --json` prints."""
+        return {
+            "improved": self.improved,
+            "before": self.before.to_json(),
+            "after": self.after.to_json(),
+            "unmet": [
+                {
+                    "src": unmet.src,
+                    "dst": unmet.dst,
+                    "demand_bps": unmet.demand_bps,
+                    "metered_bps": unmet.metered_bps,
+                    "no_guarantee": unmet.reason,
+                    "bottleneck": unmet.bottleneck and unmet.bottleneck.entry_json(),
+                    "link": unmet.link and {**unmet.link.to_json(), "demand_bps": unmet.link_demand_bps},
+                }
+                for unmet in self.unmet
+            ],
+        }
 
 
 def fit(
@@ -151,20 +172,16 @@ def _unmet(result: Score, demands: Demands) -> tuple[Unmet, ...]:
     for pair, rate in demands.items():
         total = sum(path.allocation_bps for path in paths[pair]) or 1
         for path in paths[pair]:
-            for end in _ends(path):
+            for end in path.outlets:
                 asked[end] += rate * path.allocation_bps / total
-    links = {(link.source, link.port): link for link in plan.links}
+    links = {link.outlet: link for link in plan.links}
     unmet = []
     for pair in sorted(missed, key=lambda pair: result.metered_bps[pair] / demands[pair]):
         demand = Unmet(*pair, float(demands[pair]), result.metered_bps[pair])
         if not paths[pair]:
             unmet.append(replace(demand, reason=explain(plan.network, *pair).caveat))
             continue
-        end = max(_ends(paths[pair][0]), key=lambda end: asked[end] / links[end].capacity_bps)
+        end = max(paths[pair][0].outlets, key=lambda end: asked[end] / links[end].capacity_bps)
         bottleneck = explain_path(plan.network, paths[pair][0]).bottleneck
         unmet.append(replace(demand, bottleneck=bottleneck, link=links[end], link_demand_bps=asked[end]))
     return tuple(unmet)
-
-
-def _ends(path: PlannedPath) -> list[tuple[str, int]]:
-    return [(path.src, 0), *((hop.switch, hop.out_port) for hop in path.hops)]

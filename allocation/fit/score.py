@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from statistics import fmean, geometric_mean, median_low
+from typing import Any
 
 from ..plan import Plan
 from ..units import Rate
@@ -64,6 +65,18 @@ class Score:
             and all(new >= before for new, before in figures)
             and any(new > before * _WORTHWHILE for new, before in figures)
         )
+
+    def to_json(self) -> dict[str, Any]:
+        """The figures, as `gmanet fit --json` has them."""
+        return {
+            "smallest_bps": self.smallest_bps,
+            "median_bps": self.median_bps,
+            "geometric_mean_bps": self.geometric_mean_bps,
+            "total_bps": self.total_bps,
+            "unmetered_pairs": self.unmetered_pairs,
+            "demands_met": self.met,
+            "served": self.served,
+        }
 
 
 def score(plan: Plan, demands: Demands) -> Score:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cache
 
 from ..formulas import gma
-from ..model import Hop, Network
+from ..model import Hop, Network, outlets
 from ..paths import Route, select_paths
 from ..plan import Plan
 from .score import Demands, Pair
@@ -123,7 +123,7 @@ def _spread(network: Network, demands: Demands, routes: _Routes) -> dict[Pair, l
         rate = float(demands[pair] / len(routes[pair]))
 
         def fullness(route: Route, rate: float = rate) -> list[float]:
-            ports = [(hop.switch, hop.out_port) for hop in route]
+            ports = outlets(route)
             return sorted(
                 ((load.get(p, 0) + rate) / network.interface(*p).out_bps for p in ports), reverse=True
             )

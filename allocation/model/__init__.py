@@ -1,5 +1,18 @@
 """The network as frozen records, its policies, and how one is built and checked."""
 
-from .network import DEFAULT_DSCP, Hop, Host, Interface, Link, Network, PathOptions, Switch
+from .network import Network
+from .ports import Hop, Interface, Outlet, outlets
+from .records import DEFAULT_DSCP, Host, Link, PathOptions, Switch
 
-__all__ = ["DEFAULT_DSCP", "Hop", "Host", "Interface", "Link", "Network", "PathOptions", "Switch"]
+__all__ = [
+    "DEFAULT_DSCP",
+    "Hop",
+    "Host",
+    "Interface",
+    "Link",
+    "Network",
+    "Outlet",
+    "PathOptions",
+    "Switch",
+    "outlets",
+]

@@ -19,8 +19,9 @@ from .checks import (
     title,
 )
 from .defaults import default_hosts, with_addresses, with_dpids, with_parallel_names, with_ports
-from .network import Host, Link, Network, PathOptions, Switch
+from .network import Network
 from .policy import Policy, Proportional
+from .records import Host, Link, PathOptions, Switch
 
 
 def build_network(

@@ -10,7 +10,8 @@ from ..errors import Place, Problem, quoted, unknown
 from ..limits import MAX_DPID, MAX_PORT, MAX_RATE_BPS, MIN_CAPACITY_BPS
 from ..units import MAX_FRAME_BYTES, is_between
 from .names import name_fault
-from .network import Host, Link, Network, PathOptions, Switch
+from .network import Network
+from .records import Host, Link, PathOptions, Switch
 
 _MAC = re.compile(r"[0-9a-f]{2}(:[0-9a-f]{2}){5}")
 _MAX_BURST_S = 60

@@ -12,8 +12,9 @@ from ..units import Rate, format_rate
 from .build import build_network
 from .checks import capacity_fault
 from .names import distinct_names, tidy_name
-from .network import Host, Link, Network, PathOptions, Switch
+from .network import Network
 from .policy import Proportional
+from .records import Host, Link, PathOptions, Switch
 
 # The capacity of links that have none: a rate, or the degree-gravity model.
 Fill = Rate | Literal["gravity"]

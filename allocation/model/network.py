@@ -1,4 +1,4 @@
-"""The network as frozen records, shared by the planner, the controller and the lab.
+"""The network, shared by the planner, the controller and the lab.
 
 Make one with `build_network`, which fills in what is left at its default and checks the whole.
 """
@@ -9,94 +9,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import NamedTuple
 
 from ..errors import InputError
 from ..formulas import Terms
 from ..limits import MAX_RATE_BPS, MIN_CAPACITY_BPS
-from ..units import MAX_FRAME_BYTES, Rate, exact
+from ..units import exact
 from .matrix import Matrix
-from .policy import Policy, Proportional
-
-# Expedited forwarding for a pair's first path, then the code points that RFC 2474 leaves to local use.
-DEFAULT_DSCP = (46, 47, 43, 39, 35, 31, 27, 23, 19, 15, 11, 7, 3, 51, 55, 59)
-
-
-@dataclass(frozen=True, slots=True)
-class Switch:
-    """A switch and its policy. `position` is (longitude, latitude), for drawing only."""
-
-    name: str
-    dpid: int = 0
-    policy: Policy = field(default_factory=Proportional)
-    position: tuple[float, float] | None = None
-
-
-@dataclass(frozen=True, slots=True)
-class Host:
-    """A host on a port of `switch`. Up is towards the switch."""
-
-    name: str
-    switch: str
-    up_bps: Rate
-    down_bps: Rate
-    port: int = 0
-    address: str = ""
-    mac: str = ""
-
-
-@dataclass(frozen=True, slots=True)
-class Link:
-    """A cable between switches `a` and `b`, with a capacity for each direction."""
-
-    a: str
-    b: str
-    ab_bps: Rate
-    ba_bps: Rate
-    a_port: int = 0
-    b_port: int = 0
-    name: str | None = None
-
-
-@dataclass(frozen=True, slots=True)
-class Interface:
-    """One port of a switch. `link` is an index into `Network.links`, or None for a host's port."""
-
-    name: str
-    port: int
-    in_bps: Rate
-    out_bps: Rate
-    peer: str
-    peer_port: int
-    link: int | None
-
-    @property
-    def is_local(self) -> bool:
-        """Whether a host is at the other end."""
-        return self.link is None
-
-
-class Hop(NamedTuple):
-    """A path's way through one switch."""
-
-    switch: str
-    in_port: int
-    out_port: int
-
-
-@dataclass(frozen=True, slots=True)
-class PathOptions:
-    """Which paths get guarantees, how their packets are marked, and how bursty they may be.
-
-    `pairs` lists (source host, destination host); None means all. A meter's burst is one frame plus `burst_s`
-    seconds of its rate, and at least `min_burst_bytes`.
-    """
-
-    k: int = 1
-    pairs: tuple[tuple[str, str], ...] | None = None
-    dscp: tuple[int, ...] = DEFAULT_DSCP
-    burst_s: Fraction = Fraction(1, 10)
-    min_burst_bytes: int = 2 * MAX_FRAME_BYTES
+from .ports import Hop, Interface
+from .records import Host, Link, PathOptions, Switch
 
 
 @dataclass(frozen=True)

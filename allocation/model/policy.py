@@ -6,14 +6,12 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import accumulate
-from typing import TYPE_CHECKING, Generic
+from typing import Generic
 
 from ..formulas import Number
 from ..units import Rate, exact
 from .matrix import FactoredMatrix, Matrix, SparseMatrix
-
-if TYPE_CHECKING:
-    from .network import Interface
+from .ports import Interface
 
 
 @dataclass(frozen=True, slots=True)

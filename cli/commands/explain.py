@@ -5,7 +5,6 @@ import click
 from ...allocation import Network
 from ...allocation.explain import Explanation, Step, explain
 from ...allocation.units import format_rate
-from ...report.records import explanation_record
 from ..options import network_argument, paths_option, scale_option
 from ..printing.listing import counted
 from ..printing.output import json_option, print_json, print_table
@@ -28,7 +27,7 @@ def command(
     """
     pair = explain(network.adjusted(paths, scale), src, dst)
     if as_json:
-        print_json(explanation_record(pair))
+        print_json(pair.to_json())
         return
     if pair.caveat:
         click.echo(f"No guarantee from {pair.src} to {pair.dst}: {pair.caveat}.")

@@ -10,7 +10,6 @@ import click
 
 from ...allocation import Network
 from ...allocation.units import Rate, format_rate
-from ...report.records import fit_record
 from ...topologies import dump_network
 from ...topologies.parsing.quantities import parse_share
 from ...topologies.parsing.source import Reading
@@ -71,7 +70,7 @@ def command(
         note(f"writing {output}")
         save_text(output, text)
     if as_json:
-        print_json({**fit_record(result), **({"network": text} if output is None else {"output": output})})
+        print_json({**result.to_json(), **({"network": text} if output is None else {"output": output})})
     else:
         if output is None:
             click.echo(text.encode(), nl=False)

@@ -8,7 +8,6 @@ from ...allocation import Network, Plan, make_plan
 from ...allocation.diff import diff_plans
 from ...allocation.formulas import ALGORITHMS
 from ...allocation.pairs import knows
-from ...report.records import diff_record, plan_record
 from ...report.spreadsheet import plan_csv
 from ...topologies.saving import save_text
 from ..options import load_with_options, network_argument, network_source, paths_option, scale_option
@@ -87,7 +86,7 @@ def command(
     if print_csv:
         click.echo(plan_csv(plan), nl=False)
     elif as_json:
-        print_json({**plan_record(plan), "partial": partial, **({"diff": diff_record(diff)} if diff else {})})
+        print_json({**plan.to_json(), "partial": partial, **({"diff": diff.to_json()} if diff else {})})
     elif diff:
         print_diff(diff, everything=everything)
         click.echo("\nThe new plan:", nl=False)

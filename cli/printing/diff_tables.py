@@ -2,7 +2,7 @@
 
 import click
 
-from ...allocation.diff import Change, PlanDiff
+from ...allocation.diff import PairChange, PlanDiff
 from ...allocation.units import format_rate
 from .listing import counted, excerpt
 from .output import print_table
@@ -29,7 +29,7 @@ def print_diff(diff: PlanDiff, *, everything: bool) -> None:
             print_table(("from", "to", "old", "new", "change", "note"), rows, "llrrrl")
 
 
-def _change_row(change: Change) -> tuple[str, ...]:
+def _change_row(change: PairChange) -> tuple[str, ...]:
     both = change.old and change.new
     notes = {
         "loses its guarantee": not change.new,

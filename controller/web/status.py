@@ -7,7 +7,7 @@ from typing import Any
 
 from ...allocation import PlannedPath
 from ...enforcement import SwitchState, Table
-from ...enforcement.rollout import Progress
+from ...enforcement.rollout import SwitchProgress
 from ...enforcement.rules import FlowKey
 from ..links import link_name
 from ..openflow import wire
@@ -108,7 +108,7 @@ def _path(
     }
 
 
-def _switch(supervisor: Supervisor, dpid: int, switch: Progress) -> Json:
+def _switch(supervisor: Supervisor, dpid: int, switch: SwitchProgress) -> Json:
     name, journal = switch.target.name, supervisor.journal
     connection = supervisor.connections.get(dpid)
     problems = list(_problems(supervisor, dpid, switch))
@@ -129,7 +129,7 @@ def _switch(supervisor: Supervisor, dpid: int, switch: Progress) -> Json:
     }
 
 
-def _problems(supervisor: Supervisor, dpid: int, switch: Progress) -> Iterator[str]:
+def _problems(supervisor: Supervisor, dpid: int, switch: SwitchProgress) -> Iterator[str]:
     connection, session, left = (
         supervisor.connections.get(dpid),
         supervisor.sessions.get(dpid),
@@ -159,7 +159,7 @@ def _problems(supervisor: Supervisor, dpid: int, switch: Progress) -> Iterator[s
     elif left and left.waiting_paths:
         others = ", ".join(sorted(left.waiting_for))
         yield f"raising {left.waiting_paths} of its paths waits until {others} can be lowered"
-    elif left and left.unused_reloads and switch.routes_in_place:
+    elif left and left.unused_relays and switch.routes_in_place:
         yield "it keeps the flows of earlier long routes until all switches are in sync"
     elif not switch.in_sync:
         yield "changes are under way"

@@ -19,7 +19,7 @@ from .tables import (
     IN_PORT,
     IPV4,
     LLDP,
-    RELOAD_COOKIE,
+    RELAY_COOKIE,
     SPECIFIC,
     STAMP_COOKIE,
     Layout,
@@ -75,7 +75,7 @@ def best_effort_flow(src: Host, dst: Host, send: Actions, layout: Layout) -> Flo
     return Flow(layout.first_table + Table.BEST_EFFORT, GENERAL, pair, BEST_EFFORT_COOKIE, actions)
 
 
-def reload_flow(route_address: int, cursor: int, dst: Host, send: Actions | None, layout: Layout) -> Flow:
+def relay_flow(route_address: int, cursor: int, dst: Host, send: Actions | None, layout: Layout) -> Flow:
     """The flow that replaces a used-up header with the next, or without `send` delivers the packet."""
     spent = match(
         eth_dst=route_address,
@@ -85,8 +85,8 @@ def reload_flow(route_address: int, cursor: int, dst: Host, send: Actions | None
     )
     transit, addresses = layout.first_table + Table.TRANSIT, layout.first_table + Table.ADDRESSES
     if send is None:
-        return Flow(transit, SPECIFIC, spent, RELOAD_COOKIE, (("eth_dst", _mac(dst)),), addresses)
-    return Flow(transit, SPECIFIC, spent, RELOAD_COOKIE, send)
+        return Flow(transit, SPECIFIC, spent, RELAY_COOKIE, (("eth_dst", _mac(dst)),), addresses)
+    return Flow(transit, SPECIFIC, spent, RELAY_COOKIE, send)
 
 
 def stamp_flow(stamp: int, layout: Layout) -> Flow:

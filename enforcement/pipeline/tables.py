@@ -11,6 +11,7 @@ The rules that hold here:
 - Only a link's port leads to TRANSIT. A host's frame counts by its port and IPv4 source, not its MACs.
 - Past PATHS, a guaranteed DSCP means that the packet passed its meter: any other has it set to 0.
 - TRANSIT depends on the switch's ports alone, except where a route is too long for one header.
+  There a relay flow writes the next header.
 - Nothing is flooded, and nothing from a host's port goes to the controller.
 - Ports that the network does not name match nothing here, and are left to other applications.
 """
@@ -49,7 +50,7 @@ KIND_MASK = 0xFFFFF << 44
 FIXED_COOKIE = COOKIE
 BEST_EFFORT_COOKIE = COOKIE | 1 << 44
 PATH_COOKIE = COOKIE | 2 << 44  # With a hash of the path's ports: the path's identity on its ingress switch.
-RELOAD_COOKIE = COOKIE | 3 << 44
+RELAY_COOKIE = COOKIE | 3 << 44
 STAMP_COOKIE = COOKIE | 4 << 44  # With a hash of all policies, or 0 while the network is between two of them.
 
 

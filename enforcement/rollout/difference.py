@@ -3,14 +3,14 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
+from ...allocation.model import Outlet, outlets
 from ...allocation.paths import Route
-from ..pipeline import RELOAD_COOKIE, Layout, stamp_flow
+from ..pipeline import RELAY_COOKIE, Layout, stamp_flow
 from ..rules import Change, Flow, FlowKey, Meter, SwitchState
 from ..target import Ingress, SwitchTarget
 from .meter_ids import admitted_kbps, assign_meter_ids
 
-Outlets = frozenset[tuple[str, int]]
-"""Directions of links, each as the switch and port that it leaves from."""
+Outlets = frozenset[Outlet]
 
 
 @dataclass(frozen=True)
@@ -26,8 +26,8 @@ class Gates:
 
     def against_raising(self, hops: Route) -> set[str]:
         """The switches that must lower before this path may get more."""
-        outlets = [(hop.switch, hop.out_port) for hop in hops]
-        return {name for name, used in self.excess.items() if used is None or not used.isdisjoint(outlets)}
+        crossed = outlets(hops)
+        return {name for name, used in self.excess.items() if used is None or not used.isdisjoint(crossed)}
 
     def against_routing(self, hops: Route) -> set[str]:
         """The switches that could not carry this route yet."""
@@ -43,7 +43,7 @@ class Difference:
     waiting_for: set[str] = field(default_factory=set)
     paths_without_room: int = 0
     unused_meters: int = 0
-    unused_reloads: int = 0
+    unused_relays: int = 0
 
 
 def difference(
@@ -54,12 +54,12 @@ def difference(
     gates: Gates,
     *,
     drop_meters: bool = True,
-    drop_reloads: bool = True,
+    drop_relays: bool = True,
 ) -> Difference:
     """What to change on a switch that holds `state`. A rule that is correct is never touched.
 
     Unused meters go only with `drop_meters`, and never in the same batch as their flows: a datapath may still
-    have such a flow cached, and would let it pass unmetered. Unused reload flows go only with `drop_reloads`.
+    have such a flow cached, and would let it pass unmetered. Unused relay flows go only with `drop_relays`.
     With a `stamp` of None, the switch is to have none.
     """
     result = Difference()
@@ -67,8 +67,8 @@ def difference(
     stamps = _stamp_flows(state, layout, stamp, gates)
     removals = []
     for key in state.flows.keys() - target.foundation.keys() - wanted.keys() - stamps.keys():
-        if state.flows[key].cookie == RELOAD_COOKIE and not drop_reloads:
-            result.unused_reloads += 1
+        if state.flows[key].cookie == RELAY_COOKIE and not drop_relays:
+            result.unused_relays += 1
         else:
             removals.append(Change("remove", state.flows[key]))
     result.changes = [

@@ -8,6 +8,7 @@ longer has, such as those left after a failover, are harmless up to their own al
 from collections.abc import Mapping
 
 from ...allocation import Hop, Network
+from ...allocation.model import Outlet, outlets
 from ...allocation.paths import Route
 from ...allocation.plan import plan_path
 from ..target import SwitchTarget
@@ -22,7 +23,7 @@ def excess_outlets(
     `admitted_kbps` and `routes` are by cookie; `routes` has the paths of earlier targets.
     """
     planned = {ingress.flow.cookie: ingress.path for ingress in target.ingress.values() if ingress.path}
-    outlets: set[tuple[str, int]] = set()
+    crossed: set[Outlet] = set()
     for cookie, rate_kbps in admitted_kbps.items():
         if path := planned.get(cookie):
             hops, allowed_kbps = path.hops, path.meter_kbps
@@ -32,8 +33,8 @@ def excess_outlets(
         else:
             return None
         if rate_kbps > allowed_kbps:
-            outlets.update((hop.switch, hop.out_port) for hop in hops)
-    return frozenset(outlets)
+            crossed.update(outlets(hops))
+    return frozenset(crossed)
 
 
 def _follow(network: Network, switch: str, route: Route) -> Route:

@@ -25,7 +25,7 @@ SETTLE_S = 0.25
 
 
 @dataclass
-class Progress:
+class SwitchProgress:
     """How far one switch has come."""
 
     target: SwitchTarget
@@ -65,7 +65,7 @@ class Rollout:
 
     def __init__(self, target: Target, layout: Layout) -> None:
         self.target = target
-        self.switches = {dpid: Progress(switch) for dpid, switch in target.switches.items()}
+        self.switches = {dpid: SwitchProgress(switch) for dpid, switch in target.switches.items()}
         self._layout = layout
         self._policies_changed = False
         self._routes_moved_at = 0.0
@@ -76,7 +76,7 @@ class Rollout:
         self._policies_changed |= target.stamp != self.target.stamp
         self.target = target
         for dpid in target.switches.keys() - self.switches.keys():
-            self.switches[dpid] = Progress(target.switches[dpid], admitted={})
+            self.switches[dpid] = SwitchProgress(target.switches[dpid], admitted={})
         for dpid, switch in list(self.switches.items()):
             wanted = target.switches.get(dpid) or SwitchTarget(f"datapath {dpid:#x}")
             if dpid not in target.switches and switch.state is None:
@@ -132,13 +132,13 @@ class Rollout:
             if idle and switch.settles_at is not None and now >= switch.settles_at:
                 self._settle(switch)
         gates = self.gates()
-        drop_reloads = now >= self._routes_moved_at + SETTLE_S and all(
+        drop_relays = now >= self._routes_moved_at + SETTLE_S and all(
             switch.routes_in_place for switch in self.switches.values()
         )
         for dpid, switch in list(self.switches.items()):
             if switch.state is None or switch.sent is not None or switch.failed or dpid in busy:
                 continue
-            if not _is_due(switch, gates, drop_reloads, now):
+            if not _is_due(switch, gates, drop_relays, now):
                 continue
             stamp = self.target.stamp if dpid in self.target.switches else None
             switch.compared = now, gates
@@ -149,7 +149,7 @@ class Rollout:
                 stamp,
                 gates,
                 drop_meters=switch.settles_at is None,
-                drop_reloads=drop_reloads,
+                drop_relays=drop_relays,
             )
             if changes := switch.remaining.changes:
                 switch.sent = switch.state.after(changes)
@@ -168,7 +168,7 @@ class Rollout:
                 excess[switch.target.name] = switch.excess
         return Gates(excess, {s.target.name for s in self.switches.values() if not (s.ready or s.failed)})
 
-    def _settle(self, switch: Progress) -> None:
+    def _settle(self, switch: SwitchProgress) -> None:
         assert switch.state is not None
         switch.settles_at = None
         before = switch.admitted, switch.link_ports
@@ -179,13 +179,13 @@ class Rollout:
         ):
             self._review(switch)
 
-    def _admit(self, switch: Progress, state: SwitchState) -> None:
+    def _admit(self, switch: SwitchProgress, state: SwitchState) -> None:
         before: Mapping[int, float] = switch.admitted or {}
         after = {cookie: max(kbps, before.get(cookie, 0)) for cookie, kbps in admitted_kbps(state).items()}
         switch.admitted = {**before, **after}
         switch.link_ports |= transit_ports(state.flows.values(), self._layout)
 
-    def _review(self, switch: Progress) -> None:
+    def _review(self, switch: SwitchProgress) -> None:
         switch.remaining, switch.ready = None, _is_ready(switch)
         if switch.link_ports - transit_ports(switch.target.foundation.values(), self._layout):
             switch.excess = None  # A switch that has left the network could send anything in there.
@@ -194,14 +194,14 @@ class Rollout:
             switch.excess = excess_outlets(network, switch.target, switch.admitted or {}, switch.routes)
 
 
-def _is_ready(switch: Progress) -> bool:
+def _is_ready(switch: SwitchProgress) -> bool:
     return switch.state is None or switch.target.foundation.items() <= switch.state.flows.items()
 
 
-def _is_due(switch: Progress, gates: Gates, drop_reloads: bool, now: float) -> bool:
+def _is_due(switch: SwitchProgress, gates: Gates, drop_relays: bool, now: float) -> bool:
     """Whether comparing the switch with its target again could give another result."""
     left, (then, gates_then) = switch.remaining, switch.compared
-    if left is None or (left.unused_reloads and drop_reloads) or (gates_then.excess and not gates.excess):
+    if left is None or (left.unused_relays and drop_relays) or (gates_then.excess and not gates.excess):
         return True
     if not left.waiting_for:
         return False

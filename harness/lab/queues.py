@@ -19,7 +19,7 @@ class Queues:
 
     def __init__(self, plan: Plan, nodes: Mapping[str, Any], datapath: str) -> None:
         network = plan.network
-        dscps = network.paths.dscp[: network.paths.k]
+        dscps = network.paths.dscps_in_use
         late_s = lead_s(float(network.paths.burst_s))
         # All switches share one namespace, so one tc serves them all.
         any_switch = nodes[network.switches[0].name]

@@ -9,7 +9,7 @@ from small_networks import chain, wired
 
 from gmanet.allocation import Proportional, make_plan
 from gmanet.enforcement import Table
-from gmanet.enforcement.pipeline import RELOAD_COOKIE, header
+from gmanet.enforcement.pipeline import RELAY_COOKIE, header
 from gmanet.harness import Stream, open_lab
 from gmanet.harness.traffic.streams import Disguise
 from gmanet.topologies import load_network
@@ -144,17 +144,17 @@ def test_one_meter_per_metered_path_and_no_transit_rules_for_more_paths():
     assert min(transit[0]) > 0
 
 
-def test_a_path_of_42_hops_delivers_by_reloading_its_header():
+def test_a_path_of_42_hops_delivers_through_a_relay_flow():
     network = chain(43)
     x, y = network.hosts
-    reloads = f"cookie={RELOAD_COOKIE:#x}/-1"
+    relays = f"cookie={RELAY_COOKIE:#x}/-1"
     with open_lab(network) as lab:
         assert len(lab.plan().paths[0].hops) - 1 == 42
         assert pings(lab, x, y)
         streams = [Stream("x", "y", 46, 1514, 0.05), Stream("y", "x", 46, 1514, 0.05)]
         assert [(o.received, o.lost) for o in lab.measure(streams, 0.5).outcomes] == [(10, 0)] * 2
         lab.kill_controller()
-        lab.ofctl("s21", "del-flows", reloads)
+        lab.ofctl("s21", "del-flows", relays)
         lab.run("s1", ["ovs-appctl", "revalidator/wait"])
         assert [outcome.received for outcome in lab.measure(streams, 0.5).outcomes] == [0, 10]
 

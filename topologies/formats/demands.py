@@ -8,7 +8,7 @@ from ...allocation.limits import MAX_RATE_BPS
 from ...allocation.pairs import find_host, find_pair
 from ...allocation.units import Rate, format_rate
 from ..parsing.source import Reading
-from ..parsing.tables import Row, Table, read_table
+from ..parsing.tables import CsvTable, Row, read_table
 
 _COLUMNS = {
     "source": ("src", "from", "origin", "sender"),
@@ -46,8 +46,8 @@ def read_demands(
     return demands
 
 
-def _rate(table: Table, row: Row) -> Rate:
-    rate = table.headings["rate"].rate(row["rate"], table.source.reading.options.unit_bps, table.decimal)
+def _rate(table: CsvTable, row: Row) -> Rate:
+    rate = table.rate(row, "rate")
     if rate > MAX_RATE_BPS:
         raise InputError(f"the rate is above the limit of {format_rate(MAX_RATE_BPS)}")
     return rate

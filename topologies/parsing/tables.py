@@ -10,11 +10,11 @@ from itertools import islice, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
-from ...allocation.errors import InputError, quoted
+from ...allocation.errors import quoted
 from ...allocation.model.names import tidy_name
 from ...allocation.units import Rate
 from .headings import Heading, heading, key_of
-from .source import Reading, Source, open_source, where
+from .source import Reading, Source, open_source
 from .tree import MAX_VALUES, TOO_MANY
 
 TOTALS = ("total", "totals", "sum", "grandtotal")
@@ -47,7 +47,7 @@ class Grid:
 
 @dataclass(frozen=True, slots=True)
 class Row:
-    """A row's cells by column. A column that the file lacks reads as empty."""
+    """A row's cells by column. A cell that a short row lacks reads as empty."""
 
     line: int
     cells: Mapping[str, str]
@@ -57,8 +57,8 @@ class Row:
 
 
 @dataclass(frozen=True, slots=True)
-class Table:
-    """The wanted columns of a file. `headings` has those that were found."""
+class CsvTable:
+    """The wanted columns of a file."""
 
     source: Source
     headings: Mapping[str, Heading]
@@ -67,44 +67,33 @@ class Table:
 
     def rate(self, row: Row, column: str) -> Rate:
         """A cell in bit/s, with the unit from the cell, the heading or the options."""
-        try:
-            return self.headings[column].rate(row[column], self.source.reading.options.unit_bps, self.decimal)
-        except InputError as error:
-            raise self.error(row, f"{column}: {error}") from None
-
-    def error(self, row: Row, message: str) -> InputError:
-        """An error that names the file and this row's line."""
-        return InputError(f"{where(self.source.name, row.line)}: {message}")
+        return self.headings[column].rate(row[column], self.source.reading.options.unit_bps, self.decimal)
 
 
 def read_table(
     path: str | os.PathLike[str],
     columns: Mapping[str, Collection[str]],
-    optional: Collection[str] = (),
     reading: Reading | None = None,
-) -> Table:
+) -> CsvTable:
     """A CSV file with these columns, each given with its other names. Other columns are ignored."""
     source = open_source(Path(path), reading or Reading())
-    grid, found = find_columns(source, columns, optional)
+    grid, found = find_columns(source, columns)
     source.reading.raise_errors()
     rows = [
         Row(number, {column: cells[n] for column, n in found.items() if n < len(cells)})
         for number, cells in grid.body
     ]
     headings = {column: heading(grid.header.cells[n]) for column, n in found.items()}
-    return Table(source, headings, rows, grid.decimal)
+    return CsvTable(source, headings, rows, grid.decimal)
 
 
-def find_columns(
-    source: Source, columns: Mapping[str, Collection[str]], optional: Collection[str] = ()
-) -> tuple[Grid, dict[str, int]]:
+def find_columns(source: Source, columns: Mapping[str, Collection[str]]) -> tuple[Grid, dict[str, int]]:
     """The file's grid, and the position of each wanted column. A unit alone can head the column `rate`."""
     meaning = {key_of(name): column for column, others in columns.items() for name in (column, *others)}
-    required = [column for column in columns if column not in optional]
 
     def matches(top: Sequence[Line], n: int) -> int:
         present = {meaning.get(heading(cell).key) for cell in top[n].cells}
-        return sum(column in present for column in required)
+        return sum(column in present for column in columns)
 
     grid = read_grid(source, matches)
     number, cells = grid.header
@@ -115,10 +104,10 @@ def find_columns(
             source.error(number, f"both {first} and {quoted(cell)} could be the {column} column: rename one")
     if "rate" in columns and len(units := [n for n, cell in enumerate(cells) if _is_unit(cell)]) == 1:
         found.setdefault("rate", units[0])
-    if missing := [column for column in required if column not in found]:
+    if missing := [column for column in columns if column not in found]:
         others = [cell for n, cell in enumerate(cells) if n not in found.values()]
         source.fail(number, _missing_columns(missing, others, list(columns)))
-    return _without_margins(grid, [found[column] for column in required]), found
+    return _without_margins(grid, [found[column] for column in columns]), found
 
 
 def _without_margins(grid: Grid, required: Sequence[int]) -> Grid:

@@ -9,7 +9,7 @@ from small_networks import MBPS, chain, wired
 
 from gmanet.allocation import Host, InputError, Link, Proportional, Switch, build_network, make_plan
 from gmanet.enforcement import Compiler, Layout, Table
-from gmanet.enforcement.pipeline import ARP, LLDP, RELOAD_COOKIE, header
+from gmanet.enforcement.pipeline import ARP, LLDP, RELAY_COOKIE, header
 from gmanet.topologies import load_network
 
 
@@ -134,10 +134,10 @@ def test_only_ingress_flows_depend_on_the_paths():
     assert foundations(network) == foundations(network.with_paths(3))
 
 
-@pytest.mark.parametrize(("length", "reloads"), [(16, 0), (17, 1), (26, 1), (27, 2), (43, 3)])
-def test_only_a_route_that_is_too_long_for_one_header_has_reload_flows(length, reloads):
+@pytest.mark.parametrize(("length", "relays"), [(16, 0), (17, 1), (26, 1), (27, 2), (43, 3)])
+def test_only_a_route_that_is_too_long_for_one_header_has_relay_flows(length, relays):
     cookies = Counter(flow.cookie for flows in foundations(chain(length)) for flow in flows.values())
-    assert cookies[RELOAD_COOKIE] == reloads * 4  # Two directions, two classes.
+    assert cookies[RELAY_COOKIE] == relays * 4  # Two directions, two classes.
 
 
 def test_routes_whose_labels_collide_are_kept_apart(monkeypatch):

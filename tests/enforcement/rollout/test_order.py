@@ -9,7 +9,7 @@ from small_networks import MBPS, chain, funnel, wired, with_random_policies
 
 from gmanet.allocation import Explicit, Host, Link, Proportional, build_network, make_plan
 from gmanet.enforcement import Layout, Meter, Table
-from gmanet.enforcement.pipeline import RELOAD_COOKIE
+from gmanet.enforcement.pipeline import RELAY_COOKIE
 from gmanet.enforcement.rollout import SETTLE_S
 from gmanet.enforcement.rollout.difference import Gates
 from gmanet.topologies import load_network
@@ -280,18 +280,18 @@ def test_a_long_route_is_moved_without_a_moment_in_which_it_is_broken():
     def delivers():
         assert (model.trace(x, packet(x, y, 46)).host, model.trace(y, packet(y, x, 0)).host) == ("y", "x")
 
-    def reload_flows():
-        return {f for s in model.switches.values() for f in s.flows.values() if f.cookie == RELOAD_COOKIE}
+    def relay_flows():
+        return {f for s in model.switches.values() for f in s.flows.values() if f.cookie == RELAY_COOKIE}
 
-    before = reload_flows()
+    before = relay_flows()
     model.set_down([5])
     model.settle(delivers)
     assert len(model.trace(x, packet(x, y, 46)).hops) == 23
     assert model.in_sync
-    assert before.isdisjoint(reload_flows())
+    assert before.isdisjoint(relay_flows())
 
 
-def test_reload_flows_stay_while_an_unreachable_switch_may_write_their_headers():
+def test_relay_flows_stay_while_an_unreachable_switch_may_write_their_headers():
     model = installed(chain(20))
     x, y = model.network.hosts
     model.disconnect("s1")

@@ -1,0 +1,66 @@
+"""The parts of a network, as its author states them."""
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+from ..units import MAX_FRAME_BYTES, Rate
+from .policy import Policy, Proportional
+
+# Expedited forwarding for a pair's first path, then the code points that RFC 2474 leaves to local use.
+DEFAULT_DSCP = (46, 47, 43, 39, 35, 31, 27, 23, 19, 15, 11, 7, 3, 51, 55, 59)
+
+
+@dataclass(frozen=True, slots=True)
+class Switch:
+    """A switch and its policy. `position` is (longitude, latitude), for drawing only."""
+
+    name: str
+    dpid: int = 0
+    policy: Policy = field(default_factory=Proportional)
+    position: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Host:
+    """A host on a port of `switch`. Up is towards the switch."""
+
+    name: str
+    switch: str
+    up_bps: Rate
+    down_bps: Rate
+    port: int = 0
+    address: str = ""
+    mac: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Link:
+    """A cable between switches `a` and `b`, with a capacity for each direction."""
+
+    a: str
+    b: str
+    ab_bps: Rate
+    ba_bps: Rate
+    a_port: int = 0
+    b_port: int = 0
+    name: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class PathOptions:
+    """Which paths get guarantees, how their packets are marked, and how bursty they may be.
+
+    `pairs` lists (source host, destination host); None means all. A meter's burst is one frame plus `burst_s`
+    seconds of its rate, and at least `min_burst_bytes`.
+    """
+
+    k: int = 1
+    pairs: tuple[tuple[str, str], ...] | None = None
+    dscp: tuple[int, ...] = DEFAULT_DSCP
+    burst_s: Fraction = Fraction(1, 10)
+    min_burst_bytes: int = 2 * MAX_FRAME_BYTES
+
+    @property
+    def dscps_in_use(self) -> tuple[int, ...]:
+        """The code points of a pair's `k` paths."""
+        return self.dscp[: self.k]
