@@ -8,7 +8,7 @@ import statistics
 import time
 
 from gmanet.harness import open_lab
-from gmanet.harness.scenarios import disruption as disruptions
+from gmanet.harness.scenarios import failover
 from gmanet.topologies import load_network
 
 ROUNDS = 5
@@ -20,15 +20,15 @@ def main() -> None:
     for _ in range(ROUNDS):
         with open_lab(network) as lab:
             time.sleep(3)  # A controller that has been running for a while has its failovers prepared.
-            failover = disruptions.failover(lab, 3, resolution_s=0.01)
+            cut = failover.cut_a_link(lab, 3, resolution_s=0.01)
             before = lab.set_link(len(network.links) - 1, up=False)
             cut_ms = (time.time() - before) * 1000
-        verdict, reason = failover.finding
+        verdict, reason = cut.finding
         if verdict != "pass":
             raise SystemExit(f"{verdict}: {reason}")
-        moved = failover.evidence.outcomes(lambda flow: flow.affected)
+        moved = cut.evidence.outcomes(lambda transfer: transfer.affected)
         baseline_ms = cut_ms + 1000 * statistics.median(outcome.stream.interval_s / 2 for _, outcome in moved)
-        outages_ms = [1000 * outage_s for outage_s in failover.outages_s.values()]
+        outages_ms = [1000 * outage_s for outage_s in cut.outages_s.values()]
         medians_ms.append(statistics.median(outages_ms))
         print(
             f"{len(outages_ms)} paths: median {medians_ms[-1]:.0f} ms, longest {max(outages_ms):.0f} ms; "

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from gmanet.allocation import make_plan
-from gmanet.harness import Stream, open_lab, verify
+from gmanet.harness import Stream, verify
 from gmanet.topologies import load_network
 
 
@@ -27,8 +27,7 @@ def test_the_guarantees_hold(network):
     assert result.verdict == "pass", result.summary
 
 
-@pytest.mark.lab
-def test_payments_survive_a_flood_that_copies_their_marking(network):
+def test_payments_survive_a_flood_that_copies_their_marking(network, gmanet_lab):
     """Traffic of your own design."""
     seconds = 2
     streams = [
@@ -36,8 +35,7 @@ def test_payments_survive_a_flood_that_copies_their_marking(network):
         Stream.at_rate("bern_bank", "clearing", dscp=46, rate_bps=3e6, duration_s=seconds),
         Stream.at_rate("internet", "clearing", dscp=46, rate_bps=20e6, duration_s=seconds),
     ]
-    with open_lab(network) as lab:
-        measured = lab.measure(streams, seconds)
+    measured = gmanet_lab(network).measure(streams, seconds)
     zurich, bern, _ = measured.outcomes
     assert measured.offered_share >= 0.98
     assert (zurich.lost, bern.lost) == (0, 0)

@@ -1,12 +1,13 @@
 """The emulated lab, its traffic, and the verdict."""
 
-from .lab import open_lab
+from .lab import Lab, open_lab
 from .options import LabOptions
 from .results import ScenarioResult, Verification
 from .traffic.streams import Stream
 from .verification import interact, run_scenario, verify
 
 __all__ = [
+    "Lab",
     "LabOptions",
     "ScenarioResult",
     "Stream",

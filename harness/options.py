@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import Literal
 
-DEFAULT_SCENARIOS = ("full", "rogue", "flood", "control")
-SCENARIOS = (*DEFAULT_SCENARIOS, "reload", "restart", "failover")
 DEFAULT_DURATION_S = 4.0
 
 

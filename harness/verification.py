@@ -6,35 +6,20 @@ import signal
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from ..allocation import InputError, Network, make_plan
-from ..allocation.errors import unknown
-from .judging import evidence as judge
-from .judging.evidence import Evidence, Finding
-from .lab import open_idle_lab
+from ..allocation import InputError, Network, Plan, make_plan
+from .lab import Lab, open_idle_lab
 from .lab.machine import check_machine
-from .options import DEFAULT_DURATION_S, DEFAULT_SCENARIOS, SCENARIOS, LabOptions
+from .options import DEFAULT_DURATION_S, LabOptions
 from .results import ScenarioResult, Verification
-from .scenarios import disruption as disruptions
-from .traffic import workload as loads
+from .scenarios import DEFAULT_SCENARIOS, IN_RUNNING_ORDER, SCENARIOS, find_scenario
+from .scenarios.scenario import NothingToTest
 from .traffic.scale import pick_scale, single_transfers
-from .traffic.workload import Load
+from .traffic.workload import Workload
 
-if TYPE_CHECKING:
-    from ..allocation import Plan
-    from .lab.emulation import Emulation
+Announce = Callable[[str], None]
+"""Hears a sentence about each step."""
 
-Progress = Callable[[str], None]
-
-_STEADY: dict[str, tuple[Callable[[Plan, float], Load], Callable[[Evidence], Finding]]] = {
-    "full": (loads.full, judge.full),
-    "rogue": (loads.rogue, judge.rogue),
-    "flood": (loads.flood, judge.flood),
-    "control": (loads.control, judge.control),
-}
-# Rogues leave their meters' buckets empty, and failover leaves a link down.
-_RUNNING_ORDER = ("full", "flood", "reload", "restart", "rogue", "control", "failover")
 _MAX_DURATION_S = 3600
 
 
@@ -46,7 +31,7 @@ def verify(
     scale: float | None = None,
     options: LabOptions | None = None,
     pcap: Path | None = None,
-    progress: Progress = lambda _: None,
+    progress: Announce = lambda _: None,
 ) -> Verification:
     """Run the scenarios on an emulation of `network`. Needs root.
 
@@ -55,7 +40,7 @@ def verify(
     """
     options = options or LabOptions()
     for name in scenarios:
-        _check_scenario(name)
+        find_scenario(name)
     if not scenarios:
         raise InputError(f"name at least one scenario of {', '.join(SCENARIOS)}")
     if not 1 <= duration_s <= _MAX_DURATION_S:
@@ -65,18 +50,17 @@ def verify(
             pcap.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"{pcap}: cannot make this folder: {error.strerror}") from None
-    chosen = [name for name in _RUNNING_ORDER if name in scenarios]
+    chosen = [scenario for scenario in IN_RUNNING_ORDER if scenario.name in scenarios]
 
-    def work(plan: Plan) -> Iterable[Load]:
-        builders = (_STEADY[name][0] if name in _STEADY else loads.full for name in chosen)
-        return (build(plan, duration_s) for build in builders)
+    def work(plan: Plan) -> Iterable[Workload]:
+        return (scenario.workload(plan, duration_s) for scenario in chosen)
 
     with _started(network, scale, options, work, progress) as (lab, scale):
         plan = lab.plan()
         if pcap:
             _list_aliases(lab, progress)
         results = []
-        for name in chosen:
+        for name in (scenario.name for scenario in chosen):
             progress(f"Scenario {name} ...")
             results.append(run_scenario(lab, name, duration_s, pcap and pcap.resolve() / name))
     return Verification(plan, scale, tuple(sorted(results, key=lambda result: SCENARIOS.index(result.name))))
@@ -87,7 +71,7 @@ def interact(
     *,
     scale: float | None = None,
     options: LabOptions | None = None,
-    progress: Progress = lambda _: None,
+    progress: Announce = lambda _: None,
 ) -> None:
     """Emulate `network`, and hand standard input to Mininet's prompt until it ends. Needs root."""
     with _started(network, scale, options or LabOptions(), single_transfers, progress) as (lab, _):
@@ -105,9 +89,9 @@ def _started(
     network: Network,
     scale: float | None,
     options: LabOptions,
-    work: Callable[[Plan], Iterable[Load]],
-    progress: Progress,
-) -> Iterator[tuple[Emulation, float]]:
+    work: Callable[[Plan], Iterable[Workload]],
+    progress: Announce,
+) -> Iterator[tuple[Lab, float]]:
     if scale is not None:
         network.scaled(scale)  # Refuses a bad scale before anything starts.
     plan = make_plan(network)
@@ -122,15 +106,15 @@ def _started(
 
 
 def run_scenario(
-    lab: Emulation,
+    lab: Lab,
     name: str,
     duration_s: float = DEFAULT_DURATION_S,
     pcap: Path | None = None,
 ) -> ScenarioResult:
     """Run one scenario in an open lab. `control` leaves the meters out until the next scenario."""
-    _check_scenario(name)
+    scenario = find_scenario(name)
     plan = lab.plan()
-    metered = lab.use_meters(name != "control")
+    metered = lab.use_meters(scenario.metered)
 
     def untested(reason: str) -> ScenarioResult:
         return ScenarioResult(name, "inconclusive", reason, metered, 0.0, (), ())
@@ -139,28 +123,14 @@ def run_scenario(
         return untested("no pair of hosts has a guaranteed path, so there is nothing to send")
     if not any(path.meter_kbps for path in plan.paths):
         return untested("every path is below the 1 kbps that a meter needs; raise --scale")
-    if name == "reload":
-        evidence, finding = disruptions.reload(lab, duration_s, pcap, metered=metered)
-    elif name == "restart":
-        evidence, finding = disruptions.restart(lab, duration_s, pcap)
-    elif name == "failover":
-        if not (failover := disruptions.failover(lab, duration_s, pcap)):
-            return untested("no link in use has a metered way around it, so there is nothing to fail over to")
-        evidence, finding = failover.evidence, failover.finding
-    else:
-        build, decide = _STEADY[name]
-        load = build(plan, duration_s)
-        evidence = Evidence(plan, load, lab.measure(load.streams(plan, duration_s), duration_s, pcap))
-        finding = decide(evidence)
+    try:
+        evidence, finding = scenario.run(lab, duration_s, pcap)
+    except NothingToTest as reason:
+        return untested(str(reason))
     return evidence.result(name, finding, metered)
 
 
-def _list_aliases(lab: Emulation, progress: Progress) -> None:
+def _list_aliases(lab: Lab, progress: Announce) -> None:
     for name, alias in lab.aliases().items():
         if name != alias:
             progress(f"{name} is called {alias} in the lab.")
-
-
-def _check_scenario(name: str) -> None:
-    if name not in SCENARIOS:
-        raise InputError(unknown("scenario", name, SCENARIOS))

@@ -7,7 +7,8 @@ import click
 from ...allocation import Network
 from ...allocation.units import format_rate
 from ...harness import LabOptions, Verification, verify
-from ...harness.options import DEFAULT_DURATION_S, DEFAULT_SCENARIOS, SCENARIOS
+from ...harness.options import DEFAULT_DURATION_S
+from ...harness.scenarios import DEFAULT_SCENARIOS, SCENARIOS
 from ...topologies.saving import save_text
 from ..lab_options import lab_options
 from ..options import network_argument, network_source, paths_option

@@ -1,7 +1,6 @@
 """The emulated network, and all that can be done to it. It lives inside the lab's namespaces."""
 
 import os
-import re
 import signal
 import subprocess
 import sys
@@ -26,6 +25,7 @@ from ..traffic.probe import Probe
 from ..traffic.scale import Speed
 from ..traffic.streams import Measurement, Stream
 from .controller_process import OPENFLOW_PORT, ControllerProcess
+from .handle import SYNC_TIMEOUT_S
 from .measuring import Traffic
 from .ovs import PrivateOpenVSwitch
 from .queues import Queues
@@ -33,7 +33,6 @@ from .wiretap import Wiretap
 
 # On a tmpfs that only the lab sees, and that also hides the sockets of a system Open vSwitch.
 _FOLDER = Path("/run/openvswitch")
-_SYNC_TIMEOUT_S = 300
 
 
 class _LateController(RemoteController):  # type: ignore[misc]
@@ -42,10 +41,9 @@ class _LateController(RemoteController):  # type: ignore[misc]
 
 
 class Emulation:
-    """What `open_lab` yields. Switches and hosts go by their names in the network."""
+    """Carries out the calls of a `Lab`, whose methods of the same names say what each does."""
 
     def build(self, network: Network, options: LabOptions) -> None:
-        """Start Open vSwitch and Mininet. `open_lab` calls this."""
         self._network, self._options = network, options
         _furnish_namespaces()
         self._ovs = PrivateOpenVSwitch(_FOLDER)
@@ -78,11 +76,9 @@ class Emulation:
         self._background: list[subprocess.Popen[str]] = []
 
     def speed(self) -> Speed:
-        """How fast this machine forwards, with a network of this size to look after."""
         return Speed(self._idle_speed, self._probe.frames_per_second())
 
     def start(self, scale: float | Fraction) -> None:
-        """Shape the links to the network at `scale`, and start the controller. `open_lab` calls this."""
         network = self._network.scaled(scale)
         self._controller.write(network)
         self.start_controller(wait=False)
@@ -91,28 +87,19 @@ class Emulation:
         self.wait_in_sync()
 
     def plan(self) -> Plan:
-        """The plan that the links were shaped for."""
         return self._plan
 
     def aliases(self) -> dict[str, str]:
-        """The name in Mininet of each switch and host."""
         return {name: node.name for name, node in self._nodes.items()}
 
     def device(self, node: str, port: int) -> str:
-        """The Linux interface on a port of a switch, or on port 0 of a host."""
         return device_name(self._nodes[node].name, port)
 
-    def run(self, node: str, argv: Sequence[str], timeout_s: float = 60) -> subprocess.CompletedProcess[str]:
-        """Run a program on a host, or beside the switches and the controller if `node` is a switch."""
-        return self.wait(self.spawn(node, argv), timeout_s)
-
     def spawn(self, node: str, argv: Sequence[str]) -> int:
-        """As `run`, in the background. Returns a handle for `wait`."""
         self._background.append(self._nodes[node].popen(list(argv), stdin=subprocess.DEVNULL, text=True))
         return len(self._background) - 1
 
     def wait(self, handle: int, timeout_s: float = 60) -> subprocess.CompletedProcess[str]:
-        """The result of a spawned program, which is killed if it does not end in time."""
         process = self._background[handle]
         try:
             out, err = process.communicate(timeout=timeout_s)
@@ -122,34 +109,28 @@ class Emulation:
         return subprocess.CompletedProcess(process.args, process.returncode, out, err)
 
     def ofctl(self, switch: str, command: str, *args: str) -> str:
-        """The output of `ovs-ofctl COMMAND SWITCH ARGS`, in OpenFlow 1.3."""
         return run("ovs-ofctl", "-O", "OpenFlow13", command, self._nodes[switch].name, *args)
 
     def set_link(self, index: int, up: bool) -> float:
-        """Cut or mend `network.links[index]`. Returns the `time.time()` just before."""
         link = self._network.links[index]
         before = time.time()
         set_device(self.device(link.a, link.a_port), up)
         return before
 
     def restart_vswitchd(self) -> None:
-        """Kill ovs-vswitchd and start it again, which empties every switch."""
         self._ovs.restart()
         self._probe.install()
         self._ovs.enlarge_buffers()
 
     def kill_controller(self) -> None:
-        """End the controller with SIGKILL."""
         self._controller.kill()
 
     def start_controller(self, wait: bool = True) -> None:
-        """Start a controller, killing the one that may be running."""
         self._controller.start(self._metered)
         if wait:
             self.wait_in_sync()
 
     def use_meters(self, wanted: bool) -> bool:
-        """Take the meters out, or have them in with full buckets if the lab has any. Returns which it is."""
         # New meters start full. The smallest that a rogue has emptied would take half a minute to refill.
         steps = [False] if self._buckets_emptied else []
         for metered in (*steps, wanted and self._options.meters):
@@ -159,56 +140,41 @@ class Emulation:
         self._buckets_emptied = False
         return self._metered
 
-    def meter_rates_kbps(self, switch: str) -> list[int]:
-        """The rates of a switch's meters as read from it, lowest first."""
-        return sorted(map(int, re.findall(r"rate=(\d+)", self.ofctl(switch, "dump-meters"))))
+    def metered(self) -> bool:
+        return self._metered
 
     def reload(self, network: Network | str, wait: bool = True) -> None:
-        """Give the controller another network, or any text, as its file. The links stay as they are."""
         self._controller.write(network)
         self._controller.hang_up()
         if wait:
             self.wait_in_sync()
 
-    def wait_in_sync(self, timeout_s: float = _SYNC_TIMEOUT_S) -> None:
-        """Return once the switches forward by the controller's file; raise `MachineError` if they do not."""
+    def wait_in_sync(self, timeout_s: float = SYNC_TIMEOUT_S) -> None:
         self._controller.wait_in_sync(timeout_s)
         # A barrier does not wait for the flows that the datapath has cached.
         run("ovs-appctl", "revalidator/wait")
 
     def status(self) -> dict[str, Any]:
-        """What `gmanet status --json` would print."""
         return self._controller.status()
 
     def controller_log(self) -> str:
-        """All that the lab's controllers have logged."""
         return self._controller.log()
 
     def start_wiretap(self) -> None:
-        """Record the OpenFlow connections that open from now on."""
         self._wiretap = Wiretap()
 
     def finish_wiretap(self) -> int:
-        """How many flow and meter changes went over the recorded connections."""
         return self._wiretap.finish(len(self._network.switches))
 
     def start_traffic(self, streams: Sequence[Stream], duration_s: float, pcap: Path | None = None) -> None:
-        """Start sending. With `pcap`, what each host receives goes to `<pcap>-<host>.pcap`."""
         self._buckets_emptied |= any(stream.unshaped and stream.dscp for stream in streams)
         self._traffic = Traffic(self._network, self._nodes, self._ovs, self._probe, self._queues)
         self._traffic.start(streams, duration_s, pcap)
 
     def finish_traffic(self, stop: bool = False) -> Measurement:
-        """Wait for the last frame to be sent (with `stop`, send no more) and for the queues to empty."""
         return self._traffic.finish(stop)
 
-    def measure(self, streams: Sequence[Stream], duration_s: float, pcap: Path | None = None) -> Measurement:
-        """`start_traffic`, then `finish_traffic`."""
-        self.start_traffic(streams, duration_s, pcap)
-        return self.finish_traffic()
-
     def prompt(self) -> None:
-        """Mininet's prompt, on the caller's standard input."""
         setLogLevel("output")
         ignoring = signal.signal(signal.SIGINT, signal.default_int_handler)
         try:

@@ -1,90 +1,161 @@
-"""Opening a lab: a process in namespaces of its own, and a handle to it.
+"""The handle to an open lab."""
 
-The lab has its own network, mount and process namespaces. When their first process ends, the kernel ends
-every other one and removes every interface, so there is nothing to clean up, however the run ends.
-"""
-
-from __future__ import annotations
-
-import os
-import socket
+import re
 import subprocess
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Sequence
+from fractions import Fraction
 from multiprocessing.connection import Connection
-from typing import TYPE_CHECKING, Any, cast
+from pathlib import Path
+from typing import Any
 
-from ...allocation import MachineError, Network
-from ...devices.programs import search_path
+from ...allocation import MachineError, Network, Plan
 from ..options import LabOptions
-from .machine import check_machine
+from ..traffic.scale import Speed
+from ..traffic.streams import Measurement, Stream
 
-if TYPE_CHECKING:
-    from .emulation import Emulation
-
-_UNSHARE = ("unshare", "--net", "--mount", "--pid", "--fork", "--mount-proc", "--kill-child")
+SYNC_TIMEOUT_S = 300
 
 
-@contextmanager
-def open_lab(network: Network, options: LabOptions | None = None) -> Iterator[Emulation]:
-    """Emulate `network` at its own capacities, with the controller running and every switch in sync."""
-    with open_idle_lab(network, options) as lab:
-        lab.start(1)
-        yield lab
+class Lab:
+    """A running emulation, as `open_lab` yields it. Switches and hosts go by their names in the network.
 
-
-@contextmanager
-def open_idle_lab(network: Network, options: LabOptions | None = None) -> Iterator[Emulation]:
-    """Build `network` with no queues or controller yet. `start` on the result adds them, at some scale."""
-    check_machine()
-    ours, theirs = socket.socketpair()
-    # The lab ends when this pipe closes, which it also does when this process is killed.
-    lifeline, held = os.pipe()
-    passed = (theirs.detach(), lifeline)
-    with Connection(ours.detach()) as connection:
-        try:
-            try:
-                process = subprocess.Popen(
-                    [*_UNSHARE, sys.executable, "-P", "-m", f"{__package__}.inside", *map(str, passed)],
-                    pass_fds=passed,
-                    env={**os.environ, "PATH": search_path()},
-                )
-            finally:
-                for descriptor in passed:
-                    os.close(descriptor)
-        except BaseException:
-            os.close(held)
-            raise
-        try:
-            lab = cast("Emulation", _Remote(connection))
-            lab.build(network, options or LabOptions())
-            yield lab
-        finally:
-            os.close(held)
-            process.wait()
-
-
-class _Remote:
-    """Calls the methods of the `Emulation` inside the namespaces."""
+    The emulation itself is another process, inside the lab's namespaces. Each call waits for its answer.
+    """
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
 
-    def __getattr__(self, method: str) -> Callable[..., Any]:
-        if method.startswith("_"):
-            raise AttributeError(method)
+    def build(self, network: Network, options: LabOptions) -> None:
+        """Start Open vSwitch and Mininet. `open_lab` calls this."""
+        self._call("build", network, options)
 
-        def call(*args: Any, **kwargs: Any) -> Any:
-            try:
-                self._connection.send((method, args, kwargs))
-                error, result = self._connection.recv()
-            except (EOFError, OSError):
-                raise MachineError(
-                    "the lab's process ended. It needs to make namespaces: in a container, use --privileged"
-                ) from None
-            if error:
-                raise error
-            return result
+    def speed(self) -> Speed:
+        """How fast this machine forwards, with a network of this size to look after."""
+        result: Speed = self._call("speed")
+        return result
 
-        return call
+    def start(self, scale: float | Fraction) -> None:
+        """Shape the links to the network at `scale`, and start the controller. `open_lab` calls this."""
+        self._call("start", scale)
+
+    def plan(self) -> Plan:
+        """The plan that the links were shaped for."""
+        result: Plan = self._call("plan")
+        return result
+
+    def aliases(self) -> dict[str, str]:
+        """The name in Mininet of each switch and host."""
+        result: dict[str, str] = self._call("aliases")
+        return result
+
+    def device(self, node: str, port: int) -> str:
+        """The Linux interface on a port of a switch, or on port 0 of a host."""
+        result: str = self._call("device", node, port)
+        return result
+
+    def run(self, node: str, argv: Sequence[str], timeout_s: float = 60) -> subprocess.CompletedProcess[str]:
+        """Run a program on a host, or beside the switches and the controller if `node` is a switch."""
+        return self.wait(self.spawn(node, argv), timeout_s)
+
+    def spawn(self, node: str, argv: Sequence[str]) -> int:
+        """As `run`, in the background. Returns a handle for `wait`."""
+        result: int = self._call("spawn", node, argv)
+        return result
+
+    def wait(self, handle: int, timeout_s: float = 60) -> subprocess.CompletedProcess[str]:
+        """The result of a spawned program, which is killed if it does not end in time."""
+        result: subprocess.CompletedProcess[str] = self._call("wait", handle, timeout_s)
+        return result
+
+    def ofctl(self, switch: str, command: str, *args: str) -> str:
+        """The output of `ovs-ofctl COMMAND SWITCH ARGS`, in OpenFlow 1.3."""
+        result: str = self._call("ofctl", switch, command)
+        return result
+
+    def set_link(self, index: int, up: bool) -> float:
+        """Cut or mend `network.links[index]`. Returns the `time.time()` just before."""
+        result: float = self._call("set_link", index, up)
+        return result
+
+    def restart_vswitchd(self) -> None:
+        """Kill ovs-vswitchd and start it again, which empties every switch."""
+        self._call("restart_vswitchd")
+
+    def kill_controller(self) -> None:
+        """End the controller with SIGKILL."""
+        self._call("kill_controller")
+
+    def start_controller(self, wait: bool = True) -> None:
+        """Start a controller, killing the one that may be running."""
+        self._call("start_controller", wait)
+
+    def use_meters(self, wanted: bool) -> bool:
+        """Take the meters out, or have them in with full buckets if the lab has any. Returns which it is."""
+        result: bool = self._call("use_meters", wanted)
+        return result
+
+    def metered(self) -> bool:
+        """Whether the meters are in."""
+        result: bool = self._call("metered")
+        return result
+
+    def meter_rates_kbps(self, switch: str) -> list[int]:
+        """The rates of a switch's meters as read from it, lowest first."""
+        return sorted(map(int, re.findall(r"rate=(\d+)", self.ofctl(switch, "dump-meters"))))
+
+    def reload(self, network: Network | str, wait: bool = True) -> None:
+        """Give the controller another network, or any text, as its file. The links stay as they are."""
+        self._call("reload", network, wait)
+
+    def wait_in_sync(self, timeout_s: float = SYNC_TIMEOUT_S) -> None:
+        """Return once the switches forward by the controller's file; raise `MachineError` if they do not."""
+        self._call("wait_in_sync", timeout_s)
+
+    def status(self) -> dict[str, Any]:
+        """What `gmanet status --json` would print."""
+        result: dict[str, Any] = self._call("status")
+        return result
+
+    def controller_log(self) -> str:
+        """All that the lab's controllers have logged."""
+        result: str = self._call("controller_log")
+        return result
+
+    def start_wiretap(self) -> None:
+        """Record the OpenFlow connections that open from now on."""
+        self._call("start_wiretap")
+
+    def finish_wiretap(self) -> int:
+        """How many flow and meter changes went over the recorded connections."""
+        result: int = self._call("finish_wiretap")
+        return result
+
+    def start_traffic(self, streams: Sequence[Stream], duration_s: float, pcap: Path | None = None) -> None:
+        """Start sending. With `pcap`, what each host receives goes to `<pcap>-<host>.pcap`."""
+        self._call("start_traffic", streams, duration_s, pcap)
+
+    def finish_traffic(self, stop: bool = False) -> Measurement:
+        """Wait for the last frame to be sent (with `stop`, send no more) and for the queues to empty."""
+        result: Measurement = self._call("finish_traffic", stop)
+        return result
+
+    def measure(self, streams: Sequence[Stream], duration_s: float, pcap: Path | None = None) -> Measurement:
+        """`start_traffic`, then `finish_traffic`."""
+        self.start_traffic(streams, duration_s, pcap)
+        return self.finish_traffic()
+
+    def prompt(self) -> None:
+        """Mininet's prompt, on the caller's standard input."""
+        self._call("prompt")
+
+    def _call(self, method: str, *args: object) -> Any:
+        try:
+            self._connection.send((method, args))
+            error, result = self._connection.recv()
+        except (EOFError, OSError):
+            raise MachineError(
+                "the lab's process ended. It needs to make namespaces: in a container, use --privileged"
+            ) from None
+        if error:
+            raise error
+        return result

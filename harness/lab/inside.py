@@ -35,9 +35,9 @@ def _serve(connection: Connection) -> None:
     emulation = Emulation()
     while True:
         try:
-            method, args, kwargs = connection.recv()
+            method, args = connection.recv()
             try:
-                reply = None, getattr(emulation, method)(*args, **kwargs)
+                reply = None, getattr(emulation, method)(*args)
             except Exception as error:
                 if not isinstance(error, GmanetError):
                     error.add_note(f"In the lab:\n{traceback.format_exc()}")

@@ -11,8 +11,9 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from ...allocation import Plan
+from ...allocation.model import Outlet
 from ...allocation.units import MAX_FRAME_BYTES
-from .workload import Flow, LinkKey, Load, links_of
+from .workload import Transfer, Workload
 
 # The shares of the probed rates that a scenario may use. A thread near its limit stalls, and the probe's
 # frames cost less than a scenario's: they come in full batches, and are not shaped, metered or rewritten.
@@ -28,18 +29,18 @@ class Speed(NamedTuple):
     one_port: float
 
 
-def pick_scale(speed: Speed, loads: Iterable[Load], metered: bool = True) -> float:
-    """A round scale, 1 at most, at which each of the loads is within the machine's means."""
+def pick_scale(speed: Speed, workloads: Iterable[Workload], metered: bool = True) -> float:
+    """A round scale, 1 at most, at which each of the workloads is within the machine's means."""
     limit = 1.0
-    for load in loads:
-        arriving: dict[LinkKey, float] = defaultdict(float)
-        for flow in load.flows:
-            first, *later = links_of(flow.path)[:-1]
+    for workload in workloads:
+        arriving: dict[Outlet, float] = defaultdict(float)
+        for transfer in workload.transfers:
+            first, *later = transfer.path.outlets[:-1]
             # What exceeds a meter gets no further than the first switch.
-            policed = metered and not flow.compliant and not load.targets
-            arriving[first] += flow.rate_bps
+            policed = metered and not transfer.compliant and not workload.targets
+            arriving[first] += transfer.rate_bps
             for link in later:
-                arriving[link] += flow.path.meter_kbps * 1000 if policed else flow.rate_bps
+                arriving[link] += transfer.path.meter_kbps * 1000 if policed else transfer.rate_bps
         if arriving:
             frames = [rate_bps / 8 / MAX_FRAME_BYTES for rate_bps in arriving.values()]
             limit = min(
@@ -51,8 +52,8 @@ def pick_scale(speed: Speed, loads: Iterable[Load], metered: bool = True) -> flo
     return max(scale for step in _STEPS if (scale := float(f"{step}e{exponent}")) <= limit * (1 + 1e-9))
 
 
-def single_transfers(plan: Plan) -> Iterable[Load]:
-    """For each path, the load of one TCP transfer that fills it. Acknowledgements cost as much as data."""
-    capacity = {(link.source, link.port): link.capacity_bps for link in plan.links}
+def single_transfers(plan: Plan) -> Iterable[Workload]:
+    """For each path, one TCP transfer that fills it. Acknowledgements cost as much as data."""
+    capacity = {link.outlet: link.capacity_bps for link in plan.links}
     for path in plan.paths:
-        yield Load((Flow(path, 2 * min(capacity[link] for link in links_of(path)), guaranteed=False),))
+        yield Workload((Transfer(path, 2 * min(capacity[link] for link in path.outlets), guaranteed=False),))

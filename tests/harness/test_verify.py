@@ -9,7 +9,7 @@ from scapy.utils import rdpcap
 from small_networks import wired
 
 from gmanet.harness import open_lab, run_scenario, verify
-from gmanet.harness.traffic import workload as loads
+from gmanet.harness.traffic.workload import full_load
 from gmanet.topologies import load_network
 
 pytestmark = pytest.mark.lab
@@ -69,7 +69,7 @@ def test_it_fails_without_priority():
 def test_a_stalled_switch_pauses_the_traffic_and_loses_none(stall_s, offered):
     stall = f"p=$(cat /run/openvswitch/ovs-vswitchd.pid); kill -STOP $p; sleep {stall_s}; kill -CONT $p"
     with open_lab(load_network("tight:2").scaled(5e-5)) as lab:
-        lab.start_traffic(loads.full(lab.plan(), 6).streams(lab.plan(), 6), 6)
+        lab.start_traffic(full_load(lab.plan(), 6).streams(lab.plan(), 6), 6)
         assert lab.run("s1", ["sh", "-c", stall]).returncode == 0
         measured = lab.finish_traffic()
     assert measured.stall_s >= stall_s - 0.02

@@ -6,29 +6,30 @@ from dataclasses import replace
 import pytest
 
 from gmanet.allocation import make_plan
-from gmanet.harness.judging import evidence as judge
+from gmanet.harness.judging.evidence import Evidence
 from gmanet.harness.results import worst
-from gmanet.harness.traffic import workload as loads
+from gmanet.harness.scenarios import control, flood, full, rogue
 from gmanet.harness.traffic.streams import LOST, LinkCounts, Measurement, Outcome, QueueCounts
+from gmanet.harness.traffic.workload import full_load
 from gmanet.topologies import load_network
 
 PLAN = make_plan(load_network("ba:8,2").scaled(1e-5))
 SECONDS = 2
 
 
-def flawless(load):
+def flawless(workload):
     """Compliant frames all arrive; a rogue's first fifth does."""
     outcomes = []
-    for flow, stream in zip(load.flows, load.streams(PLAN, SECONDS), strict=True):
+    for transfer, stream in zip(workload.transfers, workload.streams(PLAN, SECONDS), strict=True):
         due = [stream.due_s(n) for n in range(stream.frames_in(SECONDS))]
-        passes = flow.compliant or bool(load.targets)
+        passes = transfer.compliant or bool(workload.targets)
         outcomes.append(
             Outcome(stream, array("d", (at if passes or n % 5 == 4 else LOST for n, at in enumerate(due))))
         )
     links = {
         (link.source, link.port): LinkCounts(QueueCounts(0, 0), QueueCounts(0, 0)) for link in PLAN.links
     }
-    return judge.Evidence(PLAN, load, Measurement(0, SECONDS, SECONDS, 0.001, 0, tuple(outcomes), links))
+    return Evidence(PLAN, workload, Measurement(0, SECONDS, SECONDS, 0.001, 0, tuple(outcomes), links))
 
 
 def altered(evidence, **changes):
@@ -50,7 +51,7 @@ def with_drops(evidence, guaranteed=0, best_effort=0):
     return altered(evidence, links={**evidence.measurement.links, ("s1", 2): counts})
 
 
-FULL = flawless(loads.full(PLAN, SECONDS))
+FULL = flawless(full_load(PLAN, SECONDS))
 
 
 @pytest.mark.parametrize(
@@ -67,49 +68,51 @@ FULL = flawless(loads.full(PLAN, SECONDS))
     ],
 )
 def test_full(evidence, verdict, words):
-    found, reason = judge.full(evidence)
+    found, reason = full.judge(evidence)
     assert found == verdict
     assert words in reason
 
 
 def test_unsent_frames_are_no_pass():
     halved = tuple(replace(o, arrivals_s=o.arrivals_s[: o.sent // 2]) for o in FULL.measurement.outcomes)
-    assert judge.full(altered(FULL, outcomes=halved))[0] == "inconclusive"
+    assert full.judge(altered(FULL, outcomes=halved))[0] == "inconclusive"
 
 
 def test_a_rogue_beyond_its_meter_fails_even_on_a_stalled_machine():
-    evidence = flawless(loads.rogue(PLAN, SECONDS))
-    assert judge.rogue(evidence)[0] == "pass"
+    evidence = flawless(rogue.workload(PLAN, SECONDS))
+    assert rogue.judge(evidence)[0] == "pass"
     greedy = with_outcome(evidence, 0, lambda o: replace(o, arrivals_s=[SECONDS] * o.sent))
-    assert judge.rogue(altered(greedy, stall_s=1))[0] == "fail"
+    assert rogue.judge(altered(greedy, stall_s=1))[0] == "fail"
 
 
 def test_rogues_that_get_nothing_are_no_pass():
     evidence = with_outcome(
-        flawless(loads.rogue(PLAN, SECONDS)), 0, lambda o: replace(o, arrivals_s=[LOST] * o.sent)
+        flawless(rogue.workload(PLAN, SECONDS)), 0, lambda o: replace(o, arrivals_s=[LOST] * o.sent)
     )
-    assert judge.rogue(evidence)[0] == "fail"
+    assert rogue.judge(evidence)[0] == "fail"
 
 
 def test_rogues_within_a_huge_burst_prove_nothing():
-    load = loads.rogue(PLAN, SECONDS)
-    roomy = tuple(replace(flow, path=replace(flow.path, burst_kbit=10**6)) for flow in load.flows)
-    verdict, reason = judge.rogue(flawless(replace(load, flows=roomy)))
+    workload = rogue.workload(PLAN, SECONDS)
+    roomy = tuple(
+        replace(transfer, path=replace(transfer.path, burst_kbit=10**6)) for transfer in workload.transfers
+    )
+    verdict, reason = rogue.judge(flawless(replace(workload, transfers=roomy)))
     assert verdict == "inconclusive"
     assert "raise --duration" in reason
 
 
 def test_a_flood_must_lose_frames_in_a_queue():
-    evidence = flawless(loads.flood(PLAN, SECONDS))
-    assert judge.flood(evidence)[0] == "inconclusive"
-    assert judge.flood(losing_a_frame(evidence, -1))[0] == "inconclusive"
-    assert judge.flood(with_drops(losing_a_frame(evidence, -1), best_effort=1))[0] == "pass"
+    evidence = flawless(flood.workload(PLAN, SECONDS))
+    assert flood.judge(evidence)[0] == "inconclusive"
+    assert flood.judge(losing_a_frame(evidence, -1))[0] == "inconclusive"
+    assert flood.judge(with_drops(losing_a_frame(evidence, -1), best_effort=1))[0] == "pass"
 
 
 def test_control_must_show_congestion():
-    evidence = flawless(loads.control(PLAN, SECONDS))
-    assert judge.control(evidence)[0] == "fail"
-    assert judge.control(with_drops(losing_a_frame(evidence), guaranteed=1))[0] == "pass"
+    evidence = flawless(control.workload(PLAN, SECONDS))
+    assert control.judge(evidence)[0] == "fail"
+    assert control.judge(with_drops(losing_a_frame(evidence), guaranteed=1))[0] == "pass"
 
 
 def test_the_worst_verdict_stands_and_nothing_is_no_pass():

@@ -4,7 +4,7 @@ import pytest
 from gmanet_process import verify_passes
 
 from gmanet.harness import open_lab
-from gmanet.harness.scenarios import disruption as disruptions
+from gmanet.harness.scenarios import failover, reload, restart
 from gmanet.topologies import load_network
 
 pytestmark = pytest.mark.lab
@@ -17,19 +17,19 @@ def lab():
 
 
 def test_twenty_restarts_lose_no_frame_and_change_nothing(lab):
-    evidence, (verdict, reason) = disruptions.restart(lab, 2, rounds=20)
+    evidence, (verdict, reason) = restart.run(lab, 2, rounds=20)
     assert verdict == "pass", reason
     assert all(outcome.sent and not outcome.lost for outcome in evidence.measurement.outcomes)
 
 
 def test_twenty_reloads_lose_no_frame_on_unchanged_paths(lab):
     before = lab.status()
-    evidence, (verdict, reason) = disruptions.reload(lab, 2, rounds=20)
+    evidence, (verdict, reason) = reload.run(lab, 2, rounds=20)
     assert verdict == "pass", reason
     after = lab.status()
     assert after["reload"]["succeeded"] - before["reload"]["succeeded"] == 20
     assert after["changes_sent"]["meter"] - before["changes_sent"]["meter"] >= 20
-    unchanged = evidence.outcomes(lambda flow: not flow.affected)
+    unchanged = evidence.outcomes(lambda transfer: not transfer.affected)
     assert len(unchanged) >= 40
     assert all(outcome.sent and not outcome.lost for _, outcome in unchanged)
 
@@ -44,7 +44,7 @@ def test_the_wiretap_counts_what_a_restarted_controller_has_to_mend(lab):
 
 def test_failover_fails_when_no_controller_reroutes(lab):
     lab.kill_controller()
-    verdict, reason = disruptions.failover(lab, 1).finding
+    verdict, reason = failover.cut_a_link(lab, 1).finding
     assert verdict == "fail"
     assert "did not deliver again" in reason
 

@@ -6,9 +6,10 @@ import pytest
 
 from gmanet.allocation import make_plan
 from gmanet.harness import Stream
-from gmanet.harness.traffic import workload as loads
+from gmanet.harness.scenarios import control, flood, rogue
 from gmanet.harness.traffic.frames import build_frames
 from gmanet.harness.traffic.scale import Speed, pick_scale
+from gmanet.harness.traffic.workload import full_load
 from gmanet.topologies import load_network
 
 
@@ -25,19 +26,23 @@ def test_a_stream_offers_its_rate_and_never_more(rate_bps, seconds, phase):
     assert 0.99 <= stream.frames_in(seconds) * stream.frame_bytes * 8 / seconds / rate_bps <= 1
 
 
-@pytest.mark.parametrize("build", [loads.flood, loads.control])
+@pytest.mark.parametrize("build", [flood.workload, control.workload])
 def test_an_overload_reaches_a_switch_port_and_exceeds_it(plan, build):
-    load = build(plan, 4)
+    workload = build(plan, 4)
     offered = Counter()
-    for flow in load.flows:
-        offered.update(dict.fromkeys(loads.links_of(flow.path), flow.rate_bps))
-    assert load.targets
-    assert all(link.port and offered[link.source, link.port] > link.capacity_bps for link in load.targets)
+    for transfer in workload.transfers:
+        offered.update(dict.fromkeys(transfer.path.outlets, transfer.rate_bps))
+    assert workload.targets
+    assert all(link.port and offered[link.source, link.port] > link.capacity_bps for link in workload.targets)
 
 
 def test_rogues_start_together_and_some_forge(plan):
-    load = loads.rogue(plan, 4)
-    rogues = [s for flow, s in zip(load.flows, load.streams(plan, 4), strict=True) if not flow.compliant]
+    workload = rogue.workload(plan, 4)
+    rogues = [
+        s
+        for transfer, s in zip(workload.transfers, workload.streams(plan, 4), strict=True)
+        if not transfer.compliant
+    ]
     assert len({stream.src for stream in rogues}) == len(plan.network.hosts) // 2
     assert {stream.start_s for stream in rogues} == {0}
     assert {len(stream.disguises) for stream in rogues} == {1, 3}
@@ -48,8 +53,8 @@ def test_rogues_start_together_and_some_forge(plan):
 
 
 def test_the_scale_follows_the_machine_and_never_enlarges():
-    load = loads.full(make_plan(load_network("ba:16,2")), 4)
-    fast = pick_scale(Speed(200_000, 50_000), [load])
-    assert pick_scale(Speed(20_000, 5_000), [load]) == pytest.approx(fast / 10)
-    assert pick_scale(Speed(200_000, 500), [load]) < fast / 5
-    assert pick_scale(Speed(1e15, 1e15), [load]) == 1
+    workload = full_load(make_plan(load_network("ba:16,2")), 4)
+    fast = pick_scale(Speed(200_000, 50_000), [workload])
+    assert pick_scale(Speed(20_000, 5_000), [workload]) == pytest.approx(fast / 10)
+    assert pick_scale(Speed(200_000, 500), [workload]) < fast / 5
+    assert pick_scale(Speed(1e15, 1e15), [workload]) == 1

@@ -1,0 +1,101 @@
+"""What speaks against a pass in any scenario.
+
+Loss is judged by frames sent and received. Counters only locate it.
+"""
+
+from ...allocation import PlannedPath
+from ..traffic.streams import Measurement
+from ..traffic.workload import Transfer
+from .evidence import Evidence, Finding
+
+MIN_OFFERED_SHARE = 0.98
+# Meters refill once a millisecond.
+_METER_TICK_S = 0.001
+
+
+def objection(evidence: Evidence) -> Finding | None:
+    """Why this measurement does not show the guarantee holding, if there is a reason."""
+    if breach := _breach(evidence):
+        return "fail", breach
+    if doubt := emulator_doubt(evidence.measurement):
+        return doubt
+    if loss := _loss(evidence):
+        return stall_doubt(evidence) or ("fail", loss)
+    return None
+
+
+def stall_doubt(evidence: Evidence) -> Finding | None:
+    """Whether the emulator stalled for long enough to lose frames of a network that is in order."""
+    stall_s = evidence.measurement.stall_s
+    # Traffic waits for a stalled emulator, but not for a single port or shaper that falls behind.
+    if stall_s > float(evidence.plan.network.paths.burst_s) / 2:
+        return "inconclusive", (
+            f"frames were lost while this machine fell {stall_s * 1000:.0f} ms behind; "
+            "stop its other work, or lower --scale"
+        )
+    return None
+
+
+def protected_frames(evidence: Evidence) -> int:
+    """The frames sent that had to arrive."""
+    return sum(outcome.sent for _, outcome in evidence.outcomes(is_protected))
+
+
+def label(path: PlannedPath) -> str:
+    """A path, for a message."""
+    return f"{path.src} -> {path.dst}" + (f" (path {path.rank + 1})" if path.rank else "")
+
+
+def is_protected(transfer: Transfer) -> bool:
+    """Whether every frame of this transfer has to arrive."""
+    return transfer.guaranteed and transfer.compliant and not transfer.affected
+
+
+def allowed_bits(path: PlannedPath, time_s: float) -> float:
+    """The most that the path's meter may let through in this time."""
+    return 1000 * (path.meter_kbps * (time_s + _METER_TICK_S) + path.burst_kbit)
+
+
+def _breach(evidence: Evidence) -> str | None:
+    """Frames that arrived and should not have. No fault of the emulator explains those."""
+    excess = {}
+    for transfer, outcome in evidence.outcomes(lambda transfer: transfer.guaranteed):
+        if outcome.strays:
+            return f"{outcome.strays:,} frames of {label(transfer.path)} arrived twice or at the wrong place"
+        if not transfer.compliant and outcome.received:
+            # The meter saw all of these frames between the start and the last arrival.
+            most_bits = allowed_bits(transfer.path, max(outcome.arrivals_s))
+            if (share := outcome.received * outcome.stream.frame_bytes * 8 / most_bits) > 1:
+                excess[transfer.path] = share
+    if not excess:
+        return None
+    path = max(excess, key=excess.__getitem__)
+    return f"{len(excess):,} rogue paths exceeded rate and burst; {label(path)} got {excess[path]:.0%}"
+
+
+def emulator_doubt(measurement: Measurement) -> Finding | None:
+    """Whether the emulator did not carry the load that it was asked to."""
+    if measurement.offered_share < MIN_OFFERED_SHARE:
+        share = f"{int(measurement.offered_share * 1000) / 10:g}%"
+        return (
+            "inconclusive",
+            f"this machine offered only {share} of the load; stop its other work, or lower --scale",
+        )
+    if measurement.overflowed:
+        return "inconclusive", f"the emulator itself lost {measurement.overflowed:,} frames; lower --scale"
+    return None
+
+
+def _loss(evidence: Evidence) -> str | None:
+    causes = []
+    losers = [(transfer, outcome) for transfer, outcome in evidence.outcomes(is_protected) if outcome.lost]
+    if losers:
+        transfer, most = max(losers, key=lambda pair: pair[1].lost)
+        causes.append(
+            f"{len(losers):,} compliant paths lost {sum(outcome.lost for _, outcome in losers):,} frames "
+            f"({label(transfer.path)} lost {most.lost:,} of {most.sent:,})"
+        )
+    link = max(evidence.links(), key=lambda link: link.guaranteed_drops)
+    if link.guaranteed_drops:
+        causes.append(f"the guaranteed queue of {link.source} -> {link.target} overflowed")
+    return ", and ".join(causes) or None

@@ -1,0 +1,62 @@
+"""Opening a lab: a process in namespaces of its own, and a handle to it.
+
+The lab has its own network, mount and process namespaces. When their first process ends, the kernel ends
+every other one and removes every interface, so there is nothing to clean up, however the run ends.
+"""
+
+from __future__ import annotations
+
+import os
+import socket
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from multiprocessing.connection import Connection
+
+from ...allocation import Network
+from ...devices.programs import search_path
+from ..options import LabOptions
+from .handle import Lab
+from .machine import check_machine
+
+_UNSHARE = ("unshare", "--net", "--mount", "--pid", "--fork", "--mount-proc", "--kill-child")
+
+
+@contextmanager
+def open_lab(network: Network, options: LabOptions | None = None) -> Iterator[Lab]:
+    """Emulate `network` at its own capacities, with the controller running and every switch in sync."""
+    with open_idle_lab(network, options) as lab:
+        lab.start(1)
+        yield lab
+
+
+@contextmanager
+def open_idle_lab(network: Network, options: LabOptions | None = None) -> Iterator[Lab]:
+    """Build `network` with no queues or controller yet. `start` on the result adds them, at some scale."""
+    check_machine()
+    ours, theirs = socket.socketpair()
+    # The lab ends when this pipe closes, which it also does when this process is killed.
+    lifeline, held = os.pipe()
+    passed = (theirs.detach(), lifeline)
+    with Connection(ours.detach()) as connection:
+        try:
+            try:
+                process = subprocess.Popen(
+                    [*_UNSHARE, sys.executable, "-P", "-m", f"{__package__}.inside", *map(str, passed)],
+                    pass_fds=passed,
+                    env={**os.environ, "PATH": search_path()},
+                )
+            finally:
+                for descriptor in passed:
+                    os.close(descriptor)
+        except BaseException:
+            os.close(held)
+            raise
+        try:
+            lab = Lab(connection)
+            lab.build(network, options or LabOptions())
+            yield lab
+        finally:
+            os.close(held)
+            process.wait()
