@@ -92,7 +92,7 @@ choose_python() {
 
 install_gmanet() {
     local extras=$1 stamp=$venv/installed$1 wanted
-    wanted=$(cat "$root/setup.cfg" "$root/pyproject.toml" "$root/api/__init__.py" - <<<"$root $venv" | sha256sum)
+    wanted=$(cat "$root"/{setup.cfg,pyproject.toml,constraints.txt,api/__init__.py} - <<<"$root $venv" | sha256sum)
     # An environment does not survive being moved, or an upgrade of its interpreter.
     if ! "$venv/bin/pip" --version 2>/dev/null | grep -qF "$venv/"; then
         if [[ -d $venv && ! -e $venv/made-for-gmanet && $(ls -A "$venv") ]]; then
@@ -107,7 +107,8 @@ install_gmanet() {
     fi
     [[ $(cat "$stamp" 2>/dev/null) != "$wanted" ]] || return 0
     echo "Installing gmanet$extras and its Python packages"
-    "$venv/bin/pip" install --quiet --disable-pip-version-check --editable "$root$extras" ||
+    "$venv/bin/pip" install --quiet --disable-pip-version-check \
+        --constraint "$root/constraints.txt" --editable "$root$extras" ||
         fail "pip could not install gmanet"
     echo "$wanted" | tee "$venv/installed" >"$stamp"
 }
