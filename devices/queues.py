@@ -12,6 +12,7 @@ from ..allocation.units import MAX_FRAME_BYTES
 BEST_EFFORT_HANDLE = "10:"
 GUARANTEED_HANDLE = "20:"
 
+# Enough for TCP to keep a link busy over a regional round trip, and for its first window on a slow link.
 _BEST_EFFORT_DELAY_S = 0.05
 _BEST_EFFORT_MIN_FRAMES = 16
 _MAX_FIELD = 2**31 - 1

@@ -1,4 +1,14 @@
-"""Better policies for a network: try fitted ones, keep the best, and never return worse than the input."""
+"""Better policies for a network: try fitted ones, keep the best, and never return worse than the input.
+
+The proportional policy holds a share for every turn, whether or not a path takes it, and each such share
+divides the paths that do exist. A fit moves those shares to the turns in use. `to_paths` does that by
+counting paths, and `to_demands` by raising the weight of each demand that falls short. Both only propose:
+their results are ordinary matrices within the capacities, so GMA's guarantee does not depend on them.
+
+Here each proposal is planned afresh, because new policies can change which paths are chosen, and is scored
+on that plan. One that is better in some figure and worse in another is tried again part of the way from the
+input, where the loss may be gone and some of the gain left.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator

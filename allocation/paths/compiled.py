@@ -20,31 +20,42 @@ class CompiledChooser(PlainChooser):
 
     def __init__(self, fabric: Fabric, lottery: Lottery | None = None) -> None:
         super().__init__(fabric, lottery)
-        self._arrays = f = _arrays(fabric)
-        self._ranking = _arrays(lottery.neutral) if lottery else f
-        self._steps = steps = np.empty(len(lottery.weights if lottery else f.owner), kernels.STEP)
+        self._arrays = arrays = _arrays(fabric)
+        self._ranking = _arrays(lottery.neutral) if lottery else arrays
+        self._steps = steps = np.empty(len(lottery.weights if lottery else arrays.owner), kernels.STEP)
         if lottery:
             steps["usable"] = steps["share"] = lottery.weights
             steps["to_link"] = steps["to_host"] = 1
         else:
-            for name, total in (("usable", f.divergent), ("share", f.convergent[f.peer])):
-                steps[name] = f.column[f.peer] / np.where(total > 0, total, np.inf)
-            steps["to_link"], steps["to_host"] = f.to_link, f.to_host
-            self._arrays = self._ranking = f._replace(departures=steps.take(f.peer))
-        self._memory = _Memory(len(f.dense), len(f.owner))
+            for name, total in (("usable", arrays.divergent), ("share", arrays.convergent[arrays.peer])):
+                steps[name] = arrays.column[arrays.peer] / np.where(total > 0, total, np.inf)
+            steps["to_link"], steps["to_host"] = arrays.to_link, arrays.to_host
+            self._arrays = self._ranking = arrays._replace(departures=steps.take(arrays.peer))
+        self._memory = _Memory(len(arrays.dense), len(arrays.owner))
 
     def choose(self, source: int, targets: Sequence[int] | Ports, k: int) -> Choice:
         """The `k` best paths from a host port to each of `targets`."""
-        f, memory, targets = self._ranking, self._memory, np.asarray(targets, np.uint32)
+        arrays, memory, targets = self._ranking, self._memory, np.asarray(targets, np.uint32)
         steps = self._steps[source:] if self.lottery else self._steps
         # Without forbidden turns a first path meets no dead end, so the blocks need not be worked out.
-        block = f.owner if k == 1 and f.unrestricted else np.asarray(self.fabric.block).view(np.uint32)
-        while not kernels.sweep(f, steps, block, memory.sweep, source):
+        block = (
+            arrays.owner if k == 1 and arrays.unrestricted else np.asarray(self.fabric.block).view(np.uint32)
+        )
+        while not kernels.sweep(arrays, steps, block, memory.sweep, source):
             memory.grow_walks()
         lengths = np.empty((len(targets), k), np.int32)
         while True:
             written = kernels.select(
-                f, steps, block, memory.sweep, memory.scratch, source, targets, TIE, lengths, memory.exits
+                arrays,
+                steps,
+                block,
+                memory.sweep,
+                memory.scratch,
+                source,
+                targets,
+                TIE,
+                lengths,
+                memory.exits,
             )
             if written != kernels.NO_ROOM:
                 break

@@ -15,6 +15,7 @@ from ..model.matrix import FactoredMatrix
 # Allocations closer than this are equal: far above float noise, and far below what a meter can tell apart.
 TIE = 1e-11
 
+# About what the plain search finds in the second that numba takes to load.
 _LARGE_PATHS = 40_000
 
 # The port by which a path leaves each of its switches. The last one is the destination host's.
@@ -79,7 +80,7 @@ class Fabric:
     @cached_property
     def ports(self) -> Mapping[tuple[str, int], int]:
         """From a switch's name and its own number for a port to the number that the port has here."""
-        return {(self.switch_names[v], self.interfaces[n].port): n for n, v in enumerate(self.owner)}
+        return {(self.switch_names[index], self.interfaces[n].port): n for n, index in enumerate(self.owner)}
 
     @cached_property
     def block(self) -> Sequence[int]:
@@ -103,7 +104,7 @@ class Fabric:
                 if port is None:
                     stack.pop()
                     near = (far[port] for port in self.links(switch))
-                    reach = (low[v] if depth[v] > depth[switch] else depth[v] for v in near)
+                    reach = (low[index] if depth[index] > depth[switch] else depth[index] for index in near)
                     low[switch] = min(reach, default=0)
                 else:
                     depth[far[port]] = len(stack)
@@ -125,14 +126,14 @@ def flatten(network: Network, avoid: Collection[int] = ()) -> Fabric:
     counts, first_host, dense, owner, row = array("I"), array("I"), array("B"), array("I"), array("q")
     divergent, convergent, to_link, to_host, column, table = (array("d") for _ in range(6))
     unrestricted = True
-    for v, switch in enumerate(network.switches):
+    for index, switch in enumerate(network.switches):
         own, matrix, start = network.interfaces[switch.name], network.matrix(switch.name), len(interfaces)
         order = [n for n, port in enumerate(own) if port.link is not None and port.link not in avoid]
         first_host.append(start + len(order))
         order += (n for n, port in enumerate(own) if port.link is None)
         size = len(order)
         counts.append(size)
-        owner.extend([v] * size)
+        owner.extend([index] * size)
         interfaces += [own[n] for n in order]
         copied = [(divergent, matrix.divergent), (convergent, matrix.convergent)]
         dense.append(not isinstance(matrix, FactoredMatrix))

@@ -1,5 +1,35 @@
 """The compiled twin of `search`: the same sweep and the same search, on arrays, without the GIL.
 
+How it works
+------------
+All that GMA needs in order to extend a walk is two numbers. `share` is the walk's share of the last
+convergent, and `usable` is what the next matrix entry is multiplied by to give the allocation. A longer path
+grows with both, so a walk that another beats in both is of no use, and only the Pareto front is kept.
+
+1. `sweep` goes out from one source, a level of switches at a time, as a breadth-first search does.
+
+   Where no turn is forbidden, one walk nearly always has both the largest `usable` and the largest `share` of
+   those that reach a switch. So a level is first crossed with maxima alone, its *peaks*, which takes no
+   branch that depends on the data. If the largest product of the two numbers equals the product of the
+   largest, one walk has both, and the peak is that walk. Otherwise the switch is *in doubt*, and only its
+   walks are then extended one by one into a list.
+
+   Where turns are forbidden, the port of arrival decides what may follow. Each port then has a distance and
+   a front of its own, and every walk goes the slow way.
+
+2. `best_allocations` reads the first path's allocation straight from the peaks. `cover` needs no more.
+
+3. `select` finds the paths themselves. It grows *tails* backwards from a destination. Joined to the sweep's
+   walks, each way to lengthen a tail is an *offer* that says exactly what the whole path can come to. The
+   search follows the best offer to the source, and is led astray only where that walk would visit a switch
+   of the tail again. It takes all paths of one length before any of the next. A pair that needs too much
+   effort is marked TOO_HARD, and left to the plain search.
+
+4. `allocate` works out the allocation of each chosen path, in the same order of operations as `Preliminary`,
+   so that both twins give the same floats.
+
+Throughout, `net` is the network, `swept` is the sweep's result, and `scratch` is the search's memory.
+
 The kernels allocate nothing. One that runs out of room says so, and `compiled` calls it again with more. They
 share one file because numba's cache notices changes only in the file of the function that is called.
 """
@@ -21,7 +51,8 @@ NO_ROOM = -1
 TOO_HARD = -2
 UNREACHED = 2**30
 
-# Going inwards reads memory in order, so it pays even when it looks at this many times more ports.
+# Going inwards reads memory in order, so it pays even when it looks at this many times more ports. The
+# factor is a rule of thumb: it changes the speed, which benchmarks/paths.py shows, and never the result.
 _INWARD_BIAS = 2
 
 # What crossing a link does to a walk, stored at the port of arrival, with the row terms of that port.
@@ -104,11 +135,11 @@ def _inlined(function: _Function) -> _Function:
 
 @_inlined
 def _keep(
-    s: Sweep, count: int, v: int, port: int, length: int, usable: float, share: float, merge: bool
+    swept: Sweep, count: int, switch: int, port: int, length: int, usable: float, share: float, merge: bool
 ) -> int:
     """Add a walk to the Pareto front of its port, or with `merge` of its switch. Returns the walks in use."""
-    walks = s.walks
-    at, before, place = s.head[v], -1, -1
+    walks = swept.walks
+    at, before, place = swept.head[switch], -1, -1
     while at >= 0 and (merge or walks[at].port == port):
         other = walks[at]
         if other.usable >= usable and other.share >= share:
@@ -125,36 +156,36 @@ def _keep(
             return NO_ROOM
         place = count
         count += 1
-        walks[place].next = s.head[v]
-        s.head[v] = place
+        walks[place].next = swept.head[switch]
+        swept.head[switch] = place
     walk = walks[place]
     walk.usable, walk.share, walk.port, walk.length = usable, share, port, length
     return count
 
 
 @_kernel
-def _ports_outwards(f: Arrays, s: Sweep, frontier: int, length: int) -> int:
+def _ports_outwards(net: Arrays, swept: Sweep, frontier: int, length: int) -> int:
     """List the ports by which a walk may leave the frontier. No branch depends on the data."""
     count = np.uint32(0)
-    for v in s.frontier[:frontier]:
-        for out in range(f.first[v], f.first_host[v]):
-            s.crossings[count] = out
-            if f.unrestricted:
-                count = np.uint32(count + (s.depth[f.far[out]] >= length))
+    for switch in swept.frontier[:frontier]:
+        for out in range(net.first[switch], net.first_host[switch]):
+            swept.crossings[count] = out
+            if net.unrestricted:
+                count = np.uint32(count + (swept.depth[net.far[out]] >= length))
             else:
-                count = np.uint32(count + (not s.used[out]))
+                count = np.uint32(count + (not swept.used[out]))
     return int(count)
 
 
 @_kernel
-def _ports_in_doubt(f: Arrays, s: Sweep, frontier: int, length: int) -> int:
+def _ports_in_doubt(net: Arrays, swept: Sweep, frontier: int, length: int) -> int:
     """List the ports by which walks leave for those switches of the new frontier whose peak is in doubt."""
     count = np.uint32(0)
-    for v in s.frontier[:frontier]:
-        if s.peaks[v].doubt:
-            for port in range(f.first[v], f.first_host[v]):
-                s.crossings[count] = f.peer[port]
-                count = np.uint32(count + (s.depth[f.far[port]] < length))
+    for switch in swept.frontier[:frontier]:
+        if swept.peaks[switch].doubt:
+            for port in range(net.first[switch], net.first_host[switch]):
+                swept.crossings[count] = net.peer[port]
+                count = np.uint32(count + (swept.depth[net.far[port]] < length))
     return int(count)
 
 
@@ -169,59 +200,63 @@ def _raised(peak: _Peak, before: Any, step: Any) -> _Peak:
 
 
 @_kernel
-def _peaks_outwards(f: Arrays, steps: Array, s: Sweep, crossings: int, length: int) -> int:
+def _peaks_outwards(net: Arrays, steps: Array, swept: Sweep, crossings: int, length: int) -> int:
     """Find the next level's peaks from the listed ports. Returns the size of the new frontier.
 
     At nearly every switch one walk has both maxima, and so no branch is mispredicted on the way to it.
     """
     frontier = np.uint32(0)
     for n in range(crossings):
-        out = s.crossings[n]
-        v, port = f.far[out], f.peer[out]
-        p, step = s.peaks[v], f.departures[out] if len(f.departures) else steps[port]
-        p.usable, p.share, p.to_host, p.doubt = _raised(
-            (p.usable, p.share, p.to_host, p.doubt), s.peaks[f.owner[out]], step
+        out = swept.crossings[n]
+        switch, port = net.far[out], net.peer[out]
+        raised, step = swept.peaks[switch], net.departures[out] if len(net.departures) else steps[port]
+        raised.usable, raised.share, raised.to_host, raised.doubt = _raised(
+            (raised.usable, raised.share, raised.to_host, raised.doubt), swept.peaks[net.owner[out]], step
         )
-        s.frontier[frontier] = v
-        frontier = np.uint32(frontier + (s.queued[v] != length))
-        s.queued[v], s.entry[v] = length, port
+        swept.frontier[frontier] = switch
+        frontier = np.uint32(frontier + (swept.queued[switch] != length))
+        swept.queued[switch], swept.entry[switch] = length, port
     return int(frontier)
 
 
 @_kernel
-def _peaks_inwards(f: Arrays, steps: Array, s: Sweep, length: int) -> int:
+def _peaks_inwards(net: Arrays, steps: Array, swept: Sweep, length: int) -> int:
     """The same from all ports of the unreached switches, whose own peaks are zero and so add nothing."""
     unreached = frontier = np.uint32(0)
-    for v in range(len(s.depth)):
-        s.crossings[unreached] = v
-        unreached = np.uint32(unreached + (s.depth[v] == UNREACHED))
-    nowhere = np.uint32(len(f.owner))
-    for v in s.crossings[:unreached]:
+    for switch in range(len(swept.depth)):
+        swept.crossings[unreached] = switch
+        unreached = np.uint32(unreached + (swept.depth[switch] == UNREACHED))
+    nowhere = np.uint32(len(net.owner))
+    for switch in swept.crossings[:unreached]:
         peak, entry = (0.0, 0.0, 0.0, 0.0), nowhere
-        for port in range(np.uint64(f.first[v]), np.uint64(f.first_host[v])):
-            peak = _raised(peak, s.peaks[f.far[port]], steps[port])
-            entry = np.uint32(port) if s.depth[f.far[port]] < length else entry
-        p = s.staged[frontier]
-        p.usable, p.share, p.to_host, p.doubt = peak
-        s.frontier[frontier], s.entry[v], s.queued[v] = v, entry, length * (entry != nowhere)
+        for port in range(np.uint64(net.first[switch]), np.uint64(net.first_host[switch])):
+            peak = _raised(peak, swept.peaks[net.far[port]], steps[port])
+            entry = np.uint32(port) if swept.depth[net.far[port]] < length else entry
+        raised = swept.staged[frontier]
+        raised.usable, raised.share, raised.to_host, raised.doubt = peak
+        swept.frontier[frontier], swept.entry[switch], swept.queued[switch] = (
+            switch,
+            entry,
+            length * (entry != nowhere),
+        )
         frontier = np.uint32(frontier + (entry != nowhere))
     for n in range(frontier):
-        s.peaks[s.frontier[n]] = s.staged[n]
+        swept.peaks[swept.frontier[n]] = swept.staged[n]
     return int(frontier)
 
 
 @_kernel
-def _accept_peaks(f: Arrays, s: Sweep, frontier: int, length: int, count: int) -> tuple[int, bool]:
+def _accept_peaks(net: Arrays, swept: Sweep, frontier: int, length: int, count: int) -> tuple[int, bool]:
     """Make a walk of each peak that is one. Returns the walks in use, and whether any peak is in doubt."""
     doubts = False
     for n in range(frontier):
-        v = s.frontier[n]
-        peak = s.peaks[v]
-        s.depth[v] = length
-        if peak.doubt == peak.usable * peak.share and not f.dense[v]:
-            walk = s.walks[count]
+        switch = swept.frontier[n]
+        peak = swept.peaks[switch]
+        swept.depth[switch] = length
+        if peak.doubt == peak.usable * peak.share and not net.dense[switch]:
+            walk = swept.walks[count]
             walk.usable, walk.share, walk.length, walk.next = peak.usable, peak.share, length, -1
-            s.head[v], peak.doubt = count, 0.0
+            swept.head[switch], peak.doubt = count, 0.0
             count += 1
         else:
             peak.to_host, peak.doubt, doubts = 0.0, np.inf, True
@@ -230,85 +265,100 @@ def _accept_peaks(f: Arrays, s: Sweep, frontier: int, length: int, count: int) -
 
 @_kernel
 def _cross_one_by_one(
-    f: Arrays, steps: Array, block: Array, s: Sweep, crossings: Array, length: int, frontier: int, count: int
+    net: Arrays,
+    steps: Array,
+    block: Array,
+    swept: Sweep,
+    crossings: Array,
+    length: int,
+    frontier: int,
+    count: int,
 ) -> tuple[int, int]:
     """Extend every walk and keep the Pareto fronts. Returns the frontier's size, and the walks in use."""
     for out in crossings:
-        v, port = f.far[out], f.peer[out]
-        if f.unrestricted:
-            if not s.peaks[v].doubt:
+        switch, port = net.far[out], net.peer[out]
+        if net.unrestricted:
+            if not swept.peaks[switch].doubt:
                 continue
-        elif s.depth[v] == 0 or (s.depth[v] < length and block[s.entry[v]] != block[port]):
+        elif swept.depth[switch] == 0 or (
+            swept.depth[switch] < length and block[swept.entry[switch]] != block[port]
+        ):
             continue
-        w, step, peak = f.owner[out], steps[port], s.peaks[v]
-        at = s.head[w]
+        neighbour, step, peak = net.owner[out], steps[port], swept.peaks[switch]
+        at = swept.head[neighbour]
         while at >= 0:
-            walk = s.walks[at]
+            walk = swept.walks[at]
             at = walk.next
-            if not f.unrestricted and (walk.length != length - 1 or walk.port == out):
+            if not net.unrestricted and (walk.length != length - 1 or walk.port == out):
                 continue
-            pair = f.table[f.row[walk.port] + out] if f.dense[w] else 1.0
+            pair = net.table[net.row[walk.port] + out] if net.dense[neighbour] else 1.0
             if pair == 0:
                 continue
             share = walk.share * pair * step.share
             usable = min(walk.usable * pair * step.usable, share)
             peak.to_host = max(peak.to_host, usable * step.to_host)
-            merge = f.unrestricted and not f.dense[v]
-            count = _keep(s, count, v, port, length, usable * step.to_link, share * step.to_link, merge)
+            merge = net.unrestricted and not net.dense[switch]
+            count = _keep(
+                swept, count, switch, port, length, usable * step.to_link, share * step.to_link, merge
+            )
             if count == NO_ROOM:
                 return frontier, count
-            if not f.unrestricted:
-                s.used[out] = True
-            if s.queued[v] != length:
-                s.queued[v], s.entry[v], s.frontier[frontier] = length, port, v
-                s.depth[v] = min(s.depth[v], length)
+            if not net.unrestricted:
+                swept.used[out] = True
+            if swept.queued[switch] != length:
+                swept.queued[switch], swept.entry[switch], swept.frontier[frontier] = length, port, switch
+                swept.depth[switch] = min(swept.depth[switch], length)
                 frontier += 1
     return frontier, count
 
 
 @_kernel
-def sweep(f: Arrays, steps: Array, block: Array, s: Sweep, source: int) -> bool:
-    """Find the best shortest walks from the host port `source`. False when `s.walks` is too small.
+def sweep(net: Arrays, steps: Array, block: Array, swept: Sweep, source: int) -> bool:
+    """Find the best shortest walks from the host port `source`. False when `swept.walks` is too small.
 
     Where no turn is forbidden, a switch is done once it is reached, and each level goes from the frontier
     outwards or from the unreached switches inwards, whichever is cheaper (Beamer et al., 2012). Otherwise
     each port has a distance of its own.
     """
-    for v in range(len(s.depth)):
-        peak = s.peaks[v]
+    for switch in range(len(swept.depth)):
+        peak = swept.peaks[switch]
         peak.usable = peak.share = peak.to_host = peak.doubt = 0.0
-        s.depth[v], s.head[v], s.queued[v] = UNREACHED, -1, 0
-    if not f.unrestricted:
-        s.used[:] = False
-    home, step = f.owner[source], steps[source]
-    s.depth[home], s.frontier[0] = 0, home
-    s.peaks[home].to_host, s.peaks[home].doubt = step.to_host, np.inf
-    count = _keep(s, 0, home, source, 0, step.to_link, step.to_link, False)
-    frontier, ports_left, length = 1, len(f.owner), 0
+        swept.depth[switch], swept.head[switch], swept.queued[switch] = UNREACHED, -1, 0
+    if not net.unrestricted:
+        swept.used[:] = False
+    home, step = net.owner[source], steps[source]
+    swept.depth[home], swept.frontier[0] = 0, home
+    swept.peaks[home].to_host, swept.peaks[home].doubt = step.to_host, np.inf
+    count = _keep(swept, 0, home, source, 0, step.to_link, step.to_link, False)
+    frontier, ports_left, length = 1, len(net.owner), 0
     while frontier:
         frontier_ports = 0
         for n in range(frontier):
-            v = s.frontier[n]
-            frontier_ports += f.first[v + 1] - f.first[v]
-            if s.peaks[v].doubt and not f.dense[v] and s.walks[s.head[v]].next < 0:
-                peak, walk = s.peaks[v], s.walks[s.head[v]]
+            switch = swept.frontier[n]
+            frontier_ports += net.first[switch + 1] - net.first[switch]
+            if (
+                swept.peaks[switch].doubt
+                and not net.dense[switch]
+                and swept.walks[swept.head[switch]].next < 0
+            ):
+                peak, walk = swept.peaks[switch], swept.walks[swept.head[switch]]
                 peak.usable, peak.share, peak.doubt = walk.usable, walk.share, 0.0
         ports_left -= frontier_ports
         length += 1
-        inwards = f.unrestricted and ports_left < _INWARD_BIAS * frontier_ports
-        crossings = 0 if inwards else _ports_outwards(f, s, frontier, length)
+        inwards = net.unrestricted and ports_left < _INWARD_BIAS * frontier_ports
+        crossings = 0 if inwards else _ports_outwards(net, swept, frontier, length)
         frontier, doubts = 0, True
-        if f.unrestricted:
+        if net.unrestricted:
             if inwards:
-                frontier = _peaks_inwards(f, steps, s, length)
+                frontier = _peaks_inwards(net, steps, swept, length)
             else:
-                frontier = _peaks_outwards(f, steps, s, crossings, length)
-            if count + frontier > len(s.walks):
+                frontier = _peaks_outwards(net, steps, swept, crossings, length)
+            if count + frontier > len(swept.walks):
                 return False
-            count, doubts = _accept_peaks(f, s, frontier, length, count)
+            count, doubts = _accept_peaks(net, swept, frontier, length, count)
         if doubts:
-            ports = s.crossings[: _ports_in_doubt(f, s, frontier, length) if inwards else crossings]
-            frontier, count = _cross_one_by_one(f, steps, block, s, ports, length, frontier, count)
+            ports = swept.crossings[: _ports_in_doubt(net, swept, frontier, length) if inwards else crossings]
+            frontier, count = _cross_one_by_one(net, steps, block, swept, ports, length, frontier, count)
             if count == NO_ROOM:
                 return False
     return True
@@ -316,70 +366,81 @@ def sweep(f: Arrays, steps: Array, block: Array, s: Sweep, source: int) -> bool:
 
 @_kernel
 def best_allocations(
-    f: Arrays, steps: Array, s: Sweep, sources: Array, targets: Array, result: Array
+    net: Arrays, steps: Array, swept: Sweep, sources: Array, targets: Array, result: Array
 ) -> bool:
     """Fill `result[source, target]` with the first path's allocation. Only where no turn is forbidden."""
     for n, source in enumerate(sources):
-        if not sweep(f, steps, f.owner, s, source):
+        if not sweep(net, steps, net.owner, swept, source):
             return False
-        for m, target in enumerate(targets):
-            v = f.owner[target]
-            best = s.peaks[v].to_host
-            if f.dense[v]:
-                best, at = 0.0, s.head[v]
+        for column, target in enumerate(targets):
+            switch = net.owner[target]
+            best = swept.peaks[switch].to_host
+            if net.dense[switch]:
+                best, at = 0.0, swept.head[switch]
                 while at >= 0:
-                    walk = s.walks[at]
-                    best, at = max(best, walk.usable * f.table[f.row[walk.port] + target]), walk.next
-            result[n, m] = best * f.column[target] if target != source else 0.0
+                    walk = swept.walks[at]
+                    best, at = max(best, walk.usable * net.table[net.row[walk.port] + target]), walk.next
+            result[n, column] = best * net.column[target] if target != source else 0.0
     return True
 
 
 @_inlined
-def _factors(f: Arrays, step: Any, port: int, tail: Any) -> tuple[float, float]:
+def _factors(net: Arrays, step: Any, port: int, tail: Any) -> tuple[float, float]:
     """`per_usable` and `per_share` of the tail that arrives at `tail` by `port`."""
     pair = step.to_link if tail.links else step.to_host
-    if f.dense[f.owner[port]]:
-        pair *= f.table[f.row[port] + tail.out]
+    if net.dense[net.owner[port]]:
+        pair *= net.table[net.row[port] + tail.out]
     return pair * tail.per_usable * step.usable, pair * min(tail.per_usable, tail.per_share) * step.share
 
 
 @_inlined
 def _offer(
-    f: Arrays, steps: Array, block: Array, s: Sweep, x: Scratch, rest: int, length: int, count: int
+    net: Arrays,
+    steps: Array,
+    block: Array,
+    swept: Sweep,
+    scratch: Scratch,
+    rest: int,
+    length: int,
+    count: int,
 ) -> tuple[int, int]:
     """Offer each way into tail `rest` that makes a path of `length` links. The tail's switches are marked.
 
     Returns the number of offers, and a length up to which the tail has no further ones.
     """
-    tail = x.tails[rest]
-    v, before = f.owner[tail.out], length - tail.links - 1
-    nearer_only = f.unrestricted and before < s.depth[v]
+    tail = scratch.tails[rest]
+    switch, before = net.owner[tail.out], length - tail.links - 1
+    nearer_only = net.unrestricted and before < swept.depth[switch]
     longer = length + 1 if nearer_only else UNREACHED
-    for n in range(f.first[v], x.nearer_end[v] if nearer_only else f.first_host[v]):
-        port = x.nearer[n] if nearer_only else n
-        w = f.far[port]
+    for n in range(net.first[switch], scratch.nearer_end[switch] if nearer_only else net.first_host[switch]):
+        port = scratch.nearer[n] if nearer_only else n
+        neighbour = net.far[port]
         if not nearer_only:
-            if block[port] != block[s.entry[v]] or x.taken[w] or (f.unrestricted and s.depth[w] < before):
+            if (
+                block[port] != block[swept.entry[switch]]
+                or scratch.taken[neighbour]
+                or (net.unrestricted and swept.depth[neighbour] < before)
+            ):
                 continue
-            if not f.unrestricted and f.dense[v] and f.table[f.row[port] + tail.out] == 0:
+            if not net.unrestricted and net.dense[switch] and net.table[net.row[port] + tail.out] == 0:
                 continue
-            if s.depth[w] > before:
-                longer = min(longer, s.depth[w] + tail.links + 1)
+            if swept.depth[neighbour] > before:
+                longer = min(longer, swept.depth[neighbour] + tail.links + 1)
                 continue
-        elif x.taken[w]:
+        elif scratch.taken[neighbour]:
             continue
-        per_usable, per_share = _factors(f, steps[port], port, tail)
-        shortest, best, at = UNREACHED, 0.0, s.head[w]
+        per_usable, per_share = _factors(net, steps[port], port, tail)
+        shortest, best, at = UNREACHED, 0.0, swept.head[neighbour]
         while at >= 0:  # The list runs from the longest walks to the shortest.
-            walk = s.walks[at]
+            walk = swept.walks[at]
             at = walk.next
-            pair = f.table[f.row[walk.port] + f.peer[port]] if f.dense[w] else 1.0
-            if f.unrestricted or (pair != 0 and walk.port != f.peer[port]):
+            pair = net.table[net.row[walk.port] + net.peer[port]] if net.dense[neighbour] else 1.0
+            if net.unrestricted or (pair != 0 and walk.port != net.peer[port]):
                 worth = min(walk.usable * per_usable, walk.share * per_share) * pair
                 best = max(best, worth) if walk.length == shortest else worth
                 shortest = walk.length
         if shortest == before:
-            offer = x.offers[count]
+            offer = scratch.offers[count]
             offer.allocation, offer.port, offer.rest = best, port, rest
             count += 1
         elif shortest > before:
@@ -388,34 +449,34 @@ def _offer(
 
 
 @_inlined
-def _mark(f: Arrays, x: Scratch, tail: int, taken: bool) -> None:
+def _mark(net: Arrays, scratch: Scratch, tail: int, taken: bool) -> None:
     while tail >= 0:
-        x.taken[f.owner[x.tails[tail].out]] = taken
-        tail = x.tails[tail].rest
+        scratch.taken[net.owner[scratch.tails[tail].out]] = taken
+        tail = scratch.tails[tail].rest
 
 
 @_kernel
-def _has_lower_ports(f: Arrays, tails: Array, one: Any, other: Any) -> bool:
-    a, b, port_a, port_b = np.int64(one.rest), np.int64(other.rest), one.port, other.port
-    while a != b:
-        if tails[a].links >= tails[b].links:
-            a, port_a = tails[a].rest, f.peer[tails[a].out]
+def _has_lower_ports(net: Arrays, tails: Array, one: Any, other: Any) -> bool:
+    mine, theirs, my_port, their_port = np.int64(one.rest), np.int64(other.rest), one.port, other.port
+    while mine != theirs:
+        if tails[mine].links >= tails[theirs].links:
+            mine, my_port = tails[mine].rest, net.peer[tails[mine].out]
         else:
-            b, port_b = tails[b].rest, f.peer[tails[b].out]
-    return bool(port_a < port_b)
+            theirs, their_port = tails[theirs].rest, net.peer[tails[theirs].out]
+    return bool(my_port < their_port)
 
 
 @_inlined
-def _pick(f: Arrays, x: Scratch, count: int, tie: float) -> tuple[int, float]:
+def _pick(net: Arrays, scratch: Scratch, count: int, tie: float) -> tuple[int, float]:
     """The best offer, and the least allocation that ties with it."""
-    offers = x.offers
+    offers = scratch.offers
     most = 0.0
     for n in range(count):
         most = max(most, offers[n].allocation)
     least, chosen = most * (1 - tie), -1
     for n in range(count):
         if offers[n].allocation >= least and (
-            chosen < 0 or _has_lower_ports(f, x.tails, offers[n], offers[chosen])
+            chosen < 0 or _has_lower_ports(net, scratch.tails, offers[n], offers[chosen])
         ):
             chosen = n
     return chosen, least
@@ -423,15 +484,24 @@ def _pick(f: Arrays, x: Scratch, count: int, tie: float) -> tuple[int, float]:
 
 @_inlined
 def _search(
-    f: Arrays, steps: Array, block: Array, s: Sweep, x: Scratch, target: int, tie: float, found: Array
+    net: Arrays,
+    steps: Array,
+    block: Array,
+    swept: Sweep,
+    scratch: Scratch,
+    target: int,
+    tie: float,
+    found: Array,
 ) -> int:
     """Put the best whole paths to `target` in `found`, as tails. Returns their number, or TOO_HARD."""
-    tails, offers = x.tails, x.offers
+    tails, offers = scratch.tails, scratch.offers
     root = tails[0]
     root.per_usable, root.per_share, root.out, root.links, root.rest = 1.0, 1.0, target, 0, -1
     root.due = 0
-    made, paths, effort, length = 1, 0, 0, s.depth[f.owner[target]]
-    limit = 2**20 + 64 * len(found) * len(f.owner)
+    made, paths, effort, length = 1, 0, 0, swept.depth[net.owner[target]]
+    # Ports looked at: some milliseconds, plus 64 sweeps' worth for each path. Past that the plain search,
+    # which can sweep again, is the better bet. Either finds the same paths.
+    limit = 2**20 + 64 * len(found) * len(net.owner)
     while length < UNREACHED:
         count, longer, old, visited = 0, UNREACHED, made, 0
         while visited < old or count:
@@ -443,10 +513,10 @@ def _search(
                     longer = min(longer, tails[tail].due)
                     continue
             else:
-                chosen, least = _pick(f, x, count, tie)
+                chosen, least = _pick(net, scratch, count, tie)
                 tail = offers[chosen].rest
                 effort += count
-            _mark(f, x, tail, True)
+            _mark(net, scratch, tail, True)
             while True:  # Follow the chosen offer to the source, for as long as it keeps its promise.
                 if chosen >= 0:
                     if made == len(tails):
@@ -454,28 +524,28 @@ def _search(
                     port, rest, new = offers[chosen].port, tails[tail], tails[made]
                     count -= 1
                     offers[chosen] = offers[count]
-                    new.per_usable, new.per_share = _factors(f, steps[port], port, rest)
-                    new.out, new.links, new.rest, new.due = f.peer[port], rest.links + 1, tail, UNREACHED
+                    new.per_usable, new.per_share = _factors(net, steps[port], port, rest)
+                    new.out, new.links, new.rest, new.due = net.peer[port], rest.links + 1, tail, UNREACHED
                     tail = made
                     made += 1
-                    x.taken[f.far[port]] = True
+                    scratch.taken[net.far[port]] = True
                     if new.links == length:
                         found[paths] = tail
                         paths += 1
                         break
-                v = f.owner[tails[tail].out]
-                ports = f.first_host[v] - f.first[v]
+                switch = net.owner[tails[tail].out]
+                ports = net.first_host[switch] - net.first[switch]
                 effort += ports + tails[tail].links
                 if count + ports > len(offers) or effort > limit:
                     return TOO_HARD
                 chosen = count
-                count, due = _offer(f, steps, block, s, x, tail, length, count)
+                count, due = _offer(net, steps, block, swept, scratch, tail, length, count)
                 tails[tail].due, longer = due, min(longer, due)
                 while chosen < count and offers[chosen].allocation < least:
                     chosen += 1
                 if chosen == count:
                     break
-            _mark(f, x, tail, False)
+            _mark(net, scratch, tail, False)
             if paths == len(found):
                 return paths
         length, effort = longer, effort + old
@@ -483,18 +553,22 @@ def _search(
 
 
 @_inlined
-def _entry(f: Arrays, i: int | np.uint32, j: int) -> float:
-    product = (f.to_host[i] if f.peer[j] == j else f.to_link[i]) * f.column[j]
-    return float(product * f.table[f.row[i] + j] if f.dense[f.owner[i]] else product)
+def _entry(net: Arrays, entering: int | np.uint32, leaving: int) -> float:
+    product = (net.to_host[entering] if net.peer[leaving] == leaving else net.to_link[entering]) * net.column[
+        leaving
+    ]
+    return float(
+        product * net.table[net.row[entering] + leaving] if net.dense[net.owner[entering]] else product
+    )
 
 
 @_kernel
 def select(
-    f: Arrays,
+    net: Arrays,
     steps: Array,
     block: Array,
-    s: Sweep,
-    x: Scratch,
+    swept: Sweep,
+    scratch: Scratch,
     source: int,
     targets: Array,
     tie: float,
@@ -506,23 +580,23 @@ def select(
     `lengths[target, rank]` gets a path's number of switches; a target that takes too much effort gets
     TOO_HARD at rank 0. Returns the exits written, or NO_ROOM.
     """
-    for v in range(len(s.depth) if f.unrestricted else 0):
-        end = f.first[v]
-        for port in range(f.first[v], f.first_host[v]):
-            x.nearer[end] = port
-            end = np.uint32(end + (s.depth[f.far[port]] < s.depth[v]))
-        x.nearer_end[v] = end
+    for switch in range(len(swept.depth) if net.unrestricted else 0):
+        end = net.first[switch]
+        for port in range(net.first[switch], net.first_host[switch]):
+            scratch.nearer[end] = port
+            end = np.uint32(end + (swept.depth[net.far[port]] < swept.depth[switch]))
+        scratch.nearer_end[switch] = end
     lengths[:] = 0
     written = 0
     for n, target in enumerate(targets):
         found = lengths[n]
-        if f.owner[target] == f.owner[source]:
-            paths = int(target != source and _entry(f, source, target) != 0)
-            x.tails[0].out, x.tails[0].rest = target, -1
+        if net.owner[target] == net.owner[source]:
+            paths = int(target != source and _entry(net, source, target) != 0)
+            scratch.tails[0].out, scratch.tails[0].rest = target, -1
         else:
-            paths = _search(f, steps, block, s, x, target, tie, found)
+            paths = _search(net, steps, block, swept, scratch, target, tie, found)
         if paths == TOO_HARD:
-            x.taken[:] = False
+            scratch.taken[:] = False
             found[:] = 0
             found[0] = TOO_HARD
         for rank in range(paths):
@@ -530,22 +604,22 @@ def select(
             while tail >= 0:
                 if written == len(exits):
                     return NO_ROOM
-                exits[written], tail = x.tails[tail].out, x.tails[tail].rest
+                exits[written], tail = scratch.tails[tail].out, scratch.tails[tail].rest
                 written += 1
             found[rank] = written - start
     return written
 
 
 @_kernel
-def allocate(f: Arrays, source: int, lengths: Array, exits: Array, result: Array) -> None:
+def allocate(net: Arrays, source: int, lengths: Array, exits: Array, result: Array) -> None:
     """The GMA allocation of each path that `select` wrote, hop by hop as `Preliminary` does it."""
     at = 0
     for n, length in enumerate(lengths):
-        allocation, share, i = 0.0, 1.0, np.uint32(source)
+        allocation, share, entering = 0.0, 1.0, np.uint32(source)
         for hop in range(length):
-            j = exits[at + hop]
-            pair = _entry(f, i, j)
-            allocation = pair * min(allocation / f.divergent[i], share) if hop else pair
-            share, i = share * pair / f.convergent[j], f.peer[j]
+            leaving = exits[at + hop]
+            pair = _entry(net, entering, leaving)
+            allocation = pair * min(allocation / net.divergent[entering], share) if hop else pair
+            share, entering = share * pair / net.convergent[leaving], net.peer[leaving]
         result[n] = allocation
         at += length

@@ -138,11 +138,20 @@ class Search:
                 pair = fabric.entry(port, out)
                 if pair:
                     length, walks = arrivals[port]
-                    x, y = pair * per_usable, pair * per_share
-                    worth = [min(walk.usable * x, walk.share * y) for walk in walks]
+                    usable_factor, share_factor = pair * per_usable, pair * per_share
+                    worth = [min(walk.usable * usable_factor, walk.share * share_factor) for walk in walks]
                     most = max(worth)
                     walk = walks[worth.index(most)]
-                    longer.append(_Tail(length + len(tail.ports), most, (*tail.ports, port), x, y, walk))
+                    longer.append(
+                        _Tail(
+                            length + len(tail.ports),
+                            most,
+                            (*tail.ports, port),
+                            usable_factor,
+                            share_factor,
+                            walk,
+                        )
+                    )
         return longer
 
     def _sweep(self, taken: Collection[int], tracked: Mapping[int, int]) -> _Arrivals:

@@ -23,6 +23,7 @@ _events = framework.module("controller.ofp_event")
 _parser = framework.module("ofproto.ofproto_parser")
 _parser.LOG.disabled = True  # It would dump every malformed message. The refusal says enough.
 
+# For each port. Our own probes need one in each sync interval; the rest is room for other applications.
 PACKET_INS_PER_S = 200
 _MOST_BUFFERED_BYTES = 256 * 2**20
 _MOST_PORTS = 2**16

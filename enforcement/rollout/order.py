@@ -2,12 +2,32 @@
 
 The caller reports what it learns (`observed`, `confirmed`, `refused`, `lost`), and sends what `step` returns.
 
+Why an order is needed
+----------------------
+Each plan fits the links, but a mix of two need not. If one switch raises a path before another has lowered
+the path that makes room for it, their common link carries both at their larger rates. Switches cannot be
+changed at one instant, and any of them may be out of reach.
+
+What makes an order possible is GMA's own property: any set of distinct paths fits, as long as each keeps
+within its allocation under the *current* policies. So the only danger is a path that admits more than that,
+an *excess*, and only on the links that it crosses. Lowering is always safe, and never waits.
+
+How it works
+------------
+For each switch, `SwitchProgress.admitted` is the most that each of its paths may be letting in. It is a
+pessimist's figure, and from it `excess` follows. The excesses of all switches, and the switches that lack
+flows which routes rely on, make up the `Gates`. `step` compares each idle switch with its target, and sends
+all that the gates let through. What they hold back is compared again once they open.
+
 - A raise counts from the moment it is sent. A lowering counts once the switch has confirmed it, and
   `SETTLE_S` has passed for cached flows to expire and queues to drain.
 - A path is raised or added only while no path that exceeds its allocation shares a link with it.
 - A switch that was never read is taken to follow the current policies, unless they have changed since the
   start, or another switch's stamp shows an earlier change. Then it could hold anything, and all raises wait.
 - A route is used only once the connected switches on it can carry it.
+
+Nothing here remembers a sequence of steps. Every batch follows from the target and from what is known now, so
+a new target, an error or a restart in the middle needs no special case.
 """
 
 from collections.abc import Collection, Iterator, Mapping
@@ -21,6 +41,8 @@ from .difference import Difference, Gates, Outlets, difference
 from .excess import excess_outlets
 from .meter_ids import admitted_kbps
 
+# The default burst of 100 ms, for a queue to drain, and more than as much again for an idle Open vSwitch to
+# revalidate its cached flows. A busy one can take longer.
 SETTLE_S = 0.25
 
 

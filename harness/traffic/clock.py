@@ -11,6 +11,7 @@ from ...allocation.units import MAX_FRAME_BYTES
 from ..linux import received_frames
 from .probe import BATCH_FRAMES, Probe
 
+# A tenth of the default burst, so that a stall is seen well before it matters.
 TICK_S = 0.01
 
 # Socket memory is charged with the kernel's overhead: up to about twice a full frame.

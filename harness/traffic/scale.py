@@ -19,6 +19,7 @@ from .workload import Transfer, Workload
 # frames cost less than a scenario's: they come in full batches, and are not shaped, metered or rewritten.
 _ALL_PORTS_SHARE = 0.1
 _ONE_PORT_SHARE = 0.15
+# Round numbers about a quarter apart, so that a small change in the machine's speed seldom changes the scale.
 _STEPS = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
 
 
