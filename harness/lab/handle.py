@@ -69,7 +69,7 @@ class Lab:
 
     def ofctl(self, switch: str, command: str, *args: str) -> str:
         """The output of `ovs-ofctl COMMAND SWITCH ARGS`, in OpenFlow 1.3."""
-        result: str = self._call("ofctl", switch, command)
+        result: str = self._call("ofctl", switch, command, *args)
         return result
 
     def set_link(self, index: int, up: bool) -> float:
