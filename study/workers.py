@@ -2,12 +2,14 @@
 
 import multiprocessing
 import os
+import pkgutil
 import signal
 import threading
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
 from contextlib import contextmanager
 from multiprocessing.connection import Connection
+from typing import Any
 
 from ..allocation import InputError, MachineError
 from ..allocation.paths.survey import usable_cores
@@ -43,7 +45,7 @@ def _follow(lifeline: Connection) -> None:
 
 @contextmanager
 def dask_workers(address: str) -> Iterator[Executor]:
-    """The workers of the Dask scheduler at `address`. Each needs gmanet installed."""
+    """The workers of the Dask scheduler at `address`. It and each of them need gmanet installed."""
     try:
         from distributed import Client, KilledWorker
     except ImportError:
@@ -63,7 +65,27 @@ def dask_workers(address: str) -> Iterator[Executor]:
             client.wait_for_workers(1, timeout=_CONNECT_TIMEOUT_S)
         except TimeoutError:
             raise MachineError(f"the Dask scheduler at {address} has no workers") from None
+        _require_gmanet(client, address)
         try:
             yield client.get_executor()  # type: ignore[no-untyped-call]
         except (KilledWorker, ImportError) as error:
             raise MachineError(f"the cluster failed; is gmanet installed on all of it? {error}") from None
+
+
+def _require_gmanet(client: Any, address: str) -> None:
+    """The scheduler unpickles each task before a worker runs it, so both must be able to import the study."""
+    # A function of the standard library, because one of ours could not even be sent to such a machine.
+    probe = (pkgutil.resolve_name, f"{__package__}.graphs:__name__")
+    try:
+        client.run_on_scheduler(*probe)
+    except ImportError as error:
+        answers = {f"scheduler at {address}": error}
+    else:
+        by_worker = client.run(*probe, on_error="return")
+        answers = {f"worker at {worker}": answer for worker, answer in sorted(by_worker.items())}
+    for place, answer in answers.items():
+        if isinstance(answer, Exception):
+            raise MachineError(
+                f"gmanet does not load on the Dask {place} ({answer}): "
+                "pip install 'gmanet[dask]' on the scheduler and on every worker, and restart them"
+            )
