@@ -1,0 +1,77 @@
+"""`./run long release`: the first release's tests of the public API pass, unchanged, against this checkout.
+
+A test file qualifies when all that it imports from gmanet is pinned in tests/api/public_api.json or is the
+command. What its support modules and its conftest.py import counts as its own.
+"""
+
+import ast
+import json
+import shutil
+import sys
+
+import pytest
+from fresh_checkout import ROOT, copy_checkout, succeed
+from public_api import PINNED
+
+RELEASE = "b2417cd"
+PUBLIC = {*json.loads(PINNED.read_text()), "gmanet", "gmanet.cli.main:main"}
+
+
+@pytest.fixture(scope="module")
+def release(tmp_path_factory):
+    """This checkout, with the tests and examples of the release in place of its own."""
+    folder = copy_checkout(tmp_path_factory.mktemp("release"))
+    archive = tmp_path_factory.mktemp("archive") / "release.tar"
+    git = ("git", "-c", f"safe.directory={ROOT}")
+    succeed(*git, "archive", "--output", archive, RELEASE, "tests", "examples", "pyproject.toml", cwd=ROOT)
+    for name in ("tests", "examples"):
+        shutil.rmtree(folder / name)
+    succeed("tar", "--extract", "--file", archive, cwd=folder)
+    return folder
+
+
+def imports(file):
+    """Each import anywhere in the file, as `module` or `module:name`."""
+    for node in ast.walk(ast.parse(file.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}:{alias.name}" for alias in node.names)
+
+
+def private_imports(test_file, release):
+    above = [folder for folder in test_file.parents if folder.is_relative_to(release)]
+    waiting = [test_file, *(folder / "conftest.py" for folder in above)]
+    read, private = set(), set()
+    while waiting:
+        file = waiting.pop()
+        if file in read or not file.exists():
+            continue
+        read.add(file)
+        for name in imports(file):
+            package = name.partition(":")[0].partition(".")[0]
+            if package != "gmanet":
+                waiting.append(release / "tests" / "support" / f"{package}.py")
+            elif name not in PUBLIC:
+                private.add(name)
+    return private
+
+
+def test_private_imports_are_seen_directly_and_through_other_files(release):
+    def found(name):
+        return private_imports(release / name, release)
+
+    assert not found("examples/test_clearing.py")
+    assert "gmanet.study.sweep:run_study" in found("tests/study/test_sweep.py")
+    assert found("tests/support/made_up_verification.py") & found("tests/report/test_junit.py")
+
+
+@pytest.mark.parametrize(
+    "marker", [pytest.param("not lab", id="plain"), pytest.param("lab", marks=pytest.mark.lab, id="lab")]
+)
+def test_the_public_tests_of_the_release_pass(release, marker):
+    files = sorted([*release.glob("tests/**/test_*.py"), *release.glob("examples/test_*.py")])
+    public = [file.relative_to(release) for file in files if not private_imports(file, release)]
+    assert public
+    print(f"{len(public)} of {len(files)} test files use only the public API:", *public, sep="\n  ")
+    print(succeed(sys.executable, "-P", "-m", "pytest", "-q", "-m", marker, *public, cwd=release))
