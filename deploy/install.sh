@@ -6,6 +6,7 @@
 #   deploy/install.sh lab [VENV]       also Mininet and Open vSwitch
 #   deploy/install.sh test [VENV]      also what the checks and tests need
 #   deploy/install.sh long [VENV]      also what the long checks need
+#   deploy/install.sh vm [VENV]        also Vagrant, which only `./run long vm` needs
 set -euo pipefail
 
 LAB_PACKAGES=(
@@ -13,7 +14,7 @@ LAB_PACKAGES=(
 )
 # Playwright's driver needs libatomic1.
 TEST_PACKAGES=(git libatomic1 shellcheck systemd tcpdump)
-LONG_PACKAGES=(busybox-static cpio debootstrap qemu-system-x86 vagrant)
+LONG_PACKAGES=(busybox-static cpio debootstrap qemu-system-x86)
 
 root=$(dirname "$(dirname "$(readlink -f "$0")")")
 level=${1:-lab}
@@ -141,6 +142,14 @@ install_chromium() {
     fi
 }
 
+install_vagrant() {
+    command -v vagrant >/dev/null && return
+    apt_update
+    apt_offers vagrant || fail "apt has no vagrant package here (Ubuntu dropped it in 24.04), and this check needs it:\
+ install it from https://developer.hashicorp.com/vagrant/install"
+    apt_install vagrant
+}
+
 case $level in
 planner)
     install_gmanet ""
@@ -150,8 +159,9 @@ lab)
     apt_install "${LAB_PACKAGES[@]}"
     install_gmanet ""
     ;;
-test | long)
+test | long | vm)
     need_apt
+    [[ $level != vm ]] || install_vagrant
     apt_install "${LAB_PACKAGES[@]}" "${TEST_PACKAGES[@]}"
     [[ $level == test ]] || apt_install "${LONG_PACKAGES[@]}"
     install_gmanet "[test]"
@@ -159,6 +169,6 @@ test | long)
     install_chromium
     ;;
 *)
-    fail "unknown level '$level': choose planner, lab, test or long" 2
+    fail "unknown level '$level': choose planner, lab, test, long or vm" 2
     ;;
 esac

@@ -42,8 +42,9 @@ def bare_debian(root):
     inside(root, "root", "useradd vagrant && chown -R vagrant: /home/vagrant")
 
 
-def test_the_vagrantfile_is_valid(tmp_path):
-    settings = {"VAGRANT_CHECKPOINT_DISABLE": "1", "VAGRANT_DOTFILE_PATH": str(tmp_path)}
+@pytest.mark.parametrize("box", ["", "my-box", "/boxes/debian.box"])
+def test_the_vagrantfile_is_valid(box, tmp_path):
+    settings = {"VAGRANT_CHECKPOINT_DISABLE": "1", "VAGRANT_DOTFILE_PATH": str(tmp_path), "GMANET_BOX": box}
     succeed("vagrant", "validate", "--ignore-provider", cwd=ROOT / "vagrant", env=os.environ | settings)
 
 

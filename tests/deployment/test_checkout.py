@@ -1,0 +1,46 @@
+"""What a newcomer meets first: the clone, and the installer."""
+
+import shutil
+import subprocess
+
+from fresh_checkout import ROOT, copy_checkout, succeed
+
+
+def test_a_clone_with_autocrlf_has_the_same_bytes_and_runs(tmp_path):
+    origin, clone = copy_checkout(tmp_path / "origin"), tmp_path / "clone"
+    succeed("git", "clone", "--config", "core.autocrlf=true", origin, clone)
+    names = succeed("git", "ls-files", cwd=clone).splitlines()
+    assert "run" in names
+    assert [name for name in names if (clone / name).read_bytes() != (origin / name).read_bytes()] == []
+    assert "./run demo" in succeed(clone / "run", "help")
+
+
+def long_check_where_apt_offers_nothing(name, folder):
+    """Start `./run long NAME` beside an apt that refuses every package. Returns what it printed."""
+    for program in ("bash", "dirname", "env", "readlink"):
+        (folder / program).symlink_to(shutil.which(program))
+    scripts = {
+        "apt-cache": "echo 'Candidate: (none)'",
+        "apt-get": '[[ " $* " != *" install "* ]]',
+        # The packages of the long checks are the first ones to be missing.
+        "dpkg-query": '[[ " $* " =~ " "(debootstrap|vagrant)" " ]] || echo installed',
+        "sudo": 'exec "$@"',
+    }
+    for program, script in scripts.items():
+        (folder / program).write_text(f"#!/usr/bin/env bash\n{script}\n")
+        (folder / program).chmod(0o755)
+    done = subprocess.run(
+        [ROOT / "run", "long", name], env={"PATH": str(folder)}, capture_output=True, text=True, timeout=60
+    )
+    assert done.returncode == 3, done.stderr
+    return done.stderr
+
+
+def test_the_vm_check_says_where_to_get_vagrant(tmp_path):
+    assert "apt has no vagrant package" in long_check_where_apt_offers_nothing("vm", tmp_path)
+
+
+def test_other_long_checks_do_not_ask_for_vagrant(tmp_path):
+    printed = long_check_where_apt_offers_nothing("install", tmp_path)
+    assert printed.endswith("apt could not install debootstrap\n")
+    assert "vagrant" not in printed
