@@ -20,20 +20,57 @@ def test_python_examples(page):
     assert failed == 0
 
 
-@pytest.mark.parametrize("page", ["report.md", "fit.md"])
-def test_console_examples(page, tmp_path):
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+def steps(page):
+    """In order, the files to write (YAML blocks that open with `# NAME.yaml`) and the commands to run."""
+    text = (ROOT / "docs" / page).read_text()
+    for language, block in re.findall(r"^```(console|yaml)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
+        if language == "console":
+            for example in re.split(r"^\$ ", block, flags=re.MULTILINE)[1:]:
+                command, *shown = example.splitlines()
+                yield "run", command.removeprefix("./run "), shown
+        elif named := re.match(r"# (\S+\.yaml)\n", block):
+            yield "write", named[1], block
+
+
+def check_command(command, shown, folder):
+    """The lines shown must be printed, in that order. `...` stands for lines, or for the rest of one."""
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
-    blocks = re.findall(
-        r"^```console\n(.*?)^```", (ROOT / "docs" / page).read_text(), re.MULTILINE | re.DOTALL
-    )
-    assert blocks
-    for example in re.split(r"^\$ ", "".join(blocks), flags=re.MULTILINE)[1:]:
-        command, *shown = example.splitlines()
-        run = subprocess.run(
-            command, shell=True, cwd=tmp_path, env=environment, capture_output=True, text=True
-        )
-        assert run.returncode == (1 if command.endswith("# exits with 1") else 0), run.stderr
-        printed = iter(run.stdout.splitlines())
-        for line in shown:
-            assert line == "..." or line in printed, run.stdout
+    run = subprocess.run(command, shell=True, cwd=folder, env=environment, capture_output=True, text=True)
+    assert run.returncode == (1 if command.endswith("# exits with 1") else 0), run.stdout + run.stderr
+    printed = iter(run.stdout.splitlines())
+    for line in shown:
+        if not line.endswith("..."):
+            assert line in printed, run.stdout
+        elif start := line.removesuffix("..."):
+            assert any(each.startswith(start) for each in printed), run.stdout
+
+
+@pytest.mark.parametrize(
+    ("page", "in_lab"),
+    [
+        ("report.md", False),
+        ("fit.md", False),
+        ("tutorial.md", False),
+        pytest.param("tutorial.md", True, marks=pytest.mark.lab),
+    ],
+)
+def test_console_examples(page, in_lab, tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    checked = 0
+    for action, subject, content in steps(page):
+        if action == "write":
+            (tmp_path / subject).write_text(content)
+        elif subject.startswith("gmanet verify") == in_lab:
+            check_command(subject, content, tmp_path)
+            checked += 1
+    assert checked
+
+
+@pytest.mark.parametrize("page", [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")], ids=lambda page: page.name)
+def test_links_lead_to_files_and_headings(page):
+    for name, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", page.read_text()):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
