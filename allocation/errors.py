@@ -1,12 +1,15 @@
 """The errors that gmanet raises on purpose. Their text is meant for the user as it stands."""
 
+import reprlib
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 # Where in the arguments of `build_network` a value stands, such as ("links", 3, "a_port").
 Place = tuple[str | int, ...]
 
 MAX_ERRORS_SHOWN = 100
+
+_Item = TypeVar("_Item")
 
 
 class GmanetError(Exception):
@@ -15,6 +18,14 @@ class GmanetError(Exception):
 
 class InputError(GmanetError, ValueError):
     """A file, name or value is wrong. The command exits with 2."""
+
+
+class WrongTypeError(InputError, TypeError):
+    """An argument is the wrong kind of thing, which only a program can bring about."""
+
+    def __str__(self) -> str:
+        what, wanted, value = self.args
+        return f"{what} must be {wanted}, not {reprlib.repr(value)}"
 
 
 class MachineError(GmanetError, RuntimeError):
@@ -37,6 +48,17 @@ class NetworkError(InputError):
 
     def __str__(self) -> str:
         return all_at_once([problem.message for problem in self.problems])
+
+
+def listed(what: str, values: Iterable[_Item], kind: type = object) -> tuple[_Item, ...]:
+    """`values` as a tuple, each of them a `kind`. Text is not taken for a list of its letters."""
+    if isinstance(values, str | bytes) or not isinstance(values, Iterable):
+        raise WrongTypeError(what, "a list", values)
+    items = tuple(values)
+    for item in items:
+        if not isinstance(item, kind):
+            raise WrongTypeError(f"each of {what}", f"of type {kind.__name__}", item)
+    return items
 
 
 def all_at_once(messages: Sequence[str]) -> str:

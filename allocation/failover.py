@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection
 
+from .model.network import link_indices
 from .paths import select_paths
 from .plan import Plan, PlannedPath, plan_path
 
@@ -14,6 +15,7 @@ def reroute(plan: Plan, down: Collection[int]) -> Plan:
     gets that route's own allocation. Without such a route it is left out. Every other path stays as it is.
     """
     network = plan.network
+    down = link_indices(network, down)
     dead = {(link.a, link.a_port) for link in (network.links[n] for n in down)}
     dead |= {(link.b, link.b_port) for link in (network.links[n] for n in down)}
     broken: dict[tuple[str, str], list[PlannedPath]] = defaultdict(list)

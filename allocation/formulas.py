@@ -13,6 +13,8 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import Generic, TypeVar
 
+from .errors import InputError, WrongTypeError
+
 Number = TypeVar("Number", float, Fraction)
 
 
@@ -49,7 +51,7 @@ class Preliminary(Generic[Number]):
 
 def gma(path: Sequence[Terms[Number]]) -> Number:
     """The GMA allocation, hop by hop, in linear time."""
-    preliminary = Preliminary.start(path[0])
+    preliminary = Preliminary.start(_first(path))
     for hop in path[1:]:
         preliminary = preliminary.extend(hop)
     return preliminary.allocation
@@ -73,7 +75,7 @@ def limits(path: Sequence[Terms[Number]]) -> list[Number]:
 
 def a1(path: Sequence[Terms[Number]]) -> Number:
     """The paper's first step, which splits by divergents alone. It can over-allocate."""
-    allocation = path[0].pair
+    allocation = _first(path).pair
     for hop in path[1:]:
         allocation *= hop.pair / hop.divergent if hop.pair else hop.pair
     return allocation
@@ -81,10 +83,18 @@ def a1(path: Sequence[Terms[Number]]) -> Number:
 
 def a2(path: Sequence[Terms[Number]]) -> Number:
     """The paper's second step. It never over-allocates, but is neither monotonic nor optimal."""
-    allocation = path[0].pair
+    allocation = _first(path).pair
     for previous, hop in pairwise(path):
         allocation *= hop.pair / max(previous.convergent, hop.divergent) if hop.pair else hop.pair
     return allocation
+
+
+def _first(path: Sequence[Terms[Number]]) -> Terms[Number]:
+    if len(path) == 0:
+        raise InputError("a path needs at least one switch")
+    if not hasattr(path[0], "pair"):
+        raise WrongTypeError("each switch of a path", "its Terms, as from network.terms(hop)", path[0])
+    return path[0]
 
 
 ALGORITHMS: dict[str, Callable[..., float | Fraction]] = {"gma": gma, "a1": a1, "a2": a2}

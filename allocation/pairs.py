@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable
 
-from .errors import InputError, quoted, unknown
+from .errors import InputError, WrongTypeError, quoted, unknown
 from .model import Network
+from .model.build import check_network
 from .model.names import tidy_name
 from .plan import guaranteed_pairs
 
@@ -15,6 +16,9 @@ def knows(network: Network, name: str) -> bool:
 
 def find_host(network: Network, name: str) -> str:
     """The host with this name, or else the only host of the switch with this name."""
+    check_network(network)
+    if not isinstance(name, str):
+        raise WrongTypeError("a host's name", "text", name)
     name = tidy_name(name)
     if name in network.host_by_name:
         return name

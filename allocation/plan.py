@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence, Sized
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -14,6 +14,9 @@ from .errors import InputError
 from .formulas import ALGORITHMS
 from .limits import check_path_count
 from .model import Hop, Network, Outlet, outlets
+from .model.build import check_network
+from .model.checks import pair_faults
+from .model.frozen import as_pairs
 from .paths import Route, select_paths
 from .units import MAX_FRAME_BYTES
 
@@ -190,15 +193,17 @@ def make_plan(
 
     `pairs` defaults to the pairs that the network guarantees. A path's allocation does not depend on it.
     """
-    if not isinstance(network, Network):
-        raise TypeError("make_plan takes a Network: get one from from_networkx or topologies.load_network")
+    check_network(network)
     if algorithm not in ALGORITHMS:
         raise InputError(f"unknown algorithm {algorithm!r}: choose from {', '.join(ALGORITHMS)}")
     if pairs is None:
         listed, hosts = network.paths.pairs, len(network.hosts)
         check_path_count(hosts * (hosts - 1) if listed is None else len(listed), network.paths.k)
-    elif isinstance(pairs, Sized):
+    else:
+        pairs = as_pairs(pairs)
         check_path_count(len(pairs), network.paths.k)
+        for _, fault in pair_faults(pairs, network.host_by_name):
+            raise InputError(fault)
     paths: list[PlannedPath] = []
     unreachable = []
     wanted = guaranteed_pairs(network) if pairs is None else pairs

@@ -1,7 +1,11 @@
 """Rates: exact numbers of bit/s, counting whole Ethernet frames without FCS."""
 
+import math
+from decimal import Decimal
 from fractions import Fraction
-from numbers import Real
+from numbers import Integral, Real
+
+from .errors import InputError
 
 Rate = int | Fraction
 
@@ -22,6 +26,30 @@ def is_between(value: object, low: float | Fraction, high: float | Fraction) -> 
         return False
     number = value if isinstance(value, int | Fraction) else float(value)
     return low <= number <= high
+
+
+def is_finite(value: object) -> bool:
+    """Whether `value` is a number of any type, other than infinity and NaN."""
+    return isinstance(value, int | Fraction) or (isinstance(value, Real | Decimal) and math.isfinite(value))
+
+
+def check_positive(what: str, value: float | Fraction) -> None:
+    """Refuse anything but a finite number above 0."""
+    if not (is_finite(value) and value > 0):
+        raise InputError(f"{what} must be a number above 0, not {value if is_finite(value) else repr(value)}")
+
+
+def range_fault(what: str, value: object, low: int, high: int) -> str | None:
+    """Why `value` is not a whole number in this closed range, or None if it is one."""
+    if isinstance(value, Integral) and low <= int(value) <= high:
+        return None
+    return f"{what} must be a whole number from {low} to {high}, not {value!r}"
+
+
+def check_range(what: str, value: object, low: int, high: int) -> None:
+    """Refuse anything but a whole number in this closed range."""
+    if fault := range_fault(what, value, low, high):
+        raise InputError(fault)
 
 
 def format_rate(rate_bps: float | Fraction) -> str:

@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 from ..allocation import Host, Network, Plan, PlannedPath
 from ..allocation.failover import reroute
+from ..allocation.model.build import check_deployable
+from ..allocation.model.network import link_indices
 from ..allocation.paths import Route
 from . import pipeline
 from .best_effort import best_effort_routes
@@ -52,6 +54,7 @@ class Compiler:
         self.plan = plan
         self._layout = layout
         network = plan.network
+        check_deployable(network)
         self._stamp = _policy_stamp(network)
         edge = {flow.key: flow for flow in pipeline.edge_flows(network, layout)}
         self._fixed = {
@@ -71,7 +74,8 @@ class Compiler:
 
     def target(self, down: Collection[int] = ()) -> Target:
         """The target while the links with these indices are down."""
-        return self._prepared.get(frozenset(down)) or self._compile(reroute(self.plan, down), down)
+        down = link_indices(self.plan.network, down)
+        return self._prepared.get(down) or self._compile(reroute(self.plan, down), down)
 
     def prepare_failover(self) -> None:
         """Work out the target for one more link's failure ahead of time, unless the network is large."""

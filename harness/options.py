@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from ..allocation.errors import InputError, listed, unknown
+
 DEFAULT_DURATION_S = 4.0
 
 
@@ -13,3 +15,10 @@ class LabOptions:
     datapath: Literal["user", "kernel"] = "user"
     meters: bool = True
     controller_args: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.datapath not in ("user", "kernel"):
+            raise InputError(unknown("datapath", self.datapath, ("user", "kernel")))
+        if self.meters not in (True, False):
+            raise InputError(f"meters must be True or False, not {self.meters!r}")
+        object.__setattr__(self, "controller_args", listed("controller_args", self.controller_args))

@@ -8,6 +8,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ..allocation import InputError, Network, Plan, make_plan
+from ..allocation.errors import listed
+from ..allocation.model.build import check_deployable
+from ..allocation.units import check_positive, is_between
 from .lab import Lab, open_idle_lab
 from .lab.machine import check_machine
 from .options import DEFAULT_DURATION_S, LabOptions
@@ -39,13 +42,15 @@ def verify(
     host receives is saved in that folder. A failed check is a verdict, not an exception.
     """
     options = options or LabOptions()
+    scenarios = listed("the scenarios", scenarios)
     for name in scenarios:
         find_scenario(name)
     if not scenarios:
         raise InputError(f"name at least one scenario of {', '.join(SCENARIOS)}")
-    if not 1 <= duration_s <= _MAX_DURATION_S:
-        raise InputError(f"the duration must be 1 to {_MAX_DURATION_S} seconds, not {duration_s:g}")
+    if not is_between(duration_s, 1, _MAX_DURATION_S):
+        raise InputError(f"the duration must be 1 to {_MAX_DURATION_S} seconds, not {duration_s!r}")
     if pcap:
+        pcap = Path(pcap)
         try:
             pcap.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -92,6 +97,7 @@ def _started(
     work: Callable[[Plan], Iterable[Workload]],
     progress: Announce,
 ) -> Iterator[tuple[Lab, float]]:
+    check_deployable(network)
     if scale is not None:
         network.scaled(scale)  # Refuses a bad scale before anything starts.
     plan = make_plan(network)
@@ -113,6 +119,7 @@ def run_scenario(
 ) -> ScenarioResult:
     """Run one scenario in an open lab. `control` leaves the meters out until the next scenario."""
     scenario = find_scenario(name)
+    check_positive("the duration", duration_s)
     plan = lab.plan()
     metered = lab.use_meters(scenario.metered)
 

@@ -2,14 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from numbers import Integral
 from typing import Literal
 
 import numpy as np
 
 from ..allocation import InputError, Network, Proportional
 from ..allocation.fit.to_paths import ROUNDS, Fit
+from ..allocation.model.build import check_network
+from ..allocation.model.network import as_valid
 from ..allocation.paths.fabric import TIE, flatten
 from ..allocation.paths.survey import Survey
+from ..allocation.units import is_finite
 from .results import Cover
 
 ALPHA_BPS = 100_000
@@ -37,8 +41,11 @@ def cover(
         raise InputError(
             f"ties are best or random, a policy proportional or fitted: got {ties!r}, {policy!r}"
         )
-    if not 0 <= alpha_bps < np.inf:
+    if not (is_finite(alpha_bps) and alpha_bps >= 0):
         raise InputError(f"alpha must be a rate of at least 0, not {alpha_bps}")
+    if ties == "random" and not (isinstance(seed, int | Integral) and seed >= 0):
+        raise InputError(f"the seed must be a whole number of at least 0, not {seed!r}")
+    check_network(network)
     if len(network.hosts) < 2:
         raise InputError("cover needs at least two hosts")
     done, total = 0, len(network.hosts) * (1 + ROUNDS * (policy == "fitted"))
@@ -49,9 +56,8 @@ def cover(
         progress(done, total)
 
     if policy == "proportional":
-        network = replace(
-            network, switches=tuple(replace(s, policy=Proportional()) for s in network.switches)
-        )
+        switches = tuple(replace(switch, policy=Proportional()) for switch in network.switches)
+        network = as_valid(replace(network, switches=switches))
     if policy == "fitted":
         fit = Fit(network)
         fit.count_all_pairs(advance=advance)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..allocation import InputError, Network
-from ..allocation.errors import unknown
+from ..allocation.errors import WrongTypeError, unknown
 from .catalogue import COLLECTIONS, find_in_catalogue
 from .formats.gml import read_gml
 from .formats.graphml import read_graphml
@@ -48,6 +48,10 @@ def load_network(source: str | os.PathLike[str], options: ImportOptions | None =
 
 def read_network(source: str | os.PathLike[str], options: ImportOptions | None = None) -> Loaded:
     """As `load_network`, with the warnings and the files that were read."""
+    if not isinstance(source, str | os.PathLike):
+        raise WrongTypeError("the source", "a file's name, or text such as 'ba:16,2'", source)
+    if not isinstance(options, ImportOptions | None):
+        raise WrongTypeError("the options", "an ImportOptions", options)
     warnings: list[str] = []
     reading = Reading(options or ImportOptions(), warnings.append)
     try:

@@ -11,6 +11,7 @@ from mininet.node import Host as MininetHost
 from mininet.topo import Topo
 
 from ..allocation import InputError, LinkLoad, MachineError, Network, make_plan
+from ..allocation.model.build import check_deployable
 from ..devices.queues import tc_commands
 
 # Interface names have 15 characters at most, and Mininet appends -eth<port>.
@@ -88,6 +89,7 @@ class NetworkTopo(Topo):  # type: ignore[misc]
 
     def build(self, network: Network, shaped: bool = True) -> None:
         """Add the nodes and links. With `shaped`, each link gets its capacity and the plan's buffer."""
+        check_deployable(network)
         for name, interfaces in network.interfaces.items():
             if interfaces and interfaces[-1].port > _MAX_PORT:
                 raise InputError(

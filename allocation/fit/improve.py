@@ -20,10 +20,12 @@ from typing import Any
 from ..errors import InputError, quoted
 from ..explain import Step, explain, explain_path
 from ..model import Network
+from ..model.frozen import as_pair, frozen_mapping
+from ..model.network import as_valid
 from ..model.policy import Explicit
 from ..pairs import find_pair
 from ..plan import LinkLoad, Plan, make_plan
-from ..units import Rate
+from ..units import Rate, is_finite
 from .score import Demands, Pair, Score, score
 from .to_demands import ROUNDS, fit_to_demands
 from .to_paths import RESERVE, fit_to_all_pairs, fit_to_routes
@@ -125,9 +127,10 @@ def fit(
 
 def _checked(network: Network, demands: Demands) -> dict[Pair, Rate]:
     checked: dict[Pair, Rate] = {}
-    for (src, dst), rate in demands.items():
+    for cell, rate in frozen_mapping("the demands", demands).items():
+        src, dst = as_pair("a demand's key", cell)
         what = f"the demand from {quoted(src)} to {quoted(dst)}"
-        if not 0 < rate < float("inf"):
+        if not (is_finite(rate) and rate > 0):
             raise InputError(f"{what} must be a rate above 0, not {rate}")
         if (pair := find_pair(network, src, dst)) in checked:
             raise InputError(f"{what} is given twice")
@@ -166,7 +169,7 @@ def _part_way(start: Network, end: Network, step: float) -> Network:
             cell: int(mean) or Fraction(mean) for cell, mean in means.items() if mean
         }
         switches.append(replace(switch, policy=Explicit(entries)))
-    return replace(start, switches=tuple(switches))
+    return as_valid(replace(start, switches=tuple(switches)), like=start)
 
 
 def _unmet(result: Score, demands: Demands) -> tuple[Unmet, ...]:

@@ -15,10 +15,12 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..model import Hop, Network
+from ..model.network import as_valid
 from ..model.policy import Explicit, Proportional
 from ..paths.choice import Choice, Floats
 from ..paths.fabric import Fabric, flatten
 from ..paths.survey import Survey
+from ..units import is_finite
 
 RESERVE = 0.1
 ROUNDS = 2
@@ -55,7 +57,7 @@ class Fit:
     """The count of paths through every pair of ports, and the policies that follow from it."""
 
     def __init__(self, network: Network, reserve: float = RESERVE) -> None:
-        if not 0 < reserve <= 1:
+        if not (is_finite(reserve) and 0 < reserve <= 1):
             raise InputError(f"the reserve must be above 0 and at most 1, not {reserve}")
         self._network, self._reserve = network, reserve
         self._fabric = fabric = flatten(network)
@@ -128,7 +130,7 @@ class Fit:
                 if rate
             }
             switches.append(replace(self._network.switches[v], policy=Explicit(entries)))
-        return replace(self._network, switches=tuple(switches))
+        return as_valid(replace(self._network, switches=tuple(switches)))
 
     def _count(self, choice: Choice, weights: Floats) -> None:
         lengths = choice.lengths.ravel()

@@ -47,7 +47,11 @@ class _Binder:
         rows: dict[str, Rate] = defaultdict(int)
         columns: dict[str, Rate] = defaultdict(int)
         written: dict[str, str] = {}
-        for (row, column), rate in policy.entries_bps.items():
+        for cell, rate in policy.entries_bps.items():
+            if not isinstance(cell, tuple) or len(cell) != 2:
+                self._add(("policy",), f"an entry's key must be two interfaces, (from, to), not {cell!r}")
+                continue
+            row, column = cell
             place = ("policy", row, column)
             a, b = self._one(row, place[:2]), self._one(column, place)
             if rate != 0 and not is_between(rate, MIN_ENTRY_BPS, MAX_RATE_BPS):

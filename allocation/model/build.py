@@ -1,11 +1,11 @@
 """From loose records to a complete, valid network."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from itertools import chain, islice
 
-from ..errors import MAX_ERRORS_SHOWN, NetworkError, Problem
+from ..errors import MAX_ERRORS_SHOWN, NetworkError, Problem, WrongTypeError, listed
 from ..limits import MAX_RATE_BPS, check_size
 from ..units import Rate, exact
 from .binding import bind_policy
@@ -19,8 +19,8 @@ from .checks import (
     title,
 )
 from .defaults import default_hosts, with_addresses, with_dpids, with_parallel_names, with_ports
-from .network import Network
-from .policy import Policy, Proportional
+from .network import Network, as_valid, is_known_valid
+from .policy import Explicit, Policy, Proportional
 from .records import Host, Link, PathOptions, Switch
 
 
@@ -37,6 +37,8 @@ def build_network(
     collides with a given one. Parallel links without names get `a-b#1`, `a-b#2`. A policy may call the
     switch's only host `local`. Rates may be floats, and are kept as the decimals that they print as.
     """
+    switches, links = listed("the switches", switches, Switch), listed("the links", links, Link)
+    hosts = None if hosts is None else listed("the hosts", hosts, Host)
     check_size(len(switches), len(links), len(hosts or ()))
     paths = paths or PathOptions()
     names = {switch.name for switch in switches}
@@ -47,7 +49,7 @@ def build_network(
     all_hosts = default_hosts(switches, sound_links) if hosts is None else hosts
     sound_hosts = with_addresses([_exact_host(host) for host in all_hosts if host.switch in names])
     sound_links = with_parallel_names(sound_links, switches, sound_hosts)
-    draft = Network(with_dpids(switches), *with_ports(sound_hosts, sound_links))
+    draft = Network(with_dpids(switches), *with_ports(sound_hosts, sound_links), paths)
     excused: set[str] = set()
     if len(sound) < len(links) or len(sound_hosts) < len(all_hosts):
         excused = {"local", *names, *(host.name for host in all_hosts), *(k.name for k in links if k.name)}
@@ -61,9 +63,63 @@ def build_network(
     )
     if problems := list(islice(found, MAX_ERRORS_SHOWN + 1)):
         raise NetworkError(problems)
-    return Network(
-        tuple(map(_finished_switch, draft.switches, policies)), draft.hosts, draft.links, _exact_paths(paths)
-    )
+    finished = tuple(map(_finished_switch, draft.switches, policies))
+    paths = replace(paths, burst_s=Fraction(exact(paths.burst_s)))
+    return as_valid(Network(finished, draft.hosts, draft.links, paths))
+
+
+def check_network(network: Network) -> None:
+    """Refuse a network that cannot be planned as it stands. Each object is examined at most once."""
+    if not isinstance(network, Network):
+        raise WrongTypeError("the network", "a Network, as from load_network or from_networkx", network)
+    if not is_known_valid(network):
+        build_network(network.switches, network.links, network.hosts, network.paths)
+        _refuse_unfinished(_planning_gaps(network))
+        as_valid(network)
+
+
+def check_deployable(network: Network) -> None:
+    """As `check_network`, for a network that is to run, and so needs datapath ids and addresses too."""
+    check_network(network)
+    _refuse_unfinished(_deployment_gaps(network))
+
+
+def _refuse_unfinished(gaps: Iterator[Problem]) -> None:
+    if gap := next(gaps, None):
+        raise NetworkError([Problem(gap.place, f"{gap.message}: make the network with build_network")])
+
+
+def _planning_gaps(network: Network) -> Iterator[Problem]:
+    """What `build_network` would have filled in or rewritten, and planning relies on."""
+    for n, host in enumerate(network.hosts):
+        if not host.port:
+            yield Problem(("hosts", n, "port"), f"{title(host)} has no port")
+    for n, link in enumerate(network.links):
+        if not (link.a_port and link.b_port):
+            yield Problem(("links", n, "ports"), f"{title(link)} lacks a port")
+    for n, switch in enumerate(network.switches):
+        own = {interface.name for interface in network.interfaces[switch.name]}
+        for name in _names_in(switch.policy):
+            if name not in own:
+                yield Problem(("switches", n, "policy"), f"{title(switch)} has no interface called {name!r}")
+    if not isinstance(network.paths.burst_s, Fraction | int):
+        yield Problem(("paths", "burst"), "paths: burst_s is not a Fraction")
+
+
+def _deployment_gaps(network: Network) -> Iterator[Problem]:
+    for n, switch in enumerate(network.switches):
+        if not switch.dpid:
+            yield Problem(("switches", n, "dpid"), f"{title(switch)} has no dpid")
+    for n, host in enumerate(network.hosts):
+        if not (host.address and host.mac):
+            yield Problem(("hosts", n), f"{title(host)} lacks an address or a MAC")
+
+
+def _names_in(policy: Policy) -> Iterator[str]:
+    if isinstance(policy, Explicit):
+        return chain.from_iterable(cell for cell, rate in policy.entries_bps.items() if rate)
+    ceilings = policy.ceiling if isinstance(policy.ceiling, Mapping) else ()
+    return chain(policy.weights, ceilings, *policy.no_transit)
 
 
 def _bind_policies(draft: Network, excused: set[str], policies: list[Policy]) -> Iterator[Problem]:
@@ -96,11 +152,6 @@ def _exact_host(host: Host) -> Host:
         address=str(host.address or ""),
         mac=plain_mac(host.mac or ""),
     )
-
-
-def _exact_paths(paths: PathOptions) -> PathOptions:
-    pairs = None if paths.pairs is None else tuple((src, dst) for src, dst in paths.pairs)
-    return replace(paths, pairs=pairs, dscp=tuple(paths.dscp), burst_s=Fraction(exact(paths.burst_s)))
 
 
 def _capacity(rate_bps: Rate) -> Rate:

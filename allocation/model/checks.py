@@ -2,13 +2,12 @@
 
 import math
 import re
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from ipaddress import IPv4Address
-from numbers import Integral
 
 from ..errors import Place, Problem, quoted, unknown
 from ..limits import MAX_DPID, MAX_PORT, MAX_RATE_BPS, MIN_CAPACITY_BPS
-from ..units import MAX_FRAME_BYTES, is_between
+from ..units import MAX_FRAME_BYTES, is_between, range_fault
 from .names import name_fault
 from .network import Network
 from .records import Host, Link, PathOptions, Switch
@@ -61,6 +60,20 @@ def path_problems(paths: PathOptions, hosts: Sequence[Host]) -> Iterator[Problem
         yield Problem(("paths", *place), f"paths: {fault}")
 
 
+def pair_faults(pairs: Iterable[tuple[str, str]], hosts: Collection[str]) -> Iterator[tuple[int, str]]:
+    """The position of each pair that is not two different hosts or is listed twice, and why."""
+    seen = set()
+    for n, (src, dst) in enumerate(pairs):
+        for name in dict.fromkeys((src, dst)):
+            if name not in hosts:
+                yield n, unknown("host", name, hosts)
+        if src == dst:
+            yield n, f"a pair needs two different hosts, not {src!r} twice"
+        elif (src, dst) in seen:
+            yield n, f"the pair from {src!r} to {dst!r} is listed twice"
+        seen.add((src, dst))
+
+
 def capacity_fault(rate_bps: object) -> str | None:
     """Why this cannot be a capacity, or None if it can."""
     if is_plain_capacity(rate_bps) or is_between(rate_bps, MIN_CAPACITY_BPS, MAX_RATE_BPS):
@@ -98,7 +111,7 @@ def _about(
 def _switch_faults(switch: Switch) -> Iterator[tuple[str, str | None]]:
     yield "name", name_fault(switch.name)
     if switch.dpid:
-        yield "dpid", _range_fault("the dpid", switch.dpid, 1, MAX_DPID)
+        yield "dpid", range_fault("the dpid", switch.dpid, 1, MAX_DPID)
     position = switch.position
     if position is not None and (len(position) != 2 or not all(is_between(x, -1e15, 1e15) for x in position)):
         yield "position", "the position must be two numbers, longitude and latitude"
@@ -110,7 +123,7 @@ def _host_faults(host: Host, switches: dict[str, None]) -> Iterator[tuple[str, s
         yield "switch", unknown("switch", host.switch, switches)
     yield "capacity", capacity_fault(host.up_bps) or capacity_fault(host.down_bps)
     if host.port:
-        yield "port", _range_fault("the port", host.port, 1, MAX_PORT)
+        yield "port", range_fault("the port", host.port, 1, MAX_PORT)
     if host.address:
         yield "address", _address_fault(str(host.address))
     if host.mac:
@@ -125,7 +138,7 @@ def _link_faults(link: Link, switches: dict[str, None]) -> Iterator[tuple[str, s
         yield "between", "a link must join two different switches"
     yield "capacity", capacity_fault(link.ab_bps) or capacity_fault(link.ba_bps)
     for port in filter(None, (link.a_port, link.b_port)):
-        yield "ports", _range_fault("a port", port, 1, MAX_PORT)
+        yield "ports", range_fault("a port", port, 1, MAX_PORT)
     if link.name is not None:
         yield "name", name_fault(link.name)
 
@@ -154,35 +167,20 @@ def _claims(
 
 def _path_faults(paths: PathOptions, hosts: dict[str, None]) -> Iterator[tuple[Place, str]]:
     for n, code in enumerate(paths.dscp[:64]):
-        if fault := _range_fault("a guaranteed DSCP", code, 1, 63):
+        if fault := range_fault("a guaranteed DSCP", code, 1, 63):
             yield ("dscp",), fault
         elif code in paths.dscp[:n]:
             yield ("dscp",), f"DSCP {code} is listed twice: each of a pair's paths needs its own"
-    if fault := _range_fault("k", paths.k, 1, 63):
+    if fault := range_fault("k", paths.k, 1, 63):
         yield ("k",), fault
     elif paths.k > len(paths.dscp):
         yield ("k",), f"k is {paths.k}, but 'dscp' lists {len(paths.dscp)}: each path needs a code point"
     # A switch refills a meter's bucket once a millisecond, so a smaller bucket cannot reach its rate.
     if not is_between(paths.burst_s, 0.000999999, _MAX_BURST_S):
         yield ("burst",), f"the burst must be from 1ms to {_MAX_BURST_S}s"
-    if fault := _range_fault("the minimum burst", paths.min_burst_bytes, MAX_FRAME_BYTES, _MAX_BURST_BYTES):
+    if fault := range_fault("the minimum burst", paths.min_burst_bytes, MAX_FRAME_BYTES, _MAX_BURST_BYTES):
         yield ("min_burst",), f"{fault} (bytes; a full frame has to fit)"
-    seen = set()
-    for n, (src, dst) in enumerate(paths.pairs or ()):
-        for name in dict.fromkeys((src, dst)):
-            if name not in hosts:
-                yield ("pairs", n), unknown("host", name, hosts)
-        if src == dst:
-            yield ("pairs", n), f"a pair needs two different hosts, not {src!r} twice"
-        elif (src, dst) in seen:
-            yield ("pairs", n), f"the pair from {src!r} to {dst!r} is listed twice"
-        seen.add((src, dst))
-
-
-def _range_fault(what: str, value: object, low: int, high: int) -> str | None:
-    if isinstance(value, Integral) and low <= int(value) <= high:
-        return None
-    return f"{what} must be a whole number from {low} to {high}, not {value!r}"
+    yield from ((("pairs", n), fault) for n, fault in pair_faults(paths.pairs or (), hosts))
 
 
 def _address_fault(text: str) -> str | None:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
-from ..errors import some
+from ..errors import WrongTypeError, some
 from ..limits import check_size
 from ..units import Rate, format_rate
 from .build import build_network
@@ -53,6 +53,8 @@ def from_networkx(
     >>> [host.name for host in from_networkx(ring).hosts]
     ['h1', 'h2', 'h3']
     """
+    if not hasattr(graph, "is_directed"):
+        raise WrongTypeError("the graph", "a networkx graph", graph)
     index = {node: n for n, node in enumerate(graph)}
     switches = [
         Switch(str(node), data.get("dpid", 0), data.get("policy", Proportional()), data.get("pos"))

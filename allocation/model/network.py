@@ -1,19 +1,21 @@
 """The network, shared by the planner, the controller and the lab.
 
 Make one with `build_network`, which fills in what is left at its default and checks the whole.
+One made any other way is checked when it is first used, by `check_network`.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
+from numbers import Integral
 
-from ..errors import InputError
+from ..errors import InputError, WrongTypeError, listed
 from ..formulas import Terms
 from ..limits import MAX_RATE_BPS, MIN_CAPACITY_BPS
-from ..units import exact
+from ..units import check_positive, check_range, exact
 from .matrix import Matrix
 from .ports import Hop, Interface
 from .records import Host, Link, PathOptions, Switch
@@ -27,6 +29,12 @@ class Network:
     hosts: tuple[Host, ...]
     links: tuple[Link, ...]
     paths: PathOptions = field(default_factory=PathOptions)
+
+    def __post_init__(self) -> None:
+        for part, kind in (("switches", Switch), ("hosts", Host), ("links", Link)):
+            object.__setattr__(self, part, listed(f"the {part}", getattr(self, part), kind))
+        if not isinstance(self.paths, PathOptions):
+            raise WrongTypeError("paths", "a PathOptions", self.paths)
 
     @cached_property
     def switch_by_name(self) -> Mapping[str, Switch]:
@@ -89,8 +97,7 @@ class Network:
 
     def scaled(self, scale: float | Fraction) -> Network:
         """This network with every capacity and policy entry multiplied by `scale`."""
-        if not 0 < scale < float("inf"):
-            raise InputError(f"the scale must be a number above 0, not {scale}")
+        check_positive("the scale", scale)
         x = exact(scale)
         capacities = [rate for h in self.hosts for rate in (h.up_bps, h.down_bps)]
         capacities += [rate for k in self.links for rate in (k.ab_bps, k.ba_bps)]
@@ -99,22 +106,25 @@ class Network:
                 f"a scale of {scale} takes capacities outside the range of "
                 f"{float(MIN_CAPACITY_BPS):g} to {MAX_RATE_BPS:g} bit/s"
             )
-        return Network(
+        scaled = Network(
             tuple(replace(switch, policy=switch.policy.scaled(x)) for switch in self.switches),
             tuple(replace(h, up_bps=exact(h.up_bps * x), down_bps=exact(h.down_bps * x)) for h in self.hosts),
             tuple(replace(k, ab_bps=exact(k.ab_bps * x), ba_bps=exact(k.ba_bps * x)) for k in self.links),
             self.paths,
         )
+        return as_valid(scaled, like=self)
 
     def with_paths(self, k: int) -> Network:
         """This network with `k` guaranteed paths for each pair of hosts."""
+        if not isinstance(k, Integral):
+            raise WrongTypeError("the number of paths", "a whole number", k)
         if not 1 <= k <= len(self.paths.dscp):
             more = ", or list more under paths.dscp" if k > 1 else ""
             raise InputError(
                 f"cannot guarantee {k} paths per pair: each needs a DSCP code point of its own, "
                 f"so choose 1 to {len(self.paths.dscp)}{more}"
             )
-        return replace(self, paths=replace(self.paths, k=k))
+        return as_valid(replace(self, paths=replace(self.paths, k=k)), like=self)
 
     def adjusted(self, paths: int | None = None, scale: float | None = None) -> Network:
         """This network with `with_paths` and `scaled` applied, each if it is given."""
@@ -132,3 +142,25 @@ class Network:
     @cached_property
     def _exact_matrices(self) -> dict[str, Matrix[Fraction]]:
         return {}
+
+
+def is_known_valid(network: Network) -> bool:
+    """Whether this very object has passed the checks. A copy made with `dataclasses.replace` has not."""
+    return "_valid" in vars(network)
+
+
+def as_valid(network: Network, like: Network | None = None) -> Network:
+    """`network`, remembered as valid. With `like`, from which it was safely derived, only if that one is."""
+    if like is None or is_known_valid(like):
+        vars(network)["_valid"] = True
+    return network
+
+
+def link_indices(network: Network, indices: Iterable[int]) -> frozenset[int]:
+    """`indices` as a set, once each is known to be a position in `network.links`."""
+    given = listed("the links' indices", indices)
+    if given and not network.links:
+        raise InputError(f"there is no link {given[0]!r}: the network has no links")
+    for index in given:
+        check_range("a link's index", index, 0, len(network.links) - 1)
+    return frozenset(given)

@@ -8,8 +8,10 @@ from fractions import Fraction
 from itertools import accumulate
 from typing import Generic
 
+from ..errors import listed
 from ..formulas import Number
 from ..units import Rate, exact
+from .frozen import frozen_mapping
 from .matrix import FactoredMatrix, Matrix, SparseMatrix
 from .ports import Interface
 
@@ -19,6 +21,9 @@ class Explicit:
     """A matrix spelled out: (from interface, to interface) to bit/s. Pairs left out are zero."""
 
     entries_bps: Mapping[tuple[str, str], Rate]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "entries_bps", frozen_mapping("a policy's entries", self.entries_bps))
 
     def matrix(self, interfaces: Sequence[Interface], number: Callable[[Rate], Number]) -> Matrix[Number]:
         """The matrix over these interfaces, in floats or fractions as `number` makes them."""
@@ -52,6 +57,15 @@ class Proportional:
     weights: Mapping[str, Rate] = field(default_factory=dict, hash=False)
     no_transit: tuple[tuple[str, ...], ...] = ()
     ceiling: Rate | Mapping[str, Rate] = field(default=1, hash=False)
+
+    def __post_init__(self) -> None:
+        # Text in place of a group is left for `build_network`, which can say whose policy it is.
+        given = listed("no_transit", self.no_transit)
+        groups = (group if isinstance(group, str) else listed("a no_transit group", group) for group in given)
+        object.__setattr__(self, "no_transit", tuple(groups))
+        object.__setattr__(self, "weights", frozen_mapping("the weights", self.weights))
+        if isinstance(self.ceiling, Mapping):
+            object.__setattr__(self, "ceiling", frozen_mapping("the ceiling", self.ceiling))
 
     def ceiling_of(self, interface: str) -> Rate:
         """The share of this interface's capacity that counts."""

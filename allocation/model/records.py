@@ -3,7 +3,9 @@
 from dataclasses import dataclass, field
 from fractions import Fraction
 
+from ..errors import listed
 from ..units import MAX_FRAME_BYTES, Rate
+from .frozen import as_pairs
 from .policy import Policy, Proportional
 
 # Expedited forwarding for a pair's first path, then the code points that RFC 2474 leaves to local use.
@@ -59,6 +61,11 @@ class PathOptions:
     dscp: tuple[int, ...] = DEFAULT_DSCP
     burst_s: Fraction = Fraction(1, 10)
     min_burst_bytes: int = 2 * MAX_FRAME_BYTES
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "dscp", listed("dscp", self.dscp))
+        if self.pairs is not None:
+            object.__setattr__(self, "pairs", as_pairs(self.pairs))
 
     @property
     def dscps_in_use(self) -> tuple[int, ...]:

@@ -10,7 +10,9 @@ from itertools import accumulate
 
 from ..formulas import Terms
 from ..model import Hop, Interface, Network
+from ..model.build import check_network
 from ..model.matrix import FactoredMatrix
+from ..model.network import link_indices
 
 # Allocations closer than this are equal: far above float noise, and far below what a meter can tell apart.
 TIE = 1e-11
@@ -121,7 +123,8 @@ class Fabric:
 
 def flatten(network: Network, avoid: Collection[int] = ()) -> Fabric:
     """`network` without the links in `avoid`. Divergents and convergents stay those of the whole network."""
-    avoid = frozenset(avoid)
+    check_network(network)
+    avoid = link_indices(network, avoid)
     interfaces: list[Interface] = []
     counts, first_host, dense, owner, row = array("I"), array("I"), array("B"), array("I"), array("q")
     divergent, convergent, to_link, to_host, column, table = (array("d") for _ in range(6))

@@ -6,7 +6,10 @@ from itertools import groupby
 from operator import itemgetter
 
 from ..errors import InputError, unknown
+from ..limits import MAX_PATHS
 from ..model import Hop, Network
+from ..model.frozen import as_pair
+from ..units import check_range
 from .fabric import Fabric, flatten
 from .search import Search
 
@@ -28,11 +31,14 @@ def select_paths(
     Pairs are read one source at a time, and a source's pairs cost least when they follow one another. Many
     pairs in a large network go to the compiled kernels, which select the same routes.
     """
+    check_range("k", k, 1, MAX_PATHS)
     fabric = flatten(network, avoid)
     hop, search = cache(fabric.hop), lru_cache(64)(partial(Search, fabric))
     compiled, plain_paths = None, 0
-    for src, group in groupby(pairs, itemgetter(0)):
+    for src, group in groupby(map(partial(as_pair, "each of the pairs"), pairs), itemgetter(0)):
         names = [dst for _, dst in group]
+        if src in names:
+            raise InputError(f"a pair needs two different hosts, not {src!r} twice")
         source, *targets = (_port(fabric, name) for name in (src, *names))
         plain_paths += k * len(targets) + len(fabric.owner) // 100
         if not compiled and plain_paths > _FEW_PATHS and fabric.is_large(k):

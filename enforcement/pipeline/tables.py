@@ -18,8 +18,10 @@ The rules that hold here:
 
 from dataclasses import dataclass
 from enum import IntEnum
+from numbers import Integral
 
 from ...allocation import InputError
+from ...allocation.errors import WrongTypeError
 
 BEST_EFFORT_QUEUE = 0
 GUARANTEED_QUEUE = 1
@@ -63,6 +65,10 @@ class Layout:
     meters: bool = True
 
     def __post_init__(self) -> None:
+        if not isinstance(self.first_table, Integral):
+            raise WrongTypeError("the first table", "a whole number", self.first_table)
+        if not isinstance(self.meter_ids, range) or self.meter_ids.step != 1:
+            raise WrongTypeError("meter ids", "a rising range without gaps", self.meter_ids)
         if not 0 <= self.first_table <= _LAST_TABLE - Table.DELIVER:
             raise InputError(
                 f"the first table must be 0 to {_LAST_TABLE - Table.DELIVER}, not {self.first_table}: "

@@ -5,18 +5,20 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from mininet.cli import CLI
 from mininet.log import setLogLevel
 from mininet.net import Mininet
 from mininet.node import OVSSwitch, RemoteController
 
-from ...allocation import MachineError, Network, Plan, make_plan
+from ...allocation import InputError, MachineError, Network, Plan, make_plan
+from ...allocation.errors import unknown
+from ...allocation.units import check_positive
 from ...devices.programs import run
 from ...topologies.mininet import NetworkTopo, device_name, node_names
 from ..linux import set_device
@@ -34,6 +36,8 @@ from .wiretap import Wiretap
 # On a tmpfs that only the lab sees, and that also hides the sockets of a system Open vSwitch.
 _FOLDER = Path("/run/openvswitch")
 
+_Item = TypeVar("_Item")
+
 
 class _LateController(RemoteController):  # type: ignore[misc]
     def checkListening(self) -> None:
@@ -45,6 +49,8 @@ class Emulation:
 
     def build(self, network: Network, options: LabOptions) -> None:
         self._network, self._options = network, options
+        self._traffic: Traffic | None = None
+        self._wiretap: Wiretap | None = None
         _furnish_namespaces()
         self._ovs = PrivateOpenVSwitch(_FOLDER)
         try:
@@ -93,14 +99,20 @@ class Emulation:
         return {name: node.name for name, node in self._nodes.items()}
 
     def device(self, node: str, port: int) -> str:
+        _check_name("switch or host", node, self._nodes)
+        if port not in self._network.port_index.get(node, (0,)):
+            raise InputError(f"{node!r} has no port {port!r}")
         return device_name(self._nodes[node].name, port)
 
     def spawn(self, node: str, argv: Sequence[str]) -> int:
+        _check_name("switch or host", node, self._nodes)
+        if not argv:
+            raise InputError("name a program to run")
         self._background.append(self._nodes[node].popen(list(argv), stdin=subprocess.DEVNULL, text=True))
         return len(self._background) - 1
 
     def wait(self, handle: int, timeout_s: float = 60) -> subprocess.CompletedProcess[str]:
-        process = self._background[handle]
+        process = _item("spawned program", handle, self._background)
         try:
             out, err = process.communicate(timeout=timeout_s)
         except subprocess.TimeoutExpired:
@@ -109,10 +121,11 @@ class Emulation:
         return subprocess.CompletedProcess(process.args, process.returncode, out, err)
 
     def ofctl(self, switch: str, command: str, *args: str) -> str:
+        _check_name("switch", switch, self._network.switch_by_name)
         return run("ovs-ofctl", "-O", "OpenFlow13", command, self._nodes[switch].name, *args)
 
     def set_link(self, index: int, up: bool) -> float:
-        link = self._network.links[index]
+        link = _item("link", index, self._network.links)
         before = time.time()
         set_device(self.device(link.a, link.a_port), up)
         return before
@@ -164,15 +177,24 @@ class Emulation:
         self._wiretap = Wiretap()
 
     def finish_wiretap(self) -> int:
-        return self._wiretap.finish(len(self._network.switches))
+        wiretap, self._wiretap = self._wiretap, None
+        if not wiretap:
+            raise InputError("no wiretap is running: call start_wiretap first")
+        return wiretap.finish(len(self._network.switches))
 
     def start_traffic(self, streams: Sequence[Stream], duration_s: float, pcap: Path | None = None) -> None:
+        check_positive("the duration", duration_s)
+        for host in (end for stream in streams for end in (stream.src, stream.dst)):
+            _check_name("host", host, self._network.host_by_name)
         self._buckets_emptied |= any(stream.unshaped and stream.dscp for stream in streams)
         self._traffic = Traffic(self._network, self._nodes, self._ovs, self._probe, self._queues)
         self._traffic.start(streams, duration_s, pcap)
 
     def finish_traffic(self, stop: bool = False) -> Measurement:
-        return self._traffic.finish(stop)
+        traffic, self._traffic = self._traffic, None
+        if not traffic:
+            raise InputError("no traffic is running: call start_traffic first")
+        return traffic.finish(stop)
 
     def prompt(self) -> None:
         setLogLevel("output")
@@ -182,6 +204,18 @@ class Emulation:
         finally:
             signal.signal(signal.SIGINT, ignoring)
             sys.stdout.flush()
+
+
+def _check_name(kind: str, name: str, names: Collection[str]) -> None:
+    if name not in names:
+        raise InputError(unknown(kind, name, names))
+
+
+def _item(kind: str, index: int, items: Sequence[_Item]) -> _Item:
+    try:
+        return items[index]
+    except (IndexError, TypeError):
+        raise InputError(f"there is no {kind} {index!r}: the lab has {len(items)}, counted from 0") from None
 
 
 def _furnish_namespaces() -> None:

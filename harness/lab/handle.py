@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ...allocation import MachineError, Network, Plan
+from ...allocation.errors import listed
 from ..options import LabOptions
 from ..traffic.scale import Speed
 from ..traffic.streams import Measurement, Stream
@@ -59,7 +60,7 @@ class Lab:
 
     def spawn(self, node: str, argv: Sequence[str]) -> int:
         """As `run`, in the background. Returns a handle for `wait`."""
-        result: int = self._call("spawn", node, argv)
+        result: int = self._call("spawn", node, listed("the program and its arguments", argv))
         return result
 
     def wait(self, handle: int, timeout_s: float = 60) -> subprocess.CompletedProcess[str]:
@@ -132,7 +133,7 @@ class Lab:
 
     def start_traffic(self, streams: Sequence[Stream], duration_s: float, pcap: Path | None = None) -> None:
         """Start sending. With `pcap`, what each host receives goes to `<pcap>-<host>.pcap`."""
-        self._call("start_traffic", streams, duration_s, pcap)
+        self._call("start_traffic", listed("the streams", streams, Stream), duration_s, pcap)
 
     def finish_traffic(self, stop: bool = False) -> Measurement:
         """Wait for the last frame to be sent (with `stop`, send no more) and for the queues to empty."""

@@ -15,6 +15,8 @@ from contextlib import contextmanager
 from multiprocessing.connection import Connection
 
 from ...allocation import Network
+from ...allocation.errors import WrongTypeError
+from ...allocation.model.build import check_deployable
 from ...devices.programs import search_path
 from ..options import LabOptions
 from .handle import Lab
@@ -34,6 +36,9 @@ def open_lab(network: Network, options: LabOptions | None = None) -> Iterator[La
 @contextmanager
 def open_idle_lab(network: Network, options: LabOptions | None = None) -> Iterator[Lab]:
     """Build `network` with no queues or controller yet. `start` on the result adds them, at some scale."""
+    check_deployable(network)
+    if not isinstance(options, LabOptions | None):
+        raise WrongTypeError("the options", "a LabOptions", options)
     check_machine()
     ours, theirs = socket.socketpair()
     # The lab ends when this pipe closes, which it also does when this process is killed.

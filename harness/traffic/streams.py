@@ -6,7 +6,8 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from ...allocation.units import MAX_FRAME_BYTES
+from ...allocation.errors import InputError, listed
+from ...allocation.units import MAX_FRAME_BYTES, check_positive, check_range, is_finite
 
 MIN_FRAME_BYTES = 60
 LOST = -1.0
@@ -37,6 +38,18 @@ class Stream:
     disguises: tuple[Disguise, ...] = (Disguise(),)
     unshaped: bool = False
 
+    def __post_init__(self) -> None:
+        if self.src == self.dst:
+            raise InputError(f"a stream needs two different hosts, not {self.src!r} twice")
+        check_range("a stream's DSCP", self.dscp, 0, 63)
+        check_range("a stream's frame_bytes", self.frame_bytes, MIN_FRAME_BYTES, MAX_FRAME_BYTES)
+        check_positive("a stream's interval_s", self.interval_s)
+        if not is_finite(self.start_s):
+            raise InputError(f"a stream's start_s must be a number, not {self.start_s!r}")
+        object.__setattr__(self, "disguises", listed("a stream's disguises", self.disguises, Disguise))
+        if not self.disguises:
+            raise InputError("a stream's disguises cannot be empty: leave them out for honest frames")
+
     @staticmethod
     def at_rate(
         src: str,
@@ -51,6 +64,9 @@ class Stream:
 
         The first is sent after `phase` (0 to 1) of an interval.
         """
+        check_positive("a stream's rate", rate_bps)
+        check_positive("the duration", duration_s)
+        check_positive("max_frame_bytes", max_frame_bytes)
         total_bytes = rate_bps * duration_s / 8
         count = math.ceil(total_bytes / max_frame_bytes)
         frame_bytes = max(MIN_FRAME_BYTES, int(total_bytes / count))

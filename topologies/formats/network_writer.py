@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 
 from ...allocation import Explicit, Host, InputError, Link, Network, PathOptions, Proportional, Switch
+from ...allocation.model.build import check_deployable
 from ...allocation.units import Rate
 from ..parsing.quantities import exact_number_text, exact_rate_text
 from ..parsing.source import MAX_FILE_BYTES
@@ -16,6 +17,7 @@ _PLAIN = re.compile(r"(?!(?i:y|n|yes|no|on|off|true|false|null)$)[^\W\d][\w.-]*(
 
 def dump_network(network: Network, *, matrices: bool = False) -> str:
     """The text of a network file. With `matrices`, every policy is spelled out entry by entry."""
+    check_deployable(network)
     if _count_values(network, matrices) > MAX_VALUES:
         cure = ": leave out --matrices" if matrices else ""
         raise InputError(f"a network file can have {MAX_VALUES:,} values, and this one needs more{cure}")

@@ -8,8 +8,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NoReturn
 
-from ...allocation.errors import MAX_ERRORS_SHOWN, InputError, all_at_once
+from ...allocation.errors import MAX_ERRORS_SHOWN, InputError, WrongTypeError, all_at_once
+from ...allocation.model.checks import capacity_fault
 from ...allocation.model.graphs import Fill
+from ...allocation.units import check_positive
 from .encodings import decode
 
 MAX_FILE_BYTES = 64 * 2**20
@@ -27,6 +29,17 @@ class ImportOptions:
     unit_bps: int | None = None
     capacity_field: str | None = None
     encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.default_capacity not in (None, "gravity") and (
+            fault := capacity_fault(self.default_capacity)
+        ):
+            raise InputError(f"default_capacity is {self.default_capacity!r}, but {fault}, or 'gravity'")
+        if self.unit_bps is not None:
+            check_positive("unit_bps", self.unit_bps)
+        for name in ("capacity_field", "encoding"):
+            if not isinstance(getattr(self, name), str | None):
+                raise WrongTypeError(name, "text", getattr(self, name))
 
 
 class ReadError(InputError):
