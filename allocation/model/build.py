@@ -7,7 +7,7 @@ from itertools import chain, islice
 
 from ..errors import MAX_ERRORS_SHOWN, NetworkError, Problem, WrongTypeError, listed
 from ..limits import MAX_RATE_BPS, check_size
-from ..units import Rate, exact
+from ..units import Rate, exact, is_finite
 from .binding import bind_policy
 from .checks import (
     capacity_fault,
@@ -135,10 +135,14 @@ def _bind_policies(draft: Network, excused: set[str], policies: list[Policy]) ->
 
 def _finished_switch(switch: Switch, policy: Policy) -> Switch:
     position = None if switch.position is None else (float(switch.position[0]), float(switch.position[1]))
-    return Switch(switch.name, int(switch.dpid), policy, position)
+    return Switch(
+        switch.name, int(switch.dpid), policy, position, switch.buffer_bytes and int(switch.buffer_bytes)
+    )
 
 
 def _exact_link(link: Link) -> Link:
+    if link.delay_s != 0 and is_finite(link.delay_s):
+        link = replace(link, delay_s=exact(link.delay_s))
     if is_plain_capacity(link.ab_bps) and is_plain_capacity(link.ba_bps):
         return link
     return replace(link, ab_bps=_capacity(link.ab_bps), ba_bps=_capacity(link.ba_bps))

@@ -15,6 +15,8 @@ from .records import Host, Link, PathOptions, Switch
 _MAC = re.compile(r"[0-9a-f]{2}(:[0-9a-f]{2}){5}")
 _MAX_BURST_S = 60
 _MAX_BURST_BYTES = 10**9
+_MAX_BUFFER_BYTES = 10**18
+_MAX_DELAY_S = 3600
 
 
 def record_problems(
@@ -112,6 +114,9 @@ def _switch_faults(switch: Switch) -> Iterator[tuple[str, str | None]]:
     yield "name", name_fault(switch.name)
     if switch.dpid:
         yield "dpid", range_fault("the dpid", switch.dpid, 1, MAX_DPID)
+    if switch.buffer_bytes is not None:
+        fault = range_fault("the buffer", switch.buffer_bytes, MAX_FRAME_BYTES, _MAX_BUFFER_BYTES)
+        yield "buffer", fault and f"{fault} (bytes; a full frame has to fit)"
     position = switch.position
     if position is not None and (len(position) != 2 or not all(is_between(x, -1e15, 1e15) for x in position)):
         yield "position", "the position must be two numbers, longitude and latitude"
@@ -141,6 +146,8 @@ def _link_faults(link: Link, switches: dict[str, None]) -> Iterator[tuple[str, s
         yield "ports", range_fault("a port", port, 1, MAX_PORT)
     if link.name is not None:
         yield "name", name_fault(link.name)
+    if link.delay_s != 0 and not is_between(link.delay_s, 0, _MAX_DELAY_S):
+        yield "delay", f"the delay must be from 0 to {_MAX_DELAY_S}s"
 
 
 def _claims(
@@ -180,6 +187,8 @@ def _path_faults(paths: PathOptions, hosts: dict[str, None]) -> Iterator[tuple[P
         yield ("burst",), f"the burst must be from 1ms to {_MAX_BURST_S}s"
     if fault := range_fault("the minimum burst", paths.min_burst_bytes, MAX_FRAME_BYTES, _MAX_BURST_BYTES):
         yield ("min_burst",), f"{fault} (bytes; a full frame has to fit)"
+    if paths.failure_bounds not in (None, True, False):
+        yield ("failure_bounds",), f"failure_bounds must be True, False or None, not {paths.failure_bounds!r}"
     yield from ((("pairs", n), fault) for n, fault in pair_faults(paths.pairs or (), hosts))
 
 

@@ -14,12 +14,16 @@ DEFAULT_DSCP = (46, 47, 43, 39, 35, 31, 27, 23, 19, 15, 11, 7, 3, 51, 55, 59)
 
 @dataclass(frozen=True, slots=True)
 class Switch:
-    """A switch and its policy. `position` is (longitude, latitude), for drawing only."""
+    """A switch and its policy. `position` is (longitude, latitude), for drawing only.
+
+    `buffer_bytes` is the most that each of its guaranteed queues can hold, if there is such a limit.
+    """
 
     name: str
     dpid: int = 0
     policy: Policy = field(default_factory=Proportional)
     position: tuple[float, float] | None = None
+    buffer_bytes: int | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,7 +41,7 @@ class Host:
 
 @dataclass(frozen=True, slots=True)
 class Link:
-    """A cable between switches `a` and `b`, with a capacity for each direction."""
+    """A cable between switches `a` and `b`, with a capacity for each direction. `delay_s` is one way."""
 
     a: str
     b: str
@@ -46,6 +50,7 @@ class Link:
     a_port: int = 0
     b_port: int = 0
     name: str | None = None
+    delay_s: int | Fraction = 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,7 +58,8 @@ class PathOptions:
     """Which paths get guarantees, how their packets are marked, and how bursty they may be.
 
     `pairs` lists (source host, destination host); None means all. A meter's burst is one frame plus `burst_s`
-    seconds of its rate, and at least `min_burst_bytes`.
+    seconds of its rate, and at least `min_burst_bytes`. `failure_bounds` says whether the buffers are sized
+    for every single link failure too; None means yes, unless the network is large.
     """
 
     k: int = 1
@@ -61,6 +67,7 @@ class PathOptions:
     dscp: tuple[int, ...] = DEFAULT_DSCP
     burst_s: Fraction = Fraction(1, 10)
     min_burst_bytes: int = 2 * MAX_FRAME_BYTES
+    failure_bounds: bool | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "dscp", listed("dscp", self.dscp))

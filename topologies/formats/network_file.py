@@ -11,7 +11,7 @@ from ...allocation.errors import InputError, NetworkError, Place, quoted, unknow
 from ...allocation.limits import MAX_RATE_BPS, check_size
 from ...allocation.model.policy import Policy
 from ...allocation.units import Rate
-from ..parsing.fields import Fields, parse_coordinate, parse_name, parse_positive
+from ..parsing.fields import Fields, parse_boolean, parse_coordinate, parse_name, parse_positive
 from ..parsing.quantities import parse_bytes, parse_number, parse_rate, parse_seconds, parse_share
 from ..parsing.source import Source
 from ..parsing.tree import Node
@@ -19,10 +19,10 @@ from .policy_csv import read_policy_csv
 
 _SHORT_POLICY_KEYS = ("weights", "no_transit", "ceiling")
 _TOP_KEYS = ("version", "switches", "hosts", "links", "paths")
-_SWITCH_KEYS = ("dpid", "policy", *_SHORT_POLICY_KEYS, "position")
+_SWITCH_KEYS = ("dpid", "policy", *_SHORT_POLICY_KEYS, "position", "buffer")
 _HOST_KEYS = ("switch", "capacity", "address", "port", "mac")
-_LINK_KEYS = ("between", "capacity", "ports", "name")
-_PATH_KEYS = ("k", "pairs", "dscp", "burst", "min_burst")
+_LINK_KEYS = ("between", "capacity", "ports", "name", "delay")
+_PATH_KEYS = ("k", "pairs", "dscp", "burst", "min_burst", "failure_bounds")
 
 
 def read_network_file(source: Source, root: Node) -> Network:
@@ -83,7 +83,8 @@ class _Reader:
         if "position" in given:
             position = fields.pair(given["position"], f"{what}: position", parse_coordinate, 0.0)
         dpid = fields.value(given.get("dpid"), f"{what}: dpid", parse_positive, 0)
-        return Switch(name, dpid, self._policy(place, what, given), position)
+        buffer_bytes = fields.value(given.get("buffer"), f"{what}: buffer", parse_bytes, None)
+        return Switch(name, dpid, self._policy(place, what, given), position, buffer_bytes)
 
     def _policy(self, place: Place, what: str, given: dict[str, Node]) -> Policy:
         node = given.get("policy")
@@ -178,6 +179,7 @@ class _Reader:
             *self._capacity(given.get("capacity"), what),
             *fields.pair(given.get("ports"), f"{what}: ports", parse_positive, 0),
             fields.value(given.get("name"), f"{what}: name", parse_name, "") or None,
+            fields.value(given.get("delay"), f"{what}: delay", parse_seconds, 0),
         )
 
     def _capacity(self, node: Node | None, what: str) -> tuple[Rate, Rate]:
@@ -210,6 +212,7 @@ class _Reader:
             dscp,
             burst_s,
             fields.value(given.get("min_burst"), "paths: min_burst", parse_bytes, default.min_burst_bytes),
+            fields.value(given.get("failure_bounds"), "paths: failure_bounds", parse_boolean, None),
         )
 
     def _record(

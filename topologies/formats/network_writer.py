@@ -49,6 +49,8 @@ def _switch(network: Network, switch: Switch, matrices: bool) -> Iterator[str]:
     fields = {"dpid": str(switch.dpid)}
     if switch.position:
         fields["position"] = _list(map(repr, switch.position))
+    if switch.buffer_bytes is not None:
+        fields["buffer"] = f"{switch.buffer_bytes}B"
     if isinstance(switch.policy, Proportional) and not matrices:
         fields |= _short_policies(switch.policy)
         yield f"  {_name(switch.name)}: {_mapping(fields)}"
@@ -109,6 +111,8 @@ def _link(link: Link) -> str:
     }
     if link.name is not None:
         fields["name"] = _name(link.name)
+    if link.delay_s:
+        fields["delay"] = f"{exact_number_text(link.delay_s * 1000)}ms"
     return f"  - {_mapping(fields)}"
 
 
@@ -122,6 +126,8 @@ def _paths(paths: PathOptions) -> Iterator[str]:
         yield f"  burst: {exact_number_text(paths.burst_s * 1000)}ms"
     if paths.min_burst_bytes != default.min_burst_bytes:
         yield f"  min_burst: {paths.min_burst_bytes}B"
+    if paths.failure_bounds is not None:
+        yield f"  failure_bounds: {str(paths.failure_bounds).lower()}"
     if paths.pairs is not None:
         yield "  pairs:" if paths.pairs else "  pairs: []"
         yield from (f"    - {_list(map(_name, pair))}" for pair in paths.pairs)

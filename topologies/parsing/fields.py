@@ -113,6 +113,14 @@ def parse_positive(text: str) -> int:
     return number
 
 
+def parse_boolean(text: str) -> bool:
+    """`true` or `false`, or YAML's other words for them."""
+    word = text.strip().lower()
+    if word not in ("true", "yes", "on", "false", "no", "off"):
+        raise InputError(f"{quoted(text)} is neither true nor false")
+    return word in ("true", "yes", "on")
+
+
 def parse_coordinate(text: str) -> float:
     """A longitude or latitude."""
     try:
