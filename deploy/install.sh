@@ -7,6 +7,8 @@
 #   deploy/install.sh test [VENV]      also what the checks and tests need
 #   deploy/install.sh long [VENV]      also what the long checks need
 #   deploy/install.sh vm [VENV]        also Vagrant, which only `./run long vm` needs
+#
+# Every level ends by compiling the kernels, unless GMANET_COMPILE is "no".
 set -euo pipefail
 
 LAB_PACKAGES=(
@@ -114,6 +116,27 @@ install_gmanet() {
     echo "$wanted" | tee "$venv/installed" >"$stamp"
 }
 
+# Calls each module's `warm_up` (see allocation/paths/compiling.py), which speaks only if it has to compile.
+# The stamp saves the second that numba takes to load. It holds what numba's cache depends on.
+compile_kernels() {
+    local stamp=$venv/compiled wanted file module
+    wanted=$(
+        cd "$root"
+        grep -lE '^(@kernel|def warm_up\()' ./*/*.py ./*/*/*.py | xargs stat -c '%n %s %y'
+        cat "$venv/installed" - <<<"${NUMBA_CACHE_DIR:-}"
+    )
+    [[ $(cat "$stamp" 2>/dev/null) != "$wanted" ]] || return 0
+    for file in $(cd "$root" && grep -l '^def warm_up(' ./*/*.py ./*/*/*.py); do
+        module=${file:2:-3}
+        if ! "$venv/bin/python" -P -c "from gmanet.${module//\//.} import warm_up; warm_up()"; then
+            echo "warning: could not compile the kernels of ${file:2}; small networks do without them" >&2
+            return
+        fi
+    done
+    # An environment that belongs to another user still works, a second more slowly.
+    [[ ! -w $venv ]] || echo "$wanted" >"$stamp"
+}
+
 # Installing the prometheus package would start a server, so only the one program is taken out of it.
 install_promtool() {
     [[ -x $venv/bin/promtool ]] || command -v promtool >/dev/null && return
@@ -172,3 +195,4 @@ test | long | vm)
     fail "unknown level '$level': choose planner, lab, test, long or vm" 2
     ;;
 esac
+[[ ${GMANET_COMPILE:-} == no ]] || compile_kernels

@@ -7,9 +7,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..model import Link, Switch
+from ..model.build import build_network
 from . import kernels
 from .choice import Choice, Floats, Lottery, PlainChooser, Ports
-from .fabric import TIE, Fabric
+from .fabric import TIE, Fabric, flatten
 
 # Room in a search besides what the network's size calls for. A pair that needs more goes to the plain search.
 _SPARE_TAILS = 8192
@@ -120,3 +122,11 @@ def _arrays(fabric: Fabric) -> kernels.Arrays:
         unrestricted=fabric.unrestricted,
         departures=np.empty(0, kernels.STEP),
     )
+
+
+def warm_up() -> None:
+    """Compile the kernels, or load them from the cache, by choosing the paths between two switches."""
+    fabric = flatten(build_network([Switch("a"), Switch("b")], [Link("a", "b", 1000, 1000)]))
+    hosts = np.fromiter(fabric.host_ports.values(), np.uint32)
+    for k in (1, 2):
+        CompiledChooser(fabric).allocations(hosts, hosts, k)

@@ -36,16 +36,15 @@ share one file because numba's cache notices changes only in the file of the fun
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from .compiling import inlined, kernel
+
 Array = NDArray[Any]
 _Peak = tuple[float, float, float, float]
-_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 NO_ROOM = -1
 TOO_HARD = -2
@@ -120,20 +119,7 @@ class Scratch(NamedTuple):
     nearer_end: Array
 
 
-def _kernel(function: _Function, inline: str = "never") -> _Function:
-    # Reference counts on the arrays would cost more than the arithmetic, hence no runtime (_nrt).
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "inline": inline}
-    try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # Neither the package's folder nor the user's cache is writable.
-        return cast(_Function, numba.njit(**options)(function))
-
-
-def _inlined(function: _Function) -> _Function:
-    return _kernel(function, "always")
-
-
-@_inlined
+@inlined
 def _keep(
     swept: Sweep, count: int, switch: int, port: int, length: int, usable: float, share: float, merge: bool
 ) -> int:
@@ -163,7 +149,7 @@ def _keep(
     return count
 
 
-@_kernel
+@kernel
 def _ports_outwards(net: Arrays, swept: Sweep, frontier: int, length: int) -> int:
     """List the ports by which a walk may leave the frontier. No branch depends on the data."""
     count = np.uint32(0)
@@ -177,7 +163,7 @@ def _ports_outwards(net: Arrays, swept: Sweep, frontier: int, length: int) -> in
     return int(count)
 
 
-@_kernel
+@kernel
 def _ports_in_doubt(net: Arrays, swept: Sweep, frontier: int, length: int) -> int:
     """List the ports by which walks leave for those switches of the new frontier whose peak is in doubt."""
     count = np.uint32(0)
@@ -189,7 +175,7 @@ def _ports_in_doubt(net: Arrays, swept: Sweep, frontier: int, length: int) -> in
     return int(count)
 
 
-@_inlined
+@inlined
 def _raised(peak: _Peak, before: Any, step: Any) -> _Peak:
     """The numbers of a `PEAK` once it has taken in the peak `before`, across one link."""
     share = before.share * step.share
@@ -199,7 +185,7 @@ def _raised(peak: _Peak, before: Any, step: Any) -> _Peak:
     return max(peak[0], usable), max(peak[1], share), max(peak[2], to_host), max(peak[3], doubt)
 
 
-@_kernel
+@kernel
 def _peaks_outwards(net: Arrays, steps: Array, swept: Sweep, crossings: int, length: int) -> int:
     """Find the next level's peaks from the listed ports. Returns the size of the new frontier.
 
@@ -219,7 +205,7 @@ def _peaks_outwards(net: Arrays, steps: Array, swept: Sweep, crossings: int, len
     return int(frontier)
 
 
-@_kernel
+@kernel
 def _peaks_inwards(net: Arrays, steps: Array, swept: Sweep, length: int) -> int:
     """The same from all ports of the unreached switches, whose own peaks are zero and so add nothing."""
     unreached = frontier = np.uint32(0)
@@ -245,7 +231,7 @@ def _peaks_inwards(net: Arrays, steps: Array, swept: Sweep, length: int) -> int:
     return int(frontier)
 
 
-@_kernel
+@kernel
 def _accept_peaks(net: Arrays, swept: Sweep, frontier: int, length: int, count: int) -> tuple[int, bool]:
     """Make a walk of each peak that is one. Returns the walks in use, and whether any peak is in doubt."""
     doubts = False
@@ -263,7 +249,7 @@ def _accept_peaks(net: Arrays, swept: Sweep, frontier: int, length: int, count: 
     return count, doubts
 
 
-@_kernel
+@kernel
 def _cross_one_by_one(
     net: Arrays,
     steps: Array,
@@ -312,7 +298,7 @@ def _cross_one_by_one(
     return frontier, count
 
 
-@_kernel
+@kernel
 def sweep(net: Arrays, steps: Array, block: Array, swept: Sweep, source: int) -> bool:
     """Find the best shortest walks from the host port `source`. False when `swept.walks` is too small.
 
@@ -364,7 +350,7 @@ def sweep(net: Arrays, steps: Array, block: Array, swept: Sweep, source: int) ->
     return True
 
 
-@_kernel
+@kernel
 def best_allocations(
     net: Arrays, steps: Array, swept: Sweep, sources: Array, targets: Array, result: Array
 ) -> bool:
@@ -384,7 +370,7 @@ def best_allocations(
     return True
 
 
-@_inlined
+@inlined
 def _factors(net: Arrays, step: Any, port: int, tail: Any) -> tuple[float, float]:
     """`per_usable` and `per_share` of the tail that arrives at `tail` by `port`."""
     pair = step.to_link if tail.links else step.to_host
@@ -393,7 +379,7 @@ def _factors(net: Arrays, step: Any, port: int, tail: Any) -> tuple[float, float
     return pair * tail.per_usable * step.usable, pair * min(tail.per_usable, tail.per_share) * step.share
 
 
-@_inlined
+@inlined
 def _offer(
     net: Arrays,
     steps: Array,
@@ -448,14 +434,14 @@ def _offer(
     return count, longer
 
 
-@_inlined
+@inlined
 def _mark(net: Arrays, scratch: Scratch, tail: int, taken: bool) -> None:
     while tail >= 0:
         scratch.taken[net.owner[scratch.tails[tail].out]] = taken
         tail = scratch.tails[tail].rest
 
 
-@_kernel
+@kernel
 def _has_lower_ports(net: Arrays, tails: Array, one: Any, other: Any) -> bool:
     mine, theirs, my_port, their_port = np.int64(one.rest), np.int64(other.rest), one.port, other.port
     while mine != theirs:
@@ -466,7 +452,7 @@ def _has_lower_ports(net: Arrays, tails: Array, one: Any, other: Any) -> bool:
     return bool(my_port < their_port)
 
 
-@_inlined
+@inlined
 def _pick(net: Arrays, scratch: Scratch, count: int, tie: float) -> tuple[int, float]:
     """The best offer, and the least allocation that ties with it."""
     offers = scratch.offers
@@ -482,7 +468,7 @@ def _pick(net: Arrays, scratch: Scratch, count: int, tie: float) -> tuple[int, f
     return chosen, least
 
 
-@_inlined
+@inlined
 def _search(
     net: Arrays,
     steps: Array,
@@ -552,7 +538,7 @@ def _search(
     return paths
 
 
-@_inlined
+@inlined
 def _entry(net: Arrays, entering: int | np.uint32, leaving: int) -> float:
     product = (net.to_host[entering] if net.peer[leaving] == leaving else net.to_link[entering]) * net.column[
         leaving
@@ -562,7 +548,7 @@ def _entry(net: Arrays, entering: int | np.uint32, leaving: int) -> float:
     )
 
 
-@_kernel
+@kernel
 def select(
     net: Arrays,
     steps: Array,
@@ -610,7 +596,7 @@ def select(
     return written
 
 
-@_kernel
+@kernel
 def allocate(net: Arrays, source: int, lengths: Array, exits: Array, result: Array) -> None:
     """The GMA allocation of each path that `select` wrote, hop by hop as `Preliminary` does it."""
     at = 0

@@ -157,6 +157,45 @@ print(len(kernels.select.stats.cache_hits), len(kernels.select.stats.cache_misse
     assert run_python(code) == ["1", "0"]
 
 
+def test_a_compilation_is_announced_once_and_a_cached_kernel_is_silent(tmp_path):
+    (tmp_path / "sums.py").write_text("""
+import colorsys, numba
+from gmanet.allocation.paths.compiling import kernel
+double = kernel(lambda number: 2 * number)
+@kernel
+def quadruple(number):
+    return double(double(number))
+numba.njit(colorsys.rgb_to_yiq)(0, 0, 0)  # Not a kernel, and never cached.
+print(quadruple(2))
+""")
+    command = [sys.executable, "-c", "import sums"]
+    first, second = (subprocess.run(command, cwd=tmp_path, text=True, capture_output=True) for _ in range(2))
+    assert first.stdout == second.stdout == "8\n"
+    assert first.stderr.startswith("Compiling sums to machine code")
+    assert first.stderr.count("\n") == 1
+    assert second.stderr == ""
+
+
+def test_the_warm_up_leaves_nothing_to_compile():
+    code = """
+from numba.core.dispatcher import Dispatcher
+from gmanet.allocation import make_plan
+from gmanet.allocation.paths import compiled, kernels
+from gmanet.study import cover
+from gmanet.topologies import load_network
+def versions():
+    return sum(len(value.signatures) for value in vars(kernels).values() if isinstance(value, Dispatcher))
+compiled.warm_up()
+before = versions()
+network = load_network("ba:200,2")
+cover(network)
+cover(network.with_paths(2), ties="random")
+make_plan(network, pairs=[("h1", f"h{n}") for n in range(2, 200)] + [("h2", f"h{n}") for n in range(3, 200)])
+print(before > 0, versions() - before)
+"""
+    assert run_python(code) == ["True", "0"]
+
+
 def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     # Files in the place of the cache folders stop root too, which permissions would not.
     shutil.copytree(
