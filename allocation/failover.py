@@ -1,11 +1,11 @@
-"""The plan while links are down."""
+"""The plan while links are down. `table.detours` gives just the paths that move."""
 
-from collections import defaultdict
 from collections.abc import Collection
+from dataclasses import replace
 
 from .model.network import link_indices
-from .paths import select_paths
-from .plan import Plan, PlannedPath, plan_path
+from .plan import Plan
+from .table.planned import PlannedPaths
 
 
 def reroute(plan: Plan, down: Collection[int]) -> Plan:
@@ -14,24 +14,8 @@ def reroute(plan: Plan, down: Collection[int]) -> Plan:
     A moved path keeps its rank and DSCP, takes the pair's best route that none of its other paths has, and
     gets that route's own allocation. Without such a route it is left out. Every other path stays as it is.
     """
-    network = plan.network
-    down = link_indices(network, down)
-    dead = {(link.a, link.a_port) for link in (network.links[n] for n in down)}
-    dead |= {(link.b, link.b_port) for link in (network.links[n] for n in down)}
-    broken: dict[tuple[str, str], list[PlannedPath]] = defaultdict(list)
-    for path in plan.paths:
-        if not dead.isdisjoint(path.outlets):
-            broken[path.src, path.dst].append(path)
-    in_use = {path.hops for path in plan.paths if (path.src, path.dst) in broken}
-    moved: dict[tuple[str, str, int], PlannedPath | None] = {}
-    cut_off = []
-    for src, dst, routes in select_paths(network, broken, network.paths.k, down):
-        spare = [route for route in routes if route not in in_use]
-        for path in broken[src, dst]:
-            moved[src, dst, path.rank] = (
-                plan_path(network, src, dst, path.rank, spare.pop(0), plan.algorithm) if spare else None
-            )
-        if not routes:
-            cut_off.append((src, dst))
-    paths = (moved.get((path.src, path.dst, path.rank), path) for path in plan.paths)
-    return Plan(network, plan.algorithm, tuple(filter(None, paths)), (*plan.unreachable, *cut_off))
+    from .table.detours import moved_paths
+
+    moved = moved_paths(plan.table, link_indices(plan.network, down), plan.algorithm)
+    paths = PlannedPaths(moved.applied_to(plan.table))
+    return replace(plan, paths=paths, unreachable=(*plan.unreachable, *moved.cut_off))

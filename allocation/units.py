@@ -11,6 +11,9 @@ Rate = int | Fraction
 
 MAX_FRAME_BYTES = 1514
 
+# Far above the float error of any path. Closer than this to a boundary, fractions decide.
+FLOAT_NOISE = 1e-9
+
 
 def exact(value: float | Fraction) -> Rate:
     """The number as it was written: 0.1 gives 1/10, not the binary float next to it."""

@@ -1,7 +1,7 @@
 """The steps that the commands share before and around planning."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 from ..allocation import InputError, Network, Plan, make_plan
 from ..allocation.limits import check_path_count
@@ -24,14 +24,8 @@ def plan_with_progress(
     if count * network.paths.k > _QUICK_PATHS:
         note(f"planning {count:,} pairs of hosts")
     with progress("planning") as report:
-
-        def counted_pairs() -> Iterator[tuple[str, str]]:
-            for done, pair in enumerate(pairs):
-                if not done % 100:
-                    report(done, count)
-                yield pair
-
-        return make_plan(network, algorithm=algorithm, pairs=counted_pairs())
+        chosen = None if src is None and dst is None else pairs
+        return make_plan(network, algorithm=algorithm, pairs=chosen, progress=report)
 
 
 def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None] = ()) -> None:

@@ -34,14 +34,14 @@ def select_paths(
     check_range("k", k, 1, MAX_PATHS)
     fabric = flatten(network, avoid)
     hop, search = cache(fabric.hop), lru_cache(64)(partial(Search, fabric))
-    compiled, plain_paths = None, 0
+    compiled, sources, asked = None, 0, 0
     for src, group in groupby(map(partial(as_pair, "each of the pairs"), pairs), itemgetter(0)):
         names = [dst for _, dst in group]
         if src in names:
             raise InputError(f"a pair needs two different hosts, not {src!r} twice")
         source, *targets = (_port(fabric, name) for name in (src, *names))
-        plain_paths += k * len(targets) + len(fabric.owner) // 100
-        if not compiled and plain_paths > _FEW_PATHS and fabric.is_large(k):
+        sources, asked = sources + 1, asked + len(targets)
+        if not compiled and kernels_pay(fabric, k, sources, asked):
             from .compiled import CompiledChooser
 
             compiled = CompiledChooser(fabric)
@@ -51,6 +51,11 @@ def select_paths(
             chosen = [search(source).best(target, k) for target in targets]
         for dst, paths in zip(names, chosen, strict=True):
             yield src, dst, [tuple([hop(i, j) for i, j in fabric.turns(source, exits)]) for exits in paths]
+
+
+def kernels_pay(fabric: Fabric, k: int, sources: int, pairs: int) -> bool:
+    """Whether this many pairs are found sooner by loading the kernels than by the plain search."""
+    return k * pairs + sources * (len(fabric.owner) // 100) > _FEW_PATHS and fabric.is_large(k)
 
 
 def _port(fabric: Fabric, host: str) -> int:

@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from ...allocation import Hop, Network
 from ...allocation.model import Outlet, outlets
 from ...allocation.paths import Route
-from ...allocation.plan import plan_path
+from ...allocation.table.meters import allocate_route
 from ..target import SwitchTarget
 from .difference import Outlets
 
@@ -59,4 +59,4 @@ def _allowed_kbps(network: Network, hops: Route) -> int:
     dst = network.interface(hops[-1].switch, hops[-1].out_port)
     if not (src.is_local and dst.is_local and all(network.terms(hop).pair for hop in hops)):
         return 0
-    return plan_path(network, src.peer, dst.peer, 0, hops).meter_kbps
+    return allocate_route(network, hops).meter_kbps

@@ -1,0 +1,91 @@
+"""Where the paths of a table go while links are down."""
+
+from collections.abc import Collection, Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ..paths.selection import kernels_pay
+from .path_table import PathTable, Routes
+from .planning import Pairs, Router, named_pairs
+from .rates import with_rates
+from .wiring import Array
+
+# Sources times ports that the plain search sweeps in about the second that numba takes to load.
+_PLAIN_SWEEP_PORTS = 400_000
+
+
+class Moved(NamedTuple):
+    """What a failure does to a table. The rows `broken` cross a dead link.
+
+    `paths` take the place of the rows `replaced`, one for one; the other broken rows have no spare route.
+    The pairs in `cut_off` have no route at all.
+    """
+
+    broken: Array
+    replaced: Array
+    paths: PathTable
+    cut_off: Pairs
+
+    def applied_to(self, table: PathTable) -> PathTable:
+        """The whole table after the failure."""
+        source = np.arange(len(table))
+        source[self.broken] = -1
+        source[self.replaced] = len(table) + np.arange(len(self.replaced))
+        return PathTable.concatenate([table, self.paths]).take(source[source >= 0])
+
+
+def moved_paths(
+    table: PathTable, down: Collection[int], algorithm: str = "gma", *, compiled: bool | None = None
+) -> Moved:
+    """Move each path over a link in `down` to its pair's best route that none of the pair's paths has.
+
+    It keeps its rank, and gets that route's own allocation. Apart from one scan of the exits, this costs a
+    sweep for each source that loses a path and a search for each such pair. `compiled` says whether to use
+    the kernels; left out, that depends on the size of this one job.
+    """
+    broken = table.crossing(sorted(down))
+    if not len(broken):
+        return Moved(broken, broken, table.part(0, 0), ())
+    hosts = len(table.network.hosts)
+    keys = table.src[broken].astype(np.int64) * hosts + table.dst[broken]
+    pairs, first, pair_of = np.unique(keys, return_index=True, return_inverse=True)
+    src, dst = table.src[broken[first]], table.dst[broken[first]]
+    if compiled is None:
+        compiled = kernels_pay(table.fabric, table.network.paths.k, len(np.unique(src)), len(src))
+    found = Router(table.wiring, compiled, sorted(down)).find(src, dst)
+    spare = np.arange(len(found.pair))
+    if table.network.paths.k > 1:
+        in_use = set(_identities(table.take(np.flatnonzero(np.isin(table.pairs, pairs)))))
+        spare = spare[[route not in in_use for route in _identities(found.routes)]]
+    # A pair's nth broken path takes its nth spare route.
+    spares = np.bincount(found.pair[spare], minlength=len(pairs))
+    nth = _positions_among_equals(pair_of)
+    lucky = nth < spares[pair_of]
+    taken = spare[((np.cumsum(spares) - spares)[pair_of] + nth)[lucky]]
+    replaced = broken[lucky]
+    paths = with_rates(found.routes.take(taken), table.rank[replaced], found.gma_bps[taken], algorithm)
+    lost = broken[np.sort(first[np.bincount(found.pair, minlength=len(pairs)) == 0])]
+    return Moved(broken, replaced, paths, named_pairs(table.wiring, table.src[lost], table.dst[lost]))
+
+
+def single_failures(table: PathTable, algorithm: str = "gma") -> Iterator[Moved]:
+    """`moved_paths` for each of the network's links in turn, with the kernels if all of them together pay."""
+    links, sources = len(table.network.links), len(np.unique(table.src))
+    sweeps = min(links * sources, len(table.exits) - len(table))
+    compiled = sweeps * len(table.fabric.owner) > _PLAIN_SWEEP_PORTS or None
+    return (moved_paths(table, [link], algorithm, compiled=compiled) for link in range(links))
+
+
+def _identities(routes: Routes) -> Iterator[tuple[int, bytes]]:
+    exits, ends = routes.exits.tobytes(), (routes.offsets * routes.exits.itemsize).tolist()
+    return zip(routes.src.tolist(), (exits[start:stop] for start, stop in pairwise(ends)), strict=True)
+
+
+def _positions_among_equals(values: Array) -> Array:
+    """For each value, how many equal ones come before it."""
+    order = np.argsort(values, kind="stable")
+    ranked, positions = values[order], np.empty(len(values), np.int64)
+    positions[order] = np.arange(len(values)) - np.searchsorted(ranked, ranked)
+    return positions

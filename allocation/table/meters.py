@@ -1,0 +1,36 @@
+"""From one route to its allocation and its meter's rate, exactly. `rates` does the same for a table."""
+
+import math
+from fractions import Fraction
+from typing import NamedTuple
+
+from ..formulas import ALGORITHMS
+from ..model import Network
+from ..paths import Route
+from ..units import FLOAT_NOISE
+
+MAX_METER_FIELD = 2**32 - 1
+
+
+class Allocated(NamedTuple):
+    """A route's allocation, never above the true one, and that rounded down to what a meter can hold."""
+
+    allocation_bps: float
+    meter_kbps: int
+
+
+def allocate_route(network: Network, route: Route, algorithm: str = "gma") -> Allocated:
+    """Allocate in floats, and again in fractions if that lands next to a whole kbit/s."""
+    formula = ALGORITHMS[algorithm]
+    allocation = formula([network.terms(hop) for hop in route])
+    kbps = float(allocation) / 1000
+    if abs(kbps - round(kbps)) <= kbps * FLOAT_NOISE:
+        allocation = formula([network.exact_terms(hop) for hop in route])
+    return Allocated(_float_at_most(allocation), min(int(allocation // 1000), MAX_METER_FIELD))
+
+
+def _float_at_most(value: float | Fraction) -> float:
+    if not isinstance(value, Fraction):
+        return value
+    nearest = float(value)
+    return nearest if Fraction(nearest) <= value else math.nextafter(nearest, 0)

@@ -1,0 +1,183 @@
+"""The paths of a plan as numpy columns."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any, Self
+
+import numpy as np
+
+from ..errors import InputError
+from ..model import Network
+from ..paths import Route
+from ..paths.fabric import Fabric
+from .planned import PlannedPath
+from .wiring import Array, Wiring, wiring_of
+
+# Work on this many paths at a time keeps the temporary arrays within a few MB, and so in the cache.
+CHUNK_PATHS = 2**14
+
+
+@dataclass(frozen=True, eq=False)
+class Routes:
+    """Routes between hosts, numbered as in `Wiring`. Row n leaves by `exits[offsets[n]:offsets[n + 1]]`.
+
+    A route's last exit is the port of its destination. The columns cannot be written to.
+    """
+
+    network: Network
+    offsets: Array
+    exits: Array
+    src: Array
+    dst: Array
+
+    def __post_init__(self) -> None:
+        for column in (self.offsets, self.exits, *self._columns().values()):
+            column.flags.writeable = False
+
+    def __len__(self) -> int:
+        return len(self.src)
+
+    @property
+    def wiring(self) -> Wiring:
+        """What the numbers in the columns stand for."""
+        return wiring_of(self.network)
+
+    @property
+    def fabric(self) -> Fabric:
+        """The whole network's fabric, whose ports `exits` holds."""
+        return self.wiring.fabric
+
+    @property
+    def lengths(self) -> Array:
+        """The number of switches on each route."""
+        return self.offsets[1:] - self.offsets[:-1]
+
+    @property
+    def entries(self) -> Array:
+        """For each of `exits`, the port by which the route entered that switch."""
+        entries = np.empty_like(self.exits)
+        entries[1:] = self.wiring.peer[self.exits[:-1]]
+        entries[self.offsets[:-1]] = self.wiring.host_port[self.src]
+        return entries
+
+    @property
+    def pairs(self) -> Array:
+        """A number for each row's pair of hosts, which rises with the source and then the destination."""
+        pairs: Array = self.src.astype(np.int64) * len(self.network.hosts) + self.dst
+        return pairs
+
+    def take(self, rows: Array | Sequence[int]) -> Self:
+        """These rows, given by their indices, in the order given."""
+        rows = np.asarray(rows, np.intp)
+        starts = self.offsets[rows]
+        offsets, places = gather(starts, self.offsets[rows + 1] - starts)
+        columns: dict[str, Any] = {name: column[rows] for name, column in self._columns().items()}
+        return replace(self, offsets=offsets, exits=self.exits[places], **columns)
+
+    def part(self, start: int, stop: int) -> Self:
+        """The rows from `start` up to `stop`, which share this table's memory."""
+        offsets = self.offsets[start : stop + 1]
+        columns: dict[str, Any] = {name: column[start:stop] for name, column in self._columns().items()}
+        return replace(
+            self, offsets=offsets - offsets[0], exits=self.exits[offsets[0] : offsets[-1]], **columns
+        )
+
+    def chunks(self, size: int = CHUNK_PATHS) -> Iterator[Self]:
+        """All rows, in parts of at most `size`."""
+        return (self.part(start, start + size) for start in range(0, len(self), size))
+
+    @classmethod
+    def concatenate(cls, tables: Sequence[Self]) -> Self:
+        """The rows of one or more tables of the same network, one table after another."""
+        if len(tables) == 1:
+            return tables[0]
+        columns: dict[str, Any] = {
+            name: np.concatenate([vars(table)[name] for table in tables]) for name in tables[0]._columns()
+        }
+        return replace(
+            tables[0],
+            offsets=offsets_of(np.concatenate([table.lengths for table in tables])),
+            exits=np.concatenate([table.exits for table in tables]),
+            **columns,
+        )
+
+    def crossing(self, links: Sequence[int]) -> Array:
+        """The rows that cross any of these links, in either direction, rising."""
+        ports = self.wiring.link_ports[list(links)].ravel().astype(self.exits.dtype)
+        places = np.flatnonzero(np.isin(self.exits, ports, kind="sort"))
+        return np.unique(np.searchsorted(self.offsets, places, "right") - 1)
+
+    def hops(self) -> list[Route]:
+        """Each route in the network's own names and numbers."""
+        hops = self.wiring.hops(self.entries, self.exits)
+        return [tuple(hops[start:stop]) for start, stop in pairwise(self.offsets.tolist())]
+
+    def _columns(self) -> dict[str, Any]:
+        """The columns with one value for each row."""
+        return {name: vars(self)[name] for name in list(self.__dataclass_fields__)[3:]}
+
+
+@dataclass(frozen=True, eq=False)
+class PathTable(Routes):
+    """Guaranteed paths: routes with the other fields of `PlannedPath`. Meters and bursts are 64 bits wide."""
+
+    rank: Array
+    dscp: Array
+    allocation_bps: Array
+    meter_kbps: Array
+    burst_kbit: Array
+
+    @classmethod
+    def of_paths(cls, network: Network, paths: Sequence[PlannedPath]) -> PathTable:
+        """The table of paths that were made some other way."""
+        wiring = wiring_of(network)
+        ports, hosts = wiring.fabric.ports, wiring.host_index
+        try:
+            exits = [ports[hop.switch, hop.out_port] for path in paths for hop in path.hops]
+            src, dst = [hosts[path.src] for path in paths], [hosts[path.dst] for path in paths]
+        except KeyError as error:
+            raise InputError(f"a path of the plan names {error}, which its network does not have") from None
+        return cls(
+            network,
+            offsets_of(np.array([len(path.hops) for path in paths], np.int64)),
+            np.array(exits, np.uint32),
+            np.array(src, np.int32),
+            np.array(dst, np.int32),
+            np.array([path.rank for path in paths], np.uint8),
+            np.array([path.dscp for path in paths], np.uint8),
+            np.array([path.allocation_bps for path in paths], np.float64),
+            np.array([path.meter_kbps for path in paths], np.int64),
+            np.array([path.burst_kbit for path in paths], np.int64),
+        )
+
+    def planned(self) -> Iterator[PlannedPath]:
+        """Each row as an object."""
+        name = self.wiring.host_names.__getitem__
+        for part in self.chunks():
+            yield from map(
+                PlannedPath,
+                map(name, part.src.tolist()),
+                map(name, part.dst.tolist()),
+                part.rank.tolist(),
+                part.dscp.tolist(),
+                part.hops(),
+                part.allocation_bps.tolist(),
+                part.meter_kbps.tolist(),
+                part.burst_kbit.tolist(),
+            )
+
+
+def offsets_of(lengths: Array) -> Array:
+    """Where each of the runs with these lengths starts, and where the last one ends."""
+    offsets = np.zeros(len(lengths) + 1, np.int64)
+    np.cumsum(lengths, out=offsets[1:])
+    return offsets
+
+
+def gather(starts: Array, lengths: Array) -> tuple[Array, Array]:
+    """For runs in a flat array: their offsets once put end to end, and where each element is now."""
+    offsets = offsets_of(lengths)
+    return offsets, np.repeat(starts - offsets[:-1], lengths) + np.arange(offsets[-1])

@@ -1,0 +1,113 @@
+"""Paths as objects, made from a table for whoever asks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from operator import index
+from typing import TYPE_CHECKING, Any, overload
+
+from ..model import Outlet, outlets
+from ..paths import Route
+
+if TYPE_CHECKING:
+    from .path_table import PathTable
+
+# Up to this many paths (some 10 MB) are kept once they have been made, since small plans are read many times.
+_KEPT_PATHS = 2**15
+
+
+@dataclass(frozen=True, slots=True)
+class PlannedPath:
+    """One guaranteed path. `rank` is 0 for a pair's first path; `meter_kbps` is 0 below 1 kbps."""
+
+    src: str
+    dst: str
+    rank: int
+    dscp: int
+    hops: Route
+    allocation_bps: float
+    meter_kbps: int
+    burst_kbit: int
+
+    @property
+    def switches(self) -> tuple[str, ...]:
+        """The switches on the path, in order."""
+        return tuple(hop.switch for hop in self.hops)
+
+    @property
+    def outlets(self) -> list[Outlet]:
+        """The links that the path crosses, from its source's own on."""
+        return [(self.src, 0), *outlets(self.hops)]
+
+    def to_json(self) -> dict[str, Any]:
+        """The path as every command's JSON has it. `out_ports` tell apart paths over parallel links."""
+        return {
+            "src": self.src,
+            "dst": self.dst,
+            "rank": self.rank,
+            "dscp": self.dscp,
+            "switches": list(self.switches),
+            "out_ports": [hop.out_port for hop in self.hops],
+            "allocation_bps": self.allocation_bps,
+            "meter_kbps": self.meter_kbps,
+            "burst_kbit": self.burst_kbit,
+        }
+
+
+class PlannedPaths(Sequence[PlannedPath]):
+    """The rows of a table, behaving as a tuple of `PlannedPath` would. Slices and sums are real tuples."""
+
+    def __init__(self, table: PathTable) -> None:
+        self.table = table
+
+    @cached_property
+    def _kept(self) -> tuple[PlannedPath, ...] | None:
+        return tuple(self.table.planned()) if len(self) <= _KEPT_PATHS else None
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def __iter__(self) -> Iterator[PlannedPath]:
+        return iter(self._kept or self.table.planned())
+
+    @overload
+    def __getitem__(self, which: int) -> PlannedPath: ...
+
+    @overload
+    def __getitem__(self, which: slice) -> tuple[PlannedPath, ...]: ...
+
+    def __getitem__(self, which: int | slice) -> PlannedPath | tuple[PlannedPath, ...]:
+        if self._kept is not None:
+            return self._kept[which]
+        if isinstance(which, slice):
+            return tuple(self.table.take(range(len(self))[which]).planned())
+        if not -len(self) <= index(which) < len(self):
+            raise IndexError("path index out of range")
+        return next(self.table.take([index(which) % len(self)]).planned())
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, tuple | PlannedPaths):
+            return NotImplemented
+        return len(self) == len(other) and all(a == b for a, b in zip(self, other, strict=True))
+
+    def __hash__(self) -> int:
+        return hash(tuple(self))
+
+    def __add__(self, other: tuple[PlannedPath, ...] | PlannedPaths) -> tuple[PlannedPath, ...]:
+        return (*self, *other) if isinstance(other, tuple | PlannedPaths) else NotImplemented
+
+    def __radd__(self, other: tuple[PlannedPath, ...]) -> tuple[PlannedPath, ...]:
+        return (*other, *self) if isinstance(other, tuple) else NotImplemented
+
+    def __mul__(self, times: int) -> tuple[PlannedPath, ...]:
+        return tuple(self) * times
+
+    __rmul__ = __mul__
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} paths>" if self._kept is None else repr(self._kept)
+
+    def __reduce__(self) -> tuple[type, tuple[PathTable]]:
+        return PlannedPaths, (self.table,)

@@ -1,0 +1,73 @@
+"""The allocations, meters and bursts of many routes at once."""
+
+from fractions import Fraction
+
+import numpy as np
+
+from ..formulas import Terms
+from ..model import Hop
+from ..units import FLOAT_NOISE, MAX_FRAME_BYTES
+from .meters import MAX_METER_FIELD, Allocated, allocate_route
+from .path_table import PathTable, Routes
+from .wiring import Array
+
+
+def with_rates(routes: Routes, rank: Array, gma_bps: Array, algorithm: str) -> PathTable:
+    """`routes` as guaranteed paths. `gma_bps` is what the search found that GMA gives them, in floats.
+
+    Floats settle nearly every meter. Only a route next to a whole kbit/s, or under another algorithm, goes
+    through `allocate_route`.
+    """
+    options, allocation_bps, kbps = routes.network.paths, gma_bps.copy(), gma_bps / 1000
+    meter_kbps = np.minimum(np.floor(kbps), MAX_METER_FIELD).astype(np.int64)
+    unsettled = np.flatnonzero((np.abs(kbps - np.rint(kbps)) <= kbps * FLOAT_NOISE) | (algorithm != "gma"))
+    if len(unsettled):
+        settled = _one_by_one(routes.take(unsettled), algorithm)
+        allocation_bps[unsettled], meter_kbps[unsettled] = zip(*settled, strict=True)
+    return PathTable(
+        routes.network,
+        routes.offsets,
+        routes.exits,
+        routes.src,
+        routes.dst,
+        rank.astype(np.uint8),
+        np.array(options.dscp, np.uint8)[rank],
+        allocation_bps,
+        meter_kbps,
+        bursts_kbit(meter_kbps, options.burst_s, options.min_burst_bytes),
+    )
+
+
+def bursts_kbit(meter_kbps: Array, burst_s: Fraction, min_burst_bytes: int) -> Array:
+    """The burst of each meter: one frame and `burst_s` of its rate, rounded up. 0 where there is no meter."""
+    overflows = max(burst_s.numerator, burst_s.denominator) >= 2**31
+    rates = meter_kbps.astype(object) if overflows else meter_kbps
+    # A frame passes whole, so only what the bucket holds beyond one frame absorbs jitter.
+    jitter_kbit = -(-rates * burst_s.numerator // burst_s.denominator)
+    least_kbit = min(_kbit(min_burst_bytes), MAX_METER_FIELD)
+    bursts = np.minimum(np.maximum(_kbit(MAX_FRAME_BYTES) + jitter_kbit, least_kbit), MAX_METER_FIELD)
+    return np.where(meter_kbps > 0, bursts, 0).astype(np.int64)
+
+
+def _kbit(size_bytes: int) -> int:
+    return -(-size_bytes * 8 // 1000)
+
+
+def _one_by_one(routes: Routes, algorithm: str) -> list[Allocated]:
+    network = routes.network
+    if algorithm != "gma":
+        return [allocate_route(network, route, algorithm) for route in routes.hops()]
+    # Round numbers come from regular networks, where most routes have the same terms as some other.
+    kinds: dict[Terms[Fraction], int] = {}
+    kind_of: dict[Hop, int] = {}
+    known: dict[tuple[int, ...], Allocated] = {}
+    settled = []
+    for route in routes.hops():
+        for hop in route:
+            if hop not in kind_of:
+                kind_of[hop] = kinds.setdefault(network.exact_terms(hop), len(kinds))
+        terms = tuple(map(kind_of.__getitem__, route))
+        if terms not in known:
+            known[terms] = allocate_route(network, route)
+        settled.append(known[terms])
+    return settled

@@ -1,0 +1,118 @@
+import copy
+import math
+import pickle
+import random
+from collections import defaultdict
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from allocation_invariants import random_policy_network
+
+from gmanet.allocation import InputError, Plan, make_plan
+from gmanet.allocation.paths import select_paths
+from gmanet.allocation.table import loads, planned
+from gmanet.allocation.table.detours import moved_paths, single_failures
+from gmanet.allocation.table.meters import allocate_route
+from gmanet.allocation.table.path_table import PathTable
+from gmanet.allocation.table.rates import bursts_kbit
+from gmanet.topologies import load_network
+
+
+def some_network(seed):
+    network = load_network(f"ba:9,2,{seed}") if seed % 2 else random_policy_network(seed, unit=1000)
+    return network.with_paths(1 + seed % 3)
+
+
+@pytest.mark.parametrize("kept", [0, 1000])
+def test_the_paths_behave_as_a_tuple(monkeypatch, kept):
+    monkeypatch.setattr(planned, "_KEPT_PATHS", kept)
+    plan = make_plan(load_network("ba:6,2").with_paths(2))
+    paths, plain = plan.paths, tuple(plan.paths)
+    assert len(paths) == len(plain) == 58
+    assert (paths[0], paths[-1], paths[7:2:-2], paths[70:]) == (plain[0], plain[-1], plain[7:2:-2], ())
+    assert paths == plain == paths != plain[::-1]
+    assert paths != list(plain)
+    assert paths + plain[:1] == plain + plain[:1] != plain[:1] + paths
+    assert (hash(paths), paths.index(plain[5]), list(reversed(paths))) == (hash(plain), 5, list(plain[::-1]))
+    with pytest.raises(IndexError):
+        paths[58]
+    by_hand = Plan(plan.network, "gma", plain, ())
+    for same in (by_hand, pickle.loads(pickle.dumps(plan)), copy.deepcopy(plan)):
+        assert same == plan
+        assert same.to_json() == plan.to_json()
+    assert len(replace(plan, paths=paths[:3]).table) == 3
+
+
+def test_paths_given_to_another_network_are_numbered_anew_or_refused():
+    plan = make_plan(load_network("ba:6,2"))
+    turned = replace(plan.network, hosts=plan.network.hosts[::-1])
+    assert tuple(replace(plan, network=turned).table.planned()) == plan.paths
+    with pytest.raises(InputError, match="which its network does not have"):
+        replace(plan, network=load_network("ba:4,2")).to_json()
+
+
+def test_rows_can_be_taken_and_joined_but_not_changed():
+    plan = make_plan(load_network("ba:6,2"))
+    joined = PathTable.concatenate([plan.table.take([9, 2]), plan.table.take([]), plan.table.part(4, 6)])
+    assert list(joined.planned()) == [plan.paths[row] for row in (9, 2, 4, 5)]
+    with pytest.raises(ValueError, match="read-only"):
+        plan.table.meter_kbps[0] = 1
+
+
+@pytest.mark.parametrize("algorithm", ["gma", "a1"])
+@pytest.mark.parametrize("seed", range(12))
+def test_the_table_holds_what_path_by_path_gives(monkeypatch, seed, algorithm):
+    monkeypatch.setattr(loads, "_MOST_DIRECT_ENTRIES", 1000 * (seed % 4))
+    network = some_network(seed)
+    pairs = [(a.name, b.name) for a in network.hosts for b in network.hosts if a != b]
+    random.Random(seed).shuffle(pairs)
+    plan = make_plan(network, algorithm=algorithm, pairs=pairs)
+    chosen = list(select_paths(network, pairs, network.paths.k))
+    assert [path.hops for path in plan.paths] == [route for _, _, routes in chosen for route in routes]
+    assert list(plan.unreachable) == [(src, dst) for src, dst, routes in chosen if not routes]
+    through = defaultdict(list)
+    for path in plan.paths:
+        assert (path.allocation_bps, path.meter_kbps) == allocate_route(network, path.hops, algorithm)
+        for place in (*path.outlets, *path.hops):
+            through[place].append(path.allocation_bps)
+    for link in plan.links:
+        assert link.allocated_bps == pytest.approx(math.fsum(through.pop(link.outlet, ())), rel=1e-13)
+    over = [hop for hop, rates in through.items() if sum(rates) > network.terms(hop).pair * (1 + 1e-9)]
+    assert [load.hop for load in plan.over_allocated_pairs] == over
+
+
+@pytest.mark.parametrize("compiled", [False, True])
+@pytest.mark.parametrize("seed", range(18))
+def test_moved_paths_take_the_best_routes_of_the_network_without_the_links(seed, compiled):
+    plan = make_plan(some_network(seed))
+    network, down = plan.network, random.Random(seed).sample(range(len(plan.network.links)), 2)
+    moved = moved_paths(plan.table, down, compiled=compiled)
+    expected, in_use = {}, {path.hops for path in plan.paths}
+    for row, path in enumerate(plan.paths):
+        if any(network.interface(hop.switch, hop.out_port).link in down for hop in path.hops):
+            [(_, _, routes)] = select_paths(network, [(path.src, path.dst)], network.paths.k, down)
+            expected[row] = next((route for route in routes if route not in in_use), None)
+            in_use.add(expected[row])
+    assert moved.broken.tolist() == list(expected)
+    found = dict(zip(moved.replaced.tolist(), moved.paths.hops(), strict=True))
+    assert found == {row: route for row, route in expected.items() if route}
+
+
+def test_each_links_failure_comes_in_turn():
+    table = make_plan(load_network("ba:7,2")).table
+    found = [moved.paths.hops() for moved in single_failures(table)]
+    assert found == [moved_paths(table, [link]).paths.hops() for link in range(len(table.network.links))]
+
+
+def test_a_burst_time_with_many_digits_does_not_overflow():
+    burst_s = Fraction(10**17 + 1, 10**18)
+    assert bursts_kbit(np.array([10**6, 0]), burst_s, 0).tolist() == [13 + 10**5 + 1, 0]
+
+
+def test_a_plan_knows_whether_it_is_whole_and_reports_progress():
+    network, seen = load_network("ba:6,2"), []
+    assert not make_plan(network, progress=lambda *done: seen.append(done)).partial
+    assert seen == [(0, 30), (30, 30)]
+    assert make_plan(network, pairs=[("h1", "h2")]).partial
