@@ -147,6 +147,8 @@ NAMES = {
         "SCENARIOS": "harness.scenarios:SCENARIOS",
     },
     "harness.traffic": {"Traffic": "harness.lab.measuring:Traffic"},
+    "topologies.importing": {"is_speed_field": "topologies.formats.link_speeds:is_speed_field"},
+    "topologies.loading": {"check_network_file_name": "topologies.recognising:check_network_file_name"},
     "topologies.tables": {"Table": "topologies.parsing.tables:CsvTable"},
 }
 

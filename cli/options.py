@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import click
 
@@ -40,9 +40,10 @@ def source_argument(command: Command) -> Command:
         rate_unit: int | None,
         capacity_field: str | None,
         encoding: str | None,
+        opposite_rows: Literal["directions", "links"] | None,
         **others: Any,
     ) -> Any:
-        options = ImportOptions(default_capacity, rate_unit, capacity_field, encoding)
+        options = ImportOptions(default_capacity, rate_unit, capacity_field, encoding, opposite_rows)
         click.get_current_context().meta[_META_KEY] = source, options
         return command(source=source, options=options, **others)
 
@@ -109,6 +110,11 @@ def _import_options() -> list[click.Option]:
         ),
         click.Option(["--capacity-field"], metavar="NAME", help="The column or attribute with link speeds."),
         click.Option(["--encoding"], metavar="NAME", help="The code page of files that are not Unicode."),
+        click.Option(
+            ["--opposite-rows"],
+            type=click.Choice(["directions", "links"]),
+            help="What the rows a,b and b,a of a link list are.  [default: one link at the lower speed]",
+        ),
     ]
 
 

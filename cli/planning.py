@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from ..allocation import InputError, Network, Plan, make_plan
 from ..allocation.limits import check_path_count
 from ..allocation.pairs import pairs_between
-from ..topologies.loading import check_network_file_name
+from ..topologies.recognising import check_network_file_name
 from ..topologies.saving import check_writable
 from .options import files_read
 from .printing.output import note

@@ -24,12 +24,16 @@ _GRAVITY_BINS = 10
 
 
 class Edge(NamedTuple):
-    """An edge between the nodes at two positions. `capacity_bps` is None where it is not known."""
+    """An edge between the nodes at two positions. `capacity_bps` is None where it is not known.
+
+    `directed` is None where that is not known. `at_most_bps` limits what an unknown capacity is filled with.
+    """
 
     a: int
     b: int
     capacity_bps: Rate | None = None
-    directed: bool = False
+    directed: bool | None = False
+    at_most_bps: Rate | None = None
 
 
 def from_networkx(
@@ -80,7 +84,8 @@ def from_edges(
     """The network of a graph. Links are sorted by their ends, so the order of the edges does not matter.
 
     Repeated names get #2, #3. Self-loops are dropped, and parallel edges stay. Two opposite directed edges
-    are one link; a directed edge without an opposite holds both ways. Unknown capacities become
+    are one link; a directed edge without an opposite holds both ways. Two opposite edges that may or may not
+    be directed are one link at the lower capacity, which fits both readings. Unknown capacities become
     `default_capacity`; without it, the lowest known one, or degree-gravity where none is known.
     """
     check_size(len(switches), len(edges))
@@ -93,8 +98,8 @@ def from_edges(
     cables = _cables([edge for edge in edges if edge.a != edge.b], warn)
     fills = _fills(cables, default_capacity, warn)
     links = [
-        Link(names[a], names[b], fill if forth is None else forth, fill if back is None else back)
-        for (a, b, forth, back), fill in zip(cables, fills, strict=True)
+        Link(names[cable.a], names[cable.b], *cable.capacities(fill))
+        for cable, fill in zip(cables, fills, strict=True)
     ]
     named = [replace(switch, name=name) for switch, name in zip(switches, names, strict=True)]
     return build_network(named, links, hosts, paths)
@@ -117,22 +122,35 @@ class _Cable(NamedTuple):
     b: int
     forth_bps: Rate | None
     back_bps: Rate | None
+    at_most_bps: Rate | None
+    is_in_doubt: bool
+
+    def capacities(self, fill: Rate) -> tuple[Rate, Rate]:
+        if self.at_most_bps is not None:
+            fill = min(fill, self.at_most_bps)
+        forth, back = (fill if rate is None else rate for rate in (self.forth_bps, self.back_bps))
+        return (min(forth, back),) * 2 if self.is_in_doubt else (forth, back)
 
 
 def _cables(edges: Sequence[Edge], warn: Callable[[str], None]) -> list[_Cable]:
     cables: list[_Cable] = []
     waiting: dict[tuple[int, int], deque[int]] = defaultdict(deque)
-    for a, b, rate, directed in edges:
-        if directed and waiting.get((b, a)):
+    for a, b, rate, directed, at_most in edges:
+        if directed is not False and waiting.get((b, a)):
             opposite = waiting[b, a].popleft()
-            cables[opposite] = cables[opposite]._replace(back_bps=rate)
+            cable = cables[opposite]
+            cables[opposite] = cable._replace(
+                back_bps=rate,
+                at_most_bps=min(filter(None, (at_most, cable.at_most_bps)), default=None),
+                is_in_doubt=cable.is_in_doubt or directed is None,
+            )
             continue
-        if directed:
+        if directed is not False:
             waiting[a, b].append(len(cables))
-        cables.append(_Cable(a, b, rate, rate))
-    if lone := sum(map(len, waiting.values())):
+        cables.append(_Cable(a, b, rate, rate, at_most, directed is None))
+    if lone := sum(not cables[n].is_in_doubt for positions in waiting.values() for n in positions):
         warn(f"directed edges without an opposite became links in both directions: {lone}")
-    turned = (c if c.a < c.b else _Cable(c.b, c.a, c.back_bps, c.forth_bps) for c in cables)
+    turned = (c if c.a < c.b else _Cable(c.b, c.a, c.back_bps, c.forth_bps, *c[4:]) for c in cables)
     return sorted(turned, key=lambda cable: cable[:2])
 
 
@@ -144,7 +162,7 @@ def _fills(cables: Sequence[_Cable], fill: Fill | None, warn: Callable[[str], No
     filled = f"{missing} of {len(cables)} links have no speed: filled"
     source = "as asked"
     if fill is None:
-        known = [rate for cable in cables for rate in cable[2:] if rate and not capacity_fault(rate)]
+        known = [rate for cable in cables for rate in cable[2:4] if rate and not capacity_fault(rate)]
         fill, source = min(known) if known else "gravity", "the lowest speed given"
     if fill == "gravity":
         warn(f"{filled} by degree-gravity, 40 to 400 Gbps")

@@ -14,8 +14,8 @@ from ..printing.output import note
 def command(network: Network) -> None:
     """Validate NETWORK, and report every error at once.
 
-    NETWORK is a network file (YAML), a GraphML, GML, node-link JSON or CSV file, or one of ba:N,M[,SEED],
-    tight:N, zoo:NAME and sndlib:NAME.
+    NETWORK is a network file (YAML); a GraphML, GML, node-link JSON, CSV, SNDlib, CAIDA or MiniEdit file; a
+    Mininet script as FILE.py:NAME; or one of mn:linear,4, ba:N,M[,SEED], tight:N, zoo:NAME and sndlib:NAME.
     """
     for warning in advice(network):
         note(f"warning: {warning}")

@@ -76,15 +76,117 @@ graph [
 """,
 }
 
-SAMPLES = {"network.yaml": NETWORK_FILE, **GRAPHS}
+# Each has ash - elm at 40 Mbit/s and elm - oak at 10 Mbit/s.
+CHAINS = {
+    "matrix.csv": "Mbps,ash,elm,oak\nash,0,40,0\nelm,40,0,10\noak,0,10,0\n",
+    "spaces.txt": "# two links\nash elm 40Mbps\nelm oak 10 Mbit/s\n",
+    "directions.csv": "Source,Target,Type,Label\nash,elm,Directed,40-80 Mb/s\n"
+    "elm,ash,Directed,2x40M\nelm,oak,Undirected,Fibre (10 Mbps)\n",
+    "indexed.json": """{"nodes": [{"name": "ash"}, {"name": "elm"}, {"name": "oak"}],
+ "links": [{"source": 0, "target": 1, "capacitymbps": 40},
+           {"source": 1, "target": 2, "capacitymbps": 10}]}""",
+    "sndlib.txt": """\
+?SNDlib native format; type: network; version: 1.0
+# three trees
+META (
+  unit = MBITPERSEC
+)
+NODES (
+  ash ( 8.50 47.40 )
+  elm ( 7.40 46.90 )
+  oak
+)
+LINKS (
+  L1 ( ash elm ) 40.00 0.00 0.00 0.00 ( 155.00 3.00 )
+  L2 ( elm oak ) 0.00 0.00 1.00 0.00 ( 622.00 2.00 10.00 9.00 )
+)
+DEMANDS (
+  D1 ( ash oak ) 1 1.50 UNLIMITED
+  D2 ( ash oak ) 2 0.25 3
+  D3 ( oak elm ) 1 3.00 UNLIMITED
+)
+ADMISSIBLE_PATHS (
+  D1 (
+    P_0 ( L1 L2 )
+  )
+)
+""",
+    "sndlib.xml": """\
+<?xml version="1.0" encoding="ISO-8859-1"?>
+<network xmlns="http://sndlib.zib.de/network" version="1.0">
+ <meta><unit>MBITPERSEC</unit></meta>
+ <networkStructure>
+  <nodes>
+   <node id="ash"><coordinates><x>8.5</x><y>47.4</y></coordinates></node>
+   <node id="elm"><coordinates><x>7.4</x><y>46.9</y></coordinates></node>
+   <node id="oak"/>
+  </nodes>
+  <links>
+   <link id="L1"><source>ash</source><target>elm</target>
+    <preInstalledModule><capacity>40.0</capacity><cost>0.0</cost></preInstalledModule></link>
+   <link id="L2"><source>elm</source><target>oak</target><additionalModules>
+    <addModule><capacity>622.0</capacity></addModule><addModule><capacity>10.0</capacity></addModule>
+   </additionalModules></link>
+  </links>
+ </networkStructure>
+ <demands>
+  <demand id="D1"><source>ash</source><target>oak</target><demandValue> 2.0 </demandValue></demand>
+  <demand id="D3"><source>oak</source><target>elm</target><demandValue>3.0</demandValue></demand>
+ </demands>
+</network>
+""",
+}
+
+AS_RELATIONSHIPS = (
+    "# source:topology|BGP|20240101\n64500|64502|-1\n64501|64502|-1\n64502|64503|0|bgp\n64502|64504|-1\n"
+)
+
+MINIEDIT = """\
+{"version": "2", "application": {"ipBase": "10.9.0.0/16"}, "controllers": [],
+ "hosts": [{"number": "4", "opts": {"hostname": "left", "nodeNum": 4}, "x": "1.0", "y": "2.0"},
+           {"number": "5", "opts": {"hostname": "right", "ip": "10.9.1.1/16", "nodeNum": 5}}],
+ "switches": [{"number": "1", "opts": {"hostname": "s1", "switchType": "default", "controllers": ["c0"]}},
+              {"number": "2", "opts": {"hostname": "s2", "dpid": "00000000000000a2"}}],
+ "links": [{"src": "s1", "dest": "s2", "opts": {"bw": 10, "delay": "5ms"}},
+           {"src": "left", "dest": "s1", "opts": {"bw": 20}},
+           {"src": "s2", "dest": "right", "opts": {}}]}
+"""
+
+# Two hosts on each edge switch, and unequal speeds.
+SCRIPT = """\
+from mininet.topo import Topo
+
+class Dumbbell(Topo):
+    def build(self, core=8):
+        middle = self.addSwitch("s7")
+        for n, bw in ((1, core), (2, 12)):
+            edge = self.addSwitch(f"s{n}", dpid=f"a{n}")
+            self.addLink(edge, middle, port1=9, bw=bw, delay="2ms")
+            self.addLink(self.addHost(f"a{n}", ip=f"10.1.0.{n}/24"), edge, bw=5)
+            self.addLink(edge, self.addHost(f"b{n}"), bw=2.5)
+
+topos = {"dumbbell": Dumbbell}
+"""
+
+SAMPLES = {
+    "network.yaml": NETWORK_FILE,
+    **GRAPHS,
+    **CHAINS,
+    "as-rel.txt": AS_RELATIONSHIPS,
+    "drawing.mn": MINIEDIT,
+    "script.py:dumbbell": SCRIPT,
+}
 
 
 def read_text(folder, name, content, **options):
-    """Save `content` (text or bytes) under this name, and read it."""
+    """Save `content` (text or bytes) under this name, and read it. A script's name ends in `:TOPOLOGY`."""
+    name, _, topology = name.partition(":")
     if not (folder / "basel.csv").exists():
         (folder / "basel.csv").write_text(POLICY_CSV)
     (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_network(folder / name, ImportOptions(**options))
+    return read_network(
+        f"{folder / name}:{topology}" if topology else folder / name, ImportOptions(**options)
+    )
 
 
 def refusal(folder, name, content, **options):

@@ -2,12 +2,14 @@
 
 import random
 import re
+from contextlib import suppress
 
 import pytest
 from network_samples import NETWORK_FILE, POLICY_CSV, SAMPLES, read_text, refusal
 
 from gmanet.allocation import make_plan
 from gmanet.topologies import ReadError, dump_network, load_network
+from gmanet.topologies.formats.demands import read_demands
 from gmanet.topologies.parsing.source import MAX_FILE_BYTES
 
 PIECES = [
@@ -47,6 +49,24 @@ def test_mutated_files_give_a_network_or_a_clear_error(tmp_path, name):
             assert not make_plan(network).over_allocated
             assert read_text(tmp_path, "again.yaml", dump_network(network)).network == network
     assert 0 < accepted < rounds
+
+
+def test_mutated_demands_give_demands_or_a_clear_error(tmp_path):
+    network = read_text(tmp_path, "sndlib.txt", SAMPLES["sndlib.txt"]).network
+    for text in (
+        SAMPLES["sndlib.txt"],
+        SAMPLES["sndlib.xml"],
+        SAMPLES["matrix.csv"],
+        "src dst bw\nash oak 2M\n",
+    ):
+        rng, accepted, rounds = random.Random(text), 0, 200
+        for _ in range(rounds):
+            (tmp_path / "demands").write_bytes(mutate(text, rng))
+            with suppress(ReadError):
+                demands = read_demands(tmp_path / "demands", network)
+                assert all(src != dst and rate > 0 for (src, dst), rate in demands.items())
+                accepted += 1
+        assert 0 < accepted < rounds
 
 
 @pytest.mark.parametrize(
@@ -91,8 +111,46 @@ def test_switch_limit(tmp_path):
 
 
 def test_a_flood_of_errors_is_cut_short(tmp_path):
-    lines = refusal(tmp_path, "l.csv", "from,to,speed\n" + "a,b,1\n" * 5000).splitlines()
+    lines = refusal(tmp_path, "l.csv", "from,to,speed\n" + "a,b,x\n" * 5000).splitlines()
     assert (lines[0], len(lines)) == ("the first 100 problems:", 101)
+
+
+def test_a_csv_holds_a_third_as_many_links_as_values(tmp_path, monkeypatch):
+    monkeypatch.setattr("gmanet.topologies.parsing.tables.MAX_VALUES", 20)
+    rows = [f"s{n},s{n + 1},1M\n" for n in range(7)]
+    assert len(read_text(tmp_path, "l.csv", "".join(rows[:6])).network.links) == 20 // 3
+    assert refusal(tmp_path, "l.csv", "".join(rows)).startswith("l.csv:7: the file has more than the limit")
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "format_name"),
+    [
+        ("n.dot", "graph g {\n x -- y\n}", "Graphviz DOT"),
+        ("n.txt", '// drawn\nstrict digraph "the net" {\n x -> y [a=1, b=2]\n}', "Graphviz DOT"),
+        ("n", "Topology: ( 2 Nodes, 1 Edges )\nModel (1 - RTWaxman): 2 1\n", "BRITE"),
+        ("n.xml", '<?xml version="1.0"?>\n<gexf version="1.3"><graph/></gexf>', "GEXF"),
+        ("n.clab.yml", "name: n\ntopology:\n  nodes: {x: {kind: linux}}\n", "containerlab"),
+        ("n.net", "*Vertices 2\n*Edges\n1 2 1\n", "Pajek"),
+    ],
+)
+def test_a_format_that_is_not_read_is_named(tmp_path, name, text, format_name):
+    message = refusal(tmp_path, name, text)
+    assert message.startswith(f"{name}: this is a {format_name} file, which gmanet does not read. It reads ")
+    assert "GraphML" in message
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("l.csv", "from,to,speed\n" + "x,y,1\n" * 500),
+        ("n.yaml", "switches: [x, y]\nlinks:\n" + "- {between: [x, y], capacity: 1}\n" * 500),
+    ],
+    ids=["csv", "yaml"],
+)
+def test_a_missing_unit_is_one_error(tmp_path, name, text):
+    (line,) = refusal(tmp_path, name, text).splitlines()
+    assert "'1' has no unit" in line
+    assert "--rate-unit" in line
 
 
 def test_a_folder_is_not_a_network(tmp_path):
@@ -106,8 +164,9 @@ def test_a_folder_is_not_a_network(tmp_path):
         ("parsing.yaml_tree", "network.yaml"),
         ("parsing.json_tree", "graph.json"),
         ("formats.gml", "graph.gml"),
-        ("formats.graphml", "graph.graphml"),
+        ("parsing.xml_tree", "graph.graphml"),
         ("parsing.tables", "links.csv"),
+        ("formats.sndlib", "sndlib.txt"),
     ],
 )
 def test_value_limit(tmp_path, monkeypatch, module, name):

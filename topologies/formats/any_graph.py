@@ -4,23 +4,16 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from ...allocation import Network, Switch
+from ...allocation import Network, Proportional, Switch
 from ...allocation.errors import InputError, quoted, unknown
 from ...allocation.limits import check_size
-from ...allocation.model.checks import capacity_fault
 from ...allocation.model.graphs import Edge, from_edges
 from ...allocation.model.names import name_fault, tidy_name
-from ...allocation.units import Rate, is_between
+from ...allocation.units import is_between
 from ..parsing.fields import parse_coordinate
-from ..parsing.headings import heading, key_of
-from ..parsing.quantities import parse_rate, parse_unit
+from ..parsing.headings import heading
 from ..parsing.source import Source
-
-_CAPACITY_KEYS = ("capacity", "bandwidth", "speed", "linkspeed", "linkcapacity", "rate", "bw")
-_UNIT_KEYS = ("linkspeedunits", "unit", "units")
-# The Topology Zoo's attribute, in bit/s.
-_ZOO_KEY = "linkspeedraw"
-_NOT_GIVEN = ("", "-", "n/a", "na", "nan", "none", "null", "unknown")
+from .link_speeds import NOT_GIVEN, LinkSpeeds
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,16 +23,17 @@ class GraphNode:
     line: int
     id: str
     attributes: dict[str, str] = field(default_factory=dict)
+    policy: Proportional = field(default_factory=Proportional)
 
 
 @dataclass(frozen=True, slots=True)
 class GraphEdge:
-    """An edge as its file has it, between the nodes with these ids."""
+    """An edge as its file has it, between the nodes with these ids. `directed` is None if it does not say."""
 
     line: int
     source: str
     target: str
-    directed: bool = False
+    directed: bool | None = False
     attributes: dict[str, str] = field(default_factory=dict)
 
 
@@ -58,21 +52,21 @@ def import_graph(
                 node.line, f"the node id {quoted(node.id)} is repeated from line {nodes[first].line}"
             )
     switches = [_switch(source, node) for node in nodes]
-    speeds = _speed_fields(source, edges)
+    speeds = LinkSpeeds(source, [edge.attributes for edge in edges], decimal)
+    unless_given = _directions(source, edges)
     known = []
     for edge in edges:
         with source.at(edge.line, f"link {quoted(edge.source)} - {quoted(edge.target)}"):
             a, b = (_position(index, tidy_name(end)) for end in (edge.source, edge.target))
-            capacity = None if a == b else _capacity(source, edge.attributes, speeds, decimal)
-            known.append(Edge(a, b, capacity, edge.directed))
+            speed = None if a == b else speeds.read(edge.attributes)
+            directed = unless_given if edge.directed is None else edge.directed
+            if speed and speed.is_bound:
+                known.append(Edge(a, b, None, directed, at_most_bps=speed.bps))
+            else:
+                known.append(Edge(a, b, speed.bps if speed else None, directed))
     source.reading.raise_errors()
+    speeds.finish()
     return from_edges(switches, known, source.warn, source.reading.options.default_capacity)
-
-
-def is_speed_field(name: str) -> bool:
-    """Whether this is a usual name for a link's speed, or a unit alone, such as `Mbps`."""
-    _, key, unit = heading(name)
-    return key in (*_CAPACITY_KEYS, _ZOO_KEY) if key else bool(unit)
 
 
 def _position(index: Mapping[str, int], node: str) -> int:
@@ -88,13 +82,13 @@ def _switch(source: Source, node: GraphNode) -> Switch:
     if fault := name_fault(name):
         source.error(node.line, fault)
     texts = _first(attributes, "longitude", "lon", "lng"), _first(attributes, "latitude", "lat")
-    if any(text.lower() in _NOT_GIVEN for text in texts):
-        return Switch(name)
+    if any(text.lower() in NOT_GIVEN for text in texts):
+        return Switch(name, policy=node.policy)
     with source.at(node.line, f"node {quoted(name)}"):
         longitude, latitude = map(parse_coordinate, texts)
         if not (is_between(longitude, -1e15, 1e15) and is_between(latitude, -1e15, 1e15)):
             raise InputError("its coordinates are out of range")
-        return Switch(name, position=(longitude, latitude))
+        return Switch(name, policy=node.policy, position=(longitude, latitude))
     return Switch(name)
 
 
@@ -102,49 +96,17 @@ def _first(attributes: Mapping[str, str], *keys: str) -> str:
     return next((attributes[key] for key in keys if attributes.get(key)), "")
 
 
-def _speed_fields(source: Source, edges: Sequence[GraphEdge]) -> set[str]:
-    """The names of the attributes that hold link speeds."""
-    names = dict.fromkeys(name for edge in edges for name in edge.attributes)
-    if chosen := source.reading.options.capacity_field:
-        found = {name for name in names if key_of(name) == key_of(chosen)}
-        found = found or {name for name in names if heading(name).key == key_of(chosen)}
-        return found or source.fail(0, f"--capacity-field: {unknown('field', chosen, names)}")
-    found = set(filter(is_speed_field, names))
-    if names and not found:
-        _refuse_misspelling(source, list(names))
-    return found
-
-
-def _refuse_misspelling(source: Source, names: Sequence[str]) -> None:
-    """Filling in speeds would be wrong if the file has them under a name that was not recognised."""
-    from difflib import get_close_matches
-
-    if source.reading.options.default_capacity is not None:
-        return
-    for name in names[:100]:
-        nearest = get_close_matches(heading(name).key, ("capacity", "bandwidth", "speed"), n=1, cutoff=0.75)
-        if nearest or heading(name).unit:
-            source.fail(
-                0,
-                f"unknown field {quoted(name)}: did you mean {(nearest or ['capacity'])[0]!r}? "
-                "Read it with --capacity-field, or ignore it with --default-capacity",
+def _directions(source: Source, edges: Sequence[GraphEdge]) -> bool | None:
+    """Whether edges are directed where their file does not say. None if the user does not say either."""
+    if choice := source.reading.options.opposite_rows:
+        return choice == "directions"
+    listed = {(edge.source, edge.target) for edge in edges if edge.directed is None}
+    for edge in edges:
+        if edge.directed is None and edge.source != edge.target and (edge.target, edge.source) in listed:
+            source.warn(
+                f"{quoted(edge.source)} - {quoted(edge.target)} is also listed the other way round: "
+                "each such pair became one link at the lower speed. Decide with --opposite-rows",
+                edge.line,
             )
-
-
-def _capacity(source: Source, attributes: Mapping[str, str], speeds: set[str], decimal: str) -> Rate | None:
-    given = {
-        n: text for n, text in attributes.items() if n in speeds and text.strip().lower() not in _NOT_GIVEN
-    }
-    if raw := [text for name, text in given.items() if heading(name).key == _ZOO_KEY]:
-        rates = {parse_rate(raw[0], unit=1)}
-    else:
-        units = [
-            text for name, text in attributes.items() if heading(name).key in _UNIT_KEYS and text.strip()
-        ]
-        unit_bps = parse_unit(units[0]) if units and given else source.reading.options.unit_bps
-        rates = {heading(name).rate(text, unit_bps, decimal) for name, text in given.items()}
-    if len(rates) > 1:
-        raise InputError(f"{' and '.join(map(quoted, given))} disagree: choose one with --capacity-field")
-    if rates and (fault := capacity_fault(*rates)):
-        raise InputError(fault)
-    return rates.pop() if rates else None
+            break
+    return None

@@ -9,7 +9,8 @@ from ...allocation import Network
 from ...allocation.errors import quoted
 from ..parsing.source import Source
 from ..parsing.tree import MAX_NESTING, MAX_VALUES, TOO_DEEP, TOO_MANY
-from .any_graph import GraphEdge, GraphNode, import_graph, is_speed_field
+from .any_graph import GraphEdge, GraphNode, import_graph
+from .link_speeds import is_speed_field
 
 _TOKEN = re.compile(r'#[^\n]*|"[^"]*"?|[\[\]]|[^\s\[\]"]+')
 _KEY = re.compile(r"[^\W\d][\w.-]*")

@@ -1,36 +1,49 @@
-"""A list of links as CSV: one row for each link, in both directions."""
+"""Links in a table: a list with a row for each link, or a matrix with a cell for each direction."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
 
 from ...allocation import Network
-from ...allocation.errors import quoted
+from ...allocation.errors import quoted, some
+from ..parsing.headings import key_of
+from ..parsing.labels import is_speed
+from ..parsing.matrices import is_matrix, read_matrix
 from ..parsing.source import Source
-from ..parsing.tables import find_columns
-from .any_graph import GraphEdge, GraphNode, import_graph, is_speed_field
+from ..parsing.tables import Columns, Grid, Line, find_header, is_comment, is_figure, read_grid
+from .any_graph import GraphEdge, GraphNode, import_graph
+from .link_speeds import is_speed_field
 
-_ENDS = {
-    "source": ("src", "from", "a", "node a", "node 1", "switch a", "switch 1", "site a", "a end"),
-    "target": (
-        "dst",
-        "to",
-        "b",
-        "node b",
-        "node 2",
-        "switch b",
-        "switch 2",
-        "site b",
-        "b end",
-        "destination",
-    ),
+_ENDS = Columns(
+    {
+        "source": ("src", "from", "a", "node a", "node 1", "switch a", "switch 1", "site a", "a end"),
+        "target": (
+            *("dst", "to", "b", "node b", "node 2", "switch b", "switch 2", "site b", "b end"),
+            "destination",
+        ),
+    }
+)
+# The other headings of the ends are also what people call their switches.
+_NEVER_NAMES = ("source", "target", "src", "dst", "from", "to", "destination")
+# Gephi's column `Type`, and a column `directed`.
+_IS_DIRECTED = {
+    "type": {"directed": True, "undirected": False, "mutual": False},
+    "directed": {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False},
 }
+_ADD_A_HEADER = "head the columns source, target and capacity"
 
 
 def read_link_list(source: Source) -> Network:
     """The network of the links. Switches come in the order in which they are first named."""
-    grid, columns = find_columns(source, _ENDS)
+    if is_matrix(source):
+        return _read_link_matrix(source)
+    grid, columns = _with_header(source) if _has_header(source) else _without_header(source)
     headings = grid.header.cells
     others = [n for n, text in enumerate(headings) if n not in columns.values()]
     for n in others:
         if is_speed_field(headings[n]) and headings[n] in headings[:n]:
             source.error(grid.header.number, f"the column {quoted(headings[n])} is repeated")
+    kinds = {n: _IS_DIRECTED[key] for n in others if (key := key_of(headings[n])) in _IS_DIRECTED}
     nodes: dict[str, GraphNode] = {}
     edges = []
     for line, cells in grid.body:
@@ -41,36 +54,127 @@ def read_link_list(source: Source) -> Network:
             continue
         for name in (a, b):
             nodes.setdefault(name, GraphNode(line, name))
-        edges.append(GraphEdge(line, a, b, attributes={headings[n]: cells[n] for n in others}))
+        directed = next((kinds[n][cells[n].lower()] for n in kinds if cells[n].lower() in kinds[n]), None)
+        edges.append(GraphEdge(line, a, b, directed, {headings[n]: cells[n] for n in others}))
     ends = [headings[n] for n in columns.values()]
-    if _is_a_link(ends, [headings[n] for n in others], nodes):
-        source.fail(
-            grid.header.number,
-            f"this row may be the header or a link from {quoted(ends[0])} to {quoted(ends[1])}: "
-            "head the columns source, target and capacity",
-        )
-    _warn_of_look_alikes(source, nodes, edges)
+    heads_figures = any(is_figure(cells[n]) for _, cells in grid.body[:1] for n in others if n < len(cells))
+    if not (_is_surely_a_header(headings) or heads_figures) and any(end in nodes for end in ends):
+        _refuse_row(source, Line(grid.header.number, ends))
+    _warn_of_look_alikes(source, nodes)
     return import_graph(source, list(nodes.values()), edges, grid.decimal)
 
 
-def _is_a_link(ends: list[str], others: list[str], nodes: dict[str, GraphNode]) -> bool:
-    """Whether the row taken for the header reads as data, as `a,b,10M` does in a file without a header."""
-    if any(len(end) > 1 for end in ends):
+def _header_likeness(top: Sequence[Line], n: int) -> int:
+    """A row with a figure in it is a link, as `node1,node2,10M` is, whatever its ends are called."""
+    cells = top[n].cells
+    if any(is_figure(cell) or is_speed(cell) for cell in cells) and not _is_surely_a_header(cells):
+        return 0
+    return 2 * _ENDS.likeness(top, n) + any(map(_names_a_speed, cells))
+
+
+def _names_a_speed(cell: str) -> bool:
+    return is_speed_field(cell) and not is_figure(cell)
+
+
+def _is_surely_a_header(cells: Sequence[str]) -> bool:
+    if any(map(_names_a_speed, cells)):
+        return True
+    return sum(key_of(cell) in _NEVER_NAMES for cell in cells) > 1 and not any(map(is_speed, cells))
+
+
+def _has_header(source: Source) -> bool:
+    """Whether a row looks like a header, with no link above it. A comment has to name both ends."""
+    header = find_header(source, _header_likeness)
+    if not header.likeness or (is_comment(header.top[header.row]) and header.likeness < 4):
         return False
-    return all(cell[:1].isdigit() for cell in others) if others else any(end in nodes for end in ends)
+    above = (line.cells for line in header.top[: header.row] if not is_comment(line))
+    if header.likeness >= 4:
+        return not any(len(cells) > 2 and is_speed(cells[2]) for cells in above)
+    # One end alone, as in `a,x`, says little.
+    return header.likeness % 2 == 1 or any(key_of(c) in _NEVER_NAMES for c in header.top[header.row].cells)
 
 
-def _warn_of_look_alikes(source: Source, nodes: dict[str, GraphNode], edges: list[GraphEdge]) -> None:
+def _with_header(source: Source) -> tuple[Grid, dict[str, int]]:
+    grid, columns = _ENDS.locate(source, read_grid(source, _header_likeness))
+    ends = [grid.header.cells[n] for n in columns.values()]
+    links_above = any(
+        len(line.cells) == len(grid.header.cells) and not is_comment(line) for line in grid.title
+    )
+    if links_above and not _is_surely_a_header(grid.header.cells):
+        _refuse_row(source, Line(grid.header.number, ends))
+    return grid, columns
+
+
+def _without_header(source: Source) -> tuple[Grid, dict[str, int]]:
+    """Rows of source, target and perhaps a speed, if the first row is clearly one of them."""
+    grid = read_grid(source, lambda top, n: len(top[n].cells) > 1 and not is_comment(top[n]), headed=False)
+    first, *rest = rows = grid.body
+    if len(first.cells) < 2:
+        source.fail(first.number, f"expected links, each with two ends: {_ADD_A_HEADER}")
+    if _is_a_bare_matrix(rows):
+        source.fail(
+            first.number, f"this may be a matrix or a list: name its rows and columns, or {_ADD_A_HEADER}"
+        )
+    if len(first.cells) > 2:
+        is_a_link = is_speed(first.cells[2]) or (len(first.cells) == 3 and is_figure(first.cells[2]))
+    else:
+        named_again = {cell for line in rest for cell in line.cells[:2]}
+        is_a_link = all(map(is_figure, first.cells)) or not named_again.isdisjoint(first.cells)
+    if not is_a_link or (is_figure(first.cells[1]) and is_speed(first.cells[1])):
+        if len(first.cells) == 2:
+            _refuse_row(source, first)
+        if not any(map(is_figure, first.cells)):
+            _ENDS.locate(source, replace(grid, header=first, body=rest))
+        source.fail(first.number, f"cannot tell which of {some(first.cells)} are the ends: {_ADD_A_HEADER}")
+    width = max(3, len(first.cells))
+    for line in rest:
+        if len(line.cells) > width:
+            source.error(
+                line.number, f"{len(line.cells)} cells, but line {first.number} has {len(first.cells)}"
+            )
+    headings = ["source", "target", "capacity", *(f"column {n + 1}" for n in range(3, width))]
+    return replace(grid, header=Line(first.number, headings)), {"source": 0, "target": 1}
+
+
+def _is_a_bare_matrix(rows: Sequence[Line]) -> bool:
+    return all(
+        len(line.cells) == len(rows) and _is_zero(line.cells[n]) and all(map(is_figure, line.cells))
+        for n, line in enumerate(rows)
+    )
+
+
+def _is_zero(cell: str) -> bool:
+    return is_figure(cell) and not re.search("[1-9]", cell.lower().partition("e")[0])
+
+
+def _refuse_row(source: Source, row: Line) -> None:
+    a, b = map(quoted, row.cells)
+    source.fail(row.number, f"this row may be the header or a link from {a} to {b}: {_ADD_A_HEADER}")
+
+
+def _warn_of_look_alikes(source: Source, nodes: dict[str, GraphNode]) -> None:
     spellings: dict[str, str] = {}
     for name, node in nodes.items():
         if (first := spellings.setdefault(name.casefold(), name)) != name:
             source.warn(
                 f"{quoted(name)} and {quoted(first)} differ only in case, and are two switches", node.line
             )
-    listed = {(edge.source, edge.target) for edge in edges}
-    if turned := [e for e in edges if e.source != e.target and (e.target, e.source) in listed]:
-        source.warn(
-            f"{quoted(turned[0].source)} - {quoted(turned[0].target)} is also listed the other way round: "
-            "each row is a link of its own, in both directions",
-            turned[0].line,
-        )
+
+
+def _read_link_matrix(source: Source) -> Network:
+    """Each cell above 0 is a direction of a link. Ones alone, without a unit, only say where links are."""
+    matrix = read_matrix(source)
+    nodes = [GraphNode(line, name) for name, line in matrix.row_lines.items()]
+    for name in matrix.columns:
+        if name not in matrix.row_lines:
+            source.error(matrix.header_line, f"this is a matrix, but the column {quoted(name)} has no row")
+    source.reading.raise_errors()
+    cells = [cell for cell in matrix.cells if not _is_zero(cell.text)]
+    has_speeds = source.reading.options.unit_bps or any(
+        cell.text not in ("1", "1.0") or cell.column.unit for cell in cells
+    )
+    edges = []
+    for line, row, column, text in cells:
+        attributes = {f"capacity {column.unit and f'({column.unit})'}".strip(): text} if has_speeds else {}
+        edges.append(GraphEdge(line, row, column.name, True, attributes))
+    return import_graph(source, nodes, edges, matrix.decimal)

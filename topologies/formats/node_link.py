@@ -31,7 +31,17 @@ def read_node_link(source: Source, root: Node) -> Network:
             edges.append(GraphEdge(edge.line, given.pop("source"), given.pop("target"), directed, given))
         else:
             source.error(edge.line, "an edge needs a 'source' and a 'target'")
+    if _is_by_index(nodes, edges):
+        nodes = [
+            GraphNode(node.line, str(n), {"name": node.id} | node.attributes) for n, node in enumerate(nodes)
+        ]
     return import_graph(source, nodes, edges)
+
+
+def _is_by_index(nodes: list[GraphNode], edges: list[GraphEdge]) -> bool:
+    """Whether edges give positions in the list of nodes, as in D3. Numbers as ids rule it out."""
+    ends = [end for edge in edges for end in (edge.source, edge.target)]
+    return bool(ends) and all(map(str.isdigit, ends)) and not any(node.id.isdigit() for node in nodes)
 
 
 def _attributes(members: dict[str, Node]) -> dict[str, str]:

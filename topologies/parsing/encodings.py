@@ -18,6 +18,7 @@ _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or zip archive: save the sheet as CSV, or unpack it",
     b"\xd0\xcf\x11\xe0": "an Excel workbook: save the sheet as CSV",
     b"\x1f\x8b": "compressed: unpack it with gunzip",
+    b"BZh91AY&SY": "compressed: unpack it with bunzip2",
 }
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 # Part UTF-8, or a word of another script: as Windows-1252, either would only give garbled names.

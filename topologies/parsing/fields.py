@@ -73,7 +73,7 @@ class Fields:
         except ReadError:
             raise
         except InputError as error:
-            self.source.error(node.line, f"{what}: {error}")
+            self.source.reject(node.line, what, error)
             return otherwise
 
     def pair(

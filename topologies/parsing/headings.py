@@ -11,6 +11,10 @@ _WORD = r"[kmgt]?i? ?(?:(?:bits?|bytes?|b)(?:ps|/s(?:ec)?)|bits?|bytes?)|[kmgt]i
 _BRACKETED = re.compile(rf"(.*?)[(\[] ?(?:in )?({_WORD}|[kmgt]) ?[)\]]", re.IGNORECASE)
 _TRAILING = re.compile(rf"(?i:(|.*?(?:[ _,/-]in)?[ _,/-]))(?i:({_WORD}))")
 _CAMEL = re.compile(r"(.*[a-z])([KMGT]b(?:ps|it))")
+# igraph drops the underscore of `capacity_mbps`. After just any word, `throughputbps` would be in Tbps.
+_JOINED = re.compile(
+    r"(?i)((?:link)?(?:capacity|bandwidth|speed|rate|bw|cap|demand))([kmgt]?bps|[kmgt]bits?)"
+)
 
 
 class Heading(NamedTuple):
@@ -30,6 +34,7 @@ def heading(text: str) -> Heading:
     """Take a heading apart."""
     text = plain_text(text[:300])
     match = _BRACKETED.fullmatch(text) or _TRAILING.fullmatch(text) or _CAMEL.fullmatch(text)
+    match = match or _JOINED.fullmatch(text)
     name = re.sub("(?i)([ _]in)?[ _,/-]$", "", match[1]).strip() if match else text
     return Heading(name, key_of(name), match[2] if match else "")
 

@@ -33,6 +33,10 @@ _NAMES_BYTES = re.compile(r"[kKmMgGtT]?i? ?(?:B(?:ps|/[sS](?:ec)?)?|(?i:bytes?(?
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,_'\u2019 ])[0-9]{3}(?:\1[0-9]{3})*")
 
 
+class NoUnitError(InputError):
+    """A rate is a bare number, and nothing says what it counts."""
+
+
 def parse_rate(text: str, *, unit: int | None = None, decimal: str = ".") -> Rate:
     """Bit/s from `10Mbps`, `10 Mbit/s`, `10mbit`, `10M`, `0,01 Gbps` or `40/3 Gbps`.
 
@@ -46,7 +50,7 @@ def parse_rate(text: str, *, unit: int | None = None, decimal: str = ".") -> Rat
         except InputError as error:
             raise InputError(f"{quoted(text)}: {error}") from None
     elif unit is None and number:
-        raise InputError(f"{quoted(text)} has no unit: add bps, kbps, Mbps or Gbps")
+        raise NoUnitError(f"{quoted(text)} has no unit: add bps, kbps, Mbps or Gbps")
     return exact(number * (unit or 1))
 
 

@@ -6,13 +6,14 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NoReturn
+from typing import Literal, NoReturn
 
-from ...allocation.errors import MAX_ERRORS_SHOWN, InputError, WrongTypeError, all_at_once
+from ...allocation.errors import MAX_ERRORS_SHOWN, InputError, WrongTypeError, all_at_once, unknown
 from ...allocation.model.checks import capacity_fault
 from ...allocation.model.graphs import Fill
 from ...allocation.units import check_positive
 from .encodings import decode
+from .quantities import NoUnitError
 
 MAX_FILE_BYTES = 64 * 2**20
 
@@ -23,12 +24,14 @@ class ImportOptions:
 
     `default_capacity` is for links without a speed, `unit_bps` for numbers without a unit, and `encoding`
     for files that are not Unicode. `capacity_field` names the column or attribute that has the speeds.
+    `opposite_rows` says whether the rows `a,b` and `b,a` are one link's `directions`, or two `links`.
     """
 
     default_capacity: Fill | None = None
     unit_bps: int | None = None
     capacity_field: str | None = None
     encoding: str | None = None
+    opposite_rows: Literal["directions", "links"] | None = None
 
     def __post_init__(self) -> None:
         if self.default_capacity not in (None, "gravity") and (
@@ -37,6 +40,8 @@ class ImportOptions:
             raise InputError(f"default_capacity is {self.default_capacity!r}, but {fault}, or 'gravity'")
         if self.unit_bps is not None:
             check_positive("unit_bps", self.unit_bps)
+        if self.opposite_rows not in (None, "directions", "links"):
+            raise InputError(unknown("opposite_rows", str(self.opposite_rows), ("directions", "links")))
         for name in ("capacity_field", "encoding"):
             if not isinstance(getattr(self, name), str | None):
                 raise WrongTypeError(name, "text", getattr(self, name))
@@ -63,6 +68,7 @@ class Reading:
     warn: Callable[[str], None] = log_warning
     files: dict[Path, str] = field(default_factory=dict)
     errors: list[tuple[str, int, str]] = field(default_factory=list)
+    lacking_units: set[str] = field(default_factory=set)
     _texts: dict[Path, str] = field(default_factory=dict)
 
     def open(self, path: Path) -> "Source":
@@ -99,6 +105,16 @@ class Source:
         if len(self.reading.errors) > MAX_ERRORS_SHOWN:
             self.reading.raise_errors()
 
+    def reject(self, line: int, subject: str, error: InputError) -> None:
+        """Note an error about a value. Only a file's first missing unit is noted, as one option cures all."""
+        message = f"{subject}: {error}" if subject else str(error)
+        if isinstance(error, NoUnitError):
+            if self.name in self.reading.lacking_units:
+                return
+            self.reading.lacking_units.add(self.name)
+            message += ", or give the unit of all bare numbers with --rate-unit"
+        self.error(line, message)
+
     def fail(self, line: int, message: str) -> NoReturn:
         """Stop at an error that leaves nothing more to read."""
         self.error(line, message)
@@ -116,7 +132,7 @@ class Source:
         except ReadError:
             raise
         except InputError as error:
-            self.error(line, f"{subject}: {error}" if subject else str(error))
+            self.reject(line, subject, error)
 
 
 def open_source(path: Path, reading: Reading) -> Source:

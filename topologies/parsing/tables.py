@@ -10,7 +10,7 @@ from itertools import islice, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
-from ...allocation.errors import quoted
+from ...allocation.errors import quoted, some
 from ...allocation.model.names import tidy_name
 from ...allocation.units import Rate
 from .headings import Heading, heading, key_of
@@ -22,6 +22,8 @@ TOTALS = ("total", "totals", "sum", "grandtotal")
 # The header has to be among this many rows at the top.
 _TOP_ROWS = 50
 _DELIMITERS = "\t;,|"
+_COMMENT_MARKS = ("#", "//", "%")
+_FIGURE = re.compile(r"(?i)[-+]?[.,]?[0-9][0-9.,' ]*(e[-+]?[0-9]+)? ?([kmgt]?(bits?|b)(ps|/s)?|[kmgt])?")
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 _AS_TEXT = re.compile(r'="(.*)"')
 # A decimal mark that cannot be a thousands separator.
@@ -43,6 +45,53 @@ class Grid:
     header: Line
     body: list[Line]
     decimal: str
+
+
+class Header(NamedTuple):
+    """The best candidate for the header: row `row` of the `top` rows, as split by `delimiter`."""
+
+    likeness: int
+    delimiter: str
+    top: list[Line]
+    row: int
+
+
+Likeness = Callable[[Sequence[Line], int], int]
+"""How much row n of the top rows looks like the header."""
+
+
+class Columns:
+    """The columns that a table must have, each given with its other names."""
+
+    def __init__(self, columns: Mapping[str, Collection[str]]) -> None:
+        self._wanted = list(columns)
+        self._meaning = {
+            key_of(name): column for column, others in columns.items() for name in (column, *others)
+        }
+
+    def likeness(self, top: Sequence[Line], n: int) -> int:
+        """How many of the columns row n names."""
+        return len({self._meaning.get(heading(cell).key) for cell in top[n].cells} - {None})
+
+    def locate(self, source: Source, grid: Grid) -> tuple[Grid, dict[str, int]]:
+        """The grid without margins, and each column's position. A unit alone can head `rate`."""
+        number, cells = grid.header
+        found: dict[str, int] = {}
+        for n, cell in enumerate(cells):
+            if (column := self._meaning.get(heading(cell).key)) and found.setdefault(column, n) != n:
+                first = quoted(cells[found[column]])
+                source.error(
+                    number, f"both {first} and {quoted(cell)} could be the {column} column: rename one"
+                )
+        if (
+            "rate" in self._wanted
+            and len(units := [n for n, cell in enumerate(cells) if _is_unit(cell)]) == 1
+        ):
+            found.setdefault("rate", units[0])
+        if missing := [column for column in self._wanted if column not in found]:
+            others = [cell for n, cell in enumerate(cells) if n not in found.values()]
+            source.fail(number, _missing_columns(missing, others, self._wanted))
+        return _without_margins(grid, [found[column] for column in self._wanted]), found
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,10 +123,11 @@ def read_table(
     path: str | os.PathLike[str],
     columns: Mapping[str, Collection[str]],
     reading: Reading | None = None,
+    names: Collection[str] = (),
 ) -> CsvTable:
     """A CSV file with these columns, each given with its other names. Other columns are ignored."""
     source = open_source(Path(path), reading or Reading())
-    grid, found = find_columns(source, columns)
+    grid, found = find_columns(source, columns, names)
     source.reading.raise_errors()
     rows = [
         Row(number, {column: cells[n] for column, n in found.items() if n < len(cells)})
@@ -87,27 +137,22 @@ def read_table(
     return CsvTable(source, headings, rows, grid.decimal)
 
 
-def find_columns(source: Source, columns: Mapping[str, Collection[str]]) -> tuple[Grid, dict[str, int]]:
-    """The file's grid, and the position of each wanted column. A unit alone can head the column `rate`."""
-    meaning = {key_of(name): column for column, others in columns.items() for name in (column, *others)}
+def find_columns(
+    source: Source, columns: Mapping[str, Collection[str]], names: Collection[str] = ()
+) -> tuple[Grid, dict[str, int]]:
+    """The file's grid, and the position of each wanted column. `names` is as for `is_comment`."""
+    wanted = Columns(columns)
+    return wanted.locate(source, read_grid(source, wanted.likeness, names))
 
-    def matches(top: Sequence[Line], n: int) -> int:
-        present = {meaning.get(heading(cell).key) for cell in top[n].cells}
-        return sum(column in present for column in columns)
 
-    grid = read_grid(source, matches)
-    number, cells = grid.header
-    found: dict[str, int] = {}
-    for n, cell in enumerate(cells):
-        if (column := meaning.get(heading(cell).key)) and found.setdefault(column, n) != n:
-            first = quoted(cells[found[column]])
-            source.error(number, f"both {first} and {quoted(cell)} could be the {column} column: rename one")
-    if "rate" in columns and len(units := [n for n, cell in enumerate(cells) if _is_unit(cell)]) == 1:
-        found.setdefault("rate", units[0])
-    if missing := [column for column in columns if column not in found]:
-        others = [cell for n, cell in enumerate(cells) if n not in found.values()]
-        source.fail(number, _missing_columns(missing, others, list(columns)))
-    return _without_margins(grid, [found[column] for column in columns]), found
+def is_figure(cell: str) -> bool:
+    """Whether this is a number, with or without a unit of rate."""
+    return bool(_FIGURE.fullmatch(cell))
+
+
+def is_comment(line: Line, names: Collection[str] = ()) -> bool:
+    """Whether a row is commented out. `names` (in lower case) are names, however they start."""
+    return line.cells[0].startswith(_COMMENT_MARKS) and line.cells[0].casefold() not in names
 
 
 def _without_margins(grid: Grid, required: Sequence[int]) -> Grid:
@@ -128,42 +173,84 @@ def _is_unit(cell: str) -> bool:
     return bool(heading(cell).unit) and not heading(cell).key
 
 
-def read_grid(source: Source, likeness: Callable[[Sequence[Line], int], int]) -> Grid:
-    """Split the file with the delimiter, and at the row, that give the best header.
-
-    `likeness(top, n)` says how much row n of the top rows looks like the header.
-    """
+def find_header(source: Source, likeness: Likeness) -> Header:
+    """The delimiter and the row that give the best header. Spaces split only what nothing else does."""
     declared = _DECLARED_DELIMITER.match(source.text)
-    best: tuple[tuple[int, bool, int], str, int] | None = None
-    for delimiter in declared[1] if declared and declared[1] in _DELIMITERS else _DELIMITERS:
+    best: tuple[tuple[int, bool, int], Header] | None = None
+    is_split = False
+    for delimiter in declared[1] if declared and declared[1] in _DELIMITERS else f"{_DELIMITERS} ":
+        if delimiter == " " and is_split:
+            break
         top = list(islice(_lines(source, delimiter, strict=False), _TOP_ROWS))
-        split = sum(len(line.cells) > 1 for line in top)
+        widths = [len(line.cells) for line in top if not is_comment(line)]
+        split = sum(width > 1 for width in widths)
+        is_split |= 2 * split > len(widths)
         for n, line in enumerate(top):
-            score = (likeness(top, n), len(line.cells) > 1, split)
-            if best is None or score > best[0]:
-                best = score, delimiter, n
+            # A header may be written as a comment, but then it has to fit the rows.
+            fits = not is_comment(line) or not widths or len(line.cells) >= widths[-1]
+            if delimiter == " " and is_comment(line):
+                fits = len(line.cells) in widths
+            score = (int(likeness(top, n)) if fits else 0, len(line.cells) > 1, split)
+            if best is None or score > best[0] or (score == best[0] and _gives_way(best[1], top, line)):
+                best = score, Header(score[0], delimiter, top, n)
     if best is None:
         list(_lines(source, ",", strict=True))
         source.fail(0, "the file is empty")
-    _, delimiter, start = best
-    lines = list(_lines(source, delimiter, strict=True))
-    header, body = lines[start], []
-    for line in lines[start + 1 :]:
+    return best[1]
+
+
+def _gives_way(header: Header, top: list[Line], line: Line) -> bool:
+    """A header that is commented out gives way to one as good that is not."""
+    return header.top is top and is_comment(top[header.row]) and not is_comment(line)
+
+
+def read_grid(
+    source: Source,
+    likeness: Likeness,
+    names: Collection[str] = (),
+    *,
+    headed: bool = True,
+    may_lack_corner: bool = False,
+) -> Grid:
+    """The file from its best header on, without the rows that `is_comment` finds.
+
+    Without `headed`, that row is the body's first too. With `may_lack_corner`, a header that starts with the
+    first row's name and is one cell short gets an empty cell in front, as R and aligned text leave it out.
+    """
+    found = find_header(source, likeness)
+    lines = list(_lines(source, found.delimiter, strict=True))
+    header, below = lines[found.row], lines[found.row + 1 :]
+    # Rows that all start with #1, #2 and so on are numbered, not commented out.
+    if not all(re.fullmatch("#[0-9]+", line.cells[0]) for line in below):
+        below = [line for line in below if not is_comment(line, names)]
+    if not headed:
+        return Grid(
+            lines[: found.row], header, [header, *below], _decimal_mark([header, *below], found.delimiter)
+        )
+    widest = max((len(line.cells) for line in below), default=0)
+    if may_lack_corner and widest == len(header.cells) + 1 and header.cells[0] == below[0].cells[0] != "":
+        header = Line(header.number, ["", *header.cells])
+    body = []
+    for line in below:
         if len(line.cells) > len(header.cells):
-            cure = ": put quotes around a value that has a comma in it" if delimiter == "," else ""
-            if best[0][0]:
+            cure = {",": "a comma", " ": "a space"}.get(found.delimiter, "")
+            cure = cure and f": put quotes around a value that has {cure} in it"
+            if found.likeness:
                 source.error(line.number, f"{len(line.cells)} cells under {len(header.cells)} headings{cure}")
-        elif line.cells != header.cells and not (len(line.cells) == 1 and line.cells[0].startswith("#")):
+        elif line.cells != header.cells:
             body.append(line)
-    return Grid(lines[:start], header, body, _decimal_mark(body, delimiter))
+    return Grid(lines[: found.row], header, body, _decimal_mark(body, found.delimiter))
 
 
 def _lines(source: Source, delimiter: str, strict: bool) -> Iterator[Line]:
-    reader = csv.reader(io.StringIO(source.text), delimiter=delimiter, skipinitialspace=True)
+    text = source.text.replace("\t", " ") if delimiter == " " else source.text
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     number, count = 1, 0
     try:
         for row in reader:
             cells = [tidy_name(match[1] if (match := _AS_TEXT.fullmatch(cell)) else cell) for cell in row]
+            if delimiter == " ":
+                cells = _rejoined(cells)
             while cells and not cells[-1]:
                 cells.pop()
             if strict and reader.line_num > number and _is_unclosed(row, delimiter):
@@ -178,6 +265,20 @@ def _lines(source: Source, delimiter: str, strict: bool) -> Iterator[Line]:
             source.fail(number, f"not valid CSV, perhaps from a quote that is never closed: {error}")
 
 
+def _rejoined(words: Sequence[str]) -> list[str]:
+    """The cells of a row split by spaces, where `10 Mbps` is one and a remark at the end is none."""
+    cells: list[str] = []
+    for word in filter(None, words):
+        if cells and word == "#":
+            break
+        is_unit = _is_unit(word) and cells and (word[0] in "([" or is_figure(cells[-1]))
+        if is_unit or (len(cells) == 1 and cells[0] in _COMMENT_MARKS):
+            cells[-1] += f" {word}"
+        else:
+            cells.append(word)
+    return cells
+
+
 def _is_unclosed(row: Sequence[str], delimiter: str) -> bool:
     """Whether the last cell's further lines look like whole rows, and run to the end of the file."""
     return row[-1].endswith("\n") and delimiter in row[-1].partition("\n")[2]
@@ -189,13 +290,16 @@ def _decimal_mark(body: Sequence[Line], delimiter: str) -> str:
     if len(seen) == 1:
         return str(seen.pop())
     # With no example to go by, only commas between cells settle it: 1.250 is otherwise ambiguous.
-    return {",": ".", ";": ","}.get(delimiter, "")
+    return {",": ".", " ": ".", ";": ","}.get(delimiter, "")
 
 
 def _missing_columns(missing: Sequence[str], others: Sequence[str], columns: Sequence[str]) -> str:
     from difflib import get_close_matches
 
     for cell in others[:100]:
-        if nearest := get_close_matches(heading(cell).key, missing, n=1):
+        if nearest := get_close_matches(heading(cell).key, missing, n=1, cutoff=0.75):
             return f"unknown column {quoted(cell)}: did you mean {nearest[0]!r}?"
-    return f"no column {' or '.join(map(repr, missing))}: the header row should name {', '.join(columns)}"
+    among = f" among {some(others)}" if others else ""
+    return (
+        f"no column {' or '.join(map(repr, missing))}{among}: the header row should name {', '.join(columns)}"
+    )

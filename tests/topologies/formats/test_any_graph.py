@@ -133,15 +133,3 @@ def test_rows_that_may_not_mean_what_they_say(tmp_path):
 )
 def test_refusals(tmp_path, name, old, new, cause):
     assert cause in refusal(tmp_path, name, GRAPHS[name].replace(old, new))
-
-
-@pytest.mark.parametrize(
-    ("text", "line"), [("a,b,10M\nb,c,10M\n", 1), ("x,y,1G\nA,B,1G\ny,z,1G\n", 2), ("a,b\nb,c\n", 1)]
-)
-def test_a_link_from_a_to_b_is_not_taken_for_the_header(tmp_path, text, line):
-    assert refusal(tmp_path, "l.csv", text).startswith(f"l.csv:{line}: this row may be the header or a link")
-
-
-@pytest.mark.parametrize("text", ["a,b,capacity\na,b,10M\n", "a,b\nx,y\n"])
-def test_a_and_b_may_head_the_ends(tmp_path, text):
-    assert len(read_text(tmp_path, "l.csv", text).network.links) == 1

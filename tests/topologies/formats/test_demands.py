@@ -67,3 +67,25 @@ def test_errors_name_the_line_and_the_cause(read, rows, message):
 def test_a_misspelled_column_gets_the_nearest(read):
     with pytest.raises(InputError, match="unknown column 'destnation': did you mean 'destination'"):
         read("source,destnation,rate\nbank,no,1Mbps\n")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Mbps,bank,no\nbank,0,2.5\nno,1,0\n",
+        "Demands (Mbit/s)\n;010;Zürich;Total\nZürich;2,5;-;2,5\n010;;1;1\n",
+        "    bank no\nbank 0 2.5M\nno 1M 0\n",
+        "src,dst,bw\nbank,no,2.5Mbps\n# bank,no,9Mbps\nno,bank,1Mbps\n",
+    ],
+)
+def test_matrices_and_other_headings(read, text):
+    assert read(text) == EXPECTED
+
+
+def test_the_diagonal_is_left_out_with_a_warning(tmp_path):
+    (tmp_path / "d.csv").write_text(
+        "source,destination,rate\nno,no,0\nbank,bank,9M\nbank,no,2.5M\nno,bank,1M\n"
+    )
+    warnings = []
+    assert read_demands(tmp_path / "d.csv", NETWORK, Reading(warn=warnings.append)) == EXPECTED
+    assert warnings == [f"{tmp_path}/d.csv:3: left out demands from a host to itself: 1"]

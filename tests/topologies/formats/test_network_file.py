@@ -140,7 +140,8 @@ def test_a_pipe_as_policy_is_refused_without_blocking(tmp_path):
 
 
 def test_the_examples_in_the_manual(tmp_path):
-    page = (Path(__file__).parents[3] / "docs" / "network-file.md").read_text()
+    docs = Path(__file__).parents[3] / "docs"
+    page = (docs / "network-file.md").read_text() + (docs / "formats.md").read_text()
     blocks = re.findall(r"```(?:yaml|csv)\n(.*?)```", page, re.DOTALL)
     inline, matrix, short, links = blocks
     network = read_text(tmp_path, "n.yaml", inline).network
