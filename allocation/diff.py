@@ -1,12 +1,17 @@
 """Who gains and who loses between two plans."""
 
+from __future__ import annotations
+
 import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from .plan import Plan, PlannedPath
+
+if TYPE_CHECKING:
+    from .table.path_table import PathTable
 
 Kind = Literal["removed", "loses", "changed", "gains", "added"]
 KINDS: tuple[Kind, ...] = ("removed", "loses", "changed", "gains", "added")
@@ -87,13 +92,36 @@ class PlanDiff:
 def diff_plans(old: Plan, new: Plan) -> PlanDiff:
     """Compare two plans pair by pair. Hosts are the same when their names are."""
     sides: dict[tuple[str, str], tuple[list[PlannedPath], list[PlannedPath]]] = defaultdict(lambda: ([], []))
-    for side, plan in enumerate((old, new)):
-        for path in plan.paths:
+    tables, equal = _unequal_parts(old.table, new.table)
+    for side, table in enumerate(tables):
+        for path in table.planned():
             sides[path.src, path.dst][side].append(path)
     pairs = [PairChange(src, dst, *paths) for (src, dst), paths in sides.items()]
     changes = [pair for pair in pairs if pair.kind != "changed" or _settings(pair.old) != _settings(pair.new)]
     changes.sort(key=lambda c: (KINDS.index(c.kind), c.new_bps / c.old_bps if c.old_bps else 0))
-    return PlanDiff(tuple(changes), len(pairs) - len(changes))
+    return PlanDiff(tuple(changes), equal + len(pairs) - len(changes))
+
+
+def _unequal_parts(old: PathTable, new: PathTable) -> tuple[list[PathTable], int]:
+    """Both tables without the pairs that are exactly equal, and the number of those."""
+    import numpy as np
+
+    from .table.compare import Side, differing_pairs
+
+    numbers: dict[str, int] = {}
+    most = sum(len(table.network.hosts) + len(table.network.switches) for table in (old, new))
+    sides = []
+    for table in (old, new):
+        hosts, switches = (
+            np.array([numbers.setdefault(name, len(numbers)) for name in names], np.int64)
+            for names in (table.wiring.host_names, table.fabric.switch_names)
+        )
+        sides.append(Side(table, hosts[table.src] * most + hosts[table.dst], switches[table.wiring.owner]))
+    unequal = differing_pairs(sides[0], sides[1], ("dscp", "allocation_bps", "meter_kbps", "burst_kbit"))
+    chosen = [np.isin(side.pairs, unequal) for side in sides]
+    parts = [side.table.take(np.flatnonzero(rows)) for side, rows in zip(sides, chosen, strict=True)]
+    equal = np.sort(sides[0].pairs[~chosen[0]])
+    return parts, int(np.count_nonzero(np.diff(equal, prepend=-1)))
 
 
 def _settings(paths: Sequence[PlannedPath]) -> list[object]:

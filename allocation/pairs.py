@@ -58,3 +58,16 @@ def pairs_between(
     if listed is not None:
         pairs = list(filter(set(listed).__contains__, pairs))
     return pairs, len(pairs)
+
+
+def all_pairs_have_a_path(network: Network) -> bool:
+    """Whether that is certain without any search: the network is connected, and no policy forbids a turn."""
+    from .table.wiring import wiring_of
+
+    reached = [switch.name for switch in network.switches[:1]]
+    seen = set(reached)
+    for switch in reached:
+        fresh = {port.peer for port in network.interfaces[switch] if not port.is_local} - seen
+        seen |= fresh
+        reached += fresh
+    return len(seen) == len(network.switches) and wiring_of(network).fabric.unrestricted

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import json
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -128,12 +129,29 @@ class Plan:
 
     def to_json(self) -> dict[str, Any]:
         """What `gmanet plan --json` prints. `links` join switches, `host_links` a host and its switch."""
+        return self._json([path.to_json() for path in self.paths])
+
+    def json_pieces(
+        self, more: Mapping[str, Any], progress: Callable[[int, int], None] = lambda done, total: None
+    ) -> Iterator[str]:
+        """The text of `to_json` and `more`, piece by piece. `progress` gets the paths done, and all."""
+        from .table.text import TEXT_ROWS, json_rows
+
+        # Only numbers and the algorithm's name stand before the paths.
+        before, _, after = json.dumps({**self._json([]), **more}, allow_nan=False).partition('"paths": [')
+        yield before + '"paths": ['
+        for count, piece in enumerate(json_rows(self.table)):
+            progress(count * TEXT_ROWS, len(self.paths))
+            yield piece
+        yield after
+
+    def _json(self, paths: list[dict[str, Any]]) -> dict[str, Any]:
         network = self.network
         return {
             "switches": len(network.switches),
             "algorithm": self.algorithm,
             "over_allocated": self.over_allocated,
-            "paths": [path.to_json() for path in self.paths],
+            "paths": paths,
             "links": [link.to_json() for link in self.links if link.link is not None],
             "host_links": [link.to_json() for link in self.links if link.link is None],
             "over_allocated_entries": [

@@ -12,7 +12,7 @@ from statistics import median_low
 from string import Template
 from typing import TYPE_CHECKING
 
-from ..allocation import InputError, Plan
+from ..allocation import InputError, Network, Plan
 from ..allocation.units import format_rate
 from .page_data import Data, plan_data, scenario_data
 
@@ -29,7 +29,7 @@ _SCRIPTS = ("data.js", "drawing.js", "topology.js", "heatmap.js", "inspector.js"
 
 def plan_page(plan: Plan, title: str = "", *, partial: bool = False) -> str:
     """The page for a plan. `title` names the network; `partial` says that only some pairs were planned."""
-    _check_size(plan)
+    check_size(plan.network, len(plan.paths))
     links = sum(link.over_allocated for link in plan.links)
     if plan.over_allocated:
         verdict, badge = "fail", "over-allocated"
@@ -51,7 +51,7 @@ def plan_page(plan: Plan, title: str = "", *, partial: bool = False) -> str:
 def verification_page(verification: Verification, title: str = "") -> str:
     """The page for a run of `verify`: that of its plan, and what each scenario measured."""
     plan, verdict = verification.plan, verification.verdict
-    _check_size(plan)
+    check_size(plan.network, len(plan.paths))
     data = {**plan_data(plan), "scenarios": [scenario_data(plan, s) for s in verification.scenarios]}
     facts = {**_facts(plan), "of the bandwidth metered": f"{verification.metered_share * 1000 // 1 / 10:g}%"}
     notes = _gaps(plan)
@@ -61,12 +61,13 @@ def verification_page(verification: Verification, title: str = "") -> str:
     return _page(data, title, verdict, verdict, sentence, facts, notes)
 
 
-def _check_size(plan: Plan) -> None:
-    entries = sum(len(ports) ** 2 for ports in plan.network.interfaces.values())
+def check_size(network: Network, paths: int) -> None:
+    """Refuse a page for this network with this many paths, if it would be too large to open."""
+    entries = sum(len(ports) ** 2 for ports in network.interfaces.values())
     for what, count, most, way_out in (
-        ("switches", len(plan.network.switches), MAX_SWITCHES, "use --csv or --json"),
+        ("switches", len(network.switches), MAX_SWITCHES, "use --csv or --json"),
         ("matrix entries", entries, MAX_MATRIX_ENTRIES, "use --csv or --json"),
-        ("paths", len(plan.paths), MAX_PATHS, "choose fewer with --from or --to"),
+        ("paths", paths, MAX_PATHS, "choose fewer with --from or --to"),
     ):
         if count > most:
             raise InputError(f"a report holds at most {most:,} {what}, and this has {count:,}: {way_out}")

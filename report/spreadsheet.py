@@ -3,23 +3,53 @@
 import csv
 import io
 import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from ..allocation import Plan
 
-_HEADER = ("src", "dst", "rank", "dscp", "switches", "allocation_bps", "meter_kbps", "burst_kbit")
 _FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@])")
+_WITHOUT_A_PATH = {"allocation_bps": 0, "meter_kbps": 0, "burst_kbit": 0}
 
 
 def plan_csv(plan: Plan) -> str:
     """A row for each path, then one with an allocation of 0 for each pair that has no guarantee."""
+    return "".join(csv_pieces(plan))
+
+
+def csv_pieces(plan: Plan, progress: Callable[[int, int], None] = lambda done, total: None) -> Iterator[str]:
+    """`plan_csv`, a few thousand rows at a time. `progress` gets the paths that are done, and all."""
+    from ..allocation.table.text import TEXT_ROWS, by_route, lookup
+
+    wiring = plan.table.wiring
+    hosts, switches = lookup(list(map(_inert, wiring.host_names))), lookup(wiring.fabric.switch_names)
+
+    def columns(rows: slice) -> dict[str, Iterable[object]]:
+        part = plan.table.part(rows.start, rows.stop)
+        return {
+            "src": hosts(part.src),
+            "dst": hosts(part.dst),
+            "rank": part.rank.tolist(),
+            "dscp": part.dscp.tolist(),
+            "switches": map(_inert, by_route(part, switches(wiring.owner[part.exits]), " > ")),
+            "allocation_bps": (repr(rate).removesuffix(".0") for rate in part.allocation_bps.tolist()),
+            "meter_kbps": part.meter_kbps.tolist(),
+            "burst_kbit": part.burst_kbit.tolist(),
+        }
+
+    header = list(columns(slice(0, 0)))
+    yield _lines([header])
+    for start in range(0, len(plan.paths), TEXT_ROWS):
+        progress(start, len(plan.paths))
+        yield _lines(zip(*columns(slice(start, start + TEXT_ROWS)).values(), strict=True))
+    rest = [_WITHOUT_A_PATH.get(name, "") for name in header[2:]]
+    for start in range(0, len(plan.unreachable), TEXT_ROWS):
+        pairs = plan.unreachable[start : start + TEXT_ROWS]
+        yield _lines((_inert(src), _inert(dst), *rest) for src, dst in pairs)
+
+
+def _lines(rows: Iterable[Sequence[object]]) -> str:
     text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(_HEADER)
-    for path in plan.paths:
-        route = _inert(" > ".join(path.switches))
-        rates = repr(path.allocation_bps).removesuffix(".0"), path.meter_kbps, path.burst_kbit
-        writer.writerow((_inert(path.src), _inert(path.dst), path.rank, path.dscp, route, *rates))
-    writer.writerows((_inert(src), _inert(dst), "", "", "", 0, 0, 0) for src, dst in plan.unreachable)
+    csv.writer(text).writerows(rows)
     return text.getvalue()
 
 
@@ -28,4 +58,5 @@ def _inert(text: str) -> str:
 
     That includes after a semicolon or a tab, where some locales and import settings begin a new cell.
     """
-    return _FORMULA.sub(r"\1'", text)
+    could_be_one = "=" in text or "+" in text or "-" in text or "@" in text
+    return _FORMULA.sub(r"\1'", text) if could_be_one else text

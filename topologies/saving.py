@@ -4,7 +4,7 @@ import errno
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -16,13 +16,15 @@ def save_text(path: str | os.PathLike[str], text: str) -> None:
     save_bytes(path, text.encode())
 
 
-def save_bytes(path: str | os.PathLike[str], data: bytes) -> None:
-    """Replace the file in one step. A symbolic link is followed, and permissions are kept."""
+def save_bytes(path: str | os.PathLike[str], data: bytes | Iterable[bytes]) -> None:
+    """Replace the file in one step, however many pieces `data` has. Links are followed, permissions kept."""
+    pieces = [data] if isinstance(data, bytes) else data
     with _explained(path):
         if _is_special(path):
-            Path(path).write_bytes(data)
+            with open(path, "wb") as file:
+                file.writelines(pieces)
         else:
-            _replace(Path(os.path.realpath(path)), data)
+            _replace(Path(os.path.realpath(path)), pieces)
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:
@@ -49,13 +51,13 @@ def _explained(path: str | os.PathLike[str]) -> Iterator[None]:
         raise InputError(f"cannot write {os.fspath(path)}: {error.strerror}") from None
 
 
-def _replace(target: Path, data: bytes) -> None:
+def _replace(target: Path, pieces: Iterable[bytes]) -> None:
     draft = target.with_name(f".gmanet-{os.urandom(8).hex()}.tmp")
     try:
         with draft.open("xb") as file:
             with suppress(FileNotFoundError):
                 shutil.copymode(target, draft)
-            file.write(data)
+            file.writelines(pieces)
             file.flush()
             os.fsync(file.fileno())
         draft.replace(target)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, Self
@@ -18,6 +19,18 @@ from .wiring import Array, Wiring, wiring_of
 
 # Work on this many paths at a time keeps the temporary arrays within a few MB, and so in the cache.
 CHUNK_PATHS = 2**14
+
+_TYPES: dict[str, Any] = {
+    "offsets": np.int64,
+    "exits": np.uint32,
+    "src": np.int32,
+    "dst": np.int32,
+    "rank": np.uint8,
+    "dscp": np.uint8,
+    "allocation_bps": np.float64,
+    "meter_kbps": np.int64,
+    "burst_kbit": np.int64,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,19 +103,17 @@ class Routes:
         return (self.part(start, start + size) for start in range(0, len(self), size))
 
     @classmethod
-    def concatenate(cls, tables: Sequence[Self]) -> Self:
-        """The rows of one or more tables of the same network, one table after another."""
-        if len(tables) == 1:
-            return tables[0]
-        columns: dict[str, Any] = {
-            name: np.concatenate([vars(table)[name] for table in tables]) for name in tables[0]._columns()
-        }
-        return replace(
-            tables[0],
-            offsets=offsets_of(np.concatenate([table.lengths for table in tables])),
-            exits=np.concatenate([table.exits for table in tables]),
-            **columns,
-        )
+    def concatenate(cls, tables: Iterable[Self]) -> Self:
+        """The rows of one or more tables of one network, in turn. Each may be dropped once it is read."""
+        grown: dict[str, bytearray] = defaultdict(bytearray, offsets=bytearray(np.zeros(1, np.int64).data))
+        exits = 0
+        for table in tables:
+            pieces = {"offsets": table.offsets[1:] + exits, "exits": table.exits, **table._columns()}
+            for name, piece in pieces.items():
+                grown[name] += np.ascontiguousarray(piece, _TYPES[name]).data
+            exits += len(table.exits)
+        columns: dict[str, Any] = {name: np.frombuffer(data, _TYPES[name]) for name, data in grown.items()}
+        return replace(table, **columns)
 
     def crossing(self, links: Sequence[int]) -> Array:
         """The rows that cross any of these links, in either direction, rising."""
@@ -140,18 +151,14 @@ class PathTable(Routes):
             src, dst = [hosts[path.src] for path in paths], [hosts[path.dst] for path in paths]
         except KeyError as error:
             raise InputError(f"a path of the plan names {error}, which its network does not have") from None
-        return cls(
-            network,
-            offsets_of(np.array([len(path.hops) for path in paths], np.int64)),
-            np.array(exits, np.uint32),
-            np.array(src, np.int32),
-            np.array(dst, np.int32),
-            np.array([path.rank for path in paths], np.uint8),
-            np.array([path.dscp for path in paths], np.uint8),
-            np.array([path.allocation_bps for path in paths], np.float64),
-            np.array([path.meter_kbps for path in paths], np.int64),
-            np.array([path.burst_kbit for path in paths], np.int64),
-        )
+        columns = {
+            "offsets": offsets_of(np.array([len(path.hops) for path in paths], np.int64)),
+            "exits": exits,
+            "src": src,
+            "dst": dst,
+        }
+        columns |= {name: [getattr(path, name) for path in paths] for name in _TYPES.keys() - columns.keys()}
+        return cls(network, **{name: np.array(values, _TYPES[name]) for name, values in columns.items()})
 
     def planned(self) -> Iterator[PlannedPath]:
         """Each row as an object."""

@@ -1,6 +1,6 @@
 """From pairs of hosts to the table of their paths."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -61,17 +61,20 @@ def plan_pairs(
     if not len(src):
         return PathTable.of_paths(network, ()), ()
     router = Router(wiring, kernels_pay(wiring.fabric, k, int(np.count_nonzero(np.bincount(src))), len(src)))
-    tables, reached = [], np.zeros(len(src), np.bool_)
-    size = CHUNK_PATHS // k
-    for start in range(0, len(src), size):
+    reached, size = np.zeros(len(src), np.bool_), CHUNK_PATHS // k
+
+    def tables() -> Iterator[PathTable]:
+        for start in range(0, len(src), size):
+            if progress:
+                progress(start, len(src))
+            found = router.find(src[start : start + size], dst[start : start + size])
+            reached[start + found.pair] = True
+            yield with_rates(found.routes, found.rank, found.gma_bps, algorithm)
         if progress:
-            progress(start, len(src))
-        found = router.find(src[start : start + size], dst[start : start + size])
-        tables.append(with_rates(found.routes, found.rank, found.gma_bps, algorithm))
-        reached[start + found.pair] = True
-    if progress:
-        progress(len(src), len(src))
-    return PathTable.concatenate(tables), named_pairs(wiring, src[~reached], dst[~reached])
+            progress(len(src), len(src))
+
+    table = PathTable.concatenate(tables())
+    return table, named_pairs(wiring, src[~reached], dst[~reached])
 
 
 def named_pairs(wiring: Wiring, src: Array, dst: Array) -> Pairs:
@@ -82,8 +85,9 @@ def named_pairs(wiring: Wiring, src: Array, dst: Array) -> Pairs:
 
 def _host_indices(wiring: Wiring, pairs: Pairs | None) -> tuple[Array, Array]:
     if pairs is None:
-        src, dst = np.nonzero(~np.eye(len(wiring.host_names), dtype=np.bool_))
-        return src.astype(np.int32), dst.astype(np.int32)
+        hosts = np.arange(len(wiring.host_names), dtype=np.int32)
+        others = hosts[:-1] + (hosts[:-1] >= hosts[:, None])
+        return np.repeat(hosts, others.shape[1]), others.ravel()
     indices = np.array([wiring.host_index[name] for pair in pairs for name in pair], np.int32)
     return indices[0::2], indices[1::2]
 

@@ -7,14 +7,15 @@ import click
 from ...allocation import Network, Plan, make_plan
 from ...allocation.diff import diff_plans
 from ...allocation.formulas import ALGORITHMS
-from ...allocation.pairs import knows
-from ...report.spreadsheet import plan_csv
-from ...topologies.saving import save_text
+from ...allocation.pairs import all_pairs_have_a_path, knows, pairs_between
+from ...report.spreadsheet import csv_pieces
+from ...topologies.saving import save_bytes, save_text
 from ..options import load_with_options, network_argument, network_source, paths_option, scale_option
 from ..planning import check_outputs, plan_with_progress
 from ..printing.diff_tables import print_diff
-from ..printing.output import json_option, note, print_json
+from ..printing.output import json_option, note, print_pieces
 from ..printing.plan_tables import print_conclusion, print_plan
+from ..printing.progress import progress
 
 
 class _PlanCommand(click.Command):
@@ -77,6 +78,8 @@ def command(
     old = None if old_source is None else load_with_options(old_source).adjusted(paths, scale)
     check_outputs([csv_file, report])
     network, partial, diff = network.adjusted(paths, scale), src is not None or dst is not None, None
+    if report is not None:
+        _check_report_size(network, src, dst)
     if old is None:
         plan = plan_with_progress(network, algorithm, src, dst)
     else:
@@ -84,9 +87,12 @@ def command(
         diff = diff_plans(_plan_one_side(old, network, algorithm, src, dst), plan)
     _write_files(plan, csv_file, report, partial)
     if print_csv:
-        click.echo(plan_csv(plan), nl=False)
+        with progress("writing", beside_output=True) as written:
+            print_pieces(csv_pieces(plan, written))
     elif as_json:
-        print_json({**plan.to_json(), "partial": partial, **({"diff": diff.to_json()} if diff else {})})
+        more = {"partial": partial, **({"diff": diff.to_json()} if diff else {})}
+        with progress("writing", beside_output=True) as written:
+            print_pieces(plan.json_pieces(more, written), end="\n")
     elif diff:
         print_diff(diff, everything=everything)
         click.echo("\nThe new plan:", nl=False)
@@ -107,6 +113,17 @@ def _plan_one_side(
     return plan_with_progress(network, algorithm, src, dst)
 
 
+def _check_report_size(network: Network, src: str | None, dst: str | None) -> None:
+    """Refuse before planning what is sure to be too large. The page checks the true number of paths."""
+    from ...report.html import check_size
+
+    check_size(network, 0)
+    if all(knows(network, name) for name in (src, dst) if name is not None) and all_pairs_have_a_path(
+        network
+    ):
+        check_size(network, pairs_between(network, src, dst)[1])
+
+
 def _write_files(plan: Plan, csv_file: str | None, report: str | None, partial: bool) -> None:
     if report is not None:
         from ...report.html import plan_page
@@ -115,4 +132,5 @@ def _write_files(plan: Plan, csv_file: str | None, report: str | None, partial: 
         save_text(report, plan_page(plan, os.path.basename(network_source()), partial=partial))
     if csv_file is not None:
         note(f"writing {csv_file}")
-        save_text(csv_file, plan_csv(plan))
+        with progress("writing") as written:
+            save_bytes(csv_file, map(str.encode, csv_pieces(plan, written)))

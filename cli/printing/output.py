@@ -1,10 +1,14 @@
 """How commands print: results to standard output, everything else to standard error."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
 from typing import Any
 
 import click
+
+# tabulate takes about a second for this many rows.
+_LONG_TABLE_ROWS = 10_000
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
 
@@ -14,13 +18,36 @@ def print_json(result: dict[str, Any]) -> None:
     click.echo(json.dumps(result, allow_nan=False))
 
 
+def print_pieces(pieces: Iterable[str], end: str = "") -> None:
+    """Print a long text as it is made."""
+    for piece in chain(pieces, [end]):
+        click.echo(piece, nl=False, color=True)  # Or click would search all of it for colours to remove.
+
+
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]], align: str) -> None:
     """Print a table. `align` has an l or an r for each column. Cells stay text: `010` is not a number."""
     from tabulate import tabulate
 
-    cells = [[str(cell) for cell in row] for row in rows]
+    texts = ([str(cell) for cell in row] for row in rows)
+    cells = list(islice(texts, _LONG_TABLE_ROWS))
+    if len(cells) == _LONG_TABLE_ROWS:
+        _print_long_table(headers, chain(cells, texts), align)
+        return
     sides = ["right" if side == "r" else "left" for side in align] if cells else None
     click.echo(tabulate(cells, headers, disable_numparse=True, colalign=sides))
+
+
+def _print_long_table(headers: Sequence[str], rows: Iterator[list[str]], align: str) -> None:
+    """The same layout, in a tenth of the time and memory."""
+    widths, blocks = [len(header) + 2 for header in headers], []
+    while block := list(islice(rows, _LONG_TABLE_ROWS)):
+        columns = zip(*block, strict=True)
+        widths = [max(width, *map(len, column)) for width, column in zip(widths, columns, strict=True)]
+        blocks.append(json.dumps(block))
+    sides = [">" if side == "r" else "<" for side in align]
+    line = "  ".join(f"{{:{side}{width}}}" for side, width in zip(sides, widths, strict=True)).format
+    for block in chain([[list(headers), ["-" * width for width in widths]]], map(json.loads, blocks)):
+        click.echo("\n".join(line(*row).rstrip() for row in block))
 
 
 def note(message: str) -> None:

@@ -1,6 +1,6 @@
 """A plan as text that stays short for a large network."""
 
-from statistics import median_low
+from collections.abc import Iterator
 
 import click
 
@@ -8,6 +8,7 @@ from ...allocation import LinkLoad, Plan, PlannedPath
 from ...allocation.units import format_rate
 from .listing import EXCERPT_ROWS, counted, excerpt
 from .output import print_table
+from .progress import progress
 
 _LONGEST_ROUTE = 7
 
@@ -18,7 +19,7 @@ def print_plan(plan: Plan, *, everything: bool, partial: bool) -> None:
     sizes = counted(len(network.switches), "switch", "switches"), counted(len(network.links), "link")
     click.echo(f"{', '.join(sizes)}, {counted(len(network.hosts), 'host')}; algorithm {plan.algorithm}")
     if plan.paths:
-        _print_paths(plan, everything, partial)
+        _print_paths(plan, everything)
         _print_links(plan, everything, partial)
     if plan.unreachable:
         pairs = excerpt("Pairs without a path", plan.unreachable, "first", everything)
@@ -31,8 +32,11 @@ def print_conclusion(plan: Plan, *, everything: bool, partial: bool) -> None:
     if plan.over_allocated:
         _print_over_allocation(plan, everything)
     click.echo()
-    if rates := [path.allocation_bps for path in plan.paths]:
-        low, middle, high = (format_rate(pick(rates)) for pick in (min, median_low, max))
+    rates = plan.table.allocation_bps.copy()
+    small = rates[plan.table.meter_kbps == 0]
+    if len(rates):
+        rates.sort()
+        low, middle, high = (format_rate(float(rates[place])) for place in (0, (len(rates) - 1) // 2, -1))
         spread = f" from {low} to {high}, median {middle}" if low != high else f" of {low}"
         click.echo(f"{counted(len(rates), 'path')}{spread}.")
     elif not plan.unreachable:
@@ -40,8 +44,8 @@ def print_conclusion(plan: Plan, *, everything: bool, partial: bool) -> None:
         click.echo(
             f"No guarantee: {'paths.pairs lists no such pair' if listed else 'there is no pair of hosts'}."
         )
-    if small := [path.allocation_bps for path in plan.paths if not path.meter_kbps]:
-        share = sum(small) / (sum(rates) or 1)
+    if len(small):
+        share = small.sum() / (rates.sum() or 1)
         click.echo(
             f"Too small for a meter (under 1 kbps), so best effort only: {counted(len(small), 'path')}, "
             f"with {f'{share:.2%}' if share >= 1e-4 else 'under 0.01%'} of the allocated bandwidth."
@@ -57,22 +61,30 @@ def print_conclusion(plan: Plan, *, everything: bool, partial: bool) -> None:
         click.echo(f"No link and no matrix entry is over-allocated{' by these paths' if partial else ''}.")
 
 
-def _print_paths(plan: Plan, everything: bool, partial: bool) -> None:
-    by_size = sorted(plan.paths, key=lambda path: path.allocation_bps)
-    shown = excerpt("Paths", by_size, "smallest", everything or partial)
-    rows = (
-        (
-            path.src,
-            path.dst,
-            path.dscp,
-            format_rate(path.allocation_bps),
-            f"{path.meter_kbps:,}" if path.meter_kbps else "none",
-            f"{path.burst_kbit:,}" if path.meter_kbps else "-",
-            _route(plan, path, whole=everything or len(plan.paths) <= EXCERPT_ROWS),
-        )
-        for path in (plan.paths if len(shown) == len(plan.paths) else shown)
+def _print_paths(plan: Plan, everything: bool) -> None:
+    table, whole = plan.table, everything or len(plan.paths) <= EXCERPT_ROWS
+    shown = len(excerpt("Paths", range(len(table)), "smallest", everything))
+    if shown < len(table):
+        table = table.take(table.allocation_bps.argsort(kind="stable")[:shown])
+
+    def rows() -> Iterator[tuple[object, ...]]:
+        with progress("listing") as listed:
+            for done, path in enumerate(table.planned()):
+                if not done % 1000:
+                    listed(done, shown)
+                yield (
+                    path.src,
+                    path.dst,
+                    path.dscp,
+                    format_rate(path.allocation_bps),
+                    f"{path.meter_kbps:,}" if path.meter_kbps else "none",
+                    f"{path.burst_kbit:,}" if path.meter_kbps else "-",
+                    _route(plan, path, whole),
+                )
+
+    print_table(
+        ("from", "to", "DSCP", "allocation", "meter kbps", "burst kbit", "switches"), rows(), "llrrrrl"
     )
-    print_table(("from", "to", "DSCP", "allocation", "meter kbps", "burst kbit", "switches"), rows, "llrrrrl")
 
 
 def _route(plan: Plan, path: PlannedPath, whole: bool) -> str:

@@ -7,12 +7,18 @@ from contextlib import contextmanager
 
 from .output import note
 
-_LOG_INTERVAL_S = 10
+_LOG_INTERVAL_S = 3
 
 
 @contextmanager
-def progress(label: str) -> Iterator[Callable[[int, int], None]]:
-    """A function to call with (done, total): a bar on a terminal, a line now and then in a log."""
+def progress(label: str, *, beside_output: bool = False) -> Iterator[Callable[[int, int], None]]:
+    """A function to call with (done, total): a bar on a terminal, a line now and then in a log.
+
+    Work that prints as it goes is `beside_output`, and shows no progress when that output goes to a terminal.
+    """
+    if beside_output and sys.stdout.isatty():
+        yield lambda done, total: None
+        return
     if sys.stderr.isatty():
         from tqdm import tqdm
 

@@ -1,4 +1,5 @@
 import copy
+import json
 import math
 import pickle
 import random
@@ -10,9 +11,9 @@ import numpy as np
 import pytest
 from allocation_invariants import random_policy_network
 
-from gmanet.allocation import InputError, Plan, make_plan
+from gmanet.allocation import InputError, Link, Plan, Switch, build_network, make_plan
 from gmanet.allocation.paths import select_paths
-from gmanet.allocation.table import loads, planned
+from gmanet.allocation.table import loads, planned, text
 from gmanet.allocation.table.detours import moved_paths, single_failures
 from gmanet.allocation.table.meters import allocate_route
 from gmanet.allocation.table.path_table import PathTable
@@ -116,3 +117,18 @@ def test_a_plan_knows_whether_it_is_whole_and_reports_progress():
     assert not make_plan(network, progress=lambda *done: seen.append(done)).partial
     assert seen == [(0, 30), (30, 30)]
     assert make_plan(network, pairs=[("h1", "h2")]).partial
+
+
+def test_the_streamed_json_is_the_text_of_to_json(monkeypatch):
+    monkeypatch.setattr(text, "TEXT_ROWS", 7)
+    switches = [Switch('"paths": [%s'), Switch("zürich\\"), Switch("alone")]
+    odd = build_network(switches, [Link(switches[0].name, switches[1].name, 10**6, 999)])
+    for plan in (make_plan(some_network(5)), make_plan(odd), make_plan(odd, pairs=())):
+        assert "".join(plan.json_pieces({"more": 1})) == json.dumps({**plan.to_json(), "more": 1})
+
+
+def test_a_further_column_is_null_where_it_has_no_number():
+    table = make_plan(load_network("ba:6,2")).table.part(0, 2)
+    more = {"delay": np.array([0.5, np.inf]), "id": np.ma.array([1, 2**60], mask=[True, False])}
+    rows = json.loads(f"[{''.join(text.json_rows(table, more))}]")
+    assert [(row["delay"], row["id"]) for row in rows] == [(0.5, None), (None, 2**60)]

@@ -8,6 +8,7 @@ from worked_example import write_worked_example
 
 from gmanet.cli import planning
 from gmanet.cli.main import main
+from gmanet.cli.printing import output
 
 
 def plan(*arguments):
@@ -174,3 +175,20 @@ def test_csv_may_stand_before_the_network(tmp_path, example):
     assert plan("--csv", example).stdout == expected
     plan("--csv", tmp_path / "out.csv", example)
     assert (tmp_path / "out.csv").read_text().splitlines() == expected.splitlines()
+
+
+def test_the_paths_of_one_source_are_cut_like_any_long_table():
+    assert "Paths: the 15 smallest of 69 (--all lists every one)" in words(plan("ba:70,1", "--from", "h1"))
+    assert sum(line.startswith("h1 h") for line in words(plan("ba:70,1", "--from", "h1", "--all"))) == 69
+
+
+def test_a_very_long_table_looks_like_a_short_one(monkeypatch):
+    expected = plan("ba:12,2", "--all").stdout
+    monkeypatch.setattr(output, "_LONG_TABLE_ROWS", 5)
+    assert plan("ba:12,2", "--all").stdout == expected
+
+
+def test_a_report_that_would_be_too_large_is_refused_before_planning(monkeypatch, tmp_path):
+    monkeypatch.delattr(planning, "make_plan")
+    result = plan("ba:600,1", "--report", tmp_path / "page.html")
+    assert "at most 250,000 paths, and this has 359,400" in result.stderr
