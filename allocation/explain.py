@@ -69,6 +69,7 @@ class Explanation:
     path: PlannedPath
     steps: tuple[Step, ...]
     advice: Advice | None
+    delay_bound_s: float | None = None
 
     @property
     def bottleneck(self) -> Step:
@@ -80,6 +81,7 @@ class Explanation:
         advice = self.advice
         return {
             **self.path.to_json(),
+            "delay_bound_s": self.delay_bound_s,
             "hops": [
                 {
                     **step.entry_json(),
@@ -124,7 +126,8 @@ class PairExplanation:
 def explain(network: Network, src: str, dst: str) -> PairExplanation:
     """Explain the GMA paths from host `src` to host `dst`. A switch's name stands for its only host."""
     src, dst = pair = find_pair(network, src, dst)
-    paths = tuple(explain_path(network, path) for path in make_plan(network, pairs=[pair]).paths)
+    plan = make_plan(network, pairs=[pair])
+    paths = tuple(replace(explain_path(network, p), delay_bound_s=plan.delay_bound_s(p)) for p in plan.paths)
     caveat = None
     if not paths:
         caveat = why_no_path(network, src, dst)

@@ -16,6 +16,10 @@ def reroute(plan: Plan, down: Collection[int]) -> Plan:
     """
     from .table.detours import moved_paths
 
-    moved = moved_paths(plan.table, link_indices(plan.network, down), plan.algorithm)
+    down = frozenset(link_indices(plan.network, down))
+    moved = moved_paths(plan.table, down, plan.algorithm)
     paths = PlannedPaths(moved.applied_to(plan.table))
-    return replace(plan, paths=paths, unreachable=(*plan.unreachable, *moved.cut_off))
+    unreachable = (*plan.unreachable, *moved.cut_off)
+    return replace(
+        plan, paths=paths, unreachable=unreachable, down=plan.down | down, intact=plan.intact or plan
+    )

@@ -1,4 +1,4 @@
-"""How large a network and its numbers may be. Every limit is far above real use."""
+"""How large a network and its numbers may be. Those on the network are far above real use."""
 
 from fractions import Fraction
 
@@ -8,6 +8,10 @@ MAX_SWITCHES = 100_000
 MAX_HOSTS = 200_000
 MAX_LINKS = 1_000_000
 MAX_PATHS = 5_000_000
+# Sending hosts times links times k. Up to here, finding every failure's backup paths takes about a second.
+MAX_FAILURE_SWEEPS = 20_000
+# A plan of a few pairs plans the whole network for its delay bounds, up to this many paths.
+MAX_PATHS_FOR_BOUNDS = 1_000_000
 MAX_NAME_LENGTH = 200
 
 # Within these, no term of a matrix overflows or vanishes in floats.
@@ -16,6 +20,13 @@ MIN_ENTRY_BPS = Fraction(1, 10**60)
 MAX_RATE_BPS = 10**18
 MIN_FACTOR = Fraction(1, 10**6)
 MAX_WEIGHT = 10**6
+
+# Linux multiplies a meter's idle time by its rate in 32 bits, so a bucket must stay below 2^32 bits. A bucket
+# is refilled once a millisecond, so it must hold a millisecond of the rate.
+MAX_BURST_KBIT = (2**32 - 1) // 1000
+MAX_METER_KBPS = 1000 * MAX_BURST_KBIT
+# What Linux's traffic control takes as the size of a queue, or as a shaper's credit.
+MAX_QUEUE_BYTES = 2**31 - 1
 
 # OpenFlow 1.3 keeps higher port numbers for itself.
 MAX_PORT = 0xFFFFFF00

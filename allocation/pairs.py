@@ -6,7 +6,7 @@ from .errors import InputError, WrongTypeError, quoted, unknown
 from .model import Network
 from .model.build import check_network
 from .model.names import tidy_name
-from .plan import guaranteed_pairs
+from .plan import count_pairs, guaranteed_pairs
 
 
 def knows(network: Network, name: str) -> bool:
@@ -48,7 +48,7 @@ def pairs_between(
     """The guaranteed pairs from `src` to `dst`, and how many they are. None stands for any host."""
     listed, hosts = network.paths.pairs, network.host_by_name
     if src is None and dst is None:
-        return guaranteed_pairs(network), len(hosts) * (len(hosts) - 1) if listed is None else len(listed)
+        return guaranteed_pairs(network), count_pairs(network)
     if src is not None and dst is not None:
         pairs = [find_pair(network, src, dst)]
     else:

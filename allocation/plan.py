@@ -5,13 +5,14 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from .errors import InputError
 from .formulas import ALGORITHMS
-from .limits import check_path_count
+from .limits import MAX_PATHS_FOR_BOUNDS, check_path_count
 from .model import Hop, Network, Outlet
 from .model.build import check_network
 from .model.checks import pair_faults
@@ -22,7 +23,9 @@ from .units import FLOAT_NOISE, MAX_FRAME_BYTES
 
 # The tables need numpy, which is loaded only once a plan is made.
 if TYPE_CHECKING:
+    from .bounds.buffers import Bounds
     from .table.path_table import PathTable
+    from .table.wiring import Array
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,8 +33,8 @@ class LinkLoad:
     """One direction of a link, leaving `source` (a switch, or a host with `port` 0).
 
     `link` indexes `Network.links`, and is None for a host's link. `buffer_bytes` is what the guaranteed queue
-    needs to hold the bursts of all paths over it at once, with room for backup paths if the network has
-    loops.
+    needs in the worst case, if `proven`; otherwise no bound was found, and it is a guess. `credit_bytes` is
+    how far the link's shaper may run ahead of its capacity.
     """
 
     source: str
@@ -42,6 +45,8 @@ class LinkLoad:
     allocated_bps: float
     metered_bps: int
     buffer_bytes: int
+    proven: bool = False
+    credit_bytes: int = 2 * MAX_FRAME_BYTES
 
     @property
     def outlet(self) -> Outlet:
@@ -69,6 +74,7 @@ class LinkLoad:
             "metered_bps": self.metered_bps,
             "buffer_bytes": self.buffer_bytes,
             "delay_s": self.delay_s,
+            "proven": self.proven,
         }
 
 
@@ -86,6 +92,8 @@ class Plan:
     """The paths of a network, by source, destination and rank. `unreachable` pairs have no guarantee.
 
     `paths` behaves as a tuple. A `partial` plan was made for some pairs only, and counts only their load.
+    `shortened_burst_s` is set where the switches' buffers do not hold the network's own burst time. A plan
+    from `reroute` has the links that are `down`, and the `intact` plan that it came from.
     """
 
     network: Network
@@ -93,6 +101,14 @@ class Plan:
     paths: Sequence[PlannedPath]
     unreachable: tuple[tuple[str, str], ...]
     partial: bool = field(default=False, compare=False)
+    shortened_burst_s: Fraction | None = None
+    down: frozenset[int] = field(default=frozenset(), compare=False)
+    intact: Plan | None = field(default=None, compare=False, repr=False)
+
+    @property
+    def burst_s(self) -> Fraction:
+        """The burst time of the meters."""
+        return self.shortened_burst_s or self.network.paths.burst_s
 
     @cached_property
     def table(self) -> PathTable:
@@ -101,19 +117,83 @@ class Plan:
 
         if isinstance(self.paths, PlannedPaths) and self.paths.table.network is self.network:
             return self.paths.table
-        return PathTable.of_paths(self.network, self.paths)
+        return replace(PathTable.of_paths(self.network, self.paths), burst_s=self.burst_s)
 
     @cached_property
     def links(self) -> tuple[LinkLoad, ...]:
         """The load on every link in each direction, hosts' links included."""
         from .table.loads import outlet_loads
 
-        spare_burst_s = float(self.network.paths.burst_s) if _has_loop(self.network) else 0.0
-        allocated, metered, bursts = (column.tolist() for column in outlet_loads(self.table))
-        return tuple(
-            _link_load(*end, allocated[outlet], metered[outlet], bursts[outlet], spare_burst_s)
-            for outlet, end in self.table.wiring.link_ends()
+        loads, bounds = outlet_loads(self.table), self._bounds
+        columns = (
+            loads.allocated_bps,
+            loads.metered_kbps,
+            bounds.buffer_bytes,
+            bounds.crossing_s,
+            bounds.credit_bytes,
         )
+        rows = list(zip(*(column.tolist() for column in columns), strict=True))
+        return tuple(
+            LinkLoad(*end, allocated, 1000 * metered, int(buffer), math.isfinite(crossing_s), int(credit))
+            for outlet, end in self.table.wiring.link_ends()
+            for allocated, metered, buffer, crossing_s, credit in [rows[outlet]]
+        )
+
+    @property
+    def covers_failures(self) -> bool:
+        """Whether the buffers and delay bounds also hold with any one link down."""
+        return (self.delay_bounds or self._bounds).covers_failures
+
+    @cached_property
+    def delay_bounds(self) -> Bounds | None:
+        """What `delay_bound_s` reads. A partial plan has the whole network's, unless that is huge."""
+        if not self.partial:
+            return self._bounds
+        if count_pairs(self.network) * self.network.paths.k > MAX_PATHS_FOR_BOUNDS:
+            return None
+        from .bounds.buffers import WorstCase
+        from .table.detours import moved_paths
+
+        whole = make_plan(self.network, algorithm=self.algorithm).table
+        others = [self.table, moved_paths(whole, self.down, self.algorithm).paths]
+        return WorstCase(whole, self.algorithm, others).bounds(self.burst_s)
+
+    def delay_bound_s(self, path: PlannedPath) -> float | None:
+        """The longest that a frame of this path takes from host to host, if it is within its meter.
+
+        None where no bound was found, or the path has no meter.
+        """
+        if not (path.meter_kbps and self.delay_bounds):
+            return None
+        delay_s = self.delay_bounds.delay_s(self.table.wiring, path)
+        return delay_s if delay_s < math.inf else None
+
+    def delay_bounds_s(self, table: PathTable) -> Array:
+        """`delay_bound_s` for each row of this plan's table, or of a part of it, with infinity for None."""
+        return self.delay_bounds.delays_s(table) if self.delay_bounds else table.meter_kbps + math.inf
+
+    def path_json(self, path: PlannedPath) -> dict[str, Any]:
+        """A path's own JSON, with its delay bound."""
+        return {**path.to_json(), "delay_bound_s": self.delay_bound_s(path)}
+
+    @cached_property
+    def bounding_ceiling(self) -> float | None:
+        """The share of today's policies at which every link is `proven`. None if no share helps."""
+        from .bounds.buffers import WorstCase
+
+        return (
+            1.0
+            if all(link.proven for link in self.links)
+            else WorstCase(self.table, self.algorithm).ceiling()
+        )
+
+    @cached_property
+    def _bounds(self) -> Bounds:
+        from .bounds.buffers import WorstCase
+
+        if self.intact and len(self.down) <= 1 and self.intact._bounds.covers_failures:
+            return self.intact._bounds
+        return WorstCase(self.table, self.algorithm).bounds(self.burst_s)
 
     @cached_property
     def over_allocated_pairs(self) -> tuple[PairLoad, ...]:
@@ -129,7 +209,7 @@ class Plan:
 
     def to_json(self) -> dict[str, Any]:
         """What `gmanet plan --json` prints. `links` join switches, `host_links` a host and its switch."""
-        return self._json([path.to_json() for path in self.paths])
+        return self._json(list(map(self.path_json, self.paths)))
 
     def json_pieces(
         self, more: Mapping[str, Any], progress: Callable[[int, int], None] = lambda done, total: None
@@ -140,7 +220,9 @@ class Plan:
         # Only numbers and the algorithm's name stand before the paths.
         before, _, after = json.dumps({**self._json([]), **more}, allow_nan=False).partition('"paths": [')
         yield before + '"paths": ['
-        for count, piece in enumerate(json_rows(self.table)):
+        for count, piece in enumerate(
+            json_rows(self.table, {"delay_bound_s": self.delay_bounds_s(self.table)})
+        ):
             progress(count * TEXT_ROWS, len(self.paths))
             yield piece
         yield after
@@ -151,6 +233,8 @@ class Plan:
             "switches": len(network.switches),
             "algorithm": self.algorithm,
             "over_allocated": self.over_allocated,
+            "burst_s": float(self.burst_s),
+            "covers_failures": self.covers_failures,
             "paths": paths,
             "links": [link.to_json() for link in self.links if link.link is not None],
             "host_links": [link.to_json() for link in self.links if link.link is None],
@@ -178,16 +262,17 @@ def make_plan(
     """Select `network.paths.k` paths for each pair of hosts, and allocate each one.
 
     `pairs` defaults to the pairs that the network guarantees. A path's allocation does not depend on it.
-    `progress` is called now and then with the number of pairs that are done, and of all pairs.
+    `progress` is called now and then with the number of pairs that are done, and of all pairs. Raises
+    `InputError` if a switch's buffer cannot hold even the shortest bursts.
     """
     from .table.planning import plan_pairs
+    from .table.rates import with_burst
 
     check_network(network)
     if algorithm not in ALGORITHMS:
         raise InputError(f"unknown algorithm {algorithm!r}: choose from {', '.join(ALGORITHMS)}")
     if pairs is None:
-        listed, hosts = network.paths.pairs, len(network.hosts)
-        check_path_count(hosts * (hosts - 1) if listed is None else len(listed), network.paths.k)
+        check_path_count(count_pairs(network), network.paths.k)
     else:
         pairs = as_pairs(pairs)
         check_path_count(len(pairs), network.paths.k)
@@ -196,7 +281,28 @@ def make_plan(
     table, unreachable = plan_pairs(
         network, network.paths.pairs if pairs is None else pairs, algorithm, progress
     )
-    return Plan(network, algorithm, PlannedPaths(table), unreachable, partial=pairs is not None)
+    burst_s = network.paths.burst_s
+    if any(switch.buffer_bytes for switch in network.switches):
+        from .bounds.buffers import WorstCase
+
+        # A burst is the same whichever pairs are planned, and so follows from all of them.
+        is_whole = pairs is None and algorithm == "gma"
+        burst_s = WorstCase(table, algorithm).longest_burst_s() if is_whole else make_plan(network).burst_s
+    shortened_s = None if burst_s == network.paths.burst_s else burst_s
+    return Plan(
+        network,
+        algorithm,
+        PlannedPaths(with_burst(table, burst_s)),
+        unreachable,
+        pairs is not None,
+        shortened_s,
+    )
+
+
+def count_pairs(network: Network) -> int:
+    """How many pairs of hosts get guarantees."""
+    listed, hosts = network.paths.pairs, len(network.hosts)
+    return hosts * (hosts - 1) if listed is None else len(listed)
 
 
 def guaranteed_pairs(network: Network) -> Iterable[tuple[str, str]]:
@@ -204,39 +310,3 @@ def guaranteed_pairs(network: Network) -> Iterable[tuple[str, str]]:
     if network.paths.pairs is not None:
         return network.paths.pairs
     return ((a.name, b.name) for a in network.hosts for b in network.hosts if a is not b)
-
-
-def _has_loop(network: Network) -> bool:
-    """Whether any two switches have a second way between them."""
-    parent = {name: name for name in network.switch_by_name}
-
-    def root(name: str) -> str:
-        while parent[name] != name:
-            parent[name] = parent[parent[name]]
-            name = parent[name]
-        return name
-
-    for link in network.links:
-        if root(link.a) == root(link.b):
-            return True
-        parent[root(link.a)] = root(link.b)
-    return False
-
-
-def _link_load(
-    source: str,
-    port: int,
-    target: str,
-    link: int | None,
-    capacity_bps: float,
-    allocated_bps: float,
-    metered_kbps: int,
-    burst_kbit: int,
-    spare_burst_s: float,
-) -> LinkLoad:
-    metered_bps = 1000 * metered_kbps
-    # One more frame for the time in which a best-effort frame still holds the wire.
-    buffer_bytes = 125 * burst_kbit + MAX_FRAME_BYTES
-    # A failure elsewhere can move paths here, with rates up to the capacity that is left.
-    buffer_bytes += math.ceil(max(0.0, capacity_bps - metered_bps) * spare_burst_s / 8)
-    return LinkLoad(source, port, target, link, capacity_bps, allocated_bps, metered_bps, buffer_bytes)

@@ -65,3 +65,8 @@ def format_rate(rate_bps: float | Fraction) -> str:
     while 0 < value < 1000 * step:
         step /= 10
     return f"{float(value // step * step):g} {unit}"
+
+
+def format_delay(delay_s: float) -> str:
+    """A bound on a delay for people to read, in tenths of a millisecond and never below its value."""
+    return f"{math.ceil(delay_s * 10_000 - 1e-9) / 10:,.1f} ms"

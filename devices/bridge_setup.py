@@ -1,9 +1,11 @@
 """Setting up an Open vSwitch bridge on this machine, or writing the script that does."""
 
 import os
+import platform
+import re
 import shlex
 import shutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from ipaddress import ip_address
 
@@ -16,6 +18,7 @@ from .ovsdb_changes import Command, Database, database_changes
 from .ovsdb_reading import VSCTL, read_database
 from .ports import check_devices, device_commands, update_device
 from .programs import run, search_path
+from .queues import guaranteed_bytes
 
 _PACKAGE_OF = {"ovs-vsctl": "openvswitch-switch", "ip": "iproute2", "tc": "iproute2", "ethtool": "ethtool"}
 
@@ -34,6 +37,27 @@ def controller_target(text: str) -> str:
     )
 
 
+def bridge_warnings(bridge: Bridge) -> Iterator[str]:
+    """Where this bridge, on this machine, would hold less than the plan's proof assumes."""
+    for port in bridge.ports:
+        link, where = port.link, f"port {port.number}, to {quoted(port.interface)},"
+        if not link.proven:
+            yield f"{where} has no bound on its backlog, so bursts may overflow it: see `gmanet plan`"
+        if guaranteed_bytes(link) < link.buffer_bytes:
+            yield (
+                f"{where} needs {link.buffer_bytes:,} bytes, and a Linux queue holds "
+                f"{guaranteed_bytes(link):,}, so "
+                "bursts may overflow it: give the switch `buffer: 2GB`, which shortens them until they fit"
+            )
+    version = tuple(map(int, re.findall(r"\d+", platform.release())[:2]))
+    if bridge.datapath == "kernel" and platform.system() == "Linux" and version < (5, 13):
+        yield (
+            f"this machine runs Linux {platform.release()}. Before 5.13 a meter's bucket holds one "
+            f"more second of its "
+            "rate than it is given, and the buffers have no room for that: use a later kernel on the switch"
+        )
+
+
 def bridge_script(bridge: Bridge) -> str:
     """A shell script for a machine on which neither the bridge nor its queues exist yet."""
     lines = ["#!/bin/sh", "set -e"]
@@ -42,7 +66,7 @@ def bridge_script(bridge: Bridge) -> str:
         lines += [
             "",
             f"# Port {port.number} to {port.interface}: {format_rate(link.capacity_bps)}, "
-            f"with {link.buffer_bytes} bytes for guaranteed traffic",
+            f"with {guaranteed_bytes(link)} bytes for guaranteed traffic",
             *map(shlex.join, device_commands(bridge, port)),
         ]
     changes = (f"-- {shlex.join(command)}" for command in database_changes(bridge, Database()))

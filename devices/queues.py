@@ -7,6 +7,7 @@ userspace datapath ignores `set_queue`, so there, and on hosts, filters pick the
 from collections.abc import Iterable
 
 from ..allocation import LinkLoad
+from ..allocation.limits import MAX_QUEUE_BYTES
 from ..allocation.units import MAX_FRAME_BYTES
 
 BEST_EFFORT_HANDLE = "10:"
@@ -15,7 +16,6 @@ GUARANTEED_HANDLE = "20:"
 # Enough for TCP to keep a link busy over a regional round trip, and for its first window on a slow link.
 _BEST_EFFORT_DELAY_S = 0.05
 _BEST_EFFORT_MIN_FRAMES = 16
-_MAX_FIELD = 2**31 - 1
 
 
 def best_effort_frames(link: LinkLoad) -> int:
@@ -23,13 +23,15 @@ def best_effort_frames(link: LinkLoad) -> int:
     return max(_BEST_EFFORT_MIN_FRAMES, int(link.capacity_bps * _BEST_EFFORT_DELAY_S / 8 / MAX_FRAME_BYTES))
 
 
-def tc_commands(device: str, link: LinkLoad, dscps: Iterable[int], late_s: float = 0.02) -> list[str]:
-    """Lines for `tc -batch` that shape a device with no queues yet. `dscps` go to the guaranteed queue.
+def guaranteed_bytes(link: LinkLoad) -> int:
+    """The size of the link's guaranteed queue: its buffer, as far as Linux goes."""
+    return min(link.buffer_bytes, MAX_QUEUE_BYTES)
 
-    The shaper makes up for waking `late_s` late. What it loses beyond that, a full link never wins back.
-    """
+
+def tc_commands(device: str, link: LinkLoad, dscps: Iterable[int]) -> list[str]:
+    """Lines for `tc -batch` that shape a device with no queues yet. `dscps` go to the guaranteed queue."""
     rate = f"{max(8, int(link.capacity_bps))}bit"
-    burst = min(max(2 * MAX_FRAME_BYTES, int(link.capacity_bps * late_s / 8)), _MAX_FIELD)
+    burst = link.credit_bytes
     ceiling = f"ceil {rate} cburst {burst} quantum {MAX_FRAME_BYTES}"
     on = f"add dev {device}"
     return [
@@ -41,7 +43,7 @@ def tc_commands(device: str, link: LinkLoad, dscps: Iterable[int], late_s: float
         # A tail drop fails the send, and userspace Open vSwitch then abandons the rest of its batch for that
         # port, guaranteed frames included. A head drop does not fail the send.
         f"qdisc {on} parent 1:1 handle {BEST_EFFORT_HANDLE} pfifo_head_drop limit {best_effort_frames(link)}",
-        f"qdisc {on} parent 1:2 handle {GUARANTEED_HANDLE} bfifo limit {min(link.buffer_bytes, _MAX_FIELD)}",
+        f"qdisc {on} parent 1:2 handle {GUARANTEED_HANDLE} bfifo limit {guaranteed_bytes(link)}",
         *(
             f"filter {on} parent 1: protocol ip prio 1 u32 match ip dsfield {dscp << 2:#x} 0xfc flowid 1:2"
             for dscp in dscps

@@ -1,6 +1,6 @@
 """Where the paths of a table go while links are down."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 from ..paths.selection import kernels_pay
 from .path_table import PathTable, Routes
 from .planning import Pairs, Router, named_pairs
-from .rates import with_rates
+from .rates import with_burst, with_rates
 from .wiring import Array
 
 # Sources times ports that the plain search sweeps in about the second that numba takes to load.
@@ -66,6 +66,7 @@ def moved_paths(
     taken = spare[((np.cumsum(spares) - spares)[pair_of] + nth)[lucky]]
     replaced = broken[lucky]
     paths = with_rates(found.routes.take(taken), table.rank[replaced], found.gma_bps[taken], algorithm)
+    paths = with_burst(paths, table.burst_s)
     lost = broken[np.sort(first[np.bincount(found.pair, minlength=len(pairs)) == 0])]
     return Moved(broken, replaced, paths, named_pairs(table.wiring, table.src[lost], table.dst[lost]))
 
@@ -76,6 +77,14 @@ def single_failures(table: PathTable, algorithm: str = "gma") -> Iterator[Moved]
     sweeps = min(links * sources, len(table.exits) - len(table))
     compiled = sweeps * len(table.fabric.owner) > _PLAIN_SWEEP_PORTS or None
     return (moved_paths(table, [link], algorithm, compiled=compiled) for link in range(links))
+
+
+def each_route_once(tables: Sequence[PathTable]) -> PathTable:
+    """The paths of one or more tables, none of which has a route twice, with one path for each route."""
+    if len(tables) == 1:
+        return tables[0]
+    table = PathTable.concatenate(tables)
+    return table.take(list({route: row for row, route in enumerate(_identities(table))}.values()))
 
 
 def _identities(routes: Routes) -> Iterator[tuple[int, bytes]]:

@@ -5,11 +5,10 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from ..formulas import ALGORITHMS
+from ..limits import MAX_METER_KBPS
 from ..model import Network
 from ..paths import Route
 from ..units import FLOAT_NOISE
-
-MAX_METER_FIELD = 2**32 - 1
 
 
 class Allocated(NamedTuple):
@@ -26,7 +25,7 @@ def allocate_route(network: Network, route: Route, algorithm: str = "gma") -> Al
     kbps = float(allocation) / 1000
     if abs(kbps - round(kbps)) <= kbps * FLOAT_NOISE:
         allocation = formula([network.exact_terms(hop) for hop in route])
-    return Allocated(_float_at_most(allocation), min(int(allocation // 1000), MAX_METER_FIELD))
+    return Allocated(_float_at_most(allocation), min(int(allocation // 1000), MAX_METER_KBPS))
 
 
 def _float_at_most(value: float | Fraction) -> float:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from itertools import pairwise
 from typing import Any, Self
 
@@ -128,7 +129,8 @@ class Routes:
 
     def _columns(self) -> dict[str, Any]:
         """The columns with one value for each row."""
-        return {name: vars(self)[name] for name in list(self.__dataclass_fields__)[3:]}
+        names = (name for name in list(self.__dataclass_fields__)[3:] if name != "burst_s")
+        return {name: vars(self)[name] for name in names}
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,6 +142,8 @@ class PathTable(Routes):
     allocation_bps: Array
     meter_kbps: Array
     burst_kbit: Array
+    burst_s: Fraction
+    """The burst time that the column follows. It is shorter than the network's if buffers call for that."""
 
     @classmethod
     def of_paths(cls, network: Network, paths: Sequence[PlannedPath]) -> PathTable:
@@ -158,7 +162,8 @@ class PathTable(Routes):
             "dst": dst,
         }
         columns |= {name: [getattr(path, name) for path in paths] for name in _TYPES.keys() - columns.keys()}
-        return cls(network, **{name: np.array(values, _TYPES[name]) for name, values in columns.items()})
+        arrays = {name: np.array(values, _TYPES[name]) for name, values in columns.items()}
+        return cls(network, burst_s=network.paths.burst_s, **arrays)
 
     def planned(self) -> Iterator[PlannedPath]:
         """Each row as an object."""

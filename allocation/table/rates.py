@@ -1,13 +1,15 @@
 """The allocations, meters and bursts of many routes at once."""
 
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 
 from ..formulas import Terms
+from ..limits import MAX_BURST_KBIT, MAX_METER_KBPS
 from ..model import Hop
 from ..units import FLOAT_NOISE, MAX_FRAME_BYTES
-from .meters import MAX_METER_FIELD, Allocated, allocate_route
+from .meters import Allocated, allocate_route
 from .path_table import PathTable, Routes
 from .wiring import Array
 
@@ -19,7 +21,7 @@ def with_rates(routes: Routes, rank: Array, gma_bps: Array, algorithm: str) -> P
     through `allocate_route`.
     """
     options, allocation_bps, kbps = routes.network.paths, gma_bps.copy(), gma_bps / 1000
-    meter_kbps = np.minimum(np.floor(kbps), MAX_METER_FIELD).astype(np.int64)
+    meter_kbps = np.minimum(np.floor(kbps), MAX_METER_KBPS).astype(np.int64)
     unsettled = np.flatnonzero((np.abs(kbps - np.rint(kbps)) <= kbps * FLOAT_NOISE) | (algorithm != "gma"))
     if len(unsettled):
         settled = _one_by_one(routes.take(unsettled), algorithm)
@@ -35,7 +37,16 @@ def with_rates(routes: Routes, rank: Array, gma_bps: Array, algorithm: str) -> P
         allocation_bps,
         meter_kbps,
         bursts_kbit(meter_kbps, options.burst_s, options.min_burst_bytes),
+        options.burst_s,
     )
+
+
+def with_burst(table: PathTable, burst_s: Fraction) -> PathTable:
+    """The same paths with another burst time."""
+    if burst_s == table.burst_s:
+        return table
+    bursts = bursts_kbit(table.meter_kbps, burst_s, table.network.paths.min_burst_bytes)
+    return replace(table, burst_kbit=bursts, burst_s=burst_s)
 
 
 def bursts_kbit(meter_kbps: Array, burst_s: Fraction, min_burst_bytes: int) -> Array:
@@ -44,8 +55,8 @@ def bursts_kbit(meter_kbps: Array, burst_s: Fraction, min_burst_bytes: int) -> A
     rates = meter_kbps.astype(object) if overflows else meter_kbps
     # A frame passes whole, so only what the bucket holds beyond one frame absorbs jitter.
     jitter_kbit = -(-rates * burst_s.numerator // burst_s.denominator)
-    least_kbit = min(_kbit(min_burst_bytes), MAX_METER_FIELD)
-    bursts = np.minimum(np.maximum(_kbit(MAX_FRAME_BYTES) + jitter_kbit, least_kbit), MAX_METER_FIELD)
+    least_kbit = min(_kbit(min_burst_bytes), MAX_BURST_KBIT)
+    bursts = np.minimum(np.maximum(_kbit(MAX_FRAME_BYTES) + jitter_kbit, least_kbit), MAX_BURST_KBIT)
     return np.where(meter_kbps > 0, bursts, 0).astype(np.int64)
 
 

@@ -5,8 +5,10 @@ from typing import Literal
 import click
 
 from ...allocation import Network
+from ...allocation.advice import meter_remarks
 from ...devices.address import DEFAULT_LISTEN
 from ..options import network_argument, paths_option, scale_option
+from ..printing.output import note
 
 
 def _pairs(_: click.Context, __: click.Parameter, values: tuple[str, ...]) -> list[tuple[str, str]]:
@@ -63,12 +65,14 @@ def command(
     queues. With --apply, changes only what differs, so it can be run again at any time.
     """
     from ...devices.bridge import plan_bridge
-    from ...devices.bridge_setup import apply_bridge, bridge_script, controller_target
+    from ...devices.bridge_setup import apply_bridge, bridge_script, bridge_warnings, controller_target
     from ..planning import plan_with_progress
 
     target = controller_target(controller)
     plan = plan_with_progress(network.adjusted(paths, scale))
     bridge = plan_bridge(plan, switch, target, devices=devices, name=name, datapath=datapath)
+    for warning in (*meter_remarks(plan), *bridge_warnings(bridge)):
+        note(f"warning: {warning}")
     if apply:
         click.echo("\n".join(apply_bridge(bridge)) or f"{bridge.name}: nothing to change")
     else:

@@ -4,7 +4,7 @@ import click
 
 from ...allocation import Network
 from ...allocation.explain import Explanation, Step, explain
-from ...allocation.units import format_rate
+from ...allocation.units import format_delay, format_rate
 from ..options import network_argument, paths_option, scale_option
 from ..printing.listing import counted
 from ..printing.output import json_option, print_json, print_table
@@ -60,13 +60,20 @@ def _print_path(explanation: Explanation, of: int) -> None:
     print_table(headers, map(_step_row, explanation.steps), "lllrrrrrl")
     ties = sum(step.bottleneck for step in explanation.steps) - 1
     tied = f", tied with {counted(ties, 'other switch', 'other switches')}" if ties else ""
-    click.echo(f"\nBottleneck: {entry_name(explanation.bottleneck)}{tied}.\n{_advice(explanation)}\n")
+    click.echo(f"\nBottleneck: {entry_name(explanation.bottleneck)}{tied}.\n{_advice(explanation)}")
+    click.echo(f"{_delay(explanation)}\n" if path.meter_kbps else "")
 
 
 def _step_row(step: Step) -> tuple[str, ...]:
     rates = step.terms.divergent, step.terms.pair, step.terms.convergent, step.running_bps, step.limit_bps
     mark = "< bottleneck" if step.bottleneck else ""
     return step.hop.switch, step.incoming, step.outgoing, *map(format_rate, rates), mark
+
+
+def _delay(explanation: Explanation) -> str:
+    if explanation.delay_bound_s is None:
+        return "No delay bound was found for this path: `gmanet plan` says why."
+    return f"Delay bound: {format_delay(explanation.delay_bound_s)} from host to host, within the meter."
 
 
 def _advice(explanation: Explanation) -> str:

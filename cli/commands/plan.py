@@ -5,6 +5,7 @@ import os
 import click
 
 from ...allocation import Network, Plan, make_plan
+from ...allocation.advice import bound_remarks, meter_remarks
 from ...allocation.diff import diff_plans
 from ...allocation.formulas import ALGORITHMS
 from ...allocation.pairs import all_pairs_have_a_path, knows, pairs_between
@@ -86,6 +87,9 @@ def command(
         plan = _plan_one_side(network, old, algorithm, src, dst)
         diff = diff_plans(_plan_one_side(old, network, algorithm, src, dst), plan)
     _write_files(plan, csv_file, report, partial)
+    if print_csv or as_json:  # The tables end with the same remarks.
+        for remark in (*meter_remarks(plan), *(bound_remarks(plan) if as_json else ())):
+            note(remark)
     if print_csv:
         with progress("writing", beside_output=True) as written:
             print_pieces(csv_pieces(plan, written))

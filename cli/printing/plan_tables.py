@@ -1,11 +1,13 @@
 """A plan as text that stays short for a large network."""
 
+import math
 from collections.abc import Iterator
 
 import click
 
 from ...allocation import LinkLoad, Plan, PlannedPath
-from ...allocation.units import format_rate
+from ...allocation.advice import bound_remarks, meter_remarks
+from ...allocation.units import format_delay, format_rate
 from .listing import EXCERPT_ROWS, counted, excerpt
 from .output import print_table
 from .progress import progress
@@ -55,6 +57,8 @@ def print_conclusion(plan: Plan, *, everything: bool, partial: bool) -> None:
             f"No guarantee for {counted(len(plan.unreachable), 'pair')} of hosts: the links and policies "
             "allow no path. `gmanet explain` says why."
         )
+    for remark in (*meter_remarks(plan), *bound_remarks(plan)):
+        click.echo(remark)
     if plan.over_allocated:
         click.echo("OVER-ALLOCATED: these allocations cannot all be honoured at once.")
     else:
@@ -69,6 +73,7 @@ def _print_paths(plan: Plan, everything: bool) -> None:
 
     def rows() -> Iterator[tuple[object, ...]]:
         with progress("listing") as listed:
+            delays_s = plan.delay_bounds_s(table).tolist()
             for done, path in enumerate(table.planned()):
                 if not done % 1000:
                     listed(done, shown)
@@ -79,11 +84,14 @@ def _print_paths(plan: Plan, everything: bool) -> None:
                     format_rate(path.allocation_bps),
                     f"{path.meter_kbps:,}" if path.meter_kbps else "none",
                     f"{path.burst_kbit:,}" if path.meter_kbps else "-",
+                    _delay(delays_s[done]) if path.meter_kbps else "-",
                     _route(plan, path, whole),
                 )
 
     print_table(
-        ("from", "to", "DSCP", "allocation", "meter kbps", "burst kbit", "switches"), rows(), "llrrrrl"
+        ("from", "to", "DSCP", "allocation", "meter kbps", "burst kbit", "delay bound", "switches"),
+        rows(),
+        "llrrrrrl",
     )
 
 
@@ -116,11 +124,15 @@ def _print_links(plan: Plan, everything: bool, partial: bool) -> None:
             format_rate(link.allocated_bps),
             f"{link.allocated_bps / link.capacity_bps:.1%}",
             _size(link.buffer_bytes),
-            f"{-(-link.buffer_bytes * 80_000 // link.capacity_bps) / 10:,.1f} ms",
+            _delay(link.delay_s if link.proven else math.inf),
         )
         for link in excerpt(title, links, "busiest", everything)
     )
     print_table(("from", "to", "capacity", "allocated", "load", "buffer", "queueing delay"), rows, "llrrrrr")
+
+
+def _delay(delay_s: float) -> str:
+    return format_delay(delay_s) if delay_s < math.inf else "no bound"
 
 
 def _size(size_bytes: int) -> str:

@@ -1,6 +1,7 @@
 """The queues on the lab's links: setting them up, and reading their counters."""
 
 import json
+import subprocess
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
@@ -8,7 +9,6 @@ from typing import Any
 from ...allocation import Plan
 from ...devices.queues import BEST_EFFORT_HANDLE, GUARANTEED_HANDLE, tc_commands
 from ...topologies.mininet import device_name, shape
-from ..traffic.clock import lead_s
 from ..traffic.streams import LinkCounts, QueueCounts
 
 Counts = dict[tuple[str, int], LinkCounts]
@@ -20,7 +20,6 @@ class Queues:
     def __init__(self, plan: Plan, nodes: Mapping[str, Any], datapath: str) -> None:
         network = plan.network
         dscps = network.paths.dscps_in_use
-        late_s = lead_s(float(network.paths.burst_s))
         # All switches share one namespace, so one tc serves them all.
         any_switch = nodes[network.switches[0].name]
         self._devices: dict[Any, dict[str, tuple[str, int]]] = defaultdict(dict)
@@ -31,10 +30,11 @@ class Queues:
             device = device_name(nodes[link.source].name, link.port)
             self._devices[node][device] = link.source, link.port
             # The kernel datapath picks the queue by `set_queue`, as it does in a deployment.
-            commands[node] += tc_commands(
-                device, link, dscps if on_host or datapath == "user" else (), late_s
-            )
+            commands[node] += tc_commands(device, link, dscps if on_host or datapath == "user" else ())
         for node, lines in commands.items():
+            # The queues of an earlier scale, if there are any.
+            wipe = "".join(f"qdisc del dev {device} root\n" for device in self._devices[node])
+            node.popen(["tc", "-force", "-batch", "-"], stdin=subprocess.PIPE).communicate(wipe.encode())
             shape(node, lines)
 
     def read(self) -> Counts:
@@ -47,8 +47,12 @@ class Queues:
                 for qdisc in json.loads(reader.communicate()[0])
             }
             for device, link in self._devices[node].items():
+                # A queue that is missing counts nothing. The audit names it.
                 counts[link] = LinkCounts(
-                    queues[device, GUARANTEED_HANDLE], queues[device, BEST_EFFORT_HANDLE]
+                    *(
+                        queues.get((device, handle), QueueCounts(0, 0))
+                        for handle in (GUARANTEED_HANDLE, BEST_EFFORT_HANDLE)
+                    )
                 )
         return counts
 

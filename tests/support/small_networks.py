@@ -55,3 +55,36 @@ def with_random_policies(network, rng):
             columns[b] -= entries[a, b]
         switches.append(replace(switch, policy=Explicit(entries)))
     return replace(network, switches=tuple(switches))
+
+
+def bunching(feeders=4, kbps=2000, **options):
+    """Each feeder link carries a path to `target` and one to a side host, whose burst bunches the first."""
+    rate, share = 1000 * kbps, 1000 * (kbps // feeders)
+    hub = {}
+    switches, links, hosts = [], [], [Host("target", "hub", rate, rate)]
+    for n in range(feeders):
+        hub |= {(f"edge{n}", "target"): share, (f"edge{n}", f"side{n}"): rate - share}
+        switches.append(Switch(f"edge{n}", policy=Explicit({(f"sender{n}", "hub"): rate})))
+        links.append(Link(f"edge{n}", "hub", rate, rate))
+        hosts += [Host(f"sender{n}", f"edge{n}", 20 * rate, 20 * rate), Host(f"side{n}", "hub", rate, rate)]
+    return build_network(
+        [*switches, Switch("hub", policy=Explicit(hub))], links, hosts, PathOptions(**options)
+    )
+
+
+def one_way_ring(size, transit, capacity=10 * MBPS, **options):
+    """A ring that carries guarantees one way round, with the share `transit` of each link passing through."""
+    names = [f"s{n}" for n in range(size)]
+    through = int(capacity * transit)
+    switches = []
+    for n, name in enumerate(names):
+        before, after, host = names[n - 1], names[(n + 1) % size], f"h{n}"
+        entries = {
+            (before, after): through,
+            (host, after): capacity - through,
+            (before, host): capacity - through,
+        }
+        switches.append(Switch(name, policy=Explicit(entries)))
+    links = [Link(names[n - 1], name, capacity, capacity) for n, name in enumerate(names)]
+    hosts = [Host(f"h{n}", name, capacity, capacity) for n, name in enumerate(names)]
+    return build_network(switches, links, hosts, PathOptions(**options))

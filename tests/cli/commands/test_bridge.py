@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 
 import pytest
@@ -52,3 +53,31 @@ def test_apply_needs_root(monkeypatch):
     result = bridge(CLEARING, "bern", "--apply")
     assert result.exit_code == 3
     assert "sudo" in result.stderr
+
+
+def test_it_says_what_a_linux_queue_cannot_hold():
+    result = CliRunner().invoke(main, ["bridge", "ba:16,1", "s1"])
+    assert result.exit_code == 0
+    assert re.search(
+        r"warning: port \d, to '\w+', needs [\d,]+ bytes, and a Linux queue holds", result.stderr
+    )
+    stated, set_up = (
+        re.findall(pattern, result.stdout) for pattern in (r"with (\d+) bytes", r"bfifo limit (\d+)")
+    )
+    assert stated == set_up
+    assert "2147483647" in stated
+
+
+@pytest.mark.parametrize(
+    ("release", "datapath", "warns"),
+    [
+        ("5.10.0-28-amd64", "kernel", True),
+        ("5.13.0", "kernel", False),
+        ("6.1.0", "kernel", False),
+        ("5.4.0", "user", False),
+    ],
+)
+def test_it_warns_of_an_old_kernel(monkeypatch, release, datapath, warns):
+    monkeypatch.setattr("platform.release", lambda: release)
+    result = CliRunner().invoke(main, ["bridge", str(CLEARING), "bern", "--datapath", datapath])
+    assert ("Before 5.13" in result.stderr) == warns

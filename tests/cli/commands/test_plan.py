@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import re
 
 import pytest
 from click.testing import CliRunner
@@ -27,8 +28,8 @@ def example(tmp_path):
 def test_the_tables_give_meters_bursts_buffers_and_delays(example):
     result = plan(example)
     assert result.exit_code == 0
-    assert "ha1 hc 46 62.5 kbps 62 25 A1 > A > B > C" in words(result)
-    assert "A A1 10 Mbps 1 Mbps 10.0% 21.3 kB 17.1 ms" in words(result)
+    assert re.search(r"ha1 hc 46 62.5 kbps 62 25 [\d.]+ ms A1 > A > B > C", " ".join(words(result)))
+    assert "A A1 10 Mbps 1 Mbps 10.0% 55.1 kB 44.1 ms" in words(result)
     assert "hc hd" in words(result)
     assert "No guarantee for 2 pairs of hosts" in result.stdout
     assert result.stdout.endswith("No link and no matrix entry is over-allocated.\n")
@@ -42,7 +43,7 @@ def test_json(example):
     assert [path[key] for key in ("allocation_bps", "meter_kbps", "burst_kbit")] == [62500, 62, 25]
     assert len(result["links"]) == len(result["host_links"]) == 10
     (link,) = (k for k in result["links"] if (k["from"], k["to"]) == ("A", "A1"))
-    assert (link["capacity_bps"], link["allocated_bps"], link["buffer_bytes"]) == (10**7, 10**6, 21264)
+    assert (link["capacity_bps"], link["allocated_bps"], link["buffer_bytes"]) == (10**7, 10**6, 55039)
     assert result["no_guarantee"] == [{"src": "hc", "dst": "hd"}, {"src": "hd", "dst": "hc"}]
 
 
@@ -103,7 +104,7 @@ def test_paths_and_scale():
 
 def test_paths_too_small_for_a_meter_are_reported(example):
     result = plan(example, "--scale", 0.01)
-    assert "ha1 hc 46 625 bps none - A1 > A > B > C" in words(result)
+    assert "ha1 hc 46 625 bps none - - A1 > A > B > C" in words(result)
     assert "Too small for a meter (under 1 kbps), so best effort only: 2 paths" in result.stdout
 
 

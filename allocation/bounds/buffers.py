@@ -1,0 +1,211 @@
+"""From the paths of a plan to each link's buffer and each path's delay bound, failures included.
+
+All routes fit the links at once by rate, in use or not. So one analysis of the paths together with every
+route that a single link's failure would move one of them to covers each such failure, and the way there and
+back: a backup counts as a path of its own, whose meter starts with a full bucket.
+"""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from ..errors import InputError, quoted
+from ..limits import MAX_FAILURE_SWEEPS, MAX_QUEUE_BYTES
+from ..model import Network
+from ..table.detours import each_route_once, single_failures
+from ..table.loads import outlet_loads
+from ..table.path_table import PathTable
+from ..table.planned import PlannedPath
+from ..table.rates import bursts_kbit
+from ..table.wiring import Array, Wiring
+from ..units import MAX_FRAME_BYTES
+from .analysis import FRAME_BITS, Feeds, Ports, backlogs_bits
+
+# A shaper makes up for waking this late. What it loses beyond that, a full link never wins back. A short
+# burst time shortens it in proportion, or the shapers and not the bursts would set every buffer and delay.
+_CREDIT_S, _CREDIT_PER_BURST = Fraction(20, 1000), Fraction(1, 5)
+_CEILING_STEPS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Bounds:
+    """For each outlet, numbered as in `Wiring`: its buffer, its shaper's credit, and the time to cross it.
+
+    `crossing_s` is the longest wait plus the link's own delay, and infinite where no bound was found. There
+    the buffer is a guess: the bursts as they leave their meters. `covers_failures` says whether all this
+    holds with any one link down too.
+    """
+
+    buffer_bytes: Array
+    credit_bytes: Array
+    crossing_s: Array
+    covers_failures: bool
+
+    def delay_s(self, wiring: Wiring, path: PlannedPath) -> float:
+        """A metered path's delay bound, from its source's own link on. Infinite if there is none."""
+        exits = [wiring.fabric.ports[outlet] for outlet in path.outlets[1:]]
+        return float(self._crossing_us[[len(wiring.owner) + wiring.host_index[path.src], *exits]].sum() / 1e6)
+
+    def delays_s(self, table: PathTable) -> Array:
+        """`delay_s` for each row, and infinity for a path without a meter."""
+        delays_us = self._crossing_us[len(table.wiring.owner) + table.src]
+        if len(table):
+            delays_us += np.add.reduceat(self._crossing_us[table.exits], table.offsets[:-1])
+        return np.where(table.meter_kbps > 0, delays_us / 1e6, np.inf)
+
+    @cached_property
+    def _crossing_us(self) -> Array:
+        """Whole numbers add up alike in any order, and are short in print."""
+        crossing: Array = np.ceil(self.crossing_s * 1e6)
+        return crossing
+
+
+class WorstCase:
+    """All that may be sent at once: the paths of `table`, their backups, and those of `others`."""
+
+    def __init__(self, table: PathTable, algorithm: str, others: Sequence[PathTable] = ()) -> None:
+        self._wiring = table.wiring
+        looped = _has_loop(table.network)
+        self._covers_failures = not looped or _failures_wanted(table)
+        failures = single_failures(table, algorithm) if looped and self._covers_failures else ()
+        table = each_route_once([table, *others, *(moved.paths for moved in failures if len(moved.paths))])
+        self._table = table if table.meter_kbps.all() else table.take(np.flatnonzero(table.meter_kbps))
+        first = np.asarray(self._wiring.fabric.first)
+        self._feeds = Feeds(first, self._wiring.peer, self._table.offsets, self._table.exits)
+
+    def bounds(self, burst_s: Fraction) -> Bounds:
+        """The bounds with this burst time. Takes some ten passes over the hops of all paths."""
+        capacity_bps, credit_bytes = self._wiring.capacity_bps, self._credit_bytes(burst_s)
+        backlogs = self._backlogs_bits(self._table.meter_kbps, burst_s)
+        buffers, unbounded = backlogs, np.isinf(backlogs)
+        if unbounded.any():
+            buffers = np.where(unbounded, self._unbunched_bits(burst_s) + 8 * credit_bytes, backlogs)
+        if not self._covers_failures:
+            # No proof, but room: a failure can move paths here, with rates up to the capacity that is left.
+            buffers = buffers + self._spare_bps * float(burst_s)
+        links_s = np.array([*(float(link.delay_s) for link in self._wiring.network.links), 0.0])
+        crossing_s = np.ceil(backlogs / 8) * 8 / capacity_bps
+        crossing_s[: len(self._wiring.link)] += links_s[self._wiring.link]
+        return Bounds(np.ceil(buffers / 8), credit_bytes, crossing_s, self._covers_failures)
+
+    def ceiling(self) -> float | None:
+        """The largest round share of today's allocations at which every port has a bound, if there is one."""
+
+        def unbounded(step: int) -> bool:
+            meter_kbps = np.maximum(self._table.meter_kbps * step // _CEILING_STEPS, 1)
+            return bool(np.isinf(self._backlogs_bits(meter_kbps, self._table.burst_s)).any())
+
+        return bisect_left(range(1, _CEILING_STEPS + 1), True, key=unbounded) / _CEILING_STEPS or None
+
+    def longest_burst_s(self) -> Fraction:
+        """The network's burst time, or the most whole milliseconds of it that the switches' buffers hold.
+
+        It is one time for the whole network, as a long burst anywhere bunches the paths that wait behind it.
+        Raises `InputError`, naming the port, if even a millisecond is too long.
+        """
+        network, owner = self._wiring.network, self._wiring.owner
+        held_bytes = np.array([float(switch.buffer_bytes or np.inf) for switch in network.switches])[owner]
+
+        def overfills(burst_s: Fraction) -> Array:
+            bounds = self.bounds(burst_s)
+            needed = np.where(np.isinf(bounds.crossing_s), np.inf, bounds.buffer_bytes)[: len(owner)]
+            with np.errstate(invalid="ignore"):
+                return np.where(np.isinf(held_bytes), 0, needed / held_bytes)
+
+        if overfills(network.paths.burst_s).max(initial=0) <= 1:
+            return network.paths.burst_s
+        times_s = [Fraction(ms, 1000) for ms in range(1, max(2, int(network.paths.burst_s * 1000) + 1))]
+        if fitting := bisect_left(times_s, True, key=lambda burst_s: bool(overfills(burst_s).max() > 1)):
+            return times_s[fitting - 1]
+        shares = overfills(times_s[0])
+        raise InputError(self._refusal(port := int(shares.argmax()), shares[port] * held_bytes[port]))
+
+    def _refusal(self, port: int, needed_bytes: float) -> str:
+        switch = self._wiring.network.switches[self._wiring.owner[port]]
+        interface = self._wiring.fabric.interfaces[port]
+        where = f"switch {quoted(switch.name)}: port {interface.port}, to {quoted(interface.name)},"
+        if np.isinf(needed_bytes):
+            return (
+                f"{where} has no bound on its backlog, so no buffer is sure to hold it. "
+                f"{ceiling_advice(self.ceiling())}"
+            )
+        return (
+            f"{where} needs {needed_bytes:,.0f} bytes even with bursts of 1 ms, and the buffer holds "
+            f"{switch.buffer_bytes:,}. Each path through it brings at least min_burst: lower that, "
+            "guarantee fewer pairs, or raise the buffer"
+        )
+
+    def _credit_bytes(self, burst_s: Fraction) -> Array:
+        credit_s = float(min(_CREDIT_S, _CREDIT_PER_BURST * burst_s))
+        credit: Array = np.clip(
+            np.floor(self._wiring.capacity_bps * credit_s / 8), 2 * MAX_FRAME_BYTES, MAX_QUEUE_BYTES
+        )
+        return credit
+
+    def _backlogs_bits(self, meter_kbps: Array, burst_s: Fraction) -> Array:
+        """By outlet. A host's own link holds its paths' bursts as they are: the meters come after it."""
+        wiring, ports = self._wiring, len(self._wiring.owner)
+        bursts_bits = 1000.0 * bursts_kbit(meter_kbps, burst_s, wiring.network.paths.min_burst_bytes)
+        credit_bits = 8 * self._credit_bytes(burst_s)
+        shapers = Ports(wiring.capacity_bps[:ports], credit_bits[:ports])
+        of_hosts = (
+            np.bincount(self._table.src, bursts_bits, len(wiring.host_names))
+            + FRAME_BITS
+            + credit_bits[ports:]
+        )
+        return np.concatenate(
+            [backlogs_bits(shapers, self._feeds, 1000.0 * meter_kbps, bursts_bits), of_hosts]
+        )
+
+    def _unbunched_bits(self, burst_s: Fraction) -> Array:
+        bursts = bursts_kbit(self._table.meter_kbps, burst_s, self._wiring.network.paths.min_burst_bytes)
+        total: Array = 1000.0 * outlet_loads(replace(self._table, burst_kbit=bursts)).burst_kbit + FRAME_BITS
+        return total
+
+    @cached_property
+    def _spare_bps(self) -> Array:
+        feeds, table, capacity_bps = self._feeds, self._table, self._wiring.capacity_bps
+        of_ports = np.bincount(
+            feeds.port, feeds.by_feed(table.meter_kbps[feeds.order] * 1.0), len(self._wiring.owner)
+        )
+        of_hosts = np.bincount(table.src, table.meter_kbps, len(self._wiring.host_names))
+        spare: Array = np.maximum(capacity_bps - 1000 * np.concatenate([of_ports, of_hosts]), 0)
+        return spare
+
+
+def ceiling_advice(share: float | None) -> str:
+    """What to do about ports without a bound, given `WorstCase.ceiling`."""
+    if share is None:
+        return "Forbid some turns, so that fewer paths follow each other round a loop"
+    return f"A ceiling of {share:.0%} on every switch would give one: multiply each ceiling or matrix by that"
+
+
+def _failures_wanted(table: PathTable) -> bool:
+    network = table.network
+    if network.paths.failure_bounds is not None:
+        return network.paths.failure_bounds
+    sources = len(network.hosts if network.paths.pairs is None else {src for src, _ in network.paths.pairs})
+    return sources * len(network.links) * network.paths.k <= MAX_FAILURE_SWEEPS
+
+
+def _has_loop(network: Network) -> bool:
+    """Whether any two switches have a second way between them."""
+    parent = {name: name for name in network.switch_by_name}
+
+    def root(name: str) -> str:
+        while parent[name] != name:
+            parent[name] = parent[parent[name]]
+            name = parent[name]
+        return name
+
+    for link in network.links:
+        if root(link.a) == root(link.b):
+            return True
+        parent[root(link.a)] = root(link.b)
+    return False
