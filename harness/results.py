@@ -3,12 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Literal
 
 from ..allocation import Plan, PlannedPath
 
 Verdict = Literal["pass", "fail", "inconclusive"]
+
+LEAST_TESTED_SHARE = 0.5
+
+Slot = tuple[str, str, int]
+
+
+def slot(path: PlannedPath) -> Slot:
+    """What a path is known by while its route or meter changes."""
+    return path.src, path.dst, path.rank
 
 
 def worst(verdicts: Iterable[Verdict]) -> Verdict:
@@ -21,7 +31,9 @@ def worst(verdicts: Iterable[Verdict]) -> Verdict:
 class PathResult:
     """One guaranteed path in one scenario. `sent` and `received` count frames.
 
-    An `affected` path is one that the scenario itself cut or changed.
+    An `affected` path is one that the scenario itself cut or changed. `longest_delay_s` is that of its
+    slowest frame. A scenario with several rounds has a result for each `round`, counted from 0, and a path
+    that was tested in a further pass has the `scale` of that pass.
     """
 
     path: PlannedPath
@@ -32,6 +44,10 @@ class PathResult:
     delivered_bps: float
     longest_gap_s: float = 0.0
     affected: bool = False
+    longest_delay_s: float | None = None
+    delay_bound_s: float | None = None
+    round: int = 0
+    scale: float | None = None
 
     def to_json(self) -> dict[str, Any]:
         """The planned path's own JSON, with what was measured on it."""
@@ -44,12 +60,20 @@ class PathResult:
             "offered_bps": self.offered_bps,
             "delivered_bps": self.delivered_bps,
             "longest_gap_s": self.longest_gap_s,
+            "longest_delay_s": self.longest_delay_s,
+            "delay_bound_s": self.delay_bound_s,
+            "round": self.round,
+            "scale": self.scale,
         }
 
 
 @dataclass(frozen=True, slots=True)
 class LinkResult:
-    """One direction of a link in one scenario. `source` and `port` are as in the plan's `LinkLoad`."""
+    """One direction of a link in one scenario. `source` and `port` are as in the plan's `LinkLoad`.
+
+    `guaranteed_load` is the guaranteed traffic over what the link carries in the scenario's time. Unlike the
+    utilizations it can exceed 1, as the queue goes on draining afterwards.
+    """
 
     source: str
     port: int
@@ -59,6 +83,18 @@ class LinkResult:
     guaranteed_utilization: float
     guaranteed_drops: int
     best_effort_drops: int
+    guaranteed_load: float = 0.0
+
+    def merged(self, later: LinkResult) -> LinkResult:
+        """The link over two rounds: as busy as in the busier, with the drops of both."""
+        return replace(
+            self,
+            utilization=max(self.utilization, later.utilization),
+            guaranteed_utilization=max(self.guaranteed_utilization, later.guaranteed_utilization),
+            guaranteed_drops=self.guaranteed_drops + later.guaranteed_drops,
+            best_effort_drops=self.best_effort_drops + later.best_effort_drops,
+            guaranteed_load=max(self.guaranteed_load, later.guaranteed_load),
+        )
 
     def to_json(self) -> dict[str, Any]:
         """The link as `gmanet verify --json` has it."""
@@ -71,6 +107,7 @@ class LinkResult:
             "guaranteed_utilization": self.guaranteed_utilization,
             "guaranteed_drops": self.guaranteed_drops,
             "best_effort_drops": self.best_effort_drops,
+            "guaranteed_load": self.guaranteed_load,
         }
 
 
@@ -95,6 +132,36 @@ class ScenarioResult:
         """Frames of compliant, unaffected paths that did not arrive."""
         return sum(r.sent - r.received for r in self.paths if r.compliant and not r.affected)
 
+    @property
+    def rounds(self) -> int:
+        """The number of rounds, those of further passes included."""
+        return max((result.round + 1 for result in self.paths), default=0)
+
+    @property
+    def delay_share(self) -> float | None:
+        """The largest part of its path's delay bound that a frame took, if any was judged."""
+        judged = (r for r in self.paths if not r.affected and self.metered)
+        return max(
+            (r.longest_delay_s / r.delay_bound_s for r in judged if r.longest_delay_s and r.delay_bound_s),
+            default=None,
+        )
+
+    def merged(self, later: ScenarioResult) -> ScenarioResult:
+        """This result with that of more rounds. The worse verdict stands, with every reason for it."""
+        verdict = worst([self.verdict, later.verdict])
+        reasons = dict.fromkeys(result.reason for result in (self, later) if result.verdict == verdict)
+        done = self.rounds
+        links = {(link.source, link.port): link for link in later.links}
+        return replace(
+            self,
+            verdict=verdict,
+            reason="; ".join(reasons),
+            duration_s=self.duration_s + later.duration_s,
+            paths=(*self.paths, *(replace(r, round=r.round + done) for r in later.paths)),
+            links=tuple(k.merged(links[k.source, k.port]) if links else k for k in self.links),
+            stall_s=max(self.stall_s, later.stall_s),
+        )
+
     def to_json(self) -> dict[str, Any]:
         """The scenario as `gmanet verify --json` has it."""
         return {
@@ -111,21 +178,48 @@ class ScenarioResult:
 
 @dataclass(frozen=True)
 class Verification:
-    """A whole run. `plan` is that of the network as emulated, so at `scale`."""
+    """A whole run. `plan` is that of the network as emulated, so at `scale`.
+
+    Paths too small for a meter at that scale are tested in further passes. `too_small` counts the paths that
+    have no meter at the network's own capacities either, and so no guarantee to test.
+    """
 
     plan: Plan
     scale: float
     scenarios: tuple[ScenarioResult, ...]
+    too_small: int = 0
 
     @property
     def verdict(self) -> Verdict:
-        """The worst verdict of any scenario."""
-        return worst(scenario.verdict for scenario in self.scenarios)
+        """The worst verdict of any scenario. A pass that leaves most paths untested is inconclusive."""
+        coverage: Verdict = "pass" if self.tested_share >= LEAST_TESTED_SHARE else "inconclusive"
+        return worst([worst(scenario.verdict for scenario in self.scenarios), coverage])
 
     @property
+    def further_scales(self) -> tuple[float, ...]:
+        """The scale of each further pass."""
+        return tuple(sorted({r.scale for scenario in self.scenarios for r in scenario.paths if r.scale}))
+
+    @cached_property
     def unmetered(self) -> tuple[PlannedPath, ...]:
-        """The paths below 1 kbps at this scale. They were not tested."""
-        return tuple(path for path in self.plan.paths if not path.meter_kbps)
+        """The paths below 1 kbps at this scale that no further pass took up. They were not tested."""
+        return tuple(p for p in self.plan.paths if not p.meter_kbps and slot(p) not in self._tested)
+
+    @property
+    def tested_paths(self) -> int:
+        """How many paths sent in some scenario."""
+        return len(self._tested)
+
+    @property
+    def tested_share(self) -> float:
+        """The part of the paths with a guarantee that was tested."""
+        return self.tested_paths / max(1, self._guaranteed_paths)
+
+    @property
+    def coverage(self) -> str:
+        """The share of paths tested, in words."""
+        share = 100 * self.tested_paths // max(1, self._guaranteed_paths)
+        return f"{self.tested_paths:,} of {self._guaranteed_paths:,} paths tested ({share}%)"
 
     @property
     def unmetered_share(self) -> float:
@@ -142,13 +236,16 @@ class Verification:
         """The verdict in a sentence."""
         if self.verdict == "pass":
             names = ", ".join(scenario.name for scenario in self.scenarios)
-            metered = len(self.plan.paths) - len(self.unmetered)
+            small = f"; {self.too_small:,} more are too small for a meter" if self.too_small else ""
             pathless = f"; {len(self.plan.unreachable):,} pairs have no path" if self.plan.unreachable else ""
-            return (
-                f"pass: {names} passed, with {metered:,} of {len(self.plan.paths):,} paths metered{pathless}."
-            )
-        causes = (f"{s.name}: {s.reason}" for s in self.scenarios if s.verdict == self.verdict)
-        return f"{self.verdict}: {'; '.join(causes)}."
+            return f"pass: {names} passed, with {self.coverage}{small}{pathless}."
+        causes: dict[str, list[str]] = {}
+        for scenario in self.scenarios:
+            if scenario.verdict == self.verdict:
+                causes.setdefault(scenario.reason, []).append(scenario.name)
+        text = "; ".join(f"{', '.join(names)}: {reason}" for reason, names in causes.items())
+        cure = "include the scenario full and leave out --scale, so that small paths get a pass of their own"
+        return f"{self.verdict}: {text or f'only {self.coverage}; {cure}'}."
 
     def to_json(self) -> dict[str, Any]:
         """What `gmanet verify --json` prints."""
@@ -156,12 +253,24 @@ class Verification:
             "verdict": self.verdict,
             "summary": self.summary,
             "scale": self.scale,
+            "further_scales": list(self.further_scales),
+            "tested_paths": self.tested_paths,
+            "tested_share": self.tested_share,
             "metered_share": self.metered_share,
             "unmetered_share": self.unmetered_share,
             "unmetered_paths": [path.to_json() for path in self.unmetered],
             "no_guarantee": [{"src": src, "dst": dst} for src, dst in self.plan.unreachable],
             "scenarios": [scenario.to_json() for scenario in self.scenarios],
         }
+
+    @cached_property
+    def _tested(self) -> set[Slot]:
+        return {slot(result.path) for scenario in self.scenarios for result in scenario.paths if result.sent}
+
+    @property
+    def _guaranteed_paths(self) -> int:
+        # At a scale above 1, paths are tested that have no meter otherwise.
+        return max(len(self.plan.paths) - self.too_small, self.tested_paths)
 
     def _share(self, rate_bps: float) -> float:
         return rate_bps / sum(path.allocation_bps for path in self.plan.paths) if rate_bps else 0.0

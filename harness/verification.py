@@ -11,17 +11,16 @@ from ..allocation import InputError, Network, Plan, make_plan
 from ..allocation.errors import listed
 from ..allocation.model.build import check_deployable
 from ..allocation.units import check_positive, is_between
+from .audit import audit
 from .lab import Lab, open_idle_lab
 from .lab.machine import check_machine
 from .options import DEFAULT_DURATION_S, LabOptions
+from .passes import Announce, add_small_paths, make_folder, run_audited, run_pass
 from .results import ScenarioResult, Verification
 from .scenarios import DEFAULT_SCENARIOS, IN_RUNNING_ORDER, SCENARIOS, find_scenario
-from .scenarios.scenario import NothingToTest
+from .scenarios.scenario import Trial
 from .traffic.scale import pick_scale, single_transfers
 from .traffic.workload import Workload
-
-Announce = Callable[[str], None]
-"""Hears a sentence about each step."""
 
 _MAX_DURATION_S = 3600
 
@@ -50,25 +49,27 @@ def verify(
     if not is_between(duration_s, 1, _MAX_DURATION_S):
         raise InputError(f"the duration must be 1 to {_MAX_DURATION_S} seconds, not {duration_s!r}")
     if pcap:
-        pcap = Path(pcap)
-        try:
-            pcap.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"{pcap}: cannot make this folder: {error.strerror}") from None
+        make_folder(pcap := Path(pcap))
     chosen = [scenario for scenario in IN_RUNNING_ORDER if scenario.name in scenarios]
 
     def work(plan: Plan) -> Iterable[Workload]:
-        return (scenario.workload(plan, duration_s) for scenario in chosen)
+        return (workload for scenario in chosen for workload in scenario.workloads(plan, duration_s))
 
-    with _started(network, scale, options, work, progress) as (lab, scale):
+    with _started(network, scale, options, work, progress) as (lab, own_plan, first_scale):
         plan = lab.plan()
         if pcap:
             _list_aliases(lab, progress)
-        results = []
-        for name in (scenario.name for scenario in chosen):
-            progress(f"Scenario {name} ...")
-            results.append(run_scenario(lab, name, duration_s, pcap and pcap.resolve() / name))
-    return Verification(plan, scale, tuple(sorted(results, key=lambda result: SCENARIOS.index(result.name))))
+        trial = Trial(lab, plan, duration_s, pcap and pcap.resolve())
+        # A scenario that leaves a link down comes after the further passes, which need the whole network.
+        last = [scenario for scenario in chosen if scenario.lasting]
+        results = run_pass(trial, [scenario for scenario in chosen if not scenario.lasting], progress)
+        if scale is None and add_small_paths(trial, own_plan, first_scale, results, progress) and last:
+            lab.start(first_scale)
+        results |= run_pass(trial, last, progress)
+    listed_results = tuple(results[name] for name in SCENARIOS if name in results)
+    return Verification(
+        plan, first_scale, listed_results, sum(not path.meter_kbps for path in own_plan.paths)
+    )
 
 
 def interact(
@@ -79,7 +80,7 @@ def interact(
     progress: Announce = lambda _: None,
 ) -> None:
     """Emulate `network`, and hand standard input to Mininet's prompt until it ends. Needs root."""
-    with _started(network, scale, options or LabOptions(), single_transfers, progress) as (lab, _):
+    with _started(network, scale, options or LabOptions(), single_transfers, progress) as (lab, _, _):
         _list_aliases(lab, progress)
         # At the prompt, Ctrl-C interrupts the running command, not the lab.
         previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -96,7 +97,7 @@ def _started(
     options: LabOptions,
     work: Callable[[Plan], Iterable[Workload]],
     progress: Announce,
-) -> Iterator[tuple[Lab, float]]:
+) -> Iterator[tuple[Lab, Plan, float]]:
     check_deployable(network)
     if scale is not None:
         network.scaled(scale)  # Refuses a bad scale before anything starts.
@@ -108,7 +109,7 @@ def _started(
             scale = pick_scale(lab.speed(), work(plan), options.meters)
             progress(f"Scale {scale:g}: every capacity is multiplied by this to suit the machine (--scale).")
         lab.start(scale)
-        yield lab, scale
+        yield lab, plan, scale
 
 
 def run_scenario(
@@ -120,21 +121,8 @@ def run_scenario(
     """Run one scenario in an open lab. `control` leaves the meters out until the next scenario."""
     scenario = find_scenario(name)
     check_positive("the duration", duration_s)
-    plan = lab.plan()
-    metered = lab.use_meters(scenario.metered)
-
-    def untested(reason: str) -> ScenarioResult:
-        return ScenarioResult(name, "inconclusive", reason, metered, 0.0, (), ())
-
-    if not plan.paths:
-        return untested("no pair of hosts has a guaranteed path, so there is nothing to send")
-    if not any(path.meter_kbps for path in plan.paths):
-        return untested("every path is below the 1 kbps that a meter needs; raise --scale")
-    try:
-        evidence, finding = scenario.run(lab, duration_s, pcap)
-    except NothingToTest as reason:
-        return untested(str(reason))
-    return evidence.result(name, finding, metered)
+    lab.use_meters(scenario.metered)
+    return run_audited(scenario, Trial(lab, lab.plan(), duration_s, pcap), audit(lab, lab.plan()))
 
 
 def _list_aliases(lab: Lab, progress: Announce) -> None:

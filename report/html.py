@@ -13,6 +13,7 @@ from string import Template
 from typing import TYPE_CHECKING
 
 from ..allocation import InputError, Network, Plan
+from ..allocation.advice import bound_remarks, meter_remarks
 from ..allocation.units import format_rate
 from .page_data import Data, plan_data, scenario_data
 
@@ -57,6 +58,8 @@ def verification_page(verification: Verification, title: str = "") -> str:
     notes = _gaps(plan)
     if verification.scale != 1:
         notes.insert(0, f"All rates are as emulated: the network's own, times {verification.scale:g}.")
+    if scales := ", ".join(f"{scale:g}" for scale in verification.further_scales):
+        notes.append(f"Paths without a meter at this scale were tested at a larger one: {scales}.")
     sentence = verification.summary.removeprefix(f"{verdict}: ")
     return _page(data, title, verdict, verdict, sentence, facts, notes)
 
@@ -95,7 +98,8 @@ def _gaps(plan: Plan) -> list[str]:
         ),
         "Pairs of hosts with no path, and so no guarantee": len(plan.unreachable),
     }
-    return [f"{what}: {count:,}." for what, count in gaps.items() if count]
+    counted = (f"{what}: {count:,}." for what, count in gaps.items() if count)
+    return [*counted, *meter_remarks(plan), *bound_remarks(plan)]
 
 
 def _page(

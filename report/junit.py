@@ -23,6 +23,7 @@ def junit_xml(verification: Verification) -> str:
         ("verdict", verification.verdict),
         ("scale", verification.scale),
         ("paths", len(verification.plan.paths)),
+        ("tested_paths", verification.tested_paths),
         ("unmetered_paths", len(verification.unmetered)),
         ("metered_share", verification.metered_share),
     ):
@@ -34,8 +35,9 @@ def junit_xml(verification: Verification) -> str:
             problem = SubElement(case, _ELEMENTS[scenario.verdict], type=scenario.verdict, message=message)
             problem.text = "\n".join([message, *_losses(scenario)])
         SubElement(case, "system-out").text = scenario.reason
-    if not verification.scenarios:
-        SubElement(_case(suite, "verify", 0), "error", type="inconclusive", message="no scenario was run")
+    if verification.verdict != "pass" and all(s.verdict == "pass" for s in verification.scenarios):
+        message = verification.summary if verification.scenarios else "no scenario was run"
+        SubElement(_case(suite, "verify", 0), "error", type="inconclusive", message=message)
     totals = {
         "tests": str(len(suite.findall("testcase"))),
         "failures": str(len(suite.findall("testcase/failure"))),

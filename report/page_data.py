@@ -6,6 +6,7 @@ list, which page/data.js unpacks.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -66,6 +67,7 @@ def scenario_data(plan: Plan, scenario: ScenarioResult) -> Data:
                 result.sent,
                 result.received,
                 *map(_rate, (result.path.allocation_bps, result.offered_bps, result.delivered_bps)),
+                *map(_seconds, (result.longest_delay_s, result.delay_bound_s)),
             )
             for result in scenario.paths
         ],
@@ -84,6 +86,11 @@ def _rate(rate_bps: float) -> float:
     """A rate in few digits: without float noise, then rounded down."""
     rate = float(f"{rate_bps:.13g}")
     return int(rate) if rate >= 1000 or rate.is_integer() else rate
+
+
+def _seconds(time_s: float | None) -> float | None:
+    """A time in whole microseconds, rounded up."""
+    return time_s and math.ceil(time_s * 1e6) / 1e6
 
 
 def _matrix(network: Network, switch: str) -> Data:
@@ -115,6 +122,7 @@ def _load(network: Network, load: LinkLoad, switches: Mapping[str, int]) -> Data
         "over": load.over_allocated,
         "buffer": load.buffer_bytes,
         "delay": load.delay_s,
+        "proven": load.proven,
     }
 
 
@@ -130,4 +138,12 @@ def _path(plan: Plan, path: PlannedPath, hosts: Mapping[str, int]) -> list[objec
         if best := explanation.advice:
             advice = best.step, int(best.fits), *map(_rate, (best.increase_bps, best.allocation_bps))
     meter = path.dscp, _rate(path.allocation_bps), path.meter_kbps, path.burst_kbit
-    return [hosts[path.src], hosts[path.dst], path.rank, *meter, hops, advice]
+    return [
+        hosts[path.src],
+        hosts[path.dst],
+        path.rank,
+        *meter,
+        hops,
+        advice,
+        _seconds(plan.delay_bound_s(path)),
+    ]

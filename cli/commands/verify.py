@@ -28,7 +28,7 @@ _FILE = click.Path(dir_okay=False)
     multiple=True,
     default=DEFAULT_SCENARIOS,
     metavar="NAME",
-    help=f"One of {', '.join(SCENARIOS)}; can be repeated.  [default: the first four]",
+    help=f"One of {', '.join(SCENARIOS)}; can be repeated.  [default: the first five]",
 )
 @click.option(
     "--duration",
@@ -88,20 +88,30 @@ def command(
 
 def _print_result(result: Verification) -> None:
     print_table(
-        ["scenario", "verdict", "offered", "delivered", "frames", "compliant lost", "busiest link"],
+        [
+            "scenario",
+            "verdict",
+            "offered",
+            "delivered",
+            "frames",
+            "compliant lost",
+            "busiest link",
+            "delay / bound",
+        ],
         (
             [
                 scenario.name,
                 scenario.verdict,
-                format_rate(sum(path.offered_bps for path in scenario.paths)),
-                format_rate(sum(path.delivered_bps for path in scenario.paths)),
+                format_rate(sum(path.offered_bps for path in scenario.paths if not path.round)),
+                format_rate(sum(path.delivered_bps for path in scenario.paths if not path.round)),
                 f"{sum(path.sent for path in scenario.paths):,}",
                 f"{scenario.lost:,}",
                 f"{max((link.utilization for link in scenario.links), default=0):.0%}",
+                "-" if scenario.delay_share is None else f"{scenario.delay_share:.0%}",
             ]
             for scenario in result.scenarios
         ),
-        "llrrrrr",
+        "llrrrrrr",
     )
     click.echo()
     for scenario in result.scenarios:

@@ -22,15 +22,20 @@ class Evidence:
 
     def outcomes(self, wanted: Callable[[Transfer], bool]) -> list[tuple[Transfer, Outcome]]:
         """Some of the transfers, each with what became of it."""
-        pairs = zip(self.workload.transfers, self.measurement.outcomes, strict=True)
+        pairs = zip(self.workload.transfers, self.measurement.outcomes, strict=False)
         return [(transfer, outcome) for transfer, outcome in pairs if wanted(transfer)]
+
+    def unguaranteed(self) -> list[Outcome]:
+        """What became of the best-effort transfers and the intruders."""
+        best_effort = (outcome for _, outcome in self.outcomes(lambda transfer: not transfer.guaranteed))
+        return [*best_effort, *self.measurement.outcomes[len(self.workload.transfers) :]]
 
     def links(self) -> tuple[LinkResult, ...]:
         """The counters of each link."""
         unshaped = {outcome.stream.src for outcome in self.measurement.outcomes if outcome.stream.unshaped}
         results = []
         for link in self.plan.links:
-            counts = self.measurement.links[link.source, link.port]
+            counts = self.measurement.links[link.outlet]
             if link.source in unshaped:
                 counts = self._sent_by(link.source)
             room_bytes = link.capacity_bps * self.measurement.duration_s / 8
@@ -45,6 +50,7 @@ class Evidence:
                     min(1.0, counts.guaranteed.sent_bytes / room_bytes),
                     counts.guaranteed.dropped,
                     counts.best_effort.dropped,
+                    counts.guaranteed.sent_bytes / room_bytes,
                 )
             )
         return tuple(results)
@@ -76,4 +82,6 @@ class Evidence:
             outcome.received * frame_bps,
             max((later - earlier for earlier, later in pairwise(arrivals)), default=0.0),
             transfer.affected,
+            outcome.longest_delay_s,
+            self.plan.delay_bound_s(transfer.path),
         )

@@ -11,6 +11,10 @@ from .evidence import Evidence, Finding
 MIN_OFFERED_SHARE = 0.98
 # Meters refill once a millisecond.
 _METER_TICK_S = 0.001
+# A stalled emulator hands a port at once what its link carried meanwhile. The smallest buffer holds 40 ms of
+# that, and the shaper sends another 20 ms at once.
+_HARMLESS_STALL_S = 0.05
+_CURE = "stop its other work, or lower --scale"
 
 
 def objection(evidence: Evidence) -> Finding | None:
@@ -21,17 +25,16 @@ def objection(evidence: Evidence) -> Finding | None:
         return doubt
     if loss := _loss(evidence):
         return stall_doubt(evidence) or ("fail", loss)
-    return None
+    return _lateness(evidence)
 
 
 def stall_doubt(evidence: Evidence) -> Finding | None:
     """Whether the emulator stalled for long enough to lose frames of a network that is in order."""
     stall_s = evidence.measurement.stall_s
     # Traffic waits for a stalled emulator, but not for a single port or shaper that falls behind.
-    if stall_s > float(evidence.plan.network.paths.burst_s) / 2:
+    if stall_s > min(float(evidence.plan.burst_s) / 2, _HARMLESS_STALL_S):
         return "inconclusive", (
-            f"frames were lost while this machine fell {stall_s * 1000:.0f} ms behind; "
-            "stop its other work, or lower --scale"
+            f"frames were lost while this machine fell {stall_s * 1000:.0f} ms behind; {_CURE}"
         )
     return None
 
@@ -58,6 +61,13 @@ def allowed_bits(path: PlannedPath, time_s: float) -> float:
 
 def _breach(evidence: Evidence) -> str | None:
     """Frames that arrived and should not have. No fault of the emulator explains those."""
+    for outcome in evidence.measurement.outcomes:
+        if outcome.forged:
+            return f"{outcome.forged:,} frames that {outcome.stream.src} sent in another host's name arrived"
+    for outcome in evidence.unguaranteed():
+        if (stream := outcome.stream).dscp and (kept := outcome.received + outcome.strays):
+            pair = f"{stream.src} -> {stream.dst}"
+            return f"{kept:,} frames of {pair} kept DSCP {stream.dscp}, for which that pair has no guarantee"
     excess = {}
     for transfer, outcome in evidence.outcomes(lambda transfer: transfer.guaranteed):
         if outcome.strays:
@@ -79,7 +89,7 @@ def emulator_doubt(measurement: Measurement) -> Finding | None:
         share = f"{int(measurement.offered_share * 1000) / 10:g}%"
         return (
             "inconclusive",
-            f"this machine offered only {share} of the load; stop its other work, or lower --scale",
+            f"this machine offered only {share} of the load; {_CURE}",
         )
     if measurement.overflowed:
         return "inconclusive", f"the emulator itself lost {measurement.overflowed:,} frames; lower --scale"
@@ -99,3 +109,27 @@ def _loss(evidence: Evidence) -> str | None:
     if link.guaranteed_drops:
         causes.append(f"the guaranteed queue of {link.source} -> {link.target} overflowed")
     return ", and ".join(causes) or None
+
+
+def _lateness(evidence: Evidence) -> Finding | None:
+    """Whether a frame took longer than its path's bound. A rogue's count too, once past the meter."""
+    late = [
+        (delay_s - bound_s, bound_s, transfer.path)
+        for transfer, outcome in evidence.outcomes(
+            lambda transfer: transfer.guaranteed and not transfer.affected
+        )
+        if (delay_s := outcome.longest_delay_s) and (bound_s := evidence.plan.delay_bound_s(transfer.path))
+        if delay_s > bound_s
+    ]
+    if not late:
+        return None
+    over_s, bound_s, path = max(late, key=lambda found: found[0])
+    cause = (
+        f"{len(late):,} paths exceeded their delay bound "
+        f"({label(path)} took {(bound_s + over_s) * 1000:.0f} ms, against {bound_s * 1000:.0f})"
+    )
+    stall_s = evidence.measurement.stall_s
+    # The emulator can hold a frame up once at each switch.
+    if over_s <= stall_s * len(path.hops):
+        return "inconclusive", f"{cause} while this machine fell {stall_s * 1000:.0f} ms behind; {_CURE}"
+    return "fail", cause

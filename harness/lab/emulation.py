@@ -78,7 +78,7 @@ class Emulation:
         )
         self._ovs.enlarge_buffers()
         self._controller = ControllerProcess(_FOLDER, options.controller_args)
-        self._metered, self._buckets_emptied = options.meters, False
+        self._metered = options.meters
         self._background: list[subprocess.Popen[str]] = []
 
     def speed(self) -> Speed:
@@ -86,9 +86,9 @@ class Emulation:
 
     def start(self, scale: float | Fraction) -> None:
         network = self._network.scaled(scale)
+        self._plan, self._metered = make_plan(network), self._options.meters
         self._controller.write(network)
         self.start_controller(wait=False)
-        self._plan = make_plan(network)
         self._queues = Queues(self._plan, self._nodes, self._options.datapath)
         self.wait_in_sync()
 
@@ -144,14 +144,21 @@ class Emulation:
             self.wait_in_sync()
 
     def use_meters(self, wanted: bool) -> bool:
-        # New meters start full. The smallest that a rogue has emptied would take half a minute to refill.
-        steps = [False] if self._buckets_emptied else []
-        for metered in (*steps, wanted and self._options.meters):
-            if metered != self._metered:
-                self._metered = metered
-                self.start_controller()
-        self._buckets_emptied = False
-        return self._metered
+        if (metered := wanted and self._options.meters) != self._metered:
+            self._metered = metered
+            self.start_controller()
+        return metered
+
+    def fill_buckets(self) -> None:
+        self._ovs.fill_buckets(self._nodes[switch].name for switch in self._network.switch_by_name)
+
+    def trace(self, packets: Sequence[tuple[str, str]]) -> list[str]:
+        for switch, _ in packets:
+            _check_name("switch", switch, self._network.switch_by_name)
+        return self._ovs.trace([(self._nodes[switch].name, packet) for switch, packet in packets])
+
+    def datapath(self) -> str:
+        return self._options.datapath
 
     def metered(self) -> bool:
         return self._metered
@@ -186,8 +193,7 @@ class Emulation:
         check_positive("the duration", duration_s)
         for host in (end for stream in streams for end in (stream.src, stream.dst)):
             _check_name("host", host, self._network.host_by_name)
-        self._buckets_emptied |= any(stream.unshaped and stream.dscp for stream in streams)
-        self._traffic = Traffic(self._network, self._nodes, self._ovs, self._probe, self._queues)
+        self._traffic = Traffic(self._plan, self._nodes, self._ovs, self._probe, self._queues)
         self._traffic.start(streams, duration_s, pcap)
 
     def finish_traffic(self, stop: bool = False) -> Measurement:

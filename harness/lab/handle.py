@@ -36,7 +36,7 @@ class Lab:
         return result
 
     def start(self, scale: float | Fraction) -> None:
-        """Shape the links to the network at `scale`, and start the controller. `open_lab` calls this."""
+        """Shape the links to the network at `scale`, and start a new controller. `open_lab` calls this."""
         self._call("start", scale)
 
     def plan(self) -> Plan:
@@ -93,6 +93,21 @@ class Lab:
     def use_meters(self, wanted: bool) -> bool:
         """Take the meters out, or have them in with full buckets if the lab has any. Returns which it is."""
         result: bool = self._call("use_meters", wanted)
+        self.fill_buckets()
+        return result
+
+    def fill_buckets(self) -> None:
+        """Fill every meter's bucket. The smallest would take half a minute to refill by itself."""
+        self._call("fill_buckets")
+
+    def trace(self, packets: Sequence[tuple[str, str]]) -> list[str]:
+        """For each switch and packet, in `ovs-ofctl`'s words, the output of `ovs-appctl ofproto/trace`."""
+        result: list[str] = self._call("trace", packets)
+        return result
+
+    def datapath(self) -> str:
+        """Which of Open vSwitch's datapaths forwards: `user` or `kernel`."""
+        result: str = self._call("datapath")
         return result
 
     def metered(self) -> bool:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ...allocation import Network
+from ...allocation import Plan
 from ...enforcement.pipeline import IPV4
 from ...topologies.mininet import device_name
 from ..linux import network_namespace_of, packet_socket
@@ -31,20 +31,20 @@ class Traffic:
 
     def __init__(
         self,
-        network: Network,
+        plan: Plan,
         nodes: Mapping[str, Any],
         ovs: PrivateOpenVSwitch,
         probe: Probe,
         queues: Queues,
     ) -> None:
-        self._network, self._nodes = network, nodes
+        self._plan, self._nodes = plan, nodes
         self._ovs, self._probe, self._queues = ovs, probe, queues
         self._opened = ExitStack()
 
     def start(self, streams: Sequence[Stream], duration_s: float, pcap: Path | None) -> None:
         """Open a socket on each host, and start sending."""
         sockets = {}
-        for host in self._network.host_by_name:
+        for host in self._plan.network.host_by_name:
             node = self._nodes[host]
             with network_namespace_of(node.pid):
                 sockets[host] = self._opened.enter_context(packet_socket(device_name(node.name, 0), IPV4))
@@ -54,7 +54,7 @@ class Traffic:
         self._before = self._queues.read()
         self._ovs.overflowed_frames()
         self._generator = Generator(
-            lambda: Sender(self._network, sockets, self._probe, streams, duration_s, captures)
+            lambda: Sender(self._plan, sockets, self._probe, streams, duration_s, captures)
         )
 
     def finish(self, stop: bool) -> Measurement:

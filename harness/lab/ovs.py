@@ -2,12 +2,13 @@
 
 import os
 import subprocess
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from ...allocation import MachineError
 from ...devices.programs import run
 from ..linux import enlarge_buffers, overflowed_frames, packet_sockets_of, prefer, wait_until
+from .management import appctl, fill_buckets
 
 
 class PrivateOpenVSwitch:
@@ -60,6 +61,16 @@ class PrivateOpenVSwitch:
     def overflowed_frames(self) -> int:
         """The frames that arrived faster than ovs-vswitchd took them, since the last call."""
         return sum(overflowed_frames(raw) for raw in packet_sockets_of(self._forwarder.pid))
+
+    def trace(self, packets: Sequence[tuple[str, str]]) -> list[str]:
+        """What `ofproto/trace` says for each bridge and packet."""
+        control = self._folder / f"ovs-vswitchd.{self._forwarder.pid}.ctl"
+        return appctl(control, [("ofproto/trace", bridge, packet) for bridge, packet in packets])
+
+    def fill_buckets(self, bridges: Iterable[str]) -> None:
+        """Fill the bucket of every meter on these bridges."""
+        for bridge in bridges:
+            fill_buckets(self._folder / f"{bridge}.mgmt")
 
     def log(self, daemon: str = "ovs-vswitchd") -> str:
         """What a daemon has logged."""

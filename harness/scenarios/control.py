@@ -42,4 +42,4 @@ def judge(evidence: Evidence) -> Finding:
     return "pass", f"without meters, links congest and lose {lost:,} frames, {victims:,} of them compliant"
 
 
-SCENARIO = steady("control", workload, judge, metered=False)
+SCENARIO = steady("control", lambda plan, duration_s: [workload(plan, duration_s)], judge, metered=False)

@@ -8,6 +8,7 @@ from pathlib import Path
 from ...allocation import MachineError, Plan, PlannedPath
 from ..judging.evidence import Evidence, Finding
 from ..lab import Lab
+from ..results import Slot, slot
 from ..traffic.workload import Transfer, Workload
 
 ROUND_TIMEOUT_S = 60
@@ -40,14 +41,6 @@ def under_load(
     measurement = lab.finish_traffic(stop=True)
     trouble: Finding | None = ("fail", cause) if cause else None
     return Evidence(plan, workload, measurement), trouble, settled_at - measurement.started_at
-
-
-Slot = tuple[str, str, int]
-
-
-def slot(path: PlannedPath) -> Slot:
-    """What a path is known by while its route or meter changes."""
-    return path.src, path.dst, path.rank
 
 
 def by_slot(plan: Plan) -> dict[Slot, PlannedPath]:

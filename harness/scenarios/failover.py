@@ -9,6 +9,7 @@ from pathlib import Path
 from ...allocation import Plan, PlannedPath
 from ...allocation.failover import reroute
 from ...allocation.units import MAX_FRAME_BYTES
+from ..audit import audit
 from ..judging.evidence import Evidence, Finding
 from ..judging.objections import (
     label,
@@ -17,10 +18,11 @@ from ..judging.objections import (
     stall_doubt,
 )
 from ..lab import Lab
+from ..results import slot
 from ..traffic.streams import LOST, MIN_FRAME_BYTES
 from ..traffic.workload import Workload, full_load
-from .disruption import LEAD_S, by_slot, slot, through
-from .scenario import NothingToTest, Scenario
+from .disruption import LEAD_S, ROUND_TIMEOUT_S, by_slot, through
+from .scenario import NothingToTest, disruptive
 
 RECOVERY_DEADLINE_S = 1.0
 
@@ -77,6 +79,9 @@ def cut_a_link(
     if late:
         cause = f"{len(late):,} paths, {label(late[0])} among them, did not deliver again within a second"
         return Failover(evidence, stall_doubt(evidence) or ("fail", cause), outages_s)
+    lab.wait_in_sync(ROUND_TIMEOUT_S)
+    if fault := audit(lab, rerouted):
+        return Failover(evidence, ("fail", f"after the cut, {fault}"), outages_s)
     stranded = sum(transfer.affected for transfer in transfers) - len(outages_s)
     reason = (
         f"with {link.a} - {link.b} cut, {len(outages_s):,} paths delivered again after "
@@ -104,4 +109,4 @@ def run(lab: Lab, duration_s: float, pcap: Path | None = None) -> tuple[Evidence
     return failover.evidence, failover.finding
 
 
-SCENARIO = Scenario("failover", full_load, run)
+SCENARIO = disruptive("failover", run, lasting=True)

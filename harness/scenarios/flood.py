@@ -1,5 +1,8 @@
 """`flood`: best effort overloads the busiest links."""
 
+from collections.abc import Container, Iterator
+from itertools import islice, permutations
+
 from ...allocation import Plan
 from ...allocation.units import MAX_FRAME_BYTES
 from ...devices.queues import best_effort_frames
@@ -9,28 +12,54 @@ from ..judging.objections import (
     protected_frames,
 )
 from ..traffic.overload import Overload
+from ..traffic.streams import MIN_FRAME_BYTES, Stream
 from ..traffic.workload import Transfer, Workload, full_load
 from .scenario import steady
 
+# The audit traces every pair. These show on real frames that it is right, and add next to no load.
+_MOST_INTRUDERS = 100
+
 
 def workload(plan: Plan, duration_s: float) -> Workload:
-    """`full`, plus best effort that overflows the busiest links. Best effort follows a pair's first path."""
+    """`full`, plus best effort that overflows the busiest links. Best effort follows a pair's first path.
+
+    Half of the flood carries a guaranteed code point to which its pair has no right.
+    """
     overload = Overload(
         plan,
         [path for path in plan.paths if path.rank == 0],
         lambda link: best_effort_frames(link) * MAX_FRAME_BYTES * 8 / duration_s,
     )
-    extra = (
-        Transfer(path, rate, guaranteed=False, compliant=False) for path, rate in overload.rates_bps.items()
-    )
-    return Workload((*full_load(plan, duration_s).transfers, *extra), tuple(overload.targets))
+    guaranteed = full_load(plan, duration_s).transfers
+    entitled = {(transfer.path.src, transfer.path.dst, transfer.path.dscp) for transfer in guaranteed}
+    flooding = []
+    for path, rate_bps in overload.rates_bps.items():
+        stolen = next(
+            (dscp for dscp in plan.network.paths.dscp if (path.src, path.dst, dscp) not in entitled), 0
+        )
+        flooding += [
+            Transfer(path, rate_bps / 2, guaranteed=False, compliant=False, mark=mark) for mark in (0, stolen)
+        ]
+    intruders = tuple(islice(_intruders(plan, entitled, duration_s), _MOST_INTRUDERS))
+    return Workload((*guaranteed, *flooding), tuple(overload.targets), intruders)
+
+
+def _intruders(plan: Plan, entitled: Container[tuple[str, str, int]], duration_s: float) -> Iterator[Stream]:
+    """One small frame for each code point in use and each pair that has no meter for it."""
+    for src, dst in permutations(plan.network.host_by_name, 2):
+        for dscp in plan.network.paths.dscps_in_use:
+            if (src, dst, dscp) not in entitled:
+                yield Stream(src, dst, dscp, MIN_FRAME_BYTES, duration_s)
 
 
 def judge(evidence: Evidence) -> Finding:
     """No guaranteed frame lost, while the flood does lose frames on a link that they share."""
     if found := objection(evidence):
         return found
-    lost = sum(outcome.lost for _, outcome in evidence.outcomes(lambda transfer: not transfer.guaranteed))
+    lost = sum(
+        outcome.lost - outcome.demoted
+        for _, outcome in evidence.outcomes(lambda transfer: not transfer.guaranteed)
+    )
     if not lost or not any(
         link.best_effort_drops and link.guaranteed_utilization for link in evidence.links()
     ):
@@ -42,4 +71,4 @@ def judge(evidence: Evidence) -> Finding:
     return "pass", f"the flood lost {lost:,} frames; all {frames:,} guaranteed frames arrived"
 
 
-SCENARIO = steady("flood", workload, judge)
+SCENARIO = steady("flood", lambda plan, duration_s: [workload(plan, duration_s)], judge)

@@ -18,7 +18,7 @@ from ..lab import Lab
 from ..traffic.streams import LOST
 from ..traffic.workload import Workload, full_load
 from .disruption import ROUND_TIMEOUT_S, by_slot, through, under_load
-from .scenario import Scenario
+from .scenario import disruptive
 
 
 def run(lab: Lab, duration_s: float, pcap: Path | None = None, rounds: int = 2) -> tuple[Evidence, Finding]:
@@ -76,4 +76,4 @@ def _lowered(network: Network, hop: Hop, factor: float) -> Network:
     return replace(network, switches=tuple(switches))
 
 
-SCENARIO = Scenario("reload", full_load, run)
+SCENARIO = disruptive("reload", run)

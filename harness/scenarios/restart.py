@@ -10,7 +10,7 @@ from ..judging.objections import (
 from ..lab import Lab
 from ..traffic.workload import full_load
 from .disruption import ROUND_TIMEOUT_S, under_load
-from .scenario import Scenario
+from .scenario import disruptive
 
 
 def run(lab: Lab, duration_s: float, pcap: Path | None = None, rounds: int = 1) -> tuple[Evidence, Finding]:
@@ -30,4 +30,4 @@ def run(lab: Lab, duration_s: float, pcap: Path | None = None, rounds: int = 1) 
     return evidence, objection(evidence) or ("pass", reason)
 
 
-SCENARIO = Scenario("restart", full_load, run)
+SCENARIO = disruptive("restart", run)

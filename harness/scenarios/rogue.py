@@ -17,10 +17,10 @@ from .scenario import steady
 ROGUE_FACTOR = 5
 
 
-def workload(plan: Plan, duration_s: float) -> Workload:
-    """Every second sending host at five times its rates. Every second one of those also forges headers."""
+def workload(plan: Plan, duration_s: float, half: int = 0) -> Workload:
+    """Every second sending host, from number `half` on, at five times its rates. Half of those also forge."""
     transfers = full_load(plan, duration_s).transfers
-    rogues = list(dict.fromkeys(transfer.path.src for transfer in transfers))[::2]
+    rogues = list(dict.fromkeys(transfer.path.src for transfer in transfers))[half::2]
     forging = {host: n % 2 == 0 for n, host in enumerate(rogues)}
     return Workload(
         tuple(
@@ -35,6 +35,12 @@ def workload(plan: Plan, duration_s: float) -> Workload:
             for transfer in transfers
         )
     )
+
+
+def workloads(plan: Plan, duration_s: float) -> list[Workload]:
+    """Each half of the hosts has its turn, so that every meter is pushed."""
+    halves = (workload(plan, duration_s, half) for half in (0, 1))
+    return [half for half in halves if not all(transfer.compliant for transfer in half.transfers)]
 
 
 def judge(evidence: Evidence) -> Finding:
@@ -65,4 +71,4 @@ def _honest_bits(outcome: Outcome) -> float:
     return outcome.sent / len(outcome.stream.disguises) * outcome.stream.frame_bytes * 8
 
 
-SCENARIO = steady("rogue", workload, judge)
+SCENARIO = steady("rogue", workloads, judge, per_path=True)

@@ -13,6 +13,7 @@ UDP_PORT = 9  # discard
 TAG = struct.Struct("!III")
 TAG_OFFSET = 42
 TOS_OFFSET = 15
+SOURCE = slice(26, 30)
 
 
 def build_frames(network: Network, stream: Stream) -> list[bytearray]:

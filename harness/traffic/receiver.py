@@ -10,7 +10,7 @@ from scapy.utils import RawPcapWriter
 
 from ...allocation import Network
 from ..linux import received_frames
-from .frames import TAG, TAG_OFFSET, TOS_OFFSET
+from .frames import SOURCE, TAG, TAG_OFFSET, TOS_OFFSET
 from .streams import LOST, Outcome, Stream
 
 _LINKTYPE_ETHERNET = 1
@@ -28,8 +28,10 @@ class Receiver:
         captures: Mapping[str, Path],
     ) -> None:
         self.arrivals_s = [array("d") for _ in streams]
+        self.departures_s = [array("d") for _ in streams]
         self._streams = streams
-        self._strays = [0] * len(streams)
+        self._strays, self._demoted, self._forged = ([0] * len(streams) for _ in range(3))
+        self._addresses = {host.name: socket.inet_aton(host.address) for host in network.hosts}
         self._run_id = run_id
         self._macs = {host.name: bytes.fromhex(host.mac.replace(":", "")) for host in network.hosts}
         self._selector = selectors.DefaultSelector()
@@ -56,14 +58,26 @@ class Receiver:
         """Close the captures, and say what became of each stream."""
         for capture in self._captures.values():
             capture.close()
-        return tuple(map(Outcome, self._streams, self.arrivals_s, self._strays))
+        return tuple(
+            map(
+                Outcome,
+                self._streams,
+                self.arrivals_s,
+                self._strays,
+                self.departures_s,
+                self._demoted,
+                self._forged,
+            )
+        )
 
     def _count(self, host: str, frame: bytes, arrival_s: float) -> None:
         run_id, number, sequence = TAG.unpack_from(frame, TAG_OFFSET)
         if run_id != self._run_id:
             return
         stream, arrivals = self._streams[number], self.arrivals_s[number]
+        self._forged[number] += frame[SOURCE] != self._addresses[stream.src]
         if frame[TOS_OFFSET] >> 2 != stream.dscp:
+            self._demoted[number] += 1
             return  # Carried as best effort, which is not the guarantee.
         if host == stream.dst and frame[:6] == self._macs[host] and arrivals[sequence] == LOST:
             arrivals[sequence] = arrival_s

@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 from multiprocessing.connection import Connection
 from pathlib import Path
 
-from ...allocation import Network
+from ...allocation import Plan
 from ..linux import overflowed_frames, punctually, received_frames, skip_queues
 from .clock import TICK_S, TrafficClock
 from .frames import TAG, TAG_OFFSET, build_frames
@@ -29,19 +29,23 @@ class Sender:
 
     def __init__(
         self,
-        network: Network,
+        plan: Plan,
         sockets: Mapping[str, socket.socket],
         probe: Probe,
         streams: Sequence[Stream],
         duration_s: float,
         captures: Mapping[str, Path],
     ) -> None:
+        network = plan.network
         self._id = random.getrandbits(32)
         self._sockets = sockets
         self._streams = streams
         self._frames = [build_frames(network, stream) for stream in streams]
         self._asked_s = duration_s
-        self._due = [*sorted((stream.start_s, n) for n, stream in enumerate(streams)), (math.inf, 0)]
+        # Frames at set times are not a rate, so a pause takes nothing from them that running on could give
+        # back.
+        self._runs_on = any(stream.times_s is None for stream in streams)
+        self._due = [*sorted((stream.due_s(0), n) for n, stream in enumerate(streams)), (math.inf, 0)]
         for raw in (*sockets.values(), probe.socket):
             for _ in received_frames(raw):
                 pass
@@ -50,7 +54,7 @@ class Sender:
             skip_queues(sockets[host])
         self._receiver = Receiver(network, sockets, streams, self._id, captures)
         gc.disable()
-        self._clock = TrafficClock(probe, float(network.paths.burst_s))
+        self._clock = TrafficClock(probe, float(plan.burst_s))
 
     @punctually()
     def serve(self, orders: Connection) -> Measurement:
@@ -84,14 +88,14 @@ class Sender:
         while True:
             now_s = clock.now_s()
             # Whole durations, because a slow stream has only a frame or two in each.
-            durations = max(1, math.ceil(clock.paused_s / _PAUSED_SHARE / self._asked_s))
+            durations = max(1, math.ceil(self._runs_on * clock.paused_s / _PAUSED_SHARE / self._asked_s))
             if (durations - 1) * self._asked_s > max(_MOST_EXTRA_S, self._asked_s):
                 duration_s = self._asked_s * max(1, math.ceil(now_s / self._asked_s))
                 return duration_s, clock.elapsed_s()
             duration_s = durations * self._asked_s
             due_s, number = due[0]
             if due_s >= duration_s - 1e-9 and now_s >= duration_s:
-                return duration_s, duration_s + clock.paused_s
+                return duration_s, duration_s + self._runs_on * clock.paused_s
             if (left_s := tick_s - clock.elapsed_s()) <= 0:
                 return None
             if due_s <= now_s:
@@ -108,6 +112,7 @@ class Sender:
         frame = frames[sequence % len(frames)]
         TAG.pack_into(frame, TAG_OFFSET, self._id, number, sequence)
         arrivals.append(LOST)
+        self._receiver.departures_s[number].append(time.time() - self._clock.started_at)
         try:
             self._sockets[stream.src].send(frame)
         except OSError as error:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -26,7 +27,8 @@ class Disguise:
 class Stream:
     """Evenly spaced frames from one host to another. Frames take turns among `disguises`.
 
-    If a stream is `unshaped`, all that its host sends skips the queues of the host's own link.
+    If a stream is `unshaped`, all that its host sends skips the queues of the host's own link. With
+    `times_s`, its frames are due at those times, in rising order, and there are no others.
     """
 
     src: str
@@ -37,6 +39,7 @@ class Stream:
     start_s: float = 0.0
     disguises: tuple[Disguise, ...] = (Disguise(),)
     unshaped: bool = False
+    times_s: tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
         if self.src == self.dst:
@@ -47,6 +50,10 @@ class Stream:
         if not is_finite(self.start_s):
             raise InputError(f"a stream's start_s must be a number, not {self.start_s!r}")
         object.__setattr__(self, "disguises", listed("a stream's disguises", self.disguises, Disguise))
+        if self.times_s is not None:
+            object.__setattr__(self, "times_s", times := tuple(self.times_s))
+            if not times or not all(map(is_finite, times)) or list(times) != sorted(times):
+                raise InputError("a stream's times_s must be one or more numbers in rising order")
         if not self.disguises:
             raise InputError("a stream's disguises cannot be empty: leave them out for honest frames")
 
@@ -75,10 +82,14 @@ class Stream:
 
     def due_s(self, sequence: int) -> float:
         """When the frame with this number is to be sent."""
+        if self.times_s is not None:
+            return self.times_s[sequence] if sequence < len(self.times_s) else math.inf
         return self.start_s + sequence * self.interval_s
 
     def frames_in(self, duration_s: float) -> int:
         """How many frames are due within the duration."""
+        if self.times_s is not None:
+            return bisect_left(self.times_s, duration_s - 1e-9)
         return max(0, math.ceil((duration_s - self.start_s) / self.interval_s - 1e-9))
 
 
@@ -88,11 +99,16 @@ class Outcome:
 
     `arrivals_s` has, for each frame sent, when it reached its destination with its DSCP, or `LOST`. `strays`
     counts frames that came with their DSCP to the wrong host, with the wrong address, or twice.
+    `departures_s` has when each frame was sent. `demoted` counts frames that arrived without their DSCP, and
+    `forged` those that arrived anywhere with another host's source address.
     """
 
     stream: Stream
     arrivals_s: Sequence[float]
     strays: int = 0
+    departures_s: Sequence[float] = ()
+    demoted: int = 0
+    forged: int = 0
 
     @property
     def sent(self) -> int:
@@ -108,6 +124,12 @@ class Outcome:
     def received(self) -> int:
         """Frames that arrived."""
         return self.sent - self.lost
+
+    @property
+    def longest_delay_s(self) -> float | None:
+        """The longest that a frame took from its sender to its destination. None if none arrived."""
+        times = zip(self.departures_s, self.arrivals_s, strict=False)
+        return max((arrival - departure for departure, arrival in times if arrival != LOST), default=None)
 
 
 @dataclass(frozen=True, slots=True)

@@ -5,6 +5,7 @@ A host that breaks the rules is not held back by its own link, so only the switc
 
 from __future__ import annotations
 
+import math
 import random
 from dataclasses import dataclass, replace
 
@@ -15,11 +16,32 @@ from .streams import Stream
 
 
 @dataclass(frozen=True, slots=True)
-class Transfer:
-    """Traffic along one path of the plan.
+class Salvo:
+    """A path's whole bucket, spent at `at_s`. Before that it may send at its rate, during `paced_s`."""
 
-    A transfer that is not `guaranteed` is best effort. One that is not `compliant` exceeds its meter. An
-    `affected` one is on a path that the scenario changes or cuts.
+    at_s: float
+    paced_s: tuple[float, float] = (0.0, 0.0)
+
+    def stream(self, path: PlannedPath) -> Stream:
+        """The fewest equal frames that fill the bucket."""
+        bucket_bytes = 125 * path.burst_kbit
+        count = math.ceil(bucket_bytes / MAX_FRAME_BYTES)
+        frame_bytes = bucket_bytes // count
+        interval_s = frame_bytes / (125 * path.meter_kbps)
+        start_s, end_s = self.paced_s
+        # The bucket has won a frame back one interval after it was sent, which must be by the end.
+        paced = (start_s + n * interval_s for n in range(int((end_s - start_s) / interval_s)))
+        times_s = (*paced, *[self.at_s] * count)
+        # On the host's own link one path's salvo would bunch another's frames before their meter.
+        return Stream(path.src, path.dst, path.dscp, frame_bytes, interval_s, unshaped=True, times_s=times_s)
+
+
+@dataclass(frozen=True, slots=True)
+class Transfer:
+    """Traffic along one path of the plan: evenly spaced at `rate_bps`, or else a `salvo`.
+
+    A transfer that is not `guaranteed` is best effort, and carries the code point `mark`. One that is not
+    `compliant` exceeds its meter. An `affected` one is on a path that the scenario changes or cuts.
     """
 
     path: PlannedPath
@@ -29,22 +51,33 @@ class Transfer:
     forging: bool = False
     affected: bool = False
     max_frame_bytes: int = MAX_FRAME_BYTES
+    mark: int = 0
+    salvo: Salvo | None = None
 
 
 @dataclass(frozen=True, slots=True)
 class Workload:
-    """The transfers of a scenario, and the links that they are meant to overload."""
+    """The transfers of one round of a scenario, and the links that they are meant to overload.
+
+    `intruders` are a few more frames, marked for a guarantee that their pair does not have. With
+    `duration_s`, the round takes that long whatever duration was asked for.
+    """
 
     transfers: tuple[Transfer, ...]
     targets: tuple[LinkLoad, ...] = ()
+    intruders: tuple[Stream, ...] = ()
+    duration_s: float | None = None
 
     def streams(self, plan: Plan, duration_s: float) -> list[Stream]:
-        """One stream for each transfer. Rogues start together; the rest are spread out, always alike."""
+        """One stream for each transfer, then the intruders. Rogues start together, the rest spread out."""
         phases = random.Random(0)
         streams = []
         for transfer in self.transfers:
             path = transfer.path
-            dscp = path.dscp if transfer.guaranteed else 0
+            if transfer.salvo:
+                streams.append(transfer.salvo.stream(path))
+                continue
+            dscp = path.dscp if transfer.guaranteed else transfer.mark
             phase = phases.random() if transfer.compliant else 0.0
             stream = Stream.at_rate(
                 path.src, path.dst, dscp, transfer.rate_bps, duration_s, phase, transfer.max_frame_bytes
@@ -52,7 +85,7 @@ class Workload:
             if transfer.forging:
                 stream = replace(stream, disguises=disguises(plan, path))
             streams.append(replace(stream, unshaped=not transfer.compliant))
-        return streams
+        return [*streams, *self.intruders]
 
 
 def full_load(plan: Plan, duration_s: float) -> Workload:

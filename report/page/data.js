@@ -7,19 +7,19 @@ const pairKey = (src, dst) => src * hosts.length + dst;
 const unreachable = new Set(data.unreachable.map(([src, dst]) => pairKey(src, dst)));
 
 const pairs = new Map();
-for (const [src, dst, rank, dscp, allocation, meter, burst, hops, advice] of data.paths) {
+for (const [src, dst, rank, dscp, allocation, meter, burst, hops, advice, bound] of data.paths) {
   const key = pairKey(src, dst);
   if (!pairs.has(key)) pairs.set(key, { src, dst, allocation: 0, metered: false, paths: [] });
   const pair = pairs.get(key);
   pair.allocation += allocation;
   pair.metered ||= meter > 0;
-  pair.paths.push({ src, dst, rank, dscp, allocation, meter, burst, hops, advice });
+  pair.paths.push({ src, dst, rank, dscp, allocation, meter, burst, hops, advice, bound });
 }
 
 for (const scenario of scenarios) {
   scenario.results = scenario.results.map(
-    ([src, dst, rank, compliant, affected, sent, received, allocation, offered, delivered]) =>
-      ({ src, dst, rank, compliant, affected, sent, lost: sent - received, allocation, offered, delivered }),
+    ([src, dst, rank, compliant, affected, sent, received, allocation, offered, delivered, delay, bound]) =>
+      ({ src, dst, rank, compliant, affected, sent, lost: sent - received, allocation, offered, delivered, delay, bound }),
   );
 }
 
@@ -67,6 +67,7 @@ function rate(bps, count = 4) {
 const whole = (number) => number.toLocaleString("en");
 const percent = (share) => `${(100 * share).toFixed(1)}%`;
 const roundedUp = (value) => whole(Math.ceil(value * 10 - 1e-9) / 10);
+const duration = (seconds) => (seconds < 10 ? `${roundedUp(seconds * 1000)} ms` : `${roundedUp(seconds)} s`);
 const bytes = (size) => (size < 1e6 ? `${roundedUp(size / 1e3)} kB` : `${roundedUp(size / 1e6)} MB`);
 
 function extent(values) {

@@ -30,6 +30,7 @@ function pathDetails(path, _, all) {
       all.length > 1 && ` on path ${path.rank + 1} of ${all.length}`,
       html("br"),
       meter,
+      path.meter > 0 && [html("br"), path.bound ? `Arrives within ${duration(path.bound)}` : "No delay bound was found"],
     ),
     html("p", { class: "advice" }, adviceText(path, steps)),
     html("div", { class: "scroll" }, hopTable(steps)),
@@ -78,14 +79,16 @@ function adviceText(path, steps) {
 }
 
 function measurements({ src, dst, rank }) {
+  const timed = scenarios.some(({ results }) => results.some((r) => r.delay));
   const rows = scenarios.flatMap(({ name, results }) =>
     results.filter((r) => r.src === src && r.dst === dst && r.rank === rank).map((r) => [
       `${name}${!r.compliant ? " (as rogue)" : r.affected ? " (changed)" : ""}`,
       rate(r.offered),
       rate(r.delivered),
       html("span", { class: kindOf(r) === "lost" ? "bad" : "" }, `${whole(r.lost)} of ${whole(r.sent)}`),
+      ...(timed ? [r.delay ? duration(r.delay) : "-"] : []),
     ]));
-  return rows.length > 0 && namedTable(["measured", "offered", "delivered", "frames lost"], rows);
+  return rows.length > 0 && namedTable(["measured", "offered", "delivered", "frames lost", ...(timed ? ["delay"] : [])], rows);
 }
 
 function switchDetails(index) {

@@ -51,6 +51,25 @@ function scatter(scenario, width) {
   );
 }
 
+// Each path's longest delay as a share of its bound: a tick on a bar whose right end is the bound.
+function delayBar(scenario, width) {
+  const judged = scenario.results.filter((r) => scenario.metered && !r.affected && r.delay && r.bound);
+  if (!judged.length) return null;
+  const worst = judged.reduce((a, b) => (b.delay / b.bound > a.delay / a.bound ? b : a));
+  const [left, right] = [72, width - 8];
+  const place = (share) => left + (right - left) * Math.min(share, 1);
+  const ticks = new Set(judged.map((r) => Math.round(place(r.delay / r.bound))));
+  return svg(
+    "svg",
+    { class: "delays", height: 34, role: "img", "aria-label": `Delay against its bound in ${scenario.name}` },
+    svg("text", { x: left - 5, y: 13, "text-anchor": "end" }, "delay"),
+    svg("rect", { x: left, y: 3, width: right - left, height: 12 }),
+    [...ticks].map((x) => svg("line", { class: x >= right ? "late" : "", x1: x, x2: x, y1: 3, y2: 15 })),
+    svg("text", { x: left, y: 29 }, `closest: ${duration(worst.delay)} of ${duration(worst.bound)}`),
+    svg("text", { x: right, y: 29, "text-anchor": "end" }, "bound"),
+  );
+}
+
 function drawScenarios() {
   byId("measured").hidden = !scenarios.length;
   byId("affected-key").hidden = !scenarios.some(({ results }) => results.some((r) => r.affected));
@@ -68,5 +87,8 @@ function drawScenarios() {
       html("p", { class: "hint" }, reason),
     ));
   fill(byId("scenarios"), cards);
-  cards.forEach((card, n) => card.firstChild.after(scatter(scenarios[n], card.firstChild.clientWidth)));
+  cards.forEach((card, n) => {
+    const width = card.firstChild.clientWidth;
+    card.firstChild.after(...[scatter(scenarios[n], width), delayBar(scenarios[n], width)].filter(Boolean));
+  });
 }

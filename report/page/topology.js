@@ -156,7 +156,7 @@ function drawBusiestLinks() {
     const background = load.over ? OVER_COLOUR : loadColour(share(load));
     const bar = html("span", { class: "bar" }, html("i", { style: { width: percent(share(load)), background } }));
     const rates = [load.capacity, load.allocated].map((bps) => rate(bps));
-    const delay = `${roundedUp(load.delay * 1000)} ms`;
+    const delay = load.proven ? `${roundedUp(load.delay * 1000)} ms` : "no bound";
     return [`${load.from} → ${load.to}`, ...rates, [percent(share(load)), bar], bytes(load.buffer), delay];
   });
   fill(byId("links"), namedTable(["link", "capacity", "allocated", "load", "buffer needed", "queueing delay"], rows));

@@ -18,15 +18,23 @@ pytestmark = pytest.mark.lab
 def test_a_mesh_passes_and_writes_its_files(tmp_path):
     files = ["--report", tmp_path / "r.html", "--junit", tmp_path / "j.xml", "--pcap", tmp_path / "pcap"]
     result = verify_passes("ba:16,2", *files)
-    full, rogue, _, control = result["scenarios"]
-    assert [scenario["name"] for scenario in result["scenarios"]] == ["full", "rogue", "flood", "control"]
+    full, rogue, _, control, burst = result["scenarios"]
+    assert [scenario["name"] for scenario in result["scenarios"]] == [
+        "full",
+        "rogue",
+        "flood",
+        "control",
+        "burst",
+    ]
     assert len(full["paths"]) + len(result["unmetered_paths"]) == 240
     assert all(0.98 <= path["offered_bps"] / (1000 * path["meter_kbps"]) <= 1 for path in full["paths"])
-    assert len({path["src"] for path in rogue["paths"] if not path["compliant"]}) == 8
+    assert len({path["src"] for path in rogue["paths"] if not path["compliant"]}) == 16
     assert any(link["guaranteed_drops"] for link in control["links"])
+    assert all(0 < path["longest_delay_s"] <= path["delay_bound_s"] for path in burst["paths"])
+    assert result["summary"].endswith("240 of 240 paths tested (100%).")
 
     assert "ba:16,2" in (tmp_path / "r.html").read_text()
-    assert len(ElementTree.parse(tmp_path / "j.xml").findall(".//testcase")) == 4
+    assert len(ElementTree.parse(tmp_path / "j.xml").findall(".//testcase")) == 5
     captured = rdpcap(str(tmp_path / "pcap" / "full-h3.pcap"))
     assert len(captured) == sum(path["received"] for path in full["paths"] if path["dst"] == "h3")
     assert {(frame[IP].dst, frame[IP].tos >> 2) for frame in captured} == {("10.0.0.3", 46)}

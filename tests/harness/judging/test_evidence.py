@@ -23,6 +23,9 @@ def flawless(workload):
     for transfer, stream in zip(workload.transfers, workload.streams(PLAN, SECONDS), strict=True):
         due = [stream.due_s(n) for n in range(stream.frames_in(SECONDS))]
         passes = transfer.compliant or bool(workload.targets)
+        if not transfer.guaranteed and stream.dscp:
+            outcomes.append(Outcome(stream, [LOST] * len(due), demoted=len(due)))
+            continue
         outcomes.append(
             Outcome(stream, array("d", (at if passes or n % 5 == 4 else LOST for n, at in enumerate(due))))
         )
@@ -51,6 +54,18 @@ def with_drops(evidence, guaranteed=0, best_effort=0):
     return altered(evidence, links={**evidence.measurement.links, ("s1", 2): counts})
 
 
+def delayed(evidence, share):
+    """The first path's frames take this share of their bound."""
+    delay_s = share * PLAN.delay_bound_s(PLAN.paths[0])
+    return with_outcome(evidence, 0, lambda o: replace(o, departures_s=[at - delay_s for at in o.arrivals_s]))
+
+
+def carrying(evidence, share):
+    sent_bytes = int(share * PLAN.network.interface("s1", 2).out_bps * SECONDS / 8)
+    counts = LinkCounts(QueueCounts(sent_bytes, 0), QueueCounts(0, 0))
+    return altered(evidence, links={**evidence.measurement.links, ("s1", 2): counts})
+
+
 FULL = flawless(full_load(PLAN, SECONDS))
 
 
@@ -65,6 +80,12 @@ FULL = flawless(full_load(PLAN, SECONDS))
         (altered(FULL, overflowed=3), "inconclusive", "the emulator itself lost 3 frames"),
         (altered(losing_a_frame(FULL), stall_s=0.2), "inconclusive", "fell 200 ms behind"),
         (altered(FULL, stall_s=0.2), "pass", "frames arrived"),
+        (with_outcome(FULL, 0, lambda o: replace(o, forged=1)), "fail", "in another host's name"),
+        (delayed(FULL, 0.99), "pass", "frames arrived"),
+        (delayed(FULL, 1.1), "fail", "1 paths exceeded their delay bound (h1 -> h2 took"),
+        (altered(delayed(FULL, 1.01), stall_s=0.04), "inconclusive", "fell 40 ms behind"),
+        (carrying(FULL, 1), "pass", "frames arrived"),
+        (carrying(FULL, 1.04), "fail", "sent 104.0% of what s1 ->"),
     ],
 )
 def test_full(evidence, verdict, words):
@@ -105,8 +126,17 @@ def test_rogues_within_a_huge_burst_prove_nothing():
 def test_a_flood_must_lose_frames_in_a_queue():
     evidence = flawless(flood.workload(PLAN, SECONDS))
     assert flood.judge(evidence)[0] == "inconclusive"
-    assert flood.judge(losing_a_frame(evidence, -1))[0] == "inconclusive"
-    assert flood.judge(with_drops(losing_a_frame(evidence, -1), best_effort=1))[0] == "pass"
+    assert flood.judge(losing_a_frame(evidence, -2))[0] == "inconclusive"
+    assert flood.judge(with_drops(losing_a_frame(evidence, -2), best_effort=1))[0] == "pass"
+
+
+def test_a_flood_must_lose_its_stolen_mark():
+    evidence = with_drops(losing_a_frame(flawless(flood.workload(PLAN, SECONDS)), -2), best_effort=1)
+    verdict, reason = flood.judge(
+        with_outcome(evidence, -1, lambda o: replace(o, arrivals_s=[0.1, *o.arrivals_s[1:]]))
+    )
+    assert verdict == "fail"
+    assert "kept DSCP 47, for which that pair has no guarantee" in reason
 
 
 def test_control_must_show_congestion():

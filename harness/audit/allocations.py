@@ -1,0 +1,111 @@
+"""The plan against its network, by the paper's direct formula and the manual's rules."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from functools import cache, partial
+from itertools import pairwise, permutations
+
+from ...allocation import Network, Plan, PlannedPath
+from ..judging.objections import label
+
+_NOISE = 1e-9
+_FRAME_BYTES, _FRAME_KBIT = 1514, 13
+_MOST_BURST_KBIT = (2**32 - 1) // 1000
+_MOST_CREDIT_S = 0.02
+
+
+def allocation_faults(plan: Plan) -> Iterator[str]:
+    """Every way in which the plan promises more than the network has, or less than it says."""
+    network = plan.network
+    sums = cache(partial(_sums, network))
+    if plan.burst_s != network.paths.burst_s and not any(s.buffer_bytes for s in network.switches):
+        yield f"the plan has bursts of {float(plan.burst_s):g} s, which is not what the network says"
+    covered = {(path.src, path.dst) for path in plan.paths}.union(plan.unreachable)
+    pairs = network.paths.pairs
+    for src, dst in permutations(network.host_by_name, 2) if pairs is None else pairs:
+        if (src, dst) not in covered:
+            yield f"the plan says nothing of {src} -> {dst}"
+    for hops, count in Counter(path.hops for path in plan.paths).items():
+        if count > 1:
+            yield f"{count} paths share the one allocation of {' > '.join(hop.switch for hop in hops)}"
+    for path in plan.paths:
+        if not _is_unbroken(network, path):
+            yield f"the planned route of {label(path)} does not follow the links"
+            continue
+        entries = [(network.terms(hop).pair, *sums(hop.switch)) for hop in path.hops]
+        terms = [
+            (rows[hop.in_port], entry, columns[hop.out_port])
+            for hop, (entry, rows, columns) in zip(path.hops, entries, strict=True)
+        ]
+        yield from _meter_faults(plan, path, _direct_formula(terms))
+    yield from _link_faults(plan)
+
+
+def _sums(network: Network, switch: str) -> tuple[dict[int, float], dict[int, float]]:
+    """The row and column sums of a switch's matrix, by port."""
+    matrix, ports = network.matrix(switch), list(enumerate(i.port for i in network.interfaces[switch]))
+    rows = {port: math.fsum(matrix.entry(own, other) for other, _ in ports) for own, port in ports}
+    return rows, {port: math.fsum(matrix.entry(other, own) for other, _ in ports) for own, port in ports}
+
+
+def _direct_formula(terms: Sequence[tuple[float, float, float]]) -> float:
+    if not all(entry for _, entry, _ in terms):
+        return 0.0
+    return min(
+        math.prod(entry / column for _, entry, column in terms[:n])
+        * terms[n][1]
+        * math.prod(entry / row for row, entry, _ in terms[n + 1 :])
+        for n in range(len(terms))
+    )
+
+
+def _is_unbroken(network: Network, path: PlannedPath) -> bool:
+    src, dst = network.host_by_name[path.src], network.host_by_name[path.dst]
+    first, last = path.hops[0], path.hops[-1]
+    cables = ((network.interface(hop.switch, hop.out_port), after) for hop, after in pairwise(path.hops))
+    return (first.switch, first.in_port, last.switch, last.out_port) == (
+        src.switch,
+        src.port,
+        dst.switch,
+        dst.port,
+    ) and all((out.peer, out.peer_port) == (after.switch, after.in_port) for out, after in cables)
+
+
+def _meter_faults(plan: Plan, path: PlannedPath, allocation_bps: float) -> Iterator[str]:
+    least, most = (
+        min(allocation_bps * (1 + noise) // 1000, 1000 * _MOST_BURST_KBIT) for noise in (-_NOISE, _NOISE)
+    )
+    if not least <= path.meter_kbps <= most:
+        yield f"the plan gives {label(path)} {path.meter_kbps:,} kbps, and GMA gives it {most:,.0f}"
+    least_kbit = math.ceil(plan.network.paths.min_burst_bytes / 125)
+    burst_kbit = min(
+        max(_FRAME_KBIT + math.ceil(path.meter_kbps * plan.burst_s), least_kbit), _MOST_BURST_KBIT
+    )
+    if path.meter_kbps and path.burst_kbit != burst_kbit:
+        yield (
+            f"the plan gives {label(path)} a burst of {path.burst_kbit:,} kbit, where {burst_kbit:,} are due"
+        )
+
+
+def _link_faults(plan: Plan) -> Iterator[str]:
+    network = plan.network
+    metered_bps: Counter[tuple[str, int]] = Counter()
+    entering_bytes: Counter[tuple[str, int]] = Counter()
+    for path in plan.paths:
+        metered_bps.update(dict.fromkeys(path.outlets, 1000 * path.meter_kbps))
+        entering_bytes[path.outlets[1]] += 125 * path.burst_kbit
+    for link in plan.links:
+        name = f"{link.source} -> {link.target}"
+        capacity_bps = (
+            network.interface(*link.outlet).out_bps if link.port else network.host_by_name[link.source].up_bps
+        )
+        if metered_bps[link.outlet] > capacity_bps:
+            yield f"the meters over {name} add up to {metered_bps[link.outlet] / capacity_bps:.1%} of it"
+        if link.capacity_bps != float(capacity_bps):
+            yield f"the plan has another capacity for {name} than the network"
+        # The least that any analysis can find: what the switch's own hosts may send at one instant.
+        if link.buffer_bytes < entering_bytes[link.outlet]:
+            yield f"the buffer of {name} cannot hold the bursts of the paths that begin there"
+        if link.credit_bytes > max(2 * _FRAME_BYTES, capacity_bps * _MOST_CREDIT_S / 8 + 1):
+            yield f"the shaper of {name} may exceed its capacity by {link.credit_bytes:,} bytes"

@@ -1,0 +1,77 @@
+"""Each port's queues as the kernel shows them, against the plan."""
+
+import re
+from collections.abc import Iterator
+
+from ...allocation import LinkLoad, Plan
+from ..lab import Lab
+
+# Open vSwitch's kernel datapath sends queue n to the class 1:n+1.
+_BEST_EFFORT, _GUARANTEED = "1:1", "1:2"
+_MOST_QUEUE_BYTES = 2**31 - 1
+_SHOW = 'printf "qdisc show dev %s\\nclass show dev %s\\nfilter show dev %s\\n" "$@" | tc -batch -'
+_CLASS = re.compile(
+    r"^class htb (?P<id>\S+) (?:root|parent (?P<parent>\S+)) .*?(?:prio (?P<prio>\d+) )?"
+    r"rate (?P<rate>\S+) ceil (?P<ceil>\S+) burst (?P<burst>\S+) cburst (?P<cburst>\S+)",
+    re.MULTILINE,
+)
+_POWERS = {"": 0, "K": 1, "M": 2, "G": 3, "T": 4}
+
+
+def queue_faults(lab: Lab, plan: Plan) -> Iterator[str]:
+    """Every way in which a switch's port is not shaped and queued as the plan says."""
+    links = [link for link in plan.links if link.port]
+    devices = [lab.device(*link.outlet) for link in links for _ in range(3)]
+    shown = lab.run(plan.network.switches[0].name, ["sh", "-c", _SHOW, "sh", *devices])
+    trees = re.split(r"^(?=qdisc \S+ \S+ root)", shown.stdout, flags=re.MULTILINE)[1:]
+    if len(trees) != len(links):
+        yield f"the queues of {len(links) - len(trees):,} ports could not be read: {shown.stderr.strip()}"
+        return
+    # The kernel datapath obeys `set_queue`, and the other needs filters in its place.
+    sorted_dscps = set(plan.network.paths.dscps_in_use) if lab.datapath() == "user" else set()
+    for link, tree in zip(links, trees, strict=True):
+        for fault in port_faults(link, tree, sorted_dscps):
+            yield f"the port of {link.source} to {link.target} {fault}"
+
+
+def port_faults(link: LinkLoad, tree: str, sorted_dscps: set[int]) -> Iterator[str]:
+    """What is wrong with one port, given all that tc shows of it."""
+    classes = {found["id"]: found for found in _CLASS.finditer(tree)}
+    first, last = classes.get(_GUARANTEED), classes.get(_BEST_EFFORT)
+    if not (re.match(r"qdisc htb 1: root", tree) and first and last):
+        yield "has no shaper with two queues"
+        return
+    whole = classes.get(first["parent"])
+    if not whole or whole["parent"] or last["parent"] != first["parent"] or len(classes) != 3:
+        yield "does not have its two queues, and no others, share one shaper"
+        return
+    if not re.match(r".* default (0x)?1 ", tree):
+        yield "does not take unsorted frames for best effort"
+    if int(first["prio"]) >= int(last["prio"]):
+        yield "does not put guaranteed traffic first"
+    if _number(last["rate"], 1000) > 8:
+        yield f"sets {last['rate']} aside for best effort"
+    # tc shows three digits of a rate or more, and the kernel keeps a credit as a time.
+    for rate in (whole["rate"], whole["ceil"], first["rate"], first["ceil"], last["ceil"]):
+        if abs(_number(rate, 1000) - link.capacity_bps) > link.capacity_bps / 1000 + 8:
+            yield f"is shaped to {rate}, not to {link.capacity_bps:,.0f} bit/s"
+            break
+    for credit in (whole["burst"], whole["cburst"], first["burst"], first["cburst"], last["cburst"]):
+        if abs(_number(credit, 1024) - link.credit_bytes) > link.credit_bytes / 50 + link.capacity_bps / 4e6:
+            yield f"has a credit of {credit}, not of {link.credit_bytes:,} bytes"
+            break
+    limit = re.search(rf"^qdisc bfifo \S+ parent {_GUARANTEED} limit (\S+)", tree, re.MULTILINE)
+    wanted = min(link.buffer_bytes, _MOST_QUEUE_BYTES)
+    # A size that is nearly a whole number of Kb or Mb is shown as that.
+    if not limit or abs(_number(limit[1], 1024) - wanted) > {"Kb": 16, "Mb": 1024}.get(limit[1][-2:], 0):
+        yield f"holds {limit[1] if limit else 'no known size'} of guaranteed traffic, not {wanted:,} bytes"
+    filters = re.findall(r"flowid (\S+).*\n((?: +match .*\n)+)", tree)
+    found = {(flowid, " ".join(matches.split())) for flowid, matches in filters}
+    if found != {(_GUARANTEED, f"match 00{dscp << 2:02x}0000/00fc0000 at 0") for dscp in sorted_dscps}:
+        yield "does not sort exactly the guaranteed code points into the guaranteed queue"
+
+
+def _number(text: str, base: int) -> float:
+    """A rate such as `40Mbit`, or a size such as `12Kb`."""
+    number, prefix = re.findall(r"([\d.]+)([KMGT]?)", text)[0]
+    return float(float(number) * base ** _POWERS[prefix])

@@ -1,0 +1,95 @@
+"""A pass is the audit and the scenarios at one scale. Paths that it cannot meter get further passes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Container, Sequence
+from dataclasses import replace
+from functools import reduce
+from pathlib import Path
+
+from ..allocation import InputError, Plan
+from .audit import audit
+from .results import ScenarioResult, Slot, slot
+from .scenarios import IN_RUNNING_ORDER
+from .scenarios.scenario import NothingToTest, Scenario, Trial
+from .traffic.scale import pick_scale
+
+Announce = Callable[[str], None]
+"""Hears a sentence about each step."""
+
+
+def run_pass(trial: Trial, scenarios: Sequence[Scenario], progress: Announce) -> dict[str, ScenarioResult]:
+    """Audit the lab, and run scenarios at the scale that it has. `trial.pcap` is the captures' folder."""
+    if not scenarios:
+        return {}
+    trial.lab.use_meters(True)
+    progress("Reading the switches back ...")
+    fault, results = audit(trial.lab, trial.lab.plan()), {}
+    for scenario in scenarios:
+        progress(f"Scenario {scenario.name} ...")
+        results[scenario.name] = run_audited(
+            scenario, replace(trial, pcap=trial.pcap and trial.pcap / scenario.name), fault
+        )
+    return results
+
+
+def add_small_paths(
+    trial: Trial, own_plan: Plan, scale: float, results: dict[str, ScenarioResult], progress: Announce
+) -> bool:
+    """Add to `results` the paths that have no meter at `scale`. Returns whether the lab's scale was changed.
+
+    Only those paths send, so the machine can carry a larger scale. That may leave still smaller ones.
+    """
+    lab, first_scale = trial.lab, scale
+    scenarios = [scenario for scenario in IN_RUNNING_ORDER if scenario.per_path and scenario.name in results]
+    left = {slot(path) for path in own_plan.paths if path.meter_kbps}
+    while scenarios and (left := left - {slot(path) for path in lab.plan().paths if path.meter_kbps}):
+        senders = _only(own_plan, left)
+        work = (workload for each in scenarios for workload in each.workloads(senders, trial.duration_s))
+        larger = pick_scale(lab.speed(), work, lab.use_meters(True))
+        if larger <= scale or max(path.allocation_bps for path in senders.paths) * larger < 1000:
+            break
+        progress(
+            f"Scale {(scale := larger):g}: a further pass for {len(left):,} paths that had no meter so far."
+        )
+        lab.start(scale)
+        folder = trial.pcap and trial.pcap / f"scale-{scale:g}"
+        if folder:
+            make_folder(folder)
+        further = Trial(lab, _only(lab.plan(), left), trial.duration_s, folder)
+        for name, result in run_pass(further, scenarios, progress).items():
+            paths = tuple(replace(path, scale=scale) for path in result.paths)
+            result = replace(result, reason=f"at scale {scale:g}, {result.reason}", paths=paths, links=())
+            results[name] = results[name].merged(result) if results[name].paths else result
+    return scale != first_scale
+
+
+def _only(plan: Plan, slots: Container[Slot]) -> Plan:
+    return replace(plan, paths=tuple(path for path in plan.paths if slot(path) in slots))
+
+
+def make_folder(folder: Path) -> None:
+    """Make a folder for captures."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot make this folder: {error.strerror}") from None
+
+
+def run_audited(scenario: Scenario, trial: Trial, fault: str | None) -> ScenarioResult:
+    """One scenario. The audit's `fault` fails it, but its traffic is still sent, to show what that does."""
+    metered, paths = trial.lab.use_meters(scenario.metered), trial.senders.paths
+    try:
+        if not paths:
+            raise NothingToTest("no pair of hosts has a guaranteed path, so there is nothing to send")
+        if not any(path.meter_kbps for path in paths):
+            raise NothingToTest("every path is below the 1 kbps that a meter needs; raise --scale")
+        rounds = (evidence.result(scenario.name, found, metered) for evidence, found in scenario.run(trial))
+        result = reduce(ScenarioResult.merged, rounds)
+    except NothingToTest as reason:
+        result = ScenarioResult(scenario.name, "inconclusive", str(reason), metered, 0.0, (), ())
+    if fault:
+        return replace(
+            result, verdict="fail", reason=f"{fault}; {result.reason}" if result.verdict == "fail" else fault
+        )
+    return result
