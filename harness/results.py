@@ -149,13 +149,13 @@ class ScenarioResult:
     def merged(self, later: ScenarioResult) -> ScenarioResult:
         """This result with that of more rounds. The worse verdict stands, with every reason for it."""
         verdict = worst([self.verdict, later.verdict])
-        reasons = dict.fromkeys(result.reason for result in (self, later) if result.verdict == verdict)
+        reasons = [result.reason for result in (self, later) if result.verdict == verdict]
         done = self.rounds
         links = {(link.source, link.port): link for link in later.links}
         return replace(
             self,
             verdict=verdict,
-            reason="; ".join(reasons),
+            reason="; then ".join(reasons),
             duration_s=self.duration_s + later.duration_s,
             paths=(*self.paths, *(replace(r, round=r.round + done) for r in later.paths)),
             links=tuple(k.merged(links[k.source, k.port]) if links else k for k in self.links),

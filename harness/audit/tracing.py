@@ -9,8 +9,8 @@ from ..lab import Lab
 
 _ACTION = re.compile(r"^ +(meter|set_queue|output|IN_PORT|NORMAL|FLOOD|ALL)\b:?(\d*)", re.MULTILINE)
 _FINAL = re.compile(r"^Final flow: (.*)", re.MULTILINE)
-# What a switch knows of a packet that is not on the wire.
-_METADATA = re.compile(r"\b(skb_priority|pkt_mark|metadata|reg\d+|in_port)=[^,]*,?")
+# What a switch knows of a packet that is not on the wire, and the second VLAN tag that it lacks.
+_METADATA = re.compile(r"\b(skb_priority|pkt_mark|metadata|reg\d+|in_port|vlan_tci1)=[^,]*,?")
 
 
 @dataclass

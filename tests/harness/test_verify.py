@@ -6,10 +6,11 @@ import pytest
 from gmanet_process import busiest_link, gmanet, verify_json, verify_passes
 from scapy.layers.inet import IP
 from scapy.utils import rdpcap
-from small_networks import wired
+from small_networks import data_centres_and_branches, wired
 
 from gmanet.harness import open_lab, run_scenario, verify
 from gmanet.harness.traffic.workload import full_load
+from gmanet.report.junit import junit_xml
 from gmanet.topologies import load_network
 
 pytestmark = pytest.mark.lab
@@ -121,3 +122,21 @@ def test_names_never_reach_a_shell(tmp_path):
     done = gmanet("verify", "net.yaml", "--scenario", "full", "--duration", 1, "--pcap", "p", cwd=tmp_path)
     assert done.returncode == 0, done.stdout + done.stderr
     assert {path.name for path in tmp_path.rglob("*")} == {"net.yaml", "p", "full-h1.pcap", "full-h2.pcap"}
+
+
+def test_small_paths_get_a_pass_of_their_own(tmp_path):
+    result = verify(data_centres_and_branches(), ["full", "burst"], duration_s=1, pcap=tmp_path)
+    assert result.verdict == "pass", result.summary
+    assert any(not path.meter_kbps for path in result.plan.paths)
+    assert (result.tested_paths, result.unmetered) == (56, ())
+    assert all(scale > result.scale for scale in result.further_scales)
+    assert len(result.scenarios[0].paths) == 56
+    assert all(0 < path.sent == path.received for scenario in result.scenarios for path in scenario.paths)
+    assert (tmp_path / f"scale-{result.further_scales[0]:g}" / "full-branch0.pcap").exists()
+
+
+def test_a_run_that_tests_under_half_of_the_paths_is_inconclusive():
+    result = verify(data_centres_and_branches(), ["full"], duration_s=1, scale=1e-6)
+    assert [scenario.verdict for scenario in result.scenarios] == ["pass"]
+    assert result.summary.startswith("inconclusive: only 2 of 56 paths tested (3%)")
+    assert 'errors="1"' in junit_xml(result)

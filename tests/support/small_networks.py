@@ -88,3 +88,11 @@ def one_way_ring(size, transit, capacity=10 * MBPS, **options):
     links = [Link(names[n - 1], name, capacity, capacity) for n, name in enumerate(names)]
     hosts = [Host(f"h{n}", name, capacity, capacity) for n, name in enumerate(names)]
     return build_network(switches, links, hosts, PathOptions(**options))
+
+
+def data_centres_and_branches():
+    """Two hosts that are a hundred times as fast as six others, so that no one scale suits all paths."""
+    fast, slow = 100_000 * MBPS, 1000 * MBPS
+    hosts = [Host(f"centre{n}", f"s{n}", fast, fast) for n in (0, 1)]
+    hosts += [Host(f"branch{n}", f"s{n % 2}", slow, slow) for n in range(6)]
+    return build_network([Switch("s0"), Switch("s1")], [Link("s0", "s1", fast, fast)], hosts)
