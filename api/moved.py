@@ -20,7 +20,7 @@ MODULES = {
     "allocation.defaults": "allocation.model.defaults",
     "allocation.demand_fitting": "allocation.fit.to_demands",
     "allocation.fabric": "allocation.paths.fabric",
-    "allocation.fitting": "allocation.fit.to_paths",
+    "allocation.fitting": "allocation.fit.counting",
     "allocation.graphs": "allocation.model.graphs",
     "allocation.kernels": "allocation.paths.kernels",
     "allocation.matrix": "allocation.model.matrix",

@@ -6,15 +6,38 @@ import io
 import json
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
-from importlib.metadata import version
+from functools import cache
 from pathlib import Path
 
 from ..allocation import InputError
 from ..topologies.saving import check_writable, save_text
-from .graphs import Job
+from .graphs import Job, measure
 from .results import VARIANTS, Cover, GraphResult
 
 _MEASURED = [(variant, k) for variant in VARIANTS for k in variant.paths]
+
+# Raise this for a change that alters some graph's result, but not those of the probes.
+_REVISION = 1
+# A tree and a mesh, at thresholds where the covers differ from switch to switch.
+_PROBES = (Job(40, 1, 1, 2e8), Job(40, 3, 1, 1e9))
+# The first release sealed with its version. Its method keeps that name, and so its folders open.
+_METHOD_NAMES = {"2f8e26389a365eee": "0.1.0"}
+
+
+@cache
+def method() -> str:
+    """A name for all that decides a graph's result besides its job, taken from the results of small graphs.
+
+    So a change in the generator, the ties, the paths or the policies shows, even where a library makes it.
+    """
+    results = " ".join(_text(measure(probe)) for probe in _PROBES)
+    digest = hashlib.sha256(f"{_REVISION} {results}".encode()).hexdigest()[:16]
+    return _METHOD_NAMES.get(digest, digest)
+
+
+def _text(result: GraphResult) -> str:
+    covers = {name: [{"nodes": cover.nodes} for cover in each] for name, each in result.covers.items()}
+    return json.dumps(asdict(result) | {"covers": covers})
 
 
 class Folder:
@@ -22,7 +45,6 @@ class Folder:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._version = version("gmanet")
         try:
             (path / "saved").mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -32,11 +54,11 @@ class Folder:
 
     def save(self, job: Job, result: GraphResult) -> None:
         """Keep the result of `job`."""
-        text = json.dumps(asdict(result))
+        text = _text(result)
         save_text(self._file(job), f"{self._seal(job, text)}\n{text}\n")
 
     def load(self, job: Job) -> GraphResult | None:
-        """The saved result, unless it is missing, damaged, or from another version of gmanet."""
+        """The saved result, unless it is missing, damaged, or from another method of measuring."""
         try:
             seal, text = self._file(job).read_text("utf-8").splitlines()
         except (OSError, ValueError):
@@ -74,7 +96,7 @@ class Folder:
         return self._path / "saved" / "-".join(map(str, job))
 
     def _seal(self, job: Job, text: str) -> str:
-        return hashlib.sha256(f"{self._version} {job} {text}".encode()).hexdigest()
+        return hashlib.sha256(f"{method()} {job} {text}".encode()).hexdigest()
 
     def _write_csv(self, name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         text = io.StringIO()

@@ -4,8 +4,8 @@ from functools import partial
 from typing import NamedTuple
 
 from ..allocation import InputError, Network
-from ..allocation.fit.to_paths import Fit
-from ..allocation.paths.fabric import flatten
+from ..allocation.fit.counting import count_all_pairs
+from ..allocation.fit.turns import Turns
 from ..allocation.paths.survey import Survey
 from ..topologies.generators import barabasi_albert
 from .metric import ALPHA_BPS, covers_by_paths
@@ -37,12 +37,12 @@ def measure(job: Job) -> GraphResult:
     """Every variant's cover on one graph, on one core."""
     network = barabasi_albert(job.nodes, job.attachment, job.seed)
     survey = partial(Survey, threads=1, compiled=True)
-    fabric, fit = flatten(network), Fit(network)
-    fit.count_all_pairs(survey)
+    turns = Turns(network)
+    fabric, counted = turns.original, turns.fabric(count_all_pairs(turns, survey))
     surveys = {
         RANDOM: survey(fabric, max(RANDOM.paths), seed=job.seed),
         BEST: survey(fabric, max(BEST.paths)),
-        FITTED: survey(fit.fabric(), max(FITTED.paths)),
+        FITTED: survey(counted, max(FITTED.paths)),
     }
     return GraphResult(
         job.nodes,

@@ -8,10 +8,12 @@ from typing import Literal
 import numpy as np
 
 from ..allocation import InputError, Network, Proportional
-from ..allocation.fit.to_paths import ROUNDS, Fit
+from ..allocation.fit.counting import ROUNDS, count_all_pairs
+from ..allocation.fit.turns import Turns
+from ..allocation.limits import MAX_PATHS
 from ..allocation.model.build import check_network
 from ..allocation.model.network import as_valid
-from ..allocation.paths.fabric import TIE, flatten
+from ..allocation.paths.fabric import TIE, Fabric, flatten
 from ..allocation.paths.survey import Survey
 from ..allocation.units import is_finite
 from .results import Cover
@@ -19,7 +21,7 @@ from .results import Cover
 ALPHA_BPS = 100_000
 
 Ties = Literal["best", "random"]
-PolicyName = Literal["proportional", "fitted"]
+PolicyName = Literal["proportional", "counted", "fitted"]
 
 
 def cover(
@@ -35,11 +37,12 @@ def cover(
 
     Allocations are summed over `network.paths.k` paths, for all pairs of hosts. Among equally short paths,
     `ties` takes those that `make_plan` takes, or random ones drawn from `seed`. `policy` replaces the
-    network's own policies. `progress` hears how many sources are done, and out of how many.
+    network's own policies: `counted` ones follow the number of paths through each turn, and `fitted` ones are
+    then optimised for this cover. `progress` hears how much of the work is done, and out of how much.
     """
-    if ties not in ("best", "random") or policy not in ("proportional", "fitted", None):
+    if ties not in ("best", "random") or policy not in ("proportional", "counted", "fitted", None):
         raise InputError(
-            f"ties are best or random, a policy proportional or fitted: got {ties!r}, {policy!r}"
+            f"ties are best or random, a policy proportional, counted or fitted: got {ties!r}, {policy!r}"
         )
     if not (is_finite(alpha_bps) and alpha_bps >= 0):
         raise InputError(f"alpha must be a rate of at least 0, not {alpha_bps}")
@@ -48,24 +51,44 @@ def cover(
     check_network(network)
     if len(network.hosts) < 2:
         raise InputError("cover needs at least two hosts")
-    done, total = 0, len(network.hosts) * (1 + ROUNDS * (policy == "fitted"))
+    hosts, done = len(network.hosts), 0.0
+    total = hosts * (1 + ROUNDS * (policy in ("counted", "fitted")))
 
-    def advance(sources: int) -> None:
+    def advance(sources: float) -> None:
         nonlocal done
         done += sources
-        progress(done, total)
+        progress(min(int(done), total - 1), total)
 
     if policy == "proportional":
         switches = tuple(replace(switch, policy=Proportional()) for switch in network.switches)
         network = as_valid(replace(network, switches=switches))
+    at_most = None
     if policy == "fitted":
-        fit = Fit(network)
-        fit.count_all_pairs(advance=advance)
-        fabric = fit.fabric()
+        fabric, at_most = _fitted(network, alpha_bps, advance)
+    elif policy == "counted":
+        turns = Turns(network)
+        fabric = turns.fabric(count_all_pairs(turns, advance=advance))
     else:
         fabric = flatten(network)
     survey = Survey(fabric, network.paths.k, seed=seed if ties == "random" else None)
-    return covers_by_paths(network, survey, alpha_bps, advance)[-1]
+    result = covers_by_paths(network, survey, alpha_bps, advance)[-1]
+    progress(total, total)
+    # The bounds are for the paths that a plan takes.
+    return replace(result, at_most=at_most if ties == "best" else None)
+
+
+def _fitted(
+    network: Network, alpha_bps: float, advance: Callable[[float], object]
+) -> tuple[Fabric, dict[str, float]]:
+    """Fitted policies and the bounds on their cover. The work counts as `ROUNDS` passes over the sources."""
+    from ..allocation.fit.to_cover import cover_bounds, raise_cover
+
+    turns, hosts = Turns(network), len(network.hosts)
+    entries = count_all_pairs(turns, advance=lambda sources: advance(0.1 * sources))
+    if hosts * (hosts - 1) * network.paths.k <= MAX_PATHS:
+        entries = raise_cover(turns, entries, alpha_bps, lambda work: advance(1.5 * hosts * work))
+    fabric = turns.fabric(entries)
+    return fabric, cover_bounds(turns, fabric, alpha_bps, lambda sources: advance(0.1 * sources))
 
 
 def covers_by_paths(

@@ -1,16 +1,20 @@
 """What the evaluation finds, as plain records."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from statistics import median
 from typing import NamedTuple
 
 
 @dataclass(frozen=True, slots=True)
 class Cover:
-    """The alpha-cover of each switch that has a host, from 0 to 1."""
+    """The alpha-cover of each switch that has a host, from 0 to 1.
+
+    For fitted policies, `at_most` has what the links allow the `min`, and the `mean` over all hosts, to be.
+    """
 
     nodes: Mapping[str, float]
+    at_most: Mapping[str, float] | None = field(default=None, compare=False)
 
     def summary(self) -> dict[str, float]:
         """The minimum, median and maximum over the switches."""
@@ -28,6 +32,7 @@ class Variant(NamedTuple):
 
 RANDOM = Variant("random", "random ties (the reproduction)", (1, 2, 3))
 BEST = Variant("best", "largest allocation among ties", (1, 2, 3))
+# Its policies are those of `cover --policy counted`, which do not know alpha.
 FITTED = Variant("fitted", "and fitted policies", (1,))
 VARIANTS = (RANDOM, BEST, FITTED)
 

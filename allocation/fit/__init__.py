@@ -1,5 +1,6 @@
 """Policies fitted to the paths in use, or to demands."""
 
-from .improve import FitResult, Unmet, fit
+from .certificates import Bound
+from .improve import DemandScale, FitResult, Unmet, fit
 
-__all__ = ["FitResult", "Unmet", "fit"]
+__all__ = ["Bound", "DemandScale", "FitResult", "Unmet", "fit"]

@@ -1,37 +1,43 @@
-"""Better policies for a network: try fitted ones, keep the best, and never return worse than the input.
+"""Better policies for a network, never worse than the input, and how near they are to the best.
 
 The proportional policy holds a share for every turn, whether or not a path takes it, and each such share
-divides the paths that do exist. A fit moves those shares to the turns in use. `to_paths` does that by
-counting paths, and `to_demands` by raising the weight of each demand that falls short. Both only propose:
-their results are ordinary matrices within the capacities, so GMA's guarantee does not depend on them.
+divides the paths that do exist. A fit moves those shares to where they raise the allocations most.
+`to_demands` and `to_objective` only propose entries: ordinary matrices within the capacities, so GMA's
+guarantee does not depend on them.
 
-Here each proposal is planned afresh, because new policies can change which paths are chosen, and is scored
-on that plan. One that is better in some figure and worse in another is tried again part of the way from the
-input, where the loss may be gone and some of the gain left.
+Here each proposal is planned afresh, with exact meters, and scored on that plan. The first that is no worse
+than the input in any figure wins. One that is worse in some is tried again part of the way from the input,
+where the loss may be gone and some of the gain left. `certificates` then bounds what its paths allow.
 """
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from fractions import Fraction
-from itertools import count
-from typing import Any
+from itertools import chain
+from typing import Any, get_args
+
+import numpy as np
 
 from ..errors import InputError, quoted
 from ..explain import Step, explain, explain_path
 from ..model import Network
 from ..model.frozen import as_pair, frozen_mapping
-from ..model.network import as_valid
-from ..model.policy import Explicit
 from ..pairs import find_pair
-from ..plan import LinkLoad, Plan, make_plan
+from ..paths.choice import Floats
+from ..paths.fabric import flatten
+from ..plan import LinkLoad, make_plan
 from ..units import Rate, is_finite
-from .score import Demands, Pair, Score, score
-from .to_demands import ROUNDS, fit_to_demands
-from .to_paths import RESERVE, fit_to_all_pairs, fit_to_routes
+from .certificates import Bound, bracket
+from .optimiser import Tick, blend
+from .path_tree import PathTree, targets_of
+from .score import Demands, Objective, Pair, Score, score
+from .to_demands import DemandSearch
+from .to_objective import ObjectiveSearch
+from .turns import RESERVE, Turns
 
-# Where a fit is worse in some figure, a part of the way towards it may not be.
 _PARTIAL_STEPS = (0.75, 0.5, 0.25, 0.1)
+# The work of a fit in which the first proposal wins, as a `Tick` counts it.
+_USUAL_WORK = 4
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,12 +59,43 @@ class Unmet:
 
 
 @dataclass(frozen=True, slots=True)
+class DemandScale:
+    """The factor by which all demands could be scaled at once, on the fitted network's paths.
+
+    Some policies give `reached`, and none give more than `bound.factor`.
+    """
+
+    reached: float
+    bound: Bound
+
+    @property
+    def impossible(self) -> bool:
+        """Whether it is proven that the demands cannot all be met on these paths."""
+        return self.bound.factor < 1
+
+    def to_json(self) -> dict[str, Any]:
+        """What `gmanet fit --json` has under `demand_scale`."""
+        return {
+            "reached": self.reached,
+            "at_most": self.bound.factor,
+            "impossible": self.impossible,
+            "needs_reserve": self.bound.needs_reserve,
+            "binding_links": [{"from": source, "to": target} for source, target in self.bound.links],
+        }
+
+
+@dataclass(frozen=True, slots=True)
 class FitResult:
-    """The fitted network is `after.plan.network`. `unmet` starts with the demand that is furthest off."""
+    """The fitted network is `after.plan.network`. `unmet` starts with the demand that is furthest off.
+
+    On its paths, no policies make the smallest allocation larger than `smallest_bound.factor` bit/s.
+    """
 
     before: Score
     after: Score
     unmet: tuple[Unmet, ...]
+    smallest_bound: Bound | None = None
+    demand_scale: DemandScale | None = None
 
     @property
     def improved(self) -> bool:
@@ -71,6 +108,8 @@ class FitResult:
             "improved": self.improved,
             "before": self.before.to_json(),
             "after": self.after.to_json(),
+            "smallest_at_most_bps": self.smallest_bound and self.smallest_bound.factor,
+            "demand_scale": self.demand_scale and self.demand_scale.to_json(),
             "unmet": [
                 {
                     "src": unmet.src,
@@ -90,39 +129,41 @@ def fit(
     network: Network,
     demands: Demands | None = None,
     *,
+    objective: Objective = "smallest",
     reserve: float = RESERVE,
     progress: Callable[[int, int], object] = lambda done, most: None,
 ) -> FitResult:
-    """Fit the policies to the guaranteed paths, or to `demands`: (source, destination) to bit/s.
+    """Fit the policies to `demands`, (source, destination) to bit/s, and then to the guaranteed paths.
 
-    The result is the input unless `Score.improves_on` holds. Forbidden turns and ceilings are kept, and the
-    share `reserve` of each capacity is spread over all allowed turns. `progress` hears of each round.
+    `objective` says whether to raise the smallest allocation or the total. The result is the input unless
+    `Score.improves_on` holds. Forbidden turns and ceilings are kept, and the share `reserve` of each capacity
+    is spread over all allowed turns. `progress` hears of each step, and of an estimate of their number.
     """
+    if objective not in get_args(Objective):
+        raise InputError(f"the objective is smallest or total, not {objective!r}")
     wanted = _checked(network, demands or {})
     plan = make_plan(network)
     if not plan.paths:
         raise InputError("no pair of hosts has a path, so there is nothing to fit the policies to")
-    best = before = score(plan, wanted)
+    before, turns, tick = score(plan, wanted), Turns(network, reserve), _ticker(progress)
+    listed = network.paths.pairs
+    targets = None if listed is None else targets_of(turns.original, listed)
+    routed = _routed(before, wanted)
+    search = ObjectiveSearch(turns, targets, objective, tick)
+    proposals = search.proposals(DemandSearch(turns, routed, tick), before.met_pairs) if routed else None
+    after = _first_better(turns, proposals or search.proposals(), before, wanted, objective, tick)
 
-    rounds, most = count(1), 2 * (ROUNDS + 1 + len(_PARTIAL_STEPS)) if wanted else 1 + len(_PARTIAL_STEPS)
-
-    def advance() -> None:
-        progress(next(rounds), most)
-
-    def improves(candidate: Network) -> bool:
-        nonlocal best
-        result = score(make_plan(candidate), wanted)
-        advance()
-        if better := result.improves_on(before):
-            best = result if best is before or result.rank > best.rank else best
-        return better
-
-    for candidate in _candidates(plan, wanted, before, reserve, advance):
-        if not improves(candidate) and best is before:
-            any(improves(_part_way(network, candidate, step)) for step in _PARTIAL_STEPS)
-        if wanted and best is not before and best.met == len(wanted):
-            break
-    return FitResult(before, best, _unmet(best, wanted))
+    fitted = after.plan.network
+    fabric, entries = flatten(fitted), turns.entries_of(fitted)
+    tree = PathTree.select(turns, fabric, targets, tick)
+    _, smallest_bound = bracket(tree, entries, np.ones(len(tree.pairs)), tick)
+    scale = DemandScale(0.0, Bound(0.0, ())) if len(routed) < len(wanted) else None
+    if wanted and not scale:
+        tree = PathTree.select(turns, fabric, targets_of(fabric, wanted), tick)
+        rates = np.array([float(wanted[pair]) for pair in tree.named_pairs()])
+        scale = DemandScale(*bracket(tree, entries, rates, tick))
+    progress(1000, 1000)
+    return FitResult(before, after, _unmet(after, wanted), smallest_bound, scale)
 
 
 def _checked(network: Network, demands: Demands) -> dict[Pair, Rate]:
@@ -138,38 +179,50 @@ def _checked(network: Network, demands: Demands) -> dict[Pair, Rate]:
     return checked
 
 
-def _candidates(
-    plan: Plan, demands: Demands, before: Score, reserve: float, advance: Callable[[], object]
-) -> Iterator[Network]:
-    network = plan.network
-    if demands:
-        yield from fit_to_demands(plan, demands, before.met_pairs, reserve, advance)
-    elif network.paths.pairs is None:
-        yield fit_to_all_pairs(network, reserve=reserve)
-    else:
-        yield fit_to_routes(network, (path.hops for path in plan.paths), reserve=reserve)
+def _ticker(progress: Callable[[int, int], object]) -> Tick:
+    """Counts in thousandths: evenly over the usual work, and ever slower where a fit takes more."""
+    done = 0.0
+
+    def tick(work: float) -> None:
+        nonlocal done
+        done += work / _USUAL_WORK
+        progress(int(900 * done if done < 1 else 999 - 99 / done), 1000)
+
+    return tick
 
 
-def _part_way(start: Network, end: Network, step: float) -> Network:
-    """The weighted geometric mean of two networks' matrices, entry by entry.
+def _routed(before: Score, demands: Demands) -> dict[Pair, Rate]:
+    """The demands whose pairs have a guaranteed path."""
+    listed = before.plan.network.paths.pairs
+    possible = set(demands if listed is None else listed) - set(before.plan.unreachable)
+    return {pair: rate for pair, rate in demands.items() if pair in possible}
 
-    It keeps every zero, and no row or column sum exceeds the larger of the two. A route gets at least the
-    same mean of its two allocations, because GMA is concave in the logarithms of the entries.
-    """
-    switches = []
-    for switch in start.switches:
-        old, new = start.matrix(switch.name), end.matrix(switch.name)
-        names = [interface.name for interface in start.interfaces[switch.name]]
-        means = {
-            (a, b): old.entry(i, j) ** (1 - step) * new.entry(i, j) ** step * (1 - 1e-12)
-            for i, a in enumerate(names)
-            for j, b in enumerate(names)
-        }
-        entries: dict[Pair, Rate] = {
-            cell: int(mean) or Fraction(mean) for cell, mean in means.items() if mean
-        }
-        switches.append(replace(switch, policy=Explicit(entries)))
-    return as_valid(replace(start, switches=tuple(switches)), like=start)
+
+def _first_better(
+    turns: Turns,
+    proposals: Iterator[Floats],
+    before: Score,
+    demands: Demands,
+    objective: Objective,
+    tick: Tick,
+) -> Score:
+    refused: list[Floats] = []
+
+    def part_way() -> Iterator[Floats]:
+        original = turns.entries_of(turns.source)
+        yield from [blend(original, refused[0], step) for step in _PARTIAL_STEPS]
+
+    for entries in chain(proposals, part_way()):
+        network = turns.network(entries)
+        refused.append(entries)
+        try:
+            result = score(make_plan(network), demands)
+        except InputError:  # The larger bursts do not fit a switch's buffer.
+            continue
+        tick(0)
+        if result.improves_on(before, objective):
+            return result
+    return before
 
 
 def _unmet(result: Score, demands: Demands) -> tuple[Unmet, ...]:
@@ -178,7 +231,7 @@ def _unmet(result: Score, demands: Demands) -> tuple[Unmet, ...]:
     if not missed:
         return ()
     paths = defaultdict(list)
-    for path in plan.paths:
+    for path in make_plan(plan.network, pairs=_routed(result, demands)).paths:
         paths[path.src, path.dst].append(path)
     # A demand loads its pair's paths in proportion to their allocations.
     asked: dict[tuple[str, int], float] = defaultdict(float)

@@ -1,16 +1,18 @@
 """How good a plan is, and when one plan is better than another."""
 
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
-from statistics import fmean, geometric_mean, median_low
-from typing import Any
+from statistics import fmean
+from typing import Any, Literal
+
+import numpy as np
 
 from ..plan import Plan
 from ..units import Rate
 
 Pair = tuple[str, str]
 Demands = Mapping[Pair, Rate]
+Objective = Literal["smallest", "total"]
 
 # A gain below this is not worth replacing a user's policies for.
 _WORTHWHILE = 1.001
@@ -39,27 +41,24 @@ class Score:
         """The number of demands that are met."""
         return len(self.met_pairs)
 
-    @property
-    def rank(self) -> tuple[int, float, float]:
-        """Orders plans that each improve on the same input."""
-        return self.met, self.served, self.geometric_mean_bps
-
-    def improves_on(self, old: "Score") -> bool:
+    def improves_on(self, old: "Score", objective: Objective = "smallest") -> bool:
         """Whether this is better than `old` in some way, and worse in none of those that count.
 
         Demands come first: each that was met must stay met, and `served` must not fall. Where they fare the
         same, neither the smallest allocation, the median nor the geometric mean may fall, and no more pairs
-        may be left without a meter.
+        may be left without a meter. The total counts as well where it is the `objective`.
         """
         if not self.met_pairs >= old.met_pairs or self.served < old.served:
             return False
         if self.met > old.met or self.served > old.served * _WORTHWHILE:
             return True
-        figures = (
+        figures = [
             (self.smallest_bps, old.smallest_bps),
             (self.median_bps, old.median_bps),
             (self.geometric_mean_bps, old.geometric_mean_bps),
-        )
+        ]
+        if objective == "total":
+            figures.append((self.total_bps, old.total_bps))
         return (
             self.unmetered_pairs <= old.unmetered_pairs
             and all(new >= before for new, before in figures)
@@ -81,20 +80,23 @@ class Score:
 
 def score(plan: Plan, demands: Demands) -> Score:
     """The figures of a plan that has at least one path."""
-    allocated: dict[Pair, float] = {}
-    metered: Counter[Pair] = Counter()
-    for path in plan.paths:
-        allocated[path.src, path.dst] = allocated.get((path.src, path.dst), 0) + path.allocation_bps
-        metered[path.src, path.dst] += 1000 * path.meter_kbps
-    rates = list(allocated.values())
+    table, hosts = plan.table, len(plan.network.hosts)
+    pairs, of_path = np.unique(table.pairs, return_inverse=True)
+    rates = np.sort(np.bincount(of_path, table.allocation_bps))
+    meters_kbps = np.bincount(of_path, table.meter_kbps)
+    index = table.wiring.host_index
+    wanted = np.array([index[src] * hosts + index[dst] for src, dst in demands], np.int64)
+    places = np.minimum(np.searchsorted(pairs, wanted), len(pairs) - 1)
+    found_kbps = np.where(pairs[places] == wanted, meters_kbps[places], 0).tolist()
+    metered = {pair: 1000 * int(kbps) for pair, kbps in zip(demands, found_kbps, strict=True)}
     return Score(
         plan,
-        min(rates),
-        median_low(rates),
-        geometric_mean(rates) if all(rates) else 0.0,
-        sum(rates),
-        sum(not rate for rate in metered.values()),
-        {pair: metered[pair] for pair in demands},
+        float(rates[0]),
+        float(rates[(len(rates) - 1) // 2]),
+        float(np.exp(np.log(rates).mean())) if rates[0] else 0.0,
+        float(rates.sum()),
+        int((meters_kbps == 0).sum()),
+        metered,
         frozenset(pair for pair, rate in demands.items() if metered[pair] >= rate),
         fmean(min(1, metered[pair] / rate) for pair, rate in demands.items()) if demands else 1.0,
     )

@@ -1,126 +1,153 @@
-"""Policies that meet demands, found by reweighting: a demand that falls short weighs more in the next round.
+"""Entries that meet demands, or as many of them as can be met.
 
-This is a search, not a proof: a demand that it leaves unmet may still be feasible.
+Demands are weights in the optimiser's problem: it raises the smallest share served. If that reaches 1, all
+are met. If not, the paths are chosen again, and spread over equally long ones. If that fails too, some
+demands must give way. Which ones is a knapsack problem, so this part is a greedy search: make the sum of the
+shortfalls least, give up those that are furthest off, and repeat. What is left goes to those given up.
 """
 
 import math
-from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cache
+from collections.abc import Collection, Iterator, Sequence
 
-from ..formulas import gma
-from ..model import Hop, Network, outlets
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import expit
+
+from ..model import Network, outlets
 from ..paths import Route, select_paths
-from ..plan import Plan
+from ..paths.choice import Choice, Floats
+from .optimiser import Goal, Optimiser, Tick, smallest
+from .path_tree import PathTree, targets_of
 from .score import Demands, Pair
-from .to_paths import fit_to_routes
+from .turns import Turns
 
-_Routes = Mapping[Pair, Sequence[Route]]
-
-ROUNDS = 150
-# Aim a little above each demand, or the weights would only ever approach it from below.
-_MARGIN = 1.01
-# The most that a demand may weigh, as a multiple of all the plan's paths together.
-_GIVEN_UP, _WANTED, _KEPT = 1, 10**3, 10**5
 _SPARE_ROUTES = 6
+_PATH_CHOICES = 4
+# Rounding the entries down to whole bit/s costs a path less than 1 bit/s for each switch.
+_ROUNDING_BPS = 16
+# The share of the demands that fall short that is given up at a time.
+_GIVEN_UP = 0.25
+# As logarithms: how far above a demand the search aims, and what one that is not met may lose to other pairs.
+_MARGIN = 0.01
+_SLACK = 0.002
 
 
-def fit_to_demands(
-    plan: Plan, demands: Demands, keep: Collection[Pair], reserve: float, advance: Callable[[], object]
-) -> Iterator[Network]:
-    """Fitted networks for the caller to judge: on the plan's routes, then on routes spread over equal paths.
+class DemandSearch:
+    """The demands that have a path. Arrays follow `pairs`, and hold logarithms of bit/s."""
 
-    The demands in `keep` come before all others. `advance` is called for each of up to 2 * `ROUNDS` rounds.
-    """
-    routes: dict[Pair, list[Route]] = {}
-    for path in plan.paths:
-        if (path.src, path.dst) in demands:
-            routes.setdefault((path.src, path.dst), []).append(path.hops)
-    yield _search(plan, demands, routes, keep, reserve, advance)
-    if (spread := _spread(plan.network, demands, routes)) != routes:
-        yield _search(plan, demands, spread, keep, reserve, advance)
+    def __init__(self, turns: Turns, demands: Demands, tick: Tick) -> None:
+        self._turns, self._demands, self._tick = turns, demands, tick
+        self._targets = targets_of(turns.original, demands)
+        self._first = tree = PathTree.select(turns, turns.original, self._targets, tick)
+        self.ports, self.pairs = tree.pairs, tree.named_pairs()
+        rates_bps = np.array([float(demands[pair]) for pair in self.pairs])
+        # Each of a pair's meters is rounded down to whole kbit/s on its own.
+        needed_kbps = np.ceil(rates_bps / 1000) + tree.path_counts - 1
+        self._needs = np.log(needed_kbps * 1000 * (1 + 1e-9) + _ROUNDING_BPS)
+
+    def tree_under(self, entries: Floats) -> PathTree:
+        """The demands' paths under these entries."""
+        return PathTree.select(self._turns, self._turns.fabric(entries), self._targets, self._tick)
+
+    def holds_under(self, entries: Floats) -> Floats:
+        """What the demands must keep of what `entries` give them, while the other pairs are seen to."""
+        given = self.tree_under(entries).allocations_under(entries)
+        return np.where(given >= self._needs, self._needs, given - _SLACK)
+
+    def proposals(self, start: Floats, keep: Collection[Pair]) -> Iterator[Floats]:
+        """Entries that meet the most demands, then ones that only serve them better than `start` does.
+
+        The demands in `keep` come before all others.
+        """
+        kept = np.array([pair in keep for pair in self.pairs])
+        share, tree, entries = self._meet_all(self._first, start)
+        if share < 0:
+            share, tree, entries = max(
+                (share, tree, entries), self._meet_all(self._spread_tree(), start), key=lambda found: found[0]
+            )
+        yield entries if share >= 0 else self._meet_most(Optimiser(tree, self._tick), entries, kept)
+        holds = np.where(kept, self._needs, -np.inf)
+        yield Optimiser(self._first, self._tick).maximise_holding(_served(self._needs), start, holds)
+
+    def _meet_all(self, tree: PathTree, entries: Floats) -> tuple[float, PathTree, Floats]:
+        """The log of the smallest share served, with its paths and entries."""
+        for _ in range(_PATH_CHOICES):
+            optimum = Optimiser(tree, self._tick).maximise(smallest(self._needs), entries)
+            entries, tree = optimum.entries, self.tree_under(optimum.entries)
+            allocations = tree.allocations_under(entries)
+            share = (allocations - self._needs).min()
+            if share >= _MARGIN or (allocations - optimum.allocations).max() < _SLACK:
+                break
+        return share, tree, entries
+
+    def _meet_most(self, optimiser: Optimiser, entries: Floats, kept: NDArray[np.bool_]) -> Floats:
+        needs, wanted = self._needs, np.ones(len(kept), bool)
+        holds = np.where(kept, needs + _SLACK, -np.inf)
+        while True:
+            optimum = optimiser.maximise(
+                _shortfall(np.where(wanted, needs + _MARGIN, -np.inf)), entries, holds
+            )
+            entries, missing = optimum.entries, needs - optimum.allocations
+            short = np.flatnonzero(wanted & (missing > 0) & ~kept)
+            if not len(short):
+                break
+            wanted[short[np.argsort(-missing[short])[: math.ceil(_GIVEN_UP * len(short))]]] = False
+        if (missing[wanted] > 0).any():
+            entries = optimiser.maximise(smallest(np.where(wanted, needs, -np.inf)), entries).entries
+        return optimiser.maximise_holding(
+            _served(needs), entries, np.where(wanted, needs + _MARGIN / 2, -np.inf)
+        )
+
+    def _spread_tree(self) -> PathTree:
+        turns = self._turns
+        fabric, k = turns.original, turns.source.paths.k
+        routes = _spread(turns.source, {pair: self._demands[pair] for pair in self.pairs})
+
+        def chosen() -> Iterator[tuple[Choice, Sequence[int]]]:
+            for pair, (source, target) in zip(self.pairs, self.ports.tolist(), strict=True):
+                lengths = np.zeros((1, k), np.int32)
+                lengths[0, : len(routes[pair])] = [len(route) for route in routes[pair]]
+                exits = [fabric.ports[hop.switch, hop.out_port] for route in routes[pair] for hop in route]
+                yield Choice(source, lengths, np.array(exits, np.uint32), np.zeros((1, k))), [target]
+
+        return PathTree(turns, chosen())
 
 
-@dataclass(slots=True)
-class _Weight:
-    """How much a demand's routes count, where every path of the plan counts 1."""
+def _shortfall(needs: Floats) -> Goal:
+    """The mean, negated, of how far the log allocations fall short. A need of -inf never does."""
 
-    most: float
-    value: float = 1.0
-    error: float = 0.0
-    gain: float = 0.7
+    def goal(allocations: Floats, sharpness: float) -> tuple[float, Floats]:
+        missing = sharpness * (needs - allocations)
+        return -np.logaddexp(0, missing).mean() / sharpness, expit(missing) / len(needs)
 
-    def adjust(self, served: float) -> None:
-        """Move against the error: faster while it keeps its sign, and slower after an overshoot."""
-        error = math.log(_MARGIN / max(served, 1e-9))
-        self.gain = min(20, self.gain * 1.15) if error * self.error > 0 else max(0.3, self.gain / 2)
-        self.error = error
-        self.value = max(0.01, min(self.most, self.value * math.exp(max(-1, min(1, self.gain * error)))))
+    return goal
 
 
-def _search(
-    plan: Plan,
-    demands: Demands,
-    routes: _Routes,
-    keep: Collection[Pair],
-    reserve: float,
-    advance: Callable[[], object],
-) -> Network:
-    """The first network that meets every demand, or else the best of all rounds."""
-    background = Counter(hop for path in plan.paths for hop in path.hops)
-    weights = {pair: _Weight(len(plan.paths) * (_KEPT if pair in keep else _WANTED)) for pair in routes}
-    open_demands = [pair for pair in routes if pair not in keep]
-    best, best_rank = plan.network, (-1, 0, 0.0)
-    for done in range(ROUNDS):
-        counts: dict[Hop, float] = dict(background)
-        for pair, own in routes.items():
-            for hop in (hop for route in own for hop in route):
-                counts[hop] = counts.get(hop, 0) + weights[pair].value
-        network = fit_to_routes(plan.network, ((hop,) for hop in counts), counts.values(), reserve=reserve)
-        served = _served(network, demands, routes)
-        met = [pair for pair, share in served.items() if share >= 1]
-        rank = sum(pair in keep for pair in met), len(met), sum(min(1, share) for share in served.values())
-        if rank > best_rank:
-            best, best_rank = network, rank
-        if len(met) == len(routes):
-            break
-        if done >= ROUNDS // 3 and done % 5 == 0:
-            # Give up on the costliest few, in favour of those within reach.
-            short = [pair for pair in open_demands if served[pair] < 1]
-            short.sort(key=lambda pair: -weights[pair].value / max(served[pair], 1e-9))
-            for pair in short[: math.ceil(len(short) / 10)]:
-                weights[pair].most = len(plan.paths) * _GIVEN_UP
-                open_demands.remove(pair)
-        for pair, share in served.items():
-            weights[pair].adjust(share)
-        advance()
-    return best
+def _served(needs: Floats) -> Goal:
+    """The log of the sum of the shares served, none counted above 1."""
+
+    def goal(allocations: Floats, sharpness: float) -> tuple[float, Floats]:
+        missing = sharpness * (needs - allocations)
+        shares = np.exp(-np.minimum(np.logaddexp(0, missing) / sharpness, 600))
+        return np.log(shares.sum()), shares * expit(missing) / shares.sum()
+
+    return goal
 
 
-def _served(network: Network, demands: Demands, routes: _Routes) -> dict[Pair, float]:
-    """Each pair's allocation over its demand, with the demand rounded up to what meters can express."""
-    terms, served = cache(network.terms), {}
-    for pair, own in routes.items():
-        rates = [gma([terms(hop) for hop in route]) for route in own]
-        lost_to_rounding = sum(rate % 1000 for rate in rates[1:])
-        served[pair] = (sum(rates) - lost_to_rounding) / (math.ceil(demands[pair] / 1000) * 1000)
-    return served
-
-
-def _spread(network: Network, demands: Demands, routes: _Routes) -> dict[Pair, list[Route]]:
+def _spread(network: Network, demands: Demands) -> dict[Pair, list[Route]]:
     """Largest demand first, swap each route for the equally long one whose fullest link is emptiest.
 
     Path selection prefers the larger allocation among equally long routes, so it will follow the policies.
     """
     choices = {
         (src, dst): found
-        for src, dst, found in select_paths(network, routes, network.paths.k + _SPARE_ROUTES)
+        for src, dst, found in select_paths(network, demands, network.paths.k + _SPARE_ROUTES)
     }
     load: dict[tuple[str, int], float] = {}
     spread = {}
-    for pair in sorted(routes, key=lambda pair: -demands[pair]):
-        rate = float(demands[pair] / len(routes[pair]))
+    for pair in sorted(demands, key=lambda pair: -demands[pair]):
+        count = min(network.paths.k, len(choices[pair]))
+        rate = float(demands[pair] / count)
 
         def fullness(route: Route, rate: float = rate) -> list[float]:
             ports = outlets(route)
@@ -128,7 +155,7 @@ def _spread(network: Network, demands: Demands, routes: _Routes) -> dict[Pair, l
                 ((load.get(p, 0) + rate) / network.interface(*p).out_bps for p in ports), reverse=True
             )
 
-        spread[pair] = sorted(choices[pair], key=lambda r: (len(r), fullness(r)))[: len(routes[pair])]
+        spread[pair] = sorted(choices[pair], key=lambda r: (len(r), fullness(r)))[:count]
         for route in spread[pair]:
             for switch, _, port in route:
                 load[switch, port] = load.get((switch, port), 0) + rate

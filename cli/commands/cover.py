@@ -1,5 +1,7 @@
 """`gmanet cover`: the paper's metric for every switch."""
 
+import math
+from statistics import fmean
 from typing import Literal
 
 import click
@@ -41,8 +43,9 @@ def percent(share: float) -> str:
 )
 @click.option(
     "--policy",
-    type=click.Choice(["proportional", "fitted"]),
-    help="Use the paper's policy everywhere, or policies fitted to the paths.  [default: the network's own]",
+    type=click.Choice(["proportional", "counted", "fitted"]),
+    help="Use the paper's policy everywhere, policies that follow the number of paths through each turn, or "
+    "ones that are optimised for this cover.  [default: the network's own]",
 )
 @click.option("--seed", type=click.IntRange(min=0), default=1, show_default=True, help="For random ties.")
 @scale_option
@@ -52,7 +55,7 @@ def command(
     paths: int | None,
     alpha: Rate,
     ties: Literal["best", "random"],
-    policy: Literal["proportional", "fitted"] | None,
+    policy: Literal["proportional", "counted", "fitted"] | None,
     seed: int,
     scale: float | None,
     as_json: bool,
@@ -66,8 +69,10 @@ def command(
     network = network.adjusted(paths, scale)
     with progress("cover") as report:
         result = cover(network, alpha_bps=float(alpha), ties=ties, policy=policy, seed=seed, progress=report)
+    mean = fmean(result.nodes[host.switch] for host in network.hosts)
     if as_json:
-        print_json({**result.summary(), "nodes": result.nodes})
+        bounds = {"mean": mean, "at_most": result.at_most} if result.at_most else {}
+        print_json({**result.summary(), **bounds, "nodes": result.nodes})
         return
     lowest = sorted(result.nodes.items(), key=lambda item: item[1])[:_ROWS]
     print_table(["switch", "cover"], [(name, percent(share)) for name, share in lowest], "lr")
@@ -75,3 +80,8 @@ def command(
         note(f"(the lowest {_ROWS} of {len(result.nodes):,} switches; --json lists all)")
     figures = ", ".join(f"{name} {percent(share)}" for name, share in result.summary().items())
     click.echo(f"\nCover above {format_rate(alpha)} with k = {network.paths.k}: {figures}")
+    if result.at_most:
+        least, most = (f"{math.ceil(result.at_most[key] * 1000 - 1e-9) / 10:.1f}%" for key in ("min", "mean"))
+        click.echo(
+            f"The mean is {percent(mean)}. On these paths the links allow at most: min {least}, mean {most}"
+        )

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import sys
 from contextlib import redirect_stdout
-from typing import TYPE_CHECKING
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from typing import TYPE_CHECKING, Literal
 
 import click
 
@@ -22,13 +23,22 @@ from ..printing.progress import progress
 from .explain import entry_name
 
 if TYPE_CHECKING:
-    from ...allocation.fit import FitResult, Unmet
+    from ...allocation.fit import Bound, DemandScale, FitResult, Unmet
+
+_LINKS_NAMED = 5
 
 
 @click.command("fit")
 @network_argument
 @click.option("--demands", "demand_file", metavar="FILE", help="A CSV table of source, destination and rate.")
 @click.option("-o", "--output", metavar="FILE", help="Write the network to FILE instead of standard output.")
+@click.option(
+    "--objective",
+    type=click.Choice(["smallest", "total"]),
+    default="smallest",
+    show_default=True,
+    help="Raise the smallest allocation, or the sum of all allocations.",
+)
 @click.option(
     "--reserve",
     type=parse_share,
@@ -43,6 +53,7 @@ def command(
     network: Network,
     demand_file: str | None,
     output: str | None,
+    objective: Literal["smallest", "total"],
     reserve: Rate | None,
     paths: int | None,
     scale: float | None,
@@ -55,16 +66,15 @@ def command(
     demand is not met; the best network that was found is still written.
     """
     from ...allocation.fit import fit
-    from ...allocation.fit.to_paths import RESERVE
+    from ...allocation.fit.turns import RESERVE
     from ...topologies.formats.demands import read_demands
 
     output = network_output(output, [demand_file])
     network = network.adjusted(paths, scale)
     demands = {} if demand_file is None else read_demands(demand_file, network, Reading(import_options()))
     with progress("fitting") as report:
-        result = fit(
-            network, demands, reserve=RESERVE if reserve is None else float(reserve), progress=report
-        )
+        share = RESERVE if reserve is None else float(reserve)
+        result = fit(network, demands, objective=objective, reserve=share, progress=report)
     text = dump_network(result.after.plan.network)
     if output is not None:
         note(f"writing {output}")
@@ -75,8 +85,8 @@ def command(
         if output is None:
             click.echo(text.encode(), nl=False)
         with redirect_stdout(sys.stderr if output is None else sys.stdout):
-            _print_comparison(result, len(demands))
-            _print_demands(result, len(demands), everything)
+            _print_comparison(result, len(result.after.metered_bps))
+            _print_demands(result, len(result.after.metered_bps), everything)
     if result.unmet:
         raise click.exceptions.Exit(1)
 
@@ -95,6 +105,11 @@ def _print_comparison(result: FitResult, demands: int) -> None:
         rows.append(("demands met", f"{old.met:,} of {demands:,}", f"{new.met:,} of {demands:,}", ""))
         rows.append(("mean share served", _share(old.served), _share(new.served), ""))
     print_table(("pairs of hosts", "before", "after", "change"), rows, "lrrr")
+    if bound := result.smallest_bound:
+        click.echo(
+            f"\nThe smallest allocation is {_share(new.smallest_bps / bound.factor)} of its upper bound "
+            f"on {_scope(bound)}, {format_rate(bound.factor)}."
+        )
     if not result.improved:
         click.echo("\nNo better policies were found, so the network is unchanged.")
 
@@ -106,6 +121,27 @@ def _print_demands(result: FitResult, demands: int, everything: bool) -> None:
         click.echo(f"\nNOT MET: {len(result.unmet):,} of {counted(demands, 'demand')}.")
     elif demands:
         click.echo("\nEvery demand is met.")
+    if result.demand_scale:
+        click.echo(_scale_in_words(result.demand_scale))
+
+
+def _scale_in_words(scale: DemandScale) -> str:
+    bound = scale.bound
+    if not bound.factor:
+        return "A demand whose pair has no guaranteed path cannot be met at any scale."
+    links = ", ".join(f"{source} > {target}" for source, target in bound.links[:_LINKS_NAMED])
+    more = f" and {len(bound.links) - _LINKS_NAMED:,} more" if len(bound.links) > _LINKS_NAMED else ""
+    verdict = f"Together the demands cannot be met on {_scope(bound)}.\n" if scale.impossible else ""
+    reached = Context(3, ROUND_FLOOR).create_decimal(scale.reached)
+    most = Context(3, ROUND_CEILING).create_decimal(bound.factor)
+    return (
+        f"{verdict}All demands could be scaled by {reached:,f} at once, and by no more than {most:,f} "
+        f"on {_scope(bound)}.\nThe links that bind: {links}{more}."
+    )
+
+
+def _scope(bound: Bound) -> str:
+    return "these paths with this reserve" if bound.needs_reserve else "these paths"
 
 
 def _unmet_row(unmet: Unmet) -> tuple[str, ...]:

@@ -1,11 +1,13 @@
 from collections import Counter
+from statistics import fmean
 
 import networkx
 import pytest
+from allocation_invariants import random_policy_network
 from path_cases import MBPS, awkward_network, network_of
 
 from gmanet.allocation import Host, InputError, Switch, build_network, make_plan
-from gmanet.allocation.fit.to_paths import fit_to_all_pairs
+from gmanet.allocation.fit.counting import fit_to_all_pairs
 from gmanet.study import cover
 from gmanet.topologies import load_network
 
@@ -37,11 +39,33 @@ def test_the_kernels_cover_is_that_of_the_plan(k):
     assert 0 < result.summary()["min"] < result.summary()["median"] < 1
 
 
-def test_fitted_cover_is_that_of_the_fitted_network():
+def test_counted_cover_is_that_of_the_counted_network():
     network = load_network("ba:24,2")
-    result = cover(network, alpha_bps=1000 * MBPS, policy="fitted")
+    result = cover(network, alpha_bps=1000 * MBPS, policy="counted")
     assert result.nodes == cover_from_plan(fit_to_all_pairs(network), 1000 * MBPS)
     assert result.summary()["median"] > cover(network, alpha_bps=1000 * MBPS).summary()["median"]
+
+
+def test_fitted_cover_lies_between_the_counted_one_and_what_the_links_allow():
+    network = load_network("ba:48,1")
+    counted, fitted = (cover(network, alpha_bps=600 * MBPS, policy=name) for name in ("counted", "fitted"))
+    assert 1.2 * counted.summary()["min"] < fitted.summary()["min"] <= fitted.at_most["min"]
+    assert fmean(counted.nodes.values()) < fmean(fitted.nodes.values()) <= fitted.at_most["mean"] < 1
+
+
+@pytest.mark.parametrize("k", [1, 2])
+def test_the_links_bound_on_a_line(k):
+    # Every link has room for three pairs. Only the middle one is asked for four, in each direction.
+    result = cover(network_of(networkx.path_graph(4)).with_paths(k), alpha_bps=3 * MBPS, policy="fitted")
+    assert result.at_most == {"min": 2 / 3, "mean": 10 / 12}
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_no_cover_exceeds_its_bound(seed):
+    network = random_policy_network(seed, unit=100_000).with_paths(1 + seed % 2)
+    result = cover(network, alpha_bps=2 * MBPS, policy="fitted")
+    assert result.summary()["min"] <= result.at_most["min"]
+    assert fmean(result.nodes[host.switch] for host in network.hosts) <= result.at_most["mean"] + 1e-12
 
 
 def test_proportional_replaces_the_networks_policies():

@@ -1,13 +1,16 @@
 import csv
+import shutil
 import socket
 import sys
+from pathlib import Path
 
 import networkx
 import pytest
 from distributed import LocalCluster
 
 from gmanet.allocation import InputError, MachineError
-from gmanet.study import cover, workers
+from gmanet.study import cover, graphs, workers
+from gmanet.study import folder as folder_module
 from gmanet.study.folder import Folder
 from gmanet.study.graphs import Job, grid, measure
 from gmanet.study.results import BEST, FITTED, RANDOM, Cover, GraphResult
@@ -35,7 +38,7 @@ def test_a_graph_is_measured_as_cover_does_it():
     graph = networkx.barabasi_albert_graph(40, 2, seed=3)
     assert result.diameter == networkx.diameter(graph)
     assert result.degrees == {f"s{n + 1}": degree for n, degree in graph.degree}
-    assert result.cover(FITTED) == cover(network, alpha_bps=ALPHA_BPS, policy="fitted")
+    assert result.cover(FITTED) == cover(network, alpha_bps=ALPHA_BPS, policy="counted")
     for k in (1, 2, 3):
         for variant in (RANDOM, BEST):
             expected = cover(network.with_paths(k), alpha_bps=ALPHA_BPS, ties=variant.name, seed=3)
@@ -85,6 +88,22 @@ def test_results_for_another_alpha_are_not_reused(local):
     folder, results = local
     assert Folder(folder).load(JOBS[0]) == results[0]
     assert Folder(folder).load(JOBS[0]._replace(alpha_bps=1.0)) is None
+
+
+def test_a_folder_of_the_first_release_opens_whole_and_holds_what_is_measured_today(tmp_path):
+    shutil.copytree(Path(__file__).parent / "released_folder", tmp_path, dirs_exist_ok=True)
+    jobs = [Job(16, 1, 1, 3e9), Job(16, 3, 1, 3e9)]
+    tables = {file: file.read_text() for file in tmp_path.glob("*.csv")}
+    assert [Folder(tmp_path).load(job) for job in jobs] == list(map(measure, jobs))
+    run_study(jobs, tmp_path, progress=lambda done, total: pytest.fail("a graph is measured again"))
+    assert len(tables) == 2
+    assert tables == {file: file.read_text() for file in tables}
+
+
+def test_results_of_another_method_are_not_reused(local, monkeypatch):
+    monkeypatch.setattr(graphs, "count_all_pairs", lambda turns, survey: turns.even)
+    monkeypatch.setattr(folder_module, "method", folder_module.method.__wrapped__)
+    assert Folder(local[0]).load(JOBS[0]) is None
 
 
 def test_findings():

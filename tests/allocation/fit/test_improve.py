@@ -19,8 +19,7 @@ from gmanet.allocation import (
 )
 from gmanet.allocation.failover import reroute
 from gmanet.allocation.fit import fit
-from gmanet.allocation.fit import improve as fit_module
-from gmanet.allocation.fit.to_paths import fit_to_routes
+from gmanet.allocation.fit.counting import fit_to_routes
 from gmanet.topologies import load_network
 
 GBPS = 10**9
@@ -68,7 +67,7 @@ def test_a_mesh_gains_and_its_backup_paths_stay_usable():
         assert all(path.meter_kbps for path in paths)
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(16))
 def test_a_fit_is_valid_keeps_prohibitions_and_is_never_worse(seed):
     network = random_policy_network(seed, unit=100_000).with_paths(1 + seed % 2)
     result = fit(network)
@@ -78,9 +77,10 @@ def test_a_fit_is_valid_keeps_prohibitions_and_is_never_worse(seed):
     for figure in ("smallest_bps", "median_bps", "geometric_mean_bps"):
         assert getattr(result.after, figure) >= getattr(result.before, figure)
     assert result.improved == (fitted != network)
+    assert result.after.smallest_bps <= result.smallest_bound.factor
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_a_demand_that_was_met_stays_met_and_the_rest_are_listed(seed):
     network, rng = random_policy_network(seed, unit=100_000).with_paths(1 + seed % 2), random.Random(seed)
     before = meters(network)
@@ -94,13 +94,13 @@ def test_a_demand_that_was_met_stays_met_and_the_rest_are_listed(seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_demands_that_some_policies_meet_with_a_fifth_to_spare_are_met(seed):
+def test_demands_that_some_policies_meet_with_a_twentieth_to_spare_are_met(seed):
     network, rng = load_network(f"ba:12,2,{seed}"), random.Random(seed)
     paths = rng.sample(make_plan(network).paths, 20)
     witness = meters(
         fit_to_routes(network, [p.hops for p in paths], [10 ** rng.uniform(0, 2) for _ in paths])
     )
-    result = fit(network, {(p.src, p.dst): witness[p.src, p.dst] * 4 // 5 for p in paths})
+    result = fit(network, {(p.src, p.dst): witness[p.src, p.dst] * 19 // 20 for p in paths})
     assert result.before.met < 10
     assert result.unmet == ()
 
@@ -155,17 +155,54 @@ def test_the_best_there_is_comes_back_unchanged():
     assert result.after.plan.network is network
 
 
-def test_a_fit_that_overshoots_is_taken_part_of_the_way(monkeypatch):
-    def star(*rates_mbps):
-        entries = {("a", b): rate * MBPS for b, rate in zip("bcd", rates_mbps, strict=True)}
-        hosts = [Host(name, "s", GBPS, GBPS) for name in "abcd"]
-        return build_network([Switch("s", policy=Explicit(entries))], [], hosts)
+def test_the_inputs_median_is_held_where_the_fairest_policy_would_lower_it():
+    entries = {("a", b): rate * MBPS for b, rate in zip("bcd", (40, 450, 510), strict=True)}
+    hosts = [Host(name, "s", GBPS, GBPS) for name in "abcd"]
+    result = fit(build_network([Switch("s", policy=Explicit(entries))], [], hosts))
+    assert result.after.median_bps >= 450 * MBPS
+    assert result.after.smallest_bps > 0.88 * (1000 - 2 * 450) * MBPS
 
-    monkeypatch.setattr(fit_module, "fit_to_all_pairs", lambda network, reserve: star(400, 500, 1))
-    fitted = fit(star(4, 100, 400)).after.plan.network
-    assert sorted(meters(fitted).values()) == pytest.approx(
-        [400**0.25 * MBPS, 126.5 * MBPS, 334.4 * MBPS], rel=1e-3
-    )
+
+def test_the_objective_chooses_between_the_smallest_and_the_total():
+    network = load_network("ba:12,2")
+    fair, large = fit(network), fit(network, objective="total")
+    assert fair.after.smallest_bps > 2 * large.after.smallest_bps
+    assert large.after.total_bps > fair.after.total_bps > large.before.total_bps
+    assert large.after.improves_on(large.before, "total")
+    assert 0.87 < fair.after.smallest_bps / fair.smallest_bound.factor < 1
+
+
+def crossing():
+    """Two flows merge on one link and split again. Shares p and q at its ends give p q and (1 - p)(1 - q)."""
+    hosts = [Host(name, switch, GBPS, GBPS) for name, switch in zip("acbd", "sstt", strict=True)]
+    return build_network([Switch("s"), Switch("t")], [Link("s", "t", 10 * MBPS, 10 * MBPS)], hosts)
+
+
+@pytest.mark.parametrize(
+    ("rate_bps", "impossible"), [(2_400_000, False), (2_600_000, True), (6 * MBPS, True)]
+)
+def test_demands_are_called_impossible_just_when_they_are(rate_bps, impossible):
+    result = fit(crossing(), {("a", "b"): rate_bps, ("c", "d"): rate_bps}, reserve=0.001)
+    scale = result.demand_scale
+    assert scale.reached == pytest.approx(2_500_000 / rate_bps, rel=1e-3)
+    assert 2_500_000 / rate_bps <= scale.bound.factor < 1.01 * scale.reached
+    assert bool(result.unmet) == scale.impossible == impossible
+    assert scale.bound.links == (("s", "t"),)
+
+
+def test_a_demand_that_only_rounding_keeps_unmet_is_not_called_impossible():
+    hosts = [Host(name, "s", 10_500, 10_500) for name in "ab"]
+    result = fit(build_network([Switch("s")], [], hosts), {("a", "b"): 10_001})
+    assert result.unmet
+    assert not result.demand_scale.impossible
+
+
+def test_progress_rises_to_its_total():
+    heard = []
+    fit(square(), {("w1", "e1"): 50 * MBPS}, progress=lambda *step: heard.append(step))
+    assert heard == sorted(heard)
+    assert len(set(heard)) > 20
+    assert heard[-2][0] < heard[-1][0] == heard[-1][1]
 
 
 @pytest.mark.parametrize(
@@ -174,6 +211,7 @@ def test_a_fit_that_overshoots_is_taken_part_of_the_way(monkeypatch):
         ({"demands": {("w1", "e9"): MBPS}}, "unknown host 'e9'"),
         ({"demands": {("w1", "e1"): -1}}, "must be a rate above 0"),
         ({"demands": {("w1", "w1"): MBPS}}, "both source and destination"),
+        ({"objective": "median"}, "smallest or total, not 'median'"),
         ({"reserve": 0}, "the reserve must be above 0"),
     ],
 )

@@ -27,6 +27,13 @@ def test_options_that_raise_the_cover(option):
     assert raised["median"] > plain["median"]
 
 
+def test_a_fitted_cover_stands_beside_what_the_links_allow():
+    arguments = ("cover", "ba:20,1", "--alpha", "5Gbps", "--policy", "fitted")
+    result = json.loads(run(*arguments, "--json").stdout)
+    assert result["min"] <= result["at_most"]["min"] <= result["at_most"]["mean"] < 1
+    assert "the links allow at most: min " in run(*arguments).stdout
+
+
 def test_the_table_of_a_large_network_shows_the_lowest():
     result = run("cover", "ba:50,1", "--ties", "random")
     assert "the lowest 40 of 50 switches" in result.stderr

@@ -44,6 +44,7 @@ def test_met_demands():
     result = fit("ba:8,2", "--demands", "demands.csv", "-o", "out.yaml")
     assert result.exit_code == 0
     assert "Every demand is met." in result.stdout
+    assert "cannot" not in result.stdout
     assert make_plan(load_network("out.yaml"), pairs=[("h7", "h8")]).paths[0].meter_kbps >= 20_000_000
 
 
@@ -53,6 +54,7 @@ def test_unmet_demands_are_listed_with_their_bottlenecks():
     assert result.exit_code == 1
     assert "500 Gbps asked of 120 Gbps" in result.stdout
     assert "NOT MET: 1 of 2 demands." in result.stdout
+    assert "Together the demands cannot be met on these paths" in result.stdout
     assert load_network("out.yaml")
     result = fit("ba:8,2", "--demands", "demands.csv", "--json")
     (unmet,) = json.loads(result.stdout)["unmet"]
@@ -65,6 +67,14 @@ def test_a_larger_reserve_leaves_less_for_the_chosen_paths():
         json.loads(fit("ba:8,2", "--reserve", x, "--json").stdout)["after"] for x in ("5%", "50%")
     )
     assert small["geometric_mean_bps"] > large["geometric_mean_bps"]
+
+
+def test_the_total_can_be_the_objective_and_the_smallest_has_a_bound():
+    fair, large = (
+        json.loads(fit("ba:8,2", "--objective", x, "--json").stdout) for x in ("smallest", "total")
+    )
+    assert large["after"]["total_bps"] > fair["after"]["total_bps"]
+    assert large["after"]["smallest_bps"] < fair["after"]["smallest_bps"] < fair["smallest_at_most_bps"]
 
 
 def test_nothing_better_is_said_plainly():

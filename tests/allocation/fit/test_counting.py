@@ -6,7 +6,8 @@ import pytest
 from path_cases import MBPS, awkward_network, network_of
 
 from gmanet.allocation import InputError, Proportional, make_plan
-from gmanet.allocation.fit.to_paths import Fit, fit_to_all_pairs, fit_to_routes
+from gmanet.allocation.fit.counting import count_all_pairs, fit_to_all_pairs, fit_to_routes
+from gmanet.allocation.fit.turns import Turns
 from gmanet.allocation.paths.fabric import flatten
 from gmanet.topologies import dump_network, load_network
 
@@ -69,9 +70,9 @@ def test_a_fit_raises_the_smallest_allocations_and_survives_a_file(tmp_path):
 
 
 def test_the_arrays_and_the_network_hold_the_same_policies():
-    fit = Fit(load_network("ba:20,3"))
-    fit.count_all_pairs()
-    direct, through_network = fit.fabric(), flatten(fit.network())
+    turns = Turns(load_network("ba:20,3"))
+    entries = count_all_pairs(turns)
+    direct, through_network = turns.fabric(entries), flatten(turns.network(entries))
     for name in ("table", "row", "divergent", "convergent"):
         assert list(getattr(direct, name)) == list(getattr(through_network, name))
 
