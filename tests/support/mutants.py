@@ -1,0 +1,125 @@
+"""Faults to plant in a copy of the source. Each edit is (file, old text, new text)."""
+
+from typing import NamedTuple
+
+from small_networks import data_centres_and_branches
+
+from gmanet import dump_network
+
+MESH = "ba:6,2"
+NETWORKS = {
+    "slow sites": dump_network(data_centres_and_branches()),
+    # A link that the paths fill, and a host that has no guarantee.
+    "full link": """
+switches:
+  a: {policy: {x: {b: 6Mbps}, y: {b: 4Mbps}}}
+  b: {policy: {a: {z: 10Mbps}}}
+hosts:
+  x: {switch: a, capacity: 20Mbps}
+  y: {switch: a, capacity: 20Mbps}
+  guest: {switch: a, capacity: 20Mbps}
+  z: {switch: b, capacity: 20Mbps}
+links: [{between: [a, b], capacity: 10Mbps}]
+""",
+}
+
+FLOWS, QUEUES = "enforcement/pipeline/flows.py", "devices/queues.py"
+RATES, SOURCE = "allocation/table/rates.py", "controller/network_source.py"
+
+
+class Mutant(NamedTuple):
+    """`words` are in the summary, so that a mutant which fails for another reason is noticed."""
+
+    edits: list[tuple[str, str, str]]
+    words: str
+    network: str = MESH
+    verdict: str = "fail"
+
+
+def controller_alone(change):
+    """An edit by which the controller enforces `change` of each `path`, while `verify` has the true plan."""
+    wrapper = f"""
+def make_plan(network, **options):
+    from dataclasses import replace
+    import gmanet
+
+    plan = gmanet.make_plan(network, **options)
+    other = {{(path.src, path.dst): path for path in gmanet.reroute(plan, {{0}}).paths}}
+    return replace(plan, paths=tuple({change} for path in plan.paths))
+
+
+class NetworkSource:"""
+    return [(SOURCE, "\nclass NetworkSource:", wrapper)]
+
+
+MUTANTS = {
+    "allocations 5% too high": Mutant(
+        [
+            (
+                RATES,
+                "    return PathTable(\n",
+                "    meter_kbps = meter_kbps * 21 // 20\n    return PathTable(\n",
+            )
+        ],
+        "and GMA gives it",
+        "full link",
+    ),
+    "every second host's meters 100 times too high": Mutant(
+        controller_alone("replace(path, meter_kbps=path.meter_kbps * (1 if int(path.src[1:]) % 2 else 100))"),
+        "exceeded rate and burst",
+    ),
+    "meters 5% too high": Mutant(
+        controller_alone("replace(path, meter_kbps=path.meter_kbps * 21 // 20)"), "and its meter has rate="
+    ),
+    "meters 5% too low": Mutant(
+        controller_alone("replace(path, meter_kbps=path.meter_kbps * 19 // 20)"), "and its meter has rate="
+    ),
+    "a guaranteed queue of one frame": Mutant(
+        [(QUEUES, "return min(link.buffer_bytes, MAX_QUEUE_BYTES)", "return MAX_FRAME_BYTES")], "holds 1514b"
+    ),
+    "a planned buffer of one frame": Mutant(
+        [("allocation/plan.py", "int(buffer),", "MAX_FRAME_BYTES,")], "cannot hold the bursts"
+    ),
+    "bursts a quarter of their size": Mutant(
+        [(RATES, "np.where(meter_kbps > 0, bursts, 0)", "np.where(meter_kbps > 0, bursts // 4, 0)")],
+        "are due",
+    ),
+    "DSCP 46 not cleared": Mutant(
+        [(FLOWS, "for dscp in network.paths.dscp:", "for dscp in network.paths.dscp[1:]:")],
+        "leaves a switch with a guaranteed code point",
+    ),
+    "queues 0 and 1 swapped": Mutant(
+        [
+            ("enforcement/pipeline/tables.py", "BEST_EFFORT_QUEUE = 0", "BEST_EFFORT_QUEUE = 1"),
+            ("enforcement/pipeline/tables.py", "GUARANTEED_QUEUE = 1", "GUARANTEED_QUEUE = 0"),
+        ],
+        "is put in queue 0",
+    ),
+    "equal priorities": Mutant([(QUEUES, "{ceiling} prio 1", "{ceiling} prio 0")], "does not put guaranteed"),
+    "no source check": Mutant(
+        [(FLOWS, "vlan_vid=0, eth_type=IPV4, ipv4_src=address)", "vlan_vid=0, eth_type=IPV4)")],
+        "in another host's name arrived",
+    ),
+    "hosts let into the transit table": Mutant(
+        [
+            (
+                FLOWS,
+                "            yield from _host_flows(host, layout)\n",
+                "            yield from _host_flows(host, layout)\n"
+                "            yield from (f._replace(priority=SPECIFIC) for f in "
+                "_link_flows(host.port, layout))\n",
+            )
+        ],
+        "gets past its meters",
+    ),
+    "paths on another route": Mutant(
+        controller_alone("replace(path, hops=other[path.src, path.dst].hops)"), "and is planned by"
+    ),
+    "no shapers": Mutant([(QUEUES, "    return [\n", "    return [] and [\n")], "has no shaper"),
+    "most paths never tested": Mutant(
+        [("harness/passes.py", "while scenarios and (", "while not scenarios and (")],
+        "of 56 paths tested",
+        "slow sites",
+        "inconclusive",
+    ),
+}
