@@ -8,7 +8,7 @@ alone. networkx is followed by GMA in plain Python; the peers only search, and n
 allocations among equally short paths. They run on a sample, scaled to all pairs.
 
 "networkx, all ties" does compare them, and its allocations must equal gmanet's. Exits with 1 if gmanet is not
-100 times as fast as networkx in every row, or not ahead of both peers.
+150 times as fast as networkx in every row, or not ahead of both peers.
 """
 
 import random
@@ -35,7 +35,7 @@ NETWORKS = ("ba:2048,2", "ba:2048,8", "ba:2048,32")
 SAMPLED_SOURCES = 32
 SAMPLED_PAIRS = 1000
 SAMPLED_PEER_PAIRS = 50
-TARGET = 100
+TARGET = 150
 
 
 class Seconds(NamedTuple):

@@ -79,7 +79,9 @@ class CompiledChooser(PlainChooser):
         if k > 1 or self.lottery or not self.fabric.unrestricted:
             return super().allocations(sources, targets, k)
         result, memory = np.empty((len(sources), len(targets))), self._memory
-        while not kernels.best_allocations(self._arrays, self._steps, memory.sweep, sources, targets, result):
+        arrays = self._arrays
+        ends = targets, arrays.owner[targets], arrays.column[targets]
+        while not kernels.best_allocations(arrays, self._steps, memory.sweep, sources, *ends, result):
             memory.grow_walks()
         return result[:, :, None]
 
@@ -96,8 +98,9 @@ class _Memory(threading.local):
             staged=np.empty(switches, kernels.PEAK),
             walks=np.empty(switches, kernels.WALK),
             used=np.empty(ports, np.bool_),
-            frontier=np.empty(switches, np.uint32),
+            frontier=np.empty(switches + 1, np.uint32),
             queued=np.empty(switches, np.int32),
+            doubted=np.empty(switches, np.uint32),
             crossings=np.empty(ports + switches, np.uint32),
         )
         self.scratch = kernels.Scratch(

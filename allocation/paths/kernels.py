@@ -12,12 +12,19 @@ grows with both, so a walk that another beats in both is of no use, and only the
    those that reach a switch. So a level is first crossed with maxima alone, its *peaks*, which takes no
    branch that depends on the data. If the largest product of the two numbers equals the product of the
    largest, one walk has both, and the peak is that walk. Otherwise the switch is *in doubt*, and only its
-   walks are then extended one by one into a list.
+   walks are then extended one by one into a list. While they are several its peak stays zero, and its
+   neighbours in the next level are in doubt too.
+
+   There are three ways to find a level's peaks, with one result. *Outwards* picks out the frontier's links to
+   unreached switches. *Broadside* crosses all the frontier's links, which is quicker where they are many.
+   *Inwards* starts from the unreached switches, once they have few links left (Beamer et al., 2012).
 
    Where turns are forbidden, the port of arrival decides what may follow. Each port then has a distance and
    a front of its own, and every walk goes the slow way.
 
-2. `best_allocations` reads the first path's allocation straight from the peaks. `cover` needs no more.
+2. `best_allocations` reads the first path's allocation straight from the peaks. `cover` needs no more. No
+   walk goes on from the last level, which in a dense graph has most of the links to cross, so there `_finish`
+   works out the allocation alone.
 
 3. `select` finds the paths themselves. It grows *tails* backwards from a destination. Joined to the sweep's
    walks, each way to lengthen a tail is an *offer* that says exactly what the whole path can come to. The
@@ -36,7 +43,7 @@ share one file because numba's cache notices changes only in the file of the fun
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,6 +53,9 @@ from .compiling import inlined, kernel
 Array = NDArray[Any]
 _Peak = tuple[float, float, float, float]
 
+# numba compiles a kernel once more for each literal that it is called with. These make plain values of them.
+_int, _bool = cast(type[int], np.int64), cast(type[bool], np.bool_)
+
 NO_ROOM = -1
 TOO_HARD = -2
 UNREACHED = 2**30
@@ -53,15 +63,17 @@ UNREACHED = 2**30
 # Going inwards reads memory in order, so it pays even when it looks at this many times more ports. The
 # factor is a rule of thumb: it changes the speed, which benchmarks/paths.py shows, and never the result.
 _INWARD_BIAS = 2
+# Broadside reads the depth of every switch twice, so it takes a frontier with more ports than there are
+# switches, and with this many for each of its own. A rule of thumb as well.
+_BROADSIDE_PORTS = 8
 
 # What crossing a link does to a walk, stored at the port of arrival, with the row terms of that port.
 STEP = np.dtype([("usable", "f8"), ("share", "f8"), ("to_link", "f8"), ("to_host", "f8")])
 # A walk, with both numbers already multiplied by `to_link`. Each switch has a linked list of them.
 WALK = np.dtype([("usable", "f8"), ("share", "f8"), ("port", "u4"), ("length", "i4"), ("next", "i8")])
-# The maxima over a switch's walks. `doubt` is 0 if one walk has both, and infinite if it takes the list to
-# describe them. While a level is crossed it is the largest product of the two numbers, which tells the cases
-# apart.
-PEAK = np.dtype([("usable", "f8"), ("share", "f8"), ("to_host", "f8"), ("doubt", "f8")])
+# The maxima over a switch's walks: of both numbers, of the allocation to a host (but for the host's column
+# term), and of the product of the two numbers.
+PEAK = np.dtype([("usable", "f8"), ("share", "f8"), ("to_host", "f8"), ("product", "f8")])
 # A path's end: it leaves its first switch by `out` and goes on as `rest`. It has nothing new to offer to
 # paths shorter than `due`.
 TAIL = np.dtype(
@@ -106,6 +118,7 @@ class Sweep(NamedTuple):
     used: Array
     frontier: Array
     queued: Array
+    doubted: Array
     crossings: Array
 
 
@@ -150,103 +163,202 @@ def _keep(
 
 
 @kernel
-def _ports_outwards(net: Arrays, swept: Sweep, frontier: int, length: int) -> int:
-    """List the ports by which a walk may leave the frontier. No branch depends on the data."""
+def _unused_ports(net: Arrays, swept: Sweep, frontier: int) -> int:
+    """List the frontier's ports that no walk has left by yet. No branch depends on the data."""
     count = np.uint32(0)
     for switch in swept.frontier[:frontier]:
         for out in range(net.first[switch], net.first_host[switch]):
             swept.crossings[count] = out
-            if net.unrestricted:
-                count = np.uint32(count + (swept.depth[net.far[out]] >= length))
-            else:
-                count = np.uint32(count + (not swept.used[out]))
-    return int(count)
-
-
-@kernel
-def _ports_in_doubt(net: Arrays, swept: Sweep, frontier: int, length: int) -> int:
-    """List the ports by which walks leave for those switches of the new frontier whose peak is in doubt."""
-    count = np.uint32(0)
-    for switch in swept.frontier[:frontier]:
-        if swept.peaks[switch].doubt:
-            for port in range(net.first[switch], net.first_host[switch]):
-                swept.crossings[count] = net.peer[port]
-                count = np.uint32(count + (swept.depth[net.far[port]] < length))
+            count = np.uint32(count + (not swept.used[out]))
     return int(count)
 
 
 @inlined
-def _raised(peak: _Peak, before: Any, step: Any) -> _Peak:
-    """The numbers of a `PEAK` once it has taken in the peak `before`, across one link."""
-    share = before.share * step.share
-    usable = min(before.usable * step.usable, share)
-    to_host, usable, share = usable * step.to_host, usable * step.to_link, share * step.to_link
-    doubt = usable * share + before.doubt
-    return max(peak[0], usable), max(peak[1], share), max(peak[2], to_host), max(peak[3], doubt)
+def _links(net: Arrays, switch: int) -> range:
+    """A switch's ports towards other switches. Unsigned, as numba tests every signed index for its sign."""
+    return range(np.uint64(net.first[switch]), np.uint64(net.first_host[switch]))
 
 
 @kernel
-def _peaks_outwards(net: Arrays, steps: Array, swept: Sweep, crossings: int, length: int) -> int:
-    """Find the next level's peaks from the listed ports. Returns the size of the new frontier.
+def _list_level(swept: Sweep, depth: int, into: Array) -> int:
+    """List the switches at one depth."""
+    count = np.uint64(0)
+    for switch in range(len(swept.depth)):
+        into[count] = switch
+        count += np.uint64(swept.depth[switch] == depth)
+    return int(count)
 
-    At nearly every switch one walk has both maxima, and so no branch is mispredicted on the way to it.
-    """
-    frontier = np.uint32(0)
+
+@inlined
+def _numbers(peak: Any) -> _Peak:
+    return peak.usable, peak.share, peak.to_host, peak.product
+
+
+@inlined
+def _raised(peak: _Peak, before: _Peak, step: Any) -> _Peak:
+    """The numbers of a `PEAK` once it has taken in the peak `before`, across one link."""
+    share = before[1] * step.share
+    usable = min(before[0] * step.usable, share)
+    to_host, usable, share = usable * step.to_host, usable * step.to_link, share * step.to_link
+    return max(peak[0], usable), max(peak[1], share), max(peak[2], to_host), max(peak[3], usable * share)
+
+
+@inlined
+def _raise_far_end(net: Arrays, steps: Array, swept: Sweep, out: int, far: int, before: _Peak) -> None:
+    peak = swept.peaks[far]
+    step = net.departures[out] if len(net.departures) else steps[net.peer[out]]
+    peak.usable, peak.share, peak.to_host, peak.product = _raised(_numbers(peak), before, step)
+
+
+@kernel
+def _peaks_outwards(net: Arrays, steps: Array, swept: Sweep, frontier: int, length: int) -> int:
+    """Find the next level's peaks from the frontier's links to it. Returns the size of the new frontier."""
+    crossings = reached = np.uint64(0)
+    for switch in swept.frontier[:frontier]:
+        for out in _links(net, switch):
+            swept.crossings[crossings] = out
+            crossings += np.uint64(swept.depth[net.far[out]] == UNREACHED)
     for n in range(crossings):
         out = swept.crossings[n]
-        switch, port = net.far[out], net.peer[out]
-        raised, step = swept.peaks[switch], net.departures[out] if len(net.departures) else steps[port]
-        raised.usable, raised.share, raised.to_host, raised.doubt = _raised(
-            (raised.usable, raised.share, raised.to_host, raised.doubt), swept.peaks[net.owner[out]], step
-        )
-        swept.frontier[frontier] = switch
-        frontier = np.uint32(frontier + (swept.queued[switch] != length))
-        swept.queued[switch], swept.entry[switch] = length, port
-    return int(frontier)
+        switch = net.far[out]
+        _raise_far_end(net, steps, swept, out, switch, _numbers(swept.peaks[net.owner[out]]))
+        swept.frontier[reached] = switch
+        reached += np.uint64(swept.depth[switch] == UNREACHED)
+        swept.depth[switch] = length
+    return int(reached)
 
 
 @kernel
-def _peaks_inwards(net: Arrays, steps: Array, swept: Sweep, length: int) -> int:
+def _peaks_broadside(net: Arrays, steps: Array, swept: Sweep, frontier: int, length: int) -> int:
+    """The same from all the frontier's ports. That spoils the two levels behind, which are put back after."""
+    behind = swept.crossings[: _list_level(swept, length - 2, swept.crossings)]
+    for level in (behind, swept.frontier[:frontier]):
+        for switch in level:
+            swept.staged[switch] = swept.peaks[switch]
+    for switch in swept.frontier[:frontier]:
+        before = _numbers(swept.staged[switch])
+        for out in _links(net, switch):
+            far = net.far[out]
+            _raise_far_end(net, steps, swept, out, far, before)
+            swept.depth[far] = length
+    for switch in behind:
+        swept.peaks[switch], swept.depth[switch] = swept.staged[switch], length - 2
+    for switch in swept.frontier[:frontier]:
+        swept.peaks[switch], swept.depth[switch] = swept.staged[switch], length - 1
+    return _list_level(swept, length, swept.frontier)
+
+
+@kernel
+def _peaks_inwards(net: Arrays, steps: Array, swept: Sweep, unreached: Array, length: int) -> int:
     """The same from all ports of the unreached switches, whose own peaks are zero and so add nothing."""
-    unreached = frontier = np.uint32(0)
-    for switch in range(len(swept.depth)):
-        swept.crossings[unreached] = switch
-        unreached = np.uint32(unreached + (swept.depth[switch] == UNREACHED))
-    nowhere = np.uint32(len(net.owner))
-    for switch in swept.crossings[:unreached]:
-        peak, entry = (0.0, 0.0, 0.0, 0.0), nowhere
-        for port in range(np.uint64(net.first[switch]), np.uint64(net.first_host[switch])):
-            peak = _raised(peak, swept.peaks[net.far[port]], steps[port])
-            entry = np.uint32(port) if swept.depth[net.far[port]] < length else entry
+    frontier = np.uint64(0)
+    for switch in unreached:
+        peak, nearest = (0.0, 0.0, 0.0, 0.0), np.int32(UNREACHED)
+        for port in _links(net, switch):
+            peak = _raised(peak, _numbers(swept.peaks[net.far[port]]), steps[port])
+            nearest = min(nearest, swept.depth[net.far[port]])
         raised = swept.staged[frontier]
-        raised.usable, raised.share, raised.to_host, raised.doubt = peak
-        swept.frontier[frontier], swept.entry[switch], swept.queued[switch] = (
-            switch,
-            entry,
-            length * (entry != nowhere),
-        )
-        frontier = np.uint32(frontier + (entry != nowhere))
-    for n in range(frontier):
-        swept.peaks[swept.frontier[n]] = swept.staged[n]
-    return int(frontier)
-
-
-@kernel
-def _accept_peaks(net: Arrays, swept: Sweep, frontier: int, length: int, count: int) -> tuple[int, bool]:
-    """Make a walk of each peak that is one. Returns the walks in use, and whether any peak is in doubt."""
-    doubts = False
+        raised.usable, raised.share, raised.to_host, raised.product = peak
+        swept.frontier[frontier] = switch
+        frontier += np.uint64(nearest < length)
     for n in range(frontier):
         switch = swept.frontier[n]
+        swept.peaks[switch], swept.depth[switch] = swept.staged[n], length
+    return int(frontier)
+
+
+@inlined
+def _to_host(walk: Any, step: Any) -> float:
+    return float(min(walk.usable * step.usable, walk.share * step.share) * step.to_host)
+
+
+@kernel
+def _finish(net: Arrays, steps: Array, swept: Sweep, doubted: Array, unreached: Array) -> bool:
+    """Cross the last level for `to_host` alone. `doubted` lists the frontier's switches that are in doubt.
+
+    Returns False on meeting a host that this level may not reach, or a dense switch. What it has written by
+    then is what the full crossing finds too.
+    """
+    for switch in doubted:
+        if net.dense[switch]:
+            return False
+    for switch in doubted:
+        for out in _links(net, switch):
+            peak, at = swept.peaks[net.far[out]], swept.head[switch]
+            while at >= 0 and swept.depth[net.far[out]] == UNREACHED:
+                walk = swept.walks[at]
+                peak.to_host, at = max(peak.to_host, _to_host(walk, steps[net.peer[out]])), walk.next
+    for switch in unreached:
+        if net.first_host[switch] == net.first[switch + 1]:
+            continue
+        best = swept.peaks[switch].to_host
+        for port in _links(net, switch):
+            best = max(best, _to_host(swept.peaks[net.far[port]], steps[port]))
+        if best == 0 or net.dense[switch]:
+            return False
+        swept.peaks[switch].to_host = best
+    return True
+
+
+@kernel
+def _spread_doubts(net: Arrays, swept: Sweep, doubted: Array, length: int) -> None:
+    """A switch in doubt gave nothing to the peaks of the next level, so those next to it are in doubt too."""
+    for switch in doubted:
+        for out in _links(net, switch):
+            if swept.depth[net.far[out]] == length:
+                swept.peaks[net.far[out]].product = np.inf
+
+
+@kernel
+def _find_doubts(net: Arrays, swept: Sweep, frontier: int) -> tuple[int, int]:
+    """List the frontier's switches whose peak is no walk. Returns their number, and the frontier's ports."""
+    doubts, ports = 0, 0
+    for switch in swept.frontier[:frontier]:
         peak = swept.peaks[switch]
-        swept.depth[switch] = length
-        if peak.doubt == peak.usable * peak.share and not net.dense[switch]:
-            walk = swept.walks[count]
-            walk.usable, walk.share, walk.length, walk.next = peak.usable, peak.share, length, -1
-            swept.head[switch], peak.doubt = count, 0.0
-            count += 1
+        ports += net.first_host[switch] - net.first[switch]
+        if peak.product != peak.usable * peak.share or net.dense[switch]:
+            peak.usable = peak.share = peak.to_host = 0.0
+            swept.doubted[doubts] = switch
+            doubts += 1
+    return doubts, ports + frontier
+
+
+@inlined
+def _list_peak(swept: Sweep, count: int, switch: int) -> int:
+    """Give a reached switch that has no list of walks one, of its peak. Returns the walks in use."""
+    if swept.head[switch] >= 0 or count == NO_ROOM:
+        return count
+    if count == len(swept.walks):
+        return NO_ROOM
+    peak, walk = swept.peaks[switch], swept.walks[count]
+    walk.usable, walk.share, walk.length, walk.next = peak.usable, peak.share, swept.depth[switch], -1
+    swept.head[switch] = count
+    return count + 1
+
+
+@kernel
+def _ports_in_doubt(net: Arrays, swept: Sweep, doubts: int, length: int) -> int:
+    """List the ports by which walks leave for the switches in doubt."""
+    count = np.uint64(0)
+    for switch in swept.doubted[:doubts]:
+        for port in _links(net, switch):
+            swept.crossings[count] = net.peer[port]
+            count += np.uint64(swept.depth[net.far[port]] < length)
+    return int(count)
+
+
+@kernel
+def _settle_doubts(net: Arrays, swept: Sweep, doubts: int) -> int:
+    """Give a peak to each switch in doubt whose front came to one walk. Returns how many stay in doubt."""
+    left = 0
+    for switch in swept.doubted[:doubts]:
+        peak, walk = swept.peaks[switch], swept.walks[swept.head[switch]]
+        if walk.next < 0 and not net.dense[switch]:
+            peak.usable, peak.share = walk.usable, walk.share
         else:
-            peak.to_host, peak.doubt, doubts = 0.0, np.inf, True
-    return count, doubts
+            swept.doubted[left] = switch
+            left += 1
+    return left
 
 
 @kernel
@@ -257,17 +369,18 @@ def _cross_one_by_one(
     swept: Sweep,
     crossings: Array,
     length: int,
-    frontier: int,
     count: int,
 ) -> tuple[int, int]:
-    """Extend every walk and keep the Pareto fronts. Returns the frontier's size, and the walks in use."""
+    """Extend every walk and keep the Pareto fronts.
+
+    Returns the size of the new frontier, which it lists only where turns are forbidden, and the walks in use.
+    """
+    frontier = 0
     for out in crossings:
         switch, port = net.far[out], net.peer[out]
-        if net.unrestricted:
-            if not swept.peaks[switch].doubt:
-                continue
-        elif swept.depth[switch] == 0 or (
-            swept.depth[switch] < length and block[swept.entry[switch]] != block[port]
+        if not net.unrestricted and (
+            swept.depth[switch] == 0
+            or (swept.depth[switch] < length and block[swept.entry[switch]] != block[port])
         ):
             continue
         neighbour, step, peak = net.owner[out], steps[port], swept.peaks[switch]
@@ -289,8 +402,9 @@ def _cross_one_by_one(
             )
             if count == NO_ROOM:
                 return frontier, count
-            if not net.unrestricted:
-                swept.used[out] = True
+            if net.unrestricted:
+                continue
+            swept.used[out] = True
             if swept.queued[switch] != length:
                 swept.queued[switch], swept.entry[switch], swept.frontier[frontier] = length, port, switch
                 swept.depth[switch] = min(swept.depth[switch], length)
@@ -299,74 +413,94 @@ def _cross_one_by_one(
 
 
 @kernel
-def sweep(net: Arrays, steps: Array, block: Array, swept: Sweep, source: int) -> bool:
-    """Find the best shortest walks from the host port `source`. False when `swept.walks` is too small.
-
-    Where no turn is forbidden, a switch is done once it is reached, and each level goes from the frontier
-    outwards or from the unreached switches inwards, whichever is cheaper (Beamer et al., 2012). Otherwise
-    each port has a distance of its own.
-    """
+def _start(net: Arrays, steps: Array, swept: Sweep, source: int) -> int:
+    """Forget the last sweep, and make the source's switch the frontier. Returns the walks in use."""
+    swept.depth[:], swept.head[:] = UNREACHED, -1
     for switch in range(len(swept.depth)):
         peak = swept.peaks[switch]
-        peak.usable = peak.share = peak.to_host = peak.doubt = 0.0
-        swept.depth[switch], swept.head[switch], swept.queued[switch] = UNREACHED, -1, 0
-    if not net.unrestricted:
-        swept.used[:] = False
+        peak.usable = peak.share = peak.to_host = peak.product = 0.0
     home, step = net.owner[source], steps[source]
-    swept.depth[home], swept.frontier[0] = 0, home
-    swept.peaks[home].to_host, swept.peaks[home].doubt = step.to_host, np.inf
-    count = _keep(swept, 0, home, source, 0, step.to_link, step.to_link, False)
-    frontier, ports_left, length = 1, len(net.owner), 0
+    swept.depth[home], swept.frontier[0], swept.doubted[0] = 0, home, home
+    swept.peaks[home].to_host = step.to_host
+    return _keep(swept, 0, home, source, 0, step.to_link, step.to_link, False)
+
+
+@kernel
+def _sweep_switches(net: Arrays, steps: Array, swept: Sweep, source: int, hosts_only: bool) -> bool:
+    """The sweep where no turn is forbidden. `hosts_only` asks just for what `best_allocations` reads."""
+    count = _start(net, steps, swept, source)
+    ports = _int(net.first_host[net.owner[source]] - net.first[net.owner[source]])
+    frontier, doubts, length, ports_left = _int(1), _int(1), _int(0), len(net.owner)
     while frontier:
-        frontier_ports = 0
-        for n in range(frontier):
-            switch = swept.frontier[n]
-            frontier_ports += net.first[switch + 1] - net.first[switch]
-            if (
-                swept.peaks[switch].doubt
-                and not net.dense[switch]
-                and swept.walks[swept.head[switch]].next < 0
-            ):
-                peak, walk = swept.peaks[switch], swept.walks[swept.head[switch]]
-                peak.usable, peak.share, peak.doubt = walk.usable, walk.share, 0.0
-        ports_left -= frontier_ports
+        doubts = _settle_doubts(net, swept, doubts)
+        ports_left -= ports
         length += 1
-        inwards = net.unrestricted and ports_left < _INWARD_BIAS * frontier_ports
-        crossings = 0 if inwards else _ports_outwards(net, swept, frontier, length)
-        frontier, doubts = 0, True
-        if net.unrestricted:
-            if inwards:
-                frontier = _peaks_inwards(net, steps, swept, length)
-            else:
-                frontier = _peaks_outwards(net, steps, swept, crossings, length)
-            if count + frontier > len(swept.walks):
-                return False
-            count, doubts = _accept_peaks(net, swept, frontier, length, count)
-        if doubts:
-            ports = swept.crossings[: _ports_in_doubt(net, swept, frontier, length) if inwards else crossings]
-            frontier, count = _cross_one_by_one(net, steps, block, swept, ports, length, frontier, count)
-            if count == NO_ROOM:
-                return False
-    return True
+        if ports_left < _INWARD_BIAS * ports:
+            unreached = swept.crossings[: _list_level(swept, _int(UNREACHED), swept.crossings)]
+            if hosts_only and _finish(net, steps, swept, swept.doubted[:doubts], unreached):
+                break
+            frontier = _peaks_inwards(net, steps, swept, unreached, length)
+        elif ports > len(swept.depth) and ports > _BROADSIDE_PORTS * frontier:
+            frontier = _peaks_broadside(net, steps, swept, frontier, length)
+        else:
+            frontier = _peaks_outwards(net, steps, swept, frontier, length)
+        _spread_doubts(net, swept, swept.doubted[:doubts], length)
+        doubts, ports = _find_doubts(net, swept, frontier)
+        crossings = swept.crossings[: _ports_in_doubt(net, swept, doubts, length)]
+        for out in crossings:
+            count = _list_peak(swept, count, net.owner[out])
+        if count != NO_ROOM:
+            _, count = _cross_one_by_one(net, steps, net.owner, swept, crossings, length, count)
+        if count == NO_ROOM:
+            return False
+    for switch in range(0 if hosts_only else len(swept.depth)):
+        if swept.depth[switch] != UNREACHED:
+            count = _list_peak(swept, count, switch)
+    return count != NO_ROOM
+
+
+@kernel
+def sweep(net: Arrays, steps: Array, block: Array, swept: Sweep, source: int) -> bool:
+    """Find the best shortest walks from the host port `source`. False when `swept.walks` is too small."""
+    if net.unrestricted:
+        return _sweep_switches(net, steps, swept, source, _bool(False))
+    swept.used[:], swept.queued[:] = False, 0
+    count, frontier, length = _start(net, steps, swept, source), _int(1), _int(0)
+    while frontier and count != NO_ROOM:
+        length += 1
+        crossings = swept.crossings[: _unused_ports(net, swept, frontier)]
+        frontier, count = _cross_one_by_one(net, steps, block, swept, crossings, length, count)
+    return count != NO_ROOM
 
 
 @kernel
 def best_allocations(
-    net: Arrays, steps: Array, swept: Sweep, sources: Array, targets: Array, result: Array
+    net: Arrays,
+    steps: Array,
+    swept: Sweep,
+    sources: Array,
+    targets: Array,
+    owners: Array,
+    columns: Array,
+    result: Array,
 ) -> bool:
-    """Fill `result[source, target]` with the first path's allocation. Only where no turn is forbidden."""
-    for n, source in enumerate(sources):
-        if not sweep(net, steps, net.owner, swept, source):
+    """Fill `result[source, target]` with the first path's allocation. Only where no turn is forbidden.
+
+    `owners` and `columns` are those of the targets, side by side so that they stay in the processor's cache.
+    """
+    for n in range(len(sources)):
+        source = sources[n]
+        if not _sweep_switches(net, steps, swept, _int(source), _bool(True)):
             return False
-        for column, target in enumerate(targets):
-            switch = net.owner[target]
+        for column in range(len(targets)):
+            target, switch = targets[column], owners[column]
             best = swept.peaks[switch].to_host
             if net.dense[switch]:
                 best, at = 0.0, swept.head[switch]
                 while at >= 0:
                     walk = swept.walks[at]
                     best, at = max(best, walk.usable * net.table[net.row[walk.port] + target]), walk.next
-            result[n, column] = best * net.column[target] if target != source else 0.0
+            result[n, column] = best * columns[column] if target != source else 0.0
     return True
 
 
@@ -572,6 +706,8 @@ def select(
             scratch.nearer[end] = port
             end = np.uint32(end + (swept.depth[net.far[port]] < swept.depth[switch]))
         scratch.nearer_end[switch] = end
+        if end > net.first[switch]:
+            swept.entry[switch] = scratch.nearer[net.first[switch]]
     lengths[:] = 0
     written = 0
     for n, target in enumerate(targets):

@@ -53,6 +53,16 @@ def test_twins_agree_on_the_papers_graphs(source, k):
     assert_twins_agree(load_network(source), k)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_twins_agree_where_levels_are_wide(seed):
+    # Uneven capacities put peaks in doubt. The tail adds levels after those that look like the last.
+    rng = random.Random(seed)
+    graph = networkx.gnm_random_graph(200, 1800, seed=seed)
+    networkx.add_path(graph, range(199, 200 + seed % 3))
+    network = network_of(graph, lambda: rng.choice([1, 2, 30, 99]) * MBPS)
+    assert_twins_agree(network, 1 + seed % 2, seed=seed if seed % 4 == 3 else None)
+
+
 @pytest.mark.parametrize("weights", [[1], [1, 2, 3, 4], [0, 1, 2, 3, 4]])
 def test_twins_agree_on_grids(weights):
     rng = random.Random(1)
