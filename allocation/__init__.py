@@ -2,13 +2,14 @@
 
 from .errors import GmanetError, InputError, MachineError, NetworkError
 from .formulas import Preliminary, Terms, a1, a2, gma
-from .model import Hop, Host, Interface, Link, Network, PathOptions, Switch
+from .model import Contract, Hop, Host, Interface, Link, Network, PathOptions, Switch
 from .model.build import build_network
 from .model.graphs import from_networkx
 from .model.policy import Explicit, Proportional
 from .plan import LinkLoad, Plan, PlannedPath, make_plan
 
 __all__ = [
+    "Contract",
     "Explicit",
     "GmanetError",
     "Hop",

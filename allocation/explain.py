@@ -45,6 +45,20 @@ class Step:
 
 
 @dataclass(frozen=True, slots=True)
+class Share:
+    """A step's entry as a part of `whole_bps`: of its column where paths `merge`, else of its row."""
+
+    step: Step
+    whole_bps: float
+    merge: bool
+
+    @property
+    def fraction(self) -> float:
+        """The part of the bottleneck's entry that this switch leaves to the path."""
+        return self.step.terms.pair / self.whole_bps
+
+
+@dataclass(frozen=True, slots=True)
 class Advice:
     """Raising the entry of `steps[step]` by `increase_bps` would give the path `allocation_bps`.
 
@@ -76,6 +90,14 @@ class Explanation:
         """The first switch that sets the allocation."""
         return next(step for step in self.steps if step.bottleneck)
 
+    @property
+    def shares(self) -> tuple[Share, ...]:
+        """The allocation is the bottleneck's entry times these: one for each other switch that divides it."""
+        place = self.steps.index(self.bottleneck)
+        before = [Share(step, step.terms.convergent, True) for step in self.steps[:place]]
+        after = [Share(step, step.terms.divergent, False) for step in self.steps[place + 1 :]]
+        return tuple(share for share in before + after if share.fraction < 1 - _SAME)
+
     def to_json(self) -> dict[str, Any]:
         """The path's own JSON, with its hops, its bottleneck and the advice."""
         advice = self.advice
@@ -94,6 +116,7 @@ class Explanation:
                 for step in self.steps
             ],
             "bottleneck": self.bottleneck.entry_json(),
+            "shares": [{**share.step.entry_json(), "of_bps": share.whole_bps} for share in self.shares],
             "best_increase": advice
             and {
                 **self.steps[advice.step].entry_json(),

@@ -1,12 +1,16 @@
 """The pairs of hosts that a user asks about, by name."""
 
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 from .errors import InputError, WrongTypeError, quoted, unknown
 from .model import Network
 from .model.build import check_network
 from .model.names import tidy_name
-from .plan import count_pairs, guaranteed_pairs
+from .plan import count_pairs, guaranteed_pairs, make_plan
+
+if TYPE_CHECKING:
+    from .table.contracts import ContractState
 
 
 def knows(network: Network, name: str) -> bool:
@@ -40,6 +44,18 @@ def find_pair(network: Network, src: str, dst: str) -> tuple[str, str]:
     if pair[0] == pair[1]:
         raise InputError(f"{quoted(pair[0])} is both source and destination: name two different hosts")
     return pair
+
+
+def planned_contracts(network: Network, algorithm: str = "gma") -> list["ContractState"]:
+    """The state of each contract with all links up. Only the contracts' own pairs are planned."""
+    if not network.paths.require:
+        return []
+    from .table.contracts import contract_states
+
+    pairs = [(contract.src, contract.dst) for contract in network.paths.require]
+    if network.paths.pairs is not None:
+        pairs = list(filter(set(network.paths.pairs).__contains__, pairs))
+    return contract_states(make_plan(network, algorithm=algorithm, pairs=pairs).table)
 
 
 def pairs_between(

@@ -11,6 +11,7 @@ from .moved import OldPaths
 
 if TYPE_CHECKING:
     from .allocation import (
+        Contract,
         Explicit,
         GmanetError,
         Hop,
@@ -43,6 +44,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Contract",
     "Explicit",
     "GmanetError",
     "Hop",

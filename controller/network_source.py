@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..allocation import InputError, make_plan
+from ..allocation.table.contracts import contract_states
 from ..enforcement import Compiler, Layout
 from ..topologies import ImportOptions, ReadError, read_network
 
@@ -38,8 +39,11 @@ class NetworkSource:
         self._seen: Mapping[Path, str] = {}
         self._seen_at = 0.0
 
-    def load(self, layout: Layout) -> Config:
-        """Read and plan the network. Raises `InputError` if it is not valid."""
+    def load(self, layout: Layout, *, reload: bool = False) -> Config:
+        """Read and plan the network. Raises `InputError` if it is not valid.
+
+        A `reload` is also refused if it breaks a contract. A start is not, as nothing would be enforced then.
+        """
         try:
             loaded = read_network(self._source, self._options)
         except ReadError as error:
@@ -54,6 +58,11 @@ class NetworkSource:
                 "the controller takes, as every pair of hosts needs a flow. List fewer under `hosts`"
             )
         plan = make_plan(loaded.network.adjusted(self._paths, self._scale))
+        broken = [f"broken contract: {state}" for state in contract_states(plan.table) if not state.holds]
+        if broken and reload:
+            raise InputError("\n".join(f"{self._source}: {line}" for line in broken))
+        for line in broken:
+            _log.error("%s", line)
         if unmetered := sum(not path.meter_kbps for path in plan.paths):
             _log.warning("%d paths are below 1 kbps, too small for a meter, and get no guarantee", unmetered)
         if plan.unreachable:

@@ -85,7 +85,7 @@ def _keep_reloading(app: "Gmanet", source: NetworkSource, settings: Settings, si
             continue
         signals.discard(signal.SIGHUP)
         try:
-            app.post(partial(app.supervisor.reloaded, source.load(settings.layout)))
+            app.post(partial(app.supervisor.reloaded, source.load(settings.layout, reload=True)))
         except Exception as error:
             if not isinstance(error, GmanetError):
                 _log.exception("cannot plan the network")

@@ -21,6 +21,7 @@ import numpy as np
 from ..errors import InputError, quoted
 from ..explain import Step, explain, explain_path
 from ..model import Network
+from ..model.build import check_network
 from ..model.frozen import as_pair, frozen_mapping
 from ..pairs import find_pair
 from ..paths.choice import Floats
@@ -135,6 +136,8 @@ def fit(
 ) -> FitResult:
     """Fit the policies to `demands`, (source, destination) to bit/s, and then to the guaranteed paths.
 
+    The network's contracts count as demands.
+
     `objective` says whether to raise the smallest allocation or the total. The result is the input unless
     `Score.improves_on` holds. Forbidden turns and ceilings are kept, and the share `reserve` of each capacity
     is spread over all allowed turns. `progress` hears of each step, and of an estimate of their number.
@@ -176,6 +179,10 @@ def _checked(network: Network, demands: Demands) -> dict[Pair, Rate]:
         if (pair := find_pair(network, src, dst)) in checked:
             raise InputError(f"{what} is given twice")
         checked[pair] = rate
+    check_network(network)
+    for contract in network.paths.require:
+        pair = contract.src, contract.dst
+        checked[pair] = max(contract.rate_bps, checked.get(pair, 0))
     return checked
 
 

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ..plan import Plan
+from ..table.contracts import metered_bps
 from ..units import Rate
 
 Pair = tuple[str, str]
@@ -80,15 +81,11 @@ class Score:
 
 def score(plan: Plan, demands: Demands) -> Score:
     """The figures of a plan that has at least one path."""
-    table, hosts = plan.table, len(plan.network.hosts)
-    pairs, of_path = np.unique(table.pairs, return_inverse=True)
+    table = plan.table
+    _, of_path = np.unique(table.pairs, return_inverse=True)
     rates = np.sort(np.bincount(of_path, table.allocation_bps))
     meters_kbps = np.bincount(of_path, table.meter_kbps)
-    index = table.wiring.host_index
-    wanted = np.array([index[src] * hosts + index[dst] for src, dst in demands], np.int64)
-    places = np.minimum(np.searchsorted(pairs, wanted), len(pairs) - 1)
-    found_kbps = np.where(pairs[places] == wanted, meters_kbps[places], 0).tolist()
-    metered = {pair: 1000 * int(kbps) for pair, kbps in zip(demands, found_kbps, strict=True)}
+    metered = dict(zip(demands, metered_bps(table, list(demands)), strict=True))
     return Score(
         plan,
         float(rates[0]),

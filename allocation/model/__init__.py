@@ -2,10 +2,11 @@
 
 from .network import Network
 from .ports import Hop, Interface, Outlet, outlets
-from .records import DEFAULT_DSCP, Host, Link, PathOptions, Switch
+from .records import DEFAULT_DSCP, Contract, Host, Link, PathOptions, Switch
 
 __all__ = [
     "DEFAULT_DSCP",
+    "Contract",
     "Hop",
     "Host",
     "Interface",

@@ -64,7 +64,8 @@ def build_network(
     if problems := list(islice(found, MAX_ERRORS_SHOWN + 1)):
         raise NetworkError(problems)
     finished = tuple(map(_finished_switch, draft.switches, policies))
-    paths = replace(paths, burst_s=Fraction(exact(paths.burst_s)))
+    require = tuple(replace(contract, rate_bps=exact(contract.rate_bps)) for contract in paths.require)
+    paths = replace(paths, burst_s=Fraction(exact(paths.burst_s)), require=require)
     return as_valid(Network(finished, draft.hosts, draft.links, paths))
 
 

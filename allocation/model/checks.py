@@ -6,7 +6,7 @@ from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from ipaddress import IPv4Address
 
 from ..errors import Place, Problem, quoted, unknown
-from ..limits import MAX_DPID, MAX_PORT, MAX_RATE_BPS, MIN_CAPACITY_BPS
+from ..limits import MAX_DPID, MAX_PORT, MAX_RATE_BPS, MIN_CAPACITY_BPS, MIN_ENTRY_BPS
 from ..units import MAX_FRAME_BYTES, is_between, range_fault
 from .names import name_fault
 from .network import Network
@@ -190,6 +190,14 @@ def _path_faults(paths: PathOptions, hosts: dict[str, None]) -> Iterator[tuple[P
     if paths.failure_bounds not in (None, True, False):
         yield ("failure_bounds",), f"failure_bounds must be True, False or None, not {paths.failure_bounds!r}"
     yield from ((("pairs", n), fault) for n, fault in pair_faults(paths.pairs or (), hosts))
+    for n, fault in pair_faults(((str(each.src), str(each.dst)) for each in paths.require), hosts):
+        yield ("require", n), f"require: {fault}"
+    for n, contract in enumerate(paths.require):
+        if not is_between(contract.rate_bps, MIN_ENTRY_BPS, MAX_RATE_BPS):
+            yield (
+                ("require", n, "rate"),
+                f"require: the rate must be above 0 and at most {MAX_RATE_BPS:g} bit/s",
+            )
 
 
 def _address_fault(text: str) -> str | None:

@@ -96,7 +96,7 @@ class Network:
         return Terms(matrix.divergent[i], matrix.entry(i, j), matrix.convergent[j])
 
     def scaled(self, scale: float | Fraction) -> Network:
-        """This network with every capacity and policy entry multiplied by `scale`."""
+        """This network with every capacity, policy entry and contract multiplied by `scale`."""
         check_positive("the scale", scale)
         x = exact(scale)
         capacities = [rate for h in self.hosts for rate in (h.up_bps, h.down_bps)]
@@ -106,11 +106,12 @@ class Network:
                 f"a scale of {scale} takes capacities outside the range of "
                 f"{float(MIN_CAPACITY_BPS):g} to {MAX_RATE_BPS:g} bit/s"
             )
+        require = tuple(replace(each, rate_bps=exact(each.rate_bps * x)) for each in self.paths.require)
         scaled = Network(
             tuple(replace(switch, policy=switch.policy.scaled(x)) for switch in self.switches),
             tuple(replace(h, up_bps=exact(h.up_bps * x), down_bps=exact(h.down_bps * x)) for h in self.hosts),
             tuple(replace(k, ab_bps=exact(k.ab_bps * x), ba_bps=exact(k.ba_bps * x)) for k in self.links),
-            self.paths,
+            replace(self.paths, require=require),
         )
         return as_valid(scaled, like=self)
 

@@ -54,12 +54,22 @@ class Link:
 
 
 @dataclass(frozen=True, slots=True)
+class Contract:
+    """A rate that the meters from host `src` to host `dst` must add up to."""
+
+    src: str
+    dst: str
+    rate_bps: Rate
+
+
+@dataclass(frozen=True, slots=True)
 class PathOptions:
     """Which paths get guarantees, how their packets are marked, and how bursty they may be.
 
     `pairs` lists (source host, destination host); None means all. A meter's burst is one frame plus `burst_s`
     seconds of its rate, and at least `min_burst_bytes`. `failure_bounds` says whether the buffers are sized
-    for every single link failure too; None means yes, unless the network is large.
+    for every single link failure too; None means yes, unless the network is large. `require` holds the
+    contracts that an edit must not break.
     """
 
     k: int = 1
@@ -68,9 +78,11 @@ class PathOptions:
     burst_s: Fraction = Fraction(1, 10)
     min_burst_bytes: int = 2 * MAX_FRAME_BYTES
     failure_bounds: bool | None = None
+    require: tuple[Contract, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "dscp", listed("dscp", self.dscp))
+        object.__setattr__(self, "require", listed("the contracts", self.require, Contract))
         if self.pairs is not None:
             object.__setattr__(self, "pairs", as_pairs(self.pairs))
 

@@ -4,7 +4,9 @@ import click
 
 from ...allocation import Network
 from ...allocation.advice import advice
+from ...allocation.pairs import planned_contracts
 from ..options import network_argument
+from ..printing.contracts import note_broken
 from ..printing.listing import counted
 from ..printing.output import note
 
@@ -14,11 +16,17 @@ from ..printing.output import note
 def command(network: Network) -> None:
     """Validate NETWORK, and report every error at once.
 
+    Exits with 1 if a contract under paths.require is broken.
+
     NETWORK is a network file (YAML); a GraphML, GML, node-link JSON, CSV, SNDlib, CAIDA or MiniEdit file; a
     Mininet script as FILE.py:NAME; or one of mn:linear,4, ba:N,M[,SEED], tight:N, zoo:NAME and sndlib:NAME.
     """
     for warning in advice(network):
         note(f"warning: {warning}")
+    contracts = planned_contracts(network)
+    if note_broken(contracts):
+        raise click.exceptions.Exit(1)
     switches = counted(len(network.switches), "switch", "switches")
     hosts, links = counted(len(network.hosts), "host"), counted(len(network.links), "link")
-    click.echo(f"ok: {switches}, {hosts}, {links}")
+    kept = f", {counted(len(contracts), 'contract')} kept" if contracts else ""
+    click.echo(f"ok: {switches}, {hosts}, {links}{kept}")

@@ -2,9 +2,10 @@
 
 import click
 
-from ...allocation import Network
+from ...allocation import Contract, Explicit, Network
 from ...allocation.explain import Explanation, Step, explain
 from ...allocation.units import format_delay, format_rate
+from ...topologies.formats.network_writer import contract_text
 from ..options import network_argument, paths_option, scale_option
 from ..printing.listing import counted
 from ..printing.output import json_option, print_json, print_table
@@ -25,7 +26,8 @@ def command(
     SRC and DST are hosts, or switches that have one host. The path is shown hop by hop, with its bottleneck
     and the matrix entry whose increase would help most.
     """
-    pair = explain(network.adjusted(paths, scale), src, dst)
+    network = network.adjusted(paths, scale)
+    pair = explain(network, src, dst)
     if as_json:
         print_json(pair.to_json())
         return
@@ -35,6 +37,7 @@ def command(
             click.echo("If it were, it would get this:\n")
     for explanation in pair.paths:
         _print_path(explanation, len(pair.paths))
+        _print_shortfall(network, explanation)
     if pair.paths:
         click.echo(
             "pair: the matrix entry from in to out. divergent, convergent: its row and column sums.\n"
@@ -62,6 +65,31 @@ def _print_path(explanation: Explanation, of: int) -> None:
     tied = f", tied with {counted(ties, 'other switch', 'other switches')}" if ties else ""
     click.echo(f"\nBottleneck: {entry_name(explanation.bottleneck)}{tied}.\n{_advice(explanation)}")
     click.echo(f"{_delay(explanation)}\n" if path.meter_kbps else "")
+
+
+def _print_shortfall(network: Network, explanation: Explanation) -> None:
+    """Why a path gets less than any entry that its user wrote on it, and how to ask for a rate."""
+    path, bottleneck = explanation.path, explanation.bottleneck
+    written_bps = min(step.terms.pair for step in explanation.steps)
+    spelled_out = all(isinstance(network.switch_by_name[name].policy, Explicit) for name in path.switches)
+    if not spelled_out or written_bps - path.allocation_bps < 1000:
+        return
+    click.echo(
+        f"Why not {format_rate(written_bps)}, the smallest entry on the path? An entry is shared by all "
+        "routes that could take it,\nused or not. "
+        f"Of the {format_rate(bottleneck.terms.pair)} at {entry_name(bottleneck)}, this path gets:"
+    )
+    for share in explanation.shares:
+        step = share.step
+        whole = f"towards {step.outgoing}" if share.merge else f"from {step.incoming}"
+        click.echo(
+            f"  x {100 * share.fraction:.3g}%, as it has {format_rate(step.terms.pair)} of the "
+            f"{format_rate(share.whole_bps)} that {step.hop.switch} guarantees {whole}"
+        )
+    if not any((each.src, each.dst) == (path.src, path.dst) for each in network.paths.require):
+        contract = contract_text(Contract(path.src, path.dst, int(written_bps)))
+        click.echo(f"To guarantee a rate, list each pair that needs one under paths.require:\n  - {contract}")
+    click.echo("`gmanet fit` writes the entries that meet the contracts there.\n")
 
 
 def _step_row(step: Step) -> tuple[str, ...]:

@@ -8,11 +8,12 @@ from ...allocation import Network, Plan, make_plan
 from ...allocation.advice import bound_remarks, meter_remarks
 from ...allocation.diff import diff_plans
 from ...allocation.formulas import ALGORITHMS
-from ...allocation.pairs import all_pairs_have_a_path, knows, pairs_between
+from ...allocation.pairs import all_pairs_have_a_path, knows, pairs_between, planned_contracts
 from ...report.spreadsheet import csv_pieces
 from ...topologies.saving import save_bytes, save_text
 from ..options import load_with_options, network_argument, network_source, paths_option, scale_option
 from ..planning import check_outputs, plan_with_progress
+from ..printing.contracts import note_broken
 from ..printing.diff_tables import print_diff
 from ..printing.output import json_option, note, print_pieces
 from ..printing.plan_tables import print_conclusion, print_plan
@@ -68,8 +69,8 @@ def command(
 ) -> None:
     """Show each path's allocation and meter, and each link's load.
 
-    Exits with 1 if a link or a matrix entry is over-allocated. With --from or --to, the loads count the
-    chosen paths only. With --diff, every option applies to both networks.
+    Exits with 1 if a link or a matrix entry is over-allocated, or a contract is broken. With --from or --to,
+    the loads count the chosen paths only. With --diff, every option applies to both networks.
     """
     print_csv = csv_file == "-"
     if print_csv and (as_json or old_source):
@@ -86,6 +87,7 @@ def command(
     else:
         plan = _plan_one_side(network, old, algorithm, src, dst)
         diff = diff_plans(_plan_one_side(old, network, algorithm, src, dst), plan)
+    contracts = planned_contracts(network, algorithm)
     _write_files(plan, csv_file, report, partial)
     if print_csv or as_json:  # The tables end with the same remarks.
         for remark in (*meter_remarks(plan), *(bound_remarks(plan) if as_json else ())):
@@ -95,6 +97,7 @@ def command(
             print_pieces(csv_pieces(plan, written))
     elif as_json:
         more = {"partial": partial, **({"diff": diff.to_json()} if diff else {})}
+        more |= {"contracts": [each.to_json() for each in contracts]} if contracts else {}
         with progress("writing", beside_output=True) as written:
             print_pieces(plan.json_pieces(more, written), end="\n")
     elif diff:
@@ -103,7 +106,7 @@ def command(
         print_conclusion(plan, everything=everything, partial=partial)
     else:
         print_plan(plan, everything=everything, partial=partial)
-    if plan.over_allocated:
+    if note_broken(contracts) or plan.over_allocated:
         raise click.exceptions.Exit(1)
 
 

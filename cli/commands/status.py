@@ -14,7 +14,8 @@ from ..printing.output import json_option, print_json, print_table
 def command(http: str, as_json: bool) -> None:
     """Show what a running controller sees.
 
-    Exits with 1 if something is out of sync or the last reload failed, and with 3 if no controller answers.
+    Exits with 1 if something is out of sync, a contract is broken or the last reload failed, and with 3 if no
+    controller answers.
     """
     from ...controller.web.client import fetch_status
 
@@ -23,7 +24,13 @@ def command(http: str, as_json: bool) -> None:
         print_json(status)
     else:
         _print(status)
-    click.get_current_context().exit(0 if status["in_sync"] and status["reload"]["ok"] else 1)
+    well = status["in_sync"] and status["reload"]["ok"] and not _broken_contracts(status)
+    click.get_current_context().exit(0 if well else 1)
+
+
+def _broken_contracts(status: dict[str, Any]) -> list[str]:
+    # A controller of the first release does not send the key.
+    return [contract["text"] for contract in status.get("contracts", ()) if not contract["holds"]]
 
 
 def _print(status: dict[str, Any]) -> None:
@@ -44,6 +51,7 @@ def _print(status: dict[str, Any]) -> None:
     )
     sections = {
         "Links that are routed around": status["links_down"],
+        "Broken contracts": _broken_contracts(status),
         "Links that LLDP has not confirmed": [
             link["name"] for link in status["links"] if link["up"] and link["cabling"] == "unconfirmed"
         ],

@@ -67,6 +67,10 @@ def _of_network(status: Json, paths: list[Json]) -> Iterator[Metric]:
     yield _family(
         "link_up", "Whether routes may use the link.", ["link"], (([k["name"]], k["up"]) for k in links)
     )
+    broken = (([each["src"], each["dst"]], not each["holds"]) for each in status["contracts"])
+    yield _family(
+        "contract_broken", "Whether the routes give a pair less than it requires.", ["src", "dst"], broken
+    )
     miswired = (([k["name"]], k["cabling"] == "miswired") for k in links)
     yield _family("link_miswired", "Whether LLDP shows the link's cable elsewhere.", ["link"], miswired)
     for name, key, text, factor in _OF_PATHS:

@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from ...allocation import PlannedPath
+from ...allocation.table.contracts import contract_states
 from ...enforcement import SwitchState, Table
 from ...enforcement.rollout import SwitchProgress
 from ...enforcement.rules import FlowKey
@@ -52,6 +53,7 @@ def status(supervisor: Supervisor) -> Json:
             for n, link in enumerate(network.links)
         ],
         "links_down": [link_name(network.links[n]) for n in sorted(supervisor.down)],
+        "contracts": _contracts(supervisor),
         "changes_sent": dict(sent),
         "refused_connections": dict(journal.refusals),
         "handler_errors": journal.handler_errors,
@@ -84,6 +86,12 @@ def paths(supervisor: Supervisor) -> Callable[[], list[Json]]:
         return rows
 
     return listed
+
+
+def _contracts(supervisor: Supervisor) -> list[Json]:
+    """Each contract under the routes that avoid the links that are down."""
+    states = contract_states(supervisor.rollout.target.plan.table) if supervisor.network.paths.require else []
+    return [{**state.to_json(), "text": str(state)} for state in states]
 
 
 def _installed(state: SwitchState | None, key: FlowKey, cookie: int) -> int | None:

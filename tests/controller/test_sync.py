@@ -4,13 +4,17 @@ import hashlib
 import re
 import signal
 import time
+from dataclasses import replace
 
 import pytest
+from click.testing import CliRunner
 from dummy_switches import eventually
 from small_networks import funnel, wired
 
-from gmanet.allocation import make_plan
+from gmanet.allocation import Contract, make_plan
 from gmanet.allocation.failover import reroute
+from gmanet.cli.main import main
+from gmanet.controller.web.metrics import exposition
 from gmanet.enforcement.pipeline import COOKIE
 from gmanet.topologies import load_network
 
@@ -156,6 +160,30 @@ def test_an_invalid_file_changes_nothing_and_is_reported(controller, serve):
     controller.reload(RING)
     status = controller.until_in_sync()
     assert (status["reload"]["ok"], status["changes_sent"]) == (True, before["changes_sent"])
+
+
+def test_a_reload_that_breaks_a_contract_is_refused_and_a_failure_that_does_is_shown(ovs, controller, serve):
+    def promising(network):
+        return replace(network, paths=replace(network.paths, require=(Contract(*pair, rate_bps),)))
+
+    network = wired("a-b b-c")
+    path = next(path for path in make_plan(network).paths if len(path.hops) == 3)
+    pair, rate_bps = (path.src, path.dst), 1000 * path.meter_kbps
+    assert serve(promising(network))["contracts"][0]["holds"]
+    before = ovs.rates("a")
+    controller.reload(promising(network.scaled(0.5)))
+    assert f"broken contract: {path.src} to {path.dst} requires" in controller.status()["reload"]["error"]
+    assert ovs.rates("a") == before
+
+    ovs.set_port("a", network.links[0].a_port, False)
+    status = controller.until(lambda status: status["links_down"])
+    assert (status["contracts"][0]["holds"], status["contracts"][0]["metered_bps"]) == (False, 0)
+    assert f'gmanet_contract_broken{{dst="{path.dst}",src="{path.src}"}} 1.0'.encode() in exposition(
+        status, []
+    )
+    shown = CliRunner().invoke(main, ["status", "--http", controller.http])
+    assert shown.exit_code == 1
+    assert f"Broken contracts:\n  {path.src} to {path.dst} requires" in shown.stdout
 
 
 def test_a_watched_file_is_reloaded_also_after_it_was_missing(ovs, controller, serve):

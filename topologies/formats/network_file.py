@@ -6,7 +6,17 @@ from fractions import Fraction
 from functools import partial
 from pathlib import Path
 
-from ...allocation import Explicit, Host, Link, Network, PathOptions, Proportional, Switch, build_network
+from ...allocation import (
+    Contract,
+    Explicit,
+    Host,
+    Link,
+    Network,
+    PathOptions,
+    Proportional,
+    Switch,
+    build_network,
+)
 from ...allocation.errors import InputError, NetworkError, Place, quoted, unknown
 from ...allocation.limits import MAX_RATE_BPS, check_size
 from ...allocation.model.policy import Policy
@@ -22,7 +32,8 @@ _TOP_KEYS = ("version", "switches", "hosts", "links", "paths")
 _SWITCH_KEYS = ("dpid", "policy", *_SHORT_POLICY_KEYS, "position", "buffer")
 _HOST_KEYS = ("switch", "capacity", "address", "port", "mac")
 _LINK_KEYS = ("between", "capacity", "ports", "name", "delay")
-_PATH_KEYS = ("k", "pairs", "dscp", "burst", "min_burst", "failure_bounds")
+_PATH_KEYS = ("k", "pairs", "dscp", "burst", "min_burst", "failure_bounds", "require")
+_CONTRACT_KEYS = ("from", "to", "rate")
 
 
 def read_network_file(source: Source, root: Node) -> Network:
@@ -213,7 +224,23 @@ class _Reader:
             burst_s,
             fields.value(given.get("min_burst"), "paths: min_burst", parse_bytes, default.min_burst_bytes),
             fields.value(given.get("failure_bounds"), "paths: failure_bounds", parse_boolean, None),
+            self._contracts(given.get("require")),
         )
+
+    def _contracts(self, node: Node | None) -> tuple[Contract, ...]:
+        fields, what = self._fields, "paths: require"
+        found: list[Contract] = []
+        for item in fields.items(node, what):
+            given = self._record(
+                ("paths", "require", len(found)), item, what, _CONTRACT_KEYS, *_CONTRACT_KEYS
+            )
+            src, dst = (
+                fields.value(given.get(key), f"{what}: {key}", parse_name, "") for key in ("from", "to")
+            )
+            rate_bps = fields.value(given.get("rate"), f"{what}: rate", self._rate, 1)
+            if src and dst:
+                found.append(Contract(src, dst, rate_bps))
+        return tuple(found)
 
     def _record(
         self, place: Place, node: Node, what: str, keys: tuple[str, ...], *required: str

@@ -4,9 +4,19 @@ import json
 import re
 from collections.abc import Iterable, Iterator, Mapping
 
-from ...allocation import Explicit, Host, InputError, Link, Network, PathOptions, Proportional, Switch
+from ...allocation import (
+    Contract,
+    Explicit,
+    Host,
+    InputError,
+    Link,
+    Network,
+    PathOptions,
+    Proportional,
+    Switch,
+)
 from ...allocation.model.build import check_deployable
-from ...allocation.units import Rate
+from ...allocation.units import Rate, exact
 from ..parsing.quantities import exact_number_text, exact_rate_text
 from ..parsing.source import MAX_FILE_BYTES
 from ..parsing.tree import MAX_VALUES
@@ -42,7 +52,7 @@ def _count_values(network: Network, matrices: bool) -> int:
         elif matrices:
             entries += len(network.interfaces[switch.name]) ** 2
     records = len(network.switches) + len(network.hosts) + len(network.links)
-    return 2 * entries + 13 * records + 3 * len(network.paths.pairs or ())
+    return 2 * entries + 13 * records + 3 * len(network.paths.pairs or ()) + 7 * len(network.paths.require)
 
 
 def _switch(network: Network, switch: Switch, matrices: bool) -> Iterator[str]:
@@ -128,9 +138,18 @@ def _paths(paths: PathOptions) -> Iterator[str]:
         yield f"  min_burst: {paths.min_burst_bytes}B"
     if paths.failure_bounds is not None:
         yield f"  failure_bounds: {str(paths.failure_bounds).lower()}"
+    if paths.require:
+        yield "  require:"
+        yield from (f"    - {contract_text(contract)}" for contract in paths.require)
     if paths.pairs is not None:
         yield "  pairs:" if paths.pairs else "  pairs: []"
         yield from (f"    - {_list(map(_name, pair))}" for pair in paths.pairs)
+
+
+def contract_text(contract: Contract) -> str:
+    """An item of `paths.require`."""
+    rate = exact_rate_text(exact(contract.rate_bps))
+    return _mapping({"from": _name(contract.src), "to": _name(contract.dst), "rate": rate})
 
 
 def _capacity(forth_bps: Rate, back_bps: Rate) -> str:
