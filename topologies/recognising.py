@@ -85,7 +85,9 @@ def _guess_reader(start: str) -> _Reader:
     if re.search(r"(?im)^[ {]*(version|switches|hosts|links|paths|topology) *:", start):
         return _read_yaml
     rows = re.sub(r"(?m)^\s*#.*", "", start).strip() or start
-    is_table = re.search("[,;\t|]", rows) or (re.search(r"\S +\S", rows) and not re.search(r":\s", rows))
+    is_table = re.search(r"(?m)[,;\t|]|^[^\s:]+ [^\s:]+ \{", rows) or (
+        re.search(r"\S +\S", rows) and not re.search(r":\s", rows)
+    )
     return read_link_list if is_table else _read_yaml
 
 

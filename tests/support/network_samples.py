@@ -80,6 +80,7 @@ graph [
 CHAINS = {
     "matrix.csv": "Mbps,ash,elm,oak\nash,0,40,0\nelm,40,0,10\noak,0,10,0\n",
     "spaces.txt": "# two links\nash elm 40Mbps\nelm oak 10 Mbit/s\n",
+    "networkx.edgelist": "ash elm {'capacity_mbps': 40}\nelm oak {'km': 3, 'capacity_mbps': 10.0}\n",
     "directions.csv": "Source,Target,Type,Label\nash,elm,Directed,40-80 Mb/s\n"
     "elm,ash,Directed,2x40M\nelm,oak,Undirected,Fibre (10 Mbps)\n",
     "indexed.json": """{"nodes": [{"name": "ash"}, {"name": "elm"}, {"name": "oak"}],

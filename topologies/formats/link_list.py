@@ -1,5 +1,6 @@
 """Links in a table: a list with a row for each link, or a matrix with a cell for each direction."""
 
+import ast
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,6 +12,7 @@ from ..parsing.labels import is_speed
 from ..parsing.matrices import is_matrix, read_matrix
 from ..parsing.source import Source
 from ..parsing.tables import Columns, Grid, Line, find_header, is_comment, is_figure, read_grid
+from ..parsing.tree import MAX_VALUES, TOO_MANY
 from .any_graph import GraphEdge, GraphNode, import_graph
 from .link_speeds import is_speed_field
 
@@ -30,11 +32,18 @@ _IS_DIRECTED = {
     "type": {"directed": True, "undirected": False, "mutual": False},
     "directed": {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False},
 }
+# As networkx's write_edgelist writes an edge.
+_WITH_A_DICT = re.compile(r"(?m)^([^\s#,;|]+) ([^\s,;|]+) (\{.*\}) *$")
 _ADD_A_HEADER = "head the columns source, target and capacity"
+_MATRIX_OR_LIST = (
+    f"this may be a matrix or a list: give its rows and columns the same names, or {_ADD_A_HEADER}"
+)
 
 
 def read_link_list(source: Source) -> Network:
     """The network of the links. Switches come in the order in which they are first named."""
+    if _WITH_A_DICT.search(source.text[:10_000]):
+        return _read_networkx_list(source)
     if is_matrix(source):
         return _read_link_matrix(source)
     grid, columns = _with_header(source) if _has_header(source) else _without_header(source)
@@ -102,6 +111,11 @@ def _with_header(source: Source) -> tuple[Grid, dict[str, int]]:
     )
     if links_above and not _is_surely_a_header(grid.header.cells):
         _refuse_row(source, Line(grid.header.number, ends))
+    keys = [key_of(cell) for cell in grid.header.cells]
+    is_lettered = "abc" in "".join(key if len(key) == 1 else " " for key in keys)
+    if not (_is_surely_a_header(grid.header.cells) or source.reading.options.capacity_field):
+        if is_lettered or (len(grid.body) > 2 and _is_a_bare_matrix(grid.body)):
+            source.fail(grid.header.number, _MATRIX_OR_LIST)
     return grid, columns
 
 
@@ -112,14 +126,16 @@ def _without_header(source: Source) -> tuple[Grid, dict[str, int]]:
     if len(first.cells) < 2:
         source.fail(first.number, f"expected links, each with two ends: {_ADD_A_HEADER}")
     if _is_a_bare_matrix(rows):
-        source.fail(
-            first.number, f"this may be a matrix or a list: name its rows and columns, or {_ADD_A_HEADER}"
-        )
+        source.fail(first.number, _MATRIX_OR_LIST)
     if len(first.cells) > 2:
         is_a_link = is_speed(first.cells[2]) or (len(first.cells) == 3 and is_figure(first.cells[2]))
     else:
         named_again = {cell for line in rest for cell in line.cells[:2]}
-        is_a_link = all(map(is_figure, first.cells)) or not named_again.isdisjoint(first.cells)
+        # Above wider rows, two numbers may count the nodes and the links.
+        are_numbers = all(map(is_figure, first.cells))
+        is_a_link = (
+            all(len(line.cells) < 3 for line in rest) if are_numbers else bool(named_again & {*first.cells})
+        )
     if not is_a_link or (is_figure(first.cells[1]) and is_speed(first.cells[1])):
         if len(first.cells) == 2:
             _refuse_row(source, first)
@@ -164,10 +180,13 @@ def _warn_of_look_alikes(source: Source, nodes: dict[str, GraphNode]) -> None:
 def _read_link_matrix(source: Source) -> Network:
     """Each cell above 0 is a direction of a link. Ones alone, without a unit, only say where links are."""
     matrix = read_matrix(source)
-    nodes = [GraphNode(line, name) for name, line in matrix.row_lines.items()]
-    for name in matrix.columns:
-        if name not in matrix.row_lines:
-            source.error(matrix.header_line, f"this is a matrix, but the column {quoted(name)} has no row")
+    rows = {name.casefold(): name for name in matrix.row_lines} | {name: name for name in matrix.row_lines}
+    ends = {column: rows.get(column) or rows.get(column.casefold(), "") for column in matrix.columns}
+    for column, row in ends.items():
+        if not row:
+            source.error(matrix.header_line, f"this is a matrix, but the column {quoted(column)} has no row")
+    named = {*ends.values(), *(cell.row for cell in matrix.cells)}
+    nodes = [GraphNode(line, name) for name, line in matrix.row_lines.items() if name in named]
     source.reading.raise_errors()
     cells = [cell for cell in matrix.cells if not _is_zero(cell.text)]
     has_speeds = source.reading.options.unit_bps or any(
@@ -176,5 +195,30 @@ def _read_link_matrix(source: Source) -> Network:
     edges = []
     for line, row, column, text in cells:
         attributes = {f"capacity {column.unit and f'({column.unit})'}".strip(): text} if has_speeds else {}
-        edges.append(GraphEdge(line, row, column.name, True, attributes))
+        edges.append(GraphEdge(line, row, ends[column.name], True, attributes))
     return import_graph(source, nodes, edges, matrix.decimal)
+
+
+def _read_networkx_list(source: Source) -> Network:
+    nodes: dict[str, GraphNode] = {}
+    edges = []
+    for number, line in enumerate(source.text.split("\n"), 1):
+        if not line.strip() or line.startswith("#"):
+            continue
+        if len(edges) >= MAX_VALUES // 3:
+            source.fail(number, TOO_MANY)
+        row = _WITH_A_DICT.fullmatch(line)
+        if not row or (attributes := _literal_dict(row[3])) is None:
+            source.error(number, f"expected two ends and a dict, as networkx writes, not {quoted(line)}")
+            continue
+        for name in row.group(1, 2):
+            nodes.setdefault(name, GraphNode(number, name))
+        edges.append(GraphEdge(number, row[1], row[2], None, attributes))
+    return import_graph(source, list(nodes.values()), edges)
+
+
+def _literal_dict(text: str) -> dict[str, str] | None:
+    try:
+        return {str(key): str(value) for key, value in ast.literal_eval(text).items()}
+    except (SyntaxError, ValueError, TypeError, AttributeError, RecursionError, MemoryError):
+        return None

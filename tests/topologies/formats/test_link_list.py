@@ -56,7 +56,7 @@ def test_links_without_speeds(tmp_path, text):
     "text",
     [
         ",A,B,C,D\nA,0,10,0,20\nB,10,0,30,0\nC,0,30,0,40\nD,20,0,40,0\n",
-        "Backbone\nfrom/to;A;B;C;D\nA;-;10;;20\nB;;-;30\nC;;;-;40\nD\n",
+        "Backbone\nfrom/to;a;b;c;d\nA;-;10;;20\nB;;-;30\nC;;;-;40\nD\nAs of May\n",
         "  A  B  C  D\nA 0 10  0 20\nB 10 0 30  0\nC 0 30  0 40\nD 20 0 40  0\n",
     ],
 )
@@ -109,6 +109,9 @@ def test_opposite_rows_in_doubt_get_no_more_than_either_reading(tmp_path):
             "l.csv:1: no column 'source' or 'target' among 'id', 'start'",
         ),
         ("id,start,end,capacity\n1,A,B,10M\n2,B,C,10M\n", "l.csv:1: no column 'source' or 'target'"),
+        ("A,B,C\n0,10,0\n10,0,30\n0,30,0\n", "l.csv:1: this may be a matrix or a list"),
+        (",A,B,C\nX,1,2,3\nY,4,5,6\n", "l.csv:1: this may be a matrix or a list"),
+        ("3 2\n1 2 10M\n2 3 10M\n", "l.csv:1: this row may be the header or a link from '3' to '2'"),
         ("1,ash,elm,10M\n", "l.csv:1: cannot tell which of"),
         ("0,10,0\n10,0,30\n0,30,0\n", "l.csv:1: this may be a matrix or a list"),
         ("ash,elm,1M\nelm,oak,1M,2M\n", "l.csv:2: 4 cells, but line 1 has 3"),
