@@ -60,9 +60,12 @@ def skip_queues(raw: socket.socket) -> None:
 
 
 def enlarge_buffers(raw: socket.socket) -> None:
-    """Give a socket buffers beyond the machine's limit, which a namespace cannot raise."""
-    raw.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, _BUFFER_BYTES)
-    raw.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _BUFFER_BYTES)
+    """Give a socket buffers beyond the machine's limit, or without root up to it."""
+    for forced, capped in ((_SO_SNDBUFFORCE, socket.SO_SNDBUF), (_SO_RCVBUFFORCE, socket.SO_RCVBUF)):
+        try:
+            raw.setsockopt(socket.SOL_SOCKET, forced, _BUFFER_BYTES)
+        except PermissionError:
+            raw.setsockopt(socket.SOL_SOCKET, capped, _BUFFER_BYTES)
 
 
 def overflowed_frames(raw: socket.socket) -> int:

@@ -2,6 +2,7 @@
 
 import re
 import subprocess
+from functools import cache
 from typing import Any
 
 from mininet.cli import CLI
@@ -12,7 +13,9 @@ from mininet.topo import Topo
 
 from ..allocation import InputError, LinkLoad, MachineError, Network, make_plan
 from ..allocation.model.build import check_deployable
+from ..devices.netem import behind_netem
 from ..devices.queues import tc_commands
+from .parsing.source import log_warning
 
 # Interface names have 15 characters at most, and Mininet appends -eth<port>.
 _MAX_DEVICE_NAME = 15
@@ -62,6 +65,36 @@ def shape(node: Any, commands: list[str]) -> None:
         raise MachineError(f"cannot shape the links (the kernel needs HTB and u32): {errors.strip()}")
 
 
+def link_delays_s(network: Network) -> dict[tuple[str, int], float]:
+    """The delay behind each port that leads to another switch."""
+    return {
+        end: float(link.delay_s)
+        for link in network.links
+        for end in ((link.a, link.a_port), (link.b, link.b_port))
+    }
+
+
+def replace_queues(interface: Any, load: LinkLoad, dscps: tuple[int, ...], delay_s: float) -> None:
+    """Give a Mininet interface gmanet's queues in place of any others, and its delay if the kernel can."""
+    commands, wipe = tc_commands(interface.name, load, dscps), f"tc qdisc del dev {interface} root"
+    interface.cmd(wipe)
+    if delay_s:
+        try:
+            shape(interface.node, behind_netem(interface.name, delay_s, commands))
+        except MachineError:
+            interface.cmd(wipe)
+        else:
+            return
+    shape(interface.node, commands)
+    if delay_s:
+        _warn_once_of_delays()
+
+
+@cache
+def _warn_once_of_delays() -> None:
+    log_warning("the links' delays were left out: this kernel has no netem")
+
+
 class QuietHost(MininetHost):  # type: ignore[misc]
     """A host that sends nothing unasked, and only whole frames with their checksums filled in."""
 
@@ -78,17 +111,17 @@ class QuietHost(MininetHost):  # type: ignore[misc]
 class ShapedInterface(TCIntf):  # type: ignore[misc]
     """An interface with gmanet's queues. As a TCIntf, it is shaped again after Open vSwitch wipes it."""
 
-    def config(self, load: LinkLoad, dscps: tuple[int, ...], **_: Any) -> None:
+    def config(self, load: LinkLoad, dscps: tuple[int, ...], delay_s: float = 0, **_: Any) -> None:
         """Bring the interface up with fresh queues."""
-        self.cmd(f"ip link set {self} up; tc qdisc del dev {self} root")
-        shape(self.node, tc_commands(self.name, load, dscps))
+        self.cmd(f"ip link set {self} up")
+        replace_queues(self, load, dscps, delay_s)
 
 
 class NetworkTopo(Topo):  # type: ignore[misc]
     """The switches, hosts and links of a network, with its datapath ids, port numbers and addresses."""
 
     def build(self, network: Network, shaped: bool = True) -> None:
-        """Add the nodes and links. With `shaped`, each link gets its capacity and the plan's buffer."""
+        """Add the nodes and links. With `shaped`, each link gets its capacity, delay and buffer."""
         check_deployable(network)
         for name, interfaces in network.interfaces.items():
             if interfaces and interfaces[-1].port > _MAX_PORT:
@@ -97,7 +130,7 @@ class NetworkTopo(Topo):  # type: ignore[misc]
                 )
         names = node_names(network)
         loads = {(load.source, load.port): load for load in make_plan(network).links} if shaped else {}
-        dscps = network.paths.dscps_in_use
+        dscps, delays_s = network.paths.dscps_in_use, link_delays_s(network)
         for switch in network.switches:
             self.addSwitch(names[switch.name], dpid=f"{switch.dpid:016x}", protocols="OpenFlow13")
         for host in network.hosts:
@@ -108,6 +141,6 @@ class NetworkTopo(Topo):  # type: ignore[misc]
             options: dict[str, Any] = {"cls": MininetLink}
             if shaped:
                 options["intf"] = ShapedInterface
-                options["params1"] = {"load": loads[a, a_port], "dscps": dscps}
-                options["params2"] = {"load": loads[b, b_port], "dscps": dscps}
+                for key, end in (("params1", (a, a_port)), ("params2", (b, b_port))):
+                    options[key] = {"load": loads[end], "dscps": dscps, "delay_s": delays_s.get(end, 0)}
             self.addLink(names[a], names[b], port1=a_port, port2=b_port, **options)

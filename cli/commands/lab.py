@@ -14,8 +14,9 @@ from ..printing.output import note
 @paths_option
 @lab_options
 def command(network: Network, paths: int | None, scale: float | None, lab: LabOptions) -> None:
-    """Emulate NETWORK and open Mininet's prompt. Needs root.
+    """Emulate NETWORK and open Mininet's prompt. Needs root, or user namespaces.
 
-    Commands can also come from a pipe. Mark packets with DSCP 46 (TOS 0xb8) to use a pair's guarantee.
+    Commands can also come from a file or a pipe.
+    Mark packets with DSCP 46 (TOS 0xb8) to use a pair's guarantee.
     """
     interact(network.adjusted(paths), scale=scale, options=lab, progress=note)

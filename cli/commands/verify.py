@@ -60,7 +60,7 @@ def command(
     pcap: Path | None,
     as_json: bool,
 ) -> None:
-    """Prove with real packets that the guarantees hold. Needs root.
+    """Prove with real packets that the guarantees hold. Needs root, or user namespaces.
 
     Emulates NETWORK, sends from all hosts at once, and counts the frames that arrive. Exits with 0 for pass,
     1 for fail and 3 for inconclusive.

@@ -11,17 +11,16 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from mininet.cli import CLI
 from mininet.log import setLogLevel
 from mininet.net import Mininet
-from mininet.node import OVSSwitch, RemoteController
+from mininet.node import RemoteController
 
 from ...allocation import InputError, MachineError, Network, Plan, make_plan
 from ...allocation.errors import unknown
 from ...allocation.units import check_positive
 from ...devices.programs import run
 from ...topologies.mininet import NetworkTopo, device_name, node_names
-from ..linux import set_device
+from ..linux import set_device, wait_until
 from ..options import LabOptions
 from ..traffic.probe import Probe
 from ..traffic.scale import Speed
@@ -29,12 +28,16 @@ from ..traffic.streams import Measurement, Stream
 from .controller_process import OPENFLOW_PORT, ControllerProcess
 from .handle import SYNC_TIMEOUT_S
 from .measuring import Traffic
-from .ovs import PrivateOpenVSwitch
+from .ovs import PrivateOpenVSwitch, leave_queues_alone
+from .prompt import LabSwitch, Prompt
 from .queues import Queues
+from .wires import Wires
 from .wiretap import Wiretap
 
 # On a tmpfs that only the lab sees, and that also hides the sockets of a system Open vSwitch.
 _FOLDER = Path("/run/openvswitch")
+# How long the prompt waits for a switch that it has started.
+_RESTART_TIMEOUT_S = 60
 
 _Item = TypeVar("_Item")
 
@@ -66,12 +69,13 @@ class Emulation:
         Mininet.inited = True  # Its initialisation would change limits of the whole machine.
         self._mininet = Mininet(
             NetworkTopo(network, shaped=False),
-            switch=partial(OVSSwitch, datapath=options.datapath, batch=True),
+            switch=partial(LabSwitch, datapath=options.datapath, batch=True),
             controller=partial(_LateController, port=OPENFLOW_PORT),
         )
-        self._mininet.start()
         self._nodes = {name: self._mininet[alias] for name, alias in node_names(network).items()}
-        self._ovs.leave_queues_alone(
+        self._wires = Wires(network, self.device)
+        self._mininet.start()
+        leave_queues_alone(
             self.device(switch, interface.port)
             for switch, interfaces in network.interfaces.items()
             for interface in interfaces
@@ -80,6 +84,9 @@ class Emulation:
         self._controller = ControllerProcess(_FOLDER, options.controller_args)
         self._metered = options.meters
         self._background: list[subprocess.Popen[str]] = []
+
+    def delays_refused(self) -> str:
+        return self._wires.refusal
 
     def speed(self) -> Speed:
         return Speed(self._idle_speed, self._probe.frames_per_second())
@@ -128,6 +135,7 @@ class Emulation:
         link = _item("link", index, self._network.links)
         before = time.time()
         set_device(self.device(link.a, link.a_port), up)
+        self._wires.pass_on_carrier(index % len(self._network.links), up)
         return before
 
     def restart_vswitchd(self) -> None:
@@ -200,16 +208,26 @@ class Emulation:
         traffic, self._traffic = self._traffic, None
         if not traffic:
             raise InputError("no traffic is running: call start_traffic first")
-        return traffic.finish(stop)
+        return traffic.finish(stop, self._wires.longest_delay_s)
 
     def prompt(self) -> None:
         setLogLevel("output")
         ignoring = signal.signal(signal.SIGINT, signal.default_int_handler)
         try:
-            CLI(self._mininet)
+            Prompt(self._mininet, self._settle)
         finally:
             signal.signal(signal.SIGINT, ignoring)
             sys.stdout.flush()
+
+    def _settle(self) -> None:
+        """After a switch has started at the prompt. The controller may not even have missed it yet."""
+        for switch in self._network.switch_by_name:
+            wait_until(partial(self._has_flows, switch), _RESTART_TIMEOUT_S, every_s=0.1)
+        self.wait_in_sync(_RESTART_TIMEOUT_S)
+        self._ovs.enlarge_buffers()
+
+    def _has_flows(self, switch: str) -> bool:
+        return "cookie" in self.ofctl(switch, "dump-flows")
 
 
 def _check_name(kind: str, name: str, names: Collection[str]) -> None:

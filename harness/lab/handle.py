@@ -30,6 +30,11 @@ class Lab:
         """Start Open vSwitch and Mininet. `open_lab` calls this."""
         self._call("build", network, options)
 
+    def delays_refused(self) -> str:
+        """Why the kernel could not emulate the links' delays, or nothing if none was left out."""
+        result: str = self._call("delays_refused")
+        return result
+
     def speed(self) -> Speed:
         """How fast this machine forwards, with a network of this size to look after."""
         result: Speed = self._call("speed")
@@ -161,7 +166,7 @@ class Lab:
         return self.finish_traffic()
 
     def prompt(self) -> None:
-        """Mininet's prompt, on the caller's standard input."""
+        """Mininet's prompt, on the caller's standard input. Refused lines of a script raise `InputError`."""
         self._call("prompt")
 
     def _call(self, method: str, *args: object) -> Any:

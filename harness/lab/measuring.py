@@ -57,24 +57,25 @@ class Traffic:
             lambda: Sender(self._plan, sockets, self._probe, streams, duration_s, captures)
         )
 
-    def finish(self, stop: bool) -> Measurement:
-        """Let the generator end, at once with `stop`, and the queues empty."""
+    def finish(self, stop: bool, delay_s: float = 0) -> Measurement:
+        """Let the generator end, at once with `stop`, and the queues and wires of `delay_s` empty."""
         with self._opened:
             if stop:
                 self._generator.stop()
             self._generator.wait_sent()
-            after = self._drain()
+            after = self._drain(delay_s)
             measurement = self._generator.finish()
         overflowed = measurement.overflowed + self._ovs.overflowed_frames()
         return replace(measurement, overflowed=overflowed, links=since(self._before, after))
 
-    def _drain(self) -> Counts:
+    def _drain(self, delay_s: float) -> Counts:
         """The counters once no guaranteed frame is under way, or none has moved for a long time."""
         counts, moved_at = self._queues.read(), time.monotonic()
         latest = moved_at + _LONGEST_DRAIN_S
-        while time.monotonic() < moved_at + _STANDSTILL_S:
+        while time.monotonic() < moved_at + delay_s + _STANDSTILL_S:
             time.sleep(0.05)
-            idle = self._generator.emulator_idle()
+            # No counter shows a frame on a wire, so it gets its time to arrive.
+            idle = time.monotonic() > moved_at + delay_s and self._generator.emulator_idle()
             previous, counts = counts, self._queues.read()
             if any(link.guaranteed != previous[key].guaranteed for key, link in counts.items()):
                 moved_at = min(time.monotonic(), latest)

@@ -10,6 +10,7 @@ import os
 import socket
 import subprocess
 import sys
+import sysconfig
 from collections.abc import Iterator
 from contextlib import contextmanager
 from multiprocessing.connection import Connection
@@ -18,11 +19,10 @@ from ...allocation import Network
 from ...allocation.errors import WrongTypeError
 from ...allocation.model.build import check_deployable
 from ...devices.programs import search_path
+from ...topologies.parsing.source import log_warning
 from ..options import LabOptions
 from .handle import Lab
-from .machine import check_machine
-
-_UNSHARE = ("unshare", "--net", "--mount", "--pid", "--fork", "--mount-proc", "--kill-child")
+from .machine import check_machine, unshare_command
 
 
 @contextmanager
@@ -39,7 +39,8 @@ def open_idle_lab(network: Network, options: LabOptions | None = None) -> Iterat
     check_deployable(network)
     if not isinstance(options, LabOptions | None):
         raise WrongTypeError("the options", "a LabOptions", options)
-    check_machine()
+    options = options or LabOptions()
+    check_machine(options.datapath)
     ours, theirs = socket.socketpair()
     # The lab ends when this pipe closes, which it also does when this process is killed.
     lifeline, held = os.pipe()
@@ -48,9 +49,16 @@ def open_idle_lab(network: Network, options: LabOptions | None = None) -> Iterat
         try:
             try:
                 process = subprocess.Popen(
-                    [*_UNSHARE, sys.executable, "-P", "-m", f"{__package__}.inside", *map(str, passed)],
+                    [
+                        *unshare_command(),
+                        sys.executable,
+                        "-P",
+                        "-m",
+                        f"{__package__}.inside",
+                        *map(str, passed),
+                    ],
                     pass_fds=passed,
-                    env={**os.environ, "PATH": search_path()},
+                    env={**os.environ, "PATH": _path_with_gmanet()},
                 )
             finally:
                 for descriptor in passed:
@@ -60,8 +68,18 @@ def open_idle_lab(network: Network, options: LabOptions | None = None) -> Iterat
             raise
         try:
             lab = Lab(connection)
-            lab.build(network, options or LabOptions())
+            lab.build(network, options)
+            if refusal := lab.delays_refused():
+                log_warning(f"the links' delays were left out, as they need netem and mirred ({refusal})")
             yield lab
         finally:
             os.close(held)
             process.wait()
+
+
+def _path_with_gmanet() -> str:
+    """So that `sh gmanet status` at the prompt finds this gmanet, even if its environment is not active."""
+    started_as = os.path.abspath(sys.argv[0])
+    is_command = os.path.basename(started_as) == "gmanet"
+    folder = os.path.dirname(started_as) if is_command else sysconfig.get_path("scripts")
+    return os.pathsep.join([folder, search_path()])

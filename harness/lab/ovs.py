@@ -11,6 +11,12 @@ from ..linux import enlarge_buffers, overflowed_frames, packet_sockets_of, prefe
 from .management import appctl, fill_buckets
 
 
+def leave_queues_alone(devices: Iterable[str]) -> None:
+    """Stop Open vSwitch from deleting the queues on these ports."""
+    ports = [word for device in devices for word in ("--", "set", "Port", device, "qos=@noop")]
+    run("ovs-vsctl", "--", "--id=@noop", "create", "QoS", "type=linux-noop", *ports)
+
+
 class PrivateOpenVSwitch:
     """ovsdb-server and ovs-vswitchd, with all their files in `folder`. They end with the lab."""
 
@@ -43,11 +49,6 @@ class PrivateOpenVSwitch:
         prefer(self._forwarder.pid)
         run("ovs-vsctl", "set", "Open_vSwitch", ".", f"external_ids:started={self._forwarder.pid}")
         self.enlarge_buffers()
-
-    def leave_queues_alone(self, devices: Iterable[str]) -> None:
-        """Stop Open vSwitch from deleting the queues on these ports."""
-        ports = [word for device in devices for word in ("--", "set", "Port", device, "qos=@noop")]
-        run("ovs-vsctl", "--", "--id=@noop", "create", "QoS", "type=linux-noop", *ports)
 
     def enlarge_buffers(self) -> None:
         """Cure the userspace datapath's silent loss.

@@ -29,8 +29,15 @@ def test_bad_input_exits_with_2(args, words):
 @pytest.mark.parametrize("command", ["verify", "lab"])
 def test_a_machine_that_lacks_something_is_told_the_cure(monkeypatch, command):
     monkeypatch.setattr("os.geteuid", lambda: 1000)
-    monkeypatch.setattr("shutil.which", lambda name, path: None if name.startswith(("ovs", "mn")) else name)
+    monkeypatch.setattr("gmanet.harness.lab.machine._TUN", "/dev/null/tun")
+    monkeypatch.setattr("gmanet.harness.lab.machine._LEAST_BUFFER_BYTES", 2**40)
+    monkeypatch.setattr("gmanet.harness.lab.machine._UNSHARE", ("false",))
+    monkeypatch.setattr(
+        "shutil.which", lambda name, path: None if name.startswith(("ovs", "mn")) else "/bin/false"
+    )
     result = CliRunner().invoke(main, [command, "ba:4,1"])
     assert result.exit_code == 3
     assert "Run: sudo apt-get install mininet openvswitch-switch\n" in result.stderr
     assert "needs root to make its namespaces. Run: sudo " in result.stderr
+    for obstacle in ("user namespaces are not allowed", "sudo modprobe tun", "sysctl -w net.core.wmem_max="):
+        assert obstacle in result.stderr

@@ -5,7 +5,9 @@ import sys
 from contextlib import contextmanager
 from pathlib import Path
 
+from gmanet.allocation import Host, Switch, build_network
 from gmanet.harness import LabOptions, Stream, open_lab
+from gmanet.harness.lab import open_idle_lab
 from gmanet.topologies import dump_network
 
 CLEARING = Path(__file__).parents[2] / "examples" / "clearing.yaml"
@@ -94,3 +96,18 @@ def check_guaranteed_traffic_goes_first(lab):
     # The flood gets the tenth of the link that is left, which is a twentieth of what it sends.
     assert 0.04 < flood.received / flood.sent < 0.08
     return measured.outcomes
+
+
+def run_own_script(delay="0ms"):
+    """The result of own_script.py, in namespaces that have an Open vSwitch and a controller for it."""
+    script = Path(__file__).with_name("own_script.py")
+    with open_idle_lab(build_network([Switch("spare")], [], [Host("idle", "spare", 10**6, 10**6)])) as lab:
+        assert lab.run("spare", ["ovs-vsctl", "del-br", "spare"]).returncode == 0
+        # A forwarder as the system starts it, without the lab's larger buffers.
+        assert lab.run("spare", ["ovs-appctl", "exit"]).returncode == 0
+        fresh = "until ovs-vswitchd --pidfile --detach -vconsole:off >/dev/null 2>&1; do sleep 0.1; done"
+        assert lab.run("spare", ["sh", "-c", fresh]).returncode == 0
+        lab.spawn("spare", [sys.executable, "-m", "gmanet.cli", "controller", f"{script}:Line,{delay}"])
+        done = lab.run("spare", [sys.executable, str(script), delay], timeout_s=180)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)

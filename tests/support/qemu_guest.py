@@ -7,6 +7,7 @@ import re
 import shlex
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 BOOT_MODULES = ("virtio_pci", "9pnet_virtio", "9p", "overlay")
@@ -75,6 +76,16 @@ def run_in_guest(kernel, scratch, command, timeout_s):
     text = console.read_text(errors="replace")
     ended = re.search(r"guest exit code (\d+)", text)
     return (int(ended[1]) if ended else None), text
+
+
+def pass_in_guest(tests, tmp_path_factory):
+    """Run a file of tests in the guest, print what they print, and fail unless they pass."""
+    kernel = tmp_path_factory.mktemp("kernel")
+    fetch_kernel(kernel)
+    command = [sys.executable, "-m", "pytest", "-rP", "--color=no", tests]
+    code, console = run_in_guest(kernel, tmp_path_factory.mktemp("guest"), command, timeout_s=3600)
+    print(console)
+    assert code == 0
 
 
 def _modules(kernel):

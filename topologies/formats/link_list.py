@@ -113,9 +113,9 @@ def _with_header(source: Source) -> tuple[Grid, dict[str, int]]:
         _refuse_row(source, Line(grid.header.number, ends))
     keys = [key_of(cell) for cell in grid.header.cells]
     is_lettered = "abc" in "".join(key if len(key) == 1 else " " for key in keys)
-    if not (_is_surely_a_header(grid.header.cells) or source.reading.options.capacity_field):
-        if is_lettered or (len(grid.body) > 2 and _is_a_bare_matrix(grid.body)):
-            source.fail(grid.header.number, _MATRIX_OR_LIST)
+    is_settled = _is_surely_a_header(grid.header.cells) or source.reading.options.capacity_field
+    if not is_settled and (is_lettered or (len(grid.body) > 2 and _is_a_bare_matrix(grid.body))):
+        source.fail(grid.header.number, _MATRIX_OR_LIST)
     return grid, columns
 
 
@@ -182,9 +182,8 @@ def _read_link_matrix(source: Source) -> Network:
     matrix = read_matrix(source)
     rows = {name.casefold(): name for name in matrix.row_lines} | {name: name for name in matrix.row_lines}
     ends = {column: rows.get(column) or rows.get(column.casefold(), "") for column in matrix.columns}
-    for column, row in ends.items():
-        if not row:
-            source.error(matrix.header_line, f"this is a matrix, but the column {quoted(column)} has no row")
+    for name in (name for name, row in ends.items() if not row):
+        source.error(matrix.header_line, f"this is a matrix, but the column {quoted(name)} has no row")
     named = {*ends.values(), *(cell.row for cell in matrix.cells)}
     nodes = [GraphNode(line, name) for name, line in matrix.row_lines.items() if name in named]
     source.reading.raise_errors()
@@ -201,7 +200,7 @@ def _read_link_matrix(source: Source) -> Network:
 
 def _read_networkx_list(source: Source) -> Network:
     nodes: dict[str, GraphNode] = {}
-    edges = []
+    edges: list[GraphEdge] = []
     for number, line in enumerate(source.text.split("\n"), 1):
         if not line.strip() or line.startswith("#"):
             continue

@@ -39,3 +39,34 @@ def test_ping_and_iperf3(tmp_path):
     print(f"UDP got {udp_bps / path.allocation_bps:.1%} of its allocation, TCP {tcp_bps / idle_bps:.1%}")
     assert udp_bps == pytest.approx(path.allocation_bps, rel=0.05)
     assert 0.7 * idle_bps <= tcp_bps <= idle_bps
+
+
+def test_a_script_from_a_file_breaks_and_mends_the_network(tmp_path):
+    """The padding is more than a reader's buffer, and `cat` would take the rest if it could."""
+    padding = "# nothing\n" * 2000
+    (tmp_path / "commands").write_text(f"""\
+sh cat
+h1 sleep 0.2
+{padding}
+link h1 s1 down
+link h1 s1 up
+sh tc class show dev s2-eth2 >before
+switch s2 stop
+switch s2 start
+sh tc class show dev s2-eth2 >after
+pingall 5
+dpctl dump-meters
+sh gmanet status >status; echo $? >>status
+lnik s1 s2 down
+sh touch end
+""")
+    with (tmp_path / "commands").open() as commands:
+        done = gmanet("lab", "mn:linear,3", stdin=commands, cwd=tmp_path, env={"PATH": "/usr/bin:/bin"})
+    printed = done.stdout + done.stderr
+    assert "0% dropped (6/6 received)" in printed
+    assert printed.count("meter=") == 6
+    assert "htb 1:2" in (tmp_path / "before").read_text() == (tmp_path / "after").read_text()
+    assert (tmp_path / "status").read_text().endswith("\n0\n")
+    assert (tmp_path / "end").exists()
+    assert done.returncode == 2
+    assert "error: line 2013 of the commands, 'lnik s1 s2 down': Unknown command" in done.stderr

@@ -1,0 +1,99 @@
+"""Mininet's prompt, and switches that stay as the lab made them when it stops and starts them."""
+
+import logging
+import os
+import sys
+from collections.abc import Callable
+from typing import Any
+
+from mininet.cli import CLI
+from mininet.log import error, lg
+from mininet.node import OVSSwitch
+
+from ...allocation import InputError, MachineError
+from ...allocation.errors import all_at_once, quoted
+from ...devices.programs import run
+
+
+class LabSwitch(OVSSwitch):  # type: ignore[misc]
+    """A switch that speaks OpenFlow 1.3 to `dpctl`, and whose ports keep their queues over a restart."""
+
+    def dpctl(self, *args: str) -> Any:
+        """Run `ovs-ofctl` on this switch."""
+        return self.cmd("ovs-ofctl -O OpenFlow13", args[0], self, *args[1:])
+
+    def intfOpts(self, intf: Any) -> Any:
+        """Open vSwitch deletes the queues of a port unless it joins the bridge with the QoS `linux-noop`."""
+        if self.batch:  # The first start, before there are any queues.
+            return super().intfOpts(intf)
+        qos = f"@qos{self.ports[intf]}"
+        keep = f" -- --id={qos} create QoS type=linux-noop -- set Port {intf} qos={qos}"
+        return super().intfOpts(intf) + keep
+
+
+class Prompt(CLI):  # type: ignore[misc]
+    """Runs until its input ends. `settle` returns once the controller has brought every switch in sync."""
+
+    def __init__(self, mininet: Any, settle: Callable[[], None]) -> None:
+        self._settle = settle
+        if sys.stdin.isatty():
+            super().__init__(mininet)
+            return
+        # Mininet hands its input to whatever command is running, and `sh` inherits it. Either would swallow
+        # the commands that follow, so they get an input that stays silent, and an empty one.
+        silent, held = os.pipe()
+        with (
+            open(os.dup(0), encoding="utf-8-sig", errors="replace") as self._script,
+            open(os.devnull) as empty,
+        ):
+            os.dup2(empty.fileno(), 0)
+            with open(silent) as nothing, open(held, "w"):
+                super().__init__(mininet, stdin=nothing)
+
+    def cmdloop(self) -> None:
+        """Take commands from the terminal, or from a script, whose refused lines are an error at its end."""
+        if self.isatty():
+            super().cmdloop()
+            return
+        complaints: list[str] = []
+        refused = []
+
+        def note(record: logging.LogRecord) -> bool:
+            if record.levelno >= logging.ERROR:
+                complaints.append(record.getMessage().strip("* \n"))
+            return True
+
+        lg.addFilter(note)
+        try:
+            for number, line in enumerate(self._script, 1):
+                complaints.clear()
+                ended = self.onecmd(self.precmd(line.strip()))
+                if complaints:
+                    refused.append(f"line {number} of the commands, {quoted(line.strip())}: {complaints[0]}")
+                if ended:
+                    break
+        finally:
+            lg.removeFilter(note)
+        if refused:
+            raise InputError(all_at_once(refused))
+
+    def do_link(self, line: str) -> None:
+        """Bring the links between two nodes up or down.
+        Usage: link node1 node2 [up/down]"""
+        super().do_link(line)
+        *ends, state = line.split() or [""]
+        # Linux forgets the routes of an interface that goes down.
+        for host in self.mn.hosts:
+            if state == "up" and host.name in ends:
+                host.cmd(f"ip route replace default dev {host.defaultIntf()}")
+
+    def do_switch(self, line: str) -> None:
+        """Stop a switch, or start it and wait for its rules.
+        Usage: switch name [start/stop]"""
+        super().do_switch(line)
+        running = run("ovs-vsctl", "list-br").split()
+        if line.endswith("start") and all(switch.name in running for switch in self.mn.switches):
+            try:
+                self._settle()
+            except MachineError as failure:
+                error(f"{failure}\n")
