@@ -63,10 +63,12 @@ def test_mininets_own(source, counts):
         ("mn:liner,4", "did you mean 'linear'"),
         ("mn:tree,deep=2", "building 'tree,deep=2' raised TypeError"),
         ("mn:linear,0", "the topology has no switches"),
-        ("mn:tree,depth=40", "more than the limit of 100,000 switches"),
+        ("mn:tree,depth=40", "more than the limit of 100 switches"),
     ],
 )
-def test_bad_arguments(source, cause):
+def test_bad_arguments(monkeypatch, source, cause):
+    for limit in ("MAX_SWITCHES", "MAX_HOSTS"):
+        monkeypatch.setattr(f"gmanet.topologies.formats.from_mininet.scripts.{limit}", 100)
     with pytest.raises(ReadError, match=cause):
         load_network(source)
 
