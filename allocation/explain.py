@@ -151,12 +151,17 @@ def explain(network: Network, src: str, dst: str) -> PairExplanation:
     src, dst = pair = find_pair(network, src, dst)
     plan = make_plan(network, pairs=[pair])
     paths = tuple(replace(explain_path(network, p), delay_bound_s=plan.delay_bound_s(p)) for p in plan.paths)
-    caveat = None
-    if not paths:
-        caveat = why_no_path(network, src, dst)
-    elif network.paths.pairs is not None and pair not in network.paths.pairs:
-        caveat = "the pair is not listed under paths.pairs"
-    return PairExplanation(src, dst, paths, caveat)
+    return PairExplanation(src, dst, paths, why_no_guarantee(network, src, dst))
+
+
+def why_no_guarantee(network: Network, src: str, dst: str) -> str | None:
+    """The reason that two hosts have no guaranteed path, or None if they have one."""
+    ((_, _, routes),) = select_paths(network, [(src, dst)], 1)
+    if not routes:
+        return why_no_path(network, src, dst)
+    if network.paths.pairs is not None and (src, dst) not in network.paths.pairs:
+        return "the pair is not listed under paths.pairs"
+    return None
 
 
 def explain_path(network: Network, path: PlannedPath) -> Explanation:

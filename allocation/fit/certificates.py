@@ -54,7 +54,7 @@ def links_bound(tree: PathTree, rates: Floats) -> Bound:
     """The bound from the link of which `rates` ask the largest share."""
     limits = np.concatenate([tree.turns.incoming, tree.turns.outgoing]) + 1.0
     asked = np.concatenate(tree.unavoidable(rates)) / limits
-    return Bound((1 + _NOISE) / asked.max(), _links(tree, asked, 1 - _NOISE))
+    return Bound(float((1 + _NOISE) / asked.max()), _links(tree, asked, 1 - _NOISE))
 
 
 def dual_bound(optimiser: Optimiser, optimum: Optimum, rates: Floats) -> Bound:

@@ -19,14 +19,14 @@ from typing import Any, get_args
 import numpy as np
 
 from ..errors import InputError, quoted
-from ..explain import Step, explain, explain_path
+from ..explain import Step, explain_path, why_no_guarantee
 from ..model import Network
 from ..model.build import check_network
 from ..model.frozen import as_pair, frozen_mapping
 from ..pairs import find_pair
 from ..paths.choice import Floats
 from ..paths.fabric import flatten
-from ..plan import LinkLoad, make_plan
+from ..plan import LinkLoad, Plan, make_plan
 from ..units import Rate, is_finite
 from .certificates import Bound, bracket
 from .optimiser import Tick, blend
@@ -145,16 +145,17 @@ def fit(
     if objective not in get_args(Objective):
         raise InputError(f"the objective is smallest or total, not {objective!r}")
     wanted = _checked(network, demands or {})
-    plan = make_plan(network)
+    tick = _ticker(progress)
+    plan = _plan(network, tick)
     if not plan.paths:
         raise InputError("no pair of hosts has a path, so there is nothing to fit the policies to")
-    before, turns, tick = score(plan, wanted), Turns(network, reserve), _ticker(progress)
+    before, turns = score(plan, wanted), Turns(network, reserve)
     listed = network.paths.pairs
     targets = None if listed is None else targets_of(turns.original, listed)
     routed = _routed(before, wanted)
     search = ObjectiveSearch(turns, targets, objective, tick)
-    proposals = search.proposals(DemandSearch(turns, routed, tick), before.met_pairs) if routed else None
-    after = _first_better(turns, proposals or search.proposals(), before, wanted, objective, tick)
+    proposals = search.proposals(DemandSearch(turns, routed, tick) if routed else None, before.met_pairs)
+    after = _first_better(turns, proposals, before, wanted, objective, tick)
 
     fitted = after.plan.network
     fabric, entries = flatten(fitted), turns.entries_of(fitted)
@@ -198,6 +199,13 @@ def _ticker(progress: Callable[[int, int], object]) -> Tick:
     return tick
 
 
+def _plan(network: Network, tick: Tick) -> Plan:
+    def still_planning(done: int, pairs: int) -> None:
+        tick(0)
+
+    return make_plan(network, progress=still_planning)
+
+
 def _routed(before: Score, demands: Demands) -> dict[Pair, Rate]:
     """The demands whose pairs have a guaranteed path."""
     listed = before.plan.network.paths.pairs
@@ -223,10 +231,9 @@ def _first_better(
         network = turns.network(entries)
         refused.append(entries)
         try:
-            result = score(make_plan(network), demands)
+            result = score(_plan(network, tick), demands)
         except InputError:  # The larger bursts do not fit a switch's buffer.
             continue
-        tick(0)
         if result.improves_on(before, objective):
             return result
     return before
@@ -252,7 +259,7 @@ def _unmet(result: Score, demands: Demands) -> tuple[Unmet, ...]:
     for pair in sorted(missed, key=lambda pair: result.metered_bps[pair] / demands[pair]):
         demand = Unmet(*pair, float(demands[pair]), result.metered_bps[pair])
         if not paths[pair]:
-            unmet.append(replace(demand, reason=explain(plan.network, *pair).caveat))
+            unmet.append(replace(demand, reason=why_no_guarantee(plan.network, *pair)))
             continue
         end = max(paths[pair][0].outlets, key=lambda end: asked[end] / links[end].capacity_bps)
         bottleneck = explain_path(plan.network, paths[pair][0]).bottleneck

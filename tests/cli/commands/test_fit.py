@@ -62,6 +62,16 @@ def test_unmet_demands_are_listed_with_their_bottlenecks():
     assert unmet["bottleneck"]["switch"] in ("s7", "s4", "s1", "s3", "s6", "s8")
 
 
+def test_a_violated_link_is_the_proof_with_several_paths():
+    Path("demands.csv").write_text(f"{HEADER}h7,h8,500Gbps\n")
+    scale = json.loads(fit("ba:8,2", "--paths", "2", "--demands", "demands.csv", "--json").stdout)[
+        "demand_scale"
+    ]
+    assert (scale["impossible"], scale["needs_reserve"]) == (True, False)
+    assert scale["reached"] <= scale["at_most"] == pytest.approx(120 / 500)
+    assert {"from": "h7", "to": "s7"} in scale["binding_links"]
+
+
 def test_a_larger_reserve_leaves_less_for_the_chosen_paths():
     small, large = (
         json.loads(fit("ba:8,2", "--reserve", x, "--json").stdout)["after"] for x in ("5%", "50%")
