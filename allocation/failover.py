@@ -1,11 +1,18 @@
 """The plan while links are down. `table.detours` gives just the paths that move."""
 
+from __future__ import annotations
+
 from collections.abc import Collection
 from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
 
 from .model.network import link_indices
 from .plan import Plan
 from .table.planned import PlannedPaths
+
+if TYPE_CHECKING:
+    from .table.detours import Moved
 
 
 def reroute(plan: Plan, down: Collection[int]) -> Plan:
@@ -16,10 +23,16 @@ def reroute(plan: Plan, down: Collection[int]) -> Plan:
     """
     from .table.detours import moved_paths
 
-    down = frozenset(link_indices(plan.network, down))
-    moved = moved_paths(plan.table, down, plan.algorithm)
-    paths = PlannedPaths(moved.applied_to(plan.table))
-    unreachable = (*plan.unreachable, *moved.cut_off)
+    down = link_indices(plan.network, down)
+    return after_failure(plan, down, moved_paths(plan.table, down, plan.algorithm))
+
+
+def after_failure(plan: Plan, down: Collection[int], moved: Moved) -> Plan:
+    """`plan` with the paths `moved` off these links. Its table is put together only once it is read."""
     return replace(
-        plan, paths=paths, unreachable=unreachable, down=plan.down | down, intact=plan.intact or plan
+        plan,
+        paths=PlannedPaths(partial(moved.applied_to, plan.table)),
+        unreachable=(*plan.unreachable, *moved.cut_off),
+        down=plan.down.union(down),
+        intact=plan.intact or plan,
     )

@@ -65,6 +65,16 @@ def measure(*arguments: object, release: bool = False, output: Path | None = Non
     return Cost(wall_s, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6)
 
 
+def report(*targets: tuple[str, float, str, float]) -> bool:
+    """Print each (what, figure, ">=" or "<=", target), and return whether all are met."""
+    met = [
+        figure >= target if relation == ">=" else figure <= target for _, figure, relation, target in targets
+    ]
+    for (what, figure, relation, target), is_met in zip(targets, met, strict=True):
+        print(f"{what:34} {figure:8,.1f}  target {relation} {target:,.1f}{'' if is_met else '  MISSED'}")
+    return all(met)
+
+
 def _unpacked() -> Path:
     folder = ROOT / "build" / f"release-{RELEASE}"
     if not folder.exists():

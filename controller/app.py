@@ -14,6 +14,10 @@ _events = framework.module("controller.ofp_event")
 _handler = framework.module("controller.handler")
 _MAIN, _DEAD = _handler.MAIN_DISPATCHER, _handler.DEAD_DISPATCHER
 _on: Callable[..., Callable[[Callable[..., None]], Callable[..., None]]] = _handler.set_ev_cls
+# Below the service's tick, so that each tick advances.
+_ADVANCE_INTERVAL_S = 0.02
+# Between two turns of a long job, for the threads that serve the switches and the HTTP pages.
+_PAUSE_S = 0.0002
 
 
 class EventCall(framework.module("controller.event").EventBase):  # type: ignore[misc]
@@ -33,6 +37,7 @@ class Gmanet(framework.app_base()):  # type: ignore[misc]
         super().__init__(*args, **kwargs)
         self.supervisor = supervisor
         self.lock = threading.Lock()
+        self._advanced_at = 0.0
 
     def post(self, call: Callable[[float], None]) -> None:
         """Have `call` made on the application's thread, in order with the switches' events."""
@@ -75,10 +80,32 @@ class Gmanet(framework.app_base()):  # type: ignore[misc]
 
     @contextmanager
     def _turn(self) -> Iterator[float]:
-        """One event's turn. A failure is logged and counted, and the next event still gets its turn."""
+        """One event's turn, and what follows from it.
+
+        `advance` looks at every switch, so events that wait in a row share one, and routine ones need none.
+        """
+        with self._guarded():
+            yield time.monotonic()
+            if self._is_urgent() or time.monotonic() >= self._advanced_at + _ADVANCE_INTERVAL_S:
+                self._advance()
+        while self._is_urgent():
+            time.sleep(_PAUSE_S)
+            with self._guarded():
+                self._advance()
+
+    def _is_urgent(self) -> bool:
+        return self.supervisor.stirred and self.events.empty()
+
+    def _advance(self) -> None:
+        self.supervisor.advance(time.monotonic())
+        self._advanced_at = time.monotonic()
+
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
+        """A failure is logged and counted, and the next event still gets its turn."""
         with self.lock:
             try:
-                yield time.monotonic()
-                self.supervisor.advance(time.monotonic())
+                yield
             except Exception as error:
+                self.supervisor.stirred = False
                 self.supervisor.journal.handler_failed(error)

@@ -4,6 +4,7 @@ import logging
 import time
 from collections import Counter, deque
 from collections.abc import Sequence
+from operator import itemgetter
 
 from ..enforcement import Change, Meter
 
@@ -29,10 +30,10 @@ class Journal:
 
     def sent(self, switch: str, changes: Sequence[Change]) -> None:
         """A batch went to a switch."""
-        meters = sum(type(change.rule) is Meter for change in changes)
+        meters = [type(change.rule) for change in changes].count(Meter)
         self.changes[switch, "meter"] += meters
         self.changes[switch, "flow"] += len(changes) - meters
-        verbs = Counter(change.verb for change in changes)
+        verbs = Counter(map(itemgetter(0), changes))
         _log.info(
             "%s: %d missing, %d wrong, %d surplus", switch, verbs["add"], verbs["replace"], verbs["remove"]
         )

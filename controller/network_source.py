@@ -63,12 +63,14 @@ class NetworkSource:
             raise InputError("\n".join(f"{self._source}: {line}" for line in broken))
         for line in broken:
             _log.error("%s", line)
-        if unmetered := sum(not path.meter_kbps for path in plan.paths):
+        if unmetered := int((plan.table.meter_kbps == 0).sum()):
             _log.warning("%d paths are below 1 kbps, too small for a meter, and get no guarantee", unmetered)
         if plan.unreachable:
             _log.warning("%d pairs of hosts have no path that the policies allow", len(plan.unreachable))
         digest = next(iter(loaded.files.values()), hashlib.sha256(self._source.encode()).hexdigest())
-        return Config(Compiler(plan, layout), digest)
+        compiler = Compiler(plan, layout)
+        compiler.prepare_failover()  # If failures need the kernels, they are loaded now and not at the first.
+        return Config(compiler, digest)
 
     def changed(self, now: float) -> bool:
         """Whether a file differs from what was last read, and has stayed so since the last look."""

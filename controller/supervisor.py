@@ -8,6 +8,7 @@ import struct
 
 from ..allocation import Network
 from ..enforcement import BEST_EFFORT_QUEUE, Layout, Rollout, Table
+from . import pacing
 from .journal import Journal
 from .links import LinkWatch, link_name
 from .links.cabling import Cabling
@@ -32,7 +33,11 @@ class Supervisor:
         self.cabling = Cabling()
         self.journal = Journal()
         self.starting = True
+        self.stirred = False
+        """Whether `advance` has more to do than what the passing of time brings."""
         self._timing = timing
+        self._unread: set[int] = set()
+        self._any_link_silent: bool | None = None
         self._first_contact: float | None = None
         self._next_read: dict[int, float] = {}
         self._links_changed = False
@@ -71,6 +76,7 @@ class Supervisor:
         """A connection has ended."""
         if self.connections.get(connection.id) is connection:
             del self.connections[connection.id]
+            self.stirred, self._any_link_silent = True, None
             if self.sessions.pop(connection.id, None) and connection.id in self.rollout.switches:
                 _log.warning("%s: disconnected; it keeps the rules that it has", self.name(connection.id))
                 self.rollout.lost(connection.id)
@@ -82,11 +88,12 @@ class Supervisor:
             self.links.report(connection.id, ports, now)
             for port in before.keys() - {port for port, up in ports.items() if up}:
                 self.cabling.unplugged((connection.id, port))
-            self._links_changed = True
+            self._links_changed, self.stirred, self._any_link_silent = True, True, None
 
     def packet_in(self, connection: Connection, port: int, frame: bytes) -> None:
         """A switch has passed a frame up."""
         if self._session(connection) and self.cabling.received((connection.id, port), frame):
+            self._any_link_silent = None
             interfaces = self.network.interfaces.get(self.name(connection.id), ())
             links = [i.link for i in interfaces if i.port == port and i.link is not None]
             for _, sentence in self.cabling.miswired(self.network, links):
@@ -114,7 +121,7 @@ class Supervisor:
             self.journal.reloaded(f"cannot route around the links that are down: {error}")
             raise
         self._cabling_unchecked |= config.compiler.plan.network.links != self.network.links
-        self.config, self.down = config, down
+        self.config, self.down, self.stirred, self._any_link_silent = config, down, True, None
         self.rollout.retarget(target)
         self.journal.reloaded(None)
         _log.info("reloaded: %d paths, configuration %.12s", len(config.compiler.plan.paths), config.hash)
@@ -124,22 +131,35 @@ class Supervisor:
 
     def idle(self, now: float) -> None:
         """Nothing else is waiting to be done."""
-        if self._in_sync:
+        if self._in_sync and not self.config.compiler.uses_kernels:
             self.config.compiler.prepare_failover()
 
     def advance(self, now: float) -> None:
-        """Do whatever is due."""
+        """Do whatever is due, or one turn's worth of it: then the supervisor stays `stirred`."""
+        self.stirred = False
         if self.starting:
             self.starting = self._still_gathering(now)
         if not self.starting:
             self._follow_links(now)
-            busy = {dpid for dpid, session in self.sessions.items() if session.asked_at is not None}
-            for dpid, changes in self.rollout.step(now, busy):
-                self.sessions[dpid].apply(changes, now)
-                self.journal.sent(self.name(dpid), changes)
+            self._send_changes(now)
             self._release_retired()
             self._note_sync()
         self._keep_reading(now)
+
+    def _send_changes(self, now: float) -> None:
+        room = pacing.MOST_RULES - pacing.rules_under_way(self.sessions.values(), now)
+        if room <= 0:
+            return
+        busy = {dpid for dpid, session in self.sessions.items() if session.asked_at is not None}
+        sent = 0
+        for switches, (dpid, changes) in enumerate(self.rollout.step(now, busy), 1):
+            self.sessions[dpid].apply(changes, now)
+            self.journal.sent(self.name(dpid), changes)
+            sent += len(changes)
+            if sent >= min(room, pacing.TURN_RULES) or switches == pacing.TURN_SWITCHES:
+                self.stirred = True
+                break
+        self.stirred |= self.rollout.catching_up
 
     def _session(self, connection: Connection) -> Session | None:
         session = self.sessions.get(connection.id)
@@ -151,7 +171,8 @@ class Supervisor:
         if self.fits(connection):
             self.sessions[connection.id] = Session(connection, self.layout)
             self.ports_changed(connection, now)
-            self._read(connection.id, now)
+            self._unread.add(connection.id)
+            self._read_the_unread(now)
 
     def _drop(self, connection: Connection) -> None:
         connection.abort()
@@ -167,10 +188,11 @@ class Supervisor:
         """Nothing is changed before all switches are read: a link may be down, or the file new."""
         if self._first_contact is None:
             return True
-        unread = {dpid for dpid, switch in self.rollout.switches.items() if switch.state is None}
+        unread = {dpid for dpid, switch in self.rollout.switches.items() if switch.loose is None}
         waited_s = now - self._first_contact - self._timing.startup_wait_s
         still_reading = any(
-            self.sessions[dpid].asked_at is not None for dpid in unread & self.sessions.keys()
+            dpid in self._unread or self.sessions[dpid].asked_at is not None
+            for dpid in unread & self.sessions.keys()
         )
         if unread and (waited_s < 0 or (still_reading and waited_s < self._timing.answer_timeout_s)):
             return True
@@ -188,16 +210,15 @@ class Supervisor:
                 _log.warning(
                     "link %s is %s", link_name(self.network.links[n]), "down" if n in down else "back"
                 )
-            self.down = down
+            self.down, self._any_link_silent = down, None
 
     def _take(self, dpid: int, answer: Answer, now: float) -> None:
         for text in answer.errors:
             self.journal.openflow_error(self.name(dpid), text)
+        self.stirred |= bool(answer.state or answer.failed) or not self.rollout.switches[dpid].in_sync
         if answer.state is not None:
-            known = self.rollout.switches[dpid].state
-            if known and (known.flows, known.meters) != (answer.state.flows, answer.state.meters):
+            if self.rollout.observed(dpid, answer.state):
                 self.journal.drifted(self.name(dpid))
-            self.rollout.observed(dpid, answer.state)
         elif answer.was_read:
             if answer.failed:
                 self.rollout.lost(dpid)
@@ -206,25 +227,43 @@ class Supervisor:
             self.sessions[dpid].read(now)
         else:
             self.rollout.confirmed(dpid, now)
-        self._release_retired()
+        if dpid not in self.rollout.switches:
+            self._release_retired()
 
     def _keep_reading(self, now: float) -> None:
+        due = []
         for dpid, session in list(self.sessions.items()):
             if session.asked_at is None:
-                if now >= self._next_read[dpid]:
-                    self.rollout.retry(dpid)
-                    self._read(dpid, now)
-                    self._probe(dpid)
+                if dpid not in self._unread and now >= self._next_read[dpid]:
+                    due.append(dpid)
             elif now > session.asked_at + self._timing.answer_timeout_s:
                 _log.error("%s: no answer for %g s", self.name(dpid), self._timing.answer_timeout_s)
                 self._drop(session.connection)
+        self._read_the_unread(now)
+        under_way = pacing.rules_under_way(self.sessions.values(), now) if due else 0
+        for dpid in sorted(due, key=self._next_read.__getitem__):
+            if under_way >= pacing.MOST_ROUTINE_RULES:
+                break
+            self.rollout.retry(dpid)
+            factor = 1 if self.sessions[dpid].expects_no_change else pacing.DECODING_WEIGHT
+            under_way += self._read(dpid, now, factor)
+            self._probe(dpid)
 
-    def _read(self, dpid: int, now: float) -> None:
+    def _read_the_unread(self, now: float) -> None:
+        self._unread &= self.sessions.keys()
+        under_way = pacing.rules_under_way(self.sessions.values(), now) if self._unread else 0
+        while self._unread and under_way < pacing.MOST_RULES:
+            under_way += self._read(self._unread.pop(), now)
+
+    def _read(self, dpid: int, now: float, factor: int = 1) -> int:
+        """Ask a switch for its rules. Returns the request's weight."""
         # Each switch has its own moment in the interval, so that one process is not read all at once.
         interval = self._timing.sync_interval_s
         moment = list(self.rollout.switches).index(dpid) / len(self.rollout.switches) * interval
         self._next_read[dpid] = now + interval - (now - moment) % interval
-        self.sessions[dpid].read(now)
+        weight = factor * pacing.expected_rules(len(self.network.hosts))
+        self.sessions[dpid].read(now, weight)
+        return weight
 
     def _note_sync(self) -> None:
         was_in_sync, self._in_sync = self._in_sync, all(s.in_sync for s in self.rollout.switches.values())
@@ -240,7 +279,9 @@ class Supervisor:
         if self.starting or dpid not in self.rollout.target.switches:
             return
         # A link that stays silent may be plugged into a host's port. Only then are those probed too.
-        hosts_too = dpid in self._probed and self._silent_links()
+        if dpid in self._probed and self._any_link_silent is None:
+            self._any_link_silent = bool(self._silent_links())
+        hosts_too = dpid in self._probed and self._any_link_silent
         self._probed.add(dpid)
         self.sessions[dpid].connection.send(
             b"".join(

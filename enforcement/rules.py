@@ -39,6 +39,10 @@ class Flow(NamedTuple):
         """What a switch knows this flow by."""
         return self[:3]
 
+    def through(self, meter_id: int) -> Flow:
+        """This flow with a meter."""
+        return tuple.__new__(Flow, (*self[:-1], meter_id))
+
     def __str__(self) -> str:
         fields = "".join(
             f" {name}={value:#x}" + ("" if mask == EXACT else f"/{mask:#x}")
@@ -76,6 +80,10 @@ class SwitchState:
     meters: Mapping[int, Meter] = field(default_factory=dict)
     meter_limit: int = 2**32
 
+    def __or__(self, other: SwitchState) -> SwitchState:
+        """This state with the rules of `other` as well."""
+        return SwitchState({**self.flows, **other.flows}, {**self.meters, **other.meters}, self.meter_limit)
+
     def after(self, changes: Iterable[Change]) -> SwitchState:
         """The state once the switch has accepted `changes`."""
         flows, meters = dict(self.flows), dict(self.meters)
@@ -88,5 +96,5 @@ class SwitchState:
             elif verb == "remove":
                 del flows[rule.key]
             else:
-                flows[rule.key] = rule
+                flows[rule[:3]] = rule
         return SwitchState(flows, meters, self.meter_limit)

@@ -48,9 +48,7 @@ def moved_paths(
     broken = table.crossing(sorted(down))
     if not len(broken):
         return Moved(broken, broken, table.part(0, 0), ())
-    hosts = len(table.network.hosts)
-    keys = table.src[broken].astype(np.int64) * hosts + table.dst[broken]
-    pairs, first, pair_of = np.unique(keys, return_index=True, return_inverse=True)
+    pairs, first, pair_of = np.unique(table.pairs_of(broken), return_index=True, return_inverse=True)
     src, dst = table.src[broken[first]], table.dst[broken[first]]
     if compiled is None:
         compiled = kernels_pay(table.fabric, table.network.paths.k, len(np.unique(src)), len(src))
@@ -73,10 +71,15 @@ def moved_paths(
 
 def single_failures(table: PathTable, algorithm: str = "gma") -> Iterator[Moved]:
     """`moved_paths` for each of the network's links in turn, with the kernels if all of them together pay."""
-    links, sources = len(table.network.links), len(np.unique(table.src))
-    sweeps = min(links * sources, len(table.exits) - len(table))
-    compiled = sweeps * len(table.fabric.owner) > _PLAIN_SWEEP_PORTS or None
-    return (moved_paths(table, [link], algorithm, compiled=compiled) for link in range(links))
+    compiled, links = failures_need_kernels(table) or None, range(len(table.network.links))
+    return (moved_paths(table, [link], algorithm, compiled=compiled) for link in links)
+
+
+def failures_need_kernels(table: PathTable) -> bool:
+    """Whether the plain search would take longer over all single failures than the kernels take to load."""
+    sources = int(np.count_nonzero(np.bincount(table.src)))
+    sweeps = min(len(table.network.links) * sources, len(table.exits) - len(table))
+    return sweeps * len(table.fabric.owner) > _PLAIN_SWEEP_PORTS
 
 
 def each_route_once(tables: Sequence[PathTable]) -> PathTable:

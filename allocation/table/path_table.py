@@ -80,7 +80,11 @@ class Routes:
     @property
     def pairs(self) -> Array:
         """A number for each row's pair of hosts, which rises with the source and then the destination."""
-        pairs: Array = self.src.astype(np.int64) * len(self.network.hosts) + self.dst
+        return self.pairs_of(slice(None))
+
+    def pairs_of(self, rows: Array | slice) -> Array:
+        """`pairs` for these rows alone."""
+        pairs: Array = self.src[rows].astype(np.int64) * len(self.network.hosts) + self.dst[rows]
         return pairs
 
     def take(self, rows: Array | Sequence[int]) -> Self:

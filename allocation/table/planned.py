@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from operator import index
@@ -59,8 +59,13 @@ class PlannedPath:
 class PlannedPaths(Sequence[PlannedPath]):
     """The rows of a table, behaving as a tuple of `PlannedPath` would. Slices and sums are real tuples."""
 
-    def __init__(self, table: PathTable) -> None:
-        self.table = table
+    def __init__(self, table: PathTable | Callable[[], PathTable]) -> None:
+        self._source = table
+
+    @cached_property
+    def table(self) -> PathTable:
+        """The table, which is made now if a function was given for it."""
+        return self._source() if callable(self._source) else self._source
 
     @cached_property
     def _kept(self) -> tuple[PlannedPath, ...] | None:

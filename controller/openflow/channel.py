@@ -124,11 +124,12 @@ class Channel(_Datapath):  # type: ignore[misc,valid-type]
                 data, last = self._outgoing.get()
                 self.socket.sendall(data)
                 self._sent_bytes += len(data)
+                del data  # Or each switch's thread would hold its last batch while it waits for the next.
         self.abort()
 
     def _messages(self) -> Iterator[tuple[int, int, bytes]]:
         pending = b""
-        while self.is_active and (received := self.socket.recv(2**18)):
+        while self.is_active and (received := self.socket.recv(2**16)):
             pending += received
             start = 0
             while len(pending) - start >= wire.HEADER.size:
@@ -143,7 +144,7 @@ class Channel(_Datapath):  # type: ignore[misc,valid-type]
                     break
                 yield kind, xid, pending[start : start + length]
                 start += length
-            pending = pending[start:]
+            pending, received = pending[start:], b""
             time.sleep(0)  # Under Ryu, no other connection is served until this one yields.
 
     def _receive(self, kind: int, xid: int, message: bytes) -> None:

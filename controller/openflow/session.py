@@ -40,7 +40,10 @@ class Connection(Protocol):
 
 @dataclass(frozen=True)
 class Answer:
-    """The outcome of a request. A read that worked has a `state`. `failed` is about the request itself."""
+    """The outcome of a request. `failed` is about the request itself.
+
+    A read that worked has a `state`, unless it found what the last one did and nothing was sent in between.
+    """
 
     was_read: bool
     failed: bool
@@ -54,14 +57,22 @@ class Session:
     def __init__(self, connection: Connection, layout: Layout) -> None:
         self.connection = connection
         self.asked_at: float | None = None
+        self.weight = 0
+        """How much work the latest request is, in rules."""
         self.most_meters: int | None = None
         self.counters = b""
         self._layout = layout
         self._batch: Sequence[Change] | None = None
-        self._last_read: tuple[int, SwitchState] | None = None
+        self._last_found: int | None = None
 
-    def read(self, now: float) -> None:
+    @property
+    def expects_no_change(self) -> bool:
+        """Whether the switch was read, and has been sent nothing since."""
+        return self._last_found is not None
+
+    def read(self, now: float, weight: int | None = None) -> None:
         """Ask for our flows and meters. Until it is known whether the switch has meters, only ask that."""
+        self.weight = self.weight if weight is None else weight
         kinds = [wire.METER_FEATURES] if self.most_meters is None else [wire.FLOWS]
         kinds += [wire.METERS, wire.METER_COUNTERS] if self.most_meters else []
         self.asked_at, self._batch = now, None
@@ -69,7 +80,7 @@ class Session:
 
     def apply(self, changes: Sequence[Change], now: float) -> None:
         """Send a batch of changes."""
-        self.asked_at, self._batch = now, changes
+        self.asked_at, self._batch, self.weight, self._last_found = now, changes, len(changes), None
         self.connection.send(wire.encode_changes(changes))
 
     def answered(self, replies: list[bytes], now: float) -> Answer | None:
@@ -93,20 +104,20 @@ class Session:
             self.read(now)
             return Answer(True, False, errors) if errors else None
         if self._batch is not None or failed:
-            return Answer(self._batch is None, failed, errors)
+            was_read, self._batch, self._last_found = self._batch is None, None, None
+            return Answer(was_read, failed, errors)
         self.counters = bodies.get(wire.METER_COUNTERS, b"")
         return Answer(True, False, errors, self._state(bodies[wire.FLOWS], bodies.get(wire.METERS, b"")))
 
-    def _state(self, flows: bytes, meters: bytes) -> SwitchState:
+    def _state(self, flows: bytes, meters: bytes) -> SwitchState | None:
         # Nearly every read finds what the last one found.
-        fingerprint = hash((wire.without_counters(flows), meters))
-        if self._last_read is None or self._last_read[0] != fingerprint:
-            every_meter = list(wire.decode_meters(meters))
-            ours = {meter.id: meter for meter in every_meter if meter.id in self._layout.meter_ids}
-            limit = (self.most_meters or 0) - (len(every_meter) - len(ours))
-            state = SwitchState({flow.key: flow for flow in wire.decode_flows(flows)}, ours, limit)
-            self._last_read = fingerprint, state
-        return self._last_read[1]
+        before, self._last_found = self._last_found, hash((wire.without_counters(flows), meters))
+        if before == self._last_found:
+            return None
+        every_meter = list(wire.decode_meters(meters))
+        ours = {meter.id: meter for meter in every_meter if meter.id in self._layout.meter_ids}
+        limit = (self.most_meters or 0) - (len(every_meter) - len(ours))
+        return SwitchState({flow[:3]: flow for flow in wire.decode_flows(flows)}, ours, limit)
 
     def _cause(self, xid: int) -> str:
         if xid == wire.OTHER_XID:

@@ -5,12 +5,16 @@ seconds. The tests check these bytes against os-ken's own encoder, and against O
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
+from itertools import pairwise, starmap
 from struct import Struct, pack, unpack_from
 from typing import NamedTuple
 
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
 from ...enforcement import Change, Flow, Meter
-from ...enforcement.pipeline import CONTROLLER, COOKIE, COOKIE_MASK
+from ...enforcement.pipeline import CONTROLLER, COOKIE, COOKIE_MASK, FIXED_COOKIE
 from ...enforcement.rules import EXACT, Actions, Match
 
 VERSION = 4
@@ -31,7 +35,8 @@ _KBPS_BURST_STATS, _DROP_BAND = 0b1101, 1
 _GOTO, _APPLY, _METER = 1, 4, 6
 _OUTPUT, _SET_QUEUE, _SET_FIELD = 0, 21, 25
 _WHOLE_PACKET = 0xFFFF
-_FLOW_MOD = Struct("!BBHIQQBBHHHIIIH2x")
+_FLOW_MOD_START, _FLOW_MOD_BYTES = Struct("!BBHIQ"), 48
+_METER_INSTRUCTION = Struct("!HHI")
 _METER_MOD = Struct("!BBHIHHIHHII4x")
 _FLOW_STATS = Struct("!HBx8xHIH4xQ16x2xH")
 
@@ -100,12 +105,12 @@ def encode_packet_out(port: int, queue: int, frame: bytes) -> bytes:
 
 def without_counters(flows: bytes) -> bytes:
     """A flow reply's entries with their age and counters blanked, so that equal tables give equal bytes."""
-    blanked = bytearray(flows)
-    age, counters = bytes(8), bytes(16)
-    for start, _ in _records(flows, 0, 56):
-        blanked[start + 4 : start + 12] = age
-        blanked[start + 32 : start + 48] = counters
-    return bytes(blanked)
+    starts = np.array(_starts(flows, 0, 56)[:-1], np.intp)
+    blanked = np.frombuffer(flows, np.uint8).copy()
+    if len(starts):
+        windows = sliding_window_view(blanked, 48, writeable=True)
+        windows[starts, 4:12] = windows[starts, 32:48] = 0
+    return blanked.tobytes()
 
 
 def decode_flows(body: bytes) -> Iterator[Flow]:
@@ -164,30 +169,26 @@ def _meter_mod(verb: str, meter: Meter, xid: int) -> bytes:
 
 def _flow_mod(verb: str, flow: Flow, xid: int) -> bytes:
     table, priority, fields, cookie, actions, goto, meter = flow
-    tail = _encode_match(fields)
-    if verb != "remove":
-        if meter:
-            tail += pack("!HHI", _METER, 8, meter)
-        tail += _encode_instructions(actions, goto)
-    length, command = _FLOW_MOD.size + len(tail), _FLOW_COMMAND[verb]
-    head = _FLOW_MOD.pack(
-        VERSION,
-        FLOW_MOD,
-        length,
-        xid,
-        cookie,
-        COOKIE_MASK,
-        table,
-        command,
-        0,
-        0,
-        priority,
-        _ANY,
-        _ANY,
-        _ANY,
-        0,
-    )
-    return head + tail
+    if cookie == FIXED_COOKIE and verb != "remove" and not meter:
+        tail = _fixed_flow(fields, actions, goto)
+    elif verb == "remove":
+        tail = _encode_match(fields)
+    else:
+        metered = _METER_INSTRUCTION.pack(_METER, 8, meter) if meter else b""
+        tail = _encode_match(fields) + metered + _encode_instructions(actions, goto)
+    head = _FLOW_MOD_START.pack(VERSION, FLOW_MOD, _FLOW_MOD_BYTES + len(tail), xid, cookie)
+    return head + _flow_mod_rest(verb, table, priority) + tail
+
+
+@lru_cache(maxsize=2**8)
+def _flow_mod_rest(verb: str, table: int, priority: int) -> bytes:
+    return pack("!QBB4xHIII4x", COOKIE_MASK, table, _FLOW_COMMAND[verb], priority, _ANY, _ANY, _ANY)
+
+
+@lru_cache(maxsize=2**14)
+def _fixed_flow(fields: Match, actions: Actions, goto: int) -> bytes:
+    """Most of these are the same on every switch."""
+    return _encode_match(fields) + _encode_instructions(actions, goto)
 
 
 def _field(name: str) -> tuple[int, int]:
@@ -212,33 +213,48 @@ def _encode_match(fields: Match) -> bytes:
     return pack("!HH", 1, 4 + len(body)) + body + bytes(-(4 + len(body)) % 8)
 
 
+@cache
+def _action_format(name: str) -> tuple[bytes, int, bytes]:
+    """What stands before an action's value, the value's size, and what follows it."""
+    if name == "output":
+        return pack("!HH", _OUTPUT, 16), 4, bytes(8)
+    if name == "queue":
+        return pack("!HH", _SET_QUEUE, 8), 4, b""
+    number, size = _field(name)
+    padding = -size % 8
+    return pack("!HHI", _SET_FIELD, 8 + size + padding, number << 9 | size), size, bytes(padding)
+
+
 @lru_cache(maxsize=2**14)
 def _encode_action(name: str, value: int) -> bytes:
-    if name == "output":
-        return pack("!HHIH6x", _OUTPUT, 16, value, _WHOLE_PACKET if value == CONTROLLER else 0)
-    if name == "queue":
-        return pack("!HHI", _SET_QUEUE, 8, value)
-    field = _encode_field(name, value, EXACT)
-    padding = -(4 + len(field)) % 8
-    return pack("!HH", _SET_FIELD, 4 + len(field) + padding) + field + bytes(padding)
+    before, size, after = _action_format(name)
+    if name == "output" and value == CONTROLLER:
+        after = pack("!H6x", _WHOLE_PACKET)
+    return before + value.to_bytes(size) + after
 
 
-@lru_cache(maxsize=2**14)
 def _encode_instructions(actions: Actions, goto: int) -> bytes:
-    body = b"".join([_encode_action(*action) for action in actions])
+    body = b"".join(starmap(_encode_action, actions))
     apply = pack("!HH4x", _APPLY, 8 + len(body)) + body if body else b""
     return apply + pack("!HHB3x", _GOTO, 8, goto) if goto else apply
 
 
 def _records(body: bytes, length_at: int, shortest: int) -> Iterator[tuple[int, int]]:
     """The start and end of each record, given where in a record its length stands."""
-    start = 0
-    while start < len(body):
-        end = start + int.from_bytes(body[start + length_at : start + length_at + 2])
-        if not start + shortest <= end <= len(body):
-            raise ValueError("a record has an impossible length")
-        yield start, end
-        start = end
+    return pairwise(_starts(body, length_at, shortest))
+
+
+def _starts(body: bytes, length_at: int, shortest: int) -> list[int]:
+    """Where each record starts, and where the last one ends."""
+    starts, start, last = [0], 0, len(body) - shortest
+    while (
+        start <= last and (length := body[start + length_at] << 8 | body[start + length_at + 1]) >= shortest
+    ):
+        start += length
+        starts.append(start)
+    if start != len(body):
+        raise ValueError("a record has an impossible length")
+    return starts
 
 
 def _decode_field(body: bytes, start: int) -> tuple[tuple[str, int, int], int]:

@@ -2,10 +2,15 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
+import numpy as np
 from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from ...allocation.table.path_table import PathTable
+from ...allocation.table.text import TEXT_ROWS, lookup
+from ...allocation.table.wiring import Array
+from .paths import PathsInForce
 from .status import Json
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -27,15 +32,35 @@ _OF_PATHS = (
 )
 
 
-def exposition(status: Json, paths: list[Json]) -> bytes:
-    """The text that Prometheus scrapes."""
+def exposition(status: Json, paths: PathsInForce) -> Iterator[str]:
+    """The text that Prometheus scrapes, piece by piece."""
+    yield _text([*_of_controller(status), *_of_network(status)])
+    table = paths.plan.table
+    columns = {"allocation_bps": table.allocation_bps, **paths.measured()}
+    for name, key, text, factor in _OF_PATHS:
+        yield _text([_family(name, text, [], [])])
+        yield from paths.in_turns(_path_samples(f"gmanet_{name}", table, columns[key], factor))
 
+
+def _text(families: Sequence[Metric]) -> str:
     class Snapshot(Collector):
-        def collect(self) -> Iterator[Metric]:
-            yield from _of_controller(status)
-            yield from _of_network(status, paths)
+        def collect(self) -> Sequence[Metric]:
+            return families
 
-    return generate_latest(Snapshot())
+    return generate_latest(Snapshot()).decode()
+
+
+def _path_samples(name: str, table: PathTable, column: Array, factor: float) -> Iterator[str]:
+    """Written here, because prometheus_client makes objects for each sample, and there can be millions."""
+    escapes = str.maketrans({"\\": r"\\", "\n": r"\n", '"': r"\""})
+    hosts = lookup([host.translate(escapes) for host in table.wiring.host_names])
+    line = name + '{dst="%s",rank="%d",src="%s"} %r\n'
+    known = np.flatnonzero(~np.ma.getmaskarray(column))
+    for start in range(0, len(known), TEXT_ROWS):
+        rows = known[start : start + TEXT_ROWS]
+        values = (np.ma.getdata(column)[rows] * float(factor)).tolist()
+        labels = hosts(table.dst[rows]), table.rank[rows].tolist(), hosts(table.src[rows])
+        yield "".join(map(line.__mod__, zip(*labels, values, strict=True)))
 
 
 def _of_controller(status: Json) -> Iterator[Metric]:
@@ -58,7 +83,7 @@ def _of_controller(status: Json) -> Iterator[Metric]:
     yield _family("refused_connections_total", "OpenFlow connections turned away.", ["reason"], refused)
 
 
-def _of_network(status: Json, paths: list[Json]) -> Iterator[Metric]:
+def _of_network(status: Json) -> Iterator[Metric]:
     switches, links = status["switches"], status["links"]
     for name, key, text in _OF_SWITCHES:
         yield _family(name, text, ["switch"], (([s["name"]], s[key]) for s in switches))
@@ -73,11 +98,6 @@ def _of_network(status: Json, paths: list[Json]) -> Iterator[Metric]:
     )
     miswired = (([k["name"]], k["cabling"] == "miswired") for k in links)
     yield _family("link_miswired", "Whether LLDP shows the link's cable elsewhere.", ["link"], miswired)
-    for name, key, text, factor in _OF_PATHS:
-        samples = (
-            ([p["src"], p["dst"], str(p["rank"])], p[key] * factor) for p in paths if p[key] is not None
-        )
-        yield _family(name, text, ["src", "dst", "rank"], samples)
 
 
 def _family(

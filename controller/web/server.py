@@ -3,17 +3,25 @@
 import json
 import logging
 import socket
-from contextlib import AbstractContextManager, suppress
+import threading
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any
 
 from ..supervisor import Supervisor
 from . import status
+from .paths import PathsInForce
 
 _log = logging.getLogger(__name__)
 _TEXT, _JSON = "text/plain; charset=utf-8", "application/json"
 _PAGES = ("/health", "/status", "/switches", "/paths", "/metrics")
+# A longer page is sent as it is made, and so without its length.
+_MOST_HELD_BYTES = 2**24
+# Long enough for a waiting thread to take the lock.
+_PAUSE_S = 0.0002
 
 
 class WebServer(ThreadingHTTPServer):
@@ -25,23 +33,36 @@ class WebServer(ThreadingHTTPServer):
         super().__init__(server.getsockname()[:2], _Handler, bind_and_activate=False)
         self.socket.close()
         self.socket, self._supervisor, self._lock = server, supervisor, lock
+        self._long_pages = threading.Lock()
 
-    def page(self, path: str) -> tuple[HTTPStatus, str, bytes]:
-        """The code, type and body of a page."""
+    def page(self, path: str) -> tuple[HTTPStatus, str, Iterable[str]]:
+        """The code, type and body of a page. A body that lists paths is made while it is read."""
         if path not in _PAGES:
-            return HTTPStatus.NOT_FOUND, _TEXT, f"the pages are {', '.join(_PAGES)}\n".encode()
+            return HTTPStatus.NOT_FOUND, _TEXT, [f"the pages are {', '.join(_PAGES)}\n"]
         with self._lock:
-            seen, list_paths = status.status(self._supervisor), status.paths(self._supervisor)
+            seen, paths = status.status(self._supervisor), PathsInForce(self._supervisor, self._turn)
         if path == "/health":
             code = HTTPStatus.OK if seen["in_sync"] else HTTPStatus.SERVICE_UNAVAILABLE
-            return code, _TEXT, "".join(f"{line}\n" for line in seen["problems"] or ["ok"]).encode()
+            return code, _TEXT, [f"{line}\n" for line in seen["problems"] or ["ok"]]
         if path == "/metrics":
             from . import metrics
 
-            return HTTPStatus.OK, metrics.CONTENT_TYPE, metrics.exposition(seen, list_paths())
-        if path != "/status":
-            seen = {"paths": list_paths()} if path == "/paths" else {"switches": seen["switches"]}
-        return HTTPStatus.OK, _JSON, json.dumps(seen).encode()
+            return HTTPStatus.OK, metrics.CONTENT_TYPE, metrics.exposition(seen, paths)
+        if path == "/paths":
+            return HTTPStatus.OK, _JSON, paths.json()
+        return (
+            HTTPStatus.OK,
+            _JSON,
+            [json.dumps(seen if path == "/status" else {"switches": seen["switches"]})],
+        )
+
+    @contextmanager
+    def _turn(self) -> Iterator[None]:
+        """One piece of a long page. Pages queue up apart, so that the controller never waits for two."""
+        with self._long_pages:
+            with self._lock:
+                yield
+            time.sleep(_PAUSE_S)
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -49,18 +70,25 @@ class _Handler(BaseHTTPRequestHandler):
     timeout = 30
 
     def handle(self) -> None:
-        with suppress(ConnectionError):
+        with suppress(ConnectionError, TimeoutError):
             super().handle()
 
     def do_GET(self) -> None:
         code, kind, body = self.server.page(self.path.partition("?")[0])
+        pieces, held = map(str.encode, body), bytearray()
+        for piece in pieces:
+            held += piece
+            if len(held) > _MOST_HELD_BYTES:
+                break
         self.send_response(code)
         self.send_header("Content-Type", kind)
-        self.send_header("Content-Length", str(len(body)))
+        if len(held) <= _MOST_HELD_BYTES:
+            self.send_header("Content-Length", str(len(held)))
         self.send_header("X-Content-Type-Options", "nosniff")
         self.end_headers()
         if self.command == "GET":
-            self.wfile.write(body)
+            self.wfile.write(held)
+            self.wfile.writelines(pieces)
 
     do_HEAD = do_GET
 

@@ -1,17 +1,14 @@
 """What the controller sees, as the JSON of its HTTP pages."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Any
 
-from ...allocation import PlannedPath
 from ...allocation.table.contracts import contract_states
-from ...enforcement import SwitchState, Table
+from ...enforcement import Table
 from ...enforcement.rollout import SwitchProgress
-from ...enforcement.rules import FlowKey
 from ..links import link_name
-from ..openflow import wire
 from ..supervisor import Supervisor
 
 Json = dict[str, Any]
@@ -64,56 +61,10 @@ def status(supervisor: Supervisor) -> Json:
     }
 
 
-def paths(supervisor: Supervisor) -> Callable[[], list[Json]]:
-    """Takes a snapshot, and returns the slow part, which lists the paths and needs no lock."""
-    target = supervisor.rollout.target
-    states = {switch.target.name: switch.state for switch in supervisor.rollout.switches.values()}
-    counted = {supervisor.name(dpid): session.counters for dpid, session in supervisor.sessions.items()}
-
-    def listed() -> list[Json]:
-        counters = {name: wire.decode_meter_counters(body) for name, body in counted.items()}
-        ingress = {
-            (route.path.src, route.path.dst, route.path.rank): route.flow
-            for switch in target.switches.values()
-            for route in switch.ingress.values()
-            if route.path
-        }
-        rows = []
-        for path in target.plan.paths:
-            switch, flow = path.hops[0].switch, ingress.get((path.src, path.dst, path.rank))
-            installed = _installed(states[switch], flow.key, flow.cookie) if flow else None
-            rows.append(_path(path, states[switch], installed, counters.get(switch, {})))
-        return rows
-
-    return listed
-
-
 def _contracts(supervisor: Supervisor) -> list[Json]:
     """Each contract under the routes that avoid the links that are down."""
     states = contract_states(supervisor.rollout.target.plan.table) if supervisor.network.paths.require else []
     return [{**state.to_json(), "text": str(state)} for state in states]
-
-
-def _installed(state: SwitchState | None, key: FlowKey, cookie: int) -> int | None:
-    """The id of the meter that a path has on its switch."""
-    flow = state.flows.get(key) if state else None
-    return flow.meter if state and flow and flow.cookie == cookie and flow.meter in state.meters else None
-
-
-def _path(
-    path: PlannedPath,
-    state: SwitchState | None,
-    meter_id: int | None,
-    counters: dict[int, wire.MeterCounters],
-) -> Json:
-    counted = counters.get(meter_id or 0)
-    return {
-        **path.to_json(),
-        "meter_id": meter_id,
-        "installed_kbps": state.meters[meter_id].rate_kbps if state and meter_id else None,
-        "passed_bytes": counted.passed_bytes if counted else None,
-        "dropped_bytes": counted.dropped_bytes if counted else None,
-    }
 
 
 def _switch(supervisor: Supervisor, dpid: int, switch: SwitchProgress) -> Json:
@@ -127,8 +78,8 @@ def _switch(supervisor: Supervisor, dpid: int, switch: SwitchProgress) -> Json:
         "connected": connection is not None,
         "in_sync": not problems,
         "problems": problems,
-        "flows": len(switch.state.flows) if switch.state else None,
-        "meters": len(switch.state.meters) if switch.state else None,
+        "flows": len(switch.loose.flows) + switch.holding.flows if switch.loose else None,
+        "meters": len(switch.loose.meters) + len(switch.holding.meters.ids) if switch.loose else None,
         "waiting_paths": switch.remaining.waiting_paths if switch.remaining else 0,
         "waiting_for": sorted(switch.remaining.waiting_for) if switch.remaining else [],
         "changes_sent": {kind: journal.changes[name, kind] for kind in ("flow", "meter")},
@@ -155,12 +106,12 @@ def _problems(supervisor: Supervisor, dpid: int, switch: SwitchProgress) -> Iter
             yield f"it has no port {interface.port}, which should lead to {interface.peer}"
     if switch.failed:
         yield "it refused a change (see the recent errors), which will be tried again"
-    elif switch.state is None:
+    elif switch.loose is None:
         yield "its flows and meters have not been read yet"
     elif supervisor.starting:
         yield "waiting for the other switches to connect"
     elif left and left.paths_without_room and not (left.changes or left.unused_meters):
-        room = min(switch.state.meter_limit, len(supervisor.layout.meter_ids))
+        room = min(switch.loose.meter_limit, len(supervisor.layout.meter_ids))
         cause = "it has no meters with a rate in kbit/s, a burst, a drop band and counters"
         cause = f"it has room for {room} meters" if session.most_meters else cause
         yield f"{cause}, so {left.paths_without_room} of its paths have no guarantee"

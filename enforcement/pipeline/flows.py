@@ -1,7 +1,7 @@
 """Every kind of flow, by the table that `tables` gives it."""
 
 from collections.abc import Iterable, Iterator
-from functools import cache
+from functools import cache, lru_cache
 from ipaddress import IPv4Address
 
 from ...allocation import Host, Network
@@ -31,16 +31,14 @@ _ARP_REQUEST, _ARP_REPLY = 1, 2
 
 def port_flows(network: Network, switch: str, layout: Layout) -> Iterator[Flow]:
     """The flows that follow from the ports of a switch."""
-    entry = layout.first_table
     for interface in network.interfaces[switch]:
-        yield Flow(entry, FALLBACK, match(in_port=interface.port), FIXED_COOKIE)
+        yield Flow(layout.first_table, FALLBACK, match(in_port=interface.port), FIXED_COOKIE)
         if interface.is_local:
             host = network.host_by_name[interface.peer]
             yield from _host_flows(host, layout)
             yield from _transit_flows(host.port, _mac(host), layout)
         else:
-            yield from _link_flows(interface.port, layout)
-            yield from _transit_flows(interface.port, None, layout)
+            yield from _link_port_flows(interface.port, layout)
 
 
 def edge_flows(network: Network, layout: Layout) -> Iterator[Flow]:
@@ -122,6 +120,12 @@ def _host_flows(host: Host, layout: Layout) -> Iterator[Flow]:
     answer = (("arp_tha", mac), ("arp_tpa", address), ("queue", BEST_EFFORT_QUEUE), ("output", IN_PORT))
     yield Flow(deliver, GENERAL, match(eth_type=ARP, eth_dst=mac), FIXED_COOKIE, answer)
     yield Flow(deliver, GENERAL, match(eth_type=IPV4, eth_dst=mac), FIXED_COOKIE, (("output", host.port),))
+
+
+@lru_cache(maxsize=2**10)
+def _link_port_flows(port: int, layout: Layout) -> tuple[Flow, ...]:
+    """They are the same on every switch."""
+    return (*_link_flows(port, layout), *_transit_flows(port, None, layout))
 
 
 def _link_flows(port: int, layout: Layout) -> Iterator[Flow]:

@@ -14,6 +14,7 @@ meaning of a header that is in flight, or that an unreachable switch still write
 """
 
 from collections.abc import Sequence
+from functools import cache
 
 DIGITS = 15
 LABELS = 8**5
@@ -26,6 +27,7 @@ GUARANTEED_BIT = 1 << 47
 ANY_CURSOR = (_CURSOR_BASE, 0xFFFF_FFFF_FF00)
 
 
+@cache
 def port_code(port: int) -> str | None:
     """The octal digits for a port, or None if its number is too large to have any."""
     if port <= 6:
@@ -50,7 +52,7 @@ def ports_that_fit(ports: Sequence[int]) -> int:
 
 def route_address(ports: Sequence[int], *, guaranteed: bool, label: int = 0) -> int:
     """The destination address that leads through these out-ports, which must fit."""
-    digits = "".join(port_code(port) or "" for port in ports).ljust(DIGITS, "0")
+    digits = "".join([port_code(port) or "" for port in ports]).ljust(DIGITS, "0")
     return _spread(int(digits, 8) | label) | _LOCAL_UNICAST | guaranteed * GUARANTEED_BIT
 
 

@@ -7,7 +7,8 @@ from ...allocation.model import Outlet, outlets
 from ...allocation.paths import Route
 from ..pipeline import RELAY_COOKIE, Layout, stamp_flow
 from ..rules import Change, Flow, FlowKey, Meter, SwitchState
-from ..target import Ingress, SwitchTarget
+from ..switch_target import Ingress
+from .holding import Holding
 from .meter_ids import admitted_kbps, assign_meter_ids
 
 Outlets = frozenset[Outlet]
@@ -47,7 +48,7 @@ class Difference:
 
 
 def difference(
-    target: SwitchTarget,
+    holding: Holding,
     state: SwitchState,
     layout: Layout,
     stamp: int | None,
@@ -56,21 +57,23 @@ def difference(
     drop_meters: bool = True,
     drop_relays: bool = True,
 ) -> Difference:
-    """What to change on a switch that holds `state`. A rule that is correct is never touched.
+    """What to change on a switch whose loose rules are `state`. A rule that is correct is never touched.
 
     Unused meters go only with `drop_meters`, and never in the same batch as their flows: a datapath may still
     have such a flow cached, and would let it pass unmetered. Unused relay flows go only with `drop_relays`.
     With a `stamp` of None, the switch is to have none.
     """
-    result = Difference()
-    wanted, meters, meter_ids = _wanted_ingress(target, state, layout, gates, result)
+    result, target = Difference(), holding.open
+    wanted, meters, meter_ids = _wanted_ingress(holding, state, layout, gates, result)
     stamps = _stamp_flows(state, layout, stamp, gates)
     removals = []
-    for key in state.flows.keys() - target.foundation.keys() - wanted.keys() - stamps.keys():
-        if state.flows[key].cookie == RELAY_COOKIE and not drop_relays:
+    for key, flow in state.flows.items():
+        if key in wanted or key in target.foundation or key in stamps:
+            continue
+        if flow.cookie == RELAY_COOKIE and not drop_relays:
             result.unused_relays += 1
         else:
-            removals.append(Change("remove", state.flows[key]))
+            removals.append(Change("remove", flow))
     result.changes = [
         *_flow_changes(stamps, state),
         *sorted(removals),
@@ -87,21 +90,24 @@ def difference(
 
 
 def _wanted_ingress(
-    target: SwitchTarget, state: SwitchState, layout: Layout, gates: Gates, result: Difference
+    holding: Holding, state: SwitchState, layout: Layout, gates: Gates, result: Difference
 ) -> tuple[dict[FlowKey, Flow], list[Change], set[int]]:
     """The ingress flows to have after this batch, the meter changes for them, and all their meter ids."""
-    cookies = [i.flow.cookie for i in target.ingress.values() if i.path] if layout.meters else []
-    ids = assign_meter_ids(cookies, state, layout.meter_ids)
+    target = holding.open
+    cookies = [i.flow.cookie for i in target.ingress.values() if i.meter_kbps] if layout.meters else []
+    ids = assign_meter_ids(cookies, state, layout.meter_ids, holding.meters.ids)
+    # An empty switch has no route to keep in the meantime.
+    must_wait = bool(gates.unready and (state.flows or holding.flows))
     admitted = admitted_kbps(state)
     wanted: dict[FlowKey, Flow] = {}
     meters = []
     for key, ingress in target.ingress.items():
-        flow, path = ingress.flow, ingress.path
-        if path and layout.meters:
+        flow = ingress.flow
+        if ingress.meter_kbps and layout.meters:
             if flow.cookie not in ids:
                 result.paths_without_room += 1
                 continue
-            meter = Meter(ids[flow.cookie], path.meter_kbps, path.burst_kbit)
+            meter = Meter(ids[flow.cookie], ingress.meter_kbps, ingress.burst_kbit)
             installed, admitted_now = state.meters.get(meter.id), admitted.get(flow.cookie, 0)
             raises = gates.excess and meter.rate_kbps > admitted_now
             if raises and (blockers := gates.against_raising(ingress.hops)):
@@ -111,8 +117,8 @@ def _wanted_ingress(
                     continue
             elif installed != meter:
                 meters.append(Change("replace" if installed else "add", meter))
-            flow = Flow(*flow[:-1], meter.id)
-        if placed := _once_routable(flow, ingress, target.name, state, gates, result):
+            flow = flow.through(meter.id)
+        if placed := _once_routable(flow, ingress, target.name, state, gates, result) if must_wait else flow:
             wanted[key] = placed
     return wanted, meters, set(ids.values())
 
@@ -121,11 +127,11 @@ def _once_routable(
     flow: Flow, ingress: Ingress, switch: str, state: SwitchState, gates: Gates, result: Difference
 ) -> Flow | None:
     """`flow`, or the one in its place for as long as a switch on the new route is not ready for it."""
-    if not gates.unready or not state.flows or (present := state.flows.get(flow.key)) == flow:
+    if (present := state.flows.get(flow.key)) == flow:
         return flow
     if blockers := gates.against_routing(ingress.hops):
         result.waiting_for |= blockers
-        return None if ingress.path and switch in gates.excess else present
+        return None if ingress.meter_kbps and switch in gates.excess else present
     return flow
 
 
@@ -141,6 +147,8 @@ def _stamp_flows(state: SwitchState, layout: Layout, stamp: int | None, gates: G
 
 
 def _flow_changes(wanted: Mapping[FlowKey, Flow], state: SwitchState) -> list[Change]:
+    if not state.flows:
+        return [Change("add", flow) for flow in wanted.values()]
     return [
         Change("replace" if present else "add", flow)
         for key, flow in wanted.items()

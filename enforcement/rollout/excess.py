@@ -11,7 +11,7 @@ from ...allocation import Hop, Network
 from ...allocation.model import Outlet, outlets
 from ...allocation.paths import Route
 from ...allocation.table.meters import allocate_route
-from ..target import SwitchTarget
+from ..switch_target import SwitchTarget
 from .difference import Outlets
 
 
@@ -22,18 +22,19 @@ def excess_outlets(
 
     `admitted_kbps` and `routes` are by cookie; `routes` has the paths of earlier targets.
     """
-    planned = {ingress.flow.cookie: ingress.path for ingress in target.ingress.values() if ingress.path}
+    planned = {ingress.flow.cookie: ingress for ingress in target.ingress.values() if ingress.meter_kbps}
     crossed: set[Outlet] = set()
     for cookie, rate_kbps in admitted_kbps.items():
         if path := planned.get(cookie):
-            hops, allowed_kbps = path.hops, path.meter_kbps
+            if rate_kbps > path.meter_kbps:
+                crossed.update(outlets(path.hops))
         elif cookie in routes and target.name in network.interfaces:
             hops = _follow(network, target.name, routes[cookie])
             allowed_kbps = _allowed_kbps(network, hops) if len(hops) == len(routes[cookie]) else 0
+            if rate_kbps > allowed_kbps:
+                crossed.update(outlets(hops))
         else:
             return None
-        if rate_kbps > allowed_kbps:
-            crossed.update(outlets(hops))
     return frozenset(crossed)
 
 

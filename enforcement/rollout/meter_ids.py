@@ -26,12 +26,17 @@ def admitted_kbps(state: SwitchState) -> dict[int, float]:
     }
 
 
-def assign_meter_ids(cookies: Collection[int], state: SwitchState, ids: range) -> dict[int, int]:
+def assign_meter_ids(
+    cookies: Collection[int], state: SwitchState, ids: range, in_place: Collection[int] = ()
+) -> dict[int, int]:
     """A meter id for each path that the switch has room for, by cookie.
 
     A path keeps the meter that it has on the switch. A new one gets the id that its cookie hashes to, or the
-    next that is free, so an emptied switch gets the same ids again.
+    next that is free, so an emptied switch gets the same ids again. The switch has the meters
+    `in_place` besides those of `state`.
     """
+    if not cookies:
+        return {}
     used = meters_in_use(state)
     claims = sorted(
         (meter_id != ids[cookie % len(ids)], cookie, meter_id)
@@ -40,13 +45,13 @@ def assign_meter_ids(cookies: Collection[int], state: SwitchState, ids: range) -
         if meter_id in state.meters
     )
     assigned: dict[int, int] = {}
-    taken: set[int] = set()
+    taken = set(in_place)
     for _, cookie, meter_id in claims:
         if cookie not in assigned and meter_id not in taken:
             assigned[cookie] = meter_id
             taken.add(meter_id)
     taken.update(meter_id for meter_ids in used.values() for meter_id in meter_ids if meter_id in ids)
-    room = state.meter_limit - len(state.meters)
+    room = state.meter_limit - len(state.meters) - len(in_place)
     for cookie in sorted(set(cookies) - assigned.keys()):
         if len(taken) == len(ids):
             break

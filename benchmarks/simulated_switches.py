@@ -1,0 +1,108 @@
+"""OpenFlow switches that hold their rules and answer the controller, but forward nothing.
+
+A thousand of them fit in one process, where Open vSwitch would need many gigabytes for the same rules.
+"""
+
+import asyncio
+import time
+from struct import pack, unpack_from
+
+from gmanet.controller.openflow import wire
+
+_ECHO_REQUEST, _ECHO_REPLY, _FEATURES_REQUEST, _PORT_STATUS = 2, 3, 5, 12
+_PORTS, _MODIFIED, _DELETE_STRICT, _DELETE_METER = 13, 2, 4, 2
+_RECORDS_PER_REPLY = 256
+
+
+class SimulatedSwitch(asyncio.Protocol):
+    """`changed_at` is when the first change arrived since it was last set to None."""
+
+    _shared: dict[bytes, bytes] = {}  # noqa: RUF012 - most matches are the same on all switches
+
+    def __init__(self, dpid: int, ports: list[int]) -> None:
+        self.dpid, self.ports = dpid, dict.fromkeys(ports, True)
+        self.flows: dict[bytes, bytes] = {}
+        self.meters: dict[bytes, bytes] = {}
+        self.changed_at: float | None = None
+        self.reads = 0
+
+    def connection_made(self, transport: asyncio.Transport) -> None:
+        self._transport, self._pending = transport, b""
+        self._send(wire.HELLO, 0)
+
+    def data_received(self, data: bytes) -> None:
+        pending, start = self._pending + data, 0
+        while len(pending) - start >= wire.HEADER.size:
+            _, kind, length, xid = wire.HEADER.unpack_from(pending, start)
+            if len(pending) - start < length:
+                break
+            self._handle(kind, xid, pending[start : start + length])
+            start += length
+        self._pending = pending[start:]
+
+    def set_port(self, port: int, up: bool) -> None:
+        """Tell the controller that a port's link has gone down or come back."""
+        self.ports[port] = up
+        self._send(_PORT_STATUS, 0, pack("!B7x", _MODIFIED) + self._port(port))
+
+    async def echo_s(self) -> float:
+        """How long the controller takes to answer an echo request."""
+        self._echoed, start = asyncio.Event(), time.perf_counter()
+        self._send(_ECHO_REQUEST, 0)
+        await self._echoed.wait()
+        return time.perf_counter() - start
+
+    def _handle(self, kind: int, xid: int, message: bytes) -> None:
+        if kind in (wire.FLOW_MOD, wire.METER_MOD):
+            self.changed_at = self.changed_at or time.perf_counter()
+            (self._change_flow if kind == wire.FLOW_MOD else self._change_meter)(message)
+        elif kind == wire.MULTIPART_REQUEST:
+            subject = unpack_from("!H", message, 8)[0]
+            records = self._records(subject)
+            for start in range(0, len(records) or 1, _RECORDS_PER_REPLY):
+                head = pack("!HH4x", subject, start + _RECORDS_PER_REPLY < len(records))
+                self._send(
+                    wire.MULTIPART_REPLY, xid, head + b"".join(records[start : start + _RECORDS_PER_REPLY])
+                )
+        elif kind == _FEATURES_REQUEST:
+            self._send(wire.FEATURES_REPLY, xid, pack("!QIBB2xII", self.dpid, 0, 254, 0, 0, 0))
+        elif kind in (wire.BARRIER_REQUEST, _ECHO_REQUEST):
+            self._send(kind + 1, xid)
+        elif kind == _ECHO_REPLY:
+            self._echoed.set()
+
+    def _change_flow(self, message: bytes) -> None:
+        table, priority, tail = message[24:25], message[30:32], message[48:]
+        key = table + priority + tail[: tail[2] << 8 | tail[3]]
+        if message[25] == _DELETE_STRICT:
+            del self.flows[key]
+        else:
+            entry = pack("!Hc9x2s10x8s16x", len(message), table, priority, message[8:16]) + tail
+            is_fixed = not message[10]
+            key = self._shared.setdefault(key, key)
+            self.flows[key] = self._shared.setdefault(entry, entry) if is_fixed else entry
+
+    def _change_meter(self, message: bytes) -> None:
+        if message[9] == _DELETE_METER:
+            del self.meters[message[12:16]]
+        else:
+            self.meters[message[12:16]] = pack("!H", len(message) - 8) + message[10:]
+
+    def _records(self, subject: int) -> list[bytes]:
+        if subject == wire.FLOWS:
+            self.reads += 1
+            return list(self.flows.values())
+        if subject == wire.METERS:
+            return list(self.meters.values())
+        if subject == wire.METER_COUNTERS:
+            rest = pack("!H50x", 56)
+            return [meter_id + rest for meter_id in self.meters]
+        if subject == _PORTS:
+            return list(map(self._port, self.ports))
+        return [pack("!IIIBB2x", 200_000, 2, 0b1111, 1, 0)]
+
+    def _port(self, port: int) -> bytes:
+        return pack("!I28xII24x", port, 0, not self.ports[port])
+
+    def _send(self, kind: int, xid: int, body: bytes = b"") -> None:
+        self._transport.write(wire.HEADER.pack(wire.VERSION, kind, wire.HEADER.size + len(body), xid) + body)

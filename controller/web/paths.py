@@ -1,0 +1,91 @@
+"""The paths in force, and what their meters on the switches say."""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...allocation.table.text import json_rows
+from ...allocation.table.wiring import Array
+from ...enforcement import SwitchState
+from ...enforcement.compiled import RowsBySwitch
+from ...enforcement.ingress import path_cookies
+from ...enforcement.rollout.holding import PathMeters
+from ...enforcement.rollout.meter_ids import meters_in_use
+from ..openflow import wire
+from ..supervisor import Supervisor
+
+Turn = Callable[[], AbstractContextManager[Any]]
+_MEASURED = ("meter_id", "installed_kbps", "passed_bytes", "dropped_bytes")
+
+
+class _Switch(NamedTuple):
+    in_place: PathMeters
+    loose: SwitchState
+    counters: bytes
+
+    def meters(self) -> dict[int, tuple[int, int]]:
+        """The id and rate of each path's meter, by cookie."""
+        place, meters = self.in_place, self.loose.meters
+        return dict(zip(place.cookies, zip(place.ids, place.rates_kbps, strict=True), strict=True)) | {
+            cookie: meters[meter_id][:2]
+            for cookie, meter_ids in meters_in_use(self.loose).items()
+            for meter_id in meter_ids & meters.keys()
+        }
+
+
+class PathsInForce:
+    """A snapshot, which is quick to take under the supervisor's lock, and slow to read.
+
+    Reading does each piece of its work inside `turn()`. A thread that ran freely would take the interpreter
+    from the controller each time that it let go of it, and make a failover many times slower.
+    """
+
+    def __init__(self, supervisor: Supervisor, turn: Turn) -> None:
+        self.plan, self._turn = supervisor.rollout.target.plan, turn
+        self._switches = {
+            dpid: _Switch(switch.holding.meters, switch.loose, supervisor.sessions[dpid].counters)
+            for dpid, switch in supervisor.rollout.switches.items()
+            if switch.loose is not None and dpid in supervisor.sessions
+        }
+
+    def measured(self) -> dict[str, Array]:
+        """For each path, its meter's id and rate on the switch and its counters, masked where unknown."""
+        table = self.plan.table
+        values = np.zeros((len(_MEASURED), len(table)), np.uint64)
+        unknown = np.ones(values.shape, np.bool_)
+        by_switch = RowsBySwitch(table)
+        for index, dpid in enumerate(switch.dpid for switch in self.plan.network.switches):
+            if dpid not in self._switches:
+                continue
+            with self._turn():
+                meters, rows = self._switches[dpid].meters(), by_switch.rows(index)
+                counters = wire.decode_meter_counters(self._switches[dpid].counters)
+                installed = [meters.get(cookie) for cookie in path_cookies(table.take(rows))]
+                counted = [meter and counters.get(meter[0]) for meter in installed]
+                for columns, found in ((slice(0, 2), installed), (slice(2, 4), counted)):
+                    if known := [pair for pair in found if pair]:
+                        places = rows[[bool(pair) for pair in found]]
+                        values[columns, places], unknown[columns, places] = (
+                            np.array(known, np.uint64).T,
+                            False,
+                        )
+        return {name: np.ma.array(values[n], mask=unknown[n]) for n, name in enumerate(_MEASURED)}
+
+    def json(self) -> Iterator[str]:
+        """The text of `/paths`, piece by piece."""
+        yield '{"paths": ['
+        table = self.plan.table
+        more = {"delay_bound_s": self.plan.delay_bounds_s(table), **self.measured()}
+        yield from self.in_turns(json_rows(table, more))
+        yield "]}"
+
+    def in_turns(self, pieces: Iterator[str]) -> Iterator[str]:
+        """`pieces`, each made in a turn of its own, and handed on outside it."""
+        while True:
+            with self._turn():
+                piece = next(pieces, None)
+            if piece is None:
+                return
+            yield piece

@@ -1,0 +1,229 @@
+"""The targets of a plan's switches, kept as arrays.
+
+A network of 1,000 hosts has four million flows, which as objects would fill gigabytes. So a `CompiledSwitch`
+holds none. It makes its flows from the table of routes when asked, and it can tell from the arrays alone for
+which pairs of hosts it may differ from another target, so that only their flows need be made.
+
+The table has the plan's paths and, for pairs without one, a shortest route. A failure is a `_Detour`: a small
+second table, with all rows of the pairs that it touches, which stands in for those of the first.
+"""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..allocation import Network, Plan, Switch
+from ..allocation.failover import after_failure
+from ..allocation.table.compare import Side, differing_pairs
+from ..allocation.table.detours import failures_need_kernels, moved_paths
+from ..allocation.table.path_table import PathTable, offsets_of
+from ..allocation.table.wiring import Array
+from . import pipeline
+from .best_effort import pairs_without_a_path, with_shortest_routes
+from .ingress import IngressMaker, Relay, stable_hash
+from .pipeline import Layout
+from .rules import Flow, FlowKey
+from .switch_target import Ingress, SwitchTarget
+
+Flows = Mapping[FlowKey, Flow]
+
+
+class RowsBySwitch:
+    """A table, and which of its rows begin at each switch. Switches are numbered as in the network."""
+
+    def __init__(self, table: PathTable) -> None:
+        self.table = table
+        switches = table.wiring.owner[table.wiring.host_port][table.src]
+        self._order = np.argsort(switches, kind="stable").astype(np.uint32)
+        self._starts = offsets_of(np.bincount(switches, minlength=len(table.network.switches)))
+
+    def rows(self, switch: int) -> Array:
+        """The rows that begin at this switch, rising."""
+        return self._order[self._starts[switch] : self._starts[switch + 1]].astype(np.intp)
+
+
+class _Detour(NamedTuple):
+    """The `pairs` that a failure touches, rising, and the rows that they have during it."""
+
+    pairs: Array
+    routes: RowsBySwitch
+
+
+class CompiledPlan:
+    """What all targets of one plan share. `intact` has each switch's target while no link is down."""
+
+    def __init__(self, plan: Plan, layout: Layout) -> None:
+        self.plan, self.layout = plan, layout
+        network = plan.network
+        self.stamp = _policy_stamp(network)
+        self.outline = _outline(network, layout)
+        self.uses_kernels = failures_need_kernels(plan.table)
+        self.maker = IngressMaker(network, layout)
+        self.routes = RowsBySwitch(with_shortest_routes(plan.table, pairs_without_a_path(plan.table)))
+        self.edge_flows = {flow.key: flow for flow in pipeline.edge_flows(network, layout)}
+        self.latest: tuple[CompiledSwitch, SwitchTarget] | None = None
+        self._relay_users = self.maker.relays(self.routes.table)
+        relays = _by_switch(self._relay_users)
+        self.intact = {
+            switch.dpid: CompiledSwitch(self, index, relays.get(switch.name, {}))
+            for index, switch in enumerate(network.switches)
+        }
+
+    def during_failure(self, down: Collection[int]) -> tuple[Plan, dict[int, CompiledSwitch]]:
+        """The plan and the switches' targets while these links are down. Most stay those of `intact`."""
+        table, plan = self.routes.table, self.plan
+        rows = table.crossing(sorted(down))
+        pairs = np.unique(table.pairs_of(rows))
+        if plan.table.rank.any():
+            rows = np.flatnonzero(np.isin(table.pairs, pairs))
+        planned = rows[rows < len(plan.table)]
+        before = table.take(planned)
+        moved = moved_paths(before, down, plan.algorithm, compiled=self.uses_kernels or None)
+        after = moved.applied_to(before)
+        after = with_shortest_routes(after, np.setdiff1d(pairs, after.pairs), down)
+        detour = _Detour(pairs, RowsBySwitch(after))
+        given_up, needed = self.maker.relays(table.take(rows)), self.maker.relays(after)
+        gone = _by_switch([relay for relay, users in given_up.items() if users == self._relay_users[relay]])
+        added = _by_switch(needed)
+        sources = set(table.wiring.owner[table.wiring.host_port[table.src[rows]]].tolist())
+        switches = dict(self.intact)
+        for index, (dpid, switch) in enumerate(self.intact.items()):
+            relays, name = switch.relays, switch.name
+            if name in gone or name in added:
+                relays = {key: flow for key, flow in relays.items() if key not in gone[name]} | added[name]
+            elif index not in sources:
+                continue
+            switches[dpid] = CompiledSwitch(self, index, relays, detour if index in sources else None)
+        moved = moved._replace(broken=planned[moved.broken], replaced=planned[moved.replaced])
+        return after_failure(plan, down, moved), switches
+
+
+class CompiledSwitch(SwitchTarget):
+    """A switch's target whose flows are made on demand. Only those of the latest switch are kept."""
+
+    def __init__(self, whole: CompiledPlan, index: int, relays: Flows, detour: _Detour | None = None) -> None:
+        self.name, self.relays = whole.plan.network.switches[index].name, relays
+        self._whole, self._index, self._detour = whole, index, detour
+
+    @property
+    def foundation(self) -> Flows:
+        """The flows that routes rely on."""
+        return self.spelled_out().foundation
+
+    @property
+    def ingress(self) -> Mapping[FlowKey, Ingress]:
+        """The flows that begin a route."""
+        return self.spelled_out().ingress
+
+    @property
+    def has_foundation(self) -> bool:
+        """Whether `foundation` has any flow. Every port needs one."""
+        return bool(self._whole.plan.network.interfaces[self.name])
+
+    def spelled_out(self) -> SwitchTarget:
+        """The same target with all its flows at hand."""
+        whole, latest = self._whole, self._whole.latest
+        if latest is None or latest[0] is not self:
+            network = whole.plan.network
+            foundation = {flow[:3]: flow for flow in pipeline.port_flows(network, self.name, whole.layout)}
+            if any(interface.is_local for interface in network.interfaces[self.name]):
+                foundation.update(whole.edge_flows)
+            foundation.update(self.relays)
+            whole.latest = latest = (
+                self,
+                SwitchTarget(self.name, foundation, whole.maker.flows(self._table())),
+            )
+        return latest[1]
+
+    def parts_that_may_differ(self, other: SwitchTarget) -> tuple[SwitchTarget, SwitchTarget]:
+        """As for any target, but in proportion to the difference if the networks have the same outline."""
+        if not isinstance(other, CompiledSwitch) or other._whole.outline != self._whole.outline:
+            return super().parts_that_may_differ(other)
+        both = self, other
+        if other._whole is self._whole:
+            suspects = [switch._detour.pairs for switch in both if switch._detour]
+        else:
+            tables = [switch._table() for switch in both]
+            old, new = (Side(table, table.pairs, table.wiring.number) for table in tables)
+            # The same long route can have other labels in another plan.
+            relabelled = np.unique(new.pairs[other._whole.maker.is_long(new.table)])
+            suspects = [differing_pairs(old, new, ("dscp", "meter_kbps", "burst_kbit")), relabelled]
+        same_relays = self.relays is other.relays or self.relays == other.relays
+        before, after = (
+            SwitchTarget(
+                switch.name,
+                {} if same_relays else switch.relays,
+                switch._whole.maker.flows(switch._table(suspects)),
+            )
+            for switch in both
+        )
+        return before, after
+
+    def only_reroutes(self, other: SwitchTarget) -> bool:
+        """Whether `other` is this switch's target in the same plan, and has the same relay flows."""
+        return (
+            isinstance(other, CompiledSwitch) and other._whole is self._whole and other.relays is self.relays
+        )
+
+    def _table(self, wanted: list[Array] | None = None) -> PathTable:
+        """The rows that begin at this switch. With `wanted`, only those of a pair in one of these arrays."""
+
+        def part(routes: RowsBySwitch, replaced: Array | None = None) -> PathTable:
+            rows = routes.rows(self._index)
+            pairs = routes.table.pairs_of(rows)
+            chosen = np.full(len(rows), wanted is None)
+            for some in wanted or ():
+                chosen |= _among(pairs, some)
+            return routes.table.take(rows[chosen if replaced is None else chosen & ~_among(pairs, replaced)])
+
+        if self._detour is None:
+            return part(self._whole.routes)
+        unmoved, moved = part(self._whole.routes, self._detour.pairs), part(self._detour.routes)
+        return PathTable.concatenate([unmoved, moved]) if len(unmoved) else moved
+
+
+def _among(values: Array, rising: Array) -> Array:
+    """`np.isin`, without the cost of reading all of `rising`."""
+    found: Array = np.searchsorted(rising, values, "right") > np.searchsorted(rising, values, "left")
+    return found
+
+
+def _by_switch(relays: Collection[Relay] | Counter[Relay]) -> defaultdict[str, dict[FlowKey, Flow]]:
+    flows: defaultdict[str, dict[FlowKey, Flow]] = defaultdict(dict)
+    for switch, flow in relays:
+        flows[switch][flow.key] = flow
+    return flows
+
+
+def _outline(network: Network, layout: Layout) -> str:
+    """All but policies and capacities. With the same outline, only routes and meters can differ."""
+    return repr(
+        (
+            layout,
+            replace(
+                network,
+                switches=tuple(Switch(switch.name, switch.dpid) for switch in network.switches),
+                hosts=tuple(replace(host, up_bps=0, down_bps=0) for host in network.hosts),
+                links=tuple(replace(link, ab_bps=0, ba_bps=0, delay_s=0) for link in network.links),
+            ),
+        )
+    )
+
+
+def _policy_stamp(network: Network) -> int:
+    described = []
+    for switch in sorted(network.switches, key=lambda switch: switch.dpid):
+        matrix, interfaces = network.matrix(switch.name), network.interfaces[switch.name]
+        cables = [
+            (i.port, 0 if i.is_local else network.switch_by_name[i.peer].dpid, i.peer_port)
+            for i in interfaces
+        ]
+        cells = range(len(interfaces))
+        rows = [stable_hash([float(matrix.entry(i, j)) for j in cells]) for i in cells]
+        described.append((switch.dpid, cables, rows))
+    return stable_hash(described) or 1

@@ -1,0 +1,155 @@
+"""From rows of a table to their ingress flows, and to the relay flows of the routes that need them.
+
+A row with a meter has a guaranteed flow. The first row of each pair also gives the pair's best-effort flow.
+"""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from hashlib import blake2b
+from itertools import count, pairwise
+
+import numpy as np
+
+from ..allocation import Host, Network, PlannedPath
+from ..allocation.table.path_table import PathTable
+from ..allocation.table.wiring import Array, wiring_of
+from . import pipeline
+from .pipeline import Layout, header
+from .rules import Actions, Flow, FlowKey
+from .switch_target import Ingress
+
+Relay = tuple[str, Flow]
+"""A relay flow and its switch."""
+
+
+class IngressMaker:
+    """Makes the flows of one network's routes. A route keeps the relay labels that it was first given."""
+
+    def __init__(self, network: Network, layout: Layout) -> None:
+        self._network, self._layout = network, layout
+        codes = map(header.port_code, wiring_of(network).number.tolist())
+        self._digits = np.array([len(code) if code else header.DIGITS + 1 for code in codes], np.int32)
+        self._labelled: dict[tuple[str, FlowKey], Flow] = {}
+
+    def is_long(self, table: PathTable) -> Array:
+        """For each row, whether one header cannot hold its route."""
+        long = [np.zeros(0, np.bool_)]
+        for part in table.chunks():
+            digits, starts = self._digits[part.exits], part.offsets[:-1]
+            long.append(np.add.reduceat(digits, starts) - digits[starts] > header.DIGITS)
+        return np.concatenate(long)
+
+    def relays(self, table: PathTable) -> Counter[Relay]:
+        """The relay flows that these rows need, and how many ingress flows rely on each."""
+        relays: Counter[Relay] = Counter()
+        if not (long := self.is_long(table)).any():
+            return relays
+        first = _first_of_pairs(table)
+        for guaranteed, rows in ((True, np.flatnonzero(table.meter_kbps)), (False, first)):
+            for part in table.take(rows[long[rows]]).chunks():
+                for row, (ports, dst) in enumerate(zip(_out_ports(part), part.dst.tolist(), strict=True)):
+                    found = self._send_in_stages(part, row, ports, self._network.hosts[dst], guaranteed)[1]
+                    relays.update(found)
+        return relays
+
+    def flows(self, table: PathTable) -> dict[FlowKey, Ingress]:
+        """The ingress flows of these rows, which hold all of each of their pairs: guaranteed ones first."""
+        if not len(table):
+            return {}
+        hosts, layout, planned = self._network.hosts, self._layout, _Planned(table)
+        first = set(_first_of_pairs(table).tolist())
+        columns = table.src, table.dst, table.dscp, table.meter_kbps, table.burst_kbit, self.is_long(table)
+        rows = zip(count(), _out_ports(table), *(column.tolist() for column in columns))
+        paths: dict[FlowKey, Ingress] = {}
+        best_effort: dict[FlowKey, Ingress] = {}
+        for row, ports, source, target, dscp, meter_kbps, burst_kbit, long in rows:
+            src, dst = hosts[source], hosts[target]
+            if len(ports) == 1:
+                plain = marked = pipeline.send_to_host(src, dst)
+            elif long:
+                marked = self._send_in_stages(table, row, ports, dst, True)[0] if meter_kbps else ()
+                plain = self._send_in_stages(table, row, ports, dst, False)[0] if row in first else ()
+            else:
+                address = header.route_address(ports[1:], guaranteed=False)
+                plain = pipeline.send_with_header(address, ports[0])
+                marked = pipeline.send_with_header(address | header.GUARANTEED_BIT, ports[0])
+            if meter_kbps:
+                flow = pipeline.path_flow(src, dst, dscp, path_cookie(src, ports), marked, layout)
+                paths[flow[:3]] = Ingress(flow, meter_kbps, burst_kbit, planned, row)
+            if row in first:
+                flow = pipeline.best_effort_flow(src, dst, plain, layout)
+                best_effort[flow[:3]] = Ingress(flow, 0, 0, planned, row)
+        return paths | best_effort
+
+    def _send_in_stages(
+        self, table: PathTable, row: int, ports: Sequence[int], dst: Host, guaranteed: bool
+    ) -> tuple[Actions, list[Relay]]:
+        """What the first switch of a long route does, and the relay flows that write its later headers."""
+        stages = []
+        start = 0
+        while start < len(ports) - 1:
+            end = start + 1 + header.ports_that_fit(ports[start + 1 :])
+            stages.append((start, end))
+            start = end
+        send, relays, fabric = None, [], table.fabric
+        for start, end in reversed(stages):
+            carried = ports[start + 1 : end]
+            address = header.route_address(carried, guaranteed=guaranteed)
+            if end < len(ports):
+                switch = fabric.switch_names[fabric.owner[table.exits[table.offsets[row] + end]]]
+                # The label is a hash of the rest of the route, so that a new route never alters an old one's
+                # relay flow, and moving a path stays one change on its ingress switch.
+                for label in count(stable_hash(ports[end:])):
+                    labelled = address | label % header.LABELS
+                    flow = pipeline.relay_flow(
+                        labelled, header.cursor_after(carried), dst, send, self._layout
+                    )
+                    if (known := self._labelled.setdefault((switch, flow.key), flow)) == flow:
+                        break
+                address = labelled
+                relays.append((switch, known))
+            send = pipeline.send_with_header(address, ports[start])
+        return send or (), relays
+
+
+def path_cookie(src: Host, out_ports: Sequence[int]) -> int:
+    """A path's identity on its ingress switch. It follows from the ports alone, not from names or rank."""
+    return pipeline.PATH_COOKIE | stable_hash([src.port, *out_ports])
+
+
+def path_cookies(table: PathTable) -> list[int]:
+    """The cookie of each row."""
+    sources = map(table.network.hosts.__getitem__, table.src.tolist())
+    return list(map(path_cookie, sources, _out_ports(table)))
+
+
+def stable_hash(value: object) -> int:
+    """44 bits that are the same in every process."""
+    return int.from_bytes(blake2b(repr(value).encode(), digest_size=6).digest()) >> 4
+
+
+class _Planned:
+    """A table's rows as objects, made when the first is asked for."""
+
+    def __init__(self, table: PathTable) -> None:
+        self._table = table
+
+    @cached_property
+    def _paths(self) -> list[PlannedPath]:
+        return list(self._table.planned())
+
+    def __call__(self) -> list[PlannedPath]:
+        return self._paths
+
+
+def _out_ports(table: PathTable) -> Iterator[list[int]]:
+    ports = table.wiring.number[table.exits].tolist()
+    return (ports[start:stop] for start, stop in pairwise(table.offsets.tolist()))
+
+
+def _first_of_pairs(table: PathTable) -> Array:
+    pairs = table.pairs
+    if (pairs[1:] > pairs[:-1]).all():
+        return np.arange(len(pairs))
+    return np.unique(pairs, return_index=True)[1]
