@@ -25,6 +25,11 @@ def allocate_route(network: Network, route: Route, algorithm: str = "gma") -> Al
     kbps = float(allocation) / 1000
     if abs(kbps - round(kbps)) <= kbps * FLOAT_NOISE:
         allocation = formula([network.exact_terms(hop) for hop in route])
+    return rounded_down(allocation)
+
+
+def rounded_down(allocation: float | Fraction) -> Allocated:
+    """An allocation in bit/s as a float, and as a meter's rate."""
     return Allocated(_float_at_most(allocation), min(int(allocation // 1000), MAX_METER_KBPS))
 
 

@@ -5,11 +5,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..formulas import Terms
+from ..formulas import Terms, gma
 from ..limits import MAX_BURST_KBIT, MAX_METER_KBPS
 from ..model import Hop
 from ..units import FLOAT_NOISE, MAX_FRAME_BYTES
-from .meters import Allocated, allocate_route
+from .meters import Allocated, allocate_route, rounded_down
 from .path_table import PathTable, Routes
 from .wiring import Array
 
@@ -17,8 +17,8 @@ from .wiring import Array
 def with_rates(routes: Routes, rank: Array, gma_bps: Array, algorithm: str) -> PathTable:
     """`routes` as guaranteed paths. `gma_bps` is what the search found that GMA gives them, in floats.
 
-    Floats settle nearly every meter. Only a route next to a whole kbit/s, or under another algorithm, goes
-    through `allocate_route`.
+    Floats settle nearly every meter. Only a route next to a whole kbit/s, or under another algorithm, is
+    worked out by itself, as `allocate_route` does.
     """
     options, allocation_bps, kbps = routes.network.paths, gma_bps.copy(), gma_bps / 1000
     meter_kbps = np.minimum(np.floor(kbps), MAX_METER_KBPS).astype(np.int64)
@@ -69,16 +69,18 @@ def _one_by_one(routes: Routes, algorithm: str) -> list[Allocated]:
     if algorithm != "gma":
         return [allocate_route(network, route, algorithm) for route in routes.hops()]
     # Round numbers come from regular networks, where most routes have the same terms as some other.
-    kinds: dict[Terms[Fraction], int] = {}
-    kind_of: dict[Hop, int] = {}
+    kinds: dict[tuple[tuple[int, int], ...], int] = {}
+    terms_of: dict[Hop, tuple[int, Terms[Fraction]]] = {}
     known: dict[tuple[int, ...], Allocated] = {}
     settled = []
     for route in routes.hops():
         for hop in route:
-            if hop not in kind_of:
-                kind_of[hop] = kinds.setdefault(network.exact_terms(hop), len(kinds))
-        terms = tuple(map(kind_of.__getitem__, route))
-        if terms not in known:
-            known[terms] = allocate_route(network, route)
-        settled.append(known[terms])
+            if hop not in terms_of:
+                terms = network.exact_terms(hop)
+                ratios = tuple(x.as_integer_ratio() for x in (terms.divergent, terms.pair, terms.convergent))
+                terms_of[hop] = kinds.setdefault(ratios, len(kinds)), terms
+        kind, path = zip(*map(terms_of.__getitem__, route), strict=True)
+        if kind not in known:
+            known[kind] = rounded_down(gma(path))
+        settled.append(known[kind])
     return settled
