@@ -1,18 +1,25 @@
 """Switches that Open vSwitch cannot play: without meters, short of tables, mute or confused."""
 
+import json
+import socket
+import threading
 from struct import pack
 
 import pytest
 from os_ken.ofproto import ofproto_v1_3
+from prometheus_client.parser import text_string_to_metric_families
 from small_networks import wired
 
-from gmanet.allocation import make_plan
+from gmanet.allocation import Host, Link, Switch, build_network, make_plan
+from gmanet.allocation.table import text
+from gmanet.controller import pacing
 from gmanet.controller.app import EventCall, Gmanet
 from gmanet.controller.links.cabling import Cabling
 from gmanet.controller.network_source import Config
 from gmanet.controller.openflow import wire
 from gmanet.controller.settings import Timing
 from gmanet.controller.supervisor import Supervisor
+from gmanet.controller.web.server import WebServer
 from gmanet.controller.web.status import status
 from gmanet.enforcement import Compiler, Layout
 
@@ -145,3 +152,60 @@ def test_a_probe_is_valid_lldp_and_cannot_be_altered():
     for fake in (probe.replace(b"0000000a", b"0000000b"), Cabling().probe((1, 1)), probe[:50], b""):
         assert not cabling.received((1, 1), fake)
     assert cabling.received((1, 1), probe + bytes(10))
+
+
+def under_way(supervisor):
+    return [dpid for dpid, session in supervisor.sessions.items() if session.asked_at is not None]
+
+
+def test_requests_are_paced_and_a_mute_switch_holds_up_the_others_only_briefly(monkeypatch):
+    monkeypatch.setattr(pacing, "MOST_RULES", 1)
+    supervisor = supervise(wired("a-b b-c"))
+    switches = {dpid: Scripted(dpid) for dpid in (1, 2, 3)}
+    for switch in switches.values():
+        supervisor.connected(switch, 0)
+    for _ in switches:
+        [dpid] = under_way(supervisor)
+        supervisor.answered(switches[dpid], [features()], 0)
+        supervisor.answered(switches[dpid], [reply(wire.FLOWS), reply(wire.METERS)], 0)
+        supervisor.advance(0)
+    assert under_way(supervisor) == [1]
+    confirm(supervisor, switches[1])
+    assert under_way(supervisor) == [2]
+    supervisor.advance(6)
+    assert supervisor.journal.changes["c", "meter"] == 2
+
+
+def test_a_long_job_goes_on_in_further_turns_without_another_event(monkeypatch):
+    monkeypatch.setattr(pacing, "TURN_SWITCHES", 1)
+    app = Gmanet(supervisor=supervise(wired("a-b b-c"), answer_timeout_s=1e12, sync_interval_s=1e12))
+    for dpid in (1, 2, 3):
+        join(app.supervisor, Scripted(dpid))
+    assert len(app.supervisor.journal.changes) == 2
+    app._called(EventCall(lambda now: None))
+    assert (len(app.supervisor.journal.changes), app.supervisor.stirred) == (6, False)
+
+
+def test_paths_and_metrics_are_streamed_with_the_lock_free_between_pieces(monkeypatch):
+    monkeypatch.setattr(text, "TEXT_ROWS", 1)
+    name = 'x"\\y'
+    hosts = [Host(name, "a", 10**6, 10**6), Host("z", "b", 10**6, 10**6)]
+    supervisor = supervise(build_network([Switch("a"), Switch("b")], [Link("a", "b", 10**6, 10**6)], hosts))
+    first, _ = (join(supervisor, Scripted(dpid)) for dpid in (1, 2))
+    confirm(supervisor, first)
+    [meter] = supervisor.rollout.switches[1].state.meters.values()
+    supervisor.sessions[1].counters = pack("!IH18xQ16xQ", meter.id, 56, 2**60 + 8, 7)
+    lock, pages = threading.Lock(), {}
+    with WebServer(socket.socket(), supervisor, lock) as server:
+        for page in ("/paths", "/metrics"):
+            pieces = [(piece, lock.locked()) for piece in server.page(page)[2]]
+            assert [locked for _, locked in pieces] == [False] * max(4, len(pieces))
+            pages[page] = "".join(piece for piece, _ in pieces)
+    plan = supervisor.config.compiler.plan
+    counted = {"meter_id": meter.id, "installed_kbps": 1000, "passed_bytes": 2**60 + 1, "dropped_bytes": 7}
+    there, back = map(plan.path_json, plan.paths)
+    assert json.loads(pages["/paths"]) == {"paths": [there | counted, back | dict.fromkeys(counted)]}
+    families = {family.name: family.samples for family in text_string_to_metric_families(pages["/metrics"])}
+    [sample] = families["gmanet_path_dropped_bytes"]
+    assert (sample.labels, sample.value) == ({"src": name, "dst": "z", "rank": "0"}, 7)
+    assert [sample.value for sample in families["gmanet_path_allocation_bytes_per_second"]] == [125_000] * 2

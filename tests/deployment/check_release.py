@@ -8,6 +8,7 @@ import ast
 import json
 import shutil
 import sys
+from importlib import import_module
 
 import pytest
 from fresh_checkout import ROOT, copy_checkout, succeed
@@ -75,3 +76,10 @@ def test_the_public_tests_of_the_release_pass(release, marker):
     assert public
     print(f"{len(public)} of {len(files)} test files use only the public API:", *public, sep="\n  ")
     print(succeed(sys.executable, "-P", "-m", "pytest", "-q", "-m", marker, *public, cwd=release))
+
+
+def test_the_recorded_rules_are_those_that_the_release_puts_on_switches(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    script, printed = ROOT / "tests" / "support" / "filled_switches.py", tmp_path / "rules.json"
+    import_module("release").measure(script, release=True, output=printed)
+    assert printed.read_text() == (ROOT / "tests" / "enforcement" / "released_rules.json").read_text()
