@@ -58,7 +58,7 @@ class Gmanet(framework.app_base()):  # type: ignore[misc]
 
     @_on(_events.EventOFPPortStateChange, _MAIN)
     def _port_changed(self, event: Any) -> None:
-        with self._turn() as now:
+        with self._turn(at_once=True) as now:
             self.supervisor.ports_changed(event.datapath, now)
 
     @_on(_events.EventOFPPacketIn, _MAIN)
@@ -79,14 +79,15 @@ class Gmanet(framework.app_base()):  # type: ignore[misc]
             )
 
     @contextmanager
-    def _turn(self) -> Iterator[float]:
+    def _turn(self, *, at_once: bool = False) -> Iterator[float]:
         """One event's turn, and what follows from it.
 
         `advance` looks at every switch, so events that wait in a row share one, and routine ones need none.
+        What must not wait for the others, such as a port's failure, has its own `at_once`.
         """
         with self._guarded():
             yield time.monotonic()
-            if self._is_urgent() or time.monotonic() >= self._advanced_at + _ADVANCE_INTERVAL_S:
+            if at_once or self._is_urgent() or time.monotonic() >= self._advanced_at + _ADVANCE_INTERVAL_S:
                 self._advance()
         while self._is_urgent():
             time.sleep(_PAUSE_S)
