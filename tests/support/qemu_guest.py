@@ -37,7 +37,7 @@ ln -s /proc/self/fd /dev/fd
 ip link set lo up
 # Started in a machine's first ten seconds, Open vSwitch 3.1 has no handler threads and forwards nothing.
 sleep 10
-modprobe openvswitch && cd {folder} && {command} </dev/null 2>&1 | cat
+modprobe -a openvswitch tun && cd {folder} && {command} </dev/null 2>&1 | cat
 /run/busybox poweroff -f
 """
 
