@@ -19,6 +19,8 @@ from ..allocation.units import is_finite
 from .results import Cover
 
 ALPHA_BPS = 100_000
+# Optimising ba:2048,32, far above this, takes 3 GB and minutes, and counting already covers 99% of it.
+_MOST_TURNS = 2_000_000
 
 Ties = Literal["best", "random"]
 PolicyName = Literal["proportional", "counted", "fitted"]
@@ -85,7 +87,7 @@ def _fitted(
 
     turns, hosts = Turns(network), len(network.hosts)
     entries = count_all_pairs(turns, advance=lambda sources: advance(0.1 * sources))
-    if hosts * (hosts - 1) * network.paths.k <= MAX_PATHS:
+    if hosts * (hosts - 1) * network.paths.k <= MAX_PATHS and len(turns.even) <= _MOST_TURNS:
         entries = raise_cover(turns, entries, alpha_bps, lambda work: advance(1.5 * hosts * work))
     fabric = turns.fabric(entries)
     return fabric, cover_bounds(turns, fabric, alpha_bps, lambda sources: advance(0.1 * sources))
