@@ -3,9 +3,10 @@
 import click
 
 from ...allocation import Network
-from ...allocation.advice import advice
+from ...allocation.advice import advice, meter_remarks
 from ...allocation.pairs import planned_contracts
 from ..options import network_argument
+from ..planning import plan_with_progress
 from ..printing.contracts import note_broken
 from ..printing.listing import counted
 from ..printing.output import note
@@ -23,6 +24,9 @@ def command(network: Network) -> None:
     """
     for warning in advice(network):
         note(f"warning: {warning}")
+    if any(switch.buffer_bytes for switch in network.switches):  # Only a plan shows whether the bursts fit.
+        for remark in meter_remarks(plan_with_progress(network)):
+            note(f"warning: {remark}")
     contracts = planned_contracts(network)
     if note_broken(contracts):
         raise click.exceptions.Exit(1)

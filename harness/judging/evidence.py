@@ -69,9 +69,10 @@ class Evidence:
         return LinkCounts(QueueCounts(sent_bytes[True], 0), QueueCounts(sent_bytes[False], 0))
 
     def _path_result(self, transfer: Transfer, outcome: Outcome) -> PathResult:
-        frame_bps = (
-            outcome.stream.frame_bytes * 8 / max(self.measurement.duration_s, self.measurement.sending_s)
-        )
+        time_s = max(self.measurement.duration_s, self.measurement.sending_s)
+        if transfer.salvo:  # It spends what the meter has saved up before the start.
+            time_s += transfer.path.burst_kbit / transfer.path.meter_kbps
+        frame_bps = outcome.stream.frame_bytes * 8 / time_s
         arrivals = sorted(arrival for arrival in outcome.arrivals_s if arrival != LOST)
         return PathResult(
             transfer.path,

@@ -67,7 +67,7 @@ function rate(bps, count = 4) {
 const whole = (number) => number.toLocaleString("en");
 const percent = (share) => `${(100 * share).toFixed(1)}%`;
 const roundedUp = (value) => whole(Math.ceil(value * 10 - 1e-9) / 10);
-const duration = (seconds) => (seconds < 10 ? `${roundedUp(seconds * 1000)} ms` : `${roundedUp(seconds)} s`);
+const duration = (seconds) => (seconds < 1 ? `${roundedUp(seconds * 1000)} ms` : `${roundedUp(seconds)} s`);
 const bytes = (size) => (size < 1e6 ? `${roundedUp(size / 1e3)} kB` : `${roundedUp(size / 1e6)} MB`);
 
 function extent(values) {

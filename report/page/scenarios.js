@@ -1,52 +1,58 @@
-// Allocated against delivered: a logarithmic plot for each scenario, all on the same axes.
+// A logarithmic plot for each scenario. Allocated against delivered is on the same axes for all.
+
+const RATES = { x: "allocation", y: "delivered", titles: ["allocated", "delivered"], format: rate };
+const DELAYS = { x: "bound", y: "delay", titles: ["delay bound", "longest delay"], format: duration };
 
 function logAxis(values, from, to) {
-  const [low, high] = extent(values.filter((bps) => bps > 0));
+  const [low, high] = extent(values.filter((value) => value > 0));
   const [start, end] = low <= high ? [Math.log10(low) - 0.15, Math.log10(high) + 0.15] : [3, 6];
   // A path that delivered nothing sits on the axis.
-  const place = (bps) => from + ((to - from) * (Math.max(Math.log10(bps), start) - start)) / (end - start);
+  const place = (value) => from + ((to - from) * (Math.max(Math.log10(value), start) - start)) / (end - start);
   const steps = end - start < 1.6 ? [1, 2, 5] : [1];
   const ticks = [];
   for (let power = Math.floor(start); power <= end; power += Math.ceil((end - start) / 5)) {
     ticks.push(...steps.map((step) => step * 10 ** power));
   }
   const [least, most] = [10 ** start, 10 ** end];
-  return { place, least, most, ticks: ticks.filter((bps) => least <= bps && bps <= most) };
+  return { place, least, most, ticks: ticks.filter((value) => least <= value && value <= most) };
 }
 
 function scatter(scenario, width) {
   const [height, left, bottom] = [Math.min(width * 0.62, 260), 72, 32];
-  const all = scenarios.flatMap(({ results }) => results);
-  const x = logAxis(all.map((r) => r.allocation), left, width - 8);
-  const y = logAxis(all.flatMap((r) => [r.allocation, r.delivered]), height - bottom, 6);
+  // A burst is no rate. What it shows is how long the frames took.
+  const plot = scenario.name === "burst" ? DELAYS : RATES;
+  const shown = scenario.results.filter((r) => r[plot.x]);
+  const all = plot === RATES ? scenarios.filter(({ name }) => name !== "burst").flatMap(({ results }) => results) : shown;
+  const x = logAxis(all.map((r) => r[plot.x]), left, width - 8);
+  const y = logAxis(all.flatMap((r) => [r[plot.x], r[plot.y]]), height - bottom, 6);
   const line = (kind, x1, y1, x2, y2) => svg("line", { class: kind, x1, y1, x2, y2 });
   const text = (content, attributes) => svg("text", { "text-anchor": "middle", ...attributes }, content);
   const dots = ["rogue", "affected", "kept", "lost"].map((kind) =>
-    scenario.results.filter((result) => kindOf(result) === kind).map((result) =>
+    shown.filter((result) => kindOf(result) === kind).map((result) =>
       svg("circle", {
         class: kind,
-        cx: x.place(result.allocation),
-        cy: y.place(result.delivered),
+        cx: x.place(result[plot.x]),
+        cy: y.place(result[plot.y] ?? 0),
         r: scenario.results.length > 600 ? 2 : 3,
         onclick: () => selectPair(result.src, result.dst, { reveal: true }),
         tip: () =>
-          `${hostLabel(result.src)} → ${hostLabel(result.dst)}\nallocated ${rate(result.allocation)}, ` +
-          `delivered ${rate(result.delivered)}\n${whole(result.lost)} of ${whole(result.sent)} frames lost`,
+          `${hostLabel(result.src)} → ${hostLabel(result.dst)}\n${plot.titles[0]} ${plot.format(result[plot.x])}, ` +
+          `${plot.titles[1]} ${plot.format(result[plot.y] ?? 0)}\n${whole(result.lost)} of ${whole(result.sent)} frames lost`,
       })));
   return svg(
     "svg",
-    { height, role: "img", "aria-label": `Allocated against delivered in ${scenario.name}` },
-    x.ticks.map((bps) => [
-      line("grid", x.place(bps), 6, x.place(bps), height - bottom),
-      text(rate(bps), { x: Math.min(x.place(bps), width - 26), y: height - bottom + 14 }),
+    { height, role: "img", "aria-label": `${plot.titles.join(" against ")} in ${scenario.name}` },
+    x.ticks.map((value) => [
+      line("grid", x.place(value), 6, x.place(value), height - bottom),
+      text(plot.format(value), { x: Math.min(x.place(value), width - 26), y: height - bottom + 14 }),
     ]),
-    y.ticks.map((bps) => [
-      line("grid", left, y.place(bps), width - 8, y.place(bps)),
-      text(rate(bps), { x: left - 5, y: y.place(bps) + 4, "text-anchor": "end" }),
+    y.ticks.map((value) => [
+      line("grid", left, y.place(value), width - 8, y.place(value)),
+      text(plot.format(value), { x: left - 5, y: y.place(value) + 4, "text-anchor": "end" }),
     ]),
     line("diagonal", x.place(x.least), y.place(x.least), x.place(x.most), y.place(x.most)),
-    text("allocated", { x: (left + width) / 2, y: height - 3 }),
-    text("delivered", { transform: `translate(9 ${(height - bottom) / 2}) rotate(-90)` }),
+    text(plot.titles[0], { x: (left + width) / 2, y: height - 3 }),
+    text(plot.titles[1], { transform: `translate(9 ${(height - bottom) / 2}) rotate(-90)` }),
     dots,
   );
 }
@@ -65,8 +71,7 @@ function delayBar(scenario, width) {
     svg("text", { x: left - 5, y: 13, "text-anchor": "end" }, "delay"),
     svg("rect", { x: left, y: 3, width: right - left, height: 12 }),
     [...ticks].map((x) => svg("line", { class: x >= right ? "late" : "", x1: x, x2: x, y1: 3, y2: 15 })),
-    svg("text", { x: left, y: 29 }, `closest: ${duration(worst.delay)} of ${duration(worst.bound)}`),
-    svg("text", { x: right, y: 29, "text-anchor": "end" }, "bound"),
+    svg("text", { x: right, y: 29, "text-anchor": "end" }, `closest: ${duration(worst.delay)}, bound ${duration(worst.bound)}`),
   );
 }
 

@@ -132,6 +132,21 @@ def test_a_verification_shows_each_scenario_beside_the_run_without_meters(show, 
     expect(page.locator("#load-legend")).to_contain_text("dropped guaranteed frames")
 
 
+def test_delays_are_shown_against_their_bounds(show, example):
+    plan = make_plan(example)
+    made_up = made_up_scenario(plan, "burst")
+    timed = [
+        replace(r, longest_delay_s=0.3 if n == 3 else 0.05, delay_bound_s=0.25)
+        for n, r in enumerate(made_up.paths)
+    ]
+    page = show(verification_page(made_up_verification(plan, replace(made_up, paths=timed))))
+    expect(page.locator(".scenario")).to_contain_text("longest delay")
+    expect(page.locator(".delays")).to_contain_text("closest: 300 ms, bound 250 ms")
+    assert page.locator(".delays .late").count() == 1
+    assert page.locator(".scenario circle").count() == len(timed)
+    expect(page.locator("#inspector")).to_contain_text("Arrives within")
+
+
 @pytest.mark.parametrize("verdict", ["fail", "inconclusive"])
 def test_what_did_not_pass_says_why(show, example, verdict):
     plan = make_plan(example)

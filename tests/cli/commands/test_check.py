@@ -59,3 +59,15 @@ def test_bad_options(option, value, cause):
     result = check("ba:4,2", option, value)
     assert result.exit_code == 2
     assert option in result.stderr and cause in result.stderr
+
+
+def test_fixed_buffers_are_held_against_the_bursts(tmp_path):
+    def check_with(buffer):
+        text = f"switches: {{a: {{buffer: {buffer}}}, b: }}\nlinks: [{{between: [a, b], capacity: 1Gbps}}]"
+        (tmp_path / "net.yaml").write_text(text)
+        return CliRunner().invoke(main, ["check", str(tmp_path / "net.yaml")])
+
+    shortened, refused = check_with("2MB"), check_with("20kB")
+    assert (shortened.exit_code, refused.exit_code) == (0, 2)
+    assert "Bursts are shortened from 100 ms to 12 ms" in shortened.stderr
+    assert "switch 'a': port 2, to 'b', needs" in refused.stderr
