@@ -4,7 +4,7 @@
 
 Times run from the first switch's handshake to the last barrier's reply. The baselines send the same messages
 from a plain os-ken application: one builds them with os-ken, and the limit has them already encoded.
-Exits with 1 if gmanet is slower than the os-ken loop.
+Exits with 1 if gmanet takes more than 1.5 times the limit.
 """
 
 import os
@@ -186,7 +186,7 @@ def main(source: str = "ba:128,2", rounds: str = "3") -> int:
         f"ovs-vswitchd {theirs_share:.0%} ({alone_share:.0%} with no controller);",
         f"largest read {read_s * 1000:.1f} ms",
     )
-    return int(wall["gmanet"] > wall["os-ken loop"])
+    return int(wall["gmanet"] > 1.5 * wall["limit"])
 
 
 if __name__ == "__main__":
