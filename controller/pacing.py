@@ -2,8 +2,8 @@
 
 A read's reply and a batch of changes are each held in memory, and handled in one piece. With all switches of
 a large network at once, that would take gigabytes, and a port's failure would wait behind it all. So requests
-are weighed, in rules, and the next goes out only while those under way are light enough. A small network
-never reaches these limits.
+are weighed, in rules, and the next goes out only while those under way are light enough. A network of a
+few dozen switches never reaches these limits.
 """
 
 from collections.abc import Iterable
@@ -14,19 +14,28 @@ from .openflow.session import Session
 MOST_RULES = 100_000
 # Periodic reads leave room for changes, and what waits for them is handled within some 50 ms.
 MOST_ROUTINE_RULES = MOST_RULES // 2
-# A reply that differs from the last must be decoded, which measures about this much slower than comparing it.
-DECODING_WEIGHT = 10
-# Changes and switches in one turn, after which other events have theirs: about 50 ms of either.
-TURN_RULES, TURN_SWITCHES = 10_000, 50
+# A reply that differs from the last must be decoded, which is slow. Two such reads of the largest kind fit.
+DECODING_WEIGHT = 5
+# Each request wakes two threads. With hundreds awake at once, some wait half a minute for the interpreter.
+_LEAST_WEIGHT = 2000
+# The weight of the changes in one turn, after which other events have theirs: up to 0.3 s of work.
+TURN_RULES = 40_000
 # A switch that takes longer than this holds up the others no more.
 _PATIENCE_S = 5
+
+
+def weight(rules: int) -> int:
+    """What a request of this many rules counts for."""
+    return max(rules, _LEAST_WEIGHT)
 
 
 def rules_under_way(sessions: Iterable[Session], now: float) -> int:
     """The weight of the recent requests that have no answer yet."""
     since = now - _PATIENCE_S
     return sum(
-        session.weight for session in sessions if session.asked_at is not None and session.asked_at > since
+        weight(session.rules)
+        for session in sessions
+        if session.asked_at is not None and session.asked_at > since
     )
 
 

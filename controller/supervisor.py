@@ -152,11 +152,11 @@ class Supervisor:
             return
         busy = {dpid for dpid, session in self.sessions.items() if session.asked_at is not None}
         sent = 0
-        for switches, (dpid, changes) in enumerate(self.rollout.step(now, busy), 1):
+        for dpid, changes in self.rollout.step(now, busy):
             self.sessions[dpid].apply(changes, now)
             self.journal.sent(self.name(dpid), changes)
-            sent += len(changes)
-            if sent >= min(room, pacing.TURN_RULES) or switches == pacing.TURN_SWITCHES:
+            sent += pacing.weight(len(changes))
+            if sent >= min(room, pacing.TURN_RULES):
                 self.stirred = True
                 break
         self.stirred |= self.rollout.catching_up
@@ -261,9 +261,9 @@ class Supervisor:
         interval = self._timing.sync_interval_s
         moment = list(self.rollout.switches).index(dpid) / len(self.rollout.switches) * interval
         self._next_read[dpid] = now + interval - (now - moment) % interval
-        weight = factor * pacing.expected_rules(len(self.network.hosts))
-        self.sessions[dpid].read(now, weight)
-        return weight
+        rules = factor * pacing.expected_rules(len(self.network.hosts))
+        self.sessions[dpid].read(now, rules)
+        return pacing.weight(rules)
 
     def _note_sync(self) -> None:
         was_in_sync, self._in_sync = self._in_sync, all(s.in_sync for s in self.rollout.switches.values())

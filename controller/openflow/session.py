@@ -57,7 +57,7 @@ class Session:
     def __init__(self, connection: Connection, layout: Layout) -> None:
         self.connection = connection
         self.asked_at: float | None = None
-        self.weight = 0
+        self.rules = 0
         """How much work the latest request is, in rules."""
         self.most_meters: int | None = None
         self.counters = b""
@@ -70,9 +70,9 @@ class Session:
         """Whether the switch was read, and has been sent nothing since."""
         return self._last_found is not None
 
-    def read(self, now: float, weight: int | None = None) -> None:
+    def read(self, now: float, rules: int | None = None) -> None:
         """Ask for our flows and meters. Until it is known whether the switch has meters, only ask that."""
-        self.weight = self.weight if weight is None else weight
+        self.rules = self.rules if rules is None else rules
         kinds = [wire.METER_FEATURES] if self.most_meters is None else [wire.FLOWS]
         kinds += [wire.METERS, wire.METER_COUNTERS] if self.most_meters else []
         self.asked_at, self._batch = now, None
@@ -80,7 +80,7 @@ class Session:
 
     def apply(self, changes: Sequence[Change], now: float) -> None:
         """Send a batch of changes."""
-        self.asked_at, self._batch, self.weight, self._last_found = now, changes, len(changes), None
+        self.asked_at, self._batch, self.rules, self._last_found = now, changes, len(changes), None
         self.connection.send(wire.encode_changes(changes))
 
     def answered(self, replies: list[bytes], now: float) -> Answer | None:

@@ -177,7 +177,7 @@ def test_requests_are_paced_and_a_mute_switch_holds_up_the_others_only_briefly(m
 
 
 def test_a_long_job_goes_on_in_further_turns_without_another_event(monkeypatch):
-    monkeypatch.setattr(pacing, "TURN_SWITCHES", 1)
+    monkeypatch.setattr(pacing, "TURN_RULES", 1)
     app = Gmanet(supervisor=supervise(wired("a-b b-c"), answer_timeout_s=1e12, sync_interval_s=1e12))
     for dpid in (1, 2, 3):
         join(app.supervisor, Scripted(dpid))
