@@ -1,7 +1,7 @@
 """The targets of a plan's switches, kept as arrays.
 
 A network of 1,000 hosts has four million flows, which as objects would fill gigabytes. So a `CompiledSwitch`
-holds none. It makes its flows from the table of routes when asked, and it can tell from the arrays alone for
+needs none. It makes its flows from the table of routes when asked, and it can tell from the arrays alone for
 which pairs of hosts it may differ from another target, so that only their flows need be made.
 
 The table has the plan's paths and, for pairs without one, a shortest route. A failure is a `_Detour`: a small
@@ -31,6 +31,10 @@ from .rules import Flow, FlowKey
 from .switch_target import Ingress, SwitchTarget
 
 Flows = Mapping[FlowKey, Flow]
+
+# Up to this many routes (some 30 MB of flows) the intact targets are spelled out at once and kept. That is
+# half the work of a first install, which is then done before any switch waits for it.
+_KEPT_ROUTES = 20_000
 
 
 class RowsBySwitch:
@@ -73,6 +77,8 @@ class CompiledPlan:
             switch.dpid: CompiledSwitch(self, index, relays.get(switch.name, {}))
             for index, switch in enumerate(network.switches)
         }
+        for target in self.intact.values() if len(self.routes.table) <= _KEPT_ROUTES else ():
+            target.kept = target.spelled_out()
 
     def during_failure(self, down: Collection[int]) -> tuple[Plan, dict[int, CompiledSwitch]]:
         """The plan and the switches' targets while these links are down. Most stay those of `intact`."""
@@ -104,11 +110,12 @@ class CompiledPlan:
 
 
 class CompiledSwitch(SwitchTarget):
-    """A switch's target whose flows are made on demand. Only those of the latest switch are kept."""
+    """A switch's target whose flows are made on demand. Those of the latest switch are remembered."""
 
     def __init__(self, whole: CompiledPlan, index: int, relays: Flows, detour: _Detour | None = None) -> None:
         self.name, self.relays = whole.plan.network.switches[index].name, relays
         self._whole, self._index, self._detour = whole, index, detour
+        self.kept: SwitchTarget | None = None
 
     @property
     def foundation(self) -> Flows:
@@ -127,6 +134,8 @@ class CompiledSwitch(SwitchTarget):
 
     def spelled_out(self) -> SwitchTarget:
         """The same target with all its flows at hand."""
+        if self.kept:
+            return self.kept
         whole, latest = self._whole, self._whole.latest
         if latest is None or latest[0] is not self:
             network = whole.plan.network

@@ -8,6 +8,7 @@ from model_switches import ModelNetwork
 from small_networks import funnel
 
 from gmanet.allocation import Proportional, make_plan
+from gmanet.enforcement import compiled
 from gmanet.enforcement.ingress import IngressMaker
 from gmanet.enforcement.rollout import order
 from gmanet.topologies import load_network
@@ -31,7 +32,8 @@ def apart_from_meter_ids(state):
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_failures_and_reloads_end_with_the_rules_of_a_first_install(case):
+def test_failures_and_reloads_end_with_the_rules_of_a_first_install(monkeypatch, case):
+    monkeypatch.setattr(compiled, "_KEPT_ROUTES", 0)
     model = installed(*CASES[case]())
     weighted = make_plan(with_a_weight(model.network))
     for plan, down in ((None, [0]), (None, [0, 3]), (weighted, [3]), (None, [])):
@@ -46,6 +48,7 @@ def test_failures_and_reloads_end_with_the_rules_of_a_first_install(case):
 
 
 def test_flows_are_made_only_for_the_paths_that_a_failure_or_a_reload_changes(monkeypatch):
+    monkeypatch.setattr(compiled, "_KEPT_ROUTES", 0)
     model = installed(load_network("ba:30,2"))
     plan, weighted = model.compiler.plan, make_plan(with_a_weight(model.network))
     rows, flows = [], IngressMaker.flows
