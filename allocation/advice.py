@@ -1,5 +1,6 @@
 """What is valid in a network or its plan, but perhaps not what its author meant."""
 
+import math
 from collections.abc import Iterator
 
 from .errors import InputError, some
@@ -49,29 +50,37 @@ def bound_remarks(plan: Plan) -> Iterator[str]:
     """A sentence for each way in which the buffers or the delay bounds fall short of a proof."""
     from .bounds.buffers import ceiling_advice
 
-    if (unproven := [link for link in plan.links if not link.proven]) and not plan.over_allocated:
+    bounds = plan.delay_bounds
+    ends = plan.table.wiring.link_ends() if bounds and not plan.over_allocated else ()
+    if unproven := [end for outlet, end in ends if bounds and bounds.crossing_s[outlet] == math.inf]:
+        source, _, target, *_ = unproven[0]
         yield (
-            f"No bound was found for {len(unproven):,} links, {unproven[0].source} > "
-            f"{unproven[0].target} among them: "
+            f"No bound was found for {len(unproven):,} of the network's links, {source} > {target} "
+            f"among them: "
             f"bursts may bunch there beyond any buffer. {ceiling_advice(plan.bounding_ceiling)}."
         )
-    if not plan.delay_bounds:
+    if not bounds:
         yield f"Delay bounds need the whole plan. Above {MAX_PATHS_FOR_BOUNDS:,} paths, ask for that itself."
     elif not plan.covers_failures:
-        why = (
-            "the network says so"
-            if plan.network.paths.failure_bounds is False
-            else f"sending hosts times links times k exceed {MAX_FAILURE_SWEEPS:,}"
-        )
-        yield (
-            f"Buffers and delay bounds are proven with every link up only, as {why}. "
-            "`paths: {failure_bounds: true}` proves them for any one link's failure too."
-        )
+        yield failures_left_out(plan.network)
     if large := [link for link in plan.links if link.port and link.buffer_bytes > MAX_QUEUE_BYTES]:
         yield (
             f"Buffers that are more than a Linux queue holds: {len(large):,}. "
             "`buffer: 2GB` on their switches shortens the bursts until they fit."
         )
+
+
+def failures_left_out(network: Network) -> str:
+    """What to say of a plan whose bounds do not cover failures."""
+    why = (
+        "the network says so"
+        if network.paths.failure_bounds is False
+        else f"sending hosts times links times k exceed {MAX_FAILURE_SWEEPS:,}"
+    )
+    return (
+        f"Buffers and delay bounds are proven with every link up only, as {why}. "
+        "`paths: {failure_bounds: true}` proves them for any one link's failure too."
+    )
 
 
 def _parts(network: Network) -> list[str]:

@@ -135,6 +135,8 @@ class PairExplanation:
     dst: str
     paths: tuple[Explanation, ...]
     caveat: str | None
+    covers_failures: bool = True
+    """Whether the delay bounds also hold with any one link down."""
 
     def to_json(self) -> dict[str, Any]:
         """What `gmanet explain --json` prints."""
@@ -142,6 +144,7 @@ class PairExplanation:
             "src": self.src,
             "dst": self.dst,
             "no_guarantee": self.caveat,
+            "covers_failures": self.covers_failures,
             "paths": [explanation.to_json() for explanation in self.paths],
         }
 
@@ -151,7 +154,9 @@ def explain(network: Network, src: str, dst: str) -> PairExplanation:
     src, dst = pair = find_pair(network, src, dst)
     plan = make_plan(network, pairs=[pair])
     paths = tuple(replace(explain_path(network, p), delay_bound_s=plan.delay_bound_s(p)) for p in plan.paths)
-    return PairExplanation(src, dst, paths, why_no_guarantee(network, src, dst))
+    return PairExplanation(
+        src, dst, paths, why_no_guarantee(network, src, dst), not paths or plan.covers_failures
+    )
 
 
 def why_no_guarantee(network: Network, src: str, dst: str) -> str | None:

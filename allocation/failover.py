@@ -24,7 +24,7 @@ def reroute(plan: Plan, down: Collection[int]) -> Plan:
     from .table.detours import moved_paths
 
     down = link_indices(plan.network, down)
-    return after_failure(plan, down, moved_paths(plan.table, down, plan.algorithm))
+    return after_failure(plan, down, moved_paths(plan.table, plan.down.union(down), plan.algorithm))
 
 
 def after_failure(plan: Plan, down: Collection[int], moved: Moved) -> Plan:

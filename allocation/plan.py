@@ -23,7 +23,7 @@ from .units import FLOAT_NOISE, MAX_FRAME_BYTES
 
 # The tables need numpy, which is loaded only once a plan is made.
 if TYPE_CHECKING:
-    from .bounds.buffers import Bounds
+    from .bounds.buffers import Bounds, WorstCase
     from .table.path_table import PathTable
     from .table.wiring import Array
 
@@ -151,12 +151,7 @@ class Plan:
             return self._bounds
         if count_pairs(self.network) * self.network.paths.k > MAX_PATHS_FOR_BOUNDS:
             return None
-        from .bounds.buffers import WorstCase
-        from .table.detours import moved_paths
-
-        whole = make_plan(self.network, algorithm=self.algorithm).table
-        others = [self.table, moved_paths(whole, self.down, self.algorithm).paths]
-        return WorstCase(whole, self.algorithm, others).bounds(self.burst_s)
+        return self._bounds_of(self._whole_case, self.intact.delay_bounds if self.intact else None)
 
     def delay_bound_s(self, path: PlannedPath) -> float | None:
         """The longest that a frame of this path takes from host to host, if it is within its meter.
@@ -179,21 +174,36 @@ class Plan:
     @cached_property
     def bounding_ceiling(self) -> float | None:
         """The share of today's policies at which every link is `proven`. None if no share helps."""
-        from .bounds.buffers import WorstCase
-
-        return (
-            1.0
-            if all(link.proven for link in self.links)
-            else WorstCase(self.table, self.algorithm).ceiling()
-        )
+        if not self.delay_bounds:
+            return None
+        return 1.0 if self.delay_bounds.crossing_s.max(initial=0) < math.inf else self._whole_case().ceiling()
 
     @cached_property
     def _bounds(self) -> Bounds:
+        return self._bounds_of(self._own_case, self.intact._bounds if self.intact else None)
+
+    def _bounds_of(self, case: Callable[[], WorstCase], intact: Bounds | None) -> Bounds:
+        """The queues stay the intact plan's. Where its proof ends, the moved paths may still fit them."""
+        if not intact:
+            return case().bounds(self.burst_s)
+        if not self.down or (len(self.down) == 1 and intact.covers_failures):
+            return intact
+        return case().bounds(self.burst_s).within(intact)
+
+    def _own_case(self) -> WorstCase:
         from .bounds.buffers import WorstCase
 
-        if self.intact and len(self.down) <= 1 and self.intact._bounds.covers_failures:
-            return self.intact._bounds
-        return WorstCase(self.table, self.algorithm).bounds(self.burst_s)
+        return WorstCase(self.table, self.algorithm, failures=not self.down)
+
+    def _whole_case(self) -> WorstCase:
+        from .bounds.buffers import WorstCase
+        from .table.detours import moved_paths
+
+        if not self.partial:
+            return self._own_case()
+        whole = make_plan(self.network, algorithm=self.algorithm).table
+        whole = moved_paths(whole, self.down, self.algorithm).applied_to(whole) if self.down else whole
+        return WorstCase(whole, self.algorithm, [self.table], failures=not self.down)
 
     @cached_property
     def over_allocated_pairs(self) -> tuple[PairLoad, ...]:

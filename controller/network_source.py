@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..allocation import InputError, make_plan
+from ..allocation.advice import meter_remarks
 from ..allocation.table.contracts import contract_states
 from ..enforcement import Compiler, Layout
 from ..topologies import ImportOptions, ReadError, read_network
@@ -65,6 +66,8 @@ class NetworkSource:
             _log.error("%s", line)
         if unmetered := int((plan.table.meter_kbps == 0).sum()):
             _log.warning("%d paths are below 1 kbps, too small for a meter, and get no guarantee", unmetered)
+        for remark in meter_remarks(plan):
+            _log.warning("%s", remark)
         if plan.unreachable:
             _log.warning("%d pairs of hosts have no path that the policies allow", len(plan.unreachable))
         digest = next(iter(loaded.files.values()), hashlib.sha256(self._source.encode()).hexdigest())

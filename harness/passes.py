@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ..allocation import InputError, Plan
 from .audit import audit
+from .lab import Lab
 from .results import ScenarioResult, Slot, slot
 from .scenarios import IN_RUNNING_ORDER
 from .scenarios.scenario import NothingToTest, Scenario, Trial
@@ -88,8 +89,21 @@ def run_audited(scenario: Scenario, trial: Trial, fault: str | None) -> Scenario
         result = reduce(ScenarioResult.merged, rounds)
     except NothingToTest as reason:
         result = ScenarioResult(scenario.name, "inconclusive", str(reason), metered, 0.0, (), ())
-    if fault:
-        return replace(
-            result, verdict="fail", reason=f"{fault}; {result.reason}" if result.verdict == "fail" else fault
-        )
-    return result
+    return failed_by(fault, result)
+
+
+def audit_unscaled(lab: Lab, progress: Announce) -> str | None:
+    """Audit the network at its own capacities. No traffic can load those, but a fault may show only there."""
+    progress("Reading the switches back, at the network's own capacities ...")
+    lab.start(1)
+    fault = audit(lab, lab.plan())
+    return fault and f"at the network's own capacities, {fault}"
+
+
+def failed_by(fault: str | None, result: ScenarioResult) -> ScenarioResult:
+    """The result, failed by the audit's `fault` if there is one."""
+    if not fault:
+        return result
+    return replace(
+        result, verdict="fail", reason=f"{fault}; {result.reason}" if result.verdict == "fail" else fault
+    )

@@ -15,7 +15,7 @@ from .audit import audit
 from .lab import Lab, open_idle_lab
 from .lab.machine import check_machine
 from .options import DEFAULT_DURATION_S, LabOptions
-from .passes import Announce, add_small_paths, make_folder, run_audited, run_pass
+from .passes import Announce, add_small_paths, audit_unscaled, failed_by, make_folder, run_audited, run_pass
 from .results import ScenarioResult, Verification
 from .scenarios import DEFAULT_SCENARIOS, IN_RUNNING_ORDER, SCENARIOS, find_scenario
 from .scenarios.scenario import Trial
@@ -55,7 +55,9 @@ def verify(
     def work(plan: Plan) -> Iterable[Workload]:
         return (workload for scenario in chosen for workload in scenario.workloads(plan, duration_s))
 
-    with _started(network, scale, options, work, progress) as (lab, own_plan, first_scale):
+    with _built(network, scale, options, work, progress) as (lab, own_plan, first_scale):
+        fault = audit_unscaled(lab, progress) if first_scale != 1 else None
+        lab.start(first_scale)
         plan = lab.plan()
         if pcap:
             _list_aliases(lab, progress)
@@ -66,7 +68,7 @@ def verify(
         if scale is None and add_small_paths(trial, own_plan, first_scale, results, progress) and last:
             lab.start(first_scale)
         results |= run_pass(trial, last, progress)
-    listed_results = tuple(results[name] for name in SCENARIOS if name in results)
+    listed_results = tuple(failed_by(fault, results[name]) for name in SCENARIOS if name in results)
     return Verification(
         plan, first_scale, listed_results, sum(not path.meter_kbps for path in own_plan.paths)
     )
@@ -80,7 +82,8 @@ def interact(
     progress: Announce = lambda _: None,
 ) -> None:
     """Emulate `network`, and hand standard input to Mininet's prompt until it ends. Needs root."""
-    with _started(network, scale, options or LabOptions(), single_transfers, progress) as (lab, _, _):
+    with _built(network, scale, options or LabOptions(), single_transfers, progress) as (lab, _, scale):
+        lab.start(scale)
         _list_aliases(lab, progress)
         # At the prompt, Ctrl-C interrupts the running command, not the lab.
         previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -91,7 +94,7 @@ def interact(
 
 
 @contextmanager
-def _started(
+def _built(
     network: Network,
     scale: float | None,
     options: LabOptions,
@@ -108,7 +111,6 @@ def _started(
         if scale is None:
             scale = pick_scale(lab.speed(), work(plan), options.meters)
             progress(f"Scale {scale:g}: every capacity is multiplied by this to suit the machine (--scale).")
-        lab.start(scale)
         yield lab, plan, scale
 
 

@@ -47,6 +47,11 @@ class Bounds:
     crossing_s: Array
     covers_failures: bool
 
+    def within(self, deployed: Bounds) -> Bounds:
+        """These bounds on queues of other sizes. A port that needs more than it has is left without one."""
+        crossing_s = np.where(self.buffer_bytes <= deployed.buffer_bytes, self.crossing_s, np.inf)
+        return replace(self, buffer_bytes=deployed.buffer_bytes, crossing_s=crossing_s)
+
     def delay_s(self, wiring: Wiring, path: PlannedPath) -> float:
         """A metered path's delay bound, from its source's own link on. Infinite if there is none."""
         exits = [wiring.fabric.ports[outlet] for outlet in path.outlets[1:]]
@@ -67,14 +72,17 @@ class Bounds:
 
 
 class WorstCase:
-    """All that may be sent at once: the paths of `table`, their backups, and those of `others`."""
+    """All that may be sent at once: the paths of `table` and `others`, and with `failures` the backups."""
 
-    def __init__(self, table: PathTable, algorithm: str, others: Sequence[PathTable] = ()) -> None:
+    def __init__(
+        self, table: PathTable, algorithm: str, others: Sequence[PathTable] = (), *, failures: bool = True
+    ) -> None:
         self._wiring = table.wiring
         looped = _has_loop(table.network)
-        self._covers_failures = not looped or _failures_wanted(table)
-        failures = single_failures(table, algorithm) if looped and self._covers_failures else ()
-        table = each_route_once([table, *others, *(moved.paths for moved in failures if len(moved.paths))])
+        self._covers_failures = not looped or (failures and _failures_wanted(table))
+        self._leaves_room = failures and not self._covers_failures
+        backups = single_failures(table, algorithm) if looped and self._covers_failures else ()
+        table = each_route_once([table, *others, *(moved.paths for moved in backups if len(moved.paths))])
         self._table = table if table.meter_kbps.all() else table.take(np.flatnonzero(table.meter_kbps))
         first = np.asarray(self._wiring.fabric.first)
         self._feeds = Feeds(first, self._wiring.peer, self._table.offsets, self._table.exits)
@@ -86,7 +94,7 @@ class WorstCase:
         buffers, unbounded = backlogs, np.isinf(backlogs)
         if unbounded.any():
             buffers = np.where(unbounded, self._unbunched_bits(burst_s) + 8 * credit_bytes, backlogs)
-        if not self._covers_failures:
+        if self._leaves_room:
             # No proof, but room: a failure can move paths here, with rates up to the capacity that is left.
             buffers = buffers + self._spare_bps * float(burst_s)
         links_s = np.array([*(float(link.delay_s) for link in self._wiring.network.links), 0.0])
@@ -137,8 +145,8 @@ class WorstCase:
             )
         return (
             f"{where} needs {needed_bytes:,.0f} bytes even with bursts of 1 ms, and the buffer holds "
-            f"{switch.buffer_bytes:,}. Each path through it brings at least min_burst: lower that, "
-            "guarantee fewer pairs, or raise the buffer"
+            f"{switch.buffer_bytes:,}. Each path through it brings about 2 ms of its rate, and at least "
+            "min_burst: raise the buffer, or lower a ceiling, min_burst or the number of pairs"
         )
 
     def _credit_bytes(self, burst_s: Fraction) -> Array:

@@ -5,7 +5,7 @@ from typing import Literal
 import click
 
 from ...allocation import Network
-from ...allocation.advice import meter_remarks
+from ...allocation.advice import failures_left_out, meter_remarks
 from ...devices.address import DEFAULT_LISTEN
 from ..options import network_argument, paths_option, scale_option
 from ..printing.output import note
@@ -71,7 +71,8 @@ def command(
     target = controller_target(controller)
     plan = plan_with_progress(network.adjusted(paths, scale))
     bridge = plan_bridge(plan, switch, target, devices=devices, name=name, datapath=datapath)
-    for warning in (*meter_remarks(plan), *bridge_warnings(bridge)):
+    uncovered = [] if plan.covers_failures else [failures_left_out(plan.network)]
+    for warning in (*meter_remarks(plan), *uncovered, *bridge_warnings(bridge)):
         note(f"warning: {warning}")
     if apply:
         click.echo("\n".join(apply_bridge(bridge)) or f"{bridge.name}: nothing to change")

@@ -3,6 +3,7 @@
 import click
 
 from ...allocation import Contract, Explicit, Network
+from ...allocation.advice import failures_left_out
 from ...allocation.explain import Explanation, Step, explain
 from ...allocation.units import format_delay, format_rate
 from ...topologies.formats.network_writer import contract_text
@@ -38,6 +39,8 @@ def command(
     for explanation in pair.paths:
         _print_path(explanation, len(pair.paths))
         _print_shortfall(network, explanation)
+    if not pair.covers_failures:
+        click.echo(f"{failures_left_out(network)}\n")
     if pair.paths:
         click.echo(
             "pair: the matrix entry from in to out. divergent, convergent: its row and column sums.\n"

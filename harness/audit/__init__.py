@@ -1,8 +1,8 @@
 """Holding the plan against its network, and the switches against the plan, before any frame is sent.
 
-Traffic shows a fault only where it happens to push hard enough. So the allocations are worked out a second
-time, and the meters, queues and routes are read back from the switches. None of this may use the code that
-wrote them, or a mistake would be made twice and agree with itself: `.importlinter` sees to that.
+Traffic shows a fault only where it happens to push hard enough. So allocations and buffers are worked out a
+second time, and the meters, queues and routes are read back from the switches. None of this may use the code
+that wrote them, or a mistake would be made twice and agree with itself: `.importlinter` sees to that.
 """
 
 from itertools import chain
@@ -10,13 +10,21 @@ from itertools import chain
 from ...allocation import Plan
 from ..lab import Lab
 from .allocations import allocation_faults
+from .buffers import buffer_faults
 from .queues import queue_faults
 from .rules import rule_faults
 
 
 def audit(lab: Lab, plan: Plan) -> str | None:
     """What is wrong with `plan`, or with the lab's switches if they are to follow it. None if nothing is."""
-    faults = list(chain(allocation_faults(plan), rule_faults(lab, plan), queue_faults(lab, lab.plan())))
+    faults = list(
+        chain(
+            allocation_faults(plan),
+            buffer_faults(plan),
+            rule_faults(lab, plan),
+            queue_faults(lab, lab.plan()),
+        )
+    )
     if not faults:
         return None
     return faults[0] + (f" (and {len(faults) - 1:,} more faults)" if len(faults) > 1 else "")

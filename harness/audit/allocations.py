@@ -91,10 +91,8 @@ def _meter_faults(plan: Plan, path: PlannedPath, allocation_bps: float) -> Itera
 def _link_faults(plan: Plan) -> Iterator[str]:
     network = plan.network
     metered_bps: Counter[tuple[str, int]] = Counter()
-    entering_bytes: Counter[tuple[str, int]] = Counter()
     for path in plan.paths:
         metered_bps.update(dict.fromkeys(path.outlets, 1000 * path.meter_kbps))
-        entering_bytes[path.outlets[1]] += 125 * path.burst_kbit
     for link in plan.links:
         name = f"{link.source} -> {link.target}"
         capacity_bps = (
@@ -104,8 +102,5 @@ def _link_faults(plan: Plan) -> Iterator[str]:
             yield f"the meters over {name} add up to {metered_bps[link.outlet] / capacity_bps:.1%} of it"
         if link.capacity_bps != float(capacity_bps):
             yield f"the plan has another capacity for {name} than the network"
-        # The least that any analysis can find: what the switch's own hosts may send at one instant.
-        if link.buffer_bytes < entering_bytes[link.outlet]:
-            yield f"the buffer of {name} cannot hold the bursts of the paths that begin there"
         if link.credit_bytes > max(2 * _FRAME_BYTES, capacity_bps * _MOST_CREDIT_S / 8 + 1):
             yield f"the shaper of {name} may exceed its capacity by {link.credit_bytes:,} bytes"

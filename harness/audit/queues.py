@@ -9,18 +9,23 @@ from ..lab import Lab
 # Open vSwitch's kernel datapath sends queue n to the class 1:n+1.
 _BEST_EFFORT, _GUARANTEED = "1:1", "1:2"
 _MOST_QUEUE_BYTES = 2**31 - 1
-_SHOW = 'printf "qdisc show dev %s\\nclass show dev %s\\nfilter show dev %s\\n" "$@" | tc -batch -'
+_SHOW = 'printf "qdisc show dev %s\\nclass show dev %s\\nfilter show dev %s\\n" "$@" | tc -details -batch -'
 _CLASS = re.compile(
-    r"^class htb (?P<id>\S+) (?:root|parent (?P<parent>\S+)) .*?(?:prio (?P<prio>\d+) )?"
-    r"rate (?P<rate>\S+) ceil (?P<ceil>\S+) burst (?P<burst>\S+) cburst (?P<cburst>\S+)",
+    r"^class htb (?P<id>\S+) (?:root|parent (?P<parent>\S+)) .*?(?:prio (?P<prio>\d+) quantum \d+ )?"
+    r"rate (?P<rate>\S+) .*?ceil (?P<ceil>\S+) .*?burst (?P<burst>[^/\s]+).*? cburst (?P<cburst>[^/\s]+)",
     re.MULTILINE,
 )
+# Each of these makes a shaper count a frame as other than its length.
+_RECOUNTING = re.compile(r"\b(overhead -?\d+|mpu [1-9]\d*|linklayer (?!ethernet)\w+|tsize \d+)")
 _POWERS = {"": 0, "K": 1, "M": 2, "G": 3, "T": 4}
 
 
 def queue_faults(lab: Lab, plan: Plan) -> Iterator[str]:
     """Every way in which a switch's port is not shaped and queued as the plan says."""
-    links = [link for link in plan.links if link.port]
+    # A link that is too slow for any meter is also too slow for the kernel to keep its credit.
+    links = [link for link in plan.links if link.port and link.capacity_bps >= 1000]
+    if not links:
+        return
     devices = [lab.device(*link.outlet) for link in links for _ in range(3)]
     shown = lab.run(plan.network.switches[0].name, ["sh", "-c", _SHOW, "sh", *devices])
     trees = re.split(r"^(?=qdisc \S+ \S+ root)", shown.stdout, flags=re.MULTILINE)[1:]
@@ -47,6 +52,8 @@ def port_faults(link: LinkLoad, tree: str, sorted_dscps: set[int]) -> Iterator[s
         return
     if not re.match(r".* default (0x)?1 ", tree):
         yield "does not take unsorted frames for best effort"
+    if recounting := _RECOUNTING.search(tree):
+        yield f"does not count frames by their length ({recounting[0]})"
     if int(first["prio"]) >= int(last["prio"]):
         yield "does not put guaranteed traffic first"
     if _number(last["rate"], 1000) > 8:

@@ -6,7 +6,7 @@ only on one of its own paths, through that path's meter, whatever else it says a
 
 import re
 from collections.abc import Iterator
-from itertools import cycle, permutations
+from itertools import cycle, pairwise, permutations
 
 from ...allocation import Host, Plan, PlannedPath
 from ..judging.objections import label
@@ -24,7 +24,12 @@ _KINDS = (
     "ip,nw_proto=47,nw_ecn=3",
 )
 # These have no guarantee, and so no claim to its queue.
-_FOREIGN_KINDS = ("ipv6,ipv6_src=fe80::1,ipv6_dst=fe80::2,nw_tos=184", "arp,arp_op=2", "dl_type=0x88b5")
+_FOREIGN_KINDS = (
+    "ipv6,ipv6_src=fe80::1,ipv6_dst=fe80::2,nw_tos=184",
+    "arp,arp_op=2",
+    "dl_type=0x88cc",
+    "dl_type=0x88b5",
+)
 _NOBODY = "192.0.2.255"
 
 
@@ -165,6 +170,14 @@ def _forgery_faults(lab: Lab, plan: Plan, honest: dict[PlannedPath, Journey]) ->
             cases += [
                 (host, f"{kind},{macs}", "that is not IPv4") for kind in _FOREIGN_KINDS if path.rank == 0
             ]
+    for host, other in pairwise((*network.hosts, *network.hosts[:1])):
+        for kind in _FOREIGN_KINDS:
+            for mac in (other.mac, "ff:ff:ff:ff:ff:ff"):
+                cases.append((host, f"{kind},dl_src={host.mac},dl_dst={mac}", "that is not IPv4"))
+        asking = f"arp,arp_op=1,arp_spa={host.address},arp_sha={host.mac},arp_tpa={other.address}"
+        cases.append(
+            (host, f"{asking},dl_src={host.mac},dl_dst=ff:ff:ff:ff:ff:ff", "that asks for an address")
+        )
     rightful = {(tuple(journey.hops), tuple(journey.meters)) for journey in honest.values()}
     journeys = follow(lab, network, [case[:2] for case in cases])
     for (host, _, what), journey in zip(cases, journeys, strict=True):

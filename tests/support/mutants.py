@@ -78,7 +78,7 @@ MUTANTS = {
         [(QUEUES, "return min(link.buffer_bytes, MAX_QUEUE_BYTES)", "return MAX_FRAME_BYTES")], "holds 1514b"
     ),
     "a planned buffer of one frame": Mutant(
-        [("allocation/plan.py", "int(buffer),", "MAX_FRAME_BYTES,")], "cannot hold the bursts"
+        [("allocation/plan.py", "int(buffer),", "MAX_FRAME_BYTES,")], "and can need"
     ),
     "bursts a quarter of their size": Mutant(
         [(RATES, "np.where(meter_kbps > 0, bursts, 0)", "np.where(meter_kbps > 0, bursts // 4, 0)")],
@@ -116,6 +116,37 @@ MUTANTS = {
         controller_alone("replace(path, hops=other[path.src, path.dst].hops)"), "and is planned by"
     ),
     "no shapers": Mutant([(QUEUES, "    return [\n", "    return [] and [\n")], "has no shaper"),
+    "backups left out of the buffers": Mutant(
+        [
+            (
+                "allocation/bounds/buffers.py",
+                "if looped and self._covers_failures",
+                "if looped and not self._covers_failures",
+            )
+        ],
+        "and can need",
+    ),
+    "small frames charged too much": Mutant(
+        [(QUEUES, "quantum {MAX_FRAME_BYTES}", "quantum {MAX_FRAME_BYTES} mpu 84")],
+        "does not count frames by their length",
+    ),
+    "ECN bits in the queue's filter": Mutant(
+        [(QUEUES, "0xfc flowid", "0xff flowid")], "does not sort exactly"
+    ),
+    "ARP answers in the guaranteed queue": Mutant(
+        [
+            (
+                FLOWS,
+                '("queue", BEST_EFFORT_QUEUE), ("output", IN_PORT)',
+                '("queue", GUARANTEED_QUEUE), ("output", IN_PORT)',
+            )
+        ],
+        "that asks for an address",
+    ),
+    "a shaper's rate cut to 32 bits": Mutant(
+        [(QUEUES, "max(8, int(link.capacity_bps))", "max(8, min(int(link.capacity_bps), 2**32 - 1))")],
+        "at the network's own capacities, the port of",
+    ),
     "most paths never tested": Mutant(
         [("harness/passes.py", "while scenarios and (", "while not scenarios and (")],
         "of 56 paths tested",

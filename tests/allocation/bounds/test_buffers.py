@@ -49,22 +49,29 @@ def test_the_buffers_cover_every_single_failure(k):
     network = load_network("ba:16,2").scaled(2e-5).with_paths(k)
     plan = make_plan(network)
     assert plan.covers_failures
-    intact_only = replace(network, paths=replace(network.paths, failure_bounds=False))
     for link in range(len(network.links)):
         moved = reroute(plan, {link})
         assert moved.delay_bound_s(moved.paths[0]) == plan.delay_bound_s(moved.paths[0])
         # Worked out afresh for the paths of this one failure.
-        alone = replace(moved, network=intact_only, paths=tuple(moved.paths), intact=None)
+        alone = replace(moved, intact=None)
         assert all(
             alone.delay_bound_s(p) <= 1.01 * plan.delay_bound_s(p) for p in moved.paths if p.meter_kbps
         )
         assert (alone.delay_bounds.crossing_s <= 1.01 * plan.delay_bounds.crossing_s).all()
 
 
-def test_two_failures_get_bounds_of_their_own():
+def test_two_failures_are_proven_only_where_the_queues_hold_them():
     plan = make_plan(load_network("ba:8,2"))
-    assert reroute(plan, {0}).delay_bounds is plan.delay_bounds
-    assert reroute(reroute(plan, {0}), {1}).delay_bounds is not plan.delay_bounds
+    assert reroute(plan, {2}).links[0].proven
+    for moved in (reroute(plan, {2, 3}), reroute(reroute(plan, {2}), {3})):
+        assert not moved.covers_failures
+        assert [link.buffer_bytes for link in moved.links] == [link.buffer_bytes for link in plan.links]
+        assert not any(link.metered_bps for link in moved.links if link.link in (2, 3))
+        short = {link.outlet for link in moved.links if not link.proven}
+        assert 0 < len(short) < len(plan.links) / 2
+        assert all(
+            (moved.delay_bound_s(path) is None) != short.isdisjoint(path.outlets) for path in moved.paths
+        )
 
 
 def test_a_large_network_says_that_failures_are_left_out():
@@ -72,6 +79,7 @@ def test_a_large_network_says_that_failures_are_left_out():
     plan = make_plan(network)
     assert not plan.to_json()["covers_failures"]
     assert "with every link up only" in remarks(plan)
+    assert not explain(network, "h1", "h2").covers_failures
     assert not remarks(make_plan(replace(network, paths=replace(network.paths, failure_bounds=True))))
     assert make_plan(load_network("ba:150,1")).covers_failures, "a tree has no backup paths"
 
@@ -101,6 +109,7 @@ def test_a_full_ring_has_no_bound_until_the_ceiling_that_the_plan_names():
         switches = [replace(s, policy=s.policy.scaled(Fraction(str(share)))) for s in network.switches]
         return all(link.proven for link in make_plan(replace(network, switches=switches)).links)
 
+    assert remarks(make_plan(network, pairs=[("h0", "h3")])) == remarks(plan)
     assert proven_at(plan.bounding_ceiling)
     assert not proven_at(round(plan.bounding_ceiling + 0.05, 2))
     with pytest.raises(InputError, match=r"switch 's0': port \d, to .* has no bound.*A ceiling of"):

@@ -49,6 +49,7 @@ def path_flow(lab):
             "a route header",
         ),
         ("a", "table=0,ipv6,in_port=1,actions=set_queue:1,output:2", "that is not IPv4"),
+        ("a", "table=5,arp,actions=set_queue:1,in_port", "that asks for an address"),
     ],
 )
 def test_a_wrong_flow_is_named(lab, switch, flow, words):
@@ -90,6 +91,7 @@ def test_a_wrong_meter_is_named(lab, rate, burst, unit):
         ),
         (f"{CLASS} 1:2 htb rate 10Mbit ceil 11Mbit burst 25000 cburst 25000", "is shaped to 11Mbit"),
         (f"{CLASS} 1:2 htb rate 10Mbit burst 87500 cburst 87500", "has a credit of 87500b"),
+        (f"{CLASS} 1:2 htb rate 10Mbit burst 25000 cburst 25000 overhead 24", "does not count frames by"),
         (f"{CLASS} 1:1 htb rate 1Mbit ceil 10Mbit cburst 25000 prio 1", "sets 1Mbit aside for best effort"),
         (
             "filter add dev a-eth2 parent 1: protocol ip prio 1 u32 match ip protocol 6 0xff flowid 1:2",

@@ -1,0 +1,85 @@
+"""The plan's buffers and delay bounds against a plain analysis of the same worst case.
+
+The planner's analysis approaches its result from above, on arrays. This one goes path by path, tries every
+moment at which a backlog can peak, and approaches from below. So after any round it says what a buffer must
+hold at least.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
+
+from ...allocation import LinkLoad, Plan, PlannedPath
+from ...allocation.failover import reroute
+from ...allocation.model import Outlet
+from ..judging.objections import label
+
+_FRAME_BITS = 8 * 1514
+_METER_TICK_S = 0.001
+# Meshes and trees are within a percent of their result by then.
+_ROUNDS = 8
+_NOISE = 1 - 1e-6
+
+# What comes over one link: its paths' bursts and rates, and the link's own burst and rate.
+_Feed = tuple[float, float, float, float]
+
+
+def buffer_faults(plan: Plan) -> Iterator[str]:
+    """Every buffer and delay bound that the plan calls proven, and that the worst case exceeds."""
+    network, links = plan.network, {link.outlet: link for link in plan.links}
+    failures = range(len(network.links)) if plan.covers_failures and not plan.down else ()
+    plans = (plan, *(reroute(plan, {link}) for link in failures))
+    paths = list({path.hops: path for each in plans for path in each.paths if path.meter_kbps}.values())
+    needed_bits: Mapping[Outlet, float] = {}
+    for _ in range(_ROUNDS):
+        waits_s = {port: bits / links[port].capacity_bps for port, bits in needed_bits.items()}
+        needed_bits = _backlogs_bits(paths, links, waits_s)
+    for port, bits in needed_bits.items():
+        if (link := links[port]).proven and 8 * link.buffer_bytes < bits * _NOISE:
+            name = f"{link.source} -> {link.target}"
+            yield f"the buffer of {name} holds {link.buffer_bytes:,} bytes, and can need {bits / 8:,.0f}"
+    for path in plan.paths:
+        if bound_s := plan.delay_bound_s(path):
+            crossed = [links[port] for port in path.outlets[1:]]
+            least_s = sum(needed_bits[link.outlet] / link.capacity_bps for link in crossed)
+            least_s += sum(
+                float(network.links[link.link].delay_s) for link in crossed if link.link is not None
+            )
+            if bound_s < least_s * _NOISE:
+                yield f"{label(path)} has a delay bound of {bound_s:.3f} s, and can take {least_s:.3f} s"
+
+
+def _backlogs_bits(
+    paths: Sequence[PlannedPath], links: Mapping[Outlet, LinkLoad], waits_s: Mapping[Outlet, float]
+) -> dict[Outlet, float]:
+    bursts: dict[tuple[Outlet, Outlet], float] = defaultdict(float)
+    rates: dict[tuple[Outlet, Outlet], float] = defaultdict(float)
+    for path in paths:
+        rate_bps, waited_s = 1000 * path.meter_kbps, _METER_TICK_S
+        for turn in pairwise(path.outlets):
+            bursts[turn] += 1000 * path.burst_kbit + rate_bps * waited_s
+            rates[turn] += rate_bps
+            waited_s += waits_s.get(turn[1], 0)
+    feeds: dict[Outlet, list[_Feed]] = defaultdict(list)
+    for (before, port), burst_bits in bursts.items():
+        line = links[before]
+        # Nothing shapes what a host sends.
+        line_bits = _FRAME_BITS + 8 * line.credit_bytes if line.port else math.inf
+        feeds[port].append((burst_bits, rates[before, port], line_bits, line.capacity_bps))
+    return {
+        port: _excess_bits(found, links[port].capacity_bps) + _FRAME_BITS + 8 * links[port].credit_bytes
+        for port, found in feeds.items()
+    }
+
+
+def _excess_bits(feeds: Sequence[_Feed], capacity_bps: float) -> float:
+    """The excess can only peak at the start, or when a link has caught up with its paths."""
+    moments_s = [
+        (burst - line) / (speed - rate) for burst, rate, line, speed in feeds if burst > line and speed > rate
+    ]
+    return max(
+        sum(min(burst + rate * at_s, line + speed * at_s) for burst, rate, line, speed in feeds)
+        - capacity_bps * at_s
+        for at_s in (0.0, *moments_s)
+    )
