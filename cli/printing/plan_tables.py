@@ -69,6 +69,9 @@ def _print_paths(plan: Plan, everything: bool) -> None:
     table, whole = plan.table, everything or len(plan.paths) <= EXCERPT_ROWS
     shown = len(excerpt("Paths", range(len(table)), "smallest", everything))
     if shown < len(table):
+        rates = table.allocation_bps.copy()
+        rates.partition(shown)
+        table = table.take((table.allocation_bps <= rates[shown]).nonzero()[0])
         table = table.take(table.allocation_bps.argsort(kind="stable")[:shown])
 
     def rows() -> Iterator[tuple[object, ...]]:

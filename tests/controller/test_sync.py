@@ -4,7 +4,9 @@ import hashlib
 import re
 import signal
 import time
+from contextlib import closing
 from dataclasses import replace
+from http.client import HTTPConnection
 
 import pytest
 from click.testing import CliRunner
@@ -14,7 +16,6 @@ from small_networks import funnel, wired
 from gmanet.allocation import Contract, make_plan
 from gmanet.allocation.failover import reroute
 from gmanet.cli.main import main
-from gmanet.controller.web.metrics import exposition
 from gmanet.enforcement.pipeline import COOKIE
 from gmanet.topologies import load_network
 
@@ -178,9 +179,10 @@ def test_a_reload_that_breaks_a_contract_is_refused_and_a_failure_that_does_is_s
     ovs.set_port("a", network.links[0].a_port, False)
     status = controller.until(lambda status: status["links_down"])
     assert (status["contracts"][0]["holds"], status["contracts"][0]["metered_bps"]) == (False, 0)
-    assert f'gmanet_contract_broken{{dst="{path.dst}",src="{path.src}"}} 1.0'.encode() in exposition(
-        status, []
-    )
+    with closing(HTTPConnection(controller.http)) as server:
+        server.request("GET", "/metrics")
+        metrics = server.getresponse().read().decode()
+    assert f'gmanet_contract_broken{{dst="{path.dst}",src="{path.src}"}} 1.0' in metrics
     shown = CliRunner().invoke(main, ["status", "--http", controller.http])
     assert shown.exit_code == 1
     assert f"Broken contracts:\n  {path.src} to {path.dst} requires" in shown.stdout
