@@ -240,7 +240,10 @@ class Supervisor:
                 _log.error("%s: no answer for %g s", self.name(dpid), self._timing.answer_timeout_s)
                 self._drop(session.connection)
         self._read_the_unread(now)
-        under_way = pacing.rules_under_way(self.sessions.values(), now) if due else 0
+        changing = (session for session in self.sessions.values() if session.is_changing)
+        if not due or self.stirred or pacing.rules_under_way(changing, now):
+            return  # Periodic reads would only slow the changes down.
+        under_way = pacing.rules_under_way(self.sessions.values(), now)
         for dpid in sorted(due, key=self._next_read.__getitem__):
             if under_way >= pacing.MOST_ROUTINE_RULES:
                 break

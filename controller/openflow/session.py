@@ -70,6 +70,11 @@ class Session:
         """Whether the switch was read, and has been sent nothing since."""
         return self._last_found is not None
 
+    @property
+    def is_changing(self) -> bool:
+        """Whether a batch is under way."""
+        return self._batch is not None
+
     def read(self, now: float, rules: int | None = None) -> None:
         """Ask for our flows and meters. Until it is known whether the switch has meters, only ask that."""
         self.rules = self.rules if rules is None else rules
