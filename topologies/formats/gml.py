@@ -52,6 +52,10 @@ def _attributes(source: Source, items: list[_Item]) -> dict[str, str]:
             if key in values and (key in ("id", "source", "target", "label") or is_speed_field(key)):
                 source.error(line, f"the key {quoted(key)} is repeated")
             values.setdefault(key, []).append(value)
+        else:
+            for inner in value:
+                if isinstance(inner.value, str):
+                    values.setdefault(f"{key}.{inner.key}", []).append(inner.value)
     position = values.get("pos", [])
     found = dict(zip(("longitude", "latitude"), position, strict=True)) if len(position) == 2 else {}
     return found | {key: texts[0] for key, texts in values.items()}

@@ -19,7 +19,7 @@ from ..parsing.source import Source
 NOT_GIVEN = ("", "-", "n/a", "na", "nan", "none", "null", "unknown")
 
 _CAPACITY_KEYS = ("capacity", "bandwidth", "speed", "linkspeed", "linkcapacity", "rate", "bw", "cap")
-_UNIT_KEYS = ("linkspeedunits", "unit", "units")
+_UNIT_KEYS = tuple(f"{key}{word}" for key in ("", *_CAPACITY_KEYS) for word in ("unit", "units"))
 _LABEL_KEYS = ("label", "linklabel", "linktype")
 # The Topology Zoo's attribute, in bit/s, and the scraps of the label that it was taken from.
 _ZOO_KEY, _ZOO_SCRAPS_KEY = "linkspeedraw", "linknote"
@@ -87,7 +87,7 @@ class LinkSpeeds:
         for labels, kind in (
             (self._labelled, "with a speed from their label"),
             (self._bounded, "with only an upper bound, which may be slower than they are filled"),
-            (self._doubted, "whose label allows less than the LinkSpeedRaw that was used"),
+            (self._doubted, "whose label or other speed allows less than the LinkSpeedRaw that was used"),
         ):
             if labels:
                 source.warn(f"links {kind}: {len(labels)}, as {some(sorted(set(labels)))}")
@@ -124,6 +124,9 @@ class LinkSpeeds:
             text for name, text in attributes.items() if heading(name).key in _UNIT_KEYS and text.strip()
         ]
         unit_bps = parse_unit(units[0]) if units and given else self._options.unit_bps
+        for name in given if units else ():
+            if (unit := heading(name).unit) and parse_unit(unit) != unit_bps:
+                raise InputError(f"{quoted(name)} and the unit {quoted(units[0])} disagree: remove one")
         rates = {self._rate(name, text, unit_bps) for name, text in given.items()}
         if len(rates) > 1:
             raise InputError(f"{' and '.join(map(quoted, given))} disagree: choose one with --capacity-field")
@@ -142,7 +145,7 @@ class LinkSpeeds:
 
     def _compare_with_label(self, raw_bps: Rate, attributes: Mapping[str, str]) -> None:
         """The Zoo's figure is the last one in its label, which for `34/45 Mbit/s` is the higher."""
-        for text in (attributes.get(name, "") for name in self._labels):
+        for text in (attributes.get(name, "") for name in (*self._labels, *self._fields)):
             with suppress(InputError):
                 if (speed := stated_speed(text)) and speed.bps < raw_bps:
                     self._doubted.append(text)

@@ -52,6 +52,8 @@ def _attributes(members: dict[str, Node]) -> dict[str, str]:
             found["longitude"], found["latitude"] = map(_text, node.value)
         else:
             found[key] = _text(node)
+        if isinstance(node.value, dict):
+            found |= {f"{key}.{name}": _text(inner) for name, inner in node.value.items()}
     return found
 
 

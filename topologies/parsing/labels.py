@@ -11,7 +11,7 @@ from ...allocation.units import Rate
 from .quantities import parse_rate, plain_text
 
 _LONGEST_LABEL = 300
-_NUMBER = r"[0-9]+(?:[.,][0-9]+)*"
+_NUMBER = r"(?:[0-9]+(?:[.,][0-9]+)*|(?<!\S)\.[0-9]+)"
 # A prefix alone must be a capital, since 100m is a length.
 _UNIT = r"(?i:[kmgt] ?(?:bits?|b)(?:ps|/s(?:ec)?)?|bps|bits?/s|gig(?:abit|e)?|gb?e)|[kKMG]"
 _RATES = re.compile(

@@ -25,6 +25,7 @@ def speeds(tmp_path, *edges, **options):
         ("2x10GE", 10_000),
         ("> 45Mbps", 45),
         ("64k", 0.064),
+        (".5 Gbps", 500),
         ("OC-192c", 9953.28),
         ("OC3/OC12", 155.52),
         ("4xSTM-16", 2488.32),
@@ -77,3 +78,26 @@ def test_a_guess_never_replaces_what_looks_like_a_speed(tmp_path):
 
 def test_an_unused_field_with_a_speeds_name_is_named(tmp_path):
     assert "looks like a speed: 'max_bw'." in speeds(tmp_path, 'capacity "1G" max_bw 7 dist 7')[1]
+
+
+def test_a_unit_field_may_not_contradict_the_heading(tmp_path):
+    text = "source,target,capacity (Mbps),unit\nx,y,100,{}\n"
+    assert "and the unit 'kbps' disagree" in refusal(tmp_path, "g.csv", text.format("kbps"))
+    assert read_text(tmp_path, "g.csv", text.format("Mbit/s")).network.links[0].ab_bps == 100 * MBPS
+
+
+def test_a_unit_field_named_after_the_speed_counts_before_the_option(tmp_path):
+    assert speeds(tmp_path, 'capacity 100 capacity_unit "kbps"', unit_bps=MBPS) == ([0.1], "")
+
+
+def test_a_lower_rate_beside_the_zoos_is_named(tmp_path):
+    assert "that was used: 1, as '10M'" in speeds(tmp_path, 'LinkSpeedRaw 1e9 capacity "10M"')[1]
+
+
+def test_a_guess_never_replaces_a_speed_inside_another_field(tmp_path):
+    edges = 'LabelGraphics [ text "10 Mbps" ]', 'capacity "1G"'
+    assert "'LabelGraphics.text' looks like the speed" in refusal(tmp_path, "g.gml", gml(*edges))
+    text = '{"nodes": ["x", "y"], "links": [{"source": "x", "target": "y", "properties": {"bw": "10M"}}]}'
+    assert "'properties.bw' looks like the speed" in refusal(tmp_path, "g.json", text)
+    loaded = read_text(tmp_path, "g.json", text, capacity_field="properties.bw")
+    assert loaded.network.links[0].ab_bps == 10 * MBPS
