@@ -49,6 +49,9 @@ def is_matrix(source: Source, names: Collection[str] = ()) -> bool:
         lacks_corner = any(len(line.cells) > len(header) for line in below)
         if is_figure(header[0]) and not lacks_corner:
             return 0
+        # Below a wider row, this is a row of a list that lacks its last cell.
+        if any(len(line.cells) > len(header) for line in top[:n] if not is_comment(line, names)):
+            return 0
         labels = {line.cells[_label_position(line)].casefold() for line in below}
         columns = [_column(cell, "").name.casefold() for cell in header[not lacks_corner :] if cell]
         named = sum(name in labels or name in names for name in columns)

@@ -89,3 +89,8 @@ def test_the_diagonal_is_left_out_with_a_warning(tmp_path):
     warnings = []
     assert read_demands(tmp_path / "d.csv", NETWORK, Reading(warn=warnings.append)) == EXPECTED
     assert warnings == [f"{tmp_path}/d.csv:3: left out demands from a host to itself: 1"]
+
+
+def test_a_row_without_a_rate_is_not_the_header_of_a_matrix(read):
+    with pytest.raises(InputError, match=r":2: the row has no rate$"):
+        read("source,destination,rate\nbank,no,\nno,bank,1Mbps\n")

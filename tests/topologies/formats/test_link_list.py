@@ -123,3 +123,10 @@ def test_opposite_rows_in_doubt_get_no_more_than_either_reading(tmp_path):
 )
 def test_what_is_ambiguous_gets_a_message(tmp_path, text, cause):
     assert refusal(tmp_path, "l.csv", text).startswith(cause)
+
+
+@pytest.mark.parametrize("names", ["x y z", "1 2 3"])
+def test_a_row_without_a_speed_is_not_the_header_of_a_matrix(tmp_path, names):
+    a, b, c = names.split()
+    text = f"source,target,capacity\n{a},{b},\n{a},{c},10Mbps\n{b},{c},20Mbps\n"
+    assert links(tmp_path, text) == [(a, b, 10, 10), (a, c, 10, 10), (b, c, 20, 20)]
