@@ -29,6 +29,13 @@ groups:
         annotations:
           summary: Link {{ $labels.link }} is not cabled as the network file says.
 
+      - alert: GmanetContractBroken
+        expr: gmanet_contract_broken == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.src }} to {{ $labels.dst }} gets less than its contract requires. See `gmanet status`."
+
       - alert: GmanetLinkDown
         expr: gmanet_link_up == 0
         for: 1m

@@ -10,6 +10,7 @@ tests:
       - {series: 'gmanet_switch_in_sync{switch="a"}', values: 1x10 0 0 1x18}
       - {series: 'gmanet_link_up{link="a-b"}', values: 1x30}
       - {series: 'gmanet_link_miswired{link="a-b"}', values: 0x30}
+      - {series: 'gmanet_contract_broken{src="x",dst="y"}', values: 0x10 1 0x19}
       - {series: gmanet_config_last_reload_successful, values: 1x30}
       - {series: 'gmanet_openflow_errors_total{switch="a"}', values: 4x30}
       - {series: 'gmanet_repairs_total{switch="a"}', values: 0x10 1x19}
@@ -28,6 +29,8 @@ tests:
       - {series: 'gmanet_switch_in_sync{switch="b"}', values: 0x30}
       - {series: 'gmanet_link_up{link="a-b"}', values: 0x30}
       - {series: 'gmanet_link_miswired{link="b-c"}', values: 1x30}
+      - {series: 'gmanet_contract_broken{src="x",dst="y"}', values: 0x30}
+      - {series: 'gmanet_contract_broken{src="z",dst="y"}', values: 1x30}
       - {series: gmanet_config_last_reload_successful, values: 0x30}
       - {series: 'gmanet_openflow_errors_total{switch="c"}', values: 0+1x30}
       - {series: 'gmanet_repairs_total{switch="d"}', values: 0+1x30}
@@ -42,6 +45,7 @@ tests:
           - {labels: '{alertname="GmanetSwitchOutOfSync",switch="b"}', value: 1}
           - {labels: '{alertname="GmanetLinkDown",link="a-b"}', value: 1}
           - {labels: '{alertname="GmanetLinkMiswired",link="b-c"}', value: 1}
+          - {labels: '{alertname="GmanetContractBroken",src="z"}', value: 1}
           - {labels: '{alertname="GmanetReloadFailed"}', value: 1}
           - {labels: '{alertname="GmanetSwitchRefusesChanges",switch="c"}', value: 1}
           - {labels: '{alertname="GmanetSwitchRepaired",switch="d"}', value: 1}
