@@ -69,8 +69,9 @@ def dual_bound(optimiser: Optimiser, optimum: Optimum, rates: Floats) -> Bound:
     tangent = slopes.entry - entries * sum((by_line / sums)[line] for line in optimiser.lines)
     prices = optimum.prices * (optimiser.sums(entries) > 0) / sums
     price = sum(prices[line] for line in optimiser.lines)
-    best = np.clip(tangent / price, optimiser.least, optimiser.most)
-    gain = tangent @ (np.log(best) - point) - price @ best + prices @ (optimiser.limits - optimiser.fixed)
+    # The limits were rounded down to whole bit/s, and other policies may use the fraction.
+    best = np.clip(tangent / price, optimiser.least, optimiser.most + 1)
+    gain = tangent @ (np.log(best) - point) - price @ best + prices @ (optimiser.limits + 1 - optimiser.fixed)
     return Bound(float(np.exp(min(700, mean + gain + _NOISE))), _links(tree, optimum.prices, _BINDING), True)
 
 
