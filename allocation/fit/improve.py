@@ -154,7 +154,8 @@ def fit(
     targets = None if listed is None else targets_of(turns.original, listed)
     routed = _routed(before, wanted)
     search = ObjectiveSearch(turns, targets, objective, tick)
-    proposals = search.proposals(DemandSearch(turns, routed, tick) if routed else None, before.met_pairs)
+    keep = before.kept_contracts | {pair: wanted[pair] for pair in before.met_pairs}
+    proposals = search.proposals(DemandSearch(turns, routed, keep, tick) if routed else None)
     after = _first_better(turns, proposals, before, wanted, objective, tick)
 
     fitted = after.plan.network

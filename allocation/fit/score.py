@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ..plan import Plan
-from ..table.contracts import metered_bps
+from ..table.contracts import contract_states, metered_bps
 from ..units import Rate
 
 Pair = tuple[str, str]
@@ -42,13 +42,21 @@ class Score:
         """The number of demands that are met."""
         return len(self.met_pairs)
 
+    @property
+    def kept_contracts(self) -> dict[Pair, Rate]:
+        """The contracts that hold, as they may where a larger demand for the same pair is not met."""
+        kept = (state.contract for state in contract_states(self.plan.table) if state.holds)
+        return {(contract.src, contract.dst): contract.rate_bps for contract in kept}
+
     def improves_on(self, old: "Score", objective: Objective = "smallest") -> bool:
         """Whether this is better than `old` in some way, and worse in none of those that count.
 
-        Demands come first: each that was met must stay met, and `served` must not fall. Where they fare the
-        same, neither the smallest allocation, the median nor the geometric mean may fall, and no more pairs
-        may be left without a meter. The total counts as well where it is the `objective`.
+        Contracts and demands come first: each that was met must stay met, and `served` must not fall. Where
+        they fare the same, neither the smallest allocation, the median nor the geometric mean may fall, and
+        no more pairs may be left without a meter. The total counts as well where it is the `objective`.
         """
+        if old.kept_contracts.keys() - self.kept_contracts.keys():
+            return False
         if not self.met_pairs >= old.met_pairs or self.served < old.served:
             return False
         if self.met > old.met or self.served > old.served * _WORTHWHILE:

@@ -7,10 +7,9 @@ shortfalls least, give up those that are furthest off, and repeat. What is left 
 """
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import expit
 
 from ..model import Network, outlets
@@ -27,23 +26,34 @@ _PATH_CHOICES = 4
 _ROUNDING_BPS = 16
 # The share of the demands that fall short that is given up at a time.
 _GIVEN_UP = 0.25
-# As logarithms: how far above a demand the search aims, and what one that is not met may lose to other pairs.
+# As logarithms: how far above a demand the search aims, and a difference that does not matter.
 _MARGIN = 0.01
 _SLACK = 0.002
+# What a demand that is not met may lose to other pairs. The optimiser aims a little above a hold, so one at
+# the very limit leaves it no room: on ba:16,2 the others' median is 11 times as large at 0.01 as at 0.006.
+_YIELDED = 0.02
 
 
 class DemandSearch:
-    """The demands that have a path. Arrays follow `pairs`, and hold logarithms of bit/s."""
+    """The demands that have a path. Arrays follow `pairs`, and hold logarithms of bit/s.
 
-    def __init__(self, turns: Turns, demands: Demands, tick: Tick) -> None:
+    The rates in `keep` come before all demands. One may be below its pair's demand.
+    """
+
+    def __init__(self, turns: Turns, demands: Demands, keep: Demands, tick: Tick) -> None:
         self._turns, self._demands, self._tick = turns, demands, tick
         self._targets = targets_of(turns.original, demands)
         self._first = tree = PathTree.select(turns, turns.original, self._targets, tick)
         self.ports, self.pairs = tree.pairs, tree.named_pairs()
-        rates_bps = np.array([float(demands[pair]) for pair in self.pairs])
+        self._needs, self._kept = self._needs_of(demands), self._needs_of(keep)
+
+    def _needs_of(self, rates: Demands) -> Floats:
+        """The allocations at which the meters surely reach `rates`; -inf for a pair that has none."""
+        rates_bps = np.array([float(rates.get(pair, 0)) for pair in self.pairs])
         # Each of a pair's meters is rounded down to whole kbit/s on its own.
-        needed_kbps = np.ceil(rates_bps / 1000) + tree.path_counts - 1
-        self._needs = np.log(needed_kbps * 1000 * (1 + 1e-9) + _ROUNDING_BPS)
+        needed_kbps = np.ceil(rates_bps / 1000) + self._first.path_counts - 1
+        needs = np.log(needed_kbps * 1000 * (1 + 1e-9) + _ROUNDING_BPS)
+        return np.where([pair in rates for pair in self.pairs], needs, -np.inf)
 
     def tree_under(self, entries: Floats) -> PathTree:
         """The demands' paths under these entries."""
@@ -52,22 +62,17 @@ class DemandSearch:
     def holds_under(self, entries: Floats) -> Floats:
         """What the demands must keep of what `entries` give them, while the other pairs are seen to."""
         given = self.tree_under(entries).allocations_under(entries)
-        return np.where(given >= self._needs, self._needs, given - _SLACK)
+        return np.where(given >= self._needs, self._needs, np.maximum(given - _YIELDED, self._kept))
 
-    def proposals(self, start: Floats, keep: Collection[Pair]) -> Iterator[Floats]:
-        """Entries that meet the most demands, then ones that only serve them better than `start` does.
-
-        The demands in `keep` come before all others.
-        """
-        kept = np.array([pair in keep for pair in self.pairs])
+    def proposals(self, start: Floats) -> Iterator[Floats]:
+        """Entries that meet the most demands, then ones that only serve them better than `start` does."""
         share, tree, entries = self._meet_all(self._first, start)
         if share < 0:
             share, tree, entries = max(
                 (share, tree, entries), self._meet_all(self._spread_tree(), start), key=lambda found: found[0]
             )
-        yield entries if share >= 0 else self._meet_most(Optimiser(tree, self._tick), entries, kept)
-        holds = np.where(kept, self._needs, -np.inf)
-        yield Optimiser(self._first, self._tick).maximise_holding(_served(self._needs), start, holds)
+        yield entries if share >= 0 else self._meet_most(Optimiser(tree, self._tick), entries)
+        yield Optimiser(self._first, self._tick).maximise_holding(_served(self._needs), start, self._kept)
 
     def _meet_all(self, tree: PathTree, entries: Floats) -> tuple[float, PathTree, Floats]:
         """The log of the smallest share served, with its paths and entries."""
@@ -80,23 +85,21 @@ class DemandSearch:
                 break
         return share, tree, entries
 
-    def _meet_most(self, optimiser: Optimiser, entries: Floats, kept: NDArray[np.bool_]) -> Floats:
-        needs, wanted = self._needs, np.ones(len(kept), bool)
-        holds = np.where(kept, needs + _SLACK, -np.inf)
+    def _meet_most(self, optimiser: Optimiser, entries: Floats) -> Floats:
+        needs, kept, wanted = self._needs, self._kept, np.ones(len(self.pairs), bool)
         while True:
             optimum = optimiser.maximise(
-                _shortfall(np.where(wanted, needs + _MARGIN, -np.inf)), entries, holds
+                _shortfall(np.where(wanted, needs + _MARGIN, -np.inf)), entries, kept + _SLACK
             )
             entries, missing = optimum.entries, needs - optimum.allocations
-            short = np.flatnonzero(wanted & (missing > 0) & ~kept)
+            short = np.flatnonzero(wanted & (missing > 0) & (kept < needs))
             if not len(short):
                 break
             wanted[short[np.argsort(-missing[short])[: math.ceil(_GIVEN_UP * len(short))]]] = False
-        if (missing[wanted] > 0).any():
-            entries = optimiser.maximise(smallest(np.where(wanted, needs, -np.inf)), entries).entries
-        return optimiser.maximise_holding(
-            _served(needs), entries, np.where(wanted, needs + _MARGIN / 2, -np.inf)
-        )
+        holds = np.where(wanted, needs, kept)
+        if (optimum.allocations < holds).any():
+            entries = optimiser.maximise(smallest(holds), entries).entries
+        return optimiser.maximise_holding(_served(needs), entries, holds + _MARGIN / 2)
 
     def _spread_tree(self) -> PathTree:
         turns = self._turns

@@ -8,7 +8,7 @@ Demands come first, and stay in the problem as allocations to hold. So do the in
 its median, where the result would otherwise fall below them.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -18,7 +18,7 @@ from ..paths.choice import Floats
 from .counting import by_counts, count_all_pairs
 from .optimiser import Optimiser, Tick, as_far_as_holds, geometric_mean, smallest
 from .path_tree import PathTree, PortPairs, Targets
-from .score import Objective, Pair
+from .score import Objective
 from .to_demands import DemandSearch
 from .turns import Turns
 
@@ -37,13 +37,13 @@ class ObjectiveSearch:
     def __init__(self, turns: Turns, targets: Targets | None, objective: Objective, tick: Tick) -> None:
         self._turns, self._targets, self._objective, self._tick = turns, targets, objective, tick
 
-    def proposals(self, demands: DemandSearch | None = None, keep: Collection[Pair] = ()) -> Iterator[Floats]:
+    def proposals(self, demands: DemandSearch | None = None) -> Iterator[Floats]:
         """Entries, best first. The later ones give up some gain in order to be no worse than the input."""
         counted = self._counted()
         if demands is None:
             yield from self._proposals(counted, None)
             return
-        for met in demands.proposals(self._turns.entries_of(self._turns.source), keep):
+        for met in demands.proposals(self._turns.entries_of(self._turns.source)):
             holds = demands.holds_under(met)
             # With the other turns at their reserve, all other paths would crowd onto those of the demands.
             start = as_far_as_holds(demands.tree_under(met), met, counted, holds)

@@ -20,6 +20,7 @@ from gmanet.allocation import (
 from gmanet.allocation.failover import reroute
 from gmanet.allocation.fit import fit
 from gmanet.allocation.fit.counting import fit_to_routes
+from gmanet.allocation.model import Contract
 from gmanet.topologies import load_network
 
 GBPS = 10**9
@@ -223,3 +224,28 @@ def test_bad_input(arguments, message):
 def test_a_network_without_paths_is_refused():
     with pytest.raises(InputError, match="nothing to fit"):
         fit(build_network([Switch("s")], [], [Host("h", "s", MBPS, MBPS)]))
+
+
+def test_a_contract_outlasts_a_larger_demand_for_its_pair_that_is_given_up():
+    hosts = [Host(name, switch, 10 * MBPS, 10 * MBPS) for name, switch in zip("abcd", "stst", strict=True)]
+    paths = PathOptions(require=(Contract("a", "b", 2 * MBPS),))
+    network = build_network([Switch("s"), Switch("t")], [Link("s", "t", 10 * MBPS, 10 * MBPS)], hosts, paths)
+    assert meters(network)["a", "b"] >= 2 * MBPS
+    after = meters(fit(network, {("a", "b"): 100 * MBPS, ("c", "d"): 2_800_000}).after.plan.network)
+    assert after["a", "b"] >= 2 * MBPS
+    assert after["c", "d"] >= 2_800_000
+    after = meters(fit(network, {("a", "b"): 100 * MBPS, ("c", "d"): 7 * MBPS}).after.plan.network)
+    assert after["a", "b"] >= 2 * MBPS
+
+
+def test_the_upper_bound_allows_for_a_fraction_of_a_bit():
+    rate = Fraction(8000, 3)
+    result = fit(build_network([Switch("s")], [], [Host(name, "s", rate, rate) for name in "ab"]))
+    assert result.after.smallest_bps <= result.smallest_bound.factor
+
+
+def test_a_demand_out_of_reach_leaves_the_pairs_that_are_not_in_its_way_their_gain():
+    demands = {("h9", "h15"): 20 * GBPS, ("h3", "h10"): 5 * GBPS, ("h3", "h2"): 100 * GBPS}
+    result = fit(load_network("ba:16,2"), demands)
+    assert result.after.met == 2
+    assert result.after.median_bps > 2 * result.before.median_bps
