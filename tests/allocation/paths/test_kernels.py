@@ -149,7 +149,7 @@ from gmanet.study import cover
 from gmanet.topologies import load_network
 make_plan(load_network("ba:32,2").with_paths(3))
 make_plan(load_network("ba:500,2"), pairs=[("h1", "h2")])
-cover(load_network("ba:32,2"), policy="fitted")
+cover(load_network("ba:32,2"), policy="counted")
 print("numba" in sys.modules)
 """
     assert run_python(code) == ["False"]
