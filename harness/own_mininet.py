@@ -12,7 +12,7 @@ from ..allocation.errors import all_at_once, quoted
 from ..allocation.model.build import check_deployable
 from ..devices.programs import run
 from ..topologies.mininet import link_delays_s, replace_queues
-from .lab.ovs import leave_queues_alone
+from .lab.daemons.ovs import leave_queues_alone
 from .linux import enlarge_buffers, packet_sockets_of
 
 # To a link-local address and of an experimental type: whoever receives it drops it.

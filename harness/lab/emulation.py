@@ -25,14 +25,14 @@ from ..options import LabOptions
 from ..traffic.probe import Probe
 from ..traffic.scale import Speed
 from ..traffic.streams import Measurement, Stream
-from .controller_process import OPENFLOW_PORT, ControllerProcess
+from .daemons.controller_process import OPENFLOW_PORT, ControllerProcess
+from .daemons.ovs import PrivateOpenVSwitch, leave_queues_alone
+from .daemons.wiretap import Wiretap
 from .handle import SYNC_TIMEOUT_S
 from .measuring import Traffic
-from .ovs import PrivateOpenVSwitch, leave_queues_alone
 from .prompt import LabSwitch, Prompt
 from .queues import Queues
 from .wires import Wires
-from .wiretap import Wiretap
 
 # On a tmpfs that only the lab sees, and that also hides the sockets of a system Open vSwitch.
 _FOLDER = Path("/run/openvswitch")

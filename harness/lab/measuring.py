@@ -17,7 +17,7 @@ from ..traffic.probe import Probe
 from ..traffic.send_loop import Sender
 from ..traffic.send_process import Generator
 from ..traffic.streams import Measurement, Stream
-from .ovs import PrivateOpenVSwitch
+from .daemons.ovs import PrivateOpenVSwitch
 from .queues import Counts, Queues, since
 
 # Longer than a full frame takes at 1 kbps, the least that a link with a metered path can have.

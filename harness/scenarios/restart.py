@@ -3,10 +3,7 @@
 from pathlib import Path
 
 from ..judging.evidence import Evidence, Finding
-from ..judging.objections import (
-    objection,
-    protected_frames,
-)
+from ..judging.objections import objection, protected_frames
 from ..lab import Lab
 from ..traffic.workload import full_load
 from .disruption import ROUND_TIMEOUT_S, under_load

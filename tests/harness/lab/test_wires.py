@@ -1,4 +1,4 @@
-"""Delays on whatever kernel this is. tests/deployment/link_delays.py has those that need netem."""
+"""Delays on whatever kernel this is. tests/long/link_delays.py has those that need netem."""
 
 import re
 

@@ -5,9 +5,9 @@ import subprocess
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from ...allocation import MachineError
-from ...devices.programs import run
-from ..linux import enlarge_buffers, overflowed_frames, packet_sockets_of, prefer, wait_until
+from ....allocation import MachineError
+from ....devices.programs import run
+from ...linux import enlarge_buffers, overflowed_frames, packet_sockets_of, prefer, wait_until
 from .management import appctl, fill_buckets
 
 

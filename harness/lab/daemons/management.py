@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
-from ...allocation import MachineError
+from ....allocation import MachineError
 
 _TIMEOUT_S = 120
 # ovs-vswitchd answers ten commands of a connection in each turn of its loop, and a turn visits every bridge.

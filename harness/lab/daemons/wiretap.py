@@ -3,9 +3,9 @@
 import struct
 from collections import defaultdict
 
-from ...allocation import MachineError
-from ...enforcement.pipeline import COOKIE, COOKIE_MASK, IPV4, Layout
-from ..linux import overflowed_frames, packet_socket, received_frames
+from ....allocation import MachineError
+from ....enforcement.pipeline import COOKIE, COOKIE_MASK, IPV4, Layout
+from ...linux import overflowed_frames, packet_socket, received_frames
 from .controller_process import OPENFLOW_PORT
 
 _TCP, _SYN = 6, 0x02
