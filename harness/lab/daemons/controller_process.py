@@ -8,11 +8,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ...allocation import GmanetError, InputError, MachineError, Network
-from ...controller.web.client import fetch_status
-from ...topologies import dump_network
-from ...topologies.saving import save_text
-from ..linux import prefer, wait_until
+from ....allocation import GmanetError, InputError, MachineError, Network
+from ....controller.web.client import fetch_status
+from ....topologies import dump_network
+from ....topologies.saving import save_text
+from ...linux import prefer, wait_until
 
 # Both are on the loopback interface of the lab's own network namespace.
 OPENFLOW_PORT = 6653
