@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
+from .errors import WrongTypeError
 from .plan import Plan, PlannedPath
 
 if TYPE_CHECKING:
@@ -91,6 +92,9 @@ class PlanDiff:
 
 def diff_plans(old: Plan, new: Plan) -> PlanDiff:
     """Compare two plans pair by pair. Hosts are the same when their names are."""
+    for name, plan in (("old", old), ("new", new)):
+        if not isinstance(plan, Plan):
+            raise WrongTypeError(name, "a Plan, as make_plan returns", plan)
     sides: dict[tuple[str, str], tuple[list[PlannedPath], list[PlannedPath]]] = defaultdict(lambda: ([], []))
     tables, equal = _unequal_parts(old.table, new.table)
     for side, table in enumerate(tables):

@@ -50,6 +50,7 @@ def with_policy(policy):
         (lambda: make_plan(NETWORK, pairs=[("h1", "h1")]), "two different hosts"),
         (lambda: make_plan(NETWORK, pairs=PAIR), "must be two names"),
         (lambda: make_plan("ba:4,2"), "must be a Network"),
+        (lambda: gmanet.diff_plans(PLAN, NETWORK), "new must be a Plan"),
         (lambda: make_plan(replace(BY_HAND, links=[Link("a", "b", 1, 1)])), "lacks a port"),
         (lambda: make_plan(replace(BY_HAND, hosts=[Host("x", "a", 1, 1)])), "host 'x' has no port"),
         (lambda: make_plan(replace(NETWORK, switches=NETWORK.switches[1:]).scaled(2)), "unknown switch"),
