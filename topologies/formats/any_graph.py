@@ -38,7 +38,11 @@ class GraphEdge:
 
 
 def import_graph(
-    source: Source, nodes: Sequence[GraphNode], edges: Sequence[GraphEdge], decimal: str = "."
+    source: Source,
+    nodes: Sequence[GraphNode],
+    edges: Sequence[GraphEdge],
+    decimal: str = ".",
+    title: str = "",
 ) -> Network:
     """Every node becomes a switch with one host, and every edge a link. See `from_edges`."""
     check_size(len(nodes), len(edges))
@@ -52,7 +56,7 @@ def import_graph(
                 node.line, f"the node id {quoted(node.id)} is repeated from line {nodes[first].line}"
             )
     switches = [_switch(source, node) for node in nodes]
-    speeds = LinkSpeeds(source, [edge.attributes for edge in edges], decimal)
+    speeds = LinkSpeeds(source, [edge.attributes for edge in edges], decimal, title)
     unless_given = _directions(source, edges)
     known = []
     for edge in edges:

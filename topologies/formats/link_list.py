@@ -9,7 +9,7 @@ from ...allocation import Network
 from ...allocation.errors import quoted, some
 from ..parsing.headings import key_of
 from ..parsing.labels import is_speed
-from ..parsing.matrices import is_matrix, read_matrix
+from ..parsing.matrices import Matrix, is_matrix, read_matrix
 from ..parsing.source import Source
 from ..parsing.tables import Columns, Grid, Line, find_header, is_comment, is_figure, read_grid
 from ..parsing.tree import MAX_VALUES, TOO_MANY
@@ -70,7 +70,8 @@ def read_link_list(source: Source) -> Network:
     if not (_is_surely_a_header(headings) or heads_figures) and any(end in nodes for end in ends):
         _refuse_row(source, Line(grid.header.number, ends))
     _warn_of_look_alikes(source, nodes)
-    return import_graph(source, list(nodes.values()), edges, grid.decimal)
+    title = " ".join(cell for line in grid.title for cell in line.cells)
+    return import_graph(source, list(nodes.values()), edges, grid.decimal, title)
 
 
 def _header_likeness(top: Sequence[Line], n: int) -> int:
@@ -180,6 +181,8 @@ def _warn_of_look_alikes(source: Source, nodes: dict[str, GraphNode]) -> None:
 def _read_link_matrix(source: Source) -> Network:
     """Each cell above 0 is a direction of a link. Ones alone, without a unit, only say where links are."""
     matrix = read_matrix(source)
+    if _may_be_a_list(source, matrix):
+        source.fail(matrix.header_line, _MATRIX_OR_LIST)
     rows = {name.casefold(): name for name in matrix.row_lines} | {name: name for name in matrix.row_lines}
     ends = {column: rows.get(column) or rows.get(column.casefold(), "") for column in matrix.columns}
     for name in (name for name, row in ends.items() if not row):
@@ -196,6 +199,15 @@ def _read_link_matrix(source: Source) -> Network:
         attributes = {f"capacity {column.unit and f'({column.unit})'}".strip(): text} if has_speeds else {}
         edges.append(GraphEdge(line, row, ends[column.name], True, attributes))
     return import_graph(source, nodes, edges, matrix.decimal)
+
+
+def _may_be_a_list(source: Source, matrix: Matrix) -> bool:
+    """Two numbers without a corner cell may be a link, unless a square with an empty diagonal follows."""
+    if len(matrix.columns) != 2 or not all(map(is_figure, matrix.columns)):
+        return False
+    header = source.text.split("\n")[matrix.header_line - 1]
+    has_loops = any(cell.row == cell.column.name and not _is_zero(cell.text) for cell in matrix.cells)
+    return header.lstrip(' "').startswith(matrix.columns[0]) and (has_loops or len(matrix.row_lines) != 2)
 
 
 def _read_networkx_list(source: Source) -> Network:

@@ -12,9 +12,10 @@ from ...allocation.errors import InputError, quoted, some, unknown
 from ...allocation.model.checks import capacity_fault
 from ...allocation.units import Rate
 from ..parsing.headings import heading, key_of
-from ..parsing.labels import LabelSpeed, is_speed, label_speed, stated_speed
+from ..parsing.labels import LabelSpeed, is_slower, is_speed, label_speed, stated_speed
 from ..parsing.quantities import parse_rate, parse_unit
 from ..parsing.source import Source
+from ..parsing.tables import is_figure
 
 NOT_GIVEN = ("", "-", "n/a", "na", "nan", "none", "null", "unknown")
 
@@ -25,6 +26,8 @@ _LABEL_KEYS = ("label", "linklabel", "linktype")
 _ZOO_KEY, _ZOO_SCRAPS_KEY = "linkspeedraw", "linknote"
 _SPEED_WORD = re.compile("capacit|bandwidth|speed|throughput|bitrate|datarate|^bw|bw$")
 _SERIAL_NUMBER = re.compile("[ET][0-9]+")
+_RATE_UNIT = re.compile(r"(?i)(?<![0-9] )\b(?:[kmgt]?(?:bits?|bytes?|b)(?:ps|/s(?:ec)?)|[kmgt]bits?)\b")
+_NEVER_SPEEDS = ("id", "key", "source", "target", "dist", "distance", "length", "delay", "latency")
 
 
 def is_speed_field(name: str) -> bool:
@@ -36,7 +39,9 @@ def is_speed_field(name: str) -> bool:
 class LinkSpeeds:
     """Reads the speeds of one file's edges, which are given by their attributes. `finish` comes last."""
 
-    def __init__(self, source: Source, edges: Sequence[Mapping[str, str]], decimal: str) -> None:
+    def __init__(
+        self, source: Source, edges: Sequence[Mapping[str, str]], decimal: str, title: str = ""
+    ) -> None:
         self._source, self._options, self._decimal = source, source.reading.options, decimal
         names = dict.fromkeys(name for edge in edges for name in edge)
         self._fields = self._speed_fields(list(names))
@@ -49,6 +54,14 @@ class LinkSpeeds:
         numbered = set(filter(_SERIAL_NUMBER.fullmatch, labels))
         self._mere_names = set() if all(map(is_speed, numbered)) else numbered
         self._look_alikes = dict.fromkeys(name for name in self._unused if _is_named_like_a_speed(name))
+        self._title_units: list[str] = _RATE_UNIT.findall(title)
+        self._unit_fields = [
+            name
+            for name in names
+            if all(_RATE_UNIT.fullmatch(text) for edge in edges if (text := edge.get(name, "").strip()))
+        ]
+        self._beside_fills: dict[str, None] = {}
+        self._contradicted: list[str] = []
         self._passed_over: dict[str, None] = {}
         self._labelled: list[str] = []
         self._bounded: list[str] = []
@@ -65,6 +78,8 @@ class LinkSpeeds:
                 self._look_alikes[name] = None
                 if speed is None:
                     self._passed_over[name] = None
+            elif (speed is None or speed.is_bound) and self._may_be_a_speed(name, text):
+                self._beside_fills[name] = None
         return speed
 
     def finish(self) -> None:
@@ -84,13 +99,27 @@ class LinkSpeeds:
                 f"not used, though it looks like a speed: {some(list(self._look_alikes))}. "
                 "--capacity-field reads it"
             )
+        if unread := [name for name in self._beside_fills if name not in self._look_alikes]:
+            source.warn(
+                f"links that were filled have figures in {some(unread)}. "
+                "If one is their speed, --capacity-field reads it"
+            )
         for labels, kind in (
+            (self._contradicted, "whose label allows less than the capacity that was used"),
             (self._labelled, "with a speed from their label"),
             (self._bounded, "with only an upper bound, which may be slower than they are filled"),
             (self._doubted, "whose label or other speed allows less than the LinkSpeedRaw that was used"),
         ):
             if labels:
                 source.warn(f"links {kind}: {len(labels)}, as {some(sorted(set(labels)))}")
+
+    def _may_be_a_speed(self, name: str, text: str) -> bool:
+        if not text or heading(name).key in _NEVER_SPEEDS:
+            return False
+        try:
+            return is_figure(text) or label_speed(text, self._decimal) is not None
+        except InputError:
+            return True
 
     def _speed_fields(self, names: Sequence[str]) -> set[str]:
         if chosen := self._options.capacity_field:
@@ -127,14 +156,41 @@ class LinkSpeeds:
         for name in given if units else ():
             if (unit := heading(name).unit) and parse_unit(unit) != unit_bps:
                 raise InputError(f"{quoted(name)} and the unit {quoted(units[0])} disagree: remove one")
+        if not units and any(
+            is_figure(text) and text.strip()[-1].isdigit() and not heading(name).unit
+            for name, text in given.items()
+        ):
+            self._check_rate_unit(attributes)
         rates = {self._rate(name, text, unit_bps) for name, text in given.items()}
         if len(rates) > 1:
             raise InputError(f"{' and '.join(map(quoted, given))} disagree: choose one with --capacity-field")
-        return rates.pop() if rates else None
+        if not rates:
+            return None
+        rate = rates.pop()
+        for text in self._label_texts(attributes):
+            with suppress(InputError):
+                if (speed := label_speed(text, self._decimal)) and is_slower(speed.bps, rate):
+                    self._contradicted.append(text)
+        return rate
+
+    def _check_rate_unit(self, attributes: Mapping[str, str]) -> None:
+        """A bare number is about to take --rate-unit, which must not overrule the file."""
+        stated = [("the title", unit) for unit in self._title_units]
+        stated += [(quoted(name), attributes.get(name, "").strip()) for name in self._unit_fields]
+        for place, unit in stated if self._options.unit_bps else ():
+            if unit and parse_unit(unit) != self._options.unit_bps:
+                self._source.fail(
+                    0,
+                    f"{place} says {quoted(unit)}, and --rate-unit disagrees: correct the option, "
+                    "or give the speeds' unit in their heading or in a field 'unit'",
+                )
+
+    def _label_texts(self, attributes: Mapping[str, str]) -> list[str]:
+        return [text for name in self._labels if (text := attributes.get(name, "")) not in self._mere_names]
 
     def _rate(self, name: str, text: str, unit_bps: int | None) -> Rate:
         try:
-            return heading(name).rate(text, unit_bps, self._decimal)
+            rate = heading(name).rate(text, unit_bps, self._decimal)
         except InputError:
             # A range or a carrier's name will do, but not what may be bytes.
             if is_speed(text) and not re.search("[kKMGT] ?B", text):
@@ -142,6 +198,12 @@ class LinkSpeeds:
                 if speed and not speed.is_bound:
                     return speed.bps
             raise
+        if re.search(r"[0-9]\s*/\s*[0-9]", text):
+            raise InputError(
+                f"{quoted(text)} may be a fraction or two speeds: write one number, "
+                "or a directed edge for each direction"
+            )
+        return rate
 
     def _compare_with_label(self, raw_bps: Rate, attributes: Mapping[str, str]) -> None:
         """The Zoo's figure is the last one in its label, which for `34/45 Mbit/s` is the higher."""
@@ -151,9 +213,9 @@ class LinkSpeeds:
                     self._doubted.append(text)
 
     def _from_labels(self, attributes: Mapping[str, str]) -> LabelSpeed | None:
-        texts = [text for name in self._labels if (text := attributes.get(name, "")) not in self._mere_names]
-        for read in (stated_speed, label_speed):
-            if found := [(speed, text) for text in texts if (speed := read(text, self._decimal))]:
+        texts = self._label_texts(attributes)
+        for chosen in ([text for text in texts if stated_speed(text, self._decimal)], texts):
+            if found := [(speed, text) for text in chosen if (speed := label_speed(text, self._decimal))]:
                 # The Zoo's LinkType repeats the carrier of `< OC-3` without its sign.
                 speed, text = min(found, key=lambda each: (each[0].bps, not each[0].is_bound))
                 (self._bounded if speed.is_bound else self._labelled).append(text)

@@ -22,7 +22,7 @@ TOTALS = ("total", "totals", "sum", "grandtotal")
 # The header has to be among this many rows at the top.
 _TOP_ROWS = 50
 _DELIMITERS = "\t;,|"
-_COMMENT_MARKS = ("#", "//", "%")
+_COMMENT_MARKS = ("#", "//", "%", ";")
 _FIGURE = re.compile(r"(?i)[-+]?[.,]?[0-9][0-9.,' ]*(e[-+]?[0-9]+)? ?([kmgt]?(bits?|b)(ps|/s)?|[kmgt])?")
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 _AS_TEXT = re.compile(r'="(.*)"')

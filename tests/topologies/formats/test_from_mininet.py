@@ -128,3 +128,33 @@ def test_miniedit(tmp_path):
 )
 def test_miniedit_refusals(tmp_path, old, new, cause):
     assert refusal(tmp_path, "n.mn", MINIEDIT.replace(old, new)).startswith(cause)
+
+
+def linked_with(options):
+    return script(
+        "from functools import partial",
+        "from mininet.link import TCIntf, TCLink",
+        "from mininet.util import custom, specialClass",
+        f"self.addLink(self.addSwitch('s1'), self.addSwitch('s2'), {options})",
+    )
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "cls=partial(TCLink, bw=1, delay='2ms')",
+        "cls=partial(TCLink, bw=5, delay='2ms'), bw=1",
+        "intf=custom(TCIntf, bw=1, delay='2ms'), bw=5",
+    ],
+)
+def test_options_bound_to_a_class_are_read(tmp_path, options):
+    (link,) = read_text(tmp_path, "t.py:T", linked_with(options)).network.links
+    assert (link.ab_bps, link.delay_s) == (MBPS, parse_seconds("2ms"))
+
+
+@pytest.mark.parametrize(
+    "maker", ["lambda *a, **k: TCLink(*a, bw=1, **k)", "specialClass(TCLink, defaults={'bw': 1})"]
+)
+def test_a_class_that_may_hide_its_bw_is_refused(tmp_path, maker):
+    with pytest.raises(ReadError, match="may set a bw"):
+        read_text(tmp_path, "t.py:T", linked_with(f"cls={maker}"))

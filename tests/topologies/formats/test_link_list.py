@@ -130,3 +130,31 @@ def test_a_row_without_a_speed_is_not_the_header_of_a_matrix(tmp_path, names):
     a, b, c = names.split()
     text = f"source,target,capacity\n{a},{b},\n{a},{c},10Mbps\n{b},{c},20Mbps\n"
     assert links(tmp_path, text) == [(a, b, 10, 10), (a, c, 10, 10), (b, c, 20, 20)]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("1 2\n1 3 10\n2 3 20\n", "a matrix or a list"),
+        ("source,target,capacity\nx,y,100/20 Mbps\n", "a fraction or two speeds"),
+        ("source,target,capacity\nx,y,100/1\n", "a fraction or two speeds"),
+        ("Capacities in kbps\nsource,target,capacity\nx,y,10\n", "the title says 'kbps'"),
+        ("source,target,capacity,Einheit\nx,y,10,kbps\n", "'Einheit' says 'kbps'"),
+    ],
+)
+def test_a_list_with_two_readings_is_refused(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        links(tmp_path, text, unit_bps=MBPS)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1 2\n1 0 10\n2 10 0\n",
+        "Capacities in Mbps\nsource,target,capacity\n1,2,10\n",
+        "Our 100 Gbps backbone\nsource,target,capacity\n1,2,10\n",
+        "source,target,capacity\n1,2,10M\n;2,3,10M\n",
+    ],
+)
+def test_a_table_with_one_reading_is_read(tmp_path, text):
+    assert links(tmp_path, text, unit_bps=MBPS) == [("1", "2", 10, 10)]

@@ -32,6 +32,12 @@ def speeds(tmp_path, *edges, **options):
         ("DS-3", 44.736),
         ("T1", 1.544),
         ("Fast Ethernet", 100),
+        ("E1 over 10G", 2.048),
+        ("2.5G OC-48", 2500),
+        ("10 Gigabit Ethernet", 10_000),
+        ("1/2 STM-1", 77.76),
+        ("100BASE-TX", 100),
+        ("2 megabit", 2),
     ],
 )
 def test_a_label_gives_its_lowest_speed(tmp_path, label, mbps):
@@ -101,3 +107,14 @@ def test_a_guess_never_replaces_a_speed_inside_another_field(tmp_path):
     assert "'properties.bw' looks like the speed" in refusal(tmp_path, "g.json", text)
     loaded = read_text(tmp_path, "g.json", text, capacity_field="properties.bw")
     assert loaded.network.links[0].ab_bps == 10 * MBPS
+
+
+@pytest.mark.parametrize("field", ['description "leased line, 10 Mbps"', "link_rate 10"])
+def test_figures_on_a_filled_link_are_named(tmp_path, field):
+    assert f"have figures in '{field.split()[0]}'" in speeds(tmp_path, field, 'capacity "1G"')[1]
+
+
+def test_a_label_below_the_capacity_is_named(tmp_path):
+    found, warnings = speeds(tmp_path, 'capacity "1G" label "10 Mbps"')
+    assert found == [1000]
+    assert "allows less than the capacity that was used: 1, as '10 Mbps'" in warnings

@@ -1,10 +1,12 @@
 """From a Mininet `Topo` to a network, with the names, ports, ids and addresses that Mininet would give it."""
 
+import inspect
 import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from typing import Any, NamedTuple
 
 from ....allocation import Host, InputError, Link, Network, Switch, build_network
@@ -45,7 +47,7 @@ def network_of_topo(source: Source, topo: Any) -> Network:
     cables: list[_Cable] = []
     for a, b, info in topo.links(sort=True, withInfo=True):
         with source.at(info.get(LINE, 0), f"link {quoted(a)} - {quoted(b)}"):
-            cables.append((_end(info, 1), _end(info, 2)))
+            cables.append((_end(source, info, 1), _end(source, info, 2)))
     source.reading.raise_errors()
     switch_names = set(topo.switches())
     _warn_of_what_is_left_out(source, cables, switch_names)
@@ -73,11 +75,40 @@ def network_of_topo(source: Source, topo: Any) -> Network:
         raise source.reading.failure() from None
 
 
-def _end(info: Mapping[str, Any], side: int) -> _End:
+def _unwrapped(maker: Any, given: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """What is behind any `partial` and Mininet's `custom`, and the options that reach it."""
+    if isinstance(maker, partial):
+        return _unwrapped(maker.func, {**maker.keywords, **given})
+    if inspect.isfunction(maker) and (maker.__module__, maker.__code__.co_name) == (
+        "mininet.util",
+        "customized",
+    ):
+        held = inspect.getclosurevars(maker).nonlocals
+        return _unwrapped(held["cls"], {**given, **held["params"]})
+    return maker, dict(given)
+
+
+def _may_hide_bw(maker: Any) -> bool:
+    """Whether code other than Mininet's own sets up the link or interface."""
+    if not isinstance(maker, type):
+        return callable(maker)
+    own = [kind for kind in maker.__mro__ if kind.__module__ not in ("mininet.link", "builtins")]
+    return any(name in vars(kind) for kind in own for name in ("__init__", "config", "bwCmds"))
+
+
+def _end(source: Source, written: Mapping[str, Any], side: int) -> _End:
+    link, info = _unwrapped(written.get("cls"), written)
     own = info.get(f"params{side}") or {}
     if not isinstance(own, Mapping):
         raise InputError(f"params{side} must be a dict")
-    options = {"mac": info.get(f"addr{side}"), **own, **info}
+    interface, options = _unwrapped(
+        info.get(f"cls{side}") or info.get("intf"), {"mac": info.get(f"addr{side}"), **own, **info}
+    )
+    is_guessed = options.get("bw") is None and source.reading.options.default_capacity is None
+    if is_guessed and (_may_hide_bw(link) or _may_hide_bw(interface)):
+        raise InputError(
+            "its class may set a bw that cannot be read: pass bw to addLink, or use --default-capacity"
+        )
     bps = None if options.get("bw") is None else parse_rate(str(options["bw"]), unit=10**6)
     if bps is not None and (fault := capacity_fault(bps)):
         raise InputError(fault)
