@@ -24,7 +24,11 @@ def test_ten_runs_in_a_row(network, run):
 def test_64_switches_carry_nine_tenths_of_the_allocated_bandwidth():
     result = verify_passes("ba:64,2", "--scenario", "full")
     paths = result["scenarios"][0]["paths"]
-    allocated_bps = sum(path["allocation_bps"] for path in [*paths, *result["unmetered_paths"]])
-    share = sum(path["delivered_bps"] for path in paths) / allocated_bps
-    print(f"ba:64,2: scale {result['scale']:g}, {len(paths)} metered paths, {share:.1%} delivered")
+
+    def unscaled(key, paths):
+        return sum(path[key] / (path.get("scale") or result["scale"]) for path in paths)
+
+    share = unscaled("delivered_bps", paths) / unscaled("allocation_bps", paths + result["unmetered_paths"])
+    scales = [result["scale"], *result["further_scales"]]
+    print(f"ba:64,2: scales {scales}, {len(paths)} paths tested, {share:.1%} delivered")
     assert share >= 0.9
