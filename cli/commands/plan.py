@@ -133,8 +133,9 @@ def _check_report_size(network: Network, src: str | None, dst: str | None) -> No
 
 def _write_files(plan: Plan, csv_file: str | None, report: str | None, partial: bool) -> None:
     if report is not None:
-        from ...report.html import plan_page
+        from ...report.html import check_size, plan_page
 
+        check_size(plan.network, len(plan.paths))
         note(f"writing {report}")
         save_text(report, plan_page(plan, os.path.basename(network_source()), partial=partial))
     if csv_file is not None:
