@@ -31,7 +31,7 @@ def after_failure(plan: Plan, down: Collection[int], moved: Moved) -> Plan:
     """`plan` with the paths `moved` off these links. Its table is put together only once it is read."""
     return replace(
         plan,
-        paths=PlannedPaths(partial(moved.applied_to, plan.table)),
+        paths=PlannedPaths.of(partial(moved.applied_to, plan.table)),
         unreachable=(*plan.unreachable, *moved.cut_off),
         down=plan.down.union(down),
         intact=plan.intact or plan,

@@ -91,7 +91,7 @@ class PairLoad:
 class Plan:
     """The paths of a network, by source, destination and rank. `unreachable` pairs have no guarantee.
 
-    `paths` behaves as a tuple. A `partial` plan was made for some pairs only, and counts only their load.
+    `paths` is a tuple. A `partial` plan was made for some pairs only, and counts only their load.
     `shortened_burst_s` is set where the switches' buffers do not hold the network's own burst time. A plan
     from `reroute` has the links that are `down`, and the `intact` plan that it came from.
     """
@@ -302,7 +302,7 @@ def make_plan(
     return Plan(
         network,
         algorithm,
-        PlannedPaths(with_burst(table, burst_s)),
+        PlannedPaths.of(with_burst(table, burst_s)),
         unreachable,
         pairs is not None,
         shortened_s,

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from operator import index
-from typing import TYPE_CHECKING, Any, overload
+from operator import countOf, index
+from typing import TYPE_CHECKING, Any, SupportsIndex, overload
 
 from ..model import Outlet, outlets
 from ..paths import Route
@@ -56,11 +56,25 @@ class PlannedPath:
         }
 
 
-class PlannedPaths(Sequence[PlannedPath]):
-    """The rows of a table, behaving as a tuple of `PlannedPath` would. Slices and sums are real tuples."""
+class PlannedPaths(tuple[PlannedPath, ...]):
+    """The rows of a table, as a tuple of `PlannedPath` that makes its items when they are read.
 
-    def __init__(self, table: PathTable | Callable[[], PathTable]) -> None:
-        self._source = table
+    Programs rely on `plan.paths` being a tuple. The base's own storage is empty, so no method may be left to
+    it.
+    """
+
+    _source: PathTable | Callable[[], PathTable]
+
+    def __new__(cls, paths: Iterable[PlannedPath] = ()) -> Any:
+        """`dataclasses.asdict` copies a tuple by calling its type, and so gets a plain one."""
+        return tuple(paths)
+
+    @classmethod
+    def of(cls, table: PathTable | Callable[[], PathTable]) -> PlannedPaths:
+        """The paths of a table, or of the one that a function makes when it is first needed."""
+        paths = tuple.__new__(cls)
+        paths._source = table
+        return paths
 
     @cached_property
     def table(self) -> PathTable:
@@ -78,12 +92,12 @@ class PlannedPaths(Sequence[PlannedPath]):
         return iter(self._kept or self.table.planned())
 
     @overload
-    def __getitem__(self, which: int) -> PlannedPath: ...
+    def __getitem__(self, which: SupportsIndex) -> PlannedPath: ...
 
     @overload
     def __getitem__(self, which: slice) -> tuple[PlannedPath, ...]: ...
 
-    def __getitem__(self, which: int | slice) -> PlannedPath | tuple[PlannedPath, ...]:
+    def __getitem__(self, which: SupportsIndex | slice) -> PlannedPath | tuple[PlannedPath, ...]:
         if self._kept is not None:
             return self._kept[which]
         if isinstance(which, slice):
@@ -92,21 +106,47 @@ class PlannedPaths(Sequence[PlannedPath]):
             raise IndexError("path index out of range")
         return next(self.table.take([index(which) % len(self)]).planned())
 
+    def __contains__(self, path: object) -> bool:
+        return any(each == path for each in self)
+
+    def index(self, path: Any, *bounds: SupportsIndex) -> int:
+        """Where the path first stands."""
+        return tuple(self).index(path, *bounds)
+
+    def count(self, path: Any) -> int:
+        """How often the path occurs."""
+        return countOf(self, path)
+
     def __eq__(self, other: object) -> bool:
-        if not isinstance(other, tuple | PlannedPaths):
+        if not isinstance(other, tuple):
             return NotImplemented
         return len(self) == len(other) and all(a == b for a, b in zip(self, other, strict=True))
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __lt__(self, other: tuple[Any, ...]) -> bool:
+        return tuple(self) < tuple(other)
+
+    def __le__(self, other: tuple[Any, ...]) -> bool:
+        return tuple(self) <= tuple(other)
+
+    def __gt__(self, other: tuple[Any, ...]) -> bool:
+        return tuple(self) > tuple(other)
+
+    def __ge__(self, other: tuple[Any, ...]) -> bool:
+        return tuple(self) >= tuple(other)
 
     def __hash__(self) -> int:
         return hash(tuple(self))
 
-    def __add__(self, other: tuple[PlannedPath, ...] | PlannedPaths) -> tuple[PlannedPath, ...]:
-        return (*self, *other) if isinstance(other, tuple | PlannedPaths) else NotImplemented
+    def __add__(self, other: tuple[Any, ...]) -> tuple[PlannedPath, ...]:
+        return (*self, *other) if isinstance(other, tuple) else NotImplemented
 
     def __radd__(self, other: tuple[PlannedPath, ...]) -> tuple[PlannedPath, ...]:
         return (*other, *self) if isinstance(other, tuple) else NotImplemented
 
-    def __mul__(self, times: int) -> tuple[PlannedPath, ...]:
+    def __mul__(self, times: SupportsIndex) -> tuple[PlannedPath, ...]:
         return tuple(self) * times
 
     __rmul__ = __mul__
@@ -114,5 +154,5 @@ class PlannedPaths(Sequence[PlannedPath]):
     def __repr__(self) -> str:
         return f"<{len(self):,} paths>" if self._kept is None else repr(self._kept)
 
-    def __reduce__(self) -> tuple[type, tuple[PathTable]]:
-        return PlannedPaths, (self.table,)
+    def __reduce__(self) -> tuple[Callable[[PathTable], PlannedPaths], tuple[PathTable]]:
+        return PlannedPaths.of, (self.table,)

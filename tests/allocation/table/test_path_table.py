@@ -4,7 +4,7 @@ import math
 import pickle
 import random
 from collections import defaultdict
-from dataclasses import replace
+from dataclasses import asdict, replace
 from fractions import Fraction
 
 import numpy as np
@@ -37,6 +37,10 @@ def test_the_paths_behave_as_a_tuple(monkeypatch, kept):
     assert paths != list(plain)
     assert paths + plain[:1] == plain + plain[:1] != plain[:1] + paths
     assert (hash(paths), paths.index(plain[5]), list(reversed(paths))) == (hash(plain), 5, list(plain[::-1]))
+    assert isinstance(paths, tuple)
+    assert (plain[3] in paths, paths.count(plain[3]), paths != plain, paths > ()) == (True, 1, False, True)
+    assert asdict(plan)["paths"] == tuple(map(asdict, plain))
+    assert len(np.array(paths)) == len(json.loads(json.dumps(paths, default=repr))) == 58
     with pytest.raises(IndexError):
         paths[58]
     by_hand = Plan(plan.network, "gma", plain, ())
@@ -44,6 +48,11 @@ def test_the_paths_behave_as_a_tuple(monkeypatch, kept):
         assert same == plan
         assert same.to_json() == plan.to_json()
     assert len(replace(plan, paths=paths[:3]).table) == 3
+
+
+def test_no_method_of_the_paths_reads_the_empty_tuple_beneath():
+    inherited = set(vars(tuple)) - set(vars(planned.PlannedPaths))
+    assert inherited <= {"__class_getitem__", "__getattribute__", "__getnewargs__"}
 
 
 def test_paths_given_to_another_network_are_numbered_anew_or_refused():
