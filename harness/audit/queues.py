@@ -69,8 +69,7 @@ def port_faults(link: LinkLoad, tree: str, sorted_dscps: set[int]) -> Iterator[s
             break
     limit = re.search(rf"^qdisc bfifo \S+ parent {_GUARANTEED} limit (\S+)", tree, re.MULTILINE)
     wanted = min(link.buffer_bytes, _MOST_QUEUE_BYTES)
-    # A size that is nearly a whole number of Kb or Mb is shown as that.
-    if not limit or abs(_number(limit[1], 1024) - wanted) > {"Kb": 16, "Mb": 1024}.get(limit[1][-2:], 0):
+    if not limit or abs(_number(limit[1], 1024) - wanted) > _rounding_bytes(limit[1]):
         yield f"holds {limit[1] if limit else 'no known size'} of guaranteed traffic, not {wanted:,} bytes"
     filters = re.findall(r"flowid (\S+).*\n((?: +match .*\n)+)", tree)
     found = {(flowid, " ".join(matches.split())) for flowid, matches in filters}
@@ -78,7 +77,13 @@ def port_faults(link: LinkLoad, tree: str, sorted_dscps: set[int]) -> Iterator[s
         yield "does not sort exactly the guaranteed code points into the guaranteed queue"
 
 
+def _rounding_bytes(size: str) -> float:
+    """tc shows a size that is nearly a whole number of Kb or Mb as that number, cut to six digits."""
+    digits = _number(size, 1024) * 5e-6 if "e+" in size else 0
+    return digits + {"Kb": 16, "Mb": 1024}.get(size[-2:], 0)
+
+
 def _number(text: str, base: int) -> float:
-    """A rate such as `40Mbit`, or a size such as `12Kb`."""
-    number, prefix = re.findall(r"([\d.]+)([KMGT]?)", text)[0]
+    """A rate such as `40Mbit`, or a size such as `12Kb` or `1.5e+06Kb`."""
+    number, prefix = re.findall(r"([\d.]+(?:e\+\d+)?)([KMGT]?)", text)[0]
     return float(float(number) * base ** _POWERS[prefix])

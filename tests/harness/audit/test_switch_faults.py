@@ -1,12 +1,14 @@
 """The audit of real switches, each time with one thing changed behind the controller's back."""
 
 import re
+from dataclasses import replace
 
 import pytest
 from small_networks import wired
 
 from gmanet import open_lab
 from gmanet.harness.audit import audit
+from gmanet.harness.audit.queues import port_faults
 
 pytestmark = pytest.mark.lab
 
@@ -105,3 +107,16 @@ def test_a_wrong_queue_is_named(lab, change, words):
     lab.start(1)
     lab.kill_controller()
     assert fault.startswith(f"the port of a to b {words}")
+
+
+@pytest.mark.parametrize(
+    "size", [1024 * 1_592_688, 1024 * 999_999 + 15, 2**30 + 1000, 2**31 - 1, 123_456_789]
+)
+def test_a_queue_is_recognised_however_tc_prints_its_size(lab, size):
+    link = next(link for link in lab.plan().links if (link.source, link.target) == ("a", "b"))
+    change = f"tc qdisc change dev a-eth2 parent 1:2 handle 20: bfifo limit {size}"
+    show = "for kind in qdisc class filter; do tc -details $kind show dev a-eth2; done"
+    tree = lab.run("a", ["sh", "-c", f"{change}; {show}"]).stdout
+    assert lab.run("a", [*change.split()[:-1], str(link.buffer_bytes)]).returncode == 0
+    assert not list(port_faults(replace(link, buffer_bytes=size), tree, {46}))
+    assert list(port_faults(replace(link, buffer_bytes=size - 20_000), tree, {46}))
