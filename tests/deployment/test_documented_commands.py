@@ -58,6 +58,8 @@ def test_the_readme_gives_the_demo():
 def test_a_command_succeeds(line, as_in_a_checkout):
     # Without meters, the point of the command is that it fails.
     expected = 1 if "--no-meters" in line else 0
+    # tests/harness/test_verify.py runs the demo's network in full.
+    line += " --scenario full --duration 2" if line == "./run demo" else ""
     succeed("bash", "-o", "pipefail", "-c", f"{line}; test $? = {expected}", **as_in_a_checkout)
 
 

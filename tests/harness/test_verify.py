@@ -15,6 +15,9 @@ from gmanet.topologies import load_network
 
 pytestmark = pytest.mark.lab
 
+# `./run long lab` puts the networks that get only these through every scenario.
+FULL_AND_BURST = ("--scenario", "full", "--scenario", "burst")
+
 
 def test_a_mesh_passes_and_writes_its_files(tmp_path):
     files = ["--report", tmp_path / "r.html", "--junit", tmp_path / "j.xml", "--pcap", tmp_path / "pcap"]
@@ -41,13 +44,13 @@ def test_a_mesh_passes_and_writes_its_files(tmp_path):
     assert {(frame[IP].dst, frame[IP].tos >> 2) for frame in captured} == {("10.0.0.3", 46)}
 
 
-@pytest.mark.parametrize("network", ["ba:16,1", "tight:4"])
-def test_a_full_link_loses_nothing(network):
-    assert busiest_link(verify_passes(network)) >= 0.95
+@pytest.mark.parametrize("args", [("ba:16,1", *FULL_AND_BURST), ("tight:4",)], ids=lambda args: args[0])
+def test_a_full_link_loses_nothing(args):
+    assert busiest_link(verify_passes(*args)) >= 0.95
 
 
 def test_three_paths_per_pair():
-    paths = verify_passes("ba:12,2", "--paths", 3)["scenarios"][0]["paths"]
+    paths = verify_passes("ba:12,2", "--paths", 3, *FULL_AND_BURST)["scenarios"][0]["paths"]
     assert len({path["dscp"] for path in paths}) == 3
 
 

@@ -1,9 +1,12 @@
-"""The verdict is steady, and holds for a large network: `./run long lab`."""
+"""The verdict is steady, and holds for a large network and through many restarts: `./run long lab`."""
 
 import time
 
 import pytest
 from gmanet_process import busiest_link, verify_passes
+
+from gmanet import load_network, open_lab
+from gmanet.harness.scenarios import restart
 
 pytestmark = pytest.mark.lab
 
@@ -32,3 +35,11 @@ def test_64_switches_carry_nine_tenths_of_the_allocated_bandwidth():
     scales = [result["scale"], *result["further_scales"]]
     print(f"ba:64,2: scales {scales}, {len(paths)} paths tested, {share:.1%} delivered")
     assert share >= 0.9
+
+
+def test_twenty_restarts_lose_no_frame_and_change_nothing():
+    # Open vSwitch 3.1 waits up to 8 s before each new connection, whatever its max_backoff.
+    with open_lab(load_network("ba:16,2").scaled(2e-5)) as lab:
+        evidence, (verdict, reason) = restart.run(lab, 2, rounds=20)
+    assert verdict == "pass", reason
+    assert all(outcome.sent and not outcome.lost for outcome in evidence.measurement.outcomes)
