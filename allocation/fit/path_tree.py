@@ -1,7 +1,7 @@
 """Fixed paths, with their allocations as a function of the matrix entries, and its gradient.
 
 Everything here is a logarithm. GMA extends a path by one switch in constant time (`formulas.Preliminary`,
-which is the plain twin of these kernels), so paths that begin alike share that work: they form a tree with
+which is the plain twin of `tree_kernels`), so paths that begin alike share that work: they form a tree with
 about two nodes for each path, however long the paths are. One pass from the root gives all allocations, and
 one pass back gives the gradient of any weighted sum of them.
 """
@@ -15,12 +15,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..paths.choice import Choice, Floats, PlainChooser
-from ..paths.compiling import kernel
 from ..paths.fabric import Fabric
 from ..paths.survey import Survey
 from .turns import Turns, Whole
 
-_Nodes = NDArray[np.int32]
 PortPairs = NDArray[np.int32]
 # From a source's host port to the host ports of its destinations.
 Targets = Mapping[int, Sequence[int]]
@@ -49,13 +47,15 @@ class PathTree:
     """
 
     def __init__(self, turns: Turns, chosen: Iterable[tuple[Choice, Sequence[int]]]) -> None:
+        from .tree_kernels import grow
+
         self.turns = turns
         parents, steps, leaves, pairs, counts = [np.zeros(1, np.int32)], [], [], [], []
         latest, size = np.zeros(len(turns.even), np.int32), 1
         for choice, targets in chosen:
             lengths = choice.lengths[choice.lengths > 0]
             (parent, step), leaf = np.empty((2, len(choice.exits)), np.int32), np.empty_like(lengths)
-            added = _grow(turns.taken(choice), lengths, latest, size, parent, step, leaf)
+            added = grow(turns.taken(choice), lengths, latest, size, parent, step, leaf)
             size += added
             found = np.count_nonzero(choice.lengths, axis=1).astype(np.int8)
             reached = np.asarray(targets, np.int32)[found > 0]
@@ -108,11 +108,13 @@ class PathTree:
 
         GMA's minimum is rounded off where its two arguments are within `blur`, which only ever lowers it.
         """
+        from .tree_kernels import forward
+
         terms = np.stack(
             [entry, entry - divergent[self.entry_ports], entry - convergent[self.exit_ports]], axis=1
         )
         paths = np.empty(len(self._leaf))
-        _forward(self._parent, self._step, self._leaf, terms, float(blur), self._state, self._lean, paths)
+        forward(self._parent, self._step, self._leaf, terms, float(blur), self._state, self._lean, paths)
         if len(paths) == len(self.pairs):
             return paths
         rates = np.exp(np.maximum(paths, -700))
@@ -123,10 +125,12 @@ class PathTree:
 
     def slopes(self, weights: Floats) -> Slopes:
         """The gradient of `weights @ allocations(...)`, at the point of the last call to that."""
+        from .tree_kernels import backward
+
         if self._path_shares is not None:
             weights = np.repeat(weights, self.path_counts) * self._path_shares
         sums, ports = np.zeros((len(self.used), 3)), len(self.turns.row)
-        _backward(self._parent, self._step, self._leaf, weights, self._lean, self._state, sums)
+        backward(self._parent, self._step, self._leaf, weights, self._lean, self._state, sums)
         return Slopes(
             sums.sum(axis=1),
             np.bincount(self.entry_ports, sums[:, 1], ports).astype(float),
@@ -140,9 +144,11 @@ class PathTree:
 
     def traffic(self, weights: Floats) -> Floats:
         """For each used turn, the weight of the pairs that take it. A pair's paths share its weight."""
+        from .tree_kernels import backward
+
         sums = np.zeros((len(self.used), 3))
         by_path = np.repeat(weights / self.path_counts, self.path_counts)
-        _backward(self._parent, self._step, self._leaf, by_path, self._lean, self._state, sums)
+        backward(self._parent, self._step, self._leaf, by_path, self._lean, self._state, sums)
         traffic: Floats = sums.sum(axis=1)
         return traffic
 
@@ -168,15 +174,6 @@ def targets_of(fabric: Fabric, pairs: Iterable[tuple[str, str]]) -> Targets:
     return targets
 
 
-def warm_up() -> None:
-    """Compile the kernels, or load them from the cache."""
-    parent, step, leaf, latest = np.zeros((4, 1), np.int32)
-    state, lean, terms, weights = np.zeros((1, 2)), np.zeros(1, np.float32), np.zeros((1, 3)), np.zeros(1)
-    _grow(np.zeros(0, np.int64), np.zeros(0, np.int32), latest, 1, parent, step, leaf)
-    _forward(parent, step, leaf, terms, 0.0, state, lean, weights)
-    _backward(parent, step, leaf, weights, lean, state, terms)
-
-
 def _choose(fabric: Fabric, targets: Targets | None, k: int) -> Iterator[tuple[Choice, Sequence[int]]]:
     if targets is None:
         hosts = np.fromiter(fabric.host_ports.values(), np.int32).data
@@ -188,76 +185,3 @@ def _choose(fabric: Fabric, targets: Targets | None, k: int) -> Iterator[tuple[C
 
         chooser = CompiledChooser(fabric)
     yield from ((chooser.choose(source, own, k), own) for source, own in targets.items())
-
-
-@kernel
-def _grow(
-    turns: Whole, lengths: _Nodes, latest: _Nodes, first: int, parent: _Nodes, step: _Nodes, leaf: _Nodes
-) -> int:
-    """Add nodes from the number `first` on, and count them. `leaf` gets the last node of each path.
-
-    `latest` remembers one node for each turn. Where that misses a shared beginning, a node is merely doubled.
-    """
-    size = position = 0
-    for path in range(len(lengths)):
-        node = 0
-        for turn in turns[position : position + lengths[path]]:
-            if latest[turn] < first or parent[latest[turn] - first] != node:
-                parent[size], step[size], latest[turn] = node, turn, first + size
-                size += 1
-            node = latest[turn]
-        position += lengths[path]
-        leaf[path] = node
-    return size
-
-
-@kernel
-def _forward(
-    parent: _Nodes,
-    step: _Nodes,
-    leaf: _Nodes,
-    terms: Floats,
-    blur: float,
-    state: Floats,
-    lean: NDArray[np.float32],
-    allocations: Floats,
-) -> None:
-    """Fill `state` with each node's allocation and share, and `lean` with the slope of its minimum."""
-    state[0, 0], state[0, 1] = 1e30, 0.0
-    steepness = 1 / max(blur, 1e-30)
-    for node in range(1, len(parent)):
-        before, turn = parent[node], step[node]
-        by_allocation = state[before, 0] + terms[turn, 1]
-        by_share = state[before, 1] + terms[turn, 0]
-        gap = min(1.0, max(-1.0, (by_share - by_allocation) * steepness))
-        lean[node] = 0.5 + 0.5 * gap
-        state[node, 0] = min(by_allocation, by_share) - 0.25 * blur * (1 - abs(gap)) ** 2
-        state[node, 1] = state[before, 1] + terms[turn, 2]
-    for path in range(len(leaf)):
-        allocations[path] = state[leaf[path], 0]
-
-
-@kernel
-def _backward(
-    parent: _Nodes,
-    step: _Nodes,
-    leaf: _Nodes,
-    weights: Floats,
-    lean: NDArray[np.float32],
-    state: Floats,
-    sums: Floats,
-) -> None:
-    """Add to `sums` the slope in each of the `terms` of `_forward`. `state` is working memory."""
-    for node in range(len(parent)):
-        state[node, 0] = state[node, 1] = 0.0
-    for path in range(len(leaf)):
-        state[leaf[path], 0] += weights[path]
-    for node in range(len(parent) - 1, 0, -1):
-        before, turn = parent[node], step[node]
-        by_allocation = lean[node] * state[node, 0]
-        by_share = state[node, 0] - by_allocation
-        sums[turn, 0] += by_share
-        sums[turn, 1] += by_allocation
-        sums[turn, 2] += state[node, 1]
-        state[before, 0] += by_allocation
-        state[before, 1] += by_share + state[node, 1]
