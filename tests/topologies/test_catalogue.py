@@ -24,6 +24,11 @@ def test_names_and_positions():
     assert network.switch_by_name["Seattle"].position == pytest.approx((-122.3, 47.6), abs=0.1)
 
 
+def test_only_the_filling_is_warned_of():
+    (warning,) = read_network("zoo:Geant2009").warnings
+    assert "have no speed" in str(warning)
+
+
 def test_a_misspelled_name():
     with pytest.raises(InputError, match="unknown network 'polsk': did you mean 'polska'"):
         load_network("sndlib:polsk")

@@ -28,6 +28,8 @@ _SPEED_WORD = re.compile("capacit|bandwidth|speed|throughput|bitrate|datarate|^b
 _SERIAL_NUMBER = re.compile("[ET][0-9]+")
 _RATE_UNIT = re.compile(r"(?i)(?<![0-9] )\b(?:[kmgt]?(?:bits?|bytes?|b)(?:ps|/s(?:ec)?)|[kmgt]bits?)\b")
 _NEVER_SPEEDS = ("id", "key", "source", "target", "dist", "distance", "length", "delay", "latency")
+# topohub gives every link its load under equal-cost routing, in fields that begin so.
+_LOAD_PREFIX = "ecmp_"
 
 
 def is_speed_field(name: str) -> bool:
@@ -114,7 +116,7 @@ class LinkSpeeds:
                 source.warn(f"links {kind}: {len(labels)}, as {some(sorted(set(labels)))}")
 
     def _may_be_a_speed(self, name: str, text: str) -> bool:
-        if not text or heading(name).key in _NEVER_SPEEDS:
+        if not text or heading(name).key in _NEVER_SPEEDS or name.startswith(_LOAD_PREFIX):
             return False
         try:
             return is_figure(text) or label_speed(text, self._decimal) is not None
