@@ -16,6 +16,21 @@ from public_api import PINNED
 
 RELEASE = "b2417cd"
 PUBLIC = {*json.loads(PINNED.read_text()), "gmanet", "gmanet.cli.main:main"}
+# The release's tests that expect what gmanet no longer does, by the start of their names.
+SUPERSEDED = (
+    # A meter's bucket stays below 2^32 bits, which lowers the highest rate by 295 kbps.
+    "tests/allocation/test_plan.py::test_a_meter_rounds_down[9000000000000-",
+    # The sum of the bursts is too small a buffer.
+    "tests/allocation/test_plan.py::test_a_link_adds_up_its_paths_and_their_bursts",
+    # The lab does not ask for root where user namespaces will do.
+    "tests/harness/test_refusals.py::test_a_machine_that_lacks_something_is_told_the_cure",
+    # A list without a header is read, where its first row has a speed.
+    "tests/topologies/test_importing.py::test_a_link_from_a_to_b_is_not_taken_for_the_header[a,b,10M",
+    "tests/topologies/test_importing.py::test_a_link_from_a_to_b_is_not_taken_for_the_header[x,y,1G",
+    # These depend on how the release's manual was written. Today's tests run today's pages.
+    "tests/test_manual_examples.py::test_console_examples[fit.md]",
+    "tests/topologies/test_network_file.py::test_the_examples_in_the_manual",
+)
 
 
 @pytest.fixture(scope="module")
@@ -75,7 +90,8 @@ def test_the_public_tests_of_the_release_pass(release, marker):
     public = [file.relative_to(release) for file in files if not private_imports(file, release)]
     assert public
     print(f"{len(public)} of {len(files)} test files use only the public API:", *public, sep="\n  ")
-    print(succeed(sys.executable, "-P", "-m", "pytest", "-q", "-m", marker, *public, cwd=release))
+    chosen = ("-m", marker, *(f"--deselect={name}" for name in SUPERSEDED), *public)
+    print(succeed(sys.executable, "-P", "-m", "pytest", "-q", *chosen, cwd=release))
 
 
 def test_the_recorded_rules_are_those_that_the_release_puts_on_switches(tmp_path, monkeypatch):
