@@ -13,6 +13,7 @@ from .limits import (
     check_path_count,
 )
 from .model import Network
+from .model.network import connected_parts
 from .model.policy import Explicit
 from .plan import Plan, count_pairs
 from .units import format_rate
@@ -22,7 +23,7 @@ def advice(network: Network) -> Iterator[str]:
     """Warnings about pairs of hosts that cannot get a guarantee. Linear time, without planning."""
     if len(network.hosts) < 2:
         yield "there are fewer than two hosts, so there are no paths"
-    if len(parts := _parts(network)) > 1:
+    if len(parts := connected_parts(network)) > 1:
         yield f"no paths between the {len(parts)} separate parts that hold {some(parts)}"
     if shut_out := list(_hosts_left_out(network)):
         yield f"no guarantee for hosts that their switch's matrix leaves out: {some(shut_out)}"
@@ -81,22 +82,6 @@ def failures_left_out(network: Network) -> str:
         f"Buffers and delay bounds are proven with every link up only, as {why}. "
         "`paths: {failure_bounds: true}` proves them for any one link's failure too."
     )
-
-
-def _parts(network: Network) -> list[str]:
-    """The first switch of each connected component."""
-    firsts, seen = [], set()
-    for switch in network.switches:
-        if switch.name in seen:
-            continue
-        firsts.append(switch.name)
-        seen.add(switch.name)
-        queue = [switch.name]
-        for name in queue:
-            found = {i.peer for i in network.interfaces[name] if not i.is_local} - seen
-            seen |= found
-            queue += found
-    return firsts
 
 
 def _hosts_left_out(network: Network) -> Iterator[str]:

@@ -7,6 +7,7 @@ from .errors import InputError, WrongTypeError, quoted, unknown
 from .model import Network
 from .model.build import check_network
 from .model.names import tidy_name
+from .model.network import connected_parts
 from .plan import count_pairs, guaranteed_pairs, make_plan
 
 if TYPE_CHECKING:
@@ -80,10 +81,4 @@ def all_pairs_have_a_path(network: Network) -> bool:
     """Whether that is certain without any search: the network is connected, and no policy forbids a turn."""
     from .table.wiring import wiring_of
 
-    reached = [switch.name for switch in network.switches[:1]]
-    seen = set(reached)
-    for switch in reached:
-        fresh = {port.peer for port in network.interfaces[switch] if not port.is_local} - seen
-        seen |= fresh
-        reached += fresh
-    return len(seen) == len(network.switches) and wiring_of(network).fabric.unrestricted
+    return len(connected_parts(network)) <= 1 and wiring_of(network).fabric.unrestricted

@@ -18,6 +18,7 @@ import numpy as np
 from ..errors import InputError, quoted
 from ..limits import MAX_FAILURE_SWEEPS, MAX_QUEUE_BYTES
 from ..model import Network
+from ..model.network import connected_parts
 from ..table.detours import each_route_once, single_failures
 from ..table.loads import outlet_loads
 from ..table.path_table import PathTable
@@ -204,16 +205,4 @@ def _failures_wanted(table: PathTable) -> bool:
 
 def _has_loop(network: Network) -> bool:
     """Whether any two switches have a second way between them."""
-    parent = {name: name for name in network.switch_by_name}
-
-    def root(name: str) -> str:
-        while parent[name] != name:
-            parent[name] = parent[parent[name]]
-            name = parent[name]
-        return name
-
-    for link in network.links:
-        if root(link.a) == root(link.b):
-            return True
-        parent[root(link.a)] = root(link.b)
-    return False
+    return len(network.links) > len(network.switches) - len(connected_parts(network))

@@ -165,3 +165,19 @@ def link_indices(network: Network, indices: Iterable[int]) -> frozenset[int]:
     for index in given:
         check_range("a link's index", index, 0, len(network.links) - 1)
     return frozenset(given)
+
+
+def connected_parts(network: Network) -> list[str]:
+    """The first switch of each connected component."""
+    firsts, seen = [], set()
+    for switch in network.switches:
+        if switch.name in seen:
+            continue
+        firsts.append(switch.name)
+        seen.add(switch.name)
+        queue = [switch.name]
+        for name in queue:
+            found = {i.peer for i in network.interfaces[name] if not i.is_local} - seen
+            seen |= found
+            queue += found
+    return firsts
