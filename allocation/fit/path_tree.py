@@ -14,9 +14,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..paths.choice import Choice, Floats, PlainChooser
+from ..paths.choice import Choice, Floats
 from ..paths.fabric import Fabric
-from ..paths.survey import Survey
+from ..paths.survey import Survey, make_chooser
 from .turns import Turns, Whole
 
 PortPairs = NDArray[np.int32]
@@ -179,9 +179,5 @@ def _choose(fabric: Fabric, targets: Targets | None, k: int) -> Iterator[tuple[C
         hosts = np.fromiter(fabric.host_ports.values(), np.int32).data
         yield from ((choice, hosts) for choice in Survey(fabric, k).choices())
         return
-    chooser = PlainChooser(fabric)
-    if fabric.is_large(k):
-        from ..paths.compiled import CompiledChooser
-
-        chooser = CompiledChooser(fabric)
+    chooser = make_chooser(fabric, fabric.is_large(k))
     yield from ((chooser.choose(source, own, k), own) for source, own in targets.items())

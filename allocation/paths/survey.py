@@ -24,6 +24,15 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def make_chooser(fabric: Fabric, compiled: bool, lottery: Lottery | None = None) -> PlainChooser:
+    """The plain chooser, or its compiled twin, which loads numba."""
+    if not compiled:
+        return PlainChooser(fabric, lottery)
+    from .compiled import CompiledChooser
+
+    return CompiledChooser(fabric, lottery)
+
+
 class Survey:
     """The `k` paths of every ordered pair of hosts. Hosts come in the network's order.
 
@@ -44,12 +53,7 @@ class Survey:
         self._hosts = np.fromiter(fabric.host_ports.values(), np.uint32)
         self._threads = threads or usable_cores()
         lottery = None if seed is None else Lottery(fabric, seed)
-        if compiled or fabric.is_large(k):
-            from .compiled import CompiledChooser
-
-            self._chooser: PlainChooser = CompiledChooser(fabric, lottery)
-        else:
-            self._chooser = PlainChooser(fabric, lottery)
+        self._chooser = make_chooser(fabric, compiled or fabric.is_large(k), lottery)
 
     def allocations(self) -> Iterator[Floats]:
         """Allocations in bit/s by source, destination and rank, in batches of consecutive sources."""

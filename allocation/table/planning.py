@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model import Network
-from ..paths.choice import PlainChooser
-from ..paths.fabric import Fabric
 from ..paths.selection import kernels_pay
+from ..paths.survey import make_chooser
 from .path_table import CHUNK_PATHS, PathTable, Routes, offsets_of
 from .rates import with_rates
 from .wiring import Array, Wiring, wiring_of
@@ -32,7 +31,7 @@ class Router:
     def __init__(self, wiring: Wiring, compiled: bool, down: Sequence[int] = ()) -> None:
         self._network = wiring.network
         fabric, self._whole_port, self._host_port = wiring.without(down)
-        self._chooser = _chooser(fabric, compiled)
+        self._chooser = make_chooser(fabric, compiled)
 
     def find(self, src: Array, dst: Array) -> Found:
         """The network's `k` best routes for each of one or more pairs. Each source is swept once."""
@@ -90,11 +89,3 @@ def _host_indices(wiring: Wiring, pairs: Pairs | None) -> tuple[Array, Array]:
         return np.repeat(hosts, others.shape[1]), others.ravel()
     indices = np.array([wiring.host_index[name] for pair in pairs for name in pair], np.int32)
     return indices[0::2], indices[1::2]
-
-
-def _chooser(fabric: Fabric, compiled: bool) -> PlainChooser:
-    if not compiled:
-        return PlainChooser(fabric)
-    from ..paths.compiled import CompiledChooser
-
-    return CompiledChooser(fabric)
