@@ -31,8 +31,7 @@ def add_queues(net: Any, network: Network) -> None:
     ports = [end for (node, _), end in ends.items() if node in network.switch_by_name]
     leave_queues_alone(port.name for port in ports)
     for load in plan.links:
-        outlet = load.source, load.port
-        replace_queues(ends[outlet], load, network.paths.dscps_in_use, delays_s.get(outlet, 0))
+        replace_queues(ends[load.outlet], load, network.paths.dscps_in_use, delays_s.get(load.outlet, 0))
     for host in network.hosts:
         end = ends[host.name, 0]
         # As on a `QuietHost`. TCLink turns checksum offload on.

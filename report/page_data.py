@@ -56,7 +56,7 @@ def scenario_data(plan: Plan, scenario: ScenarioResult) -> Data:
         "verdict": scenario.verdict,
         "reason": scenario.reason,
         "metered": scenario.metered,
-        "loads": [measured.get((load.source, load.port)) for load in plan.links],
+        "loads": [measured.get(load.outlet) for load in plan.links],
         "results": [
             (
                 hosts[result.path.src],

@@ -129,7 +129,7 @@ class NetworkTopo(Topo):  # type: ignore[misc]
                     f"switch {name!r} has port {interfaces[-1].port}, but Open vSwitch's end at {_MAX_PORT}"
                 )
         names = node_names(network)
-        loads = {(load.source, load.port): load for load in make_plan(network).links} if shaped else {}
+        loads = {load.outlet: load for load in make_plan(network).links} if shaped else {}
         dscps, delays_s = network.paths.dscps_in_use, link_delays_s(network)
         for switch in network.switches:
             self.addSwitch(names[switch.name], dpid=f"{switch.dpid:016x}", protocols="OpenFlow13")
