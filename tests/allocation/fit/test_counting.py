@@ -3,6 +3,7 @@ from fractions import Fraction
 
 import networkx
 import pytest
+from allocation_invariants import allowed_turns
 from path_cases import MBPS, awkward_network, network_of
 
 from gmanet.allocation import InputError, Proportional, make_plan
@@ -18,16 +19,6 @@ def assert_within_capacities(network, share=1):
         for n, interface in enumerate(interfaces):
             assert matrix.divergent[n] <= interface.in_bps * share
             assert matrix.convergent[n] <= interface.out_bps * share
-
-
-def allowed_turns(network):
-    return {
-        (name, i, j)
-        for name, interfaces in network.interfaces.items()
-        for i in range(len(interfaces))
-        for j in range(len(interfaces))
-        if i != j and network.matrix(name).entry(i, j)
-    }
 
 
 @pytest.mark.parametrize("seed", range(60))

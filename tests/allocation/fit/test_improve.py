@@ -3,7 +3,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 import pytest
-from allocation_invariants import random_policy_network
+from allocation_invariants import allowed_turns, random_policy_network
 from worked_example import MBPS, write_worked_example
 
 from gmanet.allocation import (
@@ -29,16 +29,6 @@ GBPS = 10**9
 def rebuilt(network):
     """The network, after all the checks that a user's file gets."""
     return build_network(network.switches, network.links, network.hosts, network.paths)
-
-
-def allowed_turns(network):
-    return {
-        (switch, i, j)
-        for switch, ports in network.interfaces.items()
-        for i in range(len(ports))
-        for j in range(len(ports))
-        if i != j and network.matrix(switch).entry(i, j)
-    }
 
 
 def meters(network):

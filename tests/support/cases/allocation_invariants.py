@@ -133,3 +133,13 @@ def _changed_elsewhere(network, route):
 def _with_policies(network, policies):
     switches = (replace(s, policy=policies.get(s.name, s.policy)) for s in network.switches)
     return replace(network, switches=tuple(switches))
+
+
+def allowed_turns(network):
+    return {
+        (switch, i, j)
+        for switch, ports in network.interfaces.items()
+        for i in range(len(ports))
+        for j in range(len(ports))
+        if i != j and network.matrix(switch).entry(i, j)
+    }
