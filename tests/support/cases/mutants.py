@@ -65,7 +65,11 @@ MUTANTS = {
         "full link",
     ),
     "every second host's meters 100 times too high": Mutant(
-        controller_alone("replace(path, meter_kbps=path.meter_kbps * (1 if int(path.src[1:]) % 2 else 100))"),
+        # At the network's own capacities, a hundredfold rate is more than OpenFlow can carry.
+        controller_alone(
+            "path if int(path.src[1:]) % 2 "
+            "else replace(path, meter_kbps=min(100 * path.meter_kbps, 2**32 - 1))"
+        ),
         "exceeded rate and burst",
     ),
     "meters 5% too high": Mutant(
