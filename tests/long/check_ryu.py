@@ -31,7 +31,8 @@ def test_verify_passes(programs, tmp_path):
 
 
 def test_the_controllers_own_tests_pass(programs):
-    files = [f"tests/controller/test_{name}.py" for name in ("sync", "switch_checks", "connections")]
+    names = "test_sync.py", "test_switch_checks.py", "openflow/test_connections.py"
+    files = [f"tests/controller/{name}" for name in names]
     on_ryu = ("env", "GMANET_TEST_FRAMEWORK=ryu")
     print(succeed(*on_ryu, programs / "pytest", "-p", "no:cacheprovider", *files, cwd=ROOT))
 
