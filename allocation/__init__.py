@@ -2,7 +2,7 @@
 
 from .errors import GmanetError, InputError, MachineError, NetworkError
 from .formulas import Preliminary, Terms, a1, a2, gma
-from .model import Contract, Hop, Host, Interface, Link, Network, PathOptions, Switch
+from .model import Contract, Hop, Host, Interface, Link, Network, PathOptions, Service, Switch
 from .model.build import build_network
 from .model.graphs import from_networkx
 from .model.policy import Explicit, Proportional
@@ -26,6 +26,7 @@ __all__ = [
     "PlannedPath",
     "Preliminary",
     "Proportional",
+    "Service",
     "Switch",
     "Terms",
     "a1",

@@ -28,7 +28,11 @@ class Switch:
 
 @dataclass(frozen=True, slots=True)
 class Host:
-    """A host on a port of `switch`. Up is towards the switch."""
+    """A host on a port of `switch`. Up is towards the switch.
+
+    `address` and `address6` are those of the device on the port, and `prefixes` are further addresses that
+    are reached through it. `mac` is where frames for it go until it is seen to use another.
+    """
 
     name: str
     switch: str
@@ -37,6 +41,11 @@ class Host:
     port: int = 0
     address: str = ""
     mac: str = ""
+    address6: str = ""
+    prefixes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "prefixes", listed("the prefixes", self.prefixes))
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,13 +72,21 @@ class Contract:
 
 
 @dataclass(frozen=True, slots=True)
+class Service:
+    """The packets to or from one port of `protocol`, which is "tcp" or "udp"."""
+
+    protocol: str
+    port: int
+
+
+@dataclass(frozen=True, slots=True)
 class PathOptions:
     """Which paths get guarantees, how their packets are marked, and how bursty they may be.
 
     `pairs` lists (source host, destination host); None means all. A meter's burst is one frame plus `burst_s`
     seconds of its rate, and at least `min_burst_bytes`. `failure_bounds` says whether the buffers are sized
     for every single link failure too; None means yes, unless the network is large. `require` holds the
-    contracts that an edit must not break.
+    contracts that an edit must not break. `traffic` takes a pair's first path without being marked.
     """
 
     k: int = 1
@@ -79,10 +96,12 @@ class PathOptions:
     min_burst_bytes: int = 2 * MAX_FRAME_BYTES
     failure_bounds: bool | None = None
     require: tuple[Contract, ...] = ()
+    traffic: tuple[Service, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "dscp", listed("dscp", self.dscp))
         object.__setattr__(self, "require", listed("the contracts", self.require, Contract))
+        object.__setattr__(self, "traffic", listed("the traffic", self.traffic, Service))
         if self.pairs is not None:
             object.__setattr__(self, "pairs", as_pairs(self.pairs))
 
