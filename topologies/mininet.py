@@ -8,13 +8,13 @@ from typing import Any
 from mininet.cli import CLI
 from mininet.link import Link as MininetLink
 from mininet.link import TCIntf
-from mininet.node import Host as MininetHost
 from mininet.topo import Topo
 
 from ..allocation import InputError, LinkLoad, MachineError, Network, make_plan
 from ..allocation.model.build import check_deployable
 from ..devices.netem import behind_netem
 from ..devices.queues import tc_commands
+from .mininet_hosts import QuietHost, RoutedInterface
 from .parsing.source import log_warning
 
 # Interface names have 15 characters at most, and Mininet appends -eth<port>.
@@ -95,20 +95,7 @@ def _warn_once_of_delays() -> None:
     log_warning("the links' delays were left out: this kernel has no netem")
 
 
-class QuietHost(MininetHost):  # type: ignore[misc]
-    """A host that sends nothing unasked, and only whole frames with their checksums filled in."""
-
-    def config(self, **params: Any) -> Any:
-        """Set the addresses, and put every other host on the local link."""
-        device = self.defaultIntf()
-        self.cmd("sysctl -qw net.ipv6.conf.all.disable_ipv6=1")
-        # With checksum offload, ping crosses userspace Open vSwitch and TCP does not. Turning it off also
-        # stops segments of 64 KB, which a kernel meter would charge whole.
-        self.cmd(f"ethtool -K {device} tx off")
-        return super().config(**{**params, "defaultRoute": f"dev {device}"})
-
-
-class ShapedInterface(TCIntf):  # type: ignore[misc]
+class ShapedInterface(RoutedInterface, TCIntf):  # type: ignore[misc]
     """An interface with gmanet's queues. As a TCIntf, it is shaped again after Open vSwitch wipes it."""
 
     def config(self, load: LinkLoad, dscps: tuple[int, ...], delay_s: float = 0, **_: Any) -> None:
@@ -134,11 +121,12 @@ class NetworkTopo(Topo):  # type: ignore[misc]
         for switch in network.switches:
             self.addSwitch(names[switch.name], dpid=f"{switch.dpid:016x}", protocols="OpenFlow13")
         for host in network.hosts:
-            self.addHost(names[host.name], cls=QuietHost, ip=f"{host.address}/32", mac=host.mac)
+            addresses = {"ip": f"{host.address}/32", "mac": host.mac, "host": host, "hosts": network.hosts}
+            self.addHost(names[host.name], cls=QuietHost, **addresses)
         cables = [(host.name, 0, host.switch, host.port) for host in network.hosts]
         cables += [(link.a, link.a_port, link.b, link.b_port) for link in network.links]
         for a, a_port, b, b_port in cables:
-            options: dict[str, Any] = {"cls": MininetLink}
+            options: dict[str, Any] = {"cls": MininetLink, "intf": RoutedInterface}
             if shaped:
                 options["intf"] = ShapedInterface
                 for key, end in (("params1", (a, a_port)), ("params2", (b, b_port))):

@@ -77,16 +77,6 @@ class Prompt(CLI):  # type: ignore[misc]
         if refused:
             raise InputError(all_at_once(refused))
 
-    def do_link(self, line: str) -> None:
-        """Bring the links between two nodes up or down.
-        Usage: link node1 node2 [up/down]"""
-        super().do_link(line)
-        *ends, state = line.split() or [""]
-        # Linux forgets the routes of an interface that goes down.
-        for host in self.mn.hosts:
-            if state == "up" and host.name in ends:
-                host.cmd(f"ip route replace default dev {host.defaultIntf()}")
-
     def do_switch(self, line: str) -> None:
         """Stop a switch, or start it and wait for its rules.
         Usage: switch name [start/stop]"""
