@@ -32,6 +32,13 @@ MAX_QUEUE_BYTES = 2**31 - 1
 MAX_PORT = 0xFFFFFF00
 MAX_DPID = 2**64 - 1
 
+# Every IPv4 host must take 576 bytes, and every IPv6 link 1,280. Jumbo frames end at about 16,000.
+MIN_MTU, MIN_IPV6_MTU, MAX_MTU = 576, 1280, 16_000
+# For one host. Each prefix costs a flow at every other host's port.
+MAX_PREFIXES = 256
+# Each named TCP or UDP port costs two flows for every address and prefix of every host.
+MAX_SERVICES = 64
+
 
 def check_size(switches: int, links: int, hosts: int = 0) -> None:
     """Refuse a network above the limits, before any work is spent on it."""

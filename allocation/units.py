@@ -9,7 +9,10 @@ from .errors import InputError
 
 Rate = int | Fraction
 
-MAX_FRAME_BYTES = 1514
+DEFAULT_MTU = 1500
+ETHERNET_HEADER_BYTES = 14
+# A full frame at the default MTU. A network's own is `Network.max_frame_bytes`.
+MAX_FRAME_BYTES = DEFAULT_MTU + ETHERNET_HEADER_BYTES
 
 # Far above the float error of any path. Closer than this to a boundary, fractions decide.
 FLOAT_NOISE = 1e-9

@@ -7,12 +7,14 @@ from itertools import chain, islice
 
 from ..errors import MAX_ERRORS_SHOWN, NetworkError, Problem, WrongTypeError, listed
 from ..limits import MAX_RATE_BPS, check_size
-from ..units import Rate, exact, is_finite
+from ..units import DEFAULT_MTU, Rate, exact, is_finite
+from .address_checks import plain_address6, plain_prefix
 from .binding import bind_policy
 from .checks import (
     capacity_fault,
     interface_problems,
     is_plain_capacity,
+    mtu_problems,
     path_problems,
     plain_mac,
     record_problems,
@@ -21,7 +23,7 @@ from .checks import (
 from .defaults import default_hosts, with_addresses, with_dpids, with_parallel_names, with_ports
 from .network import Network, as_valid, is_known_valid
 from .policy import Explicit, Policy, Proportional
-from .records import Host, Link, PathOptions, Switch
+from .records import Host, Link, PathOptions, Service, Switch
 
 
 def build_network(
@@ -29,6 +31,7 @@ def build_network(
     links: Sequence[Link],
     hosts: Sequence[Host] | None = None,
     paths: PathOptions | None = None,
+    mtu: int = DEFAULT_MTU,
 ) -> Network:
     """A network from its parts, in linear time. Raises `NetworkError` with every problem at once.
 
@@ -36,6 +39,7 @@ def build_network(
     MACs that are left out go by position, and ports take the lowest free number, hosts first; none
     collides with a given one. Parallel links without names get `a-b#1`, `a-b#2`. A policy may call the
     switch's only host `local`. Rates may be floats, and are kept as the decimals that they print as.
+    IPv6 addresses and prefixes are rewritten in their shortest form.
     """
     switches, links = listed("the switches", switches, Switch), listed("the links", links, Link)
     hosts = None if hosts is None else listed("the hosts", hosts, Host)
@@ -60,13 +64,15 @@ def build_network(
         interface_problems(draft, sound),
         _bind_policies(draft, excused, policies),
         path_problems(paths, all_hosts),
+        mtu_problems(mtu, switches, hosts or (), paths),
     )
     if problems := list(islice(found, MAX_ERRORS_SHOWN + 1)):
         raise NetworkError(problems)
     finished = tuple(map(_finished_switch, draft.switches, policies))
     require = tuple(replace(contract, rate_bps=exact(contract.rate_bps)) for contract in paths.require)
-    paths = replace(paths, burst_s=Fraction(exact(paths.burst_s)), require=require)
-    return as_valid(Network(finished, draft.hosts, draft.links, paths))
+    traffic = tuple(Service(service.protocol, int(service.port)) for service in paths.traffic)
+    paths = replace(paths, burst_s=Fraction(exact(paths.burst_s)), require=require, traffic=traffic)
+    return as_valid(Network(finished, draft.hosts, draft.links, paths, int(mtu)))
 
 
 def check_network(network: Network) -> None:
@@ -74,7 +80,7 @@ def check_network(network: Network) -> None:
     if not isinstance(network, Network):
         raise WrongTypeError("the network", "a Network, as from load_network or from_networkx", network)
     if not is_known_valid(network):
-        build_network(network.switches, network.links, network.hosts, network.paths)
+        build_network(network.switches, network.links, network.hosts, network.paths, network.mtu)
         _refuse_unfinished(_planning_gaps(network))
         as_valid(network)
 
@@ -156,6 +162,8 @@ def _exact_host(host: Host) -> Host:
         down_bps=_capacity(host.down_bps),
         address=str(host.address or ""),
         mac=plain_mac(host.mac or ""),
+        address6=plain_address6(str(host.address6 or "")),
+        prefixes=tuple(plain_prefix(str(prefix)) for prefix in host.prefixes),
     )
 
 

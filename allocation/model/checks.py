@@ -3,14 +3,24 @@
 import math
 import re
 from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
-from ipaddress import IPv4Address
 
 from ..errors import Place, Problem, quoted, unknown
-from ..limits import MAX_DPID, MAX_PORT, MAX_RATE_BPS, MIN_CAPACITY_BPS, MIN_ENTRY_BPS
-from ..units import MAX_FRAME_BYTES, is_between, range_fault
+from ..limits import (
+    MAX_DPID,
+    MAX_MTU,
+    MAX_PORT,
+    MAX_RATE_BPS,
+    MAX_SERVICES,
+    MIN_CAPACITY_BPS,
+    MIN_ENTRY_BPS,
+    MIN_IPV6_MTU,
+    MIN_MTU,
+)
+from ..units import DEFAULT_MTU, ETHERNET_HEADER_BYTES, is_between, range_fault
+from .address_checks import address_claims, address_faults
 from .names import name_fault
 from .network import Network
-from .records import Host, Link, PathOptions, Switch
+from .records import Host, Link, PathOptions, Service, Switch, TwoFrames
 
 _MAC = re.compile(r"[0-9a-f]{2}(:[0-9a-f]{2}){5}")
 _MAX_BURST_S = 60
@@ -30,6 +40,8 @@ def record_problems(
         yield from _about(("switches", n), switch, _switch_faults(switch))
     for n, host in enumerate(hosts):
         yield from _about(("hosts", n), host, _host_faults(host, names))
+        for place, fault in address_faults(host):
+            yield Problem(("hosts", n, *place), f"{title(host)}: {fault}")
     for n, link in enumerate(links):
         yield from _about(("links", n), link, _link_faults(link, names))
     first: dict[tuple[str, Hashable], Switch | Host | Link] = {}
@@ -60,6 +72,30 @@ def path_problems(paths: PathOptions, hosts: Sequence[Host]) -> Iterator[Problem
     """Path options that cannot be planned or enforced."""
     for place, fault in _path_faults(paths, dict.fromkeys(host.name for host in hosts)):
         yield Problem(("paths", *place), f"paths: {fault}")
+
+
+def mtu_problems(
+    mtu: int, switches: Sequence[Switch], hosts: Sequence[Host], paths: PathOptions
+) -> Iterator[Problem]:
+    """An MTU out of range or too small for IPv6, and each stated size that cannot hold a full frame."""
+    if fault := range_fault("the mtu", mtu, MIN_MTU, MAX_MTU):
+        yield Problem(("mtu",), f"{fault} (bytes)")
+        mtu = DEFAULT_MTU
+    if mtu < MIN_IPV6_MTU and (host := next((host for host in hosts if host.address6), None)):
+        yield Problem(
+            ("mtu",), f"the mtu is {mtu}, but IPv6 needs {MIN_IPV6_MTU}, and {title(host)} has an 'address6'"
+        )
+    frame_bytes = mtu + ETHERNET_HEADER_BYTES
+    why = f"(bytes; a full frame has to fit{'' if mtu == DEFAULT_MTU else f', and the mtu is {mtu}'})"
+    for n, switch in enumerate(switches):
+        if switch.buffer_bytes is not None and (
+            fault := range_fault("the buffer", switch.buffer_bytes, frame_bytes, _MAX_BUFFER_BYTES)
+        ):
+            yield Problem(("switches", n, "buffer"), f"{title(switch)}: {fault} {why}")
+    if not isinstance(paths.min_burst_bytes, TwoFrames) and (
+        fault := range_fault("the minimum burst", paths.min_burst_bytes, frame_bytes, _MAX_BURST_BYTES)
+    ):
+        yield Problem(("paths", "min_burst"), f"paths: {fault} {why}")
 
 
 def pair_faults(pairs: Iterable[tuple[str, str]], hosts: Collection[str]) -> Iterator[tuple[int, str]]:
@@ -114,9 +150,6 @@ def _switch_faults(switch: Switch) -> Iterator[tuple[str, str | None]]:
     yield "name", name_fault(switch.name)
     if switch.dpid:
         yield "dpid", range_fault("the dpid", switch.dpid, 1, MAX_DPID)
-    if switch.buffer_bytes is not None:
-        fault = range_fault("the buffer", switch.buffer_bytes, MAX_FRAME_BYTES, _MAX_BUFFER_BYTES)
-        yield "buffer", fault and f"{fault} (bytes; a full frame has to fit)"
     position = switch.position
     if position is not None and (len(position) != 2 or not all(is_between(x, -1e15, 1e15) for x in position)):
         yield "position", "the position must be two numbers, longitude and latitude"
@@ -129,8 +162,6 @@ def _host_faults(host: Host, switches: dict[str, None]) -> Iterator[tuple[str, s
     yield "capacity", capacity_fault(host.up_bps) or capacity_fault(host.down_bps)
     if host.port:
         yield "port", range_fault("the port", host.port, 1, MAX_PORT)
-    if host.address:
-        yield "address", _address_fault(str(host.address))
     if host.mac:
         yield "mac", _mac_fault(host.mac)
 
@@ -160,8 +191,8 @@ def _claims(
             yield ("switches", n, "dpid"), switch, "dpid", switch.dpid
     for n, host in enumerate(hosts):
         yield ("hosts", n, "name"), host, "the name", host.name
-        if host.address:
-            yield ("hosts", n, "address"), host, "address", str(host.address)
+        for place, kind, text in address_claims(host):
+            yield ("hosts", n, *place), host, kind, text
         if host.mac:
             yield ("hosts", n, "mac"), host, "MAC", plain_mac(host.mac)
         if host.port:
@@ -185,8 +216,7 @@ def _path_faults(paths: PathOptions, hosts: dict[str, None]) -> Iterator[tuple[P
     # A switch refills a meter's bucket once a millisecond, so a smaller bucket cannot reach its rate.
     if not is_between(paths.burst_s, 0.000999999, _MAX_BURST_S):
         yield ("burst",), f"the burst must be from 1ms to {_MAX_BURST_S}s"
-    if fault := range_fault("the minimum burst", paths.min_burst_bytes, MAX_FRAME_BYTES, _MAX_BURST_BYTES):
-        yield ("min_burst",), f"{fault} (bytes; a full frame has to fit)"
+    yield from _traffic_faults(paths.traffic)
     if paths.failure_bounds not in (None, True, False):
         yield ("failure_bounds",), f"failure_bounds must be True, False or None, not {paths.failure_bounds!r}"
     yield from ((("pairs", n), fault) for n, fault in pair_faults(paths.pairs or (), hosts))
@@ -200,14 +230,16 @@ def _path_faults(paths: PathOptions, hosts: dict[str, None]) -> Iterator[tuple[P
             )
 
 
-def _address_fault(text: str) -> str | None:
-    try:
-        address = IPv4Address(text)
-    except ValueError:
-        return f"{quoted(text)} is not an IPv4 address such as 10.0.0.1"
-    if address.is_multicast or address.is_loopback or address.is_reserved or address.packed[0] == 0:
-        return f"{text} cannot be a host's address: it is a multicast, loopback or reserved one"
-    return None
+def _traffic_faults(traffic: Sequence[Service]) -> Iterator[tuple[Place, str]]:
+    if len(traffic) > MAX_SERVICES:
+        yield ("traffic",), f"traffic: {len(traffic):,} ports are more than the limit of {MAX_SERVICES}"
+    for n, service in enumerate(traffic[:MAX_SERVICES]):
+        if service.protocol not in ("tcp", "udp"):
+            yield ("traffic", n), f"traffic: {unknown('protocol', service.protocol, ('tcp', 'udp'))}"
+        elif fault := range_fault(f"a {service.protocol.upper()} port", service.port, 1, 65535):
+            yield ("traffic", n), f"traffic: {fault}"
+        elif service in traffic[:n]:
+            yield ("traffic", n), f"traffic: {service.protocol.upper()} port {service.port} is listed twice"
 
 
 def _mac_fault(text: str) -> str | None:

@@ -1,7 +1,7 @@
 """What a network gets where its author says nothing: hosts, datapath ids, ports, addresses, link names."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from ipaddress import IPv4Address
 from itertools import count
@@ -38,7 +38,8 @@ def with_dpids(switches: Sequence[Switch]) -> tuple[Switch, ...]:
 
 def with_addresses(hosts: Sequence[Host]) -> list[Host]:
     """The hosts, each with an IPv4 and a MAC address."""
-    addresses = _by_position([host.address for host in hosts], lambda n: str(_NETWORK_ADDRESS + n))
+    singles = [prefix.removesuffix("/32") for host in hosts for prefix in host.prefixes]
+    addresses = _by_position([host.address for host in hosts], lambda n: str(_NETWORK_ADDRESS + n), singles)
     macs = _by_position([host.mac for host in hosts], lambda n: n.to_bytes(6).hex(":"))
     return [replace(h, address=a, mac=m) for h, a, m in zip(hosts, addresses, macs, strict=True)]
 
@@ -87,8 +88,10 @@ def with_parallel_names(
     return named
 
 
-def _by_position(given: Sequence[_Value], nth: Callable[[int], _Value]) -> list[_Value]:
+def _by_position(
+    given: Sequence[_Value], nth: Callable[[int], _Value], reserved: Iterable[_Value] = ()
+) -> list[_Value]:
     """Each gap gets the value of its position. If that one is taken, it gets one from past the end."""
-    taken = set(given)
+    taken = {*given, *reserved}
     spare = (value for value in map(nth, count(len(given) + 1)) if value not in taken)
     return [value or (next(spare) if nth(n) in taken else nth(n)) for n, value in enumerate(given, 1)]

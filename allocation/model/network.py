@@ -15,26 +15,41 @@ from numbers import Integral
 from ..errors import InputError, WrongTypeError, listed
 from ..formulas import Terms
 from ..limits import MAX_RATE_BPS, MIN_CAPACITY_BPS
-from ..units import check_positive, check_range, exact
+from ..units import DEFAULT_MTU, ETHERNET_HEADER_BYTES, check_positive, check_range, exact
 from .matrix import Matrix
 from .ports import Hop, Interface
-from .records import Host, Link, PathOptions, Switch
+from .records import Host, Link, PathOptions, Switch, TwoFrames
 
 
 @dataclass(frozen=True)
 class Network:
-    """Switches with their policies, hosts, and links. Matrices are worked out on first use."""
+    """Switches with their policies, hosts, and links. Matrices are worked out on first use.
+
+    `mtu` is the size in bytes of the largest IP packet, on every link.
+    """
 
     switches: tuple[Switch, ...]
     hosts: tuple[Host, ...]
     links: tuple[Link, ...]
     paths: PathOptions = field(default_factory=PathOptions)
+    mtu: int = DEFAULT_MTU
 
     def __post_init__(self) -> None:
         for part, kind in (("switches", Switch), ("hosts", Host), ("links", Link)):
             object.__setattr__(self, part, listed(f"the {part}", getattr(self, part), kind))
         if not isinstance(self.paths, PathOptions):
             raise WrongTypeError("paths", "a PathOptions", self.paths)
+
+    @property
+    def max_frame_bytes(self) -> int:
+        """The size of a full frame: the MTU and the Ethernet header."""
+        return self.mtu + ETHERNET_HEADER_BYTES
+
+    @property
+    def min_burst_bytes(self) -> int:
+        """The least burst of a meter: what `paths` states, or else two full frames."""
+        stated = self.paths.min_burst_bytes
+        return 2 * self.max_frame_bytes if isinstance(stated, TwoFrames) else stated
 
     @cached_property
     def switch_by_name(self) -> Mapping[str, Switch]:
@@ -112,6 +127,7 @@ class Network:
             tuple(replace(h, up_bps=exact(h.up_bps * x), down_bps=exact(h.down_bps * x)) for h in self.hosts),
             tuple(replace(k, ab_bps=exact(k.ab_bps * x), ba_bps=exact(k.ba_bps * x)) for k in self.links),
             replace(self.paths, require=require),
+            self.mtu,
         )
         return as_valid(scaled, like=self)
 

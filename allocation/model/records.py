@@ -12,6 +12,12 @@ from .policy import Policy, Proportional
 DEFAULT_DSCP = (46, 47, 43, 39, 35, 31, 27, 23, 19, 15, 11, 7, 3, 51, 55, 59)
 
 
+class TwoFrames(int):
+    """The minimum burst where none is stated: two frames of the default MTU, or of the network's own."""
+
+    __slots__ = ()
+
+
 @dataclass(frozen=True, slots=True)
 class Switch:
     """A switch and its policy. `position` is (longitude, latitude), for drawing only.
@@ -84,16 +90,17 @@ class PathOptions:
     """Which paths get guarantees, how their packets are marked, and how bursty they may be.
 
     `pairs` lists (source host, destination host); None means all. A meter's burst is one frame plus `burst_s`
-    seconds of its rate, and at least `min_burst_bytes`. `failure_bounds` says whether the buffers are sized
-    for every single link failure too; None means yes, unless the network is large. `require` holds the
-    contracts that an edit must not break. `traffic` takes a pair's first path without being marked.
+    seconds of its rate, and at least `min_burst_bytes`, which left out is two frames of the network's MTU.
+    `failure_bounds` says whether the buffers are sized for every single link failure too; None means yes,
+    unless the network is large. `require` holds the contracts that an edit must not break.
+    `traffic` takes a pair's first path without being marked.
     """
 
     k: int = 1
     pairs: tuple[tuple[str, str], ...] | None = None
     dscp: tuple[int, ...] = DEFAULT_DSCP
     burst_s: Fraction = Fraction(1, 10)
-    min_burst_bytes: int = 2 * MAX_FRAME_BYTES
+    min_burst_bytes: int = TwoFrames(2 * MAX_FRAME_BYTES)
     failure_bounds: bool | None = None
     require: tuple[Contract, ...] = ()
     traffic: tuple[Service, ...] = ()

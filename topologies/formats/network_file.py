@@ -1,6 +1,7 @@
 """The network file. This reads its shape and values; `build_network` judges what they mean."""
 
 import os
+import re
 from collections.abc import Iterator
 from fractions import Fraction
 from functools import partial
@@ -14,13 +15,14 @@ from ...allocation import (
     Network,
     PathOptions,
     Proportional,
+    Service,
     Switch,
     build_network,
 )
 from ...allocation.errors import InputError, NetworkError, Place, quoted, unknown
 from ...allocation.limits import MAX_RATE_BPS, check_size
 from ...allocation.model.policy import Policy
-from ...allocation.units import Rate
+from ...allocation.units import DEFAULT_MTU, Rate
 from ..parsing.fields import Fields, parse_boolean, parse_coordinate, parse_name, parse_positive
 from ..parsing.quantities import parse_bytes, parse_number, parse_rate, parse_seconds, parse_share
 from ..parsing.source import Source
@@ -28,12 +30,13 @@ from ..parsing.tree import Node
 from .policy_csv import read_policy_csv
 
 _SHORT_POLICY_KEYS = ("weights", "no_transit", "ceiling")
-_TOP_KEYS = ("version", "switches", "hosts", "links", "paths")
+_TOP_KEYS = ("version", "mtu", "switches", "hosts", "links", "paths")
 _SWITCH_KEYS = ("dpid", "policy", *_SHORT_POLICY_KEYS, "position", "buffer")
-_HOST_KEYS = ("switch", "capacity", "address", "port", "mac")
+_HOST_KEYS = ("switch", "capacity", "address", "address6", "prefixes", "port", "mac")
 _LINK_KEYS = ("between", "capacity", "ports", "name", "delay")
-_PATH_KEYS = ("k", "pairs", "dscp", "burst", "min_burst", "failure_bounds", "require")
+_PATH_KEYS = ("k", "pairs", "dscp", "burst", "min_burst", "failure_bounds", "require", "traffic")
 _CONTRACT_KEYS = ("from", "to", "rate")
+_PROTOCOLS = ("tcp", "udp")
 
 
 def read_network_file(source: Source, root: Node) -> Network:
@@ -68,9 +71,10 @@ class _Reader:
         self._names.update(name.casefold() for name in names)
         switches = [self._switch(("switches", n), *named) for n, named in enumerate(switch_nodes)]
         paths = self._paths(top.get("paths"))
+        mtu = fields.value(top.get("mtu"), "mtu", _parse_mtu, DEFAULT_MTU)
         has_hosts = "hosts" in top and isinstance(top["hosts"].value, dict)
         try:
-            network = build_network(switches, links, hosts if has_hosts else None, paths)
+            network = build_network(switches, links, hosts if has_hosts else None, paths, mtu)
         except NetworkError as error:
             for place, message in error.problems:
                 if not _follows_from_a_missing_name(place, links, hosts):
@@ -177,7 +181,17 @@ class _Reader:
             fields.value(given.get("port"), f"{what}: port", parse_positive, 0),
             fields.value(given.get("address"), f"{what}: address", str.strip, ""),
             fields.value(given.get("mac"), f"{what}: mac", str.strip, ""),
+            fields.value(given.get("address6"), f"{what}: address6", str.strip, ""),
+            self._prefixes((*place, "prefixes"), given.get("prefixes"), f"{what}: prefixes"),
         )
+
+    def _prefixes(self, place: Place, node: Node | None, what: str) -> tuple[str, ...]:
+        found: list[str] = []
+        for item in _one_or_more(node):
+            if (text := self._fields.value(item, what, str.strip, None)) is not None:
+                self._mark((*place, len(found)), item)
+                found.append(text)
+        return tuple(found)
 
     def _link(self, place: Place, node: Node) -> Link:
         fields = self._fields
@@ -213,8 +227,9 @@ class _Reader:
             pairs = tuple(found)
         dscp = default.dscp
         if codes := given.get("dscp"):
-            items = codes.value if isinstance(codes.value, list) else [codes]
-            numbers = tuple(fields.value(item, "paths: dscp", parse_positive, 0) for item in items)
+            numbers = tuple(
+                fields.value(item, "paths: dscp", parse_positive, 0) for item in _one_or_more(codes)
+            )
             dscp = numbers if all(numbers) else dscp
         burst_s: Fraction = fields.value(given.get("burst"), "paths: burst", parse_seconds, default.burst_s)
         return PathOptions(
@@ -225,7 +240,25 @@ class _Reader:
             fields.value(given.get("min_burst"), "paths: min_burst", parse_bytes, default.min_burst_bytes),
             fields.value(given.get("failure_bounds"), "paths: failure_bounds", parse_boolean, None),
             self._contracts(given.get("require")),
+            self._traffic(given.get("traffic")),
         )
+
+    def _traffic(self, node: Node | None) -> tuple[Service, ...]:
+        what = "paths: traffic"
+        found: list[Service] = []
+        for item in _one_or_more(node):
+            if not (isinstance(item.value, dict) and item.value):
+                self._source.error(item.line, f"{what}: expected a protocol and a port, as in {{tcp: 5432}}")
+                continue
+            named = [key for key in _PROTOCOLS if key in map(str.lower, item.value)]
+            for protocol, ports in self._fields.record(item, what, _PROTOCOLS, named).items():
+                if ports.value == []:
+                    self._source.error(ports.line, f"{what}: {protocol!r} lists no port")
+                for port in _one_or_more(ports):
+                    if number := self._fields.value(port, f"{what}: {protocol}", _parse_port, 0):
+                        self._mark(("paths", "traffic", len(found)), port)
+                        found.append(Service(protocol, number))
+        return tuple(found)
 
     def _contracts(self, node: Node | None) -> tuple[Contract, ...]:
         fields, what = self._fields, "paths: require"
@@ -259,6 +292,26 @@ class _Reader:
         while place not in self._places:
             place = place[:-1]
         return self._places[place]
+
+
+def _one_or_more(node: Node | None) -> list[Node]:
+    """The items of a list. A single one may stand without brackets."""
+    return [] if node is None else node.value if isinstance(node.value, list) else [node]
+
+
+def _parse_mtu(text: str) -> int:
+    return parse_positive(text.strip().removesuffix("B"))
+
+
+def _parse_port(text: str) -> int:
+    if re.fullmatch(r"\d+ *(-|:|\.\.|\u2013|to) *\d+", text.strip()):
+        raise InputError(
+            f"{quoted(text)} is a range, which OpenFlow cannot match: list each port, as in [5060, 5061]"
+        )
+    try:
+        return parse_positive(text)
+    except InputError:
+        raise InputError(f"{quoted(text)} is not a port number from 1 to 65535") from None
 
 
 def _follows_from_a_missing_name(place: Place, links: list[Link], hosts: list[Host]) -> bool:

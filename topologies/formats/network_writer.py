@@ -16,7 +16,8 @@ from ...allocation import (
     Switch,
 )
 from ...allocation.model.build import check_deployable
-from ...allocation.units import Rate, exact
+from ...allocation.model.records import TwoFrames
+from ...allocation.units import DEFAULT_MTU, Rate, exact
 from ..parsing.quantities import exact_number_text, exact_rate_text
 from ..parsing.source import MAX_FILE_BYTES
 from ..parsing.tree import MAX_VALUES
@@ -31,7 +32,7 @@ def dump_network(network: Network, *, matrices: bool = False) -> str:
     if _count_values(network, matrices) > MAX_VALUES:
         cure = ": leave out --matrices" if matrices else ""
         raise InputError(f"a network file can have {MAX_VALUES:,} values, and this one needs more{cure}")
-    lines = ["version: 1", "switches:"]
+    lines = ["version: 1", *([] if network.mtu == DEFAULT_MTU else [f"mtu: {network.mtu}"]), "switches:"]
     for switch in network.switches:
         lines += _switch(network, switch, matrices)
     lines += ["hosts:", *map(_host, network.hosts)] if network.hosts else ["hosts: {}"]
@@ -52,7 +53,12 @@ def _count_values(network: Network, matrices: bool) -> int:
         elif matrices:
             entries += len(network.interfaces[switch.name]) ** 2
     records = len(network.switches) + len(network.hosts) + len(network.links)
-    return 2 * entries + 13 * records + 3 * len(network.paths.pairs or ()) + 7 * len(network.paths.require)
+    addresses = sum(
+        2 * bool(host.address6) + 2 * bool(host.prefixes) + len(host.prefixes) for host in network.hosts
+    )
+    paths = network.paths
+    options = 3 * len(paths.pairs or ()) + 7 * len(paths.require) + 3 * len(paths.traffic)
+    return 2 * entries + 13 * records + addresses + options
 
 
 def _switch(network: Network, switch: Switch, matrices: bool) -> Iterator[str]:
@@ -110,6 +116,11 @@ def _host(host: Host) -> str:
         "address": host.address,
         "mac": f'"{host.mac}"',
     }
+    # In quotes, because other YAML readers take 1:2:3:4:5:6:7:8 for a number in base 60.
+    if host.address6:
+        fields["address6"] = f'"{host.address6}"'
+    if host.prefixes:
+        fields["prefixes"] = _list(f'"{prefix}"' for prefix in host.prefixes)
     return f"  {_name(host.name)}: {_mapping(fields)}"
 
 
@@ -134,10 +145,12 @@ def _paths(paths: PathOptions) -> Iterator[str]:
         yield f"  dscp: {_list(map(str, paths.dscp))}"
     if paths.burst_s != default.burst_s:
         yield f"  burst: {exact_number_text(paths.burst_s * 1000)}ms"
-    if paths.min_burst_bytes != default.min_burst_bytes:
+    if not isinstance(paths.min_burst_bytes, TwoFrames):
         yield f"  min_burst: {paths.min_burst_bytes}B"
     if paths.failure_bounds is not None:
         yield f"  failure_bounds: {str(paths.failure_bounds).lower()}"
+    if paths.traffic:
+        yield f"  traffic: {_list(_mapping({each.protocol: str(each.port)}) for each in paths.traffic)}"
     if paths.require:
         yield "  require:"
         yield from (f"    - {contract_text(contract)}" for contract in paths.require)
