@@ -34,7 +34,7 @@ class LinkLoad:
 
     `link` indexes `Network.links`, and is None for a host's link. `buffer_bytes` is what the guaranteed queue
     needs in the worst case, if `proven`; otherwise no bound was found, and it is a guess. `credit_bytes` is
-    how far the link's shaper may run ahead of its capacity.
+    how far the link's shaper may run ahead of its capacity, and `frame_bytes` is the size of a full frame.
     """
 
     source: str
@@ -47,6 +47,7 @@ class LinkLoad:
     buffer_bytes: int
     proven: bool = False
     credit_bytes: int = 2 * MAX_FRAME_BYTES
+    frame_bytes: int = MAX_FRAME_BYTES
 
     @property
     def outlet(self) -> Outlet:
@@ -134,7 +135,15 @@ class Plan:
         )
         rows = list(zip(*(column.tolist() for column in columns), strict=True))
         return tuple(
-            LinkLoad(*end, allocated, 1000 * metered, int(buffer), math.isfinite(crossing_s), int(credit))
+            LinkLoad(
+                *end,
+                allocated,
+                1000 * metered,
+                int(buffer),
+                math.isfinite(crossing_s),
+                int(credit),
+                self.network.max_frame_bytes,
+            )
             for outlet, end in self.table.wiring.link_ends()
             for allocated, metered, buffer, crossing_s, credit in [rows[outlet]]
         )

@@ -7,6 +7,7 @@ from typing import Literal
 
 from ..allocation import InputError, LinkLoad, Plan
 from ..allocation.errors import quoted, unknown
+from ..allocation.units import DEFAULT_MTU
 
 Datapath = Literal["kernel", "user"]
 
@@ -40,6 +41,7 @@ class Bridge:
     controller: str
     ports: tuple[BridgePort, ...]
     dscps: tuple[int, ...]
+    mtu: int = DEFAULT_MTU
 
 
 def plan_bridge(
@@ -77,7 +79,7 @@ def plan_bridge(
     )
     _check_ports(name, ports)
     dscps = network.paths.dscps_in_use if datapath == "user" else ()
-    return Bridge(name, network.switch_by_name[switch].dpid, datapath, controller, ports, dscps)
+    return Bridge(name, network.switch_by_name[switch].dpid, datapath, controller, ports, dscps, network.mtu)
 
 
 def _check_ports(bridge: str, ports: Iterable[BridgePort]) -> None:

@@ -1,11 +1,13 @@
-"""The Linux side of a bridge's ports: offloads, queues, and whether a device is free to be a port."""
+"""The Linux side of a bridge's ports: offloads, MTU, queues, and whether a device is free to be a port."""
 
 import json
 import re
 from collections.abc import Iterator
+from typing import Any
 
 from ..allocation import InputError
 from ..allocation.errors import quoted
+from ..allocation.units import DEFAULT_MTU
 from .bridge import Bridge, BridgePort
 from .ovsdb_changes import Command
 from .programs import run
@@ -13,11 +15,14 @@ from .queues import BEST_EFFORT_HANDLE, GUARANTEED_HANDLE, tc_commands
 
 # Frames merged on arrival reach the meter as one, with one header: it would count too little, or drop all.
 _MERGING_OFFLOADS = {"gro": "generic-receive-offload", "lro": "large-receive-offload"}
+# How tc shows a filter on the DSCP of IPv4, and of IPv6.
+_SHOWN_DSCP = (r"match 00(\w\w)0000/00fc0000", r"match 0(\w\w)00000/0fc00000")
 
 
 def device_commands(bridge: Bridge, port: BridgePort) -> list[Command]:
     """The set-up of a device that has none yet."""
-    return [_stop_merging(port), *_queue_commands(bridge, port), _bring_up(port)]
+    sizing = [] if bridge.mtu == DEFAULT_MTU else [_set_mtu(bridge, port)]
+    return [_stop_merging(port), *sizing, *_queue_commands(bridge, port), _bring_up(port)]
 
 
 def update_device(bridge: Bridge, port: BridgePort) -> Iterator[str]:
@@ -26,19 +31,25 @@ def update_device(bridge: Bridge, port: BridgePort) -> Iterator[str]:
     if any(f"{feature}: on" in features for feature in _MERGING_OFFLOADS.values()):
         run(*_stop_merging(port))
         yield "receive offloads turned off"
+    # A file that says nothing on the MTU is no reason to cut off jumbo frames that someone has set up.
+    mtu = _link(port.device)["mtu"]
+    if mtu < bridge.mtu or (mtu > bridge.mtu != DEFAULT_MTU):
+        run(*_set_mtu(bridge, port))
+        yield f"MTU changed from {mtu} to {bridge.mtu}"
     before = _queues(port.device)
     for command in _queue_updates(bridge, port, before):
         run(*command)
     if _queues(port.device) != before:
         yield "queues set"
-    if "UP" not in json.loads(run("ip", "-json", "link", "show", "dev", port.device))[0]["flags"]:
+    if "UP" not in _link(port.device)["flags"]:
         run(*_bring_up(port))
         yield "brought up"
 
 
 def check_devices(bridge: Bridge, exists: bool) -> None:
     """Raise `InputError`, with every fault, unless the devices can be ports of the bridge, which `exists`."""
-    devices = {device["ifname"]: device for device in json.loads(run("ip", "-json", "address", "show"))}
+    shown = json.loads(run("ip", "-json", "-details", "address", "show"))
+    devices = {device["ifname"]: device for device in shown}
     faults = []
     if bridge.name in devices and not exists:
         faults.append(f"there is a device called {bridge.name} already: choose another name with --bridge")
@@ -57,8 +68,31 @@ def check_devices(bridge: Bridge, exists: bool) -> None:
             faults.append(
                 f"{port.device} belongs to {device['master']}. Run: ip link set {port.device} nomaster"
             )
+        elif 0 < device.get("max_mtu", 0) < bridge.mtu:
+            faults.append(
+                f"{port.device} takes an MTU of {device['max_mtu']} at most, and the network's mtu is "
+                f"{bridge.mtu}"
+            )
     if faults:
         raise InputError("\n".join(faults))
+
+
+def oversized_ports(bridge: Bridge) -> Iterator[str]:
+    """A warning for each device that passes larger frames than the plan counts on."""
+    for port in bridge.ports:
+        if (mtu := _link(port.device)["mtu"]) > bridge.mtu:
+            yield (
+                f"{port.device} has an MTU of {mtu}, but bursts and buffers are sized for {bridge.mtu}: "
+                f"put `mtu: {mtu}` in the network file, or run: {' '.join(_set_mtu(bridge, port))}"
+            )
+
+
+def _link(device: str) -> Any:
+    return json.loads(run("ip", "-json", "link", "show", "dev", device))[0]
+
+
+def _set_mtu(bridge: Bridge, port: BridgePort) -> Command:
+    return ("ip", "link", "set", "dev", port.device, "mtu", str(bridge.mtu))
 
 
 def _stop_merging(port: BridgePort) -> Command:
@@ -88,7 +122,7 @@ def _queue_updates(bridge: Bridge, port: BridgePort, queues: str) -> list[Comman
     filters = [command for command in fresh if command[1] == "filter"]
     # HTB's root cannot be changed in place, and has nothing to change.
     commands = [("tc", kind, "replace", *rest) for _, kind, _, *rest in fresh[1:] if kind != "filter"]
-    sorted_dscps = {int(tos, 16) >> 2 for tos in re.findall(r"match 00(\w\w)0000/00fc0000", queues)}
-    if sorted_dscps != set(bridge.dscps):
+    families = (re.findall(match, queues) for match in _SHOWN_DSCP)
+    if any({int(field, 16) >> 2 for field in fields} != set(bridge.dscps) for fields in families):
         commands += [("tc", "filter", "del", "dev", port.device, "parent", "1:"), *filters]
     return commands

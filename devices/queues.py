@@ -8,7 +8,6 @@ from collections.abc import Iterable
 
 from ..allocation import LinkLoad
 from ..allocation.limits import MAX_QUEUE_BYTES
-from ..allocation.units import MAX_FRAME_BYTES
 
 BEST_EFFORT_HANDLE = "10:"
 GUARANTEED_HANDLE = "20:"
@@ -17,10 +16,12 @@ GUARANTEED_HANDLE = "20:"
 _BEST_EFFORT_DELAY_S = 0.05
 _BEST_EFFORT_MIN_FRAMES = 16
 
+_DSCP_FIELDS = ("protocol ip prio 1 u32 match ip dsfield", "protocol ipv6 prio 2 u32 match ip6 priority")
+
 
 def best_effort_frames(link: LinkLoad) -> int:
     """The length of the link's best-effort queue."""
-    return max(_BEST_EFFORT_MIN_FRAMES, int(link.capacity_bps * _BEST_EFFORT_DELAY_S / 8 / MAX_FRAME_BYTES))
+    return max(_BEST_EFFORT_MIN_FRAMES, int(link.capacity_bps * _BEST_EFFORT_DELAY_S / 8 / link.frame_bytes))
 
 
 def guaranteed_bytes(link: LinkLoad) -> int:
@@ -32,7 +33,7 @@ def tc_commands(device: str, link: LinkLoad, dscps: Iterable[int]) -> list[str]:
     """Lines for `tc -batch` that shape a device with no queues yet. `dscps` go to the guaranteed queue."""
     rate = f"{max(8, int(link.capacity_bps))}bit"
     burst = link.credit_bytes
-    ceiling = f"ceil {rate} cburst {burst} quantum {MAX_FRAME_BYTES}"
+    ceiling = f"ceil {rate} cburst {burst} quantum {link.frame_bytes}"
     on = f"add dev {device}"
     return [
         f"qdisc {on} root handle 1: htb default 1",
@@ -45,7 +46,8 @@ def tc_commands(device: str, link: LinkLoad, dscps: Iterable[int]) -> list[str]:
         f"qdisc {on} parent 1:1 handle {BEST_EFFORT_HANDLE} pfifo_head_drop limit {best_effort_frames(link)}",
         f"qdisc {on} parent 1:2 handle {GUARANTEED_HANDLE} bfifo limit {guaranteed_bytes(link)}",
         *(
-            f"filter {on} parent 1: protocol ip prio 1 u32 match ip dsfield {dscp << 2:#x} 0xfc flowid 1:2"
+            f"filter {on} parent 1: {family} {dscp << 2:#x} 0xfc flowid 1:2"
             for dscp in dscps
+            for family in _DSCP_FIELDS
         ),
     ]

@@ -11,7 +11,7 @@ from ..allocation import InputError, MachineError, Network, make_plan
 from ..allocation.errors import all_at_once, quoted
 from ..allocation.model.build import check_deployable
 from ..devices.programs import run
-from ..topologies.mininet import link_delays_s, replace_queues
+from ..topologies.mininet import link_delays_s, replace_queues, set_mtu
 from .lab.daemons.ovs import leave_queues_alone
 from .linux import enlarge_buffers, packet_sockets_of
 
@@ -31,6 +31,7 @@ def add_queues(net: Any, network: Network) -> None:
     ports = [end for (node, _), end in ends.items() if node in network.switch_by_name]
     leave_queues_alone(port.name for port in ports)
     for load in plan.links:
+        set_mtu(ends[load.outlet], network.mtu)
         replace_queues(ends[load.outlet], load, network.paths.dscps_in_use, delays_s.get(load.outlet, 0))
     for host in network.hosts:
         end = ends[host.name, 0]

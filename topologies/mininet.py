@@ -12,6 +12,7 @@ from mininet.topo import Topo
 
 from ..allocation import InputError, LinkLoad, MachineError, Network, make_plan
 from ..allocation.model.build import check_deployable
+from ..allocation.units import DEFAULT_MTU
 from ..devices.netem import behind_netem
 from ..devices.queues import tc_commands
 from .mininet_hosts import QuietHost, RoutedInterface
@@ -95,6 +96,21 @@ def _warn_once_of_delays() -> None:
     log_warning("the links' delays were left out: this kernel has no netem")
 
 
+def set_mtu(interface: Any, mtu: int) -> None:
+    """Give a Mininet interface the network's MTU. Open vSwitch follows its ports' devices."""
+    if mtu != DEFAULT_MTU and (refusal := interface.cmd(f"ip link set dev {interface} mtu {mtu}").strip()):
+        raise MachineError(f"cannot give {interface} an MTU of {mtu}: {refusal}")
+
+
+class SizedLink(MininetLink):  # type: ignore[misc]
+    """A link with the same MTU at both ends."""
+
+    def __init__(self, *nodes: Any, mtu: int = DEFAULT_MTU, **params: Any) -> None:
+        super().__init__(*nodes, **params)
+        for interface in (self.intf1, self.intf2):
+            set_mtu(interface, mtu)
+
+
 class ShapedInterface(RoutedInterface, TCIntf):  # type: ignore[misc]
     """An interface with gmanet's queues. As a TCIntf, it is shaped again after Open vSwitch wipes it."""
 
@@ -126,7 +142,7 @@ class NetworkTopo(Topo):  # type: ignore[misc]
         cables = [(host.name, 0, host.switch, host.port) for host in network.hosts]
         cables += [(link.a, link.a_port, link.b, link.b_port) for link in network.links]
         for a, a_port, b, b_port in cables:
-            options: dict[str, Any] = {"cls": MininetLink, "intf": RoutedInterface}
+            options: dict[str, Any] = {"cls": SizedLink, "intf": RoutedInterface, "mtu": network.mtu}
             if shaped:
                 options["intf"] = ShapedInterface
                 for key, end in (("params1", (a, a_port)), ("params2", (b, b_port))):

@@ -35,12 +35,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..units import MAX_FRAME_BYTES
-
 Floats = NDArray[np.float64]
 Indices = NDArray[np.integer[Any]]
-
-FRAME_BITS = 8 * MAX_FRAME_BYTES
 
 # A switch refills its meters once a millisecond, so a path can be that far ahead of its rate.
 _METER_TICK_S = 0.001
@@ -55,10 +51,11 @@ _MOST_TABLED_TURNS = 2**24
 
 @dataclass(frozen=True, slots=True)
 class Ports:
-    """The output ports of all switches, numbered as in a `Fabric`."""
+    """The output ports of all switches, numbered as in a `Fabric`, and the size of a full frame."""
 
     capacity_bps: Floats
     credit_bits: Floats
+    frame_bits: int
 
 
 class Feeds:
@@ -128,7 +125,7 @@ def backlogs_bits(ports: Ports, feeds: Feeds, rates_bps: Floats, bursts_bits: Fl
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         while True:
             bunched = feed_bursts + feeds.bunching_bits(rates_bps, waits_s)
-            backlogs = _excess_bits(ports, feeds, feed_rates, bunched) + FRAME_BITS + ports.credit_bits
+            backlogs = _excess_bits(ports, feeds, feed_rates, bunched) + ports.frame_bits + ports.credit_bits
             needed_s = backlogs / ports.capacity_bps
             if not (raised := needed_s > waits_s).any():
                 return backlogs
@@ -146,7 +143,7 @@ def _excess_bits(ports: Ports, feeds: Feeds, rates_bps: Floats, bursts_bits: Flo
     """
     size = len(ports.capacity_bps)
     spare_bps = ports.capacity_bps - np.bincount(feeds.port, rates_bps, size)
-    line_bits = FRAME_BITS + ports.credit_bits[feeds.upstream]
+    line_bits = ports.frame_bits + ports.credit_bits[feeds.upstream]
     added_bps = ports.capacity_bps[feeds.upstream] - rates_bps
     helps = np.flatnonzero(~feeds.from_host & (bursts_bits > line_bits))
     worth = (bursts_bits - line_bits)[helps] / np.maximum(added_bps[helps], 0)

@@ -25,8 +25,7 @@ from ..table.path_table import PathTable
 from ..table.planned import PlannedPath
 from ..table.rates import bursts_kbit
 from ..table.wiring import Array, Wiring
-from ..units import MAX_FRAME_BYTES
-from .analysis import FRAME_BITS, Feeds, Ports, backlogs_bits
+from .analysis import Feeds, Ports, backlogs_bits
 
 # A shaper makes up for waking this late. What it loses beyond that, a full link never wins back. A short
 # burst time shortens it in proportion, or the shapers and not the bursts would set every buffer and delay.
@@ -79,6 +78,7 @@ class WorstCase:
         self, table: PathTable, algorithm: str, others: Sequence[PathTable] = (), *, failures: bool = True
     ) -> None:
         self._wiring = table.wiring
+        self._frame_bytes = table.network.max_frame_bytes
         looped = _has_loop(table.network)
         self._covers_failures = not looped or (failures and _failures_wanted(table))
         self._leaves_room = failures and not self._covers_failures
@@ -147,25 +147,27 @@ class WorstCase:
         return (
             f"{where} needs {needed_bytes:,.0f} bytes even with bursts of 1 ms, and the buffer holds "
             f"{switch.buffer_bytes:,}. Each path through it brings about 2 ms of its rate, and at least "
-            "min_burst: raise the buffer, or lower a ceiling, min_burst or the number of pairs"
+            f"min_burst ({self._wiring.network.min_burst_bytes:,} bytes): raise the buffer, or lower a "
+            f"ceiling, "
+            "the mtu, min_burst or the number of pairs"
         )
 
     def _credit_bytes(self, burst_s: Fraction) -> Array:
         credit_s = float(min(_CREDIT_S, _CREDIT_PER_BURST * burst_s))
         credit: Array = np.clip(
-            np.floor(self._wiring.capacity_bps * credit_s / 8), 2 * MAX_FRAME_BYTES, MAX_QUEUE_BYTES
+            np.floor(self._wiring.capacity_bps * credit_s / 8), 2 * self._frame_bytes, MAX_QUEUE_BYTES
         )
         return credit
 
     def _backlogs_bits(self, meter_kbps: Array, burst_s: Fraction) -> Array:
         """By outlet. A host's own link holds its paths' bursts as they are: the meters come after it."""
         wiring, ports = self._wiring, len(self._wiring.owner)
-        bursts_bits = 1000.0 * bursts_kbit(meter_kbps, burst_s, wiring.network.paths.min_burst_bytes)
+        bursts_bits = 1000.0 * bursts_kbit(meter_kbps, burst_s, wiring.network)
         credit_bits = 8 * self._credit_bytes(burst_s)
-        shapers = Ports(wiring.capacity_bps[:ports], credit_bits[:ports])
+        shapers = Ports(wiring.capacity_bps[:ports], credit_bits[:ports], 8 * self._frame_bytes)
         of_hosts = (
             np.bincount(self._table.src, bursts_bits, len(wiring.host_names))
-            + FRAME_BITS
+            + shapers.frame_bits
             + credit_bits[ports:]
         )
         return np.concatenate(
@@ -173,8 +175,9 @@ class WorstCase:
         )
 
     def _unbunched_bits(self, burst_s: Fraction) -> Array:
-        bursts = bursts_kbit(self._table.meter_kbps, burst_s, self._wiring.network.paths.min_burst_bytes)
-        total: Array = 1000.0 * outlet_loads(replace(self._table, burst_kbit=bursts)).burst_kbit + FRAME_BITS
+        bursts = bursts_kbit(self._table.meter_kbps, burst_s, self._wiring.network)
+        loads = outlet_loads(replace(self._table, burst_kbit=bursts))
+        total: Array = 1000.0 * loads.burst_kbit + 8 * self._frame_bytes
         return total
 
     @cached_property

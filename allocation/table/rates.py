@@ -7,8 +7,8 @@ import numpy as np
 
 from ..formulas import Terms, gma
 from ..limits import MAX_BURST_KBIT, MAX_METER_KBPS
-from ..model import Hop
-from ..units import FLOAT_NOISE, MAX_FRAME_BYTES
+from ..model import Hop, Network
+from ..units import FLOAT_NOISE
 from .meters import Allocated, allocate_route, rounded_down
 from .path_table import PathTable, Routes
 from .wiring import Array
@@ -36,7 +36,7 @@ def with_rates(routes: Routes, rank: Array, gma_bps: Array, algorithm: str) -> P
         np.array(options.dscp, np.uint8)[rank],
         allocation_bps,
         meter_kbps,
-        bursts_kbit(meter_kbps, options.burst_s, options.min_burst_bytes),
+        bursts_kbit(meter_kbps, options.burst_s, routes.network),
         options.burst_s,
     )
 
@@ -45,18 +45,18 @@ def with_burst(table: PathTable, burst_s: Fraction) -> PathTable:
     """The same paths with another burst time."""
     if burst_s == table.burst_s:
         return table
-    bursts = bursts_kbit(table.meter_kbps, burst_s, table.network.paths.min_burst_bytes)
+    bursts = bursts_kbit(table.meter_kbps, burst_s, table.network)
     return replace(table, burst_kbit=bursts, burst_s=burst_s)
 
 
-def bursts_kbit(meter_kbps: Array, burst_s: Fraction, min_burst_bytes: int) -> Array:
+def bursts_kbit(meter_kbps: Array, burst_s: Fraction, network: Network) -> Array:
     """The burst of each meter: one frame and `burst_s` of its rate, rounded up. 0 where there is no meter."""
     overflows = max(burst_s.numerator, burst_s.denominator) >= 2**31
     rates = meter_kbps.astype(object) if overflows else meter_kbps
     # A frame passes whole, so only what the bucket holds beyond one frame absorbs jitter.
     jitter_kbit = -(-rates * burst_s.numerator // burst_s.denominator)
-    least_kbit = min(_kbit(min_burst_bytes), MAX_BURST_KBIT)
-    bursts = np.minimum(np.maximum(_kbit(MAX_FRAME_BYTES) + jitter_kbit, least_kbit), MAX_BURST_KBIT)
+    least_kbit = min(_kbit(network.min_burst_bytes), MAX_BURST_KBIT)
+    bursts = np.minimum(np.maximum(_kbit(network.max_frame_bytes) + jitter_kbit, least_kbit), MAX_BURST_KBIT)
     return np.where(meter_kbps > 0, bursts, 0).astype(np.int64)
 
 

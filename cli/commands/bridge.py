@@ -61,11 +61,12 @@ def command(
 ) -> None:
     """Set up an Open vSwitch bridge as SWITCH of NETWORK.
 
-    Prints a shell script that sets the datapath id, port numbers, fail mode, controller and each port's two
-    queues. With --apply, changes only what differs, so it can be run again at any time.
+    Prints a shell script that sets the datapath id, port numbers, fail mode, controller and each port's MTU
+    and two queues. With --apply, changes only what differs, so it can be run again at any time.
     """
     from ...devices.bridge import plan_bridge
     from ...devices.bridge_setup import apply_bridge, bridge_script, bridge_warnings, controller_target
+    from ...devices.ports import oversized_ports
     from ..planning import plan_with_progress
 
     target = controller_target(controller)
@@ -76,5 +77,7 @@ def command(
         note(f"warning: {warning}")
     if apply:
         click.echo("\n".join(apply_bridge(bridge)) or f"{bridge.name}: nothing to change")
+        for warning in oversized_ports(bridge):
+            note(f"warning: {warning}")
     else:
         click.echo(bridge_script(bridge), nl=False)

@@ -73,7 +73,8 @@ def port_faults(link: LinkLoad, tree: str, sorted_dscps: set[int]) -> Iterator[s
         yield f"holds {limit[1] if limit else 'no known size'} of guaranteed traffic, not {wanted:,} bytes"
     filters = re.findall(r"flowid (\S+).*\n((?: +match .*\n)+)", tree)
     found = {(flowid, " ".join(matches.split())) for flowid, matches in filters}
-    if found != {(_GUARANTEED, f"match 00{dscp << 2:02x}0000/00fc0000 at 0") for dscp in sorted_dscps}:
+    fields = [f"{dscp << at:08x}/{0x3F << at:08x}" for dscp in sorted_dscps for at in (18, 22)]  # IPv4, IPv6
+    if found != {(_GUARANTEED, f"match {field} at 0") for field in fields}:
         yield "does not sort exactly the guaranteed code points into the guaranteed queue"
 
 

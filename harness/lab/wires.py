@@ -35,6 +35,7 @@ class Wires:
         self._wires: dict[int, _Wire] = {}
         self.longest_delay_s = 0.0
         self.refusal = ""
+        mtu = "mtu", str(network.mtu)
         for index, link in enumerate(network.links):
             if not link.delay_s:
                 continue
@@ -45,7 +46,7 @@ class Wires:
             ports = device(link.a, link.a_port), device(link.b, link.b_port)
             run("ip", "link", "del", ports[0])
             for port, end in zip(ports, wire, strict=True):
-                run("ip", "link", "add", port, "up", "type", "veth", "peer", "name", end)
+                run("ip", "link", "add", port, *mtu, "up", "type", "veth", "peer", "name", end, *mtu)
                 set_device(end, True)
             _join(wire, float(link.delay_s))
             self.longest_delay_s = max(self.longest_delay_s, float(link.delay_s))

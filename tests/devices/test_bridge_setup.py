@@ -1,6 +1,7 @@
 """`gmanet bridge --apply` on a real Open vSwitch."""
 
 import re
+import sys
 
 import pytest
 from own_bridges import CLEARING, check_guaranteed_traffic_goes_first, check_paths_are_metered, open_machine
@@ -95,10 +96,32 @@ def test_a_new_plan_resizes_the_queues_and_leaves_the_database_alone(machine):
 def test_more_paths_get_their_filters(machine):
     machine.apply("bern")
     machine.apply("bern", "--paths", "2")
-    assert re.findall(r"match (\w+)/", machine.output("tc", "filter", "show", "dev", "bern-eth1")) == [
-        "00b80000",
-        "00bc0000",
-    ]
+    shown = machine.output("tc", "filter", "show", "dev", "bern-eth1")
+    assert re.findall(r"match (\w+)/", shown) == ["00b80000", "00bc0000", "0b800000", "0bc00000"]
+
+
+def test_a_port_without_the_filter_for_ipv6_gets_it(machine):
+    machine.apply("bern")
+    machine.output("tc", "filter", "del", "dev", "bern-eth1", "parent", "1:", "prio", "2")
+    assert machine.apply("bern") == "bern-eth1: queues set\n"
+    assert "match 0b800000/" in machine.output("tc", "filter", "show", "dev", "bern-eth1")
+
+
+def test_a_small_mtu_is_raised_and_a_large_one_only_lowered_if_the_file_says_so(machine, tmp_path):
+    machine.apply("bern")
+    machine.output("sh", "-c", "ip link set bern-eth1 mtu 1400; ip link set bern-eth2 mtu 9000")
+    done = machine.bridge("bern", "--apply")
+    assert done.stdout == "bern-eth1: MTU changed from 1400 to 1500\n"
+    assert "bern-eth2 has an MTU of 9000, but bursts and buffers are sized for 1500" in done.stderr
+    jumbo = tmp_path / "jumbo.yaml"
+    jumbo.write_text(f"mtu: 4000\n{CLEARING.read_text()}")
+    machine.output(
+        sys.executable, "-m", "gmanet.cli", "bridge", str(jumbo), "bern", "--datapath=user", "--apply"
+    )
+    shown = machine.output("ip", "-oneline", "link")
+    for device in BERN:
+        machine.output("ip", "link", "set", device, "mtu", "1500")
+    assert re.findall(r"bern-eth\d@.* mtu (\d+)", shown) == ["4000"] * 3
 
 
 def test_drift_is_repaired(machine):

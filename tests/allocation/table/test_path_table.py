@@ -118,7 +118,7 @@ def test_each_links_failure_comes_in_turn():
 
 def test_a_burst_time_with_many_digits_does_not_overflow():
     burst_s = Fraction(10**17 + 1, 10**18)
-    assert bursts_kbit(np.array([10**6, 0]), burst_s, 0).tolist() == [13 + 10**5 + 1, 0]
+    assert bursts_kbit(np.array([10**6, 0]), burst_s, load_network("tight:2")).tolist() == [13 + 10**5 + 1, 0]
 
 
 def test_a_plan_knows_whether_it_is_whole_and_reports_progress():
