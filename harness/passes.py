@@ -10,8 +10,8 @@ from pathlib import Path
 from ..allocation import InputError, Plan
 from .audit import audit
 from .lab import Lab
-from .results import ScenarioResult, Slot, slot
-from .scenarios import IN_RUNNING_ORDER
+from .results import ScenarioResult, Slot, Verification, slot
+from .scenarios import IN_RUNNING_ORDER, find_scenario
 from .scenarios.scenario import NothingToTest, Scenario, Trial
 from .traffic.scale import pick_scale
 
@@ -36,12 +36,12 @@ def run_pass(trial: Trial, scenarios: Sequence[Scenario], progress: Announce) ->
 
 def add_small_paths(
     trial: Trial, own_plan: Plan, scale: float, results: dict[str, ScenarioResult], progress: Announce
-) -> bool:
-    """Add to `results` the paths that have no meter at `scale`. Returns whether the lab's scale was changed.
+) -> set[Slot]:
+    """Add to `results` the paths that have no meter at `scale`. Returns those that are beyond this machine.
 
     Only those paths send, so the machine can carry a larger scale. That may leave still smaller ones.
     """
-    lab, first_scale = trial.lab, scale
+    lab = trial.lab
     scenarios = [scenario for scenario in IN_RUNNING_ORDER if scenario.per_path and scenario.name in results]
     left = {slot(path) for path in own_plan.paths if path.meter_kbps}
     while scenarios and (left := left - {slot(path) for path in lab.plan().paths if path.meter_kbps}):
@@ -49,7 +49,7 @@ def add_small_paths(
         work = (workload for each in scenarios for workload in each.workloads(senders, trial.duration_s))
         larger = pick_scale(lab.speed(), work, lab.use_meters(True))
         if larger <= scale or max(path.allocation_bps for path in senders.paths) * larger < 1000:
-            break
+            return left
         progress(
             f"Scale {(scale := larger):g}: a further pass for {len(left):,} paths that had no meter so far."
         )
@@ -62,7 +62,26 @@ def add_small_paths(
             paths = tuple(replace(path, scale=scale) for path in result.paths)
             result = replace(result, reason=f"at scale {scale:g}, {result.reason}", paths=paths, links=())
             results[name] = results[name].merged(result) if results[name].paths else result
-    return scale != first_scale
+    return set()
+
+
+def account_for_paths(result: Verification, own_plan: Plan, named: bool, beyond: set[Slot]) -> Verification:
+    """The result, with why paths that have a meter in `own_plan` were not tested, or how many lack a reason.
+
+    It looks at what was sent, not at what the passes meant to send. `named` is whether the user chose the
+    scale, and `beyond` is from `add_small_paths`.
+    """
+    untested = {slot(path) for path in own_plan.paths if path.meter_kbps} - result.tested
+    small = {slot(path) for path in result.plan.paths if not path.meter_kbps}
+    if named:
+        excused, reason = small, "have no meter at the scale that was named"
+    elif not any(find_scenario(scenario.name).per_path for scenario in result.scenarios):
+        excused, reason = small, "have no meter at this scale, and no chosen scenario has further passes"
+    else:
+        excused, reason = beyond, "have no meter at any scale that this machine can carry"
+    return replace(
+        result, overlooked=len(untested - excused), untested_reason=reason if untested & excused else ""
+    )
 
 
 def _only(plan: Plan, slots: Container[Slot]) -> Plan:

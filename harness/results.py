@@ -181,18 +181,22 @@ class Verification:
     """A whole run. `plan` is that of the network as emulated, so at `scale`.
 
     Paths too small for a meter at that scale are tested in further passes. `too_small` counts the paths that
-    have no meter at the network's own capacities either, and so no guarantee to test.
+    have no meter at the network's own capacities either, and so no guarantee to test. Of the other paths that
+    were not tested, `untested_reason` says why, and `overlooked` counts those for which there is no reason.
     """
 
     plan: Plan
     scale: float
     scenarios: tuple[ScenarioResult, ...]
     too_small: int = 0
+    overlooked: int = 0
+    untested_reason: str = ""
 
     @property
     def verdict(self) -> Verdict:
-        """The worst verdict of any scenario. A pass that leaves most paths untested is inconclusive."""
-        coverage: Verdict = "pass" if self.tested_share >= LEAST_TESTED_SHARE else "inconclusive"
+        """The worst verdict of any scenario. No pass leaves most paths untested, or any without a reason."""
+        enough = self.tested_share >= LEAST_TESTED_SHARE and not self.overlooked
+        coverage: Verdict = "pass" if enough else "inconclusive"
         return worst([worst(scenario.verdict for scenario in self.scenarios), coverage])
 
     @property
@@ -203,12 +207,17 @@ class Verification:
     @cached_property
     def unmetered(self) -> tuple[PlannedPath, ...]:
         """The paths below 1 kbps at this scale that no further pass took up. They were not tested."""
-        return tuple(p for p in self.plan.paths if not p.meter_kbps and slot(p) not in self._tested)
+        return tuple(p for p in self.plan.paths if not p.meter_kbps and slot(p) not in self.tested)
+
+    @cached_property
+    def tested(self) -> set[Slot]:
+        """The paths that sent in some scenario."""
+        return {slot(result.path) for scenario in self.scenarios for result in scenario.paths if result.sent}
 
     @property
     def tested_paths(self) -> int:
         """How many paths sent in some scenario."""
-        return len(self._tested)
+        return len(self.tested)
 
     @property
     def tested_share(self) -> float:
@@ -238,13 +247,16 @@ class Verification:
             names = ", ".join(scenario.name for scenario in self.scenarios)
             small = f"; {self.too_small:,} more are too small for a meter" if self.too_small else ""
             pathless = f"; {len(self.plan.unreachable):,} pairs have no path" if self.plan.unreachable else ""
-            return f"pass: {names} passed, with {self.coverage}{small}{pathless}."
+            others = f"; the others {self.untested_reason}" if self.untested_reason else ""
+            return f"pass: {names} passed, with {self.coverage}{others}{small}{pathless}."
         causes: dict[str, list[str]] = {}
         for scenario in self.scenarios:
             if scenario.verdict == self.verdict:
                 causes.setdefault(scenario.reason, []).append(scenario.name)
         text = "; ".join(f"{', '.join(names)}: {reason}" for reason, names in causes.items())
         cure = "include the scenario full and leave out --scale, so that small paths get a pass of their own"
+        if self.overlooked:
+            cure = f"{self.overlooked:,} paths that have a meter were left out for no known reason"
         return f"{self.verdict}: {text or f'only {self.coverage}; {cure}'}."
 
     def to_json(self) -> dict[str, Any]:
@@ -256,16 +268,13 @@ class Verification:
             "further_scales": list(self.further_scales),
             "tested_paths": self.tested_paths,
             "tested_share": self.tested_share,
+            "untested_reason": self.untested_reason or None,
             "metered_share": self.metered_share,
             "unmetered_share": self.unmetered_share,
             "unmetered_paths": [path.to_json() for path in self.unmetered],
             "no_guarantee": [{"src": src, "dst": dst} for src, dst in self.plan.unreachable],
             "scenarios": [scenario.to_json() for scenario in self.scenarios],
         }
-
-    @cached_property
-    def _tested(self) -> set[Slot]:
-        return {slot(result.path) for scenario in self.scenarios for result in scenario.paths if result.sent}
 
     @property
     def _guaranteed_paths(self) -> int:

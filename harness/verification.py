@@ -15,7 +15,16 @@ from .audit import audit
 from .lab import Lab, open_idle_lab
 from .lab.machine import check_machine
 from .options import DEFAULT_DURATION_S, LabOptions
-from .passes import Announce, add_small_paths, audit_unscaled, failed_by, make_folder, run_audited, run_pass
+from .passes import (
+    Announce,
+    account_for_paths,
+    add_small_paths,
+    audit_unscaled,
+    failed_by,
+    make_folder,
+    run_audited,
+    run_pass,
+)
 from .results import ScenarioResult, Verification
 from .scenarios import DEFAULT_SCENARIOS, IN_RUNNING_ORDER, SCENARIOS, find_scenario
 from .scenarios.scenario import Trial
@@ -65,13 +74,14 @@ def verify(
         # A scenario that leaves a link down comes after the further passes, which need the whole network.
         last = [scenario for scenario in chosen if scenario.lasting]
         results = run_pass(trial, [scenario for scenario in chosen if not scenario.lasting], progress)
-        if scale is None and add_small_paths(trial, own_plan, first_scale, results, progress) and last:
+        beyond = add_small_paths(trial, own_plan, first_scale, results, progress) if scale is None else set()
+        if last and lab.plan().network != plan.network:
             lab.start(first_scale)
         results |= run_pass(trial, last, progress)
     listed_results = tuple(failed_by(fault, results[name]) for name in SCENARIOS if name in results)
-    return Verification(
-        plan, first_scale, listed_results, sum(not path.meter_kbps for path in own_plan.paths)
-    )
+    too_small = sum(not path.meter_kbps for path in own_plan.paths)
+    result = Verification(plan, first_scale, listed_results, too_small)
+    return account_for_paths(result, own_plan, scale is not None, beyond)
 
 
 def interact(

@@ -3,7 +3,7 @@
 import time
 
 import pytest
-from gmanet_process import busiest_link, verify_passes
+from gmanet_process import busiest_link, check_passed, verify_json, verify_passes
 
 from gmanet import load_network, open_lab
 from gmanet.harness.scenarios import restart
@@ -15,12 +15,14 @@ pytestmark = pytest.mark.lab
 @pytest.mark.parametrize("network", ["ba:16,2", "ba:16,1", "ba:12,2 --paths 3"])
 def test_ten_runs_in_a_row(network, run):
     start = time.monotonic()
-    result = verify_passes(*network.split())
+    code, result = verify_json(*network.split())
     stall_ms = max(scenario["stall_s"] for scenario in result["scenarios"]) * 1000
     print(
-        f"{network}: {time.monotonic() - start:.0f} s, scale {result['scale']:g}, "
+        f"\n{network}, run {run + 1}: {time.monotonic() - start:.0f} s, {result['verdict']}, "
+        f"scale {result['scale']:g}, "
         f"busiest link {busiest_link(result):.1%}, longest stall {stall_ms:.0f} ms"
     )
+    check_passed(code, result)
     assert network != "ba:16,1" or busiest_link(result) >= 0.95
 
 

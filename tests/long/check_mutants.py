@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 
 import pytest
 from fresh_checkout import ROOT
@@ -13,7 +14,7 @@ from mutants import MUTANTS, NETWORKS
 pytestmark = pytest.mark.lab
 
 
-def verify_copy(folder, edits, network):
+def verify_copy(name, folder, edits, network):
     """`gmanet verify` on a copy of the source with these edits: (file, old text, new text)."""
     for marker in ROOT.glob("*/py.typed"):
         name = marker.parent.name
@@ -31,21 +32,22 @@ def verify_copy(folder, edits, network):
     )
     assert where.startswith(str(folder))
     argv = [sys.executable, "-m", "gmanet.cli", "verify", network, "--json"]
+    start = time.monotonic()
     done = subprocess.run(argv, capture_output=True, timeout=900, **options)
     assert done.stdout, done.stderr
     result = json.loads(done.stdout)
-    print(result["summary"])
+    print(f"\n{name}: {time.monotonic() - start:.0f} s, {result['summary']}")
     return result
 
 
 @pytest.mark.parametrize("network", sorted({mutant.network for mutant in MUTANTS.values()}))
 def test_an_unchanged_copy_passes(network, tmp_path):
-    assert verify_copy(tmp_path, [], network)["verdict"] == "pass"
+    assert verify_copy(f"unchanged, on {network}", tmp_path, [], network)["verdict"] == "pass"
 
 
 @pytest.mark.parametrize("name", MUTANTS)
 def test_a_mutant_does_not_pass(name, tmp_path):
     mutant = MUTANTS[name]
-    result = verify_copy(tmp_path, mutant.edits, mutant.network)
+    result = verify_copy(name, tmp_path, mutant.edits, mutant.network)
     assert result["verdict"] == mutant.verdict
     assert mutant.words in result["summary"]

@@ -20,7 +20,11 @@ def verify_json(*args):
 
 def verify_passes(*args):
     """The result of a run that passed, checked against its own frame counts."""
-    code, result = verify_json(*args)
+    return check_passed(*verify_json(*args))
+
+
+def check_passed(code, result):
+    """As `verify_passes`, for a run that is over."""
     assert (code, result["verdict"]) == (0, "pass"), result["summary"]
     for scenario in result["scenarios"]:
         assert scenario["paths"]

@@ -153,7 +153,7 @@ MUTANTS = {
     ),
     "most paths never tested": Mutant(
         [("harness/passes.py", "while scenarios and (", "while not scenarios and (")],
-        "of 56 paths tested",
+        "were left out for no known reason",
         "slow sites",
         "inconclusive",
     ),
