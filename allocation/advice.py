@@ -2,21 +2,27 @@
 
 import math
 from collections.abc import Iterator
+from fractions import Fraction
 
-from .errors import InputError, some
+from .errors import InputError, quoted, some
 from .limits import (
     MAX_BURST_KBIT,
     MAX_FAILURE_SWEEPS,
     MAX_METER_KBPS,
+    MAX_PATHS_FOR_ADVICE,
     MAX_PATHS_FOR_BOUNDS,
     MAX_QUEUE_BYTES,
     check_path_count,
 )
 from .model import Network
 from .model.network import connected_parts
-from .model.policy import Explicit
+from .model.policy import Explicit, Policy
 from .plan import Plan, count_pairs
 from .units import format_rate
+
+# TCP that overruns a meter loses a run of frames, and then waits 200 ms or more before it sends again. Only
+# a bucket that holds the whole pause lets it catch up: with 100 ms, a connection gets about half its rate.
+_TCP_BURST_S = Fraction(1, 4)
 
 
 def advice(network: Network) -> Iterator[str]:
@@ -31,6 +37,40 @@ def advice(network: Network) -> Iterator[str]:
         check_path_count(count_pairs(network), network.paths.k)
     except InputError as error:
         yield str(error)
+
+
+def application_advice(network: Network, plan: Plan | None = None) -> Iterator[str]:
+    """Warnings about what keeps an application from its rate: short bursts, and replies without a guarantee.
+
+    Without the network's `plan`, only what the path options show.
+    """
+    burst_s = plan.burst_s if plan else network.paths.burst_s
+    names_tcp = any(service.protocol == "tcp" for service in network.paths.traffic)
+    if names_tcp and burst_s < _TCP_BURST_S and (not plan or _has_short_bursts(plan)):
+        cure = f"write `burst: {_TCP_BURST_S * 1000}ms` under paths"
+        if plan and plan.shortened_burst_s:
+            cure = "raise the switches' buffers, which shorten it"
+        yield (
+            f"paths.traffic names TCP, and a burst of {float(burst_s * 1000):g} ms is too short for it: "
+            f"a connection may get half of its allocation or less. Either {cure}, "
+            "or pace the senders with `gmanet host`"
+        )
+    pairs = _metered_pairs(plan) if plan else dict.fromkeys(network.paths.pairs or ())
+    if one_way := [(src, dst) for src, dst in pairs if (dst, src) not in pairs]:
+        src, dst = one_way[0]
+        more = f" (and so for {len(one_way) - 1:,} more)" if len(one_way) > 1 else ""
+        is_listed = network.paths.pairs is None or (dst, src) in network.paths.pairs
+        cure = "let the policies give that way 1 kbps or more" if is_listed else "add that way to paths.pairs"
+        yield (
+            f"the pair from {quoted(src)} to {quoted(dst)} has no guarantee back{more}, so a flood can "
+            f"stop its replies, TCP's acknowledgements among them. If it needs any, {cure}"
+        )
+
+
+def advice_needs_a_plan(network: Network) -> bool:
+    """Whether a plan can tell `application_advice` more than the path options do, and is quickly made."""
+    matters = network.paths.traffic or any(_has_one_way_turn(switch.policy) for switch in network.switches)
+    return bool(matters) and count_pairs(network) * network.paths.k <= MAX_PATHS_FOR_ADVICE
 
 
 def meter_remarks(plan: Plan) -> Iterator[str]:
@@ -82,6 +122,26 @@ def failures_left_out(network: Network) -> str:
         f"Buffers and delay bounds are proven with every link up only, as {why}. "
         "`paths: {failure_bounds: true}` proves them for any one link's failure too."
     )
+
+
+def _has_one_way_turn(policy: Policy) -> bool:
+    """Where no policy has one, every path can be walked backwards."""
+    if isinstance(policy, Explicit):
+        return any(rate and not policy.entries_bps.get((b, a)) for (a, b), rate in policy.entries_bps.items())
+    return not all(policy.weights.values())
+
+
+def _has_short_bursts(plan: Plan) -> bool:
+    """A large `min_burst` can make up for a short burst time. Named ports take a pair's first path."""
+    table = plan.table
+    return bool(((table.rank == 0) & (table.burst_kbit < table.meter_kbps * float(_TCP_BURST_S))).any())
+
+
+def _metered_pairs(plan: Plan) -> dict[tuple[str, str], None]:
+    table, names = plan.table, plan.table.wiring.host_names
+    metered = table.meter_kbps > 0
+    ends = zip(table.src[metered].tolist(), table.dst[metered].tolist(), strict=True)
+    return dict.fromkeys((names[src], names[dst]) for src, dst in ends)
 
 
 def _hosts_left_out(network: Network) -> Iterator[str]:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 from .errors import WrongTypeError
+from .model import Network
 from .plan import Plan, PlannedPath
 
 if TYPE_CHECKING:
@@ -60,11 +61,25 @@ class PairChange:
 
 
 @dataclass(frozen=True, slots=True)
+class SettingChange:
+    """The values that a key of the network file loses and gains. `host` is None for `mtu` and `traffic`."""
+
+    key: str
+    host: str | None
+    removed: tuple[str, ...]
+    added: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
 class PlanDiff:
-    """The pairs that differ, from the greatest relative loss to the greatest gain, and how many do not."""
+    """The pairs that differ, from the greatest relative loss to the greatest gain, and how many do not.
+
+    `settings` has what changes the packets that the paths carry: the MTU, named ports, and hosts' addresses.
+    """
 
     changes: tuple[PairChange, ...]
     unchanged: int
+    settings: tuple[SettingChange, ...] = ()
 
     def of_kind(self, *kinds: Kind) -> list[PairChange]:
         """The changes of these kinds, in order."""
@@ -87,6 +102,10 @@ class PlanDiff:
                 }
                 for change in self.changes
             ],
+            "settings": [
+                {**asdict(change), "removed": list(change.removed), "added": list(change.added)}
+                for change in self.settings
+            ],
         }
 
 
@@ -103,7 +122,32 @@ def diff_plans(old: Plan, new: Plan) -> PlanDiff:
     pairs = [PairChange(src, dst, *paths) for (src, dst), paths in sides.items()]
     changes = [pair for pair in pairs if pair.kind != "changed" or _settings(pair.old) != _settings(pair.new)]
     changes.sort(key=lambda c: (KINDS.index(c.kind), c.new_bps / c.old_bps if c.old_bps else 0))
-    return PlanDiff(tuple(changes), equal + len(pairs) - len(changes))
+    settings = tuple(_setting_changes(old.network, new.network))
+    return PlanDiff(tuple(changes), equal + len(pairs) - len(changes), settings)
+
+
+def _setting_changes(old: Network, new: Network) -> Iterator[SettingChange]:
+    """A host that only one network has shows in its pairs instead."""
+    before = _stated(old)
+    for (key, host), now in _stated(new).items():
+        if set(was := before.get((key, host), now)) != set(now):
+            removed, added = (
+                tuple(value for value in these if value and value not in others)
+                for these, others in ((was, now), (now, was))
+            )
+            yield SettingChange(key, host, removed, added)
+
+
+def _stated(network: Network) -> dict[tuple[str, str | None], Sequence[str]]:
+    stated: dict[tuple[str, str | None], Sequence[str]] = {
+        ("mtu", None): [str(network.mtu)],
+        ("traffic", None): [f"{service.protocol} {service.port}" for service in network.paths.traffic],
+    }
+    for host in network.hosts:
+        stated["address", host.name] = [host.address]
+        stated["address6", host.name] = [host.address6]
+        stated["prefixes", host.name] = host.prefixes
+    return stated
 
 
 def _unequal_parts(old: PathTable, new: PathTable) -> tuple[list[PathTable], int]:

@@ -31,6 +31,8 @@ MAX_QUEUE_BYTES = 2**31 - 1
 # OpenFlow 1.3 keeps higher port numbers for itself.
 MAX_PORT = 0xFFFFFF00
 MAX_DPID = 2**64 - 1
+# `check` plans a network for the sake of advice alone only while that is quick.
+MAX_PATHS_FOR_ADVICE = 100_000
 
 # Every IPv4 host must take 576 bytes, and every IPv6 link 1,280. Jumbo frames end at about 16,000.
 MIN_MTU, MIN_IPV6_MTU, MAX_MTU = 576, 1280, 16_000

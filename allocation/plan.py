@@ -268,6 +268,18 @@ class Plan:
                 for load in self.over_allocated_pairs
             ],
             "no_guarantee": [{"src": src, "dst": dst} for src, dst in self.unreachable],
+            "mtu": network.mtu,
+            "traffic": [{service.protocol: service.port} for service in network.paths.traffic],
+            "hosts": [
+                {
+                    "name": host.name,
+                    "switch": host.switch,
+                    "address": host.address,
+                    "address6": host.address6 or None,
+                    "prefixes": list(host.prefixes),
+                }
+                for host in network.hosts
+            ],
         }
 
 

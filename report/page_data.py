@@ -32,7 +32,16 @@ def plan_data(plan: Plan) -> Data:
             {"name": switch.name, "x": x, "y": y, **_matrix(network, switch.name)}
             for switch, (x, y) in zip(network.switches, layout(network), strict=True)
         ],
-        "hosts": [{"name": host.name, "switch": switches[host.switch]} for host in network.hosts],
+        "hosts": [
+            {
+                "name": host.name,
+                "switch": switches[host.switch],
+                "addresses": list(filter(None, (host.address, host.address6, *host.prefixes))),
+            }
+            for host in network.hosts
+        ],
+        "mtu": network.mtu,
+        "traffic": [f"{service.protocol.upper()} {service.port}" for service in network.paths.traffic],
         "links": [
             {"ends": [switches[link.a], switches[link.b]], "name": link.name} for link in network.links
         ],

@@ -1,11 +1,11 @@
 """What can be wrong with a host's addresses and prefixes, and the one way in which each is spelled."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from ipaddress import IPv4Address, IPv6Address, IPv6Network, ip_address, ip_network
 
 from ..errors import InputError, Place, quoted
 from ..limits import MAX_PREFIXES
-from .addresses import NOT_ROUTED, Prefix
+from .addresses import NOT_ROUTED, Prefix, nestings, prefixes_of
 from .records import Host
 
 _IPV4_MAPPED = IPv6Network("::ffff:0:0/96")
@@ -39,6 +39,25 @@ def address_claims(host: Host) -> Iterator[tuple[Place, str, str]]:
             yield place, "address", str(prefix.network_address)
         else:
             yield place, "prefix", str(prefix)
+
+
+def defaults_in_prefixes(given: Sequence[Host], built: Sequence[Host]) -> Iterator[tuple[int, str]]:
+    """The position of each host whose default address is taken out of another's subnet, and a warning.
+
+    A default route is no subnet: it is there for whatever is left.
+    """
+    if not any(host.prefixes for host in built):
+        return
+    owners = {prefix: n for n, host in enumerate(built) for prefix in prefixes_of(host)}
+    for inner, outer in nestings(owners):
+        host, other = built[n := owners[inner]], built[owners[outer]]
+        is_default = not given[n].address and inner == prefixes_of(host)[0]
+        if is_default and outer.prefixlen and other is not host:
+            yield (
+                n,
+                f"host {quoted(host.name)} has no 'address' and gets {host.address}, which it takes out of "
+                f"{outer} of host {quoted(other.name)}: give it an address",
+            )
 
 
 def plain_address6(text: str) -> str:

@@ -3,7 +3,7 @@
 import click
 
 from ...allocation import Network
-from ...allocation.advice import advice, meter_remarks
+from ...allocation.advice import advice, advice_needs_a_plan, application_advice, meter_remarks
 from ...allocation.pairs import planned_contracts
 from ..options import network_argument
 from ..planning import plan_with_progress
@@ -24,9 +24,13 @@ def command(network: Network) -> None:
     """
     for warning in advice(network):
         note(f"warning: {warning}")
-    if any(switch.buffer_bytes for switch in network.switches):  # Only a plan shows whether the bursts fit.
-        for remark in meter_remarks(plan_with_progress(network)):
-            note(f"warning: {remark}")
+    has_buffers = any(switch.buffer_bytes for switch in network.switches)  # Only a plan shows what they hold.
+    plan = plan_with_progress(network) if has_buffers or advice_needs_a_plan(network) else None
+    for remark in (
+        *(meter_remarks(plan) if plan and has_buffers else ()),
+        *application_advice(network, plan),
+    ):
+        note(f"warning: {remark}")
     contracts = planned_contracts(network)
     if note_broken(contracts):
         raise click.exceptions.Exit(1)

@@ -9,7 +9,7 @@ from .output import print_table
 
 
 def print_diff(diff: PlanDiff, *, everything: bool) -> None:
-    """Print who loses, who gains, and whose paths change at the same bandwidth."""
+    """Print who loses, who gains, whose paths change at the same bandwidth, and the changed settings."""
     losers, gainers, others = (
         diff.of_kind("removed", "loses"),
         diff.of_kind("gains", "added"),
@@ -27,6 +27,12 @@ def print_diff(diff: PlanDiff, *, everything: bool) -> None:
         if changes:
             rows = map(_change_row, excerpt(title, changes, which, everything))
             print_table(("from", "to", "old", "new", "change", "note"), rows, "llrrrl")
+    if diff.settings:
+        settings = [
+            (change.key, change.host or "", ", ".join(change.removed) or "-", ", ".join(change.added) or "-")
+            for change in excerpt("Changed settings", diff.settings, "first", everything)
+        ]
+        print_table(("key", "host", "removed", "added"), settings, "llll")
 
 
 def _change_row(change: PairChange) -> tuple[str, ...]:

@@ -8,11 +8,17 @@ function pairDetails() {
   const { src, dst, pair } = selection;
   if (src === null) return html("p", { class: "hint" }, "Click a switch to see its matrix.");
   const heading = html("h2", {}, `${hostLabel(src)} → ${hostLabel(dst)}`);
-  if (pair) return [heading, selection.hint && html("p", { class: "hint" }, selection.hint), pair.paths.map(pathDetails)];
+  if (pair) return [heading, selection.hint && html("p", { class: "hint" }, selection.hint), pair.paths.map(pathDetails), packetDetails(src, dst)];
   const why = unreachable.has(pairKey(src, dst))
     ? "No guarantee: the links and policies allow no path."
     : src === dst ? "Choose two different hosts." : "This pair is not in the plan.";
   return [heading, html("p", {}, why)];
+}
+
+function packetDetails(src, dst) {
+  const [from, to] = [src, dst].map((host) => hosts[host].addresses.join(", "));
+  const named = data.traffic.length ? ` Guaranteed without marking: ${data.traffic.join(", ")}.` : "";
+  return html("p", { class: "hint" }, `Packets of up to ${whole(data.mtu)} bytes, from ${from} to ${to}.${named}`);
 }
 
 function pathDetails(path, _, all) {

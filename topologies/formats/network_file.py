@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from fractions import Fraction
 from functools import partial
+from itertools import islice
 from pathlib import Path
 
 from ...allocation import (
@@ -21,6 +22,7 @@ from ...allocation import (
 )
 from ...allocation.errors import InputError, NetworkError, Place, quoted, unknown
 from ...allocation.limits import MAX_RATE_BPS, check_size
+from ...allocation.model.address_checks import defaults_in_prefixes
 from ...allocation.model.policy import Policy
 from ...allocation.units import DEFAULT_MTU, Rate
 from ..parsing.fields import Fields, parse_boolean, parse_coordinate, parse_name, parse_positive
@@ -37,6 +39,7 @@ _LINK_KEYS = ("between", "capacity", "ports", "name", "delay")
 _PATH_KEYS = ("k", "pairs", "dscp", "burst", "min_burst", "failure_bounds", "require", "traffic")
 _CONTRACT_KEYS = ("from", "to", "rate")
 _PROTOCOLS = ("tcp", "udp")
+_MOST_WARNINGS = 10
 
 
 def read_network_file(source: Source, root: Node) -> Network:
@@ -82,6 +85,8 @@ class _Reader:
                     source.error(line, message)
             raise self._source.reading.failure() from None
         self._source.reading.raise_errors()
+        for n, warning in islice(defaults_in_prefixes(hosts, network.hosts), _MOST_WARNINGS):
+            self._source.warn(warning, self._locate(("hosts", n))[1])
         return network
 
     def _switch_nodes(self, node: Node | None) -> list[tuple[str, Node]]:
@@ -188,7 +193,11 @@ class _Reader:
     def _prefixes(self, place: Place, node: Node | None, what: str) -> tuple[str, ...]:
         found: list[str] = []
         for item in _one_or_more(node):
-            if (text := self._fields.value(item, what, str.strip, None)) is not None:
+            if isinstance(item.value, dict) and any(key.endswith(":") for key in item.value):
+                self._source.error(
+                    item.line, f"{what}: YAML needs quotes around an address that ends in '::'"
+                )
+            elif (text := self._fields.value(item, what, str.strip, None)) is not None:
                 self._mark((*place, len(found)), item)
                 found.append(text)
         return tuple(found)

@@ -1,5 +1,6 @@
 """YAML to a tree, from the parser's events, so that limits hold before anything is built."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,6 +15,8 @@ MAX_ALIASED_VALUES = 1_000_000
 
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _PLAIN_TAGS = {None, "!", *(f"tag:yaml.org,2002:{tag}" for tag in ("str", "int", "float", "seq", "map"))}
+# An IPv6 address or prefix without quotes that starts or ends with a colon, which YAML takes for its own.
+_BARE_IPV6 = re.compile(r"(?<=[\s\[,])(::[0-9a-fA-F:./]*|[0-9a-fA-F:]+::)(?=[\s\]},]|$)")
 
 
 def parse_yaml(source: Source) -> Node:
@@ -38,6 +41,10 @@ def _syntax_error(text: str, error: yaml.MarkedYAMLError) -> tuple[int, str]:
     line = lines[number - 1]
     if "\t" in line[: len(line) - len(line.lstrip())]:
         return number, "YAML does not allow tabs for indentation: use spaces"
+    column = error.problem_mark.column if error.problem_mark else -1
+    for bare in _BARE_IPV6.finditer(line):
+        if bare.start() <= column <= bare.end():
+            return number, f'YAML needs quotes around {quoted(bare[0])}: write "{bare[0][:60]}"'
     message = f"not valid YAML: {error.problem}"
     if error.context and error.context_mark:
         message += f" ({error.context} from line {error.context_mark.line + 1})"

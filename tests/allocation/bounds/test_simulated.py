@@ -46,7 +46,8 @@ def random_senders(plan, rng):
                 (max(first, start), min(last, end))
                 for start, end in zip(edges[::2], edges[1::2], strict=True)
             ]
-            size = rng.choice([FRAME_BYTES, FRAME_BYTES, rng.randint(500, FRAME_BYTES)])
+            full = plan.network.mtu + 14
+            size = rng.choice([full, full, rng.randint(500, full)])
             senders.append((path, size, list(greedy(path, spells, size))))
     return senders
 
@@ -60,12 +61,12 @@ def worst_shares(plan, senders, rng):
     )
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_no_backlog_or_delay_exceeds_its_bound(seed):
+@pytest.mark.parametrize(("seed", "mtu"), [*((seed, 1500) for seed in range(6)), (6, 9000), (7, 9000)])
+def test_no_backlog_or_delay_exceeds_its_bound(seed, mtu):
     rng = random.Random(seed)
     shares = []
     for _ in range(20):
-        plan = make_plan(random_network(rng))
+        plan = make_plan(replace(random_network(rng), mtu=mtu))
         assert all(link.proven for link in plan.links)
         shares += [worst_shares(plan, random_senders(plan, rng), rng) for _ in range(3)]
     backlog, delay = map(max, zip(*shares, strict=True))

@@ -71,3 +71,26 @@ def test_fixed_buffers_are_held_against_the_bursts(tmp_path):
     assert (shortened.exit_code, refused.exit_code) == (0, 2)
     assert "Bursts are shortened from 100 ms to 12 ms" in shortened.stderr
     assert "switch 'a': port 2, to 'b', needs" in refused.stderr
+
+
+@pytest.mark.parametrize(
+    ("switch", "paths", "warning"),
+    [
+        ("", "traffic: [{tcp: 80}]", "a burst of 100 ms is too short for it"),
+        ("buffer: 200kB", "traffic: [{tcp: 80}], burst: 250ms", "raise the switches' buffers"),
+        ("", "traffic: [{tcp: 80}], burst: 250ms", None),
+        ("", "traffic: [{tcp: 80}], min_burst: 400kB", None),
+        ("", "traffic: [{udp: 53}]", None),
+        ("", "pairs: [[x, y]]", "from 'x' to 'y' has no guarantee back"),
+        ("", "pairs: [[x, y], [y, x]]", None),
+        ("policy: {y: {x: 1M}}", "", "from 'y' to 'x' has no guarantee back"),
+        ("weights: {y: 0}", "", "from 'x' to 'y' has no guarantee back"),
+        ("policy: {y: {x: 1M}, x: {y: 10bps}}", "traffic: [{udp: 53}]", "give that way 1 kbps or more"),
+    ],
+)
+def test_advice_for_applications(tmp_path, switch, paths, warning):
+    hosts = "{x: &host {switch: a, capacity: 10M}, y: *host}"
+    (tmp_path / "n.yaml").write_text(f"switches: {{a: {{{switch}}}}}\nhosts: {hosts}\npaths: {{{paths}}}")
+    result = check(tmp_path / "n.yaml")
+    assert result.exit_code == 0
+    assert warning in result.stderr if warning else not result.stderr

@@ -21,6 +21,7 @@ class Port:
             rng,
             is_wire,
         )
+        self.frame_bytes = link.frame_bytes
         self.tokens, self.counted_at, self.free_at = self.credit, 0.0, 0.0
         self.waiting, self.backlog, self.most = deque(), 0, 0
 
@@ -30,7 +31,7 @@ class Port:
         start = self.free_at
         if now > self.free_at:
             held = self.rng.choice([0, 1, 1, self.rng.random()])
-            start = now + held * (FRAME_BYTES + self.credit) / self.bytes_per_s
+            start = now + held * (self.frame_bytes + self.credit) / self.bytes_per_s
         if self.is_wire:
             self.free_at = start + size / self.bytes_per_s
         else:

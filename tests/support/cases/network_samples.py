@@ -33,6 +33,27 @@ paths:
   min_burst: 64KiB
 """
 
+ADDRESSED_FILE = """\
+mtu: 9000
+switches: {a: {buffer: 12MB}}
+hosts:
+  bank:
+    switch: a
+    capacity: 10Mbps
+    address: 10.0.0.1
+    address6: 2001:DB8:0::1
+    prefixes:
+      - 10.1.0.0/16
+      - 2001:db8:1::/48
+      - 10.2.0.7
+  uplink: {switch: a, capacity: 10Mbps, address6: "fd00::2", prefixes: [0.0.0.0/0, "::/0", 10.1.2.0/24]}
+paths:
+  min_burst: 20kB
+  traffic:
+    - {tcp: 5432}
+    - {udp: [5060, 5061]}
+"""
+
 POLICY_CSV = "Mbps,geneva,port\ngeneva,,2.5\nport,3,\n"
 
 # All four are Zürich - St. Gallen at 2.5 Gbit/s, and St. Gallen - Genève twice at 10 Mbit/s.
@@ -171,6 +192,7 @@ topos = {"dumbbell": Dumbbell}
 
 SAMPLES = {
     "network.yaml": NETWORK_FILE,
+    "addressed.yaml": ADDRESSED_FILE,
     **GRAPHS,
     **CHAINS,
     "as-rel.txt": AS_RELATIONSHIPS,
