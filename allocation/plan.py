@@ -15,7 +15,7 @@ from .formulas import ALGORITHMS
 from .limits import MAX_PATHS_FOR_BOUNDS, check_path_count
 from .model import Hop, Network, Outlet
 from .model.build import check_network
-from .model.checks import pair_faults
+from .model.building.checks import pair_faults
 from .model.frozen import as_pairs
 from .table.planned import PlannedPath as PlannedPath
 from .table.planned import PlannedPaths

@@ -12,12 +12,12 @@ from types import ModuleType
 
 # Below `gmanet`: from the old path of a module to the new.
 MODULES = {
-    "allocation.binding": "allocation.model.binding",
+    "allocation.binding": "allocation.model.building.binding",
     "allocation.build": "allocation.model.build",
-    "allocation.checks": "allocation.model.checks",
+    "allocation.checks": "allocation.model.building.checks",
     "allocation.choice": "allocation.paths.choice",
     "allocation.compiled": "allocation.paths.compiled",
-    "allocation.defaults": "allocation.model.defaults",
+    "allocation.defaults": "allocation.model.building.defaults",
     "allocation.demand_fitting": "allocation.fit.to_demands",
     "allocation.fabric": "allocation.paths.fabric",
     "allocation.fitting": "allocation.fit.counting",

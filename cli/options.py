@@ -8,7 +8,7 @@ from typing import Any, Literal
 import click
 
 from ..allocation import InputError, Network
-from ..allocation.model.checks import capacity_fault
+from ..allocation.model.building.checks import capacity_fault
 from ..allocation.model.graphs import Fill
 from ..topologies import ImportOptions, read_network
 from ..topologies.parsing.quantities import parse_rate, parse_unit

@@ -10,7 +10,7 @@ from ..errors import WrongTypeError, some
 from ..limits import check_size
 from ..units import Rate, format_rate
 from .build import build_network
-from .checks import capacity_fault
+from .building.checks import capacity_fault
 from .names import distinct_names, tidy_name
 from .network import Network
 from .policy import Proportional

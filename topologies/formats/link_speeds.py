@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 from ...allocation.errors import InputError, quoted, some, unknown
-from ...allocation.model.checks import capacity_fault
+from ...allocation.model.building.checks import capacity_fault
 from ...allocation.units import Rate
 from ..parsing.headings import heading, key_of
 from ..parsing.labels import LabelSpeed, is_slower, is_speed, label_speed, stated_speed

@@ -22,7 +22,7 @@ from ...allocation import (
 )
 from ...allocation.errors import InputError, NetworkError, Place, quoted, unknown
 from ...allocation.limits import MAX_RATE_BPS, check_size
-from ...allocation.model.address_checks import defaults_in_prefixes
+from ...allocation.model.building.address_checks import defaults_in_prefixes
 from ...allocation.model.policy import Policy
 from ...allocation.units import DEFAULT_MTU, Rate
 from ..parsing.fields import Fields, parse_boolean, parse_coordinate, parse_name, parse_positive

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Literal, NoReturn
 
 from ...allocation.errors import MAX_ERRORS_SHOWN, InputError, WrongTypeError, all_at_once, unknown
-from ...allocation.model.checks import capacity_fault
+from ...allocation.model.building.checks import capacity_fault
 from ...allocation.model.graphs import Fill
 from ...allocation.units import check_positive
 from .encodings import decode

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from ....allocation import Host, InputError, Link, Network, Switch, build_network
 from ....allocation.errors import NetworkError, quoted, some
 from ....allocation.limits import check_size
-from ....allocation.model.checks import capacity_fault
+from ....allocation.model.building.checks import capacity_fault
 from ....allocation.model.graphs import degree_gravity
 from ....allocation.units import Rate, format_rate
 from ...parsing.quantities import parse_rate, parse_seconds

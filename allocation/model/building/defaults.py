@@ -7,10 +7,10 @@ from ipaddress import IPv4Address
 from itertools import count
 from typing import TypeVar
 
-from ..limits import MAX_NAME_LENGTH
-from ..units import Rate
-from .names import distinct_names
-from .records import Host, Link, Switch
+from ...limits import MAX_NAME_LENGTH
+from ...units import Rate
+from ..names import distinct_names
+from ..records import Host, Link, Switch
 
 _NETWORK_ADDRESS = IPv4Address("10.0.0.0")
 _CAPACITY_WITHOUT_LINKS_BPS = 10**9

@@ -4,8 +4,8 @@ import math
 import re
 from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 
-from ..errors import Place, Problem, quoted, unknown
-from ..limits import (
+from ...errors import Place, Problem, quoted, unknown
+from ...limits import (
     MAX_DPID,
     MAX_MTU,
     MAX_PORT,
@@ -16,11 +16,11 @@ from ..limits import (
     MIN_IPV6_MTU,
     MIN_MTU,
 )
-from ..units import DEFAULT_MTU, ETHERNET_HEADER_BYTES, is_between, range_fault
+from ...units import DEFAULT_MTU, ETHERNET_HEADER_BYTES, is_between, range_fault
+from ..names import name_fault
+from ..network import Network
+from ..records import Host, Link, PathOptions, Service, Switch, TwoFrames
 from .address_checks import address_claims, address_faults
-from .names import name_fault
-from .network import Network
-from .records import Host, Link, PathOptions, Service, Switch, TwoFrames
 
 _MAC = re.compile(r"[0-9a-f]{2}(:[0-9a-f]{2}){5}")
 _MAX_BURST_S = 60

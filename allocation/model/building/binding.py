@@ -3,11 +3,11 @@
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 
-from ..errors import MAX_ERRORS_SHOWN, Place, Problem, quoted, unknown
-from ..limits import MAX_RATE_BPS, MAX_WEIGHT, MIN_ENTRY_BPS, MIN_FACTOR
-from ..units import Rate, exact, format_rate, is_between
-from .policy import Explicit, Policy, Proportional
-from .ports import Interface
+from ...errors import MAX_ERRORS_SHOWN, Place, Problem, quoted, unknown
+from ...limits import MAX_RATE_BPS, MAX_WEIGHT, MIN_ENTRY_BPS, MIN_FACTOR
+from ...units import Rate, exact, format_rate, is_between
+from ..policy import Explicit, Policy, Proportional
+from ..ports import Interface
 
 _SHORT_POLICIES = ("weights", "no_transit", "ceiling")
 

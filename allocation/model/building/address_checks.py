@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 from ipaddress import IPv4Address, IPv6Address, IPv6Network, ip_address, ip_network
 
-from ..errors import InputError, Place, quoted
-from ..limits import MAX_PREFIXES
-from .addresses import NOT_ROUTED, Prefix, nestings, prefixes_of
-from .records import Host
+from ...errors import InputError, Place, quoted
+from ...limits import MAX_PREFIXES
+from ..addresses import NOT_ROUTED, Prefix, nestings, prefixes_of
+from ..records import Host
 
 _IPV4_MAPPED = IPv6Network("::ffff:0:0/96")
 
