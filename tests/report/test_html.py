@@ -68,6 +68,8 @@ def test_clicking_a_pair_shows_its_path_and_explanation(show, example):
     click_cell(page, 2, 0)
     expect(page.locator("#inspector h2")).to_have_text("hb → ha1")
     expect(page.locator(".amount")).to_have_text("250 kbps")
+    sender, receiver = (example.host_by_name[name].address for name in ("hb", "ha1"))
+    expect(page.locator("#inspector")).to_contain_text(f"1,500 bytes, from {sender} to {receiver}.")
     assert rows(page, ".hops tbody tr:last-child") == [
         "4 Mbps 2 Mbps 4 Mbps 2 Mbps 1 Mbps",
         "2 Mbps 1 Mbps 2 Mbps 500 kbps 500 kbps",
