@@ -47,7 +47,7 @@ def add_small_paths(
     while scenarios and (left := left - {slot(path) for path in lab.plan().paths if path.meter_kbps}):
         senders = _only(own_plan, left)
         work = (workload for each in scenarios for workload in each.workloads(senders, trial.duration_s))
-        larger = pick_scale(lab.speed(), work, lab.use_meters(True))
+        larger = pick_scale(lab.speed(), work, lab.use_meters(True), own_plan.network.max_frame_bytes)
         if larger <= scale or max(path.allocation_bps for path in senders.paths) * larger < 1000:
             return left
         progress(

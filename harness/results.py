@@ -115,7 +115,8 @@ class LinkResult:
 class ScenarioResult:
     """One scenario. `reason` says in a sentence why the verdict is what it is.
 
-    `stall_s` is the longest that the emulator fell behind.
+    `stall_s` is the longest that the emulator fell behind. `covered` has the kinds of guaranteed traffic
+    that arrived.
     """
 
     name: str
@@ -126,6 +127,7 @@ class ScenarioResult:
     paths: tuple[PathResult, ...]
     links: tuple[LinkResult, ...]
     stall_s: float = 0.0
+    covered: frozenset[str] = frozenset()
 
     @property
     def lost(self) -> int:
@@ -160,6 +162,7 @@ class ScenarioResult:
             paths=(*self.paths, *(replace(r, round=r.round + done) for r in later.paths)),
             links=tuple(k.merged(links[k.source, k.port]) if links else k for k in self.links),
             stall_s=max(self.stall_s, later.stall_s),
+            covered=self.covered | later.covered,
         )
 
     def to_json(self) -> dict[str, Any]:
@@ -183,6 +186,7 @@ class Verification:
     Paths too small for a meter at that scale are tested in further passes. `too_small` counts the paths that
     have no meter at the network's own capacities either, and so no guarantee to test. Of the other paths that
     were not tested, `untested_reason` says why, and `overlooked` counts those for which there is no reason.
+    `kinds` are the kinds of guaranteed traffic that the network has, such as "IPv6" or "to TCP 5432".
     """
 
     plan: Plan
@@ -191,6 +195,7 @@ class Verification:
     too_small: int = 0
     overlooked: int = 0
     untested_reason: str = ""
+    kinds: tuple[str, ...] = ()
 
     @property
     def verdict(self) -> Verdict:
@@ -231,6 +236,16 @@ class Verification:
         return f"{self.tested_paths:,} of {self._guaranteed_paths:,} paths tested ({share}%)"
 
     @property
+    def covered(self) -> tuple[str, ...]:
+        """The `kinds` of which frames arrived with their guarantee."""
+        return tuple(kind for kind in self.kinds if any(kind in each.covered for each in self.scenarios))
+
+    @property
+    def not_covered(self) -> tuple[str, ...]:
+        """The other `kinds`."""
+        return tuple(kind for kind in self.kinds if kind not in self.covered)
+
+    @property
     def unmetered_share(self) -> float:
         """The part of all allocated bandwidth that belongs to `unmetered` paths."""
         return self._share(sum(path.allocation_bps for path in self.unmetered))
@@ -248,7 +263,7 @@ class Verification:
             small = f"; {self.too_small:,} more are too small for a meter" if self.too_small else ""
             pathless = f"; {len(self.plan.unreachable):,} pairs have no path" if self.plan.unreachable else ""
             others = f"; the others {self.untested_reason}" if self.untested_reason else ""
-            return f"pass: {names} passed, with {self.coverage}{others}{small}{pathless}."
+            return f"pass: {names} passed, with {self.coverage}{others}{small}{pathless}.{self._variety}"
         causes: dict[str, list[str]] = {}
         for scenario in self.scenarios:
             if scenario.verdict == self.verdict:
@@ -269,12 +284,20 @@ class Verification:
             "tested_paths": self.tested_paths,
             "tested_share": self.tested_share,
             "untested_reason": self.untested_reason or None,
+            "covered": list(self.covered),
+            "not_covered": list(self.not_covered),
             "metered_share": self.metered_share,
             "unmetered_share": self.unmetered_share,
             "unmetered_paths": [path.to_json() for path in self.unmetered],
             "no_guarantee": [{"src": src, "dst": dst} for src, dst in self.plan.unreachable],
             "scenarios": [scenario.to_json() for scenario in self.scenarios],
         }
+
+    @property
+    def _variety(self) -> str:
+        """A sentence on the kinds of traffic, where there is more than plain IPv4."""
+        parts = (("Covered", self.covered), ("Not sent", self.not_covered)) if len(self.kinds) > 1 else ()
+        return "".join(f" {title}: {', '.join(kinds)}." for title, kinds in parts if kinds)
 
     @property
     def _guaranteed_paths(self) -> int:

@@ -12,6 +12,7 @@ from ..allocation.errors import listed
 from ..allocation.model.build import check_deployable
 from ..allocation.units import check_positive, is_between
 from .audit import audit
+from .judging.variety import kinds_in
 from .lab import Lab, open_idle_lab
 from .lab.machine import check_machine
 from .options import DEFAULT_DURATION_S, LabOptions
@@ -80,7 +81,7 @@ def verify(
         results |= run_pass(trial, last, progress)
     listed_results = tuple(failed_by(fault, results[name]) for name in SCENARIOS if name in results)
     too_small = sum(not path.meter_kbps for path in own_plan.paths)
-    result = Verification(plan, first_scale, listed_results, too_small)
+    result = Verification(plan, first_scale, listed_results, too_small, kinds=tuple(kinds_in(own_plan)))
     return account_for_paths(result, own_plan, scale is not None, beyond)
 
 
@@ -119,7 +120,7 @@ def _built(
     progress(f"Starting {len(network.switches)} switches and {len(network.hosts)} hosts ...")
     with open_idle_lab(network, options) as lab:
         if scale is None:
-            scale = pick_scale(lab.speed(), work(plan), options.meters)
+            scale = pick_scale(lab.speed(), work(plan), options.meters, network.max_frame_bytes)
             progress(f"Scale {scale:g}: every capacity is multiplied by this to suit the machine (--scale).")
         yield lab, plan, scale
 

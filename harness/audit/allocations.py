@@ -10,9 +10,13 @@ from ...allocation import Network, Plan, PlannedPath
 from ..judging.objections import label
 
 _NOISE = 1e-9
-_FRAME_BYTES, _FRAME_KBIT = 1514, 13
 _MOST_BURST_KBIT = (2**32 - 1) // 1000
 _MOST_CREDIT_S = 0.02
+
+
+def frame_bytes(network: Network) -> int:
+    """The largest frame: an IP packet of the MTU behind an Ethernet header."""
+    return network.mtu + 14
 
 
 def allocation_faults(plan: Plan) -> Iterator[str]:
@@ -78,9 +82,10 @@ def _meter_faults(plan: Plan, path: PlannedPath, allocation_bps: float) -> Itera
     )
     if not least <= path.meter_kbps <= most:
         yield f"the plan gives {label(path)} {path.meter_kbps:,} kbps, and GMA gives it {most:,.0f}"
-    least_kbit = math.ceil(plan.network.paths.min_burst_bytes / 125)
+    least_kbit = math.ceil(plan.network.min_burst_bytes / 125)
+    frame_kbit = math.ceil(frame_bytes(plan.network) / 125)
     burst_kbit = min(
-        max(_FRAME_KBIT + math.ceil(path.meter_kbps * plan.burst_s), least_kbit), _MOST_BURST_KBIT
+        max(frame_kbit + math.ceil(path.meter_kbps * plan.burst_s), least_kbit), _MOST_BURST_KBIT
     )
     if path.meter_kbps and path.burst_kbit != burst_kbit:
         yield (
@@ -102,5 +107,5 @@ def _link_faults(plan: Plan) -> Iterator[str]:
             yield f"the meters over {name} add up to {metered_bps[link.outlet] / capacity_bps:.1%} of it"
         if link.capacity_bps != float(capacity_bps):
             yield f"the plan has another capacity for {name} than the network"
-        if link.credit_bytes > max(2 * _FRAME_BYTES, capacity_bps * _MOST_CREDIT_S / 8 + 1):
+        if link.credit_bytes > max(2 * frame_bytes(network), capacity_bps * _MOST_CREDIT_S / 8 + 1):
             yield f"the shaper of {name} may exceed its capacity by {link.credit_bytes:,} bytes"

@@ -14,8 +14,8 @@ from ...allocation import LinkLoad, Plan, PlannedPath
 from ...allocation.failover import reroute
 from ...allocation.model import Outlet
 from ..judging.objections import label
+from .allocations import frame_bytes
 
-_FRAME_BITS = 8 * 1514
 _METER_TICK_S = 0.001
 # Meshes and trees are within a percent of their result by then.
 _ROUNDS = 8
@@ -34,7 +34,7 @@ def buffer_faults(plan: Plan) -> Iterator[str]:
     needed_bits: Mapping[Outlet, float] = {}
     for _ in range(_ROUNDS):
         waits_s = {port: bits / links[port].capacity_bps for port, bits in needed_bits.items()}
-        needed_bits = _backlogs_bits(paths, links, waits_s)
+        needed_bits = _backlogs_bits(paths, links, waits_s, 8 * frame_bytes(network))
     for port, bits in needed_bits.items():
         if (link := links[port]).proven and 8 * link.buffer_bytes < bits * _NOISE:
             name = f"{link.source} -> {link.target}"
@@ -51,7 +51,10 @@ def buffer_faults(plan: Plan) -> Iterator[str]:
 
 
 def _backlogs_bits(
-    paths: Sequence[PlannedPath], links: Mapping[Outlet, LinkLoad], waits_s: Mapping[Outlet, float]
+    paths: Sequence[PlannedPath],
+    links: Mapping[Outlet, LinkLoad],
+    waits_s: Mapping[Outlet, float],
+    frame_bits: int,
 ) -> dict[Outlet, float]:
     bursts: dict[tuple[Outlet, Outlet], float] = defaultdict(float)
     rates: dict[tuple[Outlet, Outlet], float] = defaultdict(float)
@@ -65,10 +68,10 @@ def _backlogs_bits(
     for (before, port), burst_bits in bursts.items():
         line = links[before]
         # Nothing shapes what a host sends.
-        line_bits = _FRAME_BITS + 8 * line.credit_bytes if line.port else math.inf
+        line_bits = frame_bits + 8 * line.credit_bytes if line.port else math.inf
         feeds[port].append((burst_bits, rates[before, port], line_bits, line.capacity_bps))
     return {
-        port: _excess_bits(found, links[port].capacity_bps) + _FRAME_BITS + 8 * links[port].credit_bytes
+        port: _excess_bits(found, links[port].capacity_bps) + frame_bits + 8 * links[port].credit_bytes
         for port, found in feeds.items()
     }
 

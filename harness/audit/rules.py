@@ -5,24 +5,19 @@ only on one of its own paths, through that path's meter, whatever else it says a
 """
 
 import re
-from collections.abc import Iterator
-from itertools import cycle, pairwise, permutations
+from collections.abc import Iterator, Sequence
+from ipaddress import ip_address
+from itertools import cycle, pairwise, permutations, product
 
 from ...allocation import Host, Plan, PlannedPath
+from ..addresses import version_of
 from ..judging.objections import label
 from ..lab import Lab
+from .packets import Packet, Packets
 from .tracing import Journey, follow
 
 _GUARANTEED_QUEUE = 1
 _METER = re.compile(r"^meter=(\d+) (.*?)(?=^meter=|\Z)", re.MULTILINE | re.DOTALL)
-# What a packet is besides its addresses and code point must make no difference.
-_KINDS = (
-    "udp,udp_src=9,udp_dst=9",
-    "tcp,tcp_src=40000,tcp_dst=443,nw_ecn=2",
-    "icmp",
-    "udp,nw_frag=later",
-    "ip,nw_proto=47,nw_ecn=3",
-)
 # These have no guarantee, and so no claim to its queue.
 _FOREIGN_KINDS = (
     "ipv6,ipv6_src=fe80::1,ipv6_dst=fe80::2,nw_tos=184",
@@ -30,32 +25,58 @@ _FOREIGN_KINDS = (
     "dl_type=0x88cc",
     "dl_type=0x88b5",
 )
-_NOBODY = "192.0.2.255"
 
 
 def rule_faults(lab: Lab, plan: Plan) -> Iterator[str]:
     """Every way in which the switches treat a packet otherwise than the plan says."""
-    network, hosts = plan.network, plan.network.host_by_name
+    packets = Packets(plan.network)
     paths = [path for path in plan.paths if path.meter_kbps]
-    # Every path with one kind of packet, and one path of each host with every kind.
-    firsts = {path.src: path for path in reversed(paths)}
-    cases = [*zip(paths, cycle(_KINDS)), *((path, kind) for path in firsts.values() for kind in _KINDS)]
-    packets = [(hosts[p.src], _packet(hosts[p.src], hosts[p.dst], p.dscp, kind)) for p, kind in cases]
-    journeys = follow(lab, network, packets)
+    cases = list(_guaranteed_cases(plan, paths, packets))
+    journeys = _follow(lab, plan, [packet for _, packet in cases])
     meters = _meters(lab, plan) if lab.metered() else None
     owners: dict[tuple[str, int], PlannedPath] = {}
-    for (path, _), journey in zip(cases, journeys, strict=True):
-        if fault := _route_fault(path, journey, hosts[path.dst]) or _meter_fault(
-            path, journey, meters, owners
-        ):
-            yield f"{label(path)} {fault}"
-    yield from _best_effort_faults(lab, plan, paths, owners)
-    yield from _forgery_faults(lab, plan, dict(zip(paths, journeys, strict=False)))
+    honest: dict[tuple[PlannedPath, int], Journey] = {}
+    for (path, packet), journey in zip(cases, journeys, strict=True):
+        honest.setdefault((path, version_of(packet.target)), journey)
+        fault = _route_fault(path, journey, packet)
+        if fault := fault or _meter_fault(path, journey, honest[path, 4], meters, owners):
+            yield f"{label(path)} {fault}{_particulars(packet, packets)}"
+    yield from _best_effort_faults(lab, plan, paths, owners, packets)
+    yield from _false_address_faults(lab, plan, packets)
+    yield from _forgery_faults(lab, plan, honest)
 
 
-def _packet(src: Host, dst: Host, dscp: int, kind: str = _KINDS[0]) -> str:
-    addresses = f"dl_src={src.mac},dl_dst={dst.mac},nw_src={src.address},nw_dst={dst.address}"
-    return f"{kind},{addresses},nw_tos={dscp << 2},nw_ttl=64"
+def _guaranteed_cases(
+    plan: Plan, paths: list[PlannedPath], packets: Packets
+) -> Iterator[tuple[PlannedPath, Packet]]:
+    """Every path with one kind of packet, one path of each host with every kind, and then all addresses."""
+    hosts, dscps = plan.network.host_by_name, plan.network.paths.dscp
+    firsts = {path.src: path for path in reversed(paths)}
+    kinds = packets.plain_kinds
+    for path, kind in (*zip(paths, cycle(kinds)), *product(firsts.values(), kinds)):
+        yield path, packets.plain(hosts[path.src], hosts[path.dst], path.dscp, kind)
+    # A named port takes the first path whatever its mark, unless that is another path's.
+    others = cycle(sorted(set(range(1, 64)) - set(plan.network.paths.dscps_in_use[1:])))
+    for path in paths:
+        ends = hosts[path.src], hosts[path.dst]
+        found = list(packets.of_every_address(*ends, path.dscp))
+        for dscp in (0, next(others)) if path.dscp == dscps[0] else (path.dscp,):
+            found += packets.of_kinds(*ends, dscp, packets.named_kinds)
+        yield from ((path, packet) for packet in found)
+
+
+def _follow(lab: Lab, plan: Plan, packets: Sequence[Packet]) -> list[Journey]:
+    return follow(lab, plan.network, [(packet.src, packet.text()) for packet in packets])
+
+
+def _particulars(packet: Packet, packets: Packets) -> str:
+    """What sets a packet apart from plain IPv4 between its hosts, for the end of a message."""
+    words = []
+    if (packet.source, packet.target) != (packet.src.address, packet.dst.address):
+        words.append(f"from {packet.source} to {packet.target}")
+    if packet.kind not in packets.plain_kinds:
+        words.append(f"with {packet.kind.partition(',')[2]} and DSCP {packet.dscp}")
+    return f" ({', '.join(words)})" if words else ""
 
 
 def _meters(lab: Lab, plan: Plan) -> dict[tuple[str, int], str]:
@@ -66,13 +87,13 @@ def _meters(lab: Lab, plan: Plan) -> dict[tuple[str, int], str]:
     }
 
 
-def _route_fault(path: PlannedPath, journey: Journey, dst: Host) -> str | None:
+def _route_fault(path: PlannedPath, journey: Journey, sent: Packet) -> str | None:
     if journey.multiplied:
         return "is copied, or goes round in a circle"
     if (
-        journey.reached != dst.name
-        or journey.last("dl_dst") != dst.mac
-        or journey.last("nw_dst") != dst.address
+        journey.reached != sent.dst.name
+        or journey.last("dl_dst") != sent.dst.mac
+        or ip_address(journey.last(sent.target_field)) != ip_address(sent.target)
     ):
         return "is not delivered"
     if tuple(journey.hops) != path.hops:
@@ -84,13 +105,14 @@ def _route_fault(path: PlannedPath, journey: Journey, dst: Host) -> str | None:
         if queue != _GUARANTEED_QUEUE:
             return f"is put in queue {queue} at {hop.switch}"
         if f"nw_tos={path.dscp << 2}," not in f"{packet},":
-            return f"loses its code point at {hop.switch}"
+            return f"{'loses' if sent.dscp == path.dscp else 'is not given'} its code point at {hop.switch}"
     return None
 
 
 def _meter_fault(
     path: PlannedPath,
     journey: Journey,
+    first: Journey,
     meters: dict[tuple[str, int], str] | None,
     owners: dict[tuple[str, int], PlannedPath],
 ) -> str | None:
@@ -98,6 +120,8 @@ def _meter_fault(
         return None
     if len(journey.meters) != 1 or journey.meters[0][0] != path.hops[0].switch:
         return f"passes {len(journey.meters)} meters, and not just one at its first switch"
+    if journey.meters != first.meters:
+        return "has a second meter"
     (meter,) = journey.meters
     if (owner := owners.setdefault(meter, path)) != path:
         return f"shares its meter with {label(owner)}"
@@ -112,7 +136,11 @@ def _meter_fault(
 
 
 def _best_effort_faults(
-    lab: Lab, plan: Plan, paths: list[PlannedPath], owners: dict[tuple[str, int], PlannedPath]
+    lab: Lab,
+    plan: Plan,
+    paths: list[PlannedPath],
+    owners: dict[tuple[str, int], PlannedPath],
+    packets: Packets,
 ) -> Iterator[str]:
     """Traffic without a guarantee, unmarked and with each guaranteed code point."""
     network, options = plan.network, plan.network.paths
@@ -127,40 +155,56 @@ def _best_effort_faults(
     ]
     # Where every pair has a guarantee, only this shows what a pair would get once it has lost its meter.
     cases += [(host, host, dscp) for host in network.hosts for dscp in options.dscps_in_use]
-    packets = [(src, _packet(src, dst, dscp, kind)) for (src, dst, dscp), kind in zip(cases, cycle(_KINDS))]
-    for (src, dst, dscp), journey in zip(cases, follow(lab, network, packets), strict=True):
-        traffic = f"traffic of {src.name} -> {dst.name} with DSCP {dscp} has no guarantee, and"
-        if journey.multiplied or journey.reached not in (None, dst.name):
+    sent = [packets.plain(*case, kind) for case, kind in zip(cases, cycle(packets.plain_kinds))]
+    for src, dst, dscp in cases:
+        sent += packets.of_every_address(src, dst, dscp)
+        if dscp == 0:
+            served = (src.name, dst.name, options.dscp[0]) in entitled
+            sent += packets.of_kinds(
+                src, dst, 0, packets.near_kinds + (() if served else packets.named_kinds)
+            )
+    for host, dscp in product(network.hosts, (0, *options.dscps_in_use)):
+        sent += packets.for_nobody(host, dscp)
+    connected = set()
+    for packet, journey in zip(sent, _follow(lab, plan, sent), strict=True):
+        pair = packet.src.name, packet.dst.name
+        traffic = f"traffic of {' -> '.join(pair)} with DSCP {packet.dscp}{_particulars(packet, packets)}"
+        traffic += " has no guarantee, and"
+        if journey.reached and packet.src is not packet.dst:
+            connected.add(pair)
+        if journey.multiplied or journey.reached not in (None, packets.book.owner(packet.target)):
             yield f"{traffic} goes astray"
+        elif not journey.reached and pair in connected:
+            yield f"{traffic} is not delivered, although other such traffic is"
         elif _GUARANTEED_QUEUE in journey.queues:
             yield f"{traffic} is put in the guaranteed queue"
         elif any(
-            f"nw_tos={code << 2}," in f"{packet}," for code in options.dscp for packet in journey.packets[1:]
+            f"nw_tos={code << 2}," in f"{left}," for code in options.dscp for left in journey.packets[1:]
         ):
             yield f"{traffic} leaves a switch with a guaranteed code point"
         elif not owners.keys().isdisjoint(journey.meters):
             yield f"{traffic} uses up a path's meter"
 
 
-def _forgery_faults(lab: Lab, plan: Plan, honest: dict[PlannedPath, Journey]) -> Iterator[str]:
-    """Packets from a false address, and packets that look as if a switch had already metered them."""
+def _false_address_faults(lab: Lab, plan: Plan, packets: Packets) -> Iterator[str]:
+    """Packets from an address that does not lead back to their port, to a far host and in each version."""
+    network = plan.network
+    sent: list[Packet] = []
+    for host in network.hosts:
+        others = sorted((h for h in network.hosts if h is not host), key=lambda h: h.switch != host.switch)
+        targets = dict.fromkeys((*others[-1:], *[other for other in others if other.address6][-1:]))
+        for dst, dscp in product(targets, (0, *network.paths.dscps_in_use)):
+            sent += packets.forged(host, dst, dscp)
+    for packet, journey in zip(sent, _follow(lab, plan, sent), strict=True):
+        if journey.hops or journey.multiplied:
+            yield f"{packet.src.name} can send from the false address {packet.source}"
+
+
+def _forgery_faults(lab: Lab, plan: Plan, honest: dict[tuple[PlannedPath, int], Journey]) -> Iterator[str]:
+    """Packets that look as if a switch had already metered them, and those that are not for a path at all."""
     network = plan.network
     cases: list[tuple[Host, str, str]] = []
-    for host in network.hosts:
-        near = sorted((h for h in network.hosts if h is not host), key=lambda h: h.switch != host.switch)
-        for other in dict.fromkeys([*near[:2], *near[-1:]]):
-            for dscp in (0, *network.paths.dscps_in_use):
-                packet = _packet(host, near[-1], dscp)
-                for address in (other.address, _NOBODY):
-                    forged = packet.replace(f"nw_src={host.address},", f"nw_src={address},")
-                    cases.append((host, forged, f"from the false address {address}"))
-    journeys = follow(lab, network, [case[:2] for case in cases])
-    for (host, _, what), journey in zip(cases, journeys, strict=True):
-        if journey.hops or journey.multiplied:
-            yield f"{host.name} can send {what}"
-
-    cases = []
-    for path, journey in honest.items():
+    for (path, _), journey in honest.items():
         if len(journey.packets) > 2:
             host, routed = network.host_by_name[path.src], journey.packets[1]
             cases.append((host, routed, "with a route header"))
@@ -178,6 +222,11 @@ def _forgery_faults(lab: Lab, plan: Plan, honest: dict[PlannedPath, Journey]) ->
         cases.append(
             (host, f"{asking},dl_src={host.mac},dl_dst=ff:ff:ff:ff:ff:ff", "that asks for an address")
         )
+        if host.address6 and other.address6:
+            cases += [
+                (host, packet, "of neighbour discovery with a guaranteed code point")
+                for packet in _discovery(plan, host, other)
+            ]
     rightful = {(tuple(journey.hops), tuple(journey.meters)) for journey in honest.values()}
     journeys = follow(lab, network, [case[:2] for case in cases])
     for (host, _, what), journey in zip(cases, journeys, strict=True):
@@ -188,3 +237,10 @@ def _forgery_faults(lab: Lab, plan: Plan, honest: dict[PlannedPath, Journey]) ->
             privileged and (tuple(journey.hops), tuple(journey.meters)) not in rightful
         ):
             yield f"{host.name} gets past its meters by sending a frame {what}"
+
+
+def _discovery(plan: Plan, host: Host, other: Host) -> Iterator[str]:
+    """A solicitation and an advertisement. They are IPv6, and so can carry a guaranteed code point."""
+    for number, target in ((135, other), (136, host)):
+        kind = f"icmp,icmpv6_type={number},icmpv6_code=0,nd_target={target.address6}"
+        yield Packet(host, other, host.address6, other.address6, kind, plan.network.paths.dscp[0]).text()

@@ -82,6 +82,11 @@ def _step(
 
 
 def _as_sent(final: str) -> str:
-    """The packet at the end of a trace, in words that the next trace takes. To those, `tp_src` is TCP's."""
+    """The packet at the end of a trace, in words that the next trace takes.
+
+    To those, `tp_src` is TCP's, and `icmp_type` is IPv4's.
+    """
     packet = _METADATA.sub("", final)
+    if re.search(r"\bicmp6,", packet):
+        return packet.replace(",icmp_", ",icmpv6_")
     return packet.replace(",tp_", ",udp_") if re.search(r"\budp6?,", packet) else packet

@@ -8,6 +8,7 @@ from ...allocation import Plan
 from ..results import LinkResult, PathResult, ScenarioResult, Verdict
 from ..traffic.streams import LOST, LinkCounts, Measurement, Outcome, QueueCounts
 from ..traffic.workload import Transfer, Workload
+from .variety import kinds_delivered
 
 Finding = tuple[Verdict, str]
 
@@ -58,8 +59,12 @@ class Evidence:
     def result(self, name: str, finding: Finding, metered: bool) -> ScenarioResult:
         """The record of the scenario."""
         duration_s, stall_s = self.measurement.duration_s, self.measurement.stall_s
-        paths = (self._path_result(*pair) for pair in self.outcomes(lambda transfer: transfer.guaranteed))
-        return ScenarioResult(name, *finding, metered, duration_s, tuple(paths), self.links(), stall_s)
+        guaranteed = self.outcomes(lambda transfer: transfer.guaranteed)
+        paths = (self._path_result(*pair) for pair in guaranteed)
+        covered = kinds_delivered(self.plan.network, (outcome for _, outcome in guaranteed))
+        return ScenarioResult(
+            name, *finding, metered, duration_s, tuple(paths), self.links(), stall_s, covered
+        )
 
     def _sent_by(self, host: str) -> LinkCounts:
         """What a host's queues would have counted, had it not skipped them."""

@@ -17,14 +17,14 @@ from mininet.node import RemoteController
 
 from ...allocation import InputError, MachineError, Network, Plan, make_plan
 from ...allocation.errors import unknown
-from ...allocation.units import check_positive
+from ...allocation.units import check_positive, check_range
 from ...devices.programs import run
 from ...topologies.mininet import NetworkTopo, device_name, node_names
 from ..linux import set_device, wait_until
 from ..options import LabOptions
 from ..traffic.probe import Probe
 from ..traffic.scale import Speed
-from ..traffic.streams import Measurement, Stream
+from ..traffic.streams import MIN_FRAME_BYTES, Measurement, Stream
 from .daemons.controller_process import OPENFLOW_PORT, ControllerProcess
 from .daemons.ovs import PrivateOpenVSwitch, leave_queues_alone
 from .daemons.wiretap import Wiretap
@@ -201,6 +201,10 @@ class Emulation:
         check_positive("the duration", duration_s)
         for host in (end for stream in streams for end in (stream.src, stream.dst)):
             _check_name("host", host, self._network.host_by_name)
+        for stream in streams:
+            check_range(
+                "a stream's frame_bytes", stream.frame_bytes, MIN_FRAME_BYTES, self._network.max_frame_bytes
+            )
         self._traffic = Traffic(self._plan, self._nodes, self._ovs, self._probe, self._queues)
         self._traffic.start(streams, duration_s, pcap)
 

@@ -3,16 +3,16 @@
 import socket
 import time
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ...allocation import Plan
-from ...enforcement.pipeline import IPV4
+from ...allocation.units import MAX_FRAME_BYTES
 from ...topologies.mininet import device_name
+from ..addresses import unnamed_port
 from ..linux import network_namespace_of, packet_socket
-from ..traffic.frames import UDP_PORT
 from ..traffic.probe import Probe
 from ..traffic.send_loop import Sender
 from ..traffic.send_process import Generator
@@ -20,7 +20,8 @@ from ..traffic.streams import Measurement, Stream
 from .daemons.ovs import PrivateOpenVSwitch
 from .queues import Counts, Queues, since
 
-# Longer than a full frame takes at 1 kbps, the least that a link with a metered path can have.
+_ALL_PROTOCOLS = 3
+# Longer than a frame of the usual size takes at 1 kbps, the least that a link with a metered path can have.
 _STANDSTILL_S = 15
 # A program that the caller started on a host may never stop sending.
 _LONGEST_DRAIN_S = 120
@@ -43,13 +44,20 @@ class Traffic:
 
     def start(self, streams: Sequence[Stream], duration_s: float, pcap: Path | None) -> None:
         """Open a socket on each host, and start sending."""
-        sockets = {}
-        for host in self._plan.network.host_by_name:
+        network, sockets = self._plan.network, {}
+        used = (each.ports for stream in streams for each in stream.envelopes if each.protocol == "udp")
+        udp_ports = {unnamed_port(network), *(ports[1] for ports in used if ports)}
+        for host in network.host_by_name:
             node = self._nodes[host]
             with network_namespace_of(node.pid):
-                sockets[host] = self._opened.enter_context(packet_socket(device_name(node.name, 0), IPV4))
+                sockets[host] = self._opened.enter_context(
+                    packet_socket(device_name(node.name, 0), _ALL_PROTOCOLS)
+                )
                 # Without a listener, the host would answer test frames with ICMP errors.
-                self._opened.enter_context(socket.socket(type=socket.SOCK_DGRAM)).bind(("", UDP_PORT))
+                for port in udp_ports:
+                    listener = self._opened.enter_context(socket.socket(type=socket.SOCK_DGRAM))
+                    with suppress(OSError):  # A program of the caller's listens already.
+                        listener.bind(("", port))
         captures = {host: Path(f"{pcap}-{self._nodes[host].name}.pcap") for host in sockets if pcap}
         self._before = self._queues.read()
         self._ovs.overflowed_frames()
@@ -72,7 +80,8 @@ class Traffic:
         """The counters once no guaranteed frame is under way, or none has moved for a long time."""
         counts, moved_at = self._queues.read(), time.monotonic()
         latest = moved_at + _LONGEST_DRAIN_S
-        while time.monotonic() < moved_at + delay_s + _STANDSTILL_S:
+        standstill_s = _STANDSTILL_S * max(1, self._plan.network.max_frame_bytes / MAX_FRAME_BYTES)
+        while time.monotonic() < moved_at + delay_s + standstill_s:
             time.sleep(0.05)
             # No counter shows a frame on a wire, so it gets its time to arrive.
             idle = time.monotonic() > moved_at + delay_s and self._generator.emulator_idle()

@@ -13,7 +13,7 @@ from dataclasses import replace
 
 from ...allocation import LinkLoad, Plan, PlannedPath
 from ...allocation.model import Outlet
-from ...allocation.units import MAX_FRAME_BYTES
+from ...allocation.units import DEFAULT_MTU
 from ..judging.evidence import Evidence, Finding
 from ..judging.objections import objection, protected_frames
 from ..traffic.clock import TICK_S, lead_s
@@ -28,10 +28,14 @@ _MOST_FRAMES = 200_000
 
 
 def workloads(plan: Plan, duration_s: float) -> list[Workload]:
-    """All buckets at once. Then timed, if any path can be held up before a tight port."""
+    """All buckets at once. Then timed, if any path can be held up before a tight port.
+
+    An MTU other than the usual gets a last round in frames of exactly that size, which no other round has.
+    """
     paths = [path for path in plan.paths if path.meter_kbps]
     timed = _timed_salvos(plan, paths)
-    return [_workload(paths, {}), *([_workload(paths, timed)] if timed else [])]
+    largest = dict.fromkeys(paths, Salvo(0.0, largest=True)) if plan.network.mtu != DEFAULT_MTU else {}
+    return [_workload(paths, {}), *(_workload(paths, salvos) for salvos in (timed, largest) if salvos)]
 
 
 def judge(evidence: Evidence) -> Finding:
@@ -43,9 +47,12 @@ def judge(evidence: Evidence) -> Finding:
         for transfer, outcome in evidence.outcomes(lambda _: True)
         if (delay_s := outcome.longest_delay_s) and (bound_s := evidence.plan.delay_bound_s(transfer.path))
     ]
-    timed = any(transfer.salvo and transfer.salvo.at_s for transfer in evidence.workload.transfers)
+    salvos = [transfer.salvo for transfer in evidence.workload.transfers if transfer.salvo]
+    how = "timed to bunch" if any(salvo.at_s for salvo in salvos) else "sent at once"
+    if any(salvo.largest for salvo in salvos):
+        how = f"at {evidence.plan.network.max_frame_bytes} bytes each"
     return "pass", (
-        f"{'timed to bunch' if timed else 'sent at once'}, all {protected_frames(evidence):,} frames arrived"
+        f"{how}, all {protected_frames(evidence):,} frames arrived"
         + (f", in up to {max(shares):.0%} of their delay bound" if shares else "")
     )
 
@@ -97,7 +104,11 @@ def _draining_s(paths: list[PlannedPath], link: LinkLoad) -> float:
 
 def _within_means(scenario: Scenario) -> Scenario:
     def run(trial: Trial) -> Iterable[Round]:
-        frames = 125 * sum(path.burst_kbit for path in trial.senders.paths) // MAX_FRAME_BYTES
+        frames = (
+            125
+            * sum(path.burst_kbit for path in trial.senders.paths)
+            // trial.senders.network.max_frame_bytes
+        )
         if frames > _MOST_FRAMES:
             raise NothingToTest(
                 f"the buckets hold {frames:,} frames, more than can be sent at once; lower --scale"

@@ -8,7 +8,6 @@ from pathlib import Path
 
 from ...allocation import Plan, PlannedPath
 from ...allocation.failover import reroute
-from ...allocation.units import MAX_FRAME_BYTES
 from ..audit import audit
 from ..judging.evidence import Evidence, Finding
 from ..judging.objections import (
@@ -52,7 +51,10 @@ def cut_a_link(
     transfers = [through(transfer, [after]) for transfer in full_load(plan, duration_s).transfers]
     for n, transfer in enumerate(transfers):
         if transfer.affected:
-            size = min(max(int(transfer.rate_bps * resolution_s / 8), 2 * MIN_FRAME_BYTES), MAX_FRAME_BYTES)
+            size = min(
+                max(int(transfer.rate_bps * resolution_s / 8), 2 * MIN_FRAME_BYTES),
+                plan.network.max_frame_bytes,
+            )
             transfers[n] = replace(transfer, max_frame_bytes=size)
     workload = Workload(tuple(transfers))
     duration_s = max(duration_s, LEAD_S + 3 * RECOVERY_DEADLINE_S)

@@ -4,15 +4,16 @@ from collections.abc import Container, Iterator
 from itertools import islice, permutations
 
 from ...allocation import Plan
-from ...allocation.units import MAX_FRAME_BYTES
 from ...devices.queues import best_effort_frames
+from ..addresses import AddressBook
 from ..judging.evidence import Evidence, Finding
 from ..judging.objections import (
     objection,
     protected_frames,
 )
+from ..traffic.envelopes import envelopes
 from ..traffic.overload import Overload
-from ..traffic.streams import MIN_FRAME_BYTES, Stream
+from ..traffic.streams import Stream, least_frame_bytes
 from ..traffic.workload import Transfer, Workload, full_load
 from .scenario import steady
 
@@ -28,7 +29,7 @@ def workload(plan: Plan, duration_s: float) -> Workload:
     overload = Overload(
         plan,
         [path for path in plan.paths if path.rank == 0],
-        lambda link: best_effort_frames(link) * MAX_FRAME_BYTES * 8 / duration_s,
+        lambda link: best_effort_frames(link) * plan.network.max_frame_bytes * 8 / duration_s,
     )
     guaranteed = full_load(plan, duration_s).transfers
     entitled = {(transfer.path.src, transfer.path.dst, transfer.path.dscp) for transfer in guaranteed}
@@ -45,11 +46,15 @@ def workload(plan: Plan, duration_s: float) -> Workload:
 
 
 def _intruders(plan: Plan, entitled: Container[tuple[str, str, int]], duration_s: float) -> Iterator[Stream]:
-    """One small frame for each code point in use and each pair that has no meter for it."""
+    """A small frame of each kind, for each code point in use and each pair that has no meter for it."""
+    book = AddressBook(plan.network)
     for src, dst in permutations(plan.network.host_by_name, 2):
         for dscp in plan.network.paths.dscps_in_use:
             if (src, dst, dscp) not in entitled:
-                yield Stream(src, dst, dscp, MIN_FRAME_BYTES, duration_s)
+                mixed = envelopes(plan.network, book, src, dst, dscp)
+                yield Stream(
+                    src, dst, dscp, least_frame_bytes(mixed), duration_s / len(mixed), envelopes=mixed
+                )
 
 
 def judge(evidence: Evidence) -> Finding:
@@ -68,7 +73,9 @@ def judge(evidence: Evidence) -> Finding:
             "the flood overflowed no link with guaranteed traffic, so priority was not tested",
         )
     frames = protected_frames(evidence)
-    return "pass", f"the flood lost {lost:,} frames; all {frames:,} guaranteed frames arrived"
+    flooding = (outcome.stream for _, outcome in evidence.outcomes(lambda transfer: not transfer.guaranteed))
+    both = ", in IPv4 and IPv6," if any(e.version == 6 for each in flooding for e in each.envelopes) else ""
+    return "pass", f"the flood{both} lost {lost:,} frames; all {frames:,} guaranteed frames arrived"
 
 
 SCENARIO = steady("flood", lambda plan, duration_s: [workload(plan, duration_s)], judge)

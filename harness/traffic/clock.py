@@ -7,15 +7,12 @@ traffic runs on a clock of its own, which never gets further ahead of Open vSwit
 import struct
 import time
 
-from ...allocation.units import MAX_FRAME_BYTES
 from ..linux import received_frames
 from .probe import BATCH_FRAMES, Probe
 
 # A tenth of the default burst, so that a stall is seen well before it matters.
 TICK_S = 0.01
 
-# Socket memory is charged with the kernel's overhead: up to about twice a full frame.
-_BACKLOG_BYTES = BATCH_FRAMES * 2 * MAX_FRAME_BYTES
 _ALL_PROTOCOLS = "0003"
 # After the Ethernet header: how far the traffic had been sent, and when the probe frame was due.
 _STAMP = struct.Struct("!14xdd")
@@ -29,11 +26,13 @@ def lead_s(burst_s: float) -> float:
 class TrafficClock:
     """Seconds since the start, less `paused_s`. `longest_stall_s` is how far the emulator fell behind."""
 
-    def __init__(self, probe: Probe, burst_s: float) -> None:
+    def __init__(self, probe: Probe, burst_s: float, max_frame_bytes: int) -> None:
         self.started_at, self._zero = time.time(), time.monotonic()
         self.paused_s = self.longest_stall_s = 0.0
         self._probe = probe
         self._lead_s = lead_s(burst_s)
+        # Socket memory is charged with the kernel's overhead: up to about twice a full frame.
+        self._batch_bytes = BATCH_FRAMES * 2 * max(max_frame_bytes, len(probe.frame))
         self._forwarded_s = self._answered_s = self._asked_s = 0.0
         self._backlog_since: dict[str, float] = {}
 
@@ -63,7 +62,7 @@ class TrafficClock:
         # One port can fall behind while the probe's does not. Only Open vSwitch listens to all protocols.
         with open("/proc/net/packet") as table:
             rows = (line.split() for line in table if _ALL_PROTOCOLS in line)
-            behind = [row[-1] for row in rows if row[3] == _ALL_PROTOCOLS and int(row[6]) > _BACKLOG_BYTES]
+            behind = [row[-1] for row in rows if row[3] == _ALL_PROTOCOLS and int(row[6]) > self._batch_bytes]
         self._backlog_since = {inode: self._backlog_since.get(inode, due_s) for inode in behind}
         oldest_s = min([self._answered_s + TICK_S, *self._backlog_since.values()])
         self.longest_stall_s = max(self.longest_stall_s, due_s - oldest_s)

@@ -2,10 +2,14 @@
 
 from ...allocation import Plan, PlannedPath
 from ...enforcement.pipeline import header
+from ..addresses import AddressBook, versions
 from .streams import Disguise
 
+# Enough to have one of each kind that `false_sources` knows.
+_MOST_SOURCES = 8
 
-def disguises(plan: Plan, path: PlannedPath) -> tuple[Disguise, ...]:
+
+def disguises(plan: Plan, book: AddressBook, path: PlannedPath) -> tuple[Disguise, ...]:
     """Honest frames; frames that look already policed and in transit; and frames from somebody else."""
     ports = [hop.out_port for hop in path.hops]
     route = header.route_address(ports[: header.ports_that_fit(ports)], guaranteed=True)
@@ -13,7 +17,11 @@ def disguises(plan: Plan, path: PlannedPath) -> tuple[Disguise, ...]:
     # A neighbour on the same switch has meters there to steal from.
     others = (host for host in plan.network.hosts if host.name != path.src)
     victim = min(others, key=lambda host: (host.name == path.dst, host.switch != path.hops[0].switch))
-    return Disguise(), in_transit, Disguise(src_mac=victim.mac, src_address=victim.address)
+    host = plan.network.host_by_name[path.src]
+    more = tuple(
+        text for version in versions(host) for text in book.false_sources(host, version)[:_MOST_SOURCES]
+    )
+    return Disguise(), in_transit, Disguise(victim.mac, None, victim.address, more)
 
 
 def _text(mac: int) -> str:

@@ -1,33 +1,79 @@
-"""Test frames. Scapy builds each stream's frame once; only the sequence number changes while sending."""
+"""Test frames. Scapy builds each stream's frames once; only the tag changes while sending.
 
+No host may answer a test frame, as the answer could use up the meter of the path back. So TCP frames are
+resets, and UDP frames have a checksum of 0. In IPv4 that means none, and a listener takes the frame; in IPv6
+it is wrong, and the host drops the frame after it has been counted.
+"""
+
+import socket
 import struct
+from typing import NamedTuple
 
-from scapy.layers.inet import IP, UDP
+from scapy.layers.inet import IP, TCP, UDP
+from scapy.layers.inet6 import IPv6
 from scapy.layers.l2 import Ether
 
 from ...allocation import Network
-from .streams import Stream
+from ..addresses import unnamed_port, version_of
+from .streams import Disguise, Envelope, Stream
 
-UDP_PORT = 9  # discard
-# After the Ethernet, IPv4 and UDP headers: the run, the stream and the sequence number.
+# After the Ethernet, IP and UDP or TCP headers: the run, the stream and the sequence number.
 TAG = struct.Struct("!III")
-TAG_OFFSET = 42
-TOS_OFFSET = 15
-SOURCE = slice(26, 30)
+_IPV4, _IPV6 = b"\x08\x00", b"\x86\xdd"
+
+
+class Headers(NamedTuple):
+    """What is read from an IP packet that may be a test frame."""
+
+    dscp: int
+    source: bytes
+    tag_offset: int
+
+
+def read_headers(frame: bytes | bytearray) -> Headers | None:
+    """The headers of a frame, or None if it is not IP."""
+    if frame[12:14] == _IPV4 and len(frame) >= 34:
+        dscp, source, protocol, end = frame[15] >> 2, frame[26:30], frame[23], 34
+    elif frame[12:14] == _IPV6 and len(frame) >= 54:
+        dscp, source, protocol, end = int.from_bytes(frame[14:16]) >> 6 & 63, frame[22:38], frame[20], 54
+    else:
+        return None
+    return Headers(dscp, bytes(source), end + (20 if protocol == socket.IPPROTO_TCP else 8))
 
 
 def build_frames(network: Network, stream: Stream) -> list[bytearray]:
-    """The stream's frame in each of its disguises, with the tag still empty."""
-    src, dst = network.host_by_name[stream.src], network.host_by_name[stream.dst]
+    """The stream's frames in the order in which they take turns, with the tag still empty."""
     return [
-        bytearray(
-            bytes(
-                Ether(src=disguise.src_mac or src.mac, dst=disguise.dst_mac or dst.mac)
-                / IP(src=disguise.src_address or src.address, dst=dst.address, tos=stream.dscp << 2)
-                # A checksum of 0 means none, so it stays right as the tag changes.
-                / UDP(sport=UDP_PORT, dport=UDP_PORT, chksum=0)
-                / bytes(stream.frame_bytes - TAG_OFFSET)
-            )
-        )
+        _build_frame(network, stream, disguise, envelope, turn)
+        for turn, envelope in enumerate(stream.envelopes)
         for disguise in stream.disguises
     ]
+
+
+def _build_frame(
+    network: Network, stream: Stream, disguise: Disguise, envelope: Envelope, turn: int
+) -> bytearray:
+    src, dst = network.host_by_name[stream.src], network.host_by_name[stream.dst]
+    target = envelope.dst_address or dst.address
+    false = [
+        address
+        for address in (disguise.src_address, *disguise.more_sources)
+        if address and version_of(address) == envelope.version
+    ]
+    source = false[turn % len(false)] if false else envelope.src_address or src.address
+    tos = stream.dscp << 2 if envelope.marked else 0
+    sport, dport = envelope.ports or (unnamed_port(network),) * 2
+    headers = (
+        Ether(src=disguise.src_mac or src.mac, dst=disguise.dst_mac or dst.mac)
+        / (
+            IP(src=source, dst=target, tos=tos)
+            if envelope.version == 4
+            else IPv6(src=source, dst=target, tc=tos)
+        )
+        / (
+            TCP(sport=sport, dport=dport, flags="R")
+            if envelope.protocol == "tcp"
+            else UDP(sport=sport, dport=dport, chksum=0)
+        )
+    )
+    return bytearray(bytes(headers / bytes(stream.frame_bytes - envelope.header_bytes)))

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 from ...allocation import LinkLoad, Plan, PlannedPath
 from ...allocation.model import Outlet
+from ..addresses import versions
 
 _OVERLOADED_LINKS = 3
 # An overloaded link is offered this share of its capacity too much, or what overflows its queue if more.
@@ -28,7 +29,9 @@ class Overload:
             link.outlet: link.capacity_bps - link.metered_bps for link in plan.links
         }
         self._crossing: dict[Outlet, list[PlannedPath]] = defaultdict(list)
-        for path in sorted(paths, key=lambda path: len(path.hops)):
+        hosts = plan.network.host_by_name
+        # Pairs that have IPv6 come first, so that the overload is in both versions wherever it can be.
+        for path in sorted(paths, key=lambda p: (-len(versions(hosts[p.src], hosts[p.dst])), len(p.hops))):
             for key in path.outlets:
                 self._crossing[key].append(path)
         busiest = sorted(

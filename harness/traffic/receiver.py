@@ -4,13 +4,14 @@ import selectors
 import socket
 from array import array
 from collections.abc import Mapping, Sequence
+from ipaddress import ip_address
 from pathlib import Path
 
 from scapy.utils import RawPcapWriter
 
 from ...allocation import Network
 from ..linux import received_frames
-from .frames import SOURCE, TAG, TAG_OFFSET, TOS_OFFSET
+from .frames import TAG, Headers, read_headers
 from .streams import LOST, Outcome, Stream
 
 _LINKTYPE_ETHERNET = 1
@@ -31,7 +32,11 @@ class Receiver:
         self.departures_s = [array("d") for _ in streams]
         self._streams = streams
         self._strays, self._demoted, self._forged = ([0] * len(streams) for _ in range(3))
-        self._addresses = {host.name: socket.inet_aton(host.address) for host in network.hosts}
+        hosts = network.host_by_name
+        self._honest_sources = [
+            {ip_address(each.src_address or hosts[stream.src].address).packed for each in stream.envelopes}
+            for stream in streams
+        ]
         self._run_id = run_id
         self._macs = {host.name: bytes.fromhex(host.mac.replace(":", "")) for host in network.hosts}
         self._selector = selectors.DefaultSelector()
@@ -48,8 +53,10 @@ class Receiver:
         for key, _ in self._selector.select(0):
             host, raw = key.data
             for frame, arrived_at in received_frames(raw):
-                if len(frame) >= TAG_OFFSET + TAG.size:
-                    self._count(host, frame, max(0.0, arrived_at - started_at))
+                if not (headers := read_headers(frame)):
+                    continue
+                if len(frame) >= headers.tag_offset + TAG.size:
+                    self._count(host, frame, headers, max(0.0, arrived_at - started_at))
                 if self._captures:
                     seconds, fraction = divmod(arrived_at, 1)
                     self._captures[host].write_packet(frame, sec=int(seconds), usec=int(fraction * 1e6))
@@ -70,13 +77,13 @@ class Receiver:
             )
         )
 
-    def _count(self, host: str, frame: bytes, arrival_s: float) -> None:
-        run_id, number, sequence = TAG.unpack_from(frame, TAG_OFFSET)
+    def _count(self, host: str, frame: bytes, headers: Headers, arrival_s: float) -> None:
+        run_id, number, sequence = TAG.unpack_from(frame, headers.tag_offset)
         if run_id != self._run_id:
             return
         stream, arrivals = self._streams[number], self.arrivals_s[number]
-        self._forged[number] += frame[SOURCE] != self._addresses[stream.src]
-        if frame[TOS_OFFSET] >> 2 != stream.dscp:
+        self._forged[number] += headers.source not in self._honest_sources[number]
+        if headers.dscp != stream.dscp:
             self._demoted[number] += 1
             return  # Carried as best effort, which is not the guarantee.
         if host == stream.dst and frame[:6] == self._macs[host] and arrivals[sequence] == LOST:

@@ -30,9 +30,12 @@ class Speed(NamedTuple):
     one_port: float
 
 
-def pick_scale(speed: Speed, workloads: Iterable[Workload], metered: bool = True) -> float:
+def pick_scale(
+    speed: Speed, workloads: Iterable[Workload], metered: bool = True, max_frame_bytes: int = MAX_FRAME_BYTES
+) -> float:
     """A round scale, 1 at most, at which each of the workloads is within the machine's means."""
-    limit = 1.0
+    # The probe's frames have the usual size. A jumbo frame is counted as several of those, to be safe.
+    limit, frame_bytes = 1.0, min(max_frame_bytes, MAX_FRAME_BYTES)
     for workload in workloads:
         arriving: dict[Outlet, float] = defaultdict(float)
         for transfer in workload.transfers:
@@ -43,7 +46,7 @@ def pick_scale(speed: Speed, workloads: Iterable[Workload], metered: bool = True
             for link in later:
                 arriving[link] += transfer.path.meter_kbps * 1000 if policed else transfer.rate_bps
         if arriving:
-            frames = [rate_bps / 8 / MAX_FRAME_BYTES for rate_bps in arriving.values()]
+            frames = [rate_bps / 8 / frame_bytes for rate_bps in arriving.values()]
             limit = min(
                 limit,
                 _ALL_PORTS_SHARE * speed.all_ports / sum(frames),

@@ -14,7 +14,7 @@ from pathlib import Path
 from ...allocation import Plan
 from ..linux import overflowed_frames, punctually, received_frames, skip_queues
 from .clock import TICK_S, TrafficClock
-from .frames import TAG, TAG_OFFSET, build_frames
+from .frames import TAG, build_frames
 from .probe import Probe
 from .receiver import Receiver
 from .streams import LOST, Measurement, Stream
@@ -54,7 +54,7 @@ class Sender:
             skip_queues(sockets[host])
         self._receiver = Receiver(network, sockets, streams, self._id, captures)
         gc.disable()
-        self._clock = TrafficClock(probe, float(plan.burst_s))
+        self._clock = TrafficClock(probe, float(plan.burst_s), network.max_frame_bytes)
 
     @punctually()
     def serve(self, orders: Connection) -> Measurement:
@@ -110,7 +110,7 @@ class Sender:
         arrivals = self._receiver.arrivals_s[number]
         sequence = len(arrivals)
         frame = frames[sequence % len(frames)]
-        TAG.pack_into(frame, TAG_OFFSET, self._id, number, sequence)
+        TAG.pack_into(frame, stream.envelopes[stream.turn(sequence)].header_bytes, self._id, number, sequence)
         arrivals.append(LOST)
         self._receiver.departures_s[number].append(time.time() - self._clock.started_at)
         try:

@@ -6,29 +6,81 @@ import math
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from ipaddress import ip_address
 
-from ...allocation.errors import InputError, listed
-from ...allocation.units import MAX_FRAME_BYTES, check_positive, check_range, is_finite
+from ...allocation.errors import InputError, listed, unknown
+from ...allocation.units import ETHERNET_HEADER_BYTES, MAX_FRAME_BYTES, check_positive, check_range, is_finite
+from ..addresses import version_of
 
 MIN_FRAME_BYTES = 60
 LOST = -1.0
+_TAG_BYTES = 12
 
 
 @dataclass(frozen=True, slots=True)
 class Disguise:
-    """Header fields that a forging host writes in place of its own."""
+    """Header fields that a forging host writes in place of its own.
+
+    A frame takes the false sources in turn, as far as they are of its version of IP.
+    """
 
     src_mac: str | None = None
     dst_mac: str | None = None
     src_address: str | None = None
+    more_sources: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Envelope:
+    """The addresses and ports of a frame. Left out: the hosts' IPv4 addresses, and a port that is not named.
+
+    `ports` are the source's and the destination's. A frame that is not `marked` is sent with DSCP 0, and
+    must still arrive with that of its stream.
+    """
+
+    src_address: str | None = None
+    dst_address: str | None = None
+    protocol: str = "udp"
+    ports: tuple[int, int] | None = None
+    marked: bool = True
+
+    def __post_init__(self) -> None:
+        try:
+            found = {ip_address(text).version if text else 4 for text in (self.src_address, self.dst_address)}
+        except ValueError as error:
+            raise InputError(f"an envelope's address: {error}") from None
+        if len(found) > 1:
+            raise InputError("an envelope with an IPv6 address needs one at both ends")
+        if self.protocol not in ("tcp", "udp"):
+            raise InputError(unknown("protocol", self.protocol, ("tcp", "udp")))
+        for port in self.ports or ():
+            check_range("an envelope's port", port, 0, 65535)
+
+    @property
+    def version(self) -> int:
+        """4 or 6."""
+        return version_of(self.dst_address or "")
+
+    @property
+    def header_bytes(self) -> int:
+        """The size of the Ethernet, IP and UDP or TCP headers."""
+        return (
+            ETHERNET_HEADER_BYTES + (20 if self.version == 4 else 40) + (20 if self.protocol == "tcp" else 8)
+        )
+
+
+def least_frame_bytes(envelopes: Sequence[Envelope]) -> int:
+    """The smallest frame that has room for the tag in each of these."""
+    return max([MIN_FRAME_BYTES, *(envelope.header_bytes + _TAG_BYTES for envelope in envelopes)])
 
 
 @dataclass(frozen=True, slots=True)
 class Stream:
-    """Evenly spaced frames from one host to another. Frames take turns among `disguises`.
+    """Evenly spaced frames from one host to another. Frames take turns among `disguises` and `envelopes`.
 
     If a stream is `unshaped`, all that its host sends skips the queues of the host's own link. With
-    `times_s`, its frames are due at those times, in rising order, and there are no others.
+    `times_s`, its frames are due at those times, in rising order, and there are no others. For jumbo frames,
+    give the network's `max_frame_bytes`.
     """
 
     src: str
@@ -40,12 +92,18 @@ class Stream:
     disguises: tuple[Disguise, ...] = (Disguise(),)
     unshaped: bool = False
     times_s: tuple[float, ...] | None = None
+    envelopes: tuple[Envelope, ...] = (Envelope(),)
+    max_frame_bytes: int = MAX_FRAME_BYTES
 
     def __post_init__(self) -> None:
         if self.src == self.dst:
             raise InputError(f"a stream needs two different hosts, not {self.src!r} twice")
         check_range("a stream's DSCP", self.dscp, 0, 63)
-        check_range("a stream's frame_bytes", self.frame_bytes, MIN_FRAME_BYTES, MAX_FRAME_BYTES)
+        object.__setattr__(self, "envelopes", listed("a stream's envelopes", self.envelopes, Envelope))
+        if not self.envelopes:
+            raise InputError("a stream's envelopes cannot be empty: leave them out for plain IPv4")
+        least_bytes = least_frame_bytes(self.envelopes)
+        check_range("a stream's frame_bytes", self.frame_bytes, least_bytes, self.max_frame_bytes)
         check_positive("a stream's interval_s", self.interval_s)
         if not is_finite(self.start_s):
             raise InputError(f"a stream's start_s must be a number, not {self.start_s!r}")
@@ -66,6 +124,7 @@ class Stream:
         duration_s: float,
         phase: float = 0.0,
         max_frame_bytes: int = MAX_FRAME_BYTES,
+        envelopes: tuple[Envelope, ...] = (Envelope(),),
     ) -> Stream:
         """The fewest equal frames that carry the rate for the duration, and never more than the rate.
 
@@ -76,9 +135,22 @@ class Stream:
         check_positive("max_frame_bytes", max_frame_bytes)
         total_bytes = rate_bps * duration_s / 8
         count = math.ceil(total_bytes / max_frame_bytes)
-        frame_bytes = max(MIN_FRAME_BYTES, int(total_bytes / count))
+        frame_bytes = max(least_frame_bytes(envelopes), int(total_bytes / count))
         interval_s = max(duration_s / count, frame_bytes * 8 / rate_bps)
-        return Stream(src, dst, dscp, frame_bytes, interval_s, phase * interval_s)
+        return Stream(
+            src,
+            dst,
+            dscp,
+            frame_bytes,
+            interval_s,
+            phase * interval_s,
+            envelopes=envelopes,
+            max_frame_bytes=max(max_frame_bytes, MAX_FRAME_BYTES),
+        )
+
+    def turn(self, sequence: int) -> int:
+        """Which of the envelopes the frame with this number has. Each goes through all disguises."""
+        return sequence // len(self.disguises) % len(self.envelopes)
 
     def due_s(self, sequence: int) -> float:
         """When the frame with this number is to be sent."""
@@ -100,7 +172,7 @@ class Outcome:
     `arrivals_s` has, for each frame sent, when it reached its destination with its DSCP, or `LOST`. `strays`
     counts frames that came with their DSCP to the wrong host, with the wrong address, or twice.
     `departures_s` has when each frame was sent. `demoted` counts frames that arrived without their DSCP, and
-    `forged` those that arrived anywhere with another host's source address.
+    `forged` those that arrived anywhere with a source address that is not their sender's.
     """
 
     stream: Stream

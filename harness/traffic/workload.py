@@ -10,30 +10,48 @@ import random
 from dataclasses import dataclass, replace
 
 from ...allocation import LinkLoad, Plan, PlannedPath
-from ...allocation.units import MAX_FRAME_BYTES
+from ..addresses import AddressBook
+from .envelopes import envelopes
 from .forgery import disguises
-from .streams import Stream
+from .streams import Envelope, Stream
 
 
 @dataclass(frozen=True, slots=True)
 class Salvo:
-    """A path's whole bucket, spent at `at_s`. Before that it may send at its rate, during `paced_s`."""
+    """A path's whole bucket, spent at `at_s`. Before that it may send at its rate, during `paced_s`.
+
+    With `largest`, it sends frames of just the largest size, and leaves what is too little for one more.
+    """
 
     at_s: float
     paced_s: tuple[float, float] = (0.0, 0.0)
+    largest: bool = False
 
-    def stream(self, path: PlannedPath) -> Stream:
+    def stream(self, path: PlannedPath, max_frame_bytes: int, mixed: tuple[Envelope, ...]) -> Stream:
         """The fewest equal frames that fill the bucket."""
         bucket_bytes = 125 * path.burst_kbit
-        count = math.ceil(bucket_bytes / MAX_FRAME_BYTES)
-        frame_bytes = bucket_bytes // count
+        if self.largest:
+            count, frame_bytes = bucket_bytes // max_frame_bytes, max_frame_bytes
+        else:
+            count = math.ceil(bucket_bytes / max_frame_bytes)
+            frame_bytes = bucket_bytes // count
         interval_s = frame_bytes / (125 * path.meter_kbps)
         start_s, end_s = self.paced_s
         # The bucket has won a frame back one interval after it was sent, which must be by the end.
         paced = (start_s + n * interval_s for n in range(int((end_s - start_s) / interval_s)))
         times_s = (*paced, *[self.at_s] * count)
         # On the host's own link one path's salvo would bunch another's frames before their meter.
-        return Stream(path.src, path.dst, path.dscp, frame_bytes, interval_s, unshaped=True, times_s=times_s)
+        return Stream(
+            path.src,
+            path.dst,
+            path.dscp,
+            frame_bytes,
+            interval_s,
+            unshaped=True,
+            times_s=times_s,
+            envelopes=mixed,
+            max_frame_bytes=max_frame_bytes,
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,6 +60,7 @@ class Transfer:
 
     A transfer that is not `guaranteed` is best effort, and carries the code point `mark`. One that is not
     `compliant` exceeds its meter. An `affected` one is on a path that the scenario changes or cuts.
+    Left out, `max_frame_bytes` is the network's.
     """
 
     path: PlannedPath
@@ -50,7 +69,7 @@ class Transfer:
     compliant: bool = True
     forging: bool = False
     affected: bool = False
-    max_frame_bytes: int = MAX_FRAME_BYTES
+    max_frame_bytes: int | None = None
     mark: int = 0
     salvo: Salvo | None = None
 
@@ -70,21 +89,25 @@ class Workload:
 
     def streams(self, plan: Plan, duration_s: float) -> list[Stream]:
         """One stream for each transfer, then the intruders. Rogues start together, the rest spread out."""
-        phases = random.Random(0)
+        phases, network, book = random.Random(0), plan.network, AddressBook(plan.network)
         streams = []
         for transfer in self.transfers:
             path = transfer.path
-            if transfer.salvo:
-                streams.append(transfer.salvo.stream(path))
-                continue
             dscp = path.dscp if transfer.guaranteed else transfer.mark
+            mixed = envelopes(network, book, path.src, path.dst, dscp)
+            frame_bytes = transfer.max_frame_bytes or network.max_frame_bytes
+            if transfer.salvo:
+                streams.append(transfer.salvo.stream(path, frame_bytes, mixed))
+                continue
             phase = phases.random() if transfer.compliant else 0.0
             stream = Stream.at_rate(
-                path.src, path.dst, dscp, transfer.rate_bps, duration_s, phase, transfer.max_frame_bytes
+                path.src, path.dst, dscp, transfer.rate_bps, duration_s, phase, frame_bytes, mixed
             )
             if transfer.forging:
-                stream = replace(stream, disguises=disguises(plan, path))
-            streams.append(replace(stream, unshaped=not transfer.compliant))
+                stream = replace(stream, disguises=disguises(plan, book, path))
+            # The host's own link would take unmarked frames for best effort, and has a short queue for that.
+            unmarked = not all(envelope.marked for envelope in mixed)
+            streams.append(replace(stream, unshaped=unmarked or not transfer.compliant))
         return [*streams, *self.intruders]
 
 

@@ -17,8 +17,8 @@ pytestmark = pytest.mark.lab
 def verify_copy(name, folder, edits, network):
     """`gmanet verify` on a copy of the source with these edits: (file, old text, new text)."""
     for marker in ROOT.glob("*/py.typed"):
-        name = marker.parent.name
-        place = folder / "gmanet" / ("" if name == "api" else name)
+        package = marker.parent.name
+        place = folder / "gmanet" / ("" if package == "api" else package)
         shutil.copytree(marker.parent, place, dirs_exist_ok=True)
     for file, old, new in edits:
         text = (folder / "gmanet" / file).read_text()

@@ -79,10 +79,10 @@ MUTANTS = {
         controller_alone("replace(path, meter_kbps=path.meter_kbps * 19 // 20)"), "and its meter has rate="
     ),
     "a guaranteed queue of one frame": Mutant(
-        [(QUEUES, "return min(link.buffer_bytes, MAX_QUEUE_BYTES)", "return MAX_FRAME_BYTES")], "holds 1514b"
+        [(QUEUES, "return min(link.buffer_bytes, MAX_QUEUE_BYTES)", "return link.frame_bytes")], "holds 1514b"
     ),
     "a planned buffer of one frame": Mutant(
-        [("allocation/plan.py", "int(buffer),", "MAX_FRAME_BYTES,")], "and can need"
+        [("allocation/plan.py", "int(buffer),", "self.network.max_frame_bytes,")], "and can need"
     ),
     "bursts a quarter of their size": Mutant(
         [(RATES, "np.where(meter_kbps > 0, bursts, 0)", "np.where(meter_kbps > 0, bursts // 4, 0)")],
@@ -131,7 +131,7 @@ MUTANTS = {
         "and can need",
     ),
     "small frames charged too much": Mutant(
-        [(QUEUES, "quantum {MAX_FRAME_BYTES}", "quantum {MAX_FRAME_BYTES} mpu 84")],
+        [(QUEUES, "quantum {link.frame_bytes}", "quantum {link.frame_bytes} mpu 84")],
         "does not count frames by their length",
     ),
     "ECN bits in the queue's filter": Mutant(
