@@ -9,6 +9,7 @@ import struct
 from ..allocation import Network
 from ..enforcement import BEST_EFFORT_QUEUE, Layout, Rollout, Table
 from . import pacing
+from .hosts import MacWatch
 from .journal import Journal
 from .links import LinkWatch, link_name
 from .links.cabling import Cabling
@@ -18,6 +19,8 @@ from .openflow.session import Answer, Connection, Session
 from .settings import Timing
 
 _log = logging.getLogger(__name__)
+# How often all switches are looked over for hosts whose turn it is to be asked.
+_QUESTIONS_TICK_S = 0.2
 
 
 class Supervisor:
@@ -31,6 +34,7 @@ class Supervisor:
         self.links = LinkWatch(timing.hold_down_s)
         self.down: frozenset[int] = frozenset()
         self.cabling = Cabling()
+        self.macs = MacWatch(self.network, layout)
         self.journal = Journal()
         self.starting = True
         self.stirred = False
@@ -40,6 +44,7 @@ class Supervisor:
         self._any_link_silent: bool | None = None
         self._first_contact: float | None = None
         self._next_read: dict[int, float] = {}
+        self._next_questions = 0.0
         self._links_changed = False
         self._probed: set[int] = set()
         self._cabling_unchecked = True
@@ -92,7 +97,10 @@ class Supervisor:
 
     def packet_in(self, connection: Connection, port: int, frame: bytes) -> None:
         """A switch has passed a frame up."""
-        if self._session(connection) and self.cabling.received((connection.id, port), frame):
+        if not self._session(connection):
+            return
+        self.macs.received(connection.id, port, frame)
+        if self.cabling.received((connection.id, port), frame):
             self._any_link_silent = None
             interfaces = self.network.interfaces.get(self.name(connection.id), ())
             links = [i.link for i in interfaces if i.port == port and i.link is not None]
@@ -123,6 +131,7 @@ class Supervisor:
         self._cabling_unchecked |= config.compiler.plan.network.links != self.network.links
         self.config, self.down, self.stirred, self._any_link_silent = config, down, True, None
         self.rollout.retarget(target)
+        self.macs.follow(self.network)
         self.journal.reloaded(None)
         _log.info("reloaded: %d paths, configuration %.12s", len(config.compiler.plan.paths), config.hash)
         self._release_retired()
@@ -141,10 +150,33 @@ class Supervisor:
             self.starting = self._still_gathering(now)
         if not self.starting:
             self._follow_links(now)
+            self._follow_hosts(now)
             self._send_changes(now)
             self._release_retired()
             self._note_sync()
         self._keep_reading(now)
+
+    def _follow_hosts(self, now: float) -> None:
+        for dpid in self.macs.due & self.sessions.keys():
+            session, switch = self.sessions[dpid], self.rollout.switches[dpid]
+            if (
+                session.asked_at is None
+                and switch.loose is not None
+                and (changes := self.macs.changes(dpid, now))
+            ):
+                session.apply(changes, now)
+                self.journal.sent(self.name(dpid), changes)
+        if now < self._next_questions:
+            return
+        self._next_questions = now + _QUESTIONS_TICK_S
+        for dpid, session in self.sessions.items():
+            # Until the switch has its flows, the answers would be lost.
+            if (switch := self.rollout.switches[dpid]).ready and switch.loose is not None:
+                asked = self.macs.questions(dpid, now)
+                if frames := [
+                    wire.encode_packet_out(port, BEST_EFFORT_QUEUE, frame) for port, frame in asked
+                ]:
+                    session.connection.send(b"".join(frames))
 
     def _send_changes(self, now: float) -> None:
         room = pacing.MOST_RULES - pacing.rules_under_way(self.sessions.values(), now)
@@ -217,11 +249,15 @@ class Supervisor:
             self.journal.openflow_error(self.name(dpid), text)
         self.stirred |= bool(answer.state or answer.failed) or not self.rollout.switches[dpid].in_sync
         if answer.state is not None:
-            if self.rollout.observed(dpid, answer.state):
+            if self.rollout.observed(dpid, self.macs.observed(dpid, answer.state)):
                 self.journal.drifted(self.name(dpid))
         elif answer.was_read:
             if answer.failed:
                 self.rollout.lost(dpid)
+        elif self.macs.is_changing(dpid):
+            self.macs.answered(dpid, now, failed=answer.failed)
+            if answer.failed:
+                self.sessions[dpid].read(now)
         elif answer.failed:
             self.rollout.refused(dpid, now)
             self.sessions[dpid].read(now)

@@ -69,7 +69,8 @@ class CompiledPlan:
         self.uses_kernels = failures_need_kernels(plan.table)
         self.maker = IngressMaker(network, layout)
         self.routes = RowsBySwitch(with_shortest_routes(plan.table, pairs_without_a_path(plan.table)))
-        self.edge_flows = {flow.key: flow for flow in pipeline.edge_flows(network, layout)}
+        self.addressing = pipeline.Addressing(network)
+        self.edge_flows = {flow.key: flow for flow in pipeline.edge_flows(network, layout, self.addressing)}
         self.latest: tuple[CompiledSwitch, SwitchTarget] | None = None
         self._relay_users = self.maker.relays(self.routes.table)
         relays = _by_switch(self._relay_users)
@@ -139,7 +140,8 @@ class CompiledSwitch(SwitchTarget):
         whole, latest = self._whole, self._whole.latest
         if latest is None or latest[0] is not self:
             network = whole.plan.network
-            foundation = {flow[:3]: flow for flow in pipeline.port_flows(network, self.name, whole.layout)}
+            ports = pipeline.port_flows(network, self.name, whole.layout, whole.addressing)
+            foundation = {flow[:3]: flow for flow in ports}
             if any(interface.is_local for interface in network.interfaces[self.name]):
                 foundation.update(whole.edge_flows)
             foundation.update(self.relays)

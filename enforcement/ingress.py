@@ -1,6 +1,7 @@
 """From rows of a table to their ingress flows, and to the relay flows of the routes that need them.
 
-A row with a meter has a guaranteed flow. The first row of each pair also gives the pair's best-effort flow.
+A row with a meter has a guaranteed flow for each prefix of its destination, all with one cookie and one
+meter. The first row of each pair also gives the pair's best-effort flows.
 """
 
 from collections import Counter
@@ -16,6 +17,7 @@ from ..allocation.table.path_table import PathTable
 from ..allocation.table.wiring import Array, wiring_of
 from . import pipeline
 from .pipeline import Layout, header
+from .pipeline.matching import spans
 from .rules import Actions, Flow, FlowKey
 from .switch_target import Ingress
 
@@ -30,6 +32,12 @@ class IngressMaker:
         self._network, self._layout = network, layout
         codes = map(header.port_code, wiring_of(network).number.tolist())
         self._digits = np.array([len(code) if code else header.DIGITS + 1 for code in codes], np.int32)
+        # By whether the source has IPv6, which is all that `destinations` asks of it.
+        sources = {bool(host.address6): host for host in network.hosts}
+        self._destinations = {
+            has_ipv6: [pipeline.destinations(src, dst) for dst in network.hosts]
+            for has_ipv6, src in sources.items()
+        }
         self._labelled: dict[tuple[str, FlowKey], Flow] = {}
 
     def is_long(self, table: PathTable) -> Array:
@@ -74,12 +82,14 @@ class IngressMaker:
                 address = header.route_address(ports[1:], guaranteed=False)
                 plain = pipeline.send_with_header(address, ports[0])
                 marked = pipeline.send_with_header(address | header.GUARANTEED_BIT, ports[0])
-            if meter_kbps:
-                flow = pipeline.path_flow(src, dst, dscp, path_cookie(src, ports), marked, layout)
-                paths[flow[:3]] = Ingress(flow, meter_kbps, burst_kbit, planned, row)
-            if row in first:
-                flow = pipeline.best_effort_flow(src, dst, plain, layout)
-                best_effort[flow[:3]] = Ingress(flow, 0, 0, planned, row)
+            cookie = path_cookie(src, ports) if meter_kbps else 0
+            for to in self._destinations[bool(src.address6)][target]:
+                if meter_kbps:
+                    flow = pipeline.path_flow(src, dst, dscp, cookie, marked, layout, to)
+                    paths[flow[:3]] = Ingress(flow, meter_kbps, burst_kbit, planned, row)
+                if row in first:
+                    flow = pipeline.best_effort_flow(src, dst, plain, layout, to)
+                    best_effort[flow[:3]] = Ingress(flow, 0, 0, planned, row)
         return paths | best_effort
 
     def _send_in_stages(
@@ -100,15 +110,18 @@ class IngressMaker:
                 switch = fabric.switch_names[fabric.owner[table.exits[table.offsets[row] + end]]]
                 # The label is a hash of the rest of the route, so that a new route never alters an old one's
                 # relay flow, and moving a path stays one change on its ingress switch.
+                cursor = header.cursor_after(carried)
                 for label in count(stable_hash(ports[end:])):
                     labelled = address | label % header.LABELS
-                    flow = pipeline.relay_flow(
-                        labelled, header.cursor_after(carried), dst, send, self._layout
-                    )
+                    flow = pipeline.relay_flow(labelled, cursor, dst, send, self._layout)
                     if (known := self._labelled.setdefault((switch, flow.key), flow)) == flow:
                         break
                 address = labelled
                 relays.append((switch, known))
+                relays += (
+                    (switch, pipeline.relay_flow(labelled, cursor, dst, send, self._layout, to))
+                    for to in spans(dst)[1:]
+                )
             send = pipeline.send_with_header(address, ports[start])
         return send or (), relays
 

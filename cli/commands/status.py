@@ -33,6 +33,14 @@ def _broken_contracts(status: dict[str, Any]) -> list[str]:
     return [contract["text"] for contract in status.get("contracts", ()) if not contract["holds"]]
 
 
+def _refusals(status: dict[str, Any]) -> list[str]:
+    lines = []
+    for host in status.get("hosts", ()):
+        if causes := [f"{frames:,} {cause}" for cause, frames in (host["refused"] or {}).items() if frames]:
+            lines.append(f"{host['name']} ({host['switch']} port {host['port']}): {', '.join(causes)}")
+    return lines
+
+
 def _print(status: dict[str, Any]) -> None:
     counts = ("flows", "meters", "repairs", "openflow_errors")
     print_table(
@@ -52,6 +60,7 @@ def _print(status: dict[str, Any]) -> None:
     sections = {
         "Links that are routed around": status["links_down"],
         "Broken contracts": _broken_contracts(status),
+        "Frames refused at hosts' ports": _refusals(status),
         "Links that LLDP has not confirmed": [
             link["name"] for link in status["links"] if link["up"] and link["cabling"] == "unconfirmed"
         ],

@@ -1,6 +1,6 @@
 """The conversation with one switch: one request at a time, each closed by a barrier."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from struct import unpack_from
@@ -61,6 +61,8 @@ class Session:
         """How much work the latest request is, in rules."""
         self.most_meters: int | None = None
         self.counters = b""
+        self.refused: Counter[int] = Counter()
+        """The frames that its hosts' ports had refused at the last read, by cookie."""
         self._layout = layout
         self._batch: Sequence[Change] | None = None
         self._last_found: int | None = None
@@ -116,7 +118,8 @@ class Session:
 
     def _state(self, flows: bytes, meters: bytes) -> SwitchState | None:
         # Nearly every read finds what the last one found.
-        before, self._last_found = self._last_found, hash((wire.without_counters(flows), meters))
+        rules, self.refused = wire.split_counters(flows)
+        before, self._last_found = self._last_found, hash((rules, meters))
         if before == self._last_found:
             return None
         every_meter = list(wire.decode_meters(meters))

@@ -4,6 +4,7 @@ The frameworks build an object for every field, which is too slow for reading 10
 seconds. The tests check these bytes against os-ken's own encoder, and against Open vSwitch.
 """
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache, lru_cache
 from itertools import pairwise, starmap
@@ -14,7 +15,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...enforcement import Change, Flow, Meter
-from ...enforcement.pipeline import CONTROLLER, COOKIE, COOKIE_MASK, FIXED_COOKIE
+from ...enforcement.pipeline import CONTROLLER, COOKIE, COOKIE_MASK, FIXED_COOKIE, KIND_MASK, REFUSAL_COOKIE
 from ...enforcement.rules import EXACT, Actions, Match
 
 VERSION = 4
@@ -35,6 +36,7 @@ _KBPS_BURST_STATS, _DROP_BAND = 0b1101, 1
 _GOTO, _APPLY, _METER = 1, 4, 6
 _OUTPUT, _SET_QUEUE, _SET_FIELD = 0, 21, 25
 _WHOLE_PACKET = 0xFFFF
+_NOT_COUNTED = 2**64 - 1
 _FLOW_MOD_START, _FLOW_MOD_BYTES = Struct("!BBHIQ"), 48
 _METER_INSTRUCTION = Struct("!HHI")
 _METER_MOD = Struct("!BBHIHHIHHII4x")
@@ -50,13 +52,24 @@ _FIELDS = {
         ("eth_type", 5, 2),
         ("vlan_vid", 6, 2),
         ("ip_dscp", 8, 1),
+        ("ip_proto", 10, 1),
         ("ipv4_src", 11, 4),
         ("ipv4_dst", 12, 4),
+        ("tcp_src", 13, 2),
+        ("tcp_dst", 14, 2),
+        ("udp_src", 15, 2),
+        ("udp_dst", 16, 2),
         ("arp_op", 21, 2),
         ("arp_spa", 22, 4),
         ("arp_tpa", 23, 4),
         ("arp_sha", 24, 6),
         ("arp_tha", 25, 6),
+        ("ipv6_src", 26, 16),
+        ("ipv6_dst", 27, 16),
+        ("icmpv6_type", 29, 1),
+        ("ipv6_nd_target", 31, 16),
+        ("ipv6_nd_sll", 32, 6),
+        ("ipv6_nd_tll", 33, 6),
     )
 }
 _NAMES = {field: name for name, field in _FIELDS.items()}
@@ -105,12 +118,21 @@ def encode_packet_out(port: int, queue: int, frame: bytes) -> bytes:
 
 def without_counters(flows: bytes) -> bytes:
     """A flow reply's entries with their age and counters blanked, so that equal tables give equal bytes."""
+    return split_counters(flows)[0]
+
+
+def split_counters(flows: bytes) -> tuple[bytes, Counter[int]]:
+    """`without_counters`, and the packets that the flows which refuse frames have counted, by cookie."""
     starts = np.array(_starts(flows, 0, 56)[:-1], np.intp)
     blanked = np.frombuffer(flows, np.uint8).copy()
+    refused: Counter[int] = Counter()
     if len(starts):
         windows = sliding_window_view(blanked, 48, writeable=True)
+        counts = np.ascontiguousarray(windows[starts, 24:40]).view(">u8")
+        for cookie, packets in counts[counts[:, 0] & KIND_MASK == REFUSAL_COOKIE].tolist():
+            refused[cookie] += 0 if packets == _NOT_COUNTED else packets
         windows[starts, 4:12] = windows[starts, 32:48] = 0
-    return blanked.tobytes()
+    return blanked.tobytes(), refused
 
 
 def decode_flows(body: bytes) -> Iterator[Flow]:

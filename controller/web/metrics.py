@@ -92,6 +92,13 @@ def _of_network(status: Json) -> Iterator[Metric]:
     yield _family(
         "link_up", "Whether routes may use the link.", ["link"], (([k["name"]], k["up"]) for k in links)
     )
+    refused = (
+        ([host["name"], host["switch"], str(host["port"]), cause], frames)
+        for host in status["hosts"]
+        for cause, frames in (host["refused"] or {}).items()
+    )
+    labels = ["host", "switch", "port", "cause"]
+    yield _family("refused_frames_total", "Frames that a host's port did not let in.", labels, refused)
     broken = (([each["src"], each["dst"]], not each["holds"]) for each in status["contracts"])
     yield _family(
         "contract_broken", "Whether the routes give a pair less than it requires.", ["src", "dst"], broken

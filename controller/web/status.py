@@ -7,6 +7,8 @@ from typing import Any
 
 from ...allocation.table.contracts import contract_states
 from ...enforcement import Table
+from ...enforcement.pipeline import Cause
+from ...enforcement.pipeline.admission import refusal_of
 from ...enforcement.rollout import SwitchProgress
 from ..links import link_name
 from ..supervisor import Supervisor
@@ -40,6 +42,7 @@ def status(supervisor: Supervisor) -> Json:
             "failed": journal.reloads["failed"],
         },
         "switches": switches,
+        "hosts": _hosts(supervisor),
         "unknown_datapaths": [
             {"dpid": dpid, "address": connection.peer}
             for dpid, connection in supervisor.connections.items()
@@ -59,6 +62,24 @@ def status(supervisor: Supervisor) -> Json:
             for when, text in journal.recent_errors
         ],
     }
+
+
+def _hosts(supervisor: Supervisor) -> list[Json]:
+    """`refused` is by cause, as of the last read, and None while the host's switch has not been read."""
+    counts = {
+        dpid: {refusal_of(cookie): frames for cookie, frames in session.refused.items()}
+        for dpid, session in supervisor.sessions.items()
+        if session.refused
+    }
+    found = []
+    for host in supervisor.network.hosts:
+        dpid = supervisor.network.switch_by_name[host.switch].dpid
+        refused = None
+        if dpid in counts:
+            refused = {cause.name.lower(): counts[dpid].get((host.port, cause), 0) for cause in Cause}
+        place = {"name": host.name, "switch": host.switch, "port": host.port}
+        found.append({**place, "mac": supervisor.macs.mac(dpid, host), "refused": refused})
+    return found
 
 
 def _contracts(supervisor: Supervisor) -> list[Json]:
@@ -122,3 +143,5 @@ def _problems(supervisor: Supervisor, dpid: int, switch: SwitchProgress) -> Iter
         yield "it keeps the flows of earlier long routes until all switches are in sync"
     elif not switch.in_sync:
         yield "changes are under way"
+    elif not supervisor.macs.in_sync(dpid):
+        yield "it does not send to the MAC address that one of its hosts uses yet"

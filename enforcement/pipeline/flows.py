@@ -1,14 +1,17 @@
-"""Every kind of flow, by the table that `tables` gives it."""
+"""The flows that carry IP packets from switch to switch, and all the flows of a port or a switch together."""
 
 from collections.abc import Iterable, Iterator
-from functools import cache, lru_cache
-from ipaddress import IPv4Address
+from functools import lru_cache
+from itertools import chain
 
 from ...allocation import Host, Network
-from ..rules import EXACT, Actions, Flow, Match, match
+from ...allocation.model.addresses import holes
+from ..rules import EXACT, Actions, Flow, match
 from . import header
+from .admission import destination_refusals, source_flows
+from .matching import Span, families, joined, mac_of, span, spans
+from .neighbours import answer_flows, mac_flows, question_flows
 from .tables import (
-    ARP,
     BEST_EFFORT_COOKIE,
     BEST_EFFORT_QUEUE,
     CONTROLLER,
@@ -16,8 +19,8 @@ from .tables import (
     FIXED_COOKIE,
     GENERAL,
     GUARANTEED_QUEUE,
-    IN_PORT,
     IPV4,
+    IPV6,
     LLDP,
     RELAY_COOKIE,
     SPECIFIC,
@@ -26,65 +29,92 @@ from .tables import (
     Table,
 )
 
-_ARP_REQUEST, _ARP_REPLY = 1, 2
+
+class Addressing:
+    """What the flows of any port need to know of all the hosts."""
+
+    def __init__(self, network: Network) -> None:
+        self.families = (IPV4, IPV6) if any(host.address6 for host in network.hosts) else (IPV4,)
+        self.holes_in = {name: list(map(span, found)) for name, found in holes(network.hosts).items()}
+        self.holes = list(chain.from_iterable(self.holes_in.values()))
 
 
-def port_flows(network: Network, switch: str, layout: Layout) -> Iterator[Flow]:
+def port_flows(
+    network: Network, switch: str, layout: Layout, addressing: Addressing | None = None
+) -> Iterator[Flow]:
     """The flows that follow from the ports of a switch."""
+    addressing = addressing or Addressing(network)
     for interface in network.interfaces[switch]:
-        yield Flow(layout.first_table, FALLBACK, match(in_port=interface.port), FIXED_COOKIE)
         if interface.is_local:
             host = network.host_by_name[interface.peer]
-            yield from _host_flows(host, layout)
-            yield from _transit_flows(host.port, _mac(host), layout)
+            yield from source_flows(host, addressing.holes_in.get(host.name, ()), network.paths, layout)
+            yield from destination_refusals(host, addressing.holes, layout)
+            yield from question_flows(host, layout)
+            yield from mac_flows(host, mac_of(host), layout)
+            yield from _transit_flows(host.port, mac_of(host), layout)
         else:
-            yield from _link_port_flows(interface.port, layout)
+            yield from _link_port_flows(interface.port, addressing.families, layout)
 
 
-def edge_flows(network: Network, layout: Layout) -> Iterator[Flow]:
-    """The flows that all switches with hosts share: remarking, ARP answers, and the senders' MACs."""
+def edge_flows(network: Network, layout: Layout, addressing: Addressing | None = None) -> Iterator[Flow]:
+    """The flows that all switches with hosts share: remarking, the senders' MACs, and answers on them."""
+    addressing = addressing or Addressing(network)
     paths, best_effort = layout.first_table + Table.PATHS, layout.first_table + Table.BEST_EFFORT
+    unmark = (("ip_dscp", 0),)
     yield Flow(paths, FALLBACK, (), FIXED_COOKIE, goto=best_effort)
     for dscp in network.paths.dscp:
-        marked = match(eth_type=IPV4, ip_dscp=dscp)
-        yield Flow(paths, GENERAL, marked, FIXED_COOKIE, (("ip_dscp", 0),), best_effort)
+        for eth_type in addressing.families:
+            yield Flow(
+                paths, GENERAL, match(eth_type=eth_type, ip_dscp=dscp), FIXED_COOKIE, unmark, best_effort
+            )
+    # Or a packet for a host to which it has no path would take the path to the prefix around that host's.
+    for dscp in network.paths.dscps_in_use:
+        for hole in addressing.holes:
+            marked = joined(hole.as_("dst"), match(ip_dscp=dscp))
+            yield Flow(paths, SPECIFIC - hole.lower - 1, marked, FIXED_COOKIE, unmark, best_effort)
     addresses, deliver = layout.first_table + Table.ADDRESSES, layout.first_table + Table.DELIVER
     for host in network.hosts:
-        mac, address = _mac(host), _address(host.address)
-        sender = match(eth_type=IPV4, ipv4_src=address)
-        yield Flow(addresses, GENERAL, sender, FIXED_COOKIE, (("eth_src", mac),), deliver)
-        answer = (("eth_src", mac), ("arp_op", _ARP_REPLY), ("arp_sha", mac), ("arp_spa", address))
-        yield Flow(addresses, GENERAL, match(eth_type=ARP, arp_tpa=address), FIXED_COOKIE, answer, deliver)
+        sender = (("eth_src", mac_of(host)),)
+        for own in spans(host):
+            yield Flow(addresses, GENERAL - own.lower, own.as_("src"), FIXED_COOKIE, sender, deliver)
+    yield from answer_flows(network.hosts, layout)
 
 
-def path_flow(src: Host, dst: Host, dscp: int, cookie: int, send: Actions, layout: Layout) -> Flow:
-    """The flow of a guaranteed path on its ingress switch, still without its meter."""
-    in_port, to = ("in_port", src.port, EXACT), ("ipv4_dst", _address(dst.address), EXACT)
-    marked = (("eth_type", IPV4, EXACT), in_port, ("ip_dscp", dscp, EXACT), to)
-    actions = (("queue", GUARANTEED_QUEUE), *send)
-    return Flow(layout.first_table + Table.PATHS, SPECIFIC, marked, cookie, actions)
+def destinations(src: Host, dst: Host) -> tuple[Span, ...]:
+    """The prefixes of `dst` that `src` can send to. A route has an ingress flow for each."""
+    return tuple(to for to in spans(dst) if to.eth_type in families(src))
 
 
-def best_effort_flow(src: Host, dst: Host, send: Actions, layout: Layout) -> Flow:
-    """The flow for all other traffic between two hosts, on the ingress switch."""
-    in_port, to = ("in_port", src.port, EXACT), ("ipv4_dst", _address(dst.address), EXACT)
-    pair: Match = (("eth_type", IPV4, EXACT), in_port, to)
-    actions = (("queue", BEST_EFFORT_QUEUE), *send)
-    return Flow(layout.first_table + Table.BEST_EFFORT, GENERAL, pair, BEST_EFFORT_COOKIE, actions)
+def path_flow(
+    src: Host, dst: Host, dscp: int, cookie: int, send: Actions, layout: Layout, to: Span | None = None
+) -> Flow:
+    """A path's flow on its ingress switch, for the prefix `to` or else the address. No meter yet."""
+    to = to or spans(dst)[0]
+    eth_type, *address = to.as_("dst")
+    marked = (eth_type, ("in_port", src.port, EXACT), ("ip_dscp", dscp, EXACT), *address)
+    table, actions = layout.first_table + Table.PATHS, (("queue", GUARANTEED_QUEUE), *send)
+    return Flow(table, SPECIFIC - to.lower, marked, cookie, actions, _table_after(send, layout))
 
 
-def relay_flow(route_address: int, cursor: int, dst: Host, send: Actions | None, layout: Layout) -> Flow:
+def best_effort_flow(src: Host, dst: Host, send: Actions, layout: Layout, to: Span | None = None) -> Flow:
+    """As `path_flow`, for all other traffic between two hosts."""
+    to = to or spans(dst)[0]
+    eth_type, *address = to.as_("dst")
+    pair = (eth_type, ("in_port", src.port, EXACT), *address)
+    table, actions = layout.first_table + Table.BEST_EFFORT, (("queue", BEST_EFFORT_QUEUE), *send)
+    return Flow(table, GENERAL - to.lower, pair, BEST_EFFORT_COOKIE, actions, _table_after(send, layout))
+
+
+def relay_flow(
+    route_address: int, cursor: int, dst: Host, send: Actions | None, layout: Layout, to: Span | None = None
+) -> Flow:
     """The flow that replaces a used-up header with the next, or without `send` delivers the packet."""
-    spent = match(
-        eth_dst=route_address,
-        eth_src=header.cursor_address(cursor),
-        eth_type=IPV4,
-        ipv4_dst=_address(dst.address),
-    )
+    to = to or spans(dst)[0]
+    spent = joined(match(eth_dst=route_address, eth_src=header.cursor_address(cursor)), to.as_("dst"))
     transit, addresses = layout.first_table + Table.TRANSIT, layout.first_table + Table.ADDRESSES
     if send is None:
-        return Flow(transit, SPECIFIC, spent, RELAY_COOKIE, (("eth_dst", _mac(dst)),), addresses)
-    return Flow(transit, SPECIFIC, spent, RELAY_COOKIE, send)
+        return Flow(transit, SPECIFIC - to.lower, spent, RELAY_COOKIE, (("eth_dst", mac_of(dst)),), addresses)
+    return Flow(transit, SPECIFIC - to.lower, spent, RELAY_COOKIE, send)
 
 
 def stamp_flow(stamp: int, layout: Layout) -> Flow:
@@ -98,8 +128,8 @@ def send_with_header(route_address: int, port: int) -> Actions:
 
 
 def send_to_host(src: Host, dst: Host) -> Actions:
-    """Hand a packet to a host on the sender's own switch."""
-    return ("eth_dst", _mac(dst)), ("eth_src", _mac(src)), ("output", dst.port)
+    """Address a packet to a host on the sender's own switch, for DELIVER to hand over."""
+    return ("eth_dst", mac_of(dst)), ("eth_src", mac_of(src))
 
 
 def transit_ports(flows: Iterable[Flow], layout: Layout) -> frozenset[int]:
@@ -110,32 +140,25 @@ def transit_ports(flows: Iterable[Flow], layout: Layout) -> frozenset[int]:
     )
 
 
-def _host_flows(host: Host, layout: Layout) -> Iterator[Flow]:
-    entry, deliver = layout.first_table, layout.first_table + Table.DELIVER
-    mac, address = _mac(host), _address(host.address)
-    own = match(in_port=host.port, vlan_vid=0, eth_type=IPV4, ipv4_src=address)
-    yield Flow(entry, GENERAL, own, FIXED_COOKIE, goto=entry + Table.PATHS)
-    asks = match(in_port=host.port, vlan_vid=0, eth_type=ARP, arp_op=_ARP_REQUEST, arp_spa=address)
-    yield Flow(entry, GENERAL, asks, FIXED_COOKIE, (("eth_dst", mac),), entry + Table.ADDRESSES)
-    answer = (("arp_tha", mac), ("arp_tpa", address), ("queue", BEST_EFFORT_QUEUE), ("output", IN_PORT))
-    yield Flow(deliver, GENERAL, match(eth_type=ARP, eth_dst=mac), FIXED_COOKIE, answer)
-    yield Flow(deliver, GENERAL, match(eth_type=IPV4, eth_dst=mac), FIXED_COOKIE, (("output", host.port),))
+def _table_after(send: Actions, layout: Layout) -> int:
+    return 0 if not send or send[-1][0] == "output" else layout.first_table + Table.DELIVER
 
 
 @lru_cache(maxsize=2**10)
-def _link_port_flows(port: int, layout: Layout) -> tuple[Flow, ...]:
+def _link_port_flows(port: int, eth_types: tuple[int, ...], layout: Layout) -> tuple[Flow, ...]:
     """They are the same on every switch."""
-    return (*_link_flows(port, layout), *_transit_flows(port, None, layout))
+    return (*_link_flows(port, eth_types, layout), *_transit_flows(port, None, layout))
 
 
-def _link_flows(port: int, layout: Layout) -> Iterator[Flow]:
+def _link_flows(port: int, eth_types: tuple[int, ...], layout: Layout) -> Iterator[Flow]:
     entry = layout.first_table
+    yield Flow(entry, FALLBACK, match(in_port=port), FIXED_COOKIE)
     yield Flow(entry, GENERAL, match(in_port=port, eth_type=LLDP), FIXED_COOKIE, (("output", CONTROLLER),))
     for bit, queue in ((0, BEST_EFFORT_QUEUE), (header.GUARANTEED_BIT, GUARANTEED_QUEUE)):
-        routed = match(
-            in_port=port, eth_type=IPV4, eth_src=header.ANY_CURSOR, eth_dst=(bit, header.GUARANTEED_BIT)
-        )
-        yield Flow(entry, GENERAL, routed, FIXED_COOKIE, (("queue", queue),), entry + Table.TRANSIT)
+        routed = match(in_port=port, eth_src=header.ANY_CURSOR, eth_dst=(bit, header.GUARANTEED_BIT))
+        for eth_type in eth_types:
+            fields = joined(routed, match(eth_type=eth_type))
+            yield Flow(entry, GENERAL, fields, FIXED_COOKIE, (("queue", queue),), entry + Table.TRANSIT)
 
 
 def _transit_flows(port: int, host_mac: int | None, layout: Layout) -> Iterator[Flow]:
@@ -150,12 +173,3 @@ def _transit_flows(port: int, host_mac: int | None, layout: Layout) -> Iterator[
             yield Flow(transit, GENERAL, here, FIXED_COOKIE, (advance, ("output", port)))
         else:
             yield Flow(transit, GENERAL, here, FIXED_COOKIE, (("eth_dst", host_mac),), addresses)
-
-
-def _mac(host: Host) -> int:
-    return int(host.mac.replace(":", ""), 16)
-
-
-@cache
-def _address(text: str) -> int:
-    return int(IPv4Address(text))

@@ -1,18 +1,22 @@
 """The tables of a switch, with their priorities, queues and cookies.
 
     from a host  ENTRY -> PATHS ----------------> out   guaranteed: meter, queue 1, write the route header
-                          PATHS -> BEST_EFFORT -> out   all other IPv4: queue 0, write the route header
-                 ENTRY -> ADDRESSES -> DELIVER -> back  ARP: the switch itself answers
+                          PATHS -> BEST_EFFORT -> out   all other IP: queue 0, write the route header
+                          either of them -> DELIVER -> out   to a host on the same switch
+                 ENTRY -> ADDRESSES -> DELIVER -> back  ARP and neighbour discovery: the switch answers
     from a link  ENTRY -> TRANSIT --------------> out   follow the header, advance its cursor
                  ENTRY -> TRANSIT -> ADDRESSES -> DELIVER -> out   last switch: restore both MAC addresses
 
 The rules that hold here:
 
-- Only a link's port leads to TRANSIT. A host's frame counts by its port and IPv4 source, not its MACs.
+- Only a link's port leads to TRANSIT. A host's frame counts by its port and IP source, not its MACs.
+- Sources and destinations go by longest match, which the priorities spell out (see `matching`).
 - Past PATHS, a guaranteed DSCP means that the packet passed its meter: any other has it set to 0.
 - TRANSIT depends on the switch's ports alone, except where a route is too long for one header.
   There a relay flow writes the next header.
-- Nothing is flooded, and nothing from a host's port goes to the controller.
+- Up to DELIVER, a host goes by the `mac` of the network file. Only its own port knows the one that it uses.
+- Nothing is flooded. All that a host can send to the controller is news of its own MAC address.
+- What a host's port refuses is dropped by a flow that counts it, for that port and one `Cause`.
 - Ports that the network does not name match nothing here, and are left to other applications.
 """
 
@@ -28,7 +32,7 @@ GUARANTEED_QUEUE = 1
 
 IN_PORT = 0xFFFF_FFF8
 CONTROLLER = 0xFFFF_FFFD
-IPV4, ARP, LLDP = 0x0800, 0x0806, 0x88CC
+IPV4, IPV6, ARP, LLDP = 0x0800, 0x86DD, 0x0806, 0x88CC
 _LAST_TABLE = 253
 _LAST_METER = 0xFFFF_0000
 
@@ -54,6 +58,26 @@ BEST_EFFORT_COOKIE = COOKIE | 1 << 44
 PATH_COOKIE = COOKIE | 2 << 44  # With a hash of the path's ports: the path's identity on its ingress switch.
 RELAY_COOKIE = COOKIE | 3 << 44
 STAMP_COOKIE = COOKIE | 4 << 44  # With a hash of all policies, or 0 while the network is between two of them.
+REFUSAL_COOKIE = COOKIE | 5 << 44  # With the cause, and in the lowest 32 bits the port.
+LEARNED_COOKIE = COOKIE | 6 << 44  # With the port of a host that does not use the `mac` of the file.
+PORT_MASK = 2**32 - 1
+
+
+class Cause(IntEnum):
+    """Why a host's frame is refused."""
+
+    SOURCE = 1
+    """Its source address does not lead back to the port."""
+    DESTINATION = 2
+    """No other host that can be reached has its destination address."""
+    MULTICAST = 3
+    """It is for a multicast or broadcast IP address."""
+    VLAN = 4
+    """It has a VLAN tag."""
+    PROTOCOL = 5
+    """It is not IPv4 or ARP, nor IPv6 from a host with an IPv6 address."""
+    NEIGHBOUR = 6
+    """It asks, by ARP or neighbour discovery, for an address that no host has as a single one."""
 
 
 @dataclass(frozen=True)

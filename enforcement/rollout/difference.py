@@ -94,30 +94,40 @@ def _wanted_ingress(
 ) -> tuple[dict[FlowKey, Flow], list[Change], set[int]]:
     """The ingress flows to have after this batch, the meter changes for them, and all their meter ids."""
     target = holding.open
-    cookies = [i.flow.cookie for i in target.ingress.values() if i.meter_kbps] if layout.meters else []
+    cookies = {i.flow.cookie for i in target.ingress.values() if i.meter_kbps} if layout.meters else set()
     ids = assign_meter_ids(cookies, state, layout.meter_ids, holding.meters.ids)
     # An empty switch has no route to keep in the meantime.
     must_wait = bool(gates.unready and (state.flows or holding.flows))
     admitted = admitted_kbps(state)
     wanted: dict[FlowKey, Flow] = {}
-    meters = []
+    meters: list[Change] = []
+
+    def meter_for(ingress: Ingress) -> int:
+        """The meter that a path may use after this batch, or 0 if it must do without its flows."""
+        if (cookie := ingress.flow.cookie) not in ids:
+            result.paths_without_room += 1
+            return 0
+        meter = Meter(ids[cookie], ingress.meter_kbps, ingress.burst_kbit)
+        installed, admitted_now = state.meters.get(meter.id), admitted.get(cookie, 0)
+        raises = gates.excess and meter.rate_kbps > admitted_now
+        if raises and (blockers := gates.against_raising(ingress.hops)):
+            result.waiting_paths += 1
+            result.waiting_for |= blockers
+            if installed is None or not 0 < installed.rate_kbps <= admitted_now:
+                return 0
+        elif installed != meter:
+            meters.append(Change("replace" if installed else "add", meter))
+        return meter.id
+
+    usable: dict[int, int] = {}
     for key, ingress in target.ingress.items():
         flow = ingress.flow
         if ingress.meter_kbps and layout.meters:
-            if flow.cookie not in ids:
-                result.paths_without_room += 1
+            if (meter_id := usable.get(flow.cookie)) is None:
+                meter_id = usable[flow.cookie] = meter_for(ingress)
+            if not meter_id:
                 continue
-            meter = Meter(ids[flow.cookie], ingress.meter_kbps, ingress.burst_kbit)
-            installed, admitted_now = state.meters.get(meter.id), admitted.get(flow.cookie, 0)
-            raises = gates.excess and meter.rate_kbps > admitted_now
-            if raises and (blockers := gates.against_raising(ingress.hops)):
-                result.waiting_paths += 1
-                result.waiting_for |= blockers
-                if installed is None or not 0 < installed.rate_kbps <= admitted_now:
-                    continue
-            elif installed != meter:
-                meters.append(Change("replace" if installed else "add", meter))
-            flow = flow.through(meter.id)
+            flow = flow.through(meter_id)
         if placed := _once_routable(flow, ingress, target.name, state, gates, result) if must_wait else flow:
             wanted[key] = placed
     return wanted, meters, set(ids.values())

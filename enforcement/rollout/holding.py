@@ -6,7 +6,8 @@ exactly their allocation, and are never touched. The other flows of the target a
 on the switch are *loose*. Both are objects, and so memory and work follow the change and not the network.
 
 A new target *releases* the rules in place that it no longer wants, which makes them loose. Loose rules that
-turn out to be right are *absorbed*.
+turn out to be right are *absorbed*. A path's flows, one for each prefix, go either way together with its
+meter.
 """
 
 from __future__ import annotations
@@ -92,24 +93,29 @@ class Holding:
                 flows.update({key: present} if present else {})
         users = Counter([flow.meter for flow in flows.values()])
         namesakes = Counter([flow.cookie for flow in flows.values()])
+        paths: dict[int, list[Ingress]] = {}
         for key, wanted in self.open.ingress.items():
-            present = flows.pop(key, None)
-            if present is None or not (wanted.meter_kbps and layout.meters):
-                right = present == wanted.flow
+            if wanted.meter_kbps and layout.meters:
+                paths.setdefault(wanted.flow.cookie, []).append(wanted)
+            elif flows.get(key) == wanted.flow:
+                del flows[key]
             else:
-                cookie, meter_id = present.cookie, present.meter
-                right = (
-                    present[:-1] == wanted.flow[:-1]
-                    and meters.get(meter_id) == (meter_id, wanted.meter_kbps, wanted.burst_kbit)
-                    and users[meter_id] == namesakes[cookie] == 1
-                    and admitted_kbps.get(cookie) == wanted.meter_kbps
-                )
-                if right:
-                    del meters[meter_id]
-                    added.append((cookie, meter_id, wanted.meter_kbps))
-            if not right:
                 ingress[key] = wanted
-                flows.update({key: present} if present else {})
+        for cookie, parts in paths.items():
+            wanted = parts[0]
+            meter_id = present.meter if (present := flows.get(wanted.flow[:3])) else 0
+            if (
+                meters.get(meter_id) == (meter_id, wanted.meter_kbps, wanted.burst_kbit)
+                and users[meter_id] == namesakes[cookie] == len(parts)
+                and admitted_kbps.get(cookie) == wanted.meter_kbps
+                and all(flows.get(part.flow[:3]) == (*part.flow[:-1], meter_id) for part in parts)
+            ):
+                del meters[meter_id]
+                added.append((cookie, meter_id, wanted.meter_kbps))
+                for part in parts:
+                    del flows[part.flow[:3]]
+            else:
+                ingress.update((part.flow[:3], part) for part in parts)
         holding = Holding(
             self.target,
             SwitchTarget(self.target.name, foundation, ingress),
@@ -124,14 +130,18 @@ class Holding:
         if self.open is self.target:
             return Holding(target, target), SwitchState(), ()
         before, after = self.target.parts_that_may_differ(target)
-        foundation, old_foundation = _reopened(self.open.foundation, before.foundation, after.foundation)
-        ingress, old_ingress = _reopened(self.open.ingress, before.ingress, after.ingress)
+        differing = _differing(before.foundation, after.foundation)
+        foundation, old_foundation = _reopened(
+            self.open.foundation, before.foundation, after.foundation, differing
+        )
+        differing = _whole_paths(_differing(before.ingress, after.ingress), before.ingress, after.ingress)
+        ingress, old_ingress = _reopened(self.open.ingress, before.ingress, after.ingress, differing)
         released = self._rules(old_foundation, old_ingress, layout)
         holding = Holding(
             target,
             SwitchTarget(target.name, foundation, ingress),
             self.flows - len(released.flows),
-            self.meters.changed(removed=[flow.cookie for flow in released.flows.values() if flow.meter]),
+            self.meters.changed(removed={flow.cookie for flow in released.flows.values() if flow.meter}),
         )
         return holding, released, before.ingress.values()
 
@@ -150,12 +160,25 @@ class Holding:
         return SwitchState(flows, meters)
 
 
-def _reopened(
-    open_now: Mapping[FlowKey, _Wanted], before: Mapping[FlowKey, _Wanted], after: Mapping[FlowKey, _Wanted]
-) -> tuple[dict[FlowKey, _Wanted], dict[FlowKey, _Wanted]]:
-    """Once `before` has become `after`: what is open, and what was in place and is no longer wanted."""
-    still_open = {key: wanted for key, wanted in open_now.items() if key not in before}
-    still_open |= {key: new for key, new in after.items() if key in open_now or before.get(key) != new}
-    return still_open, {
-        key: old for key, old in before.items() if key not in open_now and after.get(key) != old
+def _differing(before: Mapping[FlowKey, _Wanted], after: Mapping[FlowKey, _Wanted]) -> set[FlowKey]:
+    return {key for key, new in after.items() if before.get(key) != new} | (before.keys() - after.keys())
+
+
+def _whole_paths(keys: set[FlowKey], *sides: Mapping[FlowKey, Ingress]) -> set[FlowKey]:
+    """These flows, and all others of the guaranteed paths that they belong to on either side."""
+    cookies = {
+        found.flow.cookie for side in sides for key in keys if (found := side.get(key)) and found.meter_kbps
     }
+    return keys | {key for side in sides for key, each in side.items() if each.flow.cookie in cookies}
+
+
+def _reopened(
+    open_now: Mapping[FlowKey, _Wanted],
+    before: Mapping[FlowKey, _Wanted],
+    after: Mapping[FlowKey, _Wanted],
+    differing: set[FlowKey],
+) -> tuple[dict[FlowKey, _Wanted], dict[FlowKey, _Wanted]]:
+    """Once `before` has become `after`: what is open, and what was in place and is so no longer."""
+    still_open = {key: wanted for key, wanted in open_now.items() if key not in before}
+    still_open |= {key: new for key, new in after.items() if key in open_now or key in differing}
+    return still_open, {key: old for key, old in before.items() if key in differing and key not in open_now}

@@ -6,6 +6,7 @@ command. What its support modules and its conftest.py import counts as its own.
 
 import ast
 import json
+import lzma
 import shutil
 import sys
 from importlib import import_module
@@ -13,6 +14,14 @@ from importlib import import_module
 import pytest
 from fresh_checkout import ROOT, copy_checkout, succeed
 from public_api import PINNED
+from small_networks import wired
+
+from gmanet.harness import open_lab
+from gmanet.harness.judging.objections import objection, protected_frames
+from gmanet.harness.linux import wait_until
+from gmanet.harness.scenarios.disruption import under_load
+from gmanet.harness.traffic.workload import full_load
+from gmanet.topologies import dump_network, load_network
 
 RELEASE = "b2417cd"
 PUBLIC = {*json.loads(PINNED.read_text()), "gmanet", "gmanet.cli.main:main"}
@@ -98,4 +107,39 @@ def test_the_recorded_rules_are_those_that_the_release_puts_on_switches(tmp_path
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
     script, printed = ROOT / "tests" / "support" / "filled_switches.py", tmp_path / "rules.json"
     import_module("release").measure(script, release=True, output=printed)
-    assert printed.read_text() == (ROOT / "tests" / "enforcement" / "released_rules.json").read_text()
+    recorded = ROOT / "tests" / "enforcement" / "released_rules.json.xz"
+    assert printed.read_bytes() == lzma.decompress(recorded.read_bytes())
+
+
+@pytest.mark.lab
+@pytest.mark.parametrize(
+    "network",
+    [lambda: load_network("ba:12,2"), lambda: wired("a-b b-c c-a", "x@a y@a z@b v@c w@c", k=2)],
+    ids=["a mesh", "hosts that share switches"],
+)
+def test_switches_that_the_release_filled_are_taken_over_under_full_load(network, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    released = f"PYTHONPATH={import_module('release').environment(release=True)['PYTHONPATH']}"
+    with open_lab(network()) as lab:
+        plan, file = lab.plan(), tmp_path / "network.yaml"
+        switches = list(plan.network.switch_by_name)
+        file.write_text(dump_network(plan.network))
+        lab.kill_controller()
+        for switch in switches:
+            for command in ("del-flows", "del-meters"):
+                lab.ofctl(switch, command)
+        controller = ["env", released, sys.executable, "-P", "-m", "gmanet.controller", str(file)]
+        handle = lab.spawn(switches[0], controller)
+        asking = [sys.executable, "-P", "-m", "gmanet.cli", "status"]
+        assert wait_until(lambda: lab.run(switches[0], asking).returncode == 0, 60)
+        assert "hosts" not in lab.status(), "this is not the release"
+        lab.wait(handle, timeout_s=0)
+
+        def take_over(_):
+            lab.start_controller()
+
+        evidence, trouble, _ = under_load(lab, full_load(plan, 5), 5, None, 1, take_over)
+        sent = lab.status()["changes_sent"]
+        print(f"{protected_frames(evidence):,} guaranteed frames, and these changes: {sent}")
+        assert (trouble, objection(evidence), sent["meter"]) == (None, None, 0)
+        assert sent["flow"] > 0

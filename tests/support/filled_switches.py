@@ -1,17 +1,16 @@
 """What the compiler and the rollout put on switches, through nothing that the first release lacks.
 
-Run as a script, this prints the digests in tests/enforcement/released_rules.json. Those came from the
-release, and `./run long release` checks that they did.
+Run as a script, this prints the rules that tests/enforcement/released_rules.json.xz holds. Those came from
+the release, and `./run long release` checks that they did.
 """
 
-import hashlib
 import json
 import random
 from dataclasses import replace
 from itertools import pairwise
 
 from gmanet.allocation import Host, Link, PathOptions, Proportional, Switch, build_network, make_plan
-from gmanet.enforcement import Compiler, Layout, Rollout, SwitchState
+from gmanet.enforcement import Compiler, Flow, Layout, Meter, Rollout, SwitchState
 from gmanet.topologies import load_network
 
 
@@ -62,18 +61,29 @@ def situations(case):
     """For the whole network and for some failures: the compiler, its layout, and the links that are down."""
     network, layout = CASES[case]()
     compiler = Compiler(make_plan(network), layout)
-    return [(compiler, layout, down) for down in ((), (0,), (3,), (1, 4))]
+    return [(compiler, layout, down) for down in ((), (1, 4))]
 
 
-def digest(states):
-    """A hash of every field of every rule."""
-    rules = [
-        (dpid, sorted(map(list, state.flows.values())), sorted(map(list, state.meters.values())))
-        for dpid, state in sorted(states.items())
-    ]
-    return hashlib.sha256(json.dumps(rules).encode()).hexdigest()[:16]
+def as_json(states):
+    """Every field of every rule."""
+    return {
+        dpid: [sorted(state.flows.values()), sorted(state.meters.values())] for dpid, state in states.items()
+    }
+
+
+def from_json(switches):
+    def frozen(value):
+        return tuple(map(frozen, value)) if isinstance(value, list) else value
+
+    return {
+        int(dpid): SwitchState(
+            {flow[:3]: Flow(*flow) for flow in frozen(flows)}, {meter[0]: Meter(*meter) for meter in meters}
+        )
+        for dpid, (flows, meters) in switches.items()
+    }
 
 
 if __name__ == "__main__":
-    found = {case: [digest(filled(*situation)) for situation in situations(case)] for case in CASES}
-    print(json.dumps(found, indent=2))
+    print(
+        json.dumps({case: [as_json(filled(*situation)) for situation in situations(case)] for case in CASES})
+    )

@@ -2,11 +2,11 @@
 
 from collections import Counter, deque
 from dataclasses import dataclass, field
-from ipaddress import IPv4Address
+from ipaddress import IPv4Address, ip_address
 
 from gmanet.allocation import Hop
 from gmanet.enforcement import Compiler, Layout, Meter, Rollout, SwitchState
-from gmanet.enforcement.pipeline import IN_PORT, IPV4, Table
+from gmanet.enforcement.pipeline import CONTROLLER, IN_PORT, IPV4, IPV6, Table
 
 
 def address(host):
@@ -22,15 +22,24 @@ def packet(src, dst, dscp=0, **others):
     return own | {"ipv4_src": address(src), "ipv4_dst": address(dst)} | others
 
 
+def between(source, destination, dscp=0, **others):
+    """A packet from one IP address to another, in either version."""
+    source, destination = ip_address(source), ip_address(destination)
+    ends = {f"ipv{source.version}_src": int(source), f"ipv{source.version}_dst": int(destination)}
+    return {"eth_type": IPV4 if source.version == 4 else IPV6, "vlan_vid": 0, "ip_dscp": dscp} | ends | others
+
+
 @dataclass
 class Journey:
-    """Where a packet went. `host` is None if it was dropped."""
+    """Where a packet went. `host` is None if it was dropped. `cookie` is that of the last flow it met."""
 
     fields: dict
     hops: tuple = ()
     meters: list = field(default_factory=list)
     queues: list = field(default_factory=list)
     host: str | None = None
+    cookie: int = 0
+    seen_by_controller: bool = False
 
 
 class ModelSwitch:
@@ -62,7 +71,8 @@ class ModelSwitch:
         found = [
             flow
             for flow in self.flows.values()
-            if flow.table == table and all(fields.get(k, -1) & mask == value for k, value, mask in flow.match)
+            if flow.table == table
+            and all(k in fields and fields[k] & mask == value for k, value, mask in flow.match)
         ]
         best = [flow for flow in found if flow.priority == max(other.priority for other in found)]
         assert len(best) <= 1, "overlapping flows"
@@ -161,13 +171,16 @@ class ModelNetwork:
     def _through(self, name, port, journey):
         table, queue = self.layout.first_table, None
         while flow := self.switches[name].lookup(table, journey.fields | {"in_port": port}):
+            journey.cookie = flow.cookie
             if flow.meter:
                 journey.meters.append((name, self.switches[name].meters[flow.meter]))
             for action, value in flow.actions:
-                if action == "output":
+                if (action, value) == ("output", CONTROLLER):
+                    journey.seen_by_controller = True
+                elif action == "output":
                     journey.queues.append(queue)
                     return port if value == IN_PORT else value
-                if action == "queue":
+                elif action == "queue":
                     queue = value
                 else:
                     journey.fields[action] = value
@@ -177,7 +190,6 @@ class ModelNetwork:
 
     def admitted_bps(self, routes):
         """What the meters let onto each link direction, by switch and port. `routes` remembers traces."""
-        by_address = {address(host): host for host in self.network.hosts}
         meters = {}
         for name, switch in self.switches.items():
             for flow in switch.flows.values():
@@ -185,7 +197,8 @@ class ModelNetwork:
                     if (name, flow) not in routes:
                         fields = {k: value for k, value, _ in flow.match}
                         src = self.network.host_by_name[self.network.interface(name, fields["in_port"]).peer]
-                        sent = packet(src, by_address[fields["ipv4_dst"]], fields["ip_dscp"])
+                        own = {"ipv4_src": address(src), "ipv6_src": int(ip_address(src.address6 or "::"))}
+                        sent = {"vlan_vid": 0, "ipv4_dst": 0x0B00_0000} | own | fields
                         routes[name, flow] = self.trace(src, sent).hops
                     meter = switch.meters[flow.meter]
                     assert meters.setdefault(routes[name, flow], meter) == meter, "a path is metered twice"

@@ -1,6 +1,6 @@
 """Flows and meters as os-ken's own message objects: the plain twin of the controller's encoder."""
 
-from ipaddress import IPv4Address
+from ipaddress import IPv4Address, IPv6Address
 
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
@@ -11,8 +11,10 @@ from gmanet.enforcement.rules import EXACT
 
 
 def _text(name, value):
-    if name in ("eth_src", "eth_dst", "arp_sha", "arp_tha"):
+    if name in ("eth_src", "eth_dst", "arp_sha", "arp_tha", "ipv6_nd_sll", "ipv6_nd_tll"):
         return value.to_bytes(6).hex(":")
+    if name in ("ipv6_src", "ipv6_dst", "ipv6_nd_target"):
+        return str(IPv6Address(value))
     return str(IPv4Address(value)) if name in ("ipv4_src", "ipv4_dst", "arp_spa", "arp_tpa") else value
 
 

@@ -22,6 +22,28 @@ def wired(edges, hosts=None, k=1, policies=None, capacity=10 * MBPS, **options):
     )
 
 
+def with_addresses(network, **addresses):
+    """Hosts with addresses such as `x="10.0.0.1 2001:db8::1 10.1.0.0/16"`: IPv4, any IPv6, and prefixes."""
+    hosts = []
+    for host in network.hosts:
+        address, *others = addresses.get(host.name, host.address).split()
+        address6 = next((text for text in others if "/" not in text), "")
+        prefixes = tuple(text for text in others if "/" in text)
+        hosts.append(replace(host, address=address, address6=address6, prefixes=prefixes))
+    return build_network(network.switches, network.links, hosts, network.paths)
+
+
+def offices(edges="a-b b-c c-a", hosts="bank@a desk@a lab@b uplink@c", **options):
+    """Prefixes inside prefixes, a second address, default routes, and one host without IPv6."""
+    return with_addresses(
+        wired(edges, hosts, **options),
+        bank="10.0.0.1 2001:db8::1 10.1.0.0/16 10.1.2.128/25 2001:db8:1::/48",
+        desk="10.0.0.2 10.0.0.50/32",
+        lab="10.0.0.3 2001:db8::3 10.1.2.0/24 2001:db8:1:2::/64 2001:db8::50/128",
+        uplink="10.0.0.254 2001:db8::fe 0.0.0.0/0 ::/0",
+    )
+
+
 def chain(length, hosts=None):
     return wired(" ".join(f"s{n}-s{n + 1}" for n in range(1, length)), hosts or f"x@s1 y@s{length}")
 

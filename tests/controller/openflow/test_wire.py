@@ -5,9 +5,9 @@ from struct import pack
 import pytest
 from os_ken.ofproto.ofproto_protocol import ProtocolDesc
 from osken_messages import add_message, spelled_out
-from small_networks import chain
+from small_networks import offices
 
-from gmanet.allocation import make_plan
+from gmanet.allocation import Service, make_plan
 from gmanet.controller.openflow import wire
 from gmanet.enforcement import Change, Compiler, Flow, Layout, Meter, Rollout, SwitchState
 
@@ -27,7 +27,10 @@ def as_reply(flow_mod, age=0):
 
 @pytest.fixture(scope="module")
 def batches():
-    network = chain(20, "x@s1 z@s1 y@s20")
+    line = " ".join(f"s{n}-s{n + 1}" for n in range(1, 20))
+    network = offices(
+        line, "bank@s1 desk@s1 lab@s19 uplink@s20", traffic=(Service("tcp", 1), Service("udp", 2))
+    )
     rollout = Rollout(Compiler(make_plan(network), Layout()).target(), Layout())
     for switch in network.switches:
         rollout.observed(switch.dpid, SwitchState())

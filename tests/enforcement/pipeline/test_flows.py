@@ -122,6 +122,7 @@ def test_the_switch_answers_arp_for_known_hosts_only():
             **{"eth_dst": mac(me), "arp_tha": mac(me), "arp_tpa": address(me)},
         }
         assert model.trace(me, ask | {"arp_spa": address(me), "arp_tpa": 1}).hops == ()
+        assert model.trace(me, ask | {"arp_spa": address(me), "arp_tpa": address(me)}).hops == ()
         assert model.trace(me, ask | {"arp_spa": address(other), "arp_tpa": address(me)}).hops == ()
 
 

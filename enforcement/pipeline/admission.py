@@ -1,0 +1,67 @@
+"""What a host's port lets in, which of it is guaranteed without a mark, and what it refuses.
+
+A *hole* is a prefix that lies inside one host's and is another's or nobody's. A flow for the outer prefix
+would take the hole's packets too, so each hole has a flow of its own, just below those of its owner.
+"""
+
+from collections.abc import Collection, Iterator
+
+from ...allocation import Host, PathOptions
+from ..rules import Flow, Match, match
+from .matching import MULTICAST, Span, families, joined, spans
+from .tables import ARP, FALLBACK, FIXED_COOKIE, GENERAL, PORT_MASK, REFUSAL_COOKIE, Cause, Layout, Table
+
+_PROTOCOLS = {"tcp": 6, "udp": 17}
+_TAGGED = 0x1000
+
+
+def refusal(table: int, priority: int, host: Host, fields: Match, cause: Cause) -> Flow:
+    """The flow that drops these frames of a host, and so counts them."""
+    cookie = REFUSAL_COOKIE | cause << 32 | host.port
+    return Flow(table, priority, joined(match(in_port=host.port), fields), cookie)
+
+
+def refusal_of(cookie: int) -> tuple[int, int]:
+    """The port and the cause in a refusal's cookie."""
+    return cookie & PORT_MASK, cookie >> 32 & 0xFFF
+
+
+def source_flows(host: Host, holes: Collection[Span], options: PathOptions, layout: Layout) -> Iterator[Flow]:
+    """ENTRY for a host's IP packets. `holes` are those in its own prefixes, and come first for safety."""
+    entry, untagged = layout.first_table, match(vlan_vid=0)
+    for hole in holes:
+        yield refusal(entry, GENERAL - hole.lower, host, joined(untagged, hole.as_("src")), Cause.SOURCE)
+    for own in spans(host):
+        fields = joined(match(in_port=host.port), untagged, own.as_("src"))
+        flow = Flow(entry, GENERAL - own.lower, fields, FIXED_COOKIE, goto=entry + Table.PATHS)
+        yield flow
+        yield from _named_traffic(flow, options)
+    yield refusal(entry, FALLBACK, host, (), Cause.PROTOCOL)
+    for eth_type in (ARP, *families(host)):
+        yield refusal(entry, FALLBACK + 1, host, match(eth_type=eth_type), Cause.SOURCE)
+    for group in MULTICAST[: len(families(host))]:
+        yield refusal(entry, FALLBACK + 2, host, group.as_("dst"), Cause.MULTICAST)
+    yield refusal(entry, FALLBACK + 3, host, match(vlan_vid=(_TAGGED, _TAGGED)), Cause.VLAN)
+
+
+def destination_refusals(host: Host, holes: Collection[Span], layout: Layout) -> Iterator[Flow]:
+    """BEST_EFFORT for the packets of a host that no route takes. `holes` are those of the whole network."""
+    table = layout.first_table + Table.BEST_EFFORT
+    yield refusal(table, FALLBACK, host, (), Cause.DESTINATION)
+    for hole in dict.fromkeys((*MULTICAST, *holes)):
+        if hole.eth_type in families(host):
+            cause = Cause.MULTICAST if hole in MULTICAST else Cause.DESTINATION
+            yield refusal(table, GENERAL - hole.lower - 1, host, hole.as_("dst"), cause)
+
+
+def _named_traffic(plain: Flow, options: PathOptions) -> Iterator[Flow]:
+    """Variants of a flow that mark the named ports for the first path, unless the host chose another."""
+    mark = (("ip_dscp", options.dscp[0]),)
+    for service in options.traffic:
+        for higher, end in enumerate(("src", "dst"), 1):
+            port = match(ip_proto=_PROTOCOLS[service.protocol], **{f"{service.protocol}_{end}": service.port})
+            yield plain._replace(
+                priority=plain.priority + higher, match=joined(plain.match, port), actions=mark
+            )
+    for dscp in options.dscps_in_use[1:] if options.traffic else ():
+        yield plain._replace(priority=plain.priority + 3, match=joined(plain.match, match(ip_dscp=dscp)))

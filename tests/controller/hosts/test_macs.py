@@ -1,0 +1,114 @@
+"""Learning a host's MAC address, without switches."""
+
+from dataclasses import replace
+
+import pytest
+from model_switches import ModelNetwork, between
+from scapy.all import ARP, Ether, ICMPv6ND_NA, ICMPv6ND_NS, ICMPv6NDOptSrcLLAddr, IPv6
+from small_networks import offices, wired
+
+from gmanet.allocation import make_plan
+from gmanet.controller.hosts import MacWatch
+from gmanet.controller.hosts.asking import mac_in, questions
+from gmanet.controller.hosts.macs import ASKING_INTERVAL_S
+from gmanet.enforcement import Layout, SwitchState
+
+OWN = "02:12:34:56:78:9a"
+NETWORK = offices()
+BANK, DESK, LAB, _ = NETWORK.hosts
+
+
+def reply(mac=OWN, address=BANK.address):
+    return bytes(Ether(src=mac, dst=DESK.mac) / ARP(op=2, hwsrc=mac, psrc=address, pdst=DESK.address))
+
+
+def watching(state=None):
+    watch = MacWatch(NETWORK, Layout())
+    assert not watch.observed(1, state or SwitchState()).flows
+    return watch
+
+
+def learned(watch, state=None, now=0):
+    changes = watch.changes(1, now)
+    watch.answered(1, now, failed=False)
+    return (state or SwitchState()).after(changes)
+
+
+def test_the_questions_are_those_that_scapy_builds_in_the_name_of_the_nearest_address():
+    arp = Ether(src=DESK.mac, dst="ff:ff:ff:ff:ff:ff") / ARP(
+        hwsrc=DESK.mac, psrc=DESK.address, pdst=LAB.address
+    )
+    solicitation = (
+        Ether(src=BANK.mac, dst="33:33:ff:00:00:03")
+        / IPv6(src=BANK.address6, dst="ff02::1:ff00:3")
+        / ICMPv6ND_NS(tgt=LAB.address6)
+        / ICMPv6NDOptSrcLLAddr(lladdr=BANK.mac)
+    )
+    assert questions(NETWORK.hosts)["lab"] == [bytes(arp), bytes(solicitation)]
+    assert questions(NETWORK.hosts[:1]) == {"bank": []}
+
+
+def test_hosts_are_asked_once_an_interval():
+    watch = watching()
+    asked = [[port for port, _ in watch.questions(1, now)] for now in (0, 1, ASKING_INTERVAL_S)]
+    assert asked == [[1, 1, 2], [], [1, 1, 2]]
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [reply(address=DESK.address), reply("03:00:00:00:00:01"), reply("00:00:00:00:00:00"), reply()[:20], b""],
+)
+def test_only_a_usable_address_that_a_host_gives_for_itself_counts(frame):
+    advertisement = Ether(src=OWN, dst=LAB.mac) / IPv6(src=BANK.address6, dst=LAB.address6) / ICMPv6ND_NA()
+    assert mac_in(reply(), BANK) == mac_in(bytes(advertisement), BANK) == 0x0212_3456_789A
+    assert mac_in(frame, BANK) is mac_in(bytes(advertisement), DESK) is None
+
+
+def test_learned_flows_change_the_frames_for_that_port_alone():
+    model, watch = ModelNetwork(make_plan(NETWORK)), watching()
+    model.settle()
+    watch.received(1, BANK.port, reply(DESK.mac))
+    model.switches["a"].flows |= learned(watch).flows
+    for src, dst in ((LAB, BANK), (DESK, BANK), (LAB, DESK), (BANK, DESK)):
+        journey = model.trace(src, between(src.address, dst.address, 46))
+        assert (journey.host, journey.fields["eth_dst"].to_bytes(6).hex(":")) == (dst.name, DESK.mac)
+
+
+def test_a_new_controller_believes_the_switch_and_repairs_what_is_missing():
+    watch = watching()
+    watch.received(1, BANK.port, reply())
+    assert (watch.in_sync(1), watch.mac(1, BANK)) == (False, BANK.mac)
+    state = learned(watch)
+    again = watching(state)
+    assert (again.changes(1, 0), again.mac(1, BANK), again.in_sync(1)) == ([], OWN, True)
+    again.observed(1, SwitchState())
+    assert learned(again) == state
+
+
+def test_a_flapping_host_costs_two_batches_a_second():
+    watch, batches = watching(), 0
+    for n in range(1000):
+        watch.received(1, BANK.port, reply(f"02:00:00:00:{n >> 8:02x}:{n & 255:02x}"))
+        if watch.changes(1, n / 500):
+            watch.answered(1, n / 500, failed=False)
+            batches += 1
+    assert batches == 4
+
+
+@pytest.mark.parametrize(
+    "network",
+    [
+        wired("a-b", "x@b"),
+        wired("c-d", ""),
+        replace(NETWORK, hosts=(replace(BANK, mac=OWN), *NETWORK.hosts[1:])),
+    ],
+    ids=["the host has left", "other hosts", "the file has the address"],
+)
+def test_learned_flows_follow_the_file(network):
+    watch = watching()
+    watch.received(1, BANK.port, reply())
+    state = learned(watch)
+    watch.follow(network)
+    kept = learned(watch, state, now=1)
+    assert bool(kept.flows) == any(host.name == "hc" for host in network.hosts)
+    assert watch.in_sync(1)
