@@ -47,6 +47,8 @@ _ADVERTISES = match(eth_type=IPV6, ip_proto=ICMPV6, icmpv6_type=ADVERTISEMENT)
 _DISCOVERY, _ANSWER, _STRANGER, _KNOWN = range(GENERAL + 100, GENERAL + 500, 100)
 _LEARNED_HIGHER = 500
 _BACK = ("queue", BEST_EFFORT_QUEUE), ("output", IN_PORT)
+# Discovery passes no meter, and some queues sort by DSCP.
+_BACK_UNMARKED = ("ip_dscp", 0), *_BACK
 
 
 def answer_flows(hosts: Iterable[Host], layout: Layout) -> Iterator[Flow]:
@@ -107,8 +109,8 @@ def mac_flows(host: Host, used: int, layout: Layout) -> Iterator[Flow]:
     signed = [match(eth_type=ARP, arp_spa=address.value)]
     if host.address6:
         address6 = others[0].value
-        yield delivering(_DISCOVERY, _SOLICITS, ("ipv6_nd_target", address6), *_BACK)
-        yield delivering(_DISCOVERY, _ADVERTISES, ("ipv6_dst", address6), *_BACK)
+        yield delivering(_DISCOVERY, _SOLICITS, ("ipv6_nd_target", address6), *_BACK_UNMARKED)
+        yield delivering(_DISCOVERY, _ADVERTISES, ("ipv6_dst", address6), *_BACK_UNMARKED)
         signed += [joined(kind, match(ipv6_src=address6)) for kind in (_SOLICITS, _ADVERTISES)]
     for kind in signed:
         fields, turn = joined(match(in_port=host.port, vlan_vid=0), kind), _turning(host, kind)
