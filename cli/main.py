@@ -21,6 +21,7 @@ COMMANDS = (
     "controller",
     "status",
     "bridge",
+    "host",
     "cover",
     "study",
 )

@@ -12,13 +12,13 @@ def search_path() -> str:
     return os.pathsep.join([os.environ.get("PATH", os.defpath), "/usr/local/sbin", "/usr/sbin", "/sbin"])
 
 
-def run(*argv: str, timeout_s: float = 300) -> str:
-    """Run a program to its end, and return what it printed."""
+def run(*argv: str, timeout_s: float = 300, text: str = "") -> str:
+    """Run a program to its end with `text` as its input, and return what it printed."""
     try:
         done = subprocess.run(
             argv,
             executable=shutil.which(argv[0], path=search_path()),
-            stdin=subprocess.DEVNULL,
+            input=text,
             capture_output=True,
             text=True,
             timeout=timeout_s,

@@ -12,6 +12,9 @@ from pathlib import Path
 
 from ..allocation import MachineError
 
+# Set for every program in a lab. Process 1 is then in the namespace of the switches and the controller.
+LAB_VARIABLE = "GMANET_LAB"
+
 _SO_SNDBUFFORCE, _SO_RCVBUFFORCE = 32, 33
 _SOL_PACKET, _PACKET_STATISTICS, _PACKET_QDISC_BYPASS, _PACKET_IGNORE_OUTGOING = 263, 6, 20, 23
 _SO_TIMESTAMPNS = 35

@@ -5,7 +5,7 @@ from http.client import HTTPConnection, HTTPException
 from typing import Any
 
 from ...allocation import MachineError
-from ...devices.address import DEFAULT_HTTP, parse_address
+from ...devices.address import DEFAULT_HTTP, Address, parse_address
 
 _TIMEOUT_S = 30
 
@@ -18,10 +18,14 @@ def fetch_status(address: str = DEFAULT_HTTP) -> dict[str, Any]:
     return status
 
 
-def fetch(address: str, page: str) -> dict[str, Any]:
+def parse_url(address: str) -> Address:
+    """The server in HOST:PORT, or in its URL."""
+    return parse_address(address.removeprefix("http://").removesuffix("/"))
+
+
+def fetch(address: str, page: str, timeout_s: float = _TIMEOUT_S) -> dict[str, Any]:
     """One of the controller's JSON pages. Raises `MachineError` if there is no such answer."""
-    server = parse_address(address.removeprefix("http://").removesuffix("/"))
-    connection = HTTPConnection(*server, timeout=_TIMEOUT_S)
+    connection = HTTPConnection(*parse_url(address), timeout=timeout_s)
     try:
         connection.request("GET", page)
         found = json.load(connection.getresponse())
@@ -30,7 +34,7 @@ def fetch(address: str, page: str) -> dict[str, Any]:
     except OSError as error:
         raise MachineError(
             f"no controller answers at {address} ({error.strerror or error}). "
-            "Start one with `gmanet controller NETWORK`, or give its address with --http"
+            "Start one with `gmanet controller NETWORK`, or give the address of its --http"
         ) from None
     finally:
         connection.close()

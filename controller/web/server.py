@@ -10,14 +10,16 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any
+from urllib.parse import parse_qsl
 
 from ..supervisor import Supervisor
 from . import status
+from .pacing import PacingPage
 from .paths import PathsInForce
 
 _log = logging.getLogger(__name__)
 _TEXT, _JSON = "text/plain; charset=utf-8", "application/json"
-_PAGES = ("/health", "/status", "/switches", "/paths", "/metrics")
+_PAGES = ("/health", "/status", "/switches", "/paths", "/pacing", "/metrics")
 # A longer page is sent as it is made, and so without its length.
 _MOST_HELD_BYTES = 2**24
 # Long enough for a waiting thread to take the lock.
@@ -34,11 +36,17 @@ class WebServer(ThreadingHTTPServer):
         self.socket.close()
         self.socket, self._supervisor, self._lock = server, supervisor, lock
         self._long_pages = threading.Lock()
+        self._pacing = PacingPage(supervisor)
 
-    def page(self, path: str) -> tuple[HTTPStatus, str, Iterable[str]]:
+    def page(self, path: str, query: str = "") -> tuple[HTTPStatus, str, Iterable[str]]:
         """The code, type and body of a page. A body that lists paths is made while it is read."""
         if path not in _PAGES:
             return HTTPStatus.NOT_FOUND, _TEXT, [f"the pages are {', '.join(_PAGES)}\n"]
+        if path == "/pacing":
+            asked = dict(parse_qsl(query))
+            with self._turn():
+                pacing = self._pacing.json(asked.get("host", ""), asked.get("known", ""))
+            return HTTPStatus.NOT_FOUND if "error" in pacing else HTTPStatus.OK, _JSON, [json.dumps(pacing)]
         with self._lock:
             seen, paths = status.status(self._supervisor), PathsInForce(self._supervisor, self._turn)
         if path == "/health":
@@ -74,7 +82,7 @@ class _Handler(BaseHTTPRequestHandler):
             super().handle()
 
     def do_GET(self) -> None:
-        code, kind, body = self.server.page(self.path.partition("?")[0])
+        code, kind, body = self.server.page(*self.path.partition("?")[::2])
         pieces, held = map(str.encode, body), bytearray()
         for piece in pieces:
             held += piece

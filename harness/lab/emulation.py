@@ -20,7 +20,7 @@ from ...allocation.errors import unknown
 from ...allocation.units import check_positive, check_range
 from ...devices.programs import run
 from ...topologies.mininet import NetworkTopo, device_name, node_names
-from ..linux import set_device, wait_until
+from ..linux import LAB_VARIABLE, set_device, wait_until
 from ..options import LabOptions
 from ..traffic.probe import Probe
 from ..traffic.scale import Speed
@@ -55,6 +55,8 @@ class Emulation:
         self._traffic: Traffic | None = None
         self._wiretap: Wiretap | None = None
         _furnish_namespaces()
+        # For `gmanet host` on the lab's hosts: the network at the lab's scale, and that it is in a lab.
+        os.environ.update({"GMANET_NETWORK": str(_FOLDER / "network.yaml"), LAB_VARIABLE: "1"})
         self._ovs = PrivateOpenVSwitch(_FOLDER)
         try:
             self._probe = Probe(options.datapath)

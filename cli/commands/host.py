@@ -1,0 +1,155 @@
+"""`gmanet host`"""
+
+import os
+import time
+from collections.abc import Callable
+from contextlib import nullcontext
+from typing import Any, NoReturn
+from urllib.parse import urlencode
+
+import click
+
+from ...allocation import Host, InputError, Network
+from ...allocation.pairs import find_host, knows
+from ...allocation.units import format_rate
+from ...devices.host import setup
+from ...devices.host.following import ASK_EVERY_S, Follower
+from ...devices.host.pacer import Pacer
+from ...devices.host.rules import Marking, Ports
+from ...devices.host.sender import Sender
+from ..options import network_argument, paths_option, scale_option
+from ..planning import plan_with_progress
+from ..printing.output import note
+
+# A controller that hangs must not keep the follower from looking after the host.
+_ANSWER_TIMEOUT_S = 5
+
+
+@click.command()
+@network_argument
+@click.argument("name")
+@click.option("--device", metavar="DEV", help="The device on the switch.  [default: that with NAME's address]")
+@click.option(
+    "--port",
+    "ports",
+    multiple=True,
+    type=Ports.parse,
+    metavar="tcp|udp:PORT[-PORT]",
+    help="Mark only what goes to or comes from these ports. Can be repeated.  [default: all traffic]",
+)
+@click.option("--no-marking", is_flag=True, help="Only pace what applications mark themselves.")
+@click.option(
+    "--excess",
+    type=click.Choice(["wait", "best-effort"]),
+    default="wait",
+    show_default=True,
+    help="What exceeds a path's meter waits for its turn, or is sent unmarked.",
+)
+@click.option(
+    "--follow",
+    metavar="URL",
+    help="Keep running, and apply the rates that the controller with this --http address has in force.",
+)
+@click.option("--undo", is_flag=True, help="Remove the marking and pacing instead.")
+@paths_option
+@scale_option
+@click.option("--apply", is_flag=True, help="Make the changes that are needed, on this machine. Needs root.")
+def command(
+    network: Network,
+    name: str,
+    device: str | None,
+    ports: tuple[Ports, ...],
+    no_marking: bool,
+    excess: str,
+    follow: str | None,
+    undo: bool,
+    paths: int | None,
+    scale: float | None,
+    apply: bool,
+) -> None:
+    """Mark and pace the traffic of the Linux host NAME, so that its applications get their guarantee.
+
+    Prints a shell script for nftables and tc. With --apply, changes only what differs, so it can be run again
+    at any time. Run it on both ends of a connection: replies need the guarantee too.
+    """
+    if ports and no_marking:
+        raise InputError("--port chooses what to mark, and so cannot go with --no-marking")
+    if follow is not None and undo:
+        raise InputError("--follow cannot go with --undo")
+    network = network.adjusted(paths, scale)
+    host = _named_host(network, name)
+    chosen = _device(host, device, must_exist=apply or follow is not None)
+    if undo:
+        if apply:
+            _tell(chosen, setup.remove_pacer(chosen))
+        else:
+            click.echo(setup.removal_script(chosen), nl=False)
+        return
+
+    def set_up(sender: Sender) -> tuple[Pacer, Marking]:
+        marking = Marking(ports if ports or no_marking else None, sender.named)
+        return sender.pacer(chosen, demote_excess=excess == "best-effort"), marking
+
+    def from_file() -> Sender:
+        sender = Sender.of(plan_with_progress(network, src=host.name), host.name)
+        if not sender.classes:
+            note(f"warning: no path from {host.name} has a meter, so all that it sends is best effort")
+        return sender
+
+    if follow is not None:
+        _follow(follow, host, chosen, from_file, lambda sender: setup.apply_pacer(*set_up(sender)))
+    pacer, marking = set_up(from_file())
+    if not apply:
+        click.echo(setup.setup_script(pacer, marking), nl=False)
+        return
+    _tell(chosen, setup.apply_pacer(pacer, marking))
+    if link_bps := setup.other_link_rate(pacer):
+        note(
+            f"warning: {chosen} is shaped to {format_rate(link_bps)}, but the network gives {host.name} "
+            f"{format_rate(pacer.capacity_bps)}. In a lab, which may be scaled, give $GMANET_NETWORK as NETWORK"
+        )
+
+
+def _named_host(network: Network, name: str) -> Host:
+    """Mininet's prompt puts a host's address in the place of its name, so that names it too."""
+    by_address = (host for host in network.hosts if name in filter(None, (host.address, host.address6)))
+    found = None if knows(network, name) else next(by_address, None)
+    return found or network.host_by_name[find_host(network, name)]
+
+
+def _device(host: Host, given: str | None, must_exist: bool) -> str:
+    device = given if given is not None else setup.device_with(filter(None, (host.address, host.address6)))
+    if device is None:
+        lack = f"no device of this machine has {host.name}'s address {host.address}"
+        if must_exist:
+            raise InputError(f"{lack}: run this on that host, or name the device with --device")
+        note(f"warning: {lack}, so the script is for eth0. Name another with --device")
+        return "eth0"
+    setup.check_device_name(device)
+    return device
+
+
+def _tell(device: str, changes: list[str]) -> None:
+    click.echo("\n".join(changes) or f"{device}: nothing to change")
+
+
+def _follow(
+    url: str, host: Host, device: str, from_file: Callable[[], Sender], apply: Callable[[Sender], list[str]]
+) -> NoReturn:
+    from ...controller.web.client import fetch, parse_url
+    from ...harness.linux import LAB_VARIABLE, network_namespace_of
+
+    def ask(known: str) -> dict[str, Any]:
+        # A lab's controller is beside its switches, where no packet of its hosts can go.
+        with network_namespace_of(1) if LAB_VARIABLE in os.environ else nullcontext():
+            return fetch(url, f"/pacing?{urlencode({'host': host.name, 'known': known})}", _ANSWER_TIMEOUT_S)
+
+    parse_url(url)
+    # What an earlier run left may be a failover's rates, which are better than the file's.
+    start = None if setup.has_pacer(device) else from_file()
+    if start:
+        _tell(device, apply(start))
+    follower = Follower(ask, apply, click.echo, start)
+    while True:
+        follower.step()
+        time.sleep(ASK_EVERY_S)

@@ -1,0 +1,1 @@
+"""A Linux host that marks its traffic, and paces it to the meters of its paths."""

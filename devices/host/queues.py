@@ -1,0 +1,143 @@
+"""A pacer's classes as Linux traffic control, beside the link's two queues of `devices.queues`."""
+
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from ...allocation import InputError, LinkLoad
+from ...allocation.limits import MAX_QUEUE_BYTES
+from ..programs import run
+from ..queues import BEST_EFFORT_HANDLE, GUARANTEED_HANDLE, tc_commands
+from .pacer import Bucket, PacedClass, Pacer
+
+BEST_EFFORT_CLASS, GUARANTEED_CLASS = "1:1", "1:2"
+# An empty class, which says that the two queues came with the pacer, and so are to go with it.
+OWN_LINK_CLASS = "1:fffd"
+
+_FIRST_MINOR = 0x100
+_LINK_QDISCS = {
+    ("htb", "1:", None),
+    ("pfifo_head_drop", BEST_EFFORT_HANDLE, BEST_EFFORT_CLASS),
+    ("bfifo", GUARANTEED_HANDLE, GUARANTEED_CLASS),
+}
+# Ethernet pads a shorter frame to this, and the meter counts the padding.
+_LEAST_FRAME_BYTES = 60
+# As on a switch's port: the shaper may wake this late without wasting the link.
+_CREDIT_S = 0.02
+# The link's own guaranteed queue is left with ARP and neighbour discovery.
+_NEIGHBOUR_QUEUE_BYTES = 2**16
+_POWERS = {"": 1, "K": 10**3, "M": 10**6, "G": 10**9, "T": 10**12}
+
+
+@dataclass(frozen=True, slots=True)
+class Found:
+    """A device's queues. `link_bps` is None unless it has the link's two. Classes go by minor number."""
+
+    link_bps: float | None
+    own_link: bool
+    ceilings_bps: dict[int, float]
+    buckets: dict[int, Bucket]
+
+
+def class_id(paced: PacedClass) -> str:
+    """The class's name in traffic control."""
+    return f"1:{_minor(paced):x}"
+
+
+def link_commands(pacer: Pacer) -> list[str]:
+    """Lines for `tc -batch` that give a device with no queues the link's two."""
+    credit = min(max(2 * pacer.frame_bytes, int(pacer.capacity_bps * _CREDIT_S / 8)), MAX_QUEUE_BYTES)
+    link = LinkLoad("", 0, "", None, pacer.capacity_bps, 0, 0, _NEIGHBOUR_QUEUE_BYTES, credit_bytes=credit)
+    marker = f"class add dev {pacer.device} parent 1:fffe classid {OWN_LINK_CLASS} htb rate 8bit quantum 1514"
+    return [*tc_commands(pacer.device, link, ()), marker]
+
+
+def class_commands(pacer: Pacer, paced: PacedClass) -> list[str]:
+    """The lines that make a class, or change it in place. It only borrows, so the link's shaper binds it."""
+    on, (rate, credit, queue) = f"replace dev {pacer.device}", _bucket(pacer, paced)
+    return [
+        f"class {on} parent 1:fffe classid {class_id(paced)} htb rate 8bit burst 1 "
+        f"ceil {max(8, int(pacer.capacity_bps))}bit cburst {credit} quantum {pacer.frame_bytes} prio 0",
+        f"qdisc {on} parent {class_id(paced)} handle {_minor(paced):x}: "
+        f"tbf rate {8 * rate}bit burst {credit} limit {queue} mpu {_LEAST_FRAME_BYTES}",
+    ]
+
+
+def removal_command(device: str, minor: int) -> str:
+    """The line that deletes a class with its queue."""
+    return f"class del dev {device} classid 1:{minor:x}"
+
+
+def read_queues(device: str) -> Found:
+    """What the device has now. Raises `InputError` if any of it is somebody else's."""
+    link, buckets, foreign = set(), {}, []
+    for qdisc in json.loads(run("tc", "-raw", "-json", "qdisc", "show", "dev", device)):
+        kind, handle, parent = place = qdisc["kind"], qdisc["handle"], qdisc.get("parent")
+        number = int(handle.rstrip(":") or "0", 16)
+        if place in _LINK_QDISCS:
+            link.add(place)
+        elif kind == "tbf" and number >= _FIRST_MINOR and parent == f"1:{number:x}":
+            options = qdisc["options"]
+            buckets[number] = Bucket(options["rate"], options["burst"], options["limit"])
+        # The kernel's defaults have the handle 0:, and the hooks for filters queue nothing.
+        elif number and kind not in ("ingress", "clsact"):
+            foreign.append(place)
+    if link != _LINK_QDISCS:
+        foreign = [*link, *foreign, *(("tbf", f"{number:x}:", None) for number in buckets)]
+    if foreign:
+        kind, handle, _ = min(foreign, key=lambda place: place[2] is not None)
+        raise InputError(
+            f"{device} has a queue that gmanet did not make ({kind} {handle}), so nothing was changed. "
+            f"If nothing needs it, run: tc qdisc del dev {device} root"
+        )
+    shown = run("tc", "class", "show", "dev", device) if link else ""
+    ceilings = {
+        int(minor, 16): float(number) * _POWERS[power]
+        for minor, number, power in re.findall(r"^class htb 1:(\w+) .*? ceil ([\d.]+)(\w?)bit", shown, re.M)
+    }
+    paced = {minor: bps for minor, bps in ceilings.items() if _FIRST_MINOR <= minor < 0x8000}
+    return Found(ceilings.get(0xFFFE), f"htb {OWN_LINK_CLASS} " in shown, paced, buckets)
+
+
+def link_differs(pacer: Pacer, link_bps: float) -> bool:
+    """Whether a rate that tc shows, to three digits or more, is another than the pacer's capacity."""
+    return abs(link_bps - pacer.capacity_bps) > pacer.capacity_bps / 1000 + 8
+
+
+def link_updates(pacer: Pacer, found: Found) -> list[str]:
+    """The lines that make the link's queues, or resize them if they are the pacer's own."""
+    if found.link_bps is None:
+        return link_commands(pacer)
+    if found.own_link and link_differs(pacer, found.link_bps):
+        # HTB's root cannot be changed in place, and has nothing to change.
+        return [line.replace(" add ", " replace ", 1) for line in link_commands(pacer)[1:]]
+    return []
+
+
+def outdated_classes(pacer: Pacer, found: Found) -> Iterator[PacedClass]:
+    """The classes that are missing or differ. Writing any other would hand it its credit a second time."""
+    for paced in pacer.classes:
+        wanted, present = _bucket(pacer, paced), found.buckets.get(_minor(paced))
+        if (
+            present is None
+            or link_differs(pacer, found.ceilings_bps.get(_minor(paced), 0))
+            or (present.rate, present.queue) != (wanted.rate, wanted.queue)
+            # The kernel keeps the credit as a time, and tc reads that in whole microseconds.
+            or abs(present.credit - wanted.credit) > 2 + wanted.rate / 500_000
+        ):
+            yield paced
+
+
+def stale_minors(pacer: Pacer, found: Found) -> list[int]:
+    """The classes on the device that the pacer does not have."""
+    return sorted(found.ceilings_bps.keys() - set(map(_minor, pacer.classes)))
+
+
+def _minor(paced: PacedClass) -> int:
+    return _FIRST_MINOR + paced.number
+
+
+def _bucket(pacer: Pacer, paced: PacedClass) -> Bucket:
+    rate, credit, queue = pacer.bucket(paced)
+    return Bucket(rate, min(credit, MAX_QUEUE_BYTES), min(queue, MAX_QUEUE_BYTES))

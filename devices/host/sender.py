@@ -1,0 +1,117 @@
+"""All that one host must know of a plan, whether it made the plan itself or asked the controller."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, replace
+from ipaddress import ip_network
+from typing import Any
+
+from ...allocation import InputError, Plan
+from ...allocation.model.addresses import holes, prefixes_of
+from .pacer import MOST_CLASSES, PacedClass, Pacer
+from .rules import Ports
+
+
+@dataclass(frozen=True, slots=True)
+class Sender:
+    """A host's link, a class for each of its paths with a meter, and the ports that `paths.traffic` names."""
+
+    capacity_bps: float
+    frame_bytes: int
+    dscps: tuple[int, ...]
+    classes: tuple[PacedClass, ...]
+    named: tuple[Ports, ...]
+
+    @staticmethod
+    def of(plan: Plan, host: str) -> Sender:
+        """The part of the plan that starts at this host."""
+        network, table = plan.network, plan.table
+        index, nested, classes = table.wiring.host_index, holes(network.hosts), []
+        rows = ((table.src == index[host]) & (table.meter_kbps > 0)).nonzero()[0]
+        if len(rows) > MOST_CLASSES:
+            raise InputError(f"{host} has {len(rows):,} paths, and Linux can pace {MOST_CLASSES:,}")
+        # Numbered by destination where that fits, so that a path that goes does not renumber the others.
+        by_destination = len(network.hosts) * network.paths.k <= MOST_CLASSES
+        for row, path in enumerate(table.take(rows).planned()):
+            classes.append(
+                PacedClass(
+                    index[path.dst] * network.paths.k + path.rank if by_destination else row,
+                    f"path {path.rank + 1} to {path.dst}" if path.rank else f"the path to {path.dst}",
+                    prefixes_of(network.host_by_name[path.dst]),
+                    path.dscp,
+                    1000 * path.meter_kbps,
+                    125 * path.burst_kbit,
+                    tuple(nested.get(path.dst, ())),
+                )
+            )
+        return Sender(
+            float(network.host_by_name[host].up_bps),
+            network.max_frame_bytes,
+            network.paths.dscps_in_use,
+            tuple(classes),
+            tuple(Ports(each.protocol, each.port, each.port) for each in network.paths.traffic),
+        )
+
+    def pacer(self, device: str, demote_excess: bool = False) -> Pacer:
+        """The pacer for the host's device."""
+        return Pacer(device, self.capacity_bps, self.frame_bytes, self.dscps, self.classes, demote_excess)
+
+    def no_faster_than(self, earlier: Sender) -> Sender:
+        """This sender, except that no path that `earlier` has too gets more rate or burst than it had."""
+        old = {paced.name: paced for paced in earlier.classes}
+        classes = (
+            replace(
+                paced,
+                rate_bps=min(paced.rate_bps, old.get(paced.name, paced).rate_bps),
+                burst_bytes=min(paced.burst_bytes, old.get(paced.name, paced).burst_bytes),
+            )
+            for paced in self.classes
+        )
+        return replace(self, classes=tuple(classes))
+
+    def to_json(self) -> dict[str, Any]:
+        """As the controller's `/pacing` has it."""
+        classes = [
+            {key: getattr(paced, key) for key in ("number", "name", "dscp", "rate_bps", "burst_bytes")}
+            | {key: list(map(str, getattr(paced, key))) for key in ("prefixes", "holes")}
+            for paced in self.classes
+        ]
+        return asdict(replace(self, classes=())) | {"classes": classes}
+
+    @staticmethod
+    def from_json(found: Any) -> Sender:
+        """The reverse of `to_json`. Raises `ValueError` unless all is a number, prefix or port in its range.
+
+        It came over a network, and goes into rules that root loads.
+        """
+        try:
+            sender = Sender(
+                float(found["capacity_bps"]),
+                _whole(found["frame_bytes"], 60, 2**17),
+                tuple(_whole(dscp, 1, 64) for dscp in found["dscps"]),
+                tuple(map(_paced_class, found["classes"])),
+                tuple(Ports.parse("{}:{}-{}".format(*ports)) for ports in found["named"]),
+            )
+        except (LookupError, TypeError, OverflowError) as error:
+            raise ValueError(repr(error)) from None
+        if not (sender.dscps and 0 < sender.capacity_bps < 2**64):
+            raise ValueError("no DSCP or no capacity")
+        return sender
+
+
+def _paced_class(found: Any) -> PacedClass:
+    return PacedClass(
+        _whole(found["number"], 0, MOST_CLASSES),
+        "".join(filter(str.isprintable, found["name"])),
+        tuple(map(ip_network, found["prefixes"])),
+        _whole(found["dscp"], 1, 64),
+        _whole(found["rate_bps"], 1, 2**64),
+        _whole(found["burst_bytes"], 1, 2**64),
+        tuple(map(ip_network, found["holes"])),
+    )
+
+
+def _whole(value: object, least: int, beyond: int) -> int:
+    if type(value) is not int or not least <= value < beyond:
+        raise ValueError(f"{value!r} is out of range")
+    return value
