@@ -2,7 +2,8 @@
 # Installs gmanet from this checkout into a virtual environment, and the Debian or Ubuntu packages it needs.
 # `./run` and the Vagrant VM both use it. With nothing missing it needs neither root nor a network.
 #
-#   deploy/install.sh planner [VENV]   every command but verify, lab and bridge --apply
+#   deploy/install.sh planner [VENV]   every command but verify, lab, and bridge or host with --apply
+#   deploy/install.sh host [VENV]      also nftables and tc, for host --apply
 #   deploy/install.sh lab [VENV]       also Mininet and Open vSwitch
 #   deploy/install.sh test [VENV]      also what the checks and tests need
 #   deploy/install.sh long [VENV]      also what the long checks need
@@ -12,7 +13,7 @@
 set -euo pipefail
 
 LAB_PACKAGES=(
-    mininet openvswitch-switch iproute2 net-tools ethtool iputils-ping iperf3 util-linux mount procps kmod
+    mininet openvswitch-switch iproute2 nftables net-tools ethtool iputils-ping iperf3 util-linux mount procps kmod
 )
 # Playwright's driver needs libatomic1.
 TEST_PACKAGES=(git libatomic1 shellcheck systemd tcpdump)
@@ -177,6 +178,11 @@ case $level in
 planner)
     install_gmanet ""
     ;;
+host)
+    need_apt
+    apt_install nftables iproute2
+    install_gmanet ""
+    ;;
 lab)
     need_apt
     apt_install "${LAB_PACKAGES[@]}"
@@ -192,7 +198,7 @@ test | long | vm)
     install_chromium
     ;;
 *)
-    fail "unknown level '$level': choose planner, lab, test, long or vm" 2
+    fail "unknown level '$level': choose planner, host, lab, test, long or vm" 2
     ;;
 esac
 [[ ${GMANET_COMPILE:-} == no ]] || compile_kernels

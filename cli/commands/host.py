@@ -28,7 +28,9 @@ _ANSWER_TIMEOUT_S = 5
 @click.command()
 @network_argument
 @click.argument("name")
-@click.option("--device", metavar="DEV", help="The device on the switch.  [default: that with NAME's address]")
+@click.option(
+    "--device", metavar="DEV", help="The device on the switch.  [default: that with NAME's address]"
+)
 @click.option(
     "--port",
     "ports",
@@ -106,7 +108,8 @@ def command(
     if link_bps := setup.other_link_rate(pacer):
         note(
             f"warning: {chosen} is shaped to {format_rate(link_bps)}, but the network gives {host.name} "
-            f"{format_rate(pacer.capacity_bps)}. In a lab, which may be scaled, give $GMANET_NETWORK as NETWORK"
+            f"{format_rate(pacer.capacity_bps)}. In a lab, which may be scaled, give $GMANET_NETWORK "
+            f"as NETWORK"
         )
 
 

@@ -48,7 +48,8 @@ def class_id(paced: PacedClass) -> str:
 def link_commands(pacer: Pacer) -> list[str]:
     """Lines for `tc -batch` that give a device with no queues the link's two."""
     credit = min(max(2 * pacer.frame_bytes, int(pacer.capacity_bps * _CREDIT_S / 8)), MAX_QUEUE_BYTES)
-    link = LinkLoad("", 0, "", None, pacer.capacity_bps, 0, 0, _NEIGHBOUR_QUEUE_BYTES, credit_bytes=credit)
+    sizes = _NEIGHBOUR_QUEUE_BYTES, False, credit, pacer.frame_bytes
+    link = LinkLoad(pacer.device, 0, "", None, pacer.capacity_bps, 0, 0, *sizes)
     marker = f"class add dev {pacer.device} parent 1:fffe classid {OWN_LINK_CLASS} htb rate 8bit quantum 1514"
     return [*tc_commands(pacer.device, link, ()), marker]
 

@@ -46,7 +46,9 @@ class Ports(NamedTuple):
         """`tcp:5432`, or `udp:10000-20000`."""
         found = re.fullmatch(r"(tcp|udp):(\d{1,5})(?:-(\d{1,5}))?", text.strip().lower(), re.ASCII)
         if not found:
-            raise InputError(f"write a protocol and ports, as in tcp:5432 or udp:5004-5020, not {quoted(text)}")
+            raise InputError(
+                f"write a protocol and ports, as in tcp:5432 or udp:5004-5020, not {quoted(text)}"
+            )
         ports = Ports(found[1], int(found[2]), int(found[3] or found[2]))
         if not 1 <= ports.first <= ports.last < 2**16:
             raise InputError(f"ports run from 1 to 65535, the lower one first: not {quoted(text)}")

@@ -96,7 +96,7 @@ def apply_pacer(pacer: Pacer, marking: Marking | None = None) -> list[str]:
     _tc([queues.removal_command(device, minor) for minor in stale])
     changes = [f"shaped to {format_rate(pacer.capacity_bps)}"] if link else []
     changes += (f"{paced.name} paced to {format_rate(paced.rate_bps)}" for paced in outdated)
-    changes += [f"no longer paced: {len(stale)} of the paths"] if stale else []
+    changes += [f"unused classes removed: {len(stale)}"] if stale else []
     changes += ["rules written"] if rules else []
     return [f"{device}: {change}" for change in changes]
 

@@ -19,7 +19,7 @@ def complaints(*command):
     return done.returncode, done.stderr
 
 
-@pytest.mark.parametrize("name", ["gmanet-controller.service", "gmanet-bridge.service"])
+@pytest.mark.parametrize("name", [f"gmanet-{job}.service" for job in ("controller", "bridge", "host")])
 def test_systemd_accepts_the_unit(name, tmp_path):
     # The check wants the program to exist, so the unit is pointed at this environment's.
     unit = tmp_path / name

@@ -10,6 +10,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 import pytest
+from applications import check_tcp_on_named_ports, check_tcp_with_gmanet_host, open_dumbbell
 from fresh_checkout import succeed
 from own_bridges import CLEARING, check_guaranteed_traffic_goes_first, check_paths_are_metered, open_machine
 
@@ -34,13 +35,17 @@ def deployed(folder, **path_options):
         yield machine
 
 
+def turn_offloads_on(lab, host):
+    device = lab.device(host, 0)
+    lab.run(host, ["ethtool", "-K", device, "tx", "on", "sg", "on", "tso", "on", "gso", "on"])
+    assert "tcp-segmentation-offload: on" in lab.run(host, ["ethtool", "-k", device]).stdout
+
+
 def tcp_share(lab):
     """What guaranteed TCP delivers with the hosts' offloads on, headers included, over its allocation."""
     for host in ("zurich_bank", "clearing"):
-        device = lab.device(host, 0)
-        lab.run(host, ["ethtool", "-K", device, "tx", "on", "sg", "on", "tso", "on", "gso", "on"])
-        assert "tcp-segmentation-offload: on" in lab.run(host, ["ethtool", "-k", device]).stdout
-        lab.run(host, ["tc", "qdisc", "del", "dev", device, "root"])
+        turn_offloads_on(lab, host)
+        lab.run(host, ["tc", "qdisc", "del", "dev", lab.device(host, 0), "root"])
     server = lab.spawn("clearing", ["iperf3", "--server", "--one-off"])
     assert wait_until(lambda: "5201" in lab.run("clearing", ["ss", "-ltn"]).stdout, 30)
     client = "iperf3 --client 10.0.0.3 --dscp 46 --omit 2 --time 10 --congestion cubic --json"
@@ -67,6 +72,19 @@ def test_tcp_with_offloads_gets_close_to_its_allocation(tmp_path):
         share = tcp_share(machine.lab)
     print(f"TCP got {share:.1%} of its allocation")
     assert 0.9 <= share <= 1.1
+
+
+def test_tcp_under_floods_with_gmanet_host(tmp_path):
+    """On hosts as they come: with their offloads on, and no queues."""
+    with open_dumbbell(tmp_path, "kernel") as lab:
+        for host in ("client", "server"):
+            turn_offloads_on(lab, host)
+            lab.run(host, ["tc", "qdisc", "del", "dev", lab.device(host, 0), "root"])
+        check_tcp_with_gmanet_host(lab)
+
+
+def test_tcp_under_floods_on_a_named_port(tmp_path):
+    check_tcp_on_named_ports(tmp_path, "kernel")
 
 
 def test_verify_passes():

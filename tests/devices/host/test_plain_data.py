@@ -15,7 +15,9 @@ from gmanet.devices.host.pacer import PacedClass, address_ranges
 from gmanet.devices.host.rules import Ports
 from gmanet.devices.host.sender import Sender
 
-prefixes = st.builds(lambda last, bits: ip_network((f"10.1.0.{last}", bits), False), st.integers(0, 63), st.integers(26, 32))
+prefixes = st.builds(
+    lambda last, bits: ip_network((f"10.1.0.{last}", bits), False), st.integers(0, 63), st.integers(26, 32)
+)
 
 
 @given(st.dictionaries(prefixes, st.integers(0, 2)))
@@ -30,12 +32,16 @@ def test_ranges_are_the_longest_match(owners):
     ]
     for address in ip_network("10.1.0.0/26"):
         longest = sorted((prefix for prefix in owners if address in prefix), key=lambda each: each.prefixlen)
-        found = [n for n in range(3) for ends in ranges[n] if ip_address(ends[0]) <= address <= ip_address(ends[1])]
+        found = [
+            n for n in range(3) for ends in ranges[n] if ip_address(ends[0]) <= address <= ip_address(ends[1])
+        ]
         assert found == [owners[prefix] for prefix in longest[-1:]]
 
 
 def sender_at(rate_bps):
-    paced = PacedClass(1, "the path", (ip_network("10.1.0.0/16"),), 46, rate_bps, 4000, (ip_network("10.1.1.1"),))
+    paced = PacedClass(
+        1, "the path", (ip_network("10.1.0.0/16"),), 46, rate_bps, 4000, (ip_network("10.1.1.1"),)
+    )
     return Sender(1e6, 1514, (46,), (paced,), (Ports("udp", 5060, 5060),))
 
 

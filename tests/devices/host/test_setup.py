@@ -69,7 +69,9 @@ class Machine:
         return done.stdout
 
     def state(self):
-        return self.shell("nft list ruleset; tc qdisc show dev eth0 | cut -d' ' -f1-5; tc class show dev eth0")
+        return self.shell(
+            "nft list ruleset; tc qdisc show dev eth0 | cut -d' ' -f1-5; tc class show dev eth0"
+        )
 
     def socket(self, *args):
         with network_namespace_of(self.pid):
@@ -171,7 +173,9 @@ def test_chosen_ports_alone_are_marked(machine):
     assert machine.fate("10.0.0.2", port=5060) == (46, BANK), "the switch meters a named port anyway"
     assert machine.fate("10.0.0.2", dscp=46) == machine.fate("fd00::2", dscp=46) == (0,)
     assert machine.fate("10.0.0.2", dscp=8) == (8,)
-    assert machine.host("--port", "tcp:9", "--port", "udp:7000-7009", "--apply") == "eth0: nothing to change\n"
+    assert (
+        machine.host("--port", "tcp:9", "--port", "udp:7000-7009", "--apply") == "eth0: nothing to change\n"
+    )
     assert machine.host("--no-marking", "--apply") == "eth0: rules written\n"
     assert machine.fate("10.0.0.2") == (0,)
     assert machine.fate("10.0.0.2", dscp=46) == (46, BANK)
@@ -180,15 +184,15 @@ def test_chosen_ports_alone_are_marked(machine):
 def test_large_segments_in_both_families_keep_within_one_meter(machine):
     machine.host("--apply")
     path = machine.path_to_bank()
-    assert 125 * path.burst_kbit < 42_000
+    assert 125 * path.burst_kbit < 56_000
     with machine.tap() as tap:
         for address in ("10.0.0.2", "fd00::2") * 3:
             with machine.udp(address) as sender:
                 sender.setsockopt(socket.IPPROTO_UDP, UDP_SEGMENT, 1400)
-                sender.sendto(bytes(42_000), (address, 9))
-            time.sleep(35_000 / (125 * path.meter_kbps))
+                sender.sendto(bytes(56_000), (address, 9))
+            time.sleep(50_000 / (125 * path.meter_kbps))
         frames, _ = marked_frames(tap)
-    assert len(frames) == 180
+    assert len(frames) == 240
     assert_meter_passes(path, frames)
 
 
@@ -216,12 +220,14 @@ def test_only_what_differs_changes_and_all_can_be_undone(machine):
     assert len(machine.host("--apply").splitlines()) == 6
     applied = machine.state()
     assert machine.host("--apply") == "eth0: nothing to change\n"
-    machine.shell(f"nft flush chain netdev gmanet_eth0 outgoing; tc qdisc del dev eth0 parent 1:{UPLINK[:-1]}")
+    machine.shell(
+        f"nft flush chain netdev gmanet_eth0 outgoing; tc qdisc del dev eth0 parent 1:{UPLINK[:-1]}"
+    )
     queue, rules = machine.host("--apply").splitlines()
     assert (queue.partition(" paced")[0], rules) == ("eth0: the path to uplink", "eth0: rules written")
     assert sorted(machine.state().splitlines()) == sorted(applied.splitlines())
     changes = machine.host("--apply", "--paths", 1, "--scale", 0.5)
-    assert "eth0: shaped to 10 Mbps\n" in changes and "no longer paced: 2 " in changes
+    assert "eth0: shaped to 10 Mbps\n" in changes and "unused classes removed: 3" in changes
     assert machine.sent().keys() == {"101:", "103:"}
     assert machine.host("--undo", "--apply") == "eth0: rules removed\neth0: queues removed\n"
     assert machine.state() == before
