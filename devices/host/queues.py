@@ -111,8 +111,9 @@ def link_updates(pacer: Pacer, found: Found) -> list[str]:
     if found.link_bps is None:
         return link_commands(pacer)
     if found.own_link and link_differs(pacer, found.link_bps):
-        # HTB's root cannot be changed in place, and has nothing to change.
-        return [line.replace(" add ", " replace ", 1) for line in link_commands(pacer)[1:]]
+        # HTB's root cannot be changed in place, and has nothing to change. The shaper, whose rate is
+        # what gets compared, comes last.
+        return [line.replace(" add ", " replace ", 1) for line in link_commands(pacer)[:0:-1]]
     return []
 
 

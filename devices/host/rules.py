@@ -32,6 +32,8 @@ _MARKING_PRIORITY = 200
 _ADMITTED_PER_MILLE = 998
 # A whole number of ticks of every usual kernel clock. Shorter windows would outrun the removal of old ones.
 _WINDOW_STEP_MS, _LEAST_WINDOW_MS = 20, 100
+# Linux multiplies a bucket's bytes by 10^9, in 64 bits.
+_DEEPEST_BUCKET_BYTES = 2**64 // 10**9
 
 
 class Ports(NamedTuple):
@@ -134,6 +136,11 @@ def _gated(pacer: Pacer, paced: PacedClass, sort: str) -> list[str]:
     quota = max(paced.burst_bytes, rate * window_ms // 1000 + pacer.frame_bytes)
     # The bucket holds one second of its rate and this much more.
     beyond = max(pacer.frame_bytes, paced.burst_bytes - rate)
+    if rate + beyond > _DEEPEST_BUCKET_BYTES or beyond >= 2**32:
+        raise InputError(
+            f"{paced.name} has a rate or burst beyond what nftables can count, about 147 Gbps: "
+            "leave out --excess best-effort"
+        )
     window = f"meta priority timeout {window_ms}ms quota over {quota} bytes"
     return [
         f"limit rate over {rate} bytes/second burst {beyond} bytes "

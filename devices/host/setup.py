@@ -81,7 +81,7 @@ def apply_pacer(pacer: Pacer, marking: Marking | None = None) -> list[str]:
         try:
             run("nft", "--check", "-f", "-", text=rules)
         except MachineError as error:
-            raise MachineError(f"the rules need Linux 5.16 and nftables 1.0.1, or later: {error}") from None
+            raise MachineError(f"{error}\nThe rules need Linux 5.16 and nftables 1.0.1, or later") from None
     link, outdated = queues.link_updates(pacer, found), list(queues.outdated_classes(pacer, found))
     stale = queues.stale_minors(pacer, found)
     # Classes come before the rules that lead to them, and go after.

@@ -31,6 +31,7 @@ def test_an_address_names_its_host():
         (["clearing", "--port", "udp:70000"], "ports run from 1 to 65535"),
         (["clearing", "--port", "udp:9-1"], "the lower one first"),
         (["clearing", "--port", "udp:9", "--no-marking"], "cannot go with --no-marking"),
+        (["zurich_bank", "--scale", "1e5", "--excess", "best-effort"], "beyond what nftables can count"),
         (["clearing", "--follow", "127.0.0.1:1", "--undo"], "cannot go with --undo"),
         (["clearing", "--follow", "controller", "--device", "nowhere0"], "write HOST:PORT"),
     ],
