@@ -3,6 +3,7 @@
 from xml.etree import ElementTree
 
 import pytest
+from fresh_checkout import ROOT
 from gmanet_process import busiest_link, gmanet, verify_json, verify_passes
 from scapy.layers.inet import IP
 from scapy.utils import rdpcap
@@ -52,6 +53,15 @@ def test_a_full_link_loses_nothing(args):
 def test_three_paths_per_pair():
     paths = verify_passes("ba:12,2", "--paths", 3, *FULL_AND_BURST)["scenarios"][0]["paths"]
     assert len({path["dscp"] for path in paths}) == 3
+
+
+def test_prefixes_ipv6_named_ports_and_jumbo_frames_pass():
+    result = verify_passes(ROOT / "examples/offices.yaml", "--duration", 2)
+    assert result["summary"].endswith(
+        "Covered: IPv4, IPv4 prefixes, IPv6, IPv6 prefixes, to TCP 5432, from TCP 5432, to UDP 5060, "
+        "from UDP 5060, frames of 9014 bytes."
+    )
+    assert "the flood, in IPv4 and IPv6, lost" in result["scenarios"][2]["reason"]
 
 
 def test_it_fails_without_meters():

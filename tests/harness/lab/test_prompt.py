@@ -3,6 +3,7 @@
 import json
 
 import pytest
+from fresh_checkout import ROOT
 from gmanet_process import gmanet
 
 from gmanet.allocation import make_plan
@@ -70,3 +71,19 @@ sh touch end
     assert (tmp_path / "end").exists()
     assert done.returncode == 2
     assert "error: line 2013 of the commands, 'lnik s1 s2 down': Unknown command" in done.stderr
+
+
+def test_hosts_use_their_prefixes_and_ipv6_again_after_their_links_were_down(tmp_path):
+    """The head office's name is too long for a device, so it is h1."""
+    ends = {
+        "10.1.0.7": ("198.51.100.1", "10.1.5.9", "10.3.0.1"),
+        "2001:db8:1::7": ("2001:db8:9::1", "2001:db8::2"),
+    }
+    lines = [f"link {link} {state}" for link in ("h1 east", "uplink west") for state in ("down", "up")]
+    lines += [f"h1 ping -c1 -w10 -I {source} {to} >> pings" for source in ends for to in ends[source]]
+    lines += ["branch ip -6 address > without"]
+    done = gmanet("lab", ROOT / "examples/offices.yaml", input="\n".join(lines), cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    pings = (tmp_path / "pings").read_text()
+    assert all(f"bytes from {to}:" in pings for targets in ends.values() for to in targets), pings
+    assert not (tmp_path / "without").read_text()

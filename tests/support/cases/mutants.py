@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from fresh_checkout import ROOT
 from small_networks import data_centres_and_branches
 
 from gmanet import dump_network
@@ -9,6 +10,7 @@ from gmanet import dump_network
 MESH = "ba:6,2"
 NETWORKS = {
     "slow sites": dump_network(data_centres_and_branches()),
+    "offices": (ROOT / "examples/offices.yaml").read_text(),
     # A link that the paths fill, and a host that has no guarantee.
     "full link": """
 switches:
@@ -24,6 +26,8 @@ links: [{between: [a, b], capacity: 10Mbps}]
 }
 
 FLOWS, QUEUES = "enforcement/pipeline/flows.py", "devices/queues.py"
+ADMISSION, NEIGHBOURS = "enforcement/pipeline/admission.py", "enforcement/pipeline/neighbours.py"
+INGRESS = "enforcement/ingress.py"
 RATES, SOURCE = "allocation/table/rates.py", "controller/network_source.py"
 
 
@@ -101,17 +105,17 @@ MUTANTS = {
     ),
     "equal priorities": Mutant([(QUEUES, "{ceiling} prio 1", "{ceiling} prio 0")], "does not put guaranteed"),
     "no source check": Mutant(
-        [(FLOWS, "vlan_vid=0, eth_type=IPV4, ipv4_src=address)", "vlan_vid=0, eth_type=IPV4)")],
+        [(ADMISSION, 'untagged, own.as_("src"))', "untagged, match(eth_type=own.eth_type))")],
         "in another host's name arrived",
     ),
     "hosts let into the transit table": Mutant(
         [
             (
                 FLOWS,
-                "            yield from _host_flows(host, layout)\n",
-                "            yield from _host_flows(host, layout)\n"
+                "            yield from question_flows(host, layout)\n",
+                "            yield from question_flows(host, layout)\n"
                 "            yield from (f._replace(priority=SPECIFIC) for f in "
-                "_link_flows(host.port, layout))\n",
+                "_link_flows(host.port, (IPV4,), layout))\n",
             )
         ],
         "gets past its meters",
@@ -140,7 +144,7 @@ MUTANTS = {
     "ARP answers in the guaranteed queue": Mutant(
         [
             (
-                FLOWS,
+                NEIGHBOURS,
                 '("queue", BEST_EFFORT_QUEUE), ("output", IN_PORT)',
                 '("queue", GUARANTEED_QUEUE), ("output", IN_PORT)',
             )
@@ -150,6 +154,50 @@ MUTANTS = {
     "a shaper's rate cut to 32 bits": Mutant(
         [(QUEUES, "max(8, int(link.capacity_bps))", "max(8, min(int(link.capacity_bps), 2**32 - 1))")],
         "at the network's own capacities, the port of",
+    ),
+    "IPv6 with a meter of its own": Mutant(
+        [(INGRESS, "dscp, cookie, marked", "dscp, cookie ^ (to.eth_type == pipeline.IPV6), marked")],
+        "exceeded rate and burst",
+        "offices",
+    ),
+    "IPv6 without a meter": Mutant(
+        [
+            (
+                INGRESS,
+                "Ingress(flow, meter_kbps, burst_kbit, planned, row)",
+                "Ingress(flow, meter_kbps, burst_kbit, planned, row) if to.eth_type == pipeline.IPV4 else "
+                "Ingress(flow._replace(cookie=pipeline.BEST_EFFORT_COOKIE), 0, 0, planned, row)",
+            )
+        ],
+        "exceeded rate and burst",
+        "offices",
+    ),
+    "no source check inside a default route": Mutant(
+        [
+            (
+                ADMISSION,
+                "    for hole in holes:\n",
+                "    for hole in holes if all(own.mask for own in spans(host)) else ():\n",
+            )
+        ],
+        "that uplink sent in another host's name arrived",
+        "offices",
+    ),
+    "named ports one way only": Mutant(
+        [(ADMISSION, 'enumerate(("src", "dst"), 1)', 'enumerate(("dst",), 1)')],
+        "compliant paths lost",
+        "offices",
+    ),
+    "one switch's MTU 20 bytes short": Mutant(
+        [
+            (
+                "topologies/mininet.py",
+                "set_mtu(interface, mtu)",
+                "set_mtu(interface, mtu - 20 * (interface.node.name == 'core'))",
+            )
+        ],
+        "compliant paths lost",
+        "offices",
     ),
     "most paths never tested": Mutant(
         [("harness/passes.py", "while scenarios and (", "while not scenarios and (")],
