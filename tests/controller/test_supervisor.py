@@ -12,13 +12,13 @@ from small_networks import wired
 
 from gmanet.allocation import Host, Link, Switch, build_network, make_plan
 from gmanet.allocation.table import text
-from gmanet.controller import pacing
 from gmanet.controller.app import EventCall, Gmanet
 from gmanet.controller.links.cabling import Cabling
 from gmanet.controller.network_source import Config
 from gmanet.controller.openflow import wire
 from gmanet.controller.settings import Timing
 from gmanet.controller.supervisor import Supervisor
+from gmanet.controller.sync import pacing
 from gmanet.controller.web.server import WebServer
 from gmanet.controller.web.status import status
 from gmanet.enforcement import Compiler, Layout

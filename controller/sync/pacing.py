@@ -8,7 +8,7 @@ few dozen switches never reaches these limits.
 
 from collections.abc import Iterable
 
-from .openflow.session import Session
+from ..openflow.session import Session
 
 # Some 50 MB, and a second of work for one Open vSwitch.
 MOST_RULES = 100_000

@@ -1,0 +1,1 @@
+"""When each switch is read, and when it is sent changes."""
