@@ -18,10 +18,14 @@ ROGUE_FACTOR = 5
 
 
 def workload(plan: Plan, duration_s: float, half: int = 0) -> Workload:
-    """Every second sending host, from number `half` on, at five times its rates. Half of those also forge."""
+    """Every second sending host, from number `half` on, at five times its rates. Half of those also forge.
+
+    So does each that has prefixes or IPv6, as its port checks sources in a way of its own.
+    """
     transfers = full_load(plan, duration_s).transfers
     rogues = list(dict.fromkeys(transfer.path.src for transfer in transfers))[half::2]
-    forging = {host: n % 2 == 0 for n, host in enumerate(rogues)}
+    hosts = map(plan.network.host_by_name.__getitem__, rogues)
+    forging = {host.name: n % 2 == 0 or bool(host.prefixes or host.address6) for n, host in enumerate(hosts)}
     return Workload(
         tuple(
             replace(

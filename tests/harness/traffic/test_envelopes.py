@@ -1,7 +1,5 @@
 """What is sent over a network with prefixes, IPv6, named ports and jumbo frames."""
 
-from dataclasses import replace
-
 import pytest
 from fresh_checkout import ROOT
 from scapy.layers.l2 import Ether
@@ -42,8 +40,7 @@ def test_one_stream_mixes_both_versions_and_leaves_named_ports_unmarked():
 
 
 def test_a_default_route_forges_the_prefixes_inside_it_in_both_versions():
-    transfers = tuple(replace(transfer, forging=True) for transfer in rogue.workload(PLAN, 4).transfers)
-    stream = between(replace(full_load(PLAN, 4), transfers=transfers), "uplink", "database")
+    stream = between(rogue.workload(PLAN, 4, half=1), "uplink", "database")
     sources = {Ether(bytes(frame)).payload.src for frame in build_frames(NETWORK, stream)[2::3]}
     assert "uplink" not in map(AddressBook(NETWORK).owner, sources)
     assert any(source.startswith(("10.1.", "10.3.")) for source in sources)
