@@ -115,7 +115,7 @@ MUTANTS = {
                 "            yield from question_flows(host, layout)\n",
                 "            yield from question_flows(host, layout)\n"
                 "            yield from (f._replace(priority=SPECIFIC) for f in "
-                "_link_flows(host.port, (IPV4,), layout))\n",
+                "_link_flows(host.port, (IPV4,), layout) if f.goto)\n",
             )
         ],
         "gets past its meters",
@@ -146,7 +146,7 @@ MUTANTS = {
             (
                 NEIGHBOURS,
                 '("queue", BEST_EFFORT_QUEUE), ("output", IN_PORT)',
-                '("queue", GUARANTEED_QUEUE), ("output", IN_PORT)',
+                '("queue", 1), ("output", IN_PORT)',
             )
         ],
         "that asks for an address",
