@@ -53,6 +53,7 @@ _OPTIONS = (
     _option("--first-table", "N", int, Layout.first_table, "The first of the six flow tables to use."),
     _option("--meter-ids", "FIRST-LAST", _id_range, _IDS, "The meter ids that are ours."),
     click.option("--no-meters", is_flag=True, help="Install no meters, to see what they are for."),
+    click.option("--no-local-repair", is_flag=True, help="Install no groups that lead round a dead link."),
     _option("--tls-cert", "FILE", _PEM, None, "The controller's certificate. Turns TLS on."),
     _option("--tls-key", "FILE", _PEM, None, "Its private key."),
     _option("--tls-ca", "FILE", _PEM, None, "The authority that signs the switches' certificates."),
@@ -84,7 +85,9 @@ def run(source: "NetworkSource", given: dict[str, Any]) -> None:
     settings = Settings(
         given["listen"],
         given["http"],
-        Layout(given["first_table"], given["meter_ids"], not given["no_meters"]),
+        Layout(
+            given["first_table"], given["meter_ids"], not given["no_meters"], not given["no_local_repair"]
+        ),
         Timing(given["hold_down"], given["sync_interval"], given["startup_wait"]),
         given["watch"],
         tls if all(tls) else None,

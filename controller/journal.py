@@ -6,7 +6,7 @@ from collections import Counter, deque
 from collections.abc import Sequence
 from operator import itemgetter
 
-from ..enforcement import Change, Meter
+from ..enforcement import Change, Flow, Group, Meter
 
 _log = logging.getLogger(__name__)
 _KEPT = 20
@@ -30,9 +30,9 @@ class Journal:
 
     def sent(self, switch: str, changes: Sequence[Change]) -> None:
         """A batch went to a switch."""
-        meters = [type(change.rule) for change in changes].count(Meter)
-        self.changes[switch, "meter"] += meters
-        self.changes[switch, "flow"] += len(changes) - meters
+        kinds = Counter([type(change.rule) for change in changes])
+        for kind in (Flow, Meter, Group):
+            self.changes[switch, kind.__name__.lower()] += kinds[kind]
         verbs = Counter(map(itemgetter(0), changes))
         _log.info(
             "%s: %d missing, %d wrong, %d surplus", switch, verbs["add"], verbs["replace"], verbs["remove"]

@@ -2,7 +2,7 @@
 
 from .pipeline import BEST_EFFORT_QUEUE, GUARANTEED_QUEUE, Layout, Table
 from .rollout import Rollout
-from .rules import Change, Flow, Meter, SwitchState
+from .rules import Change, Flow, Group, Meter, SwitchState
 from .target import Compiler, Target
 
 __all__ = [
@@ -11,6 +11,7 @@ __all__ = [
     "Change",
     "Compiler",
     "Flow",
+    "Group",
     "Layout",
     "Meter",
     "Rollout",

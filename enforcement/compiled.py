@@ -67,7 +67,8 @@ class CompiledPlan:
         self.stamp = _policy_stamp(network)
         self.outline = _outline(network, layout)
         self.uses_kernels = failures_need_kernels(plan.table)
-        self.maker = IngressMaker(network, layout)
+        self.repairs = pipeline.Repairs(network, layout)
+        self.maker = IngressMaker(network, layout, self.repairs)
         self.routes = RowsBySwitch(with_shortest_routes(plan.table, pairs_without_a_path(plan.table)))
         self.addressing = pipeline.Addressing(network)
         self.edge_flows = {flow.key: flow for flow in pipeline.edge_flows(network, layout, self.addressing)}
@@ -116,6 +117,7 @@ class CompiledSwitch(SwitchTarget):
     def __init__(self, whole: CompiledPlan, index: int, relays: Flows, detour: _Detour | None = None) -> None:
         self.name, self.relays = whole.plan.network.switches[index].name, relays
         self._whole, self._index, self._detour = whole, index, detour
+        self.groups = {group.id: group for group in whole.repairs.groups[self.name].values()}
         self.kept: SwitchTarget | None = None
 
     @property
@@ -140,7 +142,7 @@ class CompiledSwitch(SwitchTarget):
         whole, latest = self._whole, self._whole.latest
         if latest is None or latest[0] is not self:
             network = whole.plan.network
-            ports = pipeline.port_flows(network, self.name, whole.layout, whole.addressing)
+            ports = pipeline.port_flows(network, self.name, whole.layout, whole.addressing, whole.repairs)
             foundation = {flow[:3]: flow for flow in ports}
             if any(interface.is_local for interface in network.interfaces[self.name]):
                 foundation.update(whole.edge_flows)

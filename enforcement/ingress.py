@@ -16,7 +16,7 @@ from ..allocation import Host, Network, PlannedPath
 from ..allocation.table.path_table import PathTable
 from ..allocation.table.wiring import Array, wiring_of
 from . import pipeline
-from .pipeline import Layout, header
+from .pipeline import Layout, Repairs, header
 from .pipeline.matching import spans
 from .rules import Actions, Flow, FlowKey
 from .switch_target import Ingress
@@ -28,8 +28,8 @@ Relay = tuple[str, Flow]
 class IngressMaker:
     """Makes the flows of one network's routes. A route keeps the relay labels that it was first given."""
 
-    def __init__(self, network: Network, layout: Layout) -> None:
-        self._network, self._layout = network, layout
+    def __init__(self, network: Network, layout: Layout, repairs: Repairs) -> None:
+        self._network, self._layout, self._groups = network, layout, repairs.groups
         codes = map(header.port_code, wiring_of(network).number.tolist())
         self._digits = np.array([len(code) if code else header.DIGITS + 1 for code in codes], np.int32)
         # By whether the source has IPv6, which is all that `destinations` asks of it.
@@ -80,8 +80,9 @@ class IngressMaker:
                 plain = self._send_in_stages(table, row, ports, dst, False)[0] if row in first else ()
             else:
                 address = header.route_address(ports[1:], guaranteed=False)
-                plain = pipeline.send_with_header(address, ports[0])
-                marked = pipeline.send_with_header(address | header.GUARANTEED_BIT, ports[0])
+                repaired = ports[0] in self._groups[src.switch]
+                plain = pipeline.send_with_header(address, ports[0], repaired)
+                marked = pipeline.send_with_header(address | header.GUARANTEED_BIT, ports[0], repaired)
             cookie = path_cookie(src, ports) if meter_kbps else 0
             for to in self._destinations[bool(src.address6)][target]:
                 if meter_kbps:
@@ -102,12 +103,14 @@ class IngressMaker:
             end = start + 1 + header.ports_that_fit(ports[start + 1 :])
             stages.append((start, end))
             start = end
-        send, relays, fabric = None, [], table.fabric
+        exits = table.exits[table.offsets[row] : table.offsets[row + 1]].tolist()
+        switches = [table.fabric.switch_names[table.fabric.owner[port]] for port in exits]
+        send, relays = None, []
         for start, end in reversed(stages):
             carried = ports[start + 1 : end]
             address = header.route_address(carried, guaranteed=guaranteed)
             if end < len(ports):
-                switch = fabric.switch_names[fabric.owner[table.exits[table.offsets[row] + end]]]
+                switch = switches[end]
                 # The label is a hash of the rest of the route, so that a new route never alters an old one's
                 # relay flow, and moving a path stays one change on its ingress switch.
                 cursor = header.cursor_after(carried)
@@ -122,7 +125,9 @@ class IngressMaker:
                     (switch, pipeline.relay_flow(labelled, cursor, dst, send, self._layout, to))
                     for to in spans(dst)[1:]
                 )
-            send = pipeline.send_with_header(address, ports[start])
+            send = pipeline.send_with_header(
+                address, ports[start], ports[start] in self._groups[switches[start]]
+            )
         return send or (), relays
 
 

@@ -1,9 +1,9 @@
-"""Flows, meters and the changes to them, as plain values. Fields have their OpenFlow 1.3 names."""
+"""Flows, meters, groups and the changes to them, as plain values. Fields have their OpenFlow 1.3 names."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 EXACT = -1
@@ -12,7 +12,8 @@ Match = tuple[tuple[str, int, int], ...]
 """(field, value, mask or EXACT), sorted by field."""
 
 Actions = tuple[tuple[str, int], ...]
-"""In order: ("output", port), ("queue", id), or (field, value) to set a field."""
+"""In order: ("output", port), ("group", id), ("queue", id), ("push_vlan", type), ("pop_vlan", 0), or (field,
+value) to set a field."""
 
 FlowKey = tuple[int, int, Match]
 """Table, priority and match: what makes two flows the same one to a switch."""
@@ -62,11 +63,21 @@ class Meter(NamedTuple):
         return f"meter {self.id} ({self.rate_kbps} kbps, burst {self.burst_kbit} kbit)"
 
 
+class Group(NamedTuple):
+    """A fast-failover group: the actions of the first bucket whose port is live. Any other kind has none."""
+
+    id: int
+    buckets: tuple[tuple[int, Actions], ...]
+
+    def __str__(self) -> str:
+        return f"group {self.id:#x}"
+
+
 class Change(NamedTuple):
     """Add a rule that is missing, replace one that is wrong, or remove one that is surplus."""
 
     verb: Literal["add", "replace", "remove"]
-    rule: Flow | Meter
+    rule: Flow | Meter | Group
 
     def __str__(self) -> str:
         return f"{self.verb} {self.rule}"
@@ -74,27 +85,33 @@ class Change(NamedTuple):
 
 @dataclass(frozen=True)
 class SwitchState:
-    """Our flows and meters on one switch. `meter_limit` is how many meters it can hold for us."""
+    """Our rules on one switch. `meter_limit` is how many meters it can hold for us."""
 
     flows: Mapping[FlowKey, Flow] = field(default_factory=dict)
     meters: Mapping[int, Meter] = field(default_factory=dict)
     meter_limit: int = 2**32
+    groups: Mapping[int, Group] = field(default_factory=dict)
+    can_repair: bool = True
+    """Whether it takes the groups and flows of local repair."""
 
     def __or__(self, other: SwitchState) -> SwitchState:
         """This state with the rules of `other` as well."""
-        return SwitchState({**self.flows, **other.flows}, {**self.meters, **other.meters}, self.meter_limit)
+        flows, meters = {**self.flows, **other.flows}, {**self.meters, **other.meters}
+        return replace(self, flows=flows, meters=meters, groups={**self.groups, **other.groups})
 
     def after(self, changes: Iterable[Change]) -> SwitchState:
         """The state once the switch has accepted `changes`."""
-        flows, meters = dict(self.flows), dict(self.meters)
+        flows, meters, groups = dict(self.flows), dict(self.meters), dict(self.groups)
         for verb, rule in changes:
-            if isinstance(rule, Meter):
+            if isinstance(rule, Flow):
                 if verb == "remove":
-                    del meters[rule.id]
+                    del flows[rule.key]
                 else:
-                    meters[rule.id] = rule
+                    flows[rule[:3]] = rule
             elif verb == "remove":
-                del flows[rule.key]
+                del (meters if isinstance(rule, Meter) else groups)[rule.id]
+            elif isinstance(rule, Meter):
+                meters[rule.id] = rule
             else:
-                flows[rule[:3]] = rule
-        return SwitchState(flows, meters, self.meter_limit)
+                groups[rule.id] = rule
+        return replace(self, flows=flows, meters=meters, groups=groups)

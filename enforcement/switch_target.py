@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from types import MappingProxyType
 
 from ..allocation import PlannedPath
 from ..allocation.paths import Route
-from .rules import Flow, FlowKey
+from .rules import Flow, FlowKey, Group
 
 
 @dataclass(slots=True)
@@ -36,7 +37,12 @@ class Ingress:
 
 
 class SwitchTarget:
-    """The flows that routes rely on, and those that begin a route. This class holds them as objects."""
+    """The flows that routes rely on, and those that begin a route. This class holds them as objects.
+
+    `groups`, by id, are those that the flows use. They are few, and only a whole target has them.
+    """
+
+    groups: Mapping[int, Group] = MappingProxyType({})
 
     def __init__(
         self,

@@ -61,6 +61,11 @@ def _print(status: dict[str, Any]) -> None:
         "Links that are routed around": status["links_down"],
         "Broken contracts": _broken_contracts(status),
         "Frames refused at hosts' ports": _refusals(status),
+        "Switches without the groups for local repair, which lose packets until paths are moved": [
+            switch["name"]
+            for switch in status["switches"]
+            if status.get("local_repair") and switch["local_repair"] is False
+        ],
         "Links that LLDP has not confirmed": [
             link["name"] for link in status["links"] if link["up"] and link["cabling"] == "unconfirmed"
         ],

@@ -6,11 +6,14 @@ from dataclasses import dataclass
 from struct import unpack_from
 from typing import Any, Protocol
 
-from ...enforcement import Change, Layout, SwitchState
+from ...enforcement import Change, Flow, Group, Layout, SwitchState
+from ...enforcement.pipeline import DETOUR_COOKIE, GROUP_IDS
 from . import wire
 
 _READS = {
     wire.FLOWS: "reading the flows",
+    wire.GROUP_FEATURES: "asking for the group features",
+    wire.GROUPS: "reading the groups",
     wire.METER_FEATURES: "asking for the meter features",
     wire.METERS: "reading the meters",
     wire.METER_COUNTERS: "reading the meters' counters",
@@ -60,6 +63,9 @@ class Session:
         self.rules = 0
         """How much work the latest request is, in rules."""
         self.most_meters: int | None = None
+        self.has_groups = False
+        self.refused_repair = False
+        """Whether it has refused a rule of local repair. It then goes without until it connects again."""
         self.counters = b""
         self.refused: Counter[int] = Counter()
         """The frames that its hosts' ports had refused at the last read, by cookie."""
@@ -78,9 +84,10 @@ class Session:
         return self._batch is not None
 
     def read(self, now: float, rules: int | None = None) -> None:
-        """Ask for our flows and meters. Until it is known whether the switch has meters, only ask that."""
+        """Ask for our rules. Until it is known whether the switch has meters and groups, only ask that."""
         self.rules = self.rules if rules is None else rules
-        kinds = [wire.METER_FEATURES] if self.most_meters is None else [wire.FLOWS]
+        kinds = [wire.METER_FEATURES, wire.GROUP_FEATURES] if self.most_meters is None else [wire.FLOWS]
+        kinds += [wire.GROUPS] if self.has_groups else []
         kinds += [wire.METERS, wire.METER_COUNTERS] if self.most_meters else []
         self.asked_at, self._batch = now, None
         self.connection.send(wire.encode_read(kinds))
@@ -102,36 +109,54 @@ class Session:
             if kind == wire.ERROR:
                 failed |= xid != wire.OTHER_XID
                 name = error_name(self.connection, *unpack_from("!HH", reply, wire.HEADER.size))
+                if self._batch is not None and xid != wire.OTHER_XID:
+                    self.refused_repair |= _is_for_repair(self._batch[xid - wire.OWN_XID])
                 errors.append(f"{name}, caused by: {self._cause(xid)}")
             else:
                 parts[xid - wire.OWN_XID].append(reply[16:])
         bodies = {kind: b"".join(found) for kind, found in parts.items()}
         if self.most_meters is None:
-            self.most_meters = 0 if failed else wire.decode_meter_limit(bodies[wire.METER_FEATURES])
+            meters, groups = bodies.get(wire.METER_FEATURES), bodies.get(wire.GROUP_FEATURES)
+            self.most_meters = wire.decode_meter_limit(meters) if meters else 0
+            self.has_groups = bool(groups and wire.has_failover_groups(groups))
             self.read(now)
             return Answer(True, False, errors) if errors else None
         if self._batch is not None or failed:
             was_read, self._batch, self._last_found = self._batch is None, None, None
             return Answer(was_read, failed, errors)
         self.counters = bodies.get(wire.METER_COUNTERS, b"")
-        return Answer(True, False, errors, self._state(bodies[wire.FLOWS], bodies.get(wire.METERS, b"")))
+        meters, groups = bodies.get(wire.METERS, b""), bodies.get(wire.GROUPS, b"")
+        return Answer(True, False, errors, self._state(bodies[wire.FLOWS], meters, groups))
 
-    def _state(self, flows: bytes, meters: bytes) -> SwitchState | None:
+    def _state(self, flows: bytes, meters: bytes, groups: bytes) -> SwitchState | None:
         # Nearly every read finds what the last one found.
         rules, self.refused = wire.split_counters(flows)
-        before, self._last_found = self._last_found, hash((rules, meters))
+        before, self._last_found = self._last_found, hash((rules, meters, groups))
         if before == self._last_found:
             return None
         every_meter = list(wire.decode_meters(meters))
         ours = {meter.id: meter for meter in every_meter if meter.id in self._layout.meter_ids}
         limit = (self.most_meters or 0) - (len(every_meter) - len(ours))
-        return SwitchState({flow[:3]: flow for flow in wire.decode_flows(flows)}, ours, limit)
+        return SwitchState(
+            {flow[:3]: flow for flow in wire.decode_flows(flows)},
+            ours,
+            limit,
+            {group.id: group for group in wire.decode_groups(groups) if group.id in GROUP_IDS},
+            self.has_groups and not self.refused_repair,
+        )
 
     def _cause(self, xid: int) -> str:
         if xid == wire.OTHER_XID:
             return "an LLDP probe"
         index = xid - wire.OWN_XID
         return _READS[index] if self._batch is None else str(self._batch[index])
+
+
+def _is_for_repair(change: Change) -> bool:
+    verb, rule = change
+    return verb != "remove" and (
+        isinstance(rule, Group) or (isinstance(rule, Flow) and rule.cookie == DETOUR_COOKIE)
+    )
 
 
 def error_name(connection: Connection, kind: int, code: int) -> str:

@@ -87,8 +87,16 @@ def _of_network(status: Json) -> Iterator[Metric]:
     switches, links = status["switches"], status["links"]
     for name, key, text in _OF_SWITCHES:
         yield _family(name, text, ["switch"], (([s["name"]], s[key]) for s in switches))
-    sent = (([s["name"], kind], count) for s in switches for kind, count in s["changes_sent"].items())
-    yield _family("changes_total", "Flow and meter changes sent.", ["switch", "kind"], sent)
+    repairing = (([s["name"]], s["local_repair"]) for s in switches if s["local_repair"] is not None)
+    yield _family(
+        "switch_local_repair", "Whether the switch sends packets round a dead link.", ["switch"], repairing
+    )
+    sent = (
+        ([s["name"], kind], count)
+        for s in switches
+        for kind, count in (*s["changes_sent"].items(), ("group", s["group_changes_sent"]))
+    )
+    yield _family("changes_total", "Flow, meter and group changes sent.", ["switch", "kind"], sent)
     yield _family(
         "link_up", "Whether routes may use the link.", ["link"], (([k["name"]], k["up"]) for k in links)
     )

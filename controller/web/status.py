@@ -27,7 +27,7 @@ def status(supervisor: Supervisor) -> Json:
     problems += (sentence for _, sentence in miswired)
     if not supervisor.starting and supervisor.links.down(network) != supervisor.down:
         problems.append("the routes do not follow the links that are down: see the recent errors")
-    sent: Counter[str] = Counter(flow=0, meter=0)
+    sent: Counter[str] = Counter()
     for (_, kind), count in journal.changes.items():
         sent[kind] += count
     return {
@@ -35,6 +35,7 @@ def status(supervisor: Supervisor) -> Json:
         "problems": problems,
         "config_hash": supervisor.config.hash,
         "meters": supervisor.layout.meters,
+        "local_repair": supervisor.layout.local_repair,
         "reload": {
             "ok": journal.reload_error is None,
             "error": journal.reload_error,
@@ -54,7 +55,9 @@ def status(supervisor: Supervisor) -> Json:
         ],
         "links_down": [link_name(network.links[n]) for n in sorted(supervisor.down)],
         "contracts": _contracts(supervisor),
-        "changes_sent": dict(sent),
+        # Programs compare `changes_sent` as a whole, so groups have a key of their own.
+        "changes_sent": {kind: sent[kind] for kind in ("flow", "meter")},
+        "group_changes_sent": sent["group"],
         "refused_connections": dict(journal.refusals),
         "handler_errors": journal.handler_errors,
         "recent_errors": [
@@ -101,9 +104,12 @@ def _switch(supervisor: Supervisor, dpid: int, switch: SwitchProgress) -> Json:
         "problems": problems,
         "flows": len(switch.loose.flows) + switch.holding.flows if switch.loose else None,
         "meters": len(switch.loose.meters) + len(switch.holding.meters.ids) if switch.loose else None,
+        "groups": len(switch.loose.groups) if switch.loose else None,
+        "local_repair": supervisor.layout.local_repair and switch.can_repair if switch.loose else None,
         "waiting_paths": switch.remaining.waiting_paths if switch.remaining else 0,
         "waiting_for": sorted(switch.remaining.waiting_for) if switch.remaining else [],
         "changes_sent": {kind: journal.changes[name, kind] for kind in ("flow", "meter")},
+        "group_changes_sent": journal.changes[name, "group"],
         "repairs": journal.repairs[name],
         "openflow_errors": journal.openflow_errors[name],
     }

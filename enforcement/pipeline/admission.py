@@ -9,10 +9,20 @@ from collections.abc import Collection, Iterator
 from ...allocation import Host, PathOptions
 from ..rules import Flow, Match, match
 from .matching import MULTICAST, Span, families, joined, spans
-from .tables import ARP, FALLBACK, FIXED_COOKIE, GENERAL, PORT_MASK, REFUSAL_COOKIE, Cause, Layout, Table
+from .tables import (
+    ARP,
+    FALLBACK,
+    FIXED_COOKIE,
+    GENERAL,
+    PORT_MASK,
+    REFUSAL_COOKIE,
+    TAGGED,
+    Cause,
+    Layout,
+    Table,
+)
 
 _PROTOCOLS = {"tcp": 6, "udp": 17}
-_TAGGED = 0x1000
 
 
 def refusal(table: int, priority: int, host: Host, fields: Match, cause: Cause) -> Flow:
@@ -41,7 +51,7 @@ def source_flows(host: Host, holes: Collection[Span], options: PathOptions, layo
         yield refusal(entry, FALLBACK + 1, host, match(eth_type=eth_type), Cause.SOURCE)
     for group in MULTICAST[: len(families(host))]:
         yield refusal(entry, FALLBACK + 2, host, group.as_("dst"), Cause.MULTICAST)
-    yield refusal(entry, FALLBACK + 3, host, match(vlan_vid=(_TAGGED, _TAGGED)), Cause.VLAN)
+    yield refusal(entry, FALLBACK + 3, host, match(vlan_vid=(TAGGED, TAGGED)), Cause.VLAN)
 
 
 def destination_refusals(host: Host, holes: Collection[Span], layout: Layout) -> Iterator[Flow]:

@@ -11,6 +11,7 @@ from . import header
 from .admission import destination_refusals, source_flows
 from .matching import Span, families, joined, mac_of, span, spans
 from .neighbours import answer_flows, mac_flows, question_flows
+from .repair import Repairs, guard_flows, leave_by
 from .tables import (
     BEST_EFFORT_COOKIE,
     BEST_EFFORT_QUEUE,
@@ -40,10 +41,15 @@ class Addressing:
 
 
 def port_flows(
-    network: Network, switch: str, layout: Layout, addressing: Addressing | None = None
+    network: Network,
+    switch: str,
+    layout: Layout,
+    addressing: Addressing | None = None,
+    repairs: Repairs | None = None,
 ) -> Iterator[Flow]:
-    """The flows that follow from the ports of a switch."""
-    addressing = addressing or Addressing(network)
+    """The flows that follow from the ports of a switch. Pass the last two to share them between switches."""
+    addressing, repairs = addressing or Addressing(network), repairs or Repairs(network, layout)
+    yield from repairs.flows[switch]
     for interface in network.interfaces[switch]:
         if interface.is_local:
             host = network.host_by_name[interface.peer]
@@ -53,7 +59,8 @@ def port_flows(
             yield from mac_flows(host, mac_of(host), layout)
             yield from _transit_flows(host.port, mac_of(host), layout)
         else:
-            yield from _link_port_flows(interface.port, addressing.families, layout)
+            repaired = interface.port in repairs.groups[switch]
+            yield from _link_port_flows(interface.port, addressing.families, repaired, layout)
 
 
 def edge_flows(network: Network, layout: Layout, addressing: Addressing | None = None) -> Iterator[Flow]:
@@ -122,9 +129,9 @@ def stamp_flow(stamp: int, layout: Layout) -> Flow:
     return Flow(layout.first_table + Table.DELIVER, FALLBACK, (), STAMP_COOKIE | stamp)
 
 
-def send_with_header(route_address: int, port: int) -> Actions:
-    """Write a fresh route header and send the packet on."""
-    return ("eth_dst", route_address), ("eth_src", header.cursor_address(0)), ("output", port)
+def send_with_header(route_address: int, port: int, repaired: bool = False) -> Actions:
+    """Write a fresh route header and send the packet on, through the port's group if it is `repaired`."""
+    return ("eth_dst", route_address), ("eth_src", header.cursor_address(0)), leave_by(port, repaired)
 
 
 def send_to_host(src: Host, dst: Host) -> Actions:
@@ -141,13 +148,16 @@ def transit_ports(flows: Iterable[Flow], layout: Layout) -> frozenset[int]:
 
 
 def _table_after(send: Actions, layout: Layout) -> int:
-    return 0 if not send or send[-1][0] == "output" else layout.first_table + Table.DELIVER
+    return 0 if not send or send[-1][0] in ("output", "group") else layout.first_table + Table.DELIVER
 
 
 @lru_cache(maxsize=2**10)
-def _link_port_flows(port: int, eth_types: tuple[int, ...], layout: Layout) -> tuple[Flow, ...]:
+def _link_port_flows(
+    port: int, eth_types: tuple[int, ...], repaired: bool, layout: Layout
+) -> tuple[Flow, ...]:
     """They are the same on every switch."""
-    return (*_link_flows(port, eth_types, layout), *_transit_flows(port, None, layout))
+    guards = guard_flows(port, eth_types, layout) if layout.local_repair else ()
+    return (*guards, *_link_flows(port, eth_types, layout), *_transit_flows(port, None, layout, repaired))
 
 
 def _link_flows(port: int, eth_types: tuple[int, ...], layout: Layout) -> Iterator[Flow]:
@@ -161,7 +171,7 @@ def _link_flows(port: int, eth_types: tuple[int, ...], layout: Layout) -> Iterat
             yield Flow(entry, GENERAL, fields, FIXED_COOKIE, (("queue", queue),), entry + Table.TRANSIT)
 
 
-def _transit_flows(port: int, host_mac: int | None, layout: Layout) -> Iterator[Flow]:
+def _transit_flows(port: int, host_mac: int | None, layout: Layout, repaired: bool = False) -> Iterator[Flow]:
     code = header.port_code(port)
     if code is None:
         return
@@ -170,6 +180,6 @@ def _transit_flows(port: int, host_mac: int | None, layout: Layout) -> Iterator[
         here = match(eth_src=header.cursor_address(cursor), eth_dst=header.code_match(code, cursor))
         if host_mac is None:
             advance = ("eth_src", header.cursor_address(cursor + len(code)))
-            yield Flow(transit, GENERAL, here, FIXED_COOKIE, (advance, ("output", port)))
+            yield Flow(transit, GENERAL, here, FIXED_COOKIE, (advance, leave_by(port, repaired)))
         else:
             yield Flow(transit, GENERAL, here, FIXED_COOKIE, (("eth_dst", host_mac),), addresses)

@@ -14,6 +14,7 @@ The rules that hold here:
 - Past PATHS, a guaranteed DSCP means that the packet passed its meter: any other has it set to 0.
 - TRANSIT depends on the switch's ports alone, except where a route is too long for one header.
   There a relay flow writes the next header.
+- A packet for a link goes through that port's group, if it has a way round (see `repair`).
 - Up to DELIVER, a host goes by the `mac` of the network file. Only its own port knows the one that it uses.
 - Nothing is flooded. All that a host can send to the controller is news of its own MAC address.
 - What a host's port refuses is dropped by a flow that counts it, for that port and one `Cause`.
@@ -33,6 +34,7 @@ GUARANTEED_QUEUE = 1
 IN_PORT = 0xFFFF_FFF8
 CONTROLLER = 0xFFFF_FFFD
 IPV4, IPV6, ARP, LLDP = 0x0800, 0x86DD, 0x0806, 0x88CC
+TAGGED = 0x1000  # In `vlan_vid`: the frame has a tag.
 _LAST_TABLE = 253
 _LAST_METER = 0xFFFF_0000
 
@@ -60,7 +62,10 @@ RELAY_COOKIE = COOKIE | 3 << 44
 STAMP_COOKIE = COOKIE | 4 << 44  # With a hash of all policies, or 0 while the network is between two of them.
 REFUSAL_COOKIE = COOKIE | 5 << 44  # With the cause, and in the lowest 32 bits the port.
 LEARNED_COOKIE = COOKIE | 6 << 44  # With the port of a host that does not use the `mac` of the file.
+DETOUR_COOKIE = COOKIE | 7 << 44
 PORT_MASK = 2**32 - 1
+# A port's group is "gm" and the port's number.
+GROUP_IDS = range(0x676D_0000, 0x676E_0000)
 
 
 class Cause(IntEnum):
@@ -82,11 +87,16 @@ class Cause(IntEnum):
 
 @dataclass(frozen=True)
 class Layout:
-    """The part of each switch that is ours. Without `meters`, paths keep their priority but have no limit."""
+    """The part of each switch that is ours. Without `meters`, paths keep their priority but have no limit.
+
+    With `local_repair`, which the controller turns on, the switches also get groups that lead round dead
+    links.
+    """
 
     first_table: int = 0
     meter_ids: range = range(100_000, 200_000)
     meters: bool = True
+    local_repair: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.first_table, Integral):

@@ -74,13 +74,24 @@ def difference(
             result.unused_relays += 1
         else:
             removals.append(Change("remove", flow))
+    groups = holding.target.groups
     result.changes = [
+        *(
+            Change("replace" if group.id in state.groups else "add", group)
+            for group in groups.values()
+            if state.groups.get(group.id) != group
+        ),
         *_flow_changes(stamps, state),
         *sorted(removals),
         *_flow_changes(target.foundation, state),
         *meters,
         *_flow_changes(wanted, state),
     ]
+    if unwanted := state.groups.keys() - groups.keys():
+        # A group takes its flows with it, so it goes only after the last of them.
+        staying = state.after(result.changes).flows.values()
+        unwanted -= {value for flow in staying for name, value in flow.actions if name == "group"}
+        result.changes += (Change("remove", state.groups[group_id]) for group_id in sorted(unwanted))
     if surplus := state.meters.keys() - meter_ids:
         in_use = {flow.meter for flow in state.flows.values()}
         removable = sorted(surplus - in_use) if drop_meters else []

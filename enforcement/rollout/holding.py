@@ -5,6 +5,8 @@ what they are, so all that is kept of them is each path's meter. They take no pa
 exactly their allocation, and are never touched. The other flows of the target are *open*, and the other rules
 on the switch are *loose*. Both are objects, and so memory and work follow the change and not the network.
 
+Groups are few, and always loose.
+
 A new target *releases* the rules in place that it no longer wants, which makes them loose. Loose rules that
 turn out to be right are *absorbed*. A path's flows, one for each prefix, go either way together with its
 meter.
@@ -123,7 +125,7 @@ class Holding:
             self.meters.changed(added=added) if added else self.meters,
         )
         # Copies, as a dict keeps the room of what was taken from it.
-        return holding, SwitchState(dict(flows.items()), dict(meters.items()), loose.meter_limit)
+        return holding, replace(loose, flows=dict(flows.items()), meters=dict(meters.items()))
 
     def towards(self, target: SwitchTarget, layout: Layout) -> tuple[Holding, SwitchState, Iterable[Ingress]]:
         """The holding for another target, the rules that it releases, and routes that it may have left."""

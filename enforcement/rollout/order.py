@@ -43,6 +43,7 @@ from ..pipeline import KIND_MASK, STAMP_COOKIE, Layout, transit_ports
 from ..rules import Change, SwitchState
 from ..switch_target import SwitchTarget
 from ..target import Target
+from ..unrepaired import for_switch
 from .difference import Difference, Gates, Outlets, difference
 from .excess import excess_outlets
 from .holding import Holding
@@ -79,6 +80,7 @@ class SwitchProgress:
     compared: tuple[float, Gates] = (0, Gates())
     settles_at: float | None = None
     ready: bool = True
+    can_repair: bool = True
     failed: bool = False
     """It refused a change, and is left alone until `retry` or a new target."""
 
@@ -125,6 +127,7 @@ class Rollout:
             self.switches[dpid] = replace(self._unread(target.switches[dpid]), admitted={})
         for dpid, switch in list(self.switches.items()):
             wanted = target.switches.get(dpid) or SwitchTarget(f"datapath {dpid:#x}")
+            wanted = for_switch(wanted, switch.can_repair, switch.target)
             if dpid not in target.switches and switch.loose is None:
                 self._forget(dpid)
             elif other_network or wanted is not switch.target:
@@ -137,6 +140,9 @@ class Rollout:
     def observed(self, dpid: int, state: SwitchState) -> bool:
         """The switch was read, with no batch under way. Returns whether known rules have changed."""
         switch = self.switches[dpid]
+        if self._layout.local_repair and state.can_repair != switch.can_repair:
+            switch.can_repair, switch.failed = state.can_repair, False
+            switch.target = for_switch(switch.target, switch.can_repair, switch.target)
         self._catch_up(switch)
         in_place = switch.holding.in_place(self._layout)
         known = None if switch.loose is None else switch.loose | in_place
@@ -153,7 +159,11 @@ class Rollout:
         if state.flows or switch.admitted:
             self._absorb(switch)
         self._review(switch)
-        return known is not None and (known.flows, known.meters) != (state.flows, state.meters)
+        return known is not None and (known.flows, known.meters, known.groups) != (
+            state.flows,
+            state.meters,
+            state.groups,
+        )
 
     def confirmed(self, dpid: int, now: float) -> None:
         """The switch has carried out the whole batch."""

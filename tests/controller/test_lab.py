@@ -5,7 +5,8 @@ import sys
 from itertools import permutations
 
 import pytest
-from small_networks import chain, wired
+from real_hosts import check_local_repair
+from small_networks import chain, offices, wired
 
 from gmanet.allocation import Proportional, make_plan
 from gmanet.enforcement import Table
@@ -175,3 +176,8 @@ def test_a_storm_of_packet_ins_from_one_host_harms_no_other():
         status = lab.status()
     assert [s["address"] for s in status["switches"]] == [s["address"] for s in before["switches"]]
     assert (status["links_down"], status["handler_errors"]) == (["a:2-b:2"], 0)
+
+
+def test_full_frames_go_round_any_cut_with_no_controller_and_as_best_effort():
+    with open_lab(offices("a-b b-c c-d d-a")) as lab:
+        check_local_repair(lab)

@@ -81,6 +81,31 @@ def test_a_switch_without_proper_meters_gives_no_priority_and_is_reported(answer
     assert [flow.table for flow in flows if ("queue", 1) in flow.actions] == [0]  # From its link only.
 
 
+def test_a_switch_that_lacks_or_refuses_groups_works_without_them_and_is_named():
+    layout = Layout(local_repair=True)
+    supervisor = Supervisor(Config(Compiler(make_plan(wired("a-b b-c c-a")), layout), "0"), layout, Timing())
+    with_groups = reply(wire.GROUP_FEATURES, pack("!I16xI16x", 0b1111, 100))
+    switches = [Scripted(dpid) for dpid in (1, 2, 3)]
+    for switch in switches:
+        supervisor.connected(switch, 0)
+        supervisor.answered(switch, [features(), *[with_groups] * (switch.id > 1)], 0)
+        supervisor.answered(switch, [reply(wire.FLOWS), reply(wire.METERS)], 0)
+    supervisor.advance(0)
+    first_change_refused = pack("!BBHIHH", 4, wire.ERROR, 12, wire.OWN_XID, 2, 15)
+    supervisor.answered(switches[1], [first_change_refused], 0)
+    supervisor.answered(switches[1], [reply(wire.FLOWS), reply(wire.METERS)], 0)
+    supervisor.advance(0)
+    confirm(supervisor, *switches)
+    seen = status(supervisor)
+    assert seen["problems"] == []
+    assert [(s["local_repair"], s["groups"], s["meters"]) for s in seen["switches"]] == [
+        (False, 0, 2),
+        (False, 0, 2),
+        (True, 2, 2),
+    ]
+    assert "caused by: add group" in seen["recent_errors"][0]["message"]
+
+
 def test_other_applications_meters_count_against_the_limit():
     supervisor = supervise(wired("a-b b-c"))
     foreign = pack("!HHIHHII4x", 24, 1, 7, 1, 16, 100, 0)
@@ -181,9 +206,9 @@ def test_a_long_job_goes_on_in_further_turns_without_another_event(monkeypatch):
     app = Gmanet(supervisor=supervise(wired("a-b b-c"), answer_timeout_s=1e12, sync_interval_s=1e12))
     for dpid in (1, 2, 3):
         join(app.supervisor, Scripted(dpid))
-    assert len(app.supervisor.journal.changes) == 2
+    assert len(+app.supervisor.journal.changes) == 2
     app._called(EventCall(lambda now: None))
-    assert (len(app.supervisor.journal.changes), app.supervisor.stirred) == (6, False)
+    assert (len(+app.supervisor.journal.changes), app.supervisor.stirred) == (6, False)
 
 
 def test_paths_and_metrics_are_streamed_with_the_lock_free_between_pieces(monkeypatch):

@@ -16,7 +16,7 @@ from small_networks import funnel, wired
 from gmanet.allocation import Contract, make_plan
 from gmanet.allocation.failover import reroute
 from gmanet.cli.main import main
-from gmanet.enforcement.pipeline import COOKIE
+from gmanet.enforcement.pipeline import COOKIE, GROUP_IDS
 from gmanet.topologies import load_network
 
 pytestmark = pytest.mark.lab
@@ -68,6 +68,26 @@ def test_our_rules_are_repaired_within_ten_seconds_and_foreign_ones_survive(ovs,
     assert time.monotonic() - damaged_at < 10
     assert everything(ovs, network) == before
     assert controller.status()["recent_errors"] == []
+
+
+def test_groups_are_repaired_foreign_ones_survive_and_all_ours_go_when_turned_off(ovs, controller, serve):
+    status = serve(RING, "--sync-interval", "0.5")
+    assert [(s["groups"], s["local_repair"]) for s in status["switches"]] == [(2, True)] * 4
+    ovs.ofctl("add-group", "a", "group_id=7,type=all,bucket=output:1")
+    before = everything(ovs, RING)
+    ovs.ofctl("del-groups", "a", f"group_id={GROUP_IDS[2]}")
+    ovs.ofctl("mod-group", "b", f"group_id={GROUP_IDS[2]},type=all,bucket=output:2")
+    ovs.ofctl("mod-group", "c", f"group_id={GROUP_IDS[2]},type=ff,bucket=watch_port:2,output:2")
+    ovs.ofctl("add-group", "d", f"group_id={GROUP_IDS[9]},type=ff,bucket=watch_port:2,output:2")
+    status = controller.until(
+        lambda status: status["in_sync"] and all(s["repairs"] for s in status["switches"])
+    )
+    assert (everything(ovs, RING), status["recent_errors"]) == (before, [])
+    controller.kill()
+    controller.start("--no-local-repair")
+    assert controller.until_in_sync()["changes_sent"]["meter"] == 0
+    left = [rule for rules in everything(ovs, RING).values() for rule in rules if "group" in rule]
+    assert left == ["group_id=7,type=all,bucket=actions=output:1"]
 
 
 def test_a_restarted_vswitchd_is_filled_again(ovs, controller, serve):

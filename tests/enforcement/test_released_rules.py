@@ -2,6 +2,7 @@
 
 import json
 import lzma
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -9,7 +10,7 @@ from filled_switches import CASES, from_json, situations
 from model_switches import ModelNetwork, packet
 
 from gmanet.allocation.failover import reroute
-from gmanet.enforcement import Flow
+from gmanet.enforcement import Meter
 from gmanet.enforcement.pipeline import ARP
 from gmanet.enforcement.rules import EXACT
 
@@ -18,7 +19,7 @@ RELEASED = json.loads(lzma.decompress(Path(__file__).with_name("released_rules.j
 
 def as_the_release_left_them(case):
     for (compiler, layout, down), rules in zip(situations(case), RELEASED[case], strict=True):
-        model, states = ModelNetwork(compiler.plan, layout), from_json(rules)
+        model, states = ModelNetwork(compiler.plan, replace(layout, local_repair=True)), from_json(rules)
         for name, switch in model.switches.items():
             state = states[model.dpids[name]]
             switch.flows, switch.meters = dict(state.flows), dict(state.meters)
@@ -32,7 +33,7 @@ def test_no_meter_is_written_and_no_flow_for_ip_goes(case):
     for model in as_the_release_left_them(case):
         changes = [change for _, change in model.settle()]
         assert model.in_sync
-        assert {type(rule) for _, rule in changes} == {Flow}
+        assert Meter not in {type(rule) for _, rule in changes}
         assert all(("eth_type", ARP, EXACT) in flow.match for verb, flow in changes if verb == "remove")
 
 

@@ -84,10 +84,11 @@ class DummySwitches:
         self.run("ovs-appctl", "netdev-dummy/set-admin-state", f"{bridge}-{port}", "up" if up else "down")
 
     def rules(self, bridge):
-        """Every flow and meter, as Open vSwitch prints them."""
+        """Every flow, meter and group, as Open vSwitch prints them."""
         flows = self.ofctl("dump-flows", bridge, "--no-stats", "--no-names").splitlines()
         meters = " ".join(self.ofctl("dump-meters", bridge).split()).split("meter=")[1:]
-        return {line.strip() for line in flows} | {f"meter={meter.strip()}" for meter in meters}
+        groups = self.ofctl("dump-groups", bridge).splitlines()[1:]
+        return {line.strip() for line in (*flows, *groups)} | {f"meter={meter.strip()}" for meter in meters}
 
     def rates(self, bridge):
         return sorted(map(int, re.findall(r"rate=(\d+)", self.ofctl("dump-meters", bridge))))

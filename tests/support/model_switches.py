@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from ipaddress import IPv4Address, ip_address
 
 from gmanet.allocation import Hop
-from gmanet.enforcement import Compiler, Layout, Meter, Rollout, SwitchState
+from gmanet.enforcement import Compiler, Group, Layout, Meter, Rollout, SwitchState
 from gmanet.enforcement.pipeline import CONTROLLER, IN_PORT, IPV4, IPV6, Table
 
 
@@ -45,11 +45,14 @@ class Journey:
 class ModelSwitch:
     def __init__(self):
         self.flows, self.meters, self.inbox = {}, {}, deque()
-        self.meter_limit = 2**32
+        self.meter_limit, self.groups, self.can_repair = 2**32, {}, True
+        self.dead_ports = set()
         self.connected = self.owes_barrier = False
 
     def state(self):
-        return SwitchState(dict(self.flows), dict(self.meters), self.meter_limit)
+        return SwitchState(
+            dict(self.flows), dict(self.meters), self.meter_limit, dict(self.groups), self.can_repair
+        )
 
     def carry_out(self, change):
         """As Open vSwitch would, with an assertion where it would send an error or lose a flow."""
@@ -61,11 +64,30 @@ class ModelSwitch:
                 assert all(flow.meter != rule.id for flow in self.flows.values())
                 del self.meters[rule.id]
             assert len(self.meters) <= self.meter_limit
+        elif isinstance(rule, Group):
+            assert self.can_repair
+            assert (rule.id in self.groups) == (verb != "add")
+            self.groups[rule.id] = rule
+            if verb == "remove":
+                assert all(("group", rule.id) not in flow.actions for flow in self.flows.values())
+                del self.groups[rule.id]
         elif verb == "remove":
             del self.flows[rule.key]
         else:
             assert not rule.meter or rule.meter in self.meters
+            assert all(value in self.groups for name, value in rule.actions if name == "group")
             self.flows[rule.key] = rule
+
+    def performed(self, flow):
+        """A flow's actions, with those of the first live bucket in place of a group."""
+        for action, value in flow.actions:
+            if action == "group":
+                live = (
+                    actions for port, actions in self.groups[value].buckets if port not in self.dead_ports
+                )
+                yield from next(live, ())
+            else:
+                yield action, value
 
     def lookup(self, table, fields):
         found = [
@@ -174,12 +196,19 @@ class ModelNetwork:
             journey.cookie = flow.cookie
             if flow.meter:
                 journey.meters.append((name, self.switches[name].meters[flow.meter]))
-            for action, value in flow.actions:
+            for action, value in self.switches[name].performed(flow):
                 if (action, value) == ("output", CONTROLLER):
                     journey.seen_by_controller = True
                 elif action == "output":
                     journey.queues.append(queue)
+                    if value == port or value in self.switches[name].dead_ports:
+                        return None
                     return port if value == IN_PORT else value
+                elif action == "in_port_nxm":
+                    port = value
+                elif action in ("push_vlan", "pop_vlan"):
+                    assert bool(journey.fields["vlan_vid"]) == (action == "pop_vlan")
+                    journey.fields["vlan_vid"] = 0
                 elif action == "queue":
                     queue = value
                 else:

@@ -5,7 +5,7 @@ from ipaddress import IPv4Address, IPv6Address
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
-from gmanet.enforcement import Meter
+from gmanet.enforcement import Group, Meter
 from gmanet.enforcement.pipeline import COOKIE_MASK
 from gmanet.enforcement.rules import EXACT
 
@@ -20,7 +20,7 @@ def _text(name, value):
 
 def spelled_out(rule):
     """A rule with its addresses as the text that os-ken takes."""
-    if isinstance(rule, Meter):
+    if isinstance(rule, Meter | Group):
         return rule
     fields = {k: _text(k, v) if mask == EXACT else (_text(k, v), _text(k, mask)) for k, v, mask in rule.match}
     return rule._replace(match=fields, actions=[(name, _text(name, value)) for name, value in rule.actions])
@@ -29,6 +29,10 @@ def spelled_out(rule):
 def _action(name, value):
     if name == "output":
         return parser.OFPActionOutput(value, ofp.OFPCML_NO_BUFFER if value == ofp.OFPP_CONTROLLER else 0)
+    if name == "pop_vlan":
+        return parser.OFPActionPopVlan()
+    if name in ("group", "push_vlan"):
+        return (parser.OFPActionGroup if name == "group" else parser.OFPActionPushVlan)(value)
     return parser.OFPActionSetQueue(value) if name == "queue" else parser.OFPActionSetField(**{name: value})
 
 
@@ -38,6 +42,12 @@ def add_message(datapath, rule):
         flags = ofp.OFPMF_KBPS | ofp.OFPMF_BURST | ofp.OFPMF_STATS
         band = parser.OFPMeterBandDrop(rule.rate_kbps, rule.burst_kbit)
         return parser.OFPMeterMod(datapath, ofp.OFPMC_ADD, flags, rule.id, [band])
+    if isinstance(rule, Group):
+        buckets = [
+            parser.OFPBucket(watch_port=port, actions=[_action(*action) for action in actions])
+            for port, actions in rule.buckets
+        ]
+        return parser.OFPGroupMod(datapath, ofp.OFPGC_ADD, ofp.OFPGT_FF, rule.id, buckets)
     steps = [parser.OFPInstructionMeter(rule.meter)] if rule.meter else []
     if rule.actions:
         actions = [_action(*action) for action in rule.actions]

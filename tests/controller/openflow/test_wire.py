@@ -9,7 +9,7 @@ from small_networks import offices
 
 from gmanet.allocation import Service, make_plan
 from gmanet.controller.openflow import wire
-from gmanet.enforcement import Change, Compiler, Flow, Layout, Meter, Rollout, SwitchState
+from gmanet.enforcement import Change, Compiler, Flow, Group, Layout, Meter, Rollout, SwitchState
 
 
 def messages(data):
@@ -27,18 +27,19 @@ def as_reply(flow_mod, age=0):
 
 @pytest.fixture(scope="module")
 def batches():
-    line = " ".join(f"s{n}-s{n + 1}" for n in range(1, 20))
+    line = " ".join(f"s{n}-s{n + 1}" for n in range(1, 20)) + " s1-s2 s1-s3"
     network = offices(
         line, "bank@s1 desk@s1 lab@s19 uplink@s20", traffic=(Service("tcp", 1), Service("udp", 2))
     )
-    rollout = Rollout(Compiler(make_plan(network), Layout()).target(), Layout())
+    layout = Layout(local_repair=True)
+    rollout = Rollout(Compiler(make_plan(network), layout).target(), layout)
     for switch in network.switches:
         rollout.observed(switch.dpid, SwitchState())
     return [changes for _, changes in rollout.step(0)]
 
 
 def test_every_kind_of_rule_has_the_bytes_that_os_ken_gives_it(batches):
-    assert {type(rule) for changes in batches for _, rule in changes} == {Flow, Meter}
+    assert {type(rule) for changes in batches for _, rule in changes} == {Flow, Group, Meter}
     for changes in batches:
         sent = [m for m in messages(wire.encode_changes(changes)) if m[0] != wire.BARRIER_REQUEST]
         for (_, rule), (_, xid, data) in zip(changes, sent, strict=True):

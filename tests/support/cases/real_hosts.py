@@ -153,3 +153,35 @@ def check_own_mac(lab):
     lab.start_controller()
     assert lab.status()["changes_sent"] == {"flow": 0, "meter": 0}
     assert seen(lab, "desk")["mac"] == hosts["bank"].mac
+
+
+def check_local_repair(lab):
+    """For a square of switches, where a detour both begins and ends by turning back."""
+    lab.kill_controller()
+    network = lab.plan().network
+    [path] = [path for path in lab.plan().paths if (path.src, path.dst) == ("bank", "uplink")]
+    marked = ("-Q", str(46 << 2), "-M", "do")
+
+    def guaranteed_frames():
+        last = path.hops[-1]
+        shown = succeed(
+            lab, last.switch, "tc", "-s", "class", "show", "dev", lab.device(last.switch, last.out_port)
+        )
+        return int(re.search(r"class htb 1:2 .*\n Sent \d+ bytes (\d+) pkt", shown)[1])
+
+    def both_versions_arrive():
+        return all(
+            reaches(lab, "bank", address, *marked, "-s", str(size), wait_s=1)
+            for address, size in (("10.0.0.254", 1472), ("2001:db8::fe", 1452))
+        )
+
+    assert wait_until(both_versions_arrive, 10)
+    assert guaranteed_frames() >= 2
+    for hop in path.hops[:-1]:
+        link = network.interface(hop.switch, hop.out_port).link
+        lab.set_link(link, False)
+        before = guaranteed_frames()
+        assert wait_until(both_versions_arrive, 10)
+        assert guaranteed_frames() == before
+        lab.set_link(link, True)
+        assert wait_until(lambda before=before: both_versions_arrive() and guaranteed_frames() > before, 20)
