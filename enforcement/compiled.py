@@ -59,7 +59,7 @@ class _Detour(NamedTuple):
 
 
 class CompiledPlan:
-    """What all targets of one plan share. `intact` has each switch's target while no link is down."""
+    """What all targets of one plan share."""
 
     def __init__(self, plan: Plan, layout: Layout) -> None:
         self.plan, self.layout = plan, layout
@@ -72,17 +72,26 @@ class CompiledPlan:
         self.routes = RowsBySwitch(with_shortest_routes(plan.table, pairs_without_a_path(plan.table)))
         self.addressing = pipeline.Addressing(network)
         self.edge_flows = {flow.key: flow for flow in pipeline.edge_flows(network, layout, self.addressing)}
-        self.latest: tuple[CompiledSwitch, SwitchTarget] | None = None
+        self.latest: tuple[object, SwitchTarget] | None = None
         self._relay_users = self.maker.relays(self.routes.table)
-        relays = _by_switch(self._relay_users)
-        self.intact = {
+
+    def make_intact(self) -> dict[int, CompiledSwitch]:
+        """Each switch's target while no link is down.
+
+        The targets refer to this plan. Were they kept here too, the cycle would outlive a reload.
+        """
+        network, relays = self.plan.network, _by_switch(self._relay_users)
+        intact = {
             switch.dpid: CompiledSwitch(self, index, relays.get(switch.name, {}))
             for index, switch in enumerate(network.switches)
         }
-        for target in self.intact.values() if len(self.routes.table) <= _KEPT_ROUTES else ():
+        for target in intact.values() if len(self.routes.table) <= _KEPT_ROUTES else ():
             target.kept = target.spelled_out()
+        return intact
 
-    def during_failure(self, down: Collection[int]) -> tuple[Plan, dict[int, CompiledSwitch]]:
+    def during_failure(
+        self, intact: Mapping[int, CompiledSwitch], down: Collection[int]
+    ) -> tuple[Plan, dict[int, CompiledSwitch]]:
         """The plan and the switches' targets while these links are down. Most stay those of `intact`."""
         table, plan = self.routes.table, self.plan
         rows = table.crossing(sorted(down))
@@ -99,8 +108,8 @@ class CompiledPlan:
         gone = _by_switch([relay for relay, users in given_up.items() if users == self._relay_users[relay]])
         added = _by_switch(needed)
         sources = set(table.wiring.owner[table.wiring.host_port[table.src[rows]]].tolist())
-        switches = dict(self.intact)
-        for index, (dpid, switch) in enumerate(self.intact.items()):
+        switches = dict(intact)
+        for index, (dpid, switch) in enumerate(intact.items()):
             relays, name = switch.relays, switch.name
             if name in gone or name in added:
                 relays = {key: flow for key, flow in relays.items() if key not in gone[name]} | added[name]
@@ -118,6 +127,7 @@ class CompiledSwitch(SwitchTarget):
         self.name, self.relays = whole.plan.network.switches[index].name, relays
         self._whole, self._index, self._detour = whole, index, detour
         self.groups = {group.id: group for group in whole.repairs.groups[self.name].values()}
+        self._token = object()  # Stands for this target in the plan, which must not refer to it.
         self.kept: SwitchTarget | None = None
 
     @property
@@ -140,7 +150,7 @@ class CompiledSwitch(SwitchTarget):
         if self.kept:
             return self.kept
         whole, latest = self._whole, self._whole.latest
-        if latest is None or latest[0] is not self:
+        if latest is None or latest[0] is not self._token:
             network = whole.plan.network
             ports = pipeline.port_flows(network, self.name, whole.layout, whole.addressing, whole.repairs)
             foundation = {flow[:3]: flow for flow in ports}
@@ -148,7 +158,7 @@ class CompiledSwitch(SwitchTarget):
                 foundation.update(whole.edge_flows)
             foundation.update(self.relays)
             whole.latest = latest = (
-                self,
+                self._token,
                 SwitchTarget(self.name, foundation, whole.maker.flows(self._table())),
             )
         return latest[1]

@@ -29,7 +29,8 @@ class Compiler:
         self.plan = plan
         check_deployable(plan.network)
         self._compiled = compiled = CompiledPlan(plan, layout)
-        self._prepared = {frozenset[int](): Target(plan, compiled.stamp, compiled.intact)}
+        self._intact = compiled.make_intact()
+        self._prepared = {frozenset[int](): Target(plan, compiled.stamp, self._intact)}
 
     @property
     def uses_kernels(self) -> bool:
@@ -41,7 +42,7 @@ class Compiler:
         down = link_indices(self.plan.network, down)
         if down in self._prepared:
             return self._prepared[down]
-        plan, switches = self._compiled.during_failure(down)
+        plan, switches = self._compiled.during_failure(self._intact, down)
         return Target(plan, self._compiled.stamp, switches)
 
     def prepare_failover(self) -> None:
