@@ -1,11 +1,11 @@
 """The application, for os-ken and Ryu alike. It hands each event to the supervisor."""
 
-import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from ..enforcement.pipeline import CONTROLLER
 from .openflow import framework, wire
 from .openflow.session import error_name
 from .supervisor import Supervisor
@@ -36,7 +36,7 @@ class Gmanet(framework.app_base()):  # type: ignore[misc]
     def __init__(self, *args: Any, supervisor: Supervisor, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.supervisor = supervisor
-        self.lock = threading.Lock()
+        self.lock = framework.lock()
         self._advanced_at = 0.0
 
     def post(self, call: Callable[[float], None]) -> None:
@@ -63,9 +63,12 @@ class Gmanet(framework.app_base()):  # type: ignore[misc]
 
     @_on(_events.EventOFPPacketIn, _MAIN)
     def _packet_in(self, event: Any) -> None:
-        with self._turn():
-            msg = event.msg
-            self.supervisor.packet_in(msg.datapath, msg.match.get("in_port", 0), bytes(msg.data))
+        with self._turn() as now:
+            msg, port = event.msg, event.msg.match.get("in_port", 0)
+            if port == CONTROLLER:
+                self.supervisor.beacon_in(msg.datapath, bytes(msg.data), now)
+            else:
+                self.supervisor.packet_in(msg.datapath, port, bytes(msg.data))
 
     @_on(_events.EventOFPErrorMsg, [_handler.CONFIG_DISPATCHER, _MAIN])
     def _error(self, event: Any) -> None:

@@ -15,7 +15,8 @@ from ..allocation import InputError
 from ..devices.address import DEFAULT_HTTP, DEFAULT_LISTEN, parse_address
 from ..enforcement import Layout
 from .openflow.framework import FRAMEWORKS
-from .settings import Settings, Timing
+from .settings import EtcdSettings, Settings, Timing
+from .standby.etcd import parse_members
 
 if TYPE_CHECKING:
     from .network_source import NetworkSource
@@ -25,6 +26,14 @@ def _id_range(text: str) -> range:
     if not (found := re.fullmatch(r"\s*([0-9]{1,10})\s*-\s*([0-9]{1,10})\s*", text)):
         raise InputError(f"{text!r} is not a range: write FIRST-LAST, such as 1-1000")
     return range(int(found[1]), int(found[2]) + 1)
+
+
+def _election_name(text: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9._-]{1,100}", text):
+        raise InputError(
+            f"{text!r} is not a name: use up to 100 letters, digits, dots, dashes and underscores"
+        )
+    return text
 
 
 def _option(name: str, metavar: str, kind: Any, default: object, text: str) -> Callable[[Any], Any]:
@@ -57,6 +66,11 @@ _OPTIONS = (
     _option("--tls-cert", "FILE", _PEM, None, "The controller's certificate. Turns TLS on."),
     _option("--tls-key", "FILE", _PEM, None, "Its private key."),
     _option("--tls-ca", "FILE", _PEM, None, "The authority that signs the switches' certificates."),
+    _option("--etcd", "URL[,URL]", parse_members, None, "Be one of several controllers, of which one leads."),
+    _option("--etcd-name", "NAME", _election_name, EtcdSettings.name, "Tells networks on one etcd apart."),
+    _option("--etcd-ca", "FILE", _PEM, None, "The authority that signs etcd's certificate."),
+    _option("--etcd-cert", "FILE", _PEM, None, "The certificate to show to etcd."),
+    _option("--etcd-key", "FILE", _PEM, None, "Its private key."),
     click.option(
         "--framework",
         type=click.Choice(FRAMEWORKS),
@@ -93,8 +107,23 @@ def run(source: "NetworkSource", given: dict[str, Any]) -> None:
         tls if all(tls) else None,
         given["framework"],
         given["app"],
+        _etcd_settings(given),
     )
     logging.basicConfig(
         stream=sys.stderr, format="%(asctime)s %(levelname)s %(message)s", level=logging.INFO, force=True
     )
     serve(source, settings)
+
+
+def _etcd_settings(given: dict[str, Any]) -> EtcdSettings | None:
+    members, name = given["etcd"], given["etcd_name"]
+    tls = given["etcd_ca"], given["etcd_cert"], given["etcd_key"]
+    if not members:
+        if any(tls) or name != EtcdSettings.name:
+            raise InputError("--etcd-name, --etcd-ca, --etcd-cert and --etcd-key need --etcd URL")
+        return None
+    if bool(given["etcd_cert"]) != bool(given["etcd_key"]):
+        raise InputError("--etcd-cert and --etcd-key need each other")
+    if any(tls) and not all(member.secure for member in members):
+        raise InputError("with --etcd-ca or --etcd-cert, every URL in --etcd must begin with https://")
+    return EtcdSettings(members, name, tls)

@@ -2,12 +2,14 @@
 
 import gc
 import logging
+import os
+import resource
 import signal
 import socket
-import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
+from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +18,8 @@ from ..devices.address import Address
 from .network_source import NetworkSource
 from .openflow import framework
 from .settings import Settings
+from .standby.election import ROUND_S, Election
+from .standby.etcd import Etcd, client_context
 from .supervisor import Supervisor
 
 if TYPE_CHECKING:
@@ -24,6 +28,10 @@ if TYPE_CHECKING:
 _log = logging.getLogger(__name__)
 _TICK_S = 0.05
 _GOODBYE_S = 2
+_ENDING = (signal.SIGTERM, signal.SIGINT)
+_MOST_FILES = 65_536
+# Besides connections: logs, the network's files, compiled kernels, etcd.
+_OTHER_FILES = 64
 
 
 def serve(source: NetworkSource, settings: Settings) -> None:
@@ -33,13 +41,20 @@ def serve(source: NetworkSource, settings: Settings) -> None:
     framework.use(settings.framework)
     # These must see the framework, and under Ryu its versions of sockets and threads.
     from .app import Gmanet
-    from .openflow.listener import Listener
+    from .openflow.listener import Listener, most_connections
     from .openflow.tls import server_context
-    from .web.server import WebServer
+    from .web.server import MOST_CONNECTIONS, WebServer
 
     tls = server_context(*settings.tls) if settings.tls else None
-    supervisor = Supervisor(source.load(settings.layout), settings.layout, settings.timing)
+    etcd = Etcd(settings.etcd.members, client_context(*settings.etcd.tls)) if settings.etcd else None
+    config = source.load(settings.layout)
+    switches = len(config.compiler.plan.network.switches)
+    _raise_file_limit(most_connections(switches) + MOST_CONNECTIONS + _OTHER_FILES)
     openflow, http = _listen(settings.listen, "--listen"), _listen(settings.http, "--http")
+    name = f"{socket.gethostname()} (pid {os.getpid()}, HTTP at {Address(*http.getsockname()[:2])})"
+    election = settings.etcd.name if settings.etcd else None
+    supervisor = Supervisor(config, settings.layout, settings.timing, name, election)
+    del config  # Or the first plan would outlive every reload.
     manager = _as_daemon(partial(framework.start_apps, Gmanet, settings.apps, supervisor=supervisor))
     app = manager.applications[Gmanet.__name__]
     listener = Listener(
@@ -49,14 +64,14 @@ def serve(source: NetworkSource, settings: Settings) -> None:
         answered=lambda channel, replies: app.post(partial(supervisor.answered, channel, replies)),
         refused=lambda reason, text: app.post(lambda _: supervisor.journal.refused(reason, text)),
     )
-    for number in (signal.SIGTERM, signal.SIGINT):
+    for number in _ENDING:
         signal.signal(number, lambda number, _: signals.add(number))
     # Rules are many small tuples without cycles. Collecting them again and again only delays a failover.
     gc.freeze()
     gc.set_threshold(100_000)
-    _spawn(listener.run)
-    _spawn(WebServer(http, supervisor, app.lock).serve_forever)
-    _spawn(partial(_keep_reloading, app, source, settings, signals))
+    framework.spawn(listener.run)
+    framework.spawn(WebServer(http, supervisor, app.lock).serve_forever)
+    framework.spawn(partial(_keep_reloading, app, source, settings, signals))
     _log.info(
         "%d switches and %d paths, on %s. OpenFlow%s at %s, HTTP at %s",
         len(supervisor.network.switches),
@@ -68,24 +83,39 @@ def serve(source: NetworkSource, settings: Settings) -> None:
     )
     if not settings.layout.meters:
         _log.warning("without meters, nothing is guaranteed")
-    while signals.isdisjoint((signal.SIGTERM, signal.SIGINT)):
+    electing = None
+    if etcd and election:
+        electing = framework.spawn(partial(_keep_electing, app, Election(etcd, election, name), signals))
+    while signals.isdisjoint(_ENDING):
         time.sleep(_TICK_S)
         listener.sweep()
         if app.events.empty():
             app.post(supervisor.idle)
-    _spawn(manager.close).join(_GOODBYE_S)
+    if electing:
+        electing.join(_GOODBYE_S)
+    framework.spawn(manager.close).join(_GOODBYE_S)
+
+
+def _keep_electing(app: "Gmanet", election: Election, signals: set[int]) -> None:
+    """Waits for etcd on this thread. A controller that is told to stop hands the lead on."""
+    while signals.isdisjoint(_ENDING):
+        app.post(
+            partial(app.supervisor.decided, election.round(app.supervisor.leadership.wish, time.monotonic()))
+        )
+        time.sleep(ROUND_S)
+    election.resign()
 
 
 def _keep_reloading(app: "Gmanet", source: NetworkSource, settings: Settings, signals: set[int]) -> None:
-    """Plans on this thread, so that a large reload does not hold up a failover."""
-    journal = app.supervisor.journal
+    """Plans apart from the application, so that a large reload does not hold up a failover."""
+    journal, load = app.supervisor.journal, partial(source.load, settings.layout, reload=True)
     while True:
         time.sleep(_TICK_S)
         if signal.SIGHUP not in signals and not (settings.watch and source.changed(time.monotonic())):
             continue
         signals.discard(signal.SIGHUP)
         try:
-            app.post(partial(app.supervisor.reloaded, source.load(settings.layout, reload=True)))
+            app.post(partial(app.supervisor.reloaded, framework.compute(load)))
         except Exception as error:
             if not isinstance(error, GmanetError):
                 _log.exception("cannot plan the network")
@@ -106,10 +136,20 @@ def _listen(address: Address, option: str) -> socket.socket:
     return server
 
 
-def _spawn(work: Callable[[], object]) -> threading.Thread:
-    thread = threading.Thread(target=work, daemon=True)
-    thread.start()
-    return thread
+def _raise_file_limit(needed: int) -> None:
+    """systemd starts a service with 1,024 files, and lets it raise that itself."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    limit = max(soft, _MOST_FILES if hard == resource.RLIM_INFINITY else min(hard, _MOST_FILES))
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (limit, hard))
+        soft = limit
+    if soft < needed:
+        _log.warning(
+            "only %d files may be open, and %d may be needed: idle connections could lock the switches out. "
+            "Raise the limit with `ulimit -n` or LimitNOFILE",
+            soft,
+            needed,
+        )
 
 
 def _as_daemon(work: Callable[[], Any]) -> Any:
@@ -122,5 +162,5 @@ def _as_daemon(work: Callable[[], Any]) -> Any:
         except BaseException as error:
             outcome.set_exception(error)
 
-    _spawn(run)
+    framework.spawn(run).join()
     return outcome.result()

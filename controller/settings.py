@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ..devices.address import Address
 from ..enforcement import Layout
+from .standby.etcd import Member
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,15 @@ class Timing:
     sync_interval_s: float = 8
     startup_wait_s: float = 10
     answer_timeout_s: float = 30
+
+
+@dataclass(frozen=True)
+class EtcdSettings:
+    """A controller's election. `tls` is etcd's authority, our certificate and its key."""
+
+    members: tuple[Member, ...]
+    name: str = "default"
+    tls: tuple[Path | None, Path | None, Path | None] = (None, None, None)
 
 
 @dataclass(frozen=True)
@@ -29,3 +39,4 @@ class Settings:
     tls: tuple[Path, Path, Path] | None = None
     framework: str = "os-ken"
     apps: tuple[str, ...] = ()
+    etcd: EtcdSettings | None = None

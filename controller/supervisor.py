@@ -8,26 +8,39 @@ import struct
 
 from ..allocation import Network
 from ..enforcement import Layout, Rollout, Table
+from ..enforcement.pipeline import CONTROLLER
 from .hosts import MacWatch
 from .journal import Journal
 from .links import LinkWatch, link_name
 from .links.cabling import Cabling
 from .links.probing import Prober
 from .network_source import Config
+from .openflow.roles import Role
 from .openflow.session import Answer, Connection, Session
 from .settings import Timing
+from .standby.election import Verdict
+from .standby.leadership import Leadership
+from .standby.rivals import Rivals
 from .sync.reading import Reader
 from .sync.writing import Writer
 
 _log = logging.getLogger(__name__)
+# How long a standby may differ from the switches at first. Most of a leader's rollouts take less.
+_PATIENCE_S = 8.0
 
 
 class Supervisor:
-    """The controller's whole state. `connections` has every datapath; `sessions` those that are ours."""
+    """The controller's whole state. `connections` has every datapath; `sessions` those that are ours.
 
-    def __init__(self, config: Config, layout: Layout, timing: Timing) -> None:
+    `name` is what other controllers call this one. With the name of an `election`, it starts as a standby.
+    """
+
+    def __init__(
+        self, config: Config, layout: Layout, timing: Timing, name: str = "", election: str | None = None
+    ) -> None:
         self.config, self.layout = config, layout
-        self.rollout = Rollout(config.compiler.target(), layout)
+        self.leadership = Leadership(election)
+        self.rivals = Rivals(name, timing.sync_interval_s)
         self.connections: dict[int, Connection] = {}
         self.sessions: dict[int, Session] = {}
         self.links = LinkWatch(timing.hold_down_s)
@@ -39,12 +52,11 @@ class Supervisor:
         self.stirred = False
         """Whether `advance` has more to do than what the passing of time brings."""
         self._timing = timing
-        self._reader = Reader(self.rollout, self.sessions, timing)
-        self._writer = Writer(self.rollout, self.macs, self.sessions, self.journal)
+        self._new_rollout()
         self._prober = Prober(self.cabling, self.links, self.sessions)
-        self._links_changed = False
+        self._differs_since, self._patience_s = 0.0, _PATIENCE_S
         self._cabling_unchecked = True
-        self._in_sync = False
+        self._in_sync = self._writes = False
 
     @property
     def network(self) -> Network:
@@ -105,18 +117,39 @@ class Supervisor:
             for _, sentence in self.cabling.miswired(self.network, links):
                 _log.error("%s", sentence)
 
+    def beacon_in(self, connection: Connection, frame: bytes, now: float) -> None:
+        """A switch has passed up what a controller sent. A new rival is answered, so that it knows too."""
+        if self._session(connection) and self._writes and self.rivals.received(frame, now):
+            self._send_beacon(connection.id)
+
+    def decided(self, verdict: Verdict, now: float) -> None:
+        """A round of the election is over."""
+        before = self.leadership.generation
+        if self.leadership.decided(verdict):
+            self.rivals.outbid(now)
+        if self.leadership.generation != before:
+            self._change_role(now)
+
     def answered(self, connection: Connection, replies: list[bytes], now: float) -> None:
         """A switch has answered the request under way."""
         if not (session := self._session(connection)):
             return
+        role = session.role
         try:
             answer = session.answered(replies, now)
         except (ValueError, LookupError, struct.error) as error:
             self.journal.refused("protocol", f"{self.name(connection.id)} sent a malformed reply ({error!r})")
             self._drop(connection)
             return
-        if answer:
+        if answer and session.asked_at is None and not self._reader.is_current(session):
+            session.forget()
+            if not answer.was_read:
+                self.rollout.lost(connection.id)
+            self.stirred = True
+        elif answer:
             self._take(connection.id, answer, now)
+            if answer.role:
+                self._role_read(connection.id, answer.role, role, now)
 
     def reloaded(self, config: Config, now: float) -> None:
         """The network was read again."""
@@ -145,15 +178,83 @@ class Supervisor:
     def advance(self, now: float) -> None:
         """Do whatever is due, or one turn's worth of it: then the supervisor stays `stirred`."""
         self.stirred = False
-        if self.starting:
-            self.starting = self._reader.still_gathering(now)
+        self.rivals.expire(now)
+        if self.starting and not self._reader.still_gathering(now):
+            self._begin(now)
+        self._writes = not self.starting and self.leadership.may_write(now)
         if not self.starting:
             self._follow_links(now)
-            self._writer.follow_hosts(now)
-            self.stirred |= self._writer.send_changes(now)
+            if self._writes:
+                self._writer.follow_hosts(now)
+                self.stirred |= self._writer.send_changes(now)
+            elif not self.leadership.leads:
+                self._stand_by(now)
             self._release_retired()
             self._note_sync()
         self._keep_reading(now)
+        self.leadership.make_wish(
+            now,
+            self.config.hash,
+            ready=not self.starting,
+            connected=bool(self.sessions),
+            in_sync=self._in_sync,
+        )
+
+    def _change_role(self, now: float) -> None:
+        """What a standby knows is kept if it agrees with the switches, which saves decoding them."""
+        self.rivals.forget()
+        self._gather_again(now, forget=not (self.leadership.leads and self._agrees()))
+
+    def _agrees(self) -> bool:
+        switches = self.rollout.switches
+        same_file = self.leadership.has_leaders_file(self.config.hash)
+        return same_file and all(dpid in switches and switches[dpid].in_sync for dpid in self.sessions)
+
+    def _gather_again(self, now: float, *, forget: bool) -> None:
+        """With `forget`, the controller is as one that has just started, and believes only the switches."""
+        if forget:
+            self._new_rollout()
+            self._release_retired()
+            for session in self.sessions.values():
+                session.forget()
+        self._reader.read_all_again(now)
+        self.starting = self.stirred = self._cabling_unchecked = True
+        self._writes = self._in_sync = False
+
+    def _new_rollout(self) -> None:
+        self.rollout = Rollout(self.config.compiler.target(), self.layout)
+        self.down = frozenset()
+        self._reader = Reader(self.rollout, self.sessions, self._timing)
+        self._writer = Writer(self.rollout, self.macs, self.sessions, self.journal)
+        self._links_changed = True
+
+    def _stand_by(self, now: float) -> None:
+        """The leader's choices depend on what it has seen, so a standby that keeps differing starts over."""
+        self.stirred |= self._writer.withhold_changes(now)
+        self._reader.look_again(filter(self._is_unsettled, self.sessions), now)
+        if self._agrees() or not self.leadership.has_leaders_file(self.config.hash):
+            self._differs_since, self._patience_s = now, _PATIENCE_S
+        elif now > self._differs_since + self._patience_s:
+            self._patience_s *= 2
+            self._gather_again(now, forget=True)
+
+    def _role_read(self, dpid: int, role: Role, before: Role | None, now: float) -> None:
+        generation = self.leadership.generation
+        self.leadership.role_read(self.name(dpid), role, before)
+        if self.leadership.generation != generation:
+            self._change_role(now)
+
+    def _begin(self, now: float) -> None:
+        self.starting, self._differs_since = False, now
+        self._reader.give_up_on_the_awaited()
+        self._writes = self.leadership.may_write(now)
+        for dpid in self.sessions.keys() - self._reader.awaited:
+            self._send_beacon(dpid)
+
+    def _is_unsettled(self, dpid: int) -> bool:
+        """Whether a standby should look at a switch again soon, as the leader may be about to change it."""
+        switch = self.rollout.switches.get(dpid)
+        return not (switch and switch.in_sync and self.leadership.is_followed_by(self.sessions[dpid].role))
 
     def _session(self, connection: Connection) -> Session | None:
         session = self.sessions.get(connection.id)
@@ -162,7 +263,7 @@ class Supervisor:
     def _adopt(self, connection: Connection, now: float) -> None:
         self._reader.contact(now)
         if self.fits(connection):
-            self.sessions[connection.id] = Session(connection, self.layout)
+            self.sessions[connection.id] = Session(connection, self.layout, self.leadership.role_to_ask)
             self.ports_changed(connection, now)
             self._reader.add(connection.id, now)
 
@@ -193,8 +294,14 @@ class Supervisor:
         for text in answer.errors:
             self.journal.openflow_error(self.name(dpid), text)
         self.stirred |= bool(answer.state or answer.failed) or not self.rollout.switches[dpid].in_sync
+        in_charge = self.leadership.leads and dpid not in self._reader.awaited
+        if answer.was_read and self.sessions[dpid].asked_at is None:
+            self._reader.awaited.discard(dpid)
+        self.stirred |= self.starting
         if answer.state is not None:
-            if self.rollout.observed(dpid, self.macs.observed(dpid, answer.state)):
+            if not in_charge:
+                self.macs.forget(dpid)
+            if self.rollout.observed(dpid, self.macs.observed(dpid, answer.state)) and in_charge:
                 self.journal.drifted(self.name(dpid))
         elif answer.was_read:
             if answer.failed:
@@ -213,22 +320,27 @@ class Supervisor:
 
     def _keep_reading(self, now: float) -> None:
         for dpid in self._reader.mute(now):
-            _log.error("%s: no answer for %g s", self.name(dpid), self._timing.answer_timeout_s)
+            _log.error("%s: silent for %g s", self.name(dpid), self._timing.answer_timeout_s)
             self._drop(self.sessions[dpid].connection)
         self._reader.read_the_unread(now)
         for dpid in () if self.stirred else self._reader.read_the_due(now):
             self._probe(dpid)
+            self._send_beacon(dpid)
 
     def _note_sync(self) -> None:
         was_in_sync, self._in_sync = self._in_sync, all(s.in_sync for s in self.rollout.switches.values())
         if self._in_sync and not was_in_sync:
             _log.info("all switches hold their flows and meters")
-        if self._in_sync and self._cabling_unchecked:
+        if self._in_sync and self._cabling_unchecked and self._writes:
             self._cabling_unchecked = False
             self._prober.start_over()
             for dpid in self.sessions:
                 self._probe(dpid)
 
     def _probe(self, dpid: int) -> None:
-        if not self.starting and dpid in self.rollout.target.switches:
+        if self._writes and dpid in self.rollout.target.switches:
             self._writer.emit(dpid, self._prober.probes(self.network, self.name(dpid), self.down))
+
+    def _send_beacon(self, dpid: int) -> None:
+        if self._writes:
+            self._writer.emit(dpid, [(CONTROLLER, self.rivals.beacon)])

@@ -7,7 +7,28 @@ groups:
         for: 1m
         labels: {severity: critical}
         annotations:
-          summary: The controller does not answer. Switches keep their rules, but nothing is rerouted.
+          summary: A controller does not answer. Switches keep their rules, but only a standby can now reroute.
+
+      # With several networks in one job, add `by` and the label that tells them apart.
+      - alert: GmanetNoLeader
+        expr: sum(gmanet_role{role!="standby"}) == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: There are only standbys, so nothing is rerouted. See `gmanet status`.
+
+      - alert: GmanetEtcdUnreachable
+        expr: gmanet_etcd_reachable == 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: A controller cannot reach etcd. The leader goes on, but a takeover may not work.
+
+      - alert: GmanetOtherController
+        expr: gmanet_other_controllers > 0
+        labels: {severity: critical}
+        annotations:
+          summary: Another controller changes the same switches. Stop one, or give both the same --etcd.
 
       - alert: GmanetSwitchDisconnected
         expr: gmanet_switch_connected == 0

@@ -138,7 +138,19 @@ compile_kernels() {
     [[ ! -w $venv ]] || echo "$wanted" >"$stamp"
 }
 
-# Installing the prometheus package would start a server, so only the one program is taken out of it.
+# Installing some packages would start a server, so only the one program is taken out of them.
+take_program() {
+    apt_update
+    (
+        folder=$(mktemp -d)
+        trap 'rm -r "$folder"' EXIT
+        cd "$folder"
+        apt-get -q -o APT::Sandbox::User="$(id -un)" download "$1"
+        dpkg-deb --extract "$1"_*.deb .
+        install "usr/bin/$2" "$venv/bin/"
+    )
+}
+
 install_promtool() {
     [[ -x $venv/bin/promtool ]] || command -v promtool >/dev/null && return
     apt_update
@@ -146,14 +158,11 @@ install_promtool() {
         apt_install promtool
         return
     fi
-    (
-        folder=$(mktemp -d)
-        trap 'rm -r "$folder"' EXIT
-        cd "$folder"
-        apt-get -q -o APT::Sandbox::User="$(id -un)" download prometheus
-        dpkg-deb --extract prometheus_*.deb .
-        install usr/bin/promtool "$venv/bin/"
-    )
+    take_program prometheus promtool
+}
+
+install_etcd() {
+    [[ -x $venv/bin/etcd ]] || command -v etcd >/dev/null || take_program etcd-server etcd
 }
 
 # Ubuntu's Chromium is a snap, which neither runs in a container nor reads the tests' files in /tmp.
@@ -195,6 +204,7 @@ test | long | vm)
     [[ $level == test ]] || apt_install "${LONG_PACKAGES[@]}"
     install_gmanet "[test]"
     install_promtool
+    install_etcd
     install_chromium
     ;;
 *)

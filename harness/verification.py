@@ -53,7 +53,7 @@ def verify(
     options = options or LabOptions()
     scenarios = listed("the scenarios", scenarios)
     for name in scenarios:
-        find_scenario(name)
+        find_scenario(name).check_machine()
     if not scenarios:
         raise InputError(f"name at least one scenario of {', '.join(SCENARIOS)}")
     if not is_between(duration_s, 1, _MAX_DURATION_S):

@@ -82,3 +82,7 @@ def _print(status: dict[str, Any]) -> None:
     verdict = "In sync" if status["in_sync"] else "Out of sync"
     remark = "" if status["meters"] else " It runs without meters, so nothing is guaranteed."
     click.echo(f"\n{verdict} with configuration {status['config_hash'][:12]}.{remark}")
+    if election := status.get("election"):
+        leader = "" if status["role"] == "leader" else f" The leader is {election['leader'] or 'unknown'}."
+        lost = f" etcd does not answer ({election['etcd_error']})." if election["etcd_error"] else ""
+        click.echo(f"Role: {status['role']}.{leader}{lost}")

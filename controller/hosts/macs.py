@@ -56,6 +56,11 @@ class MacWatch:
             }
         self.due |= {dpid for dpid, switch in self._switches.items() if switch.seen or switch.held}
 
+    def forget(self, dpid: int) -> None:
+        """Another controller has been following this switch's hosts, so the next read is to be believed."""
+        if dpid in self._switches:
+            self._switches[dpid].seen = {}
+
     def observed(self, dpid: int, state: SwitchState) -> SwitchState:
         """Take the learned flows out of what was read from a switch, and return the rest."""
         switch = self._switches.setdefault(dpid, _Learned())

@@ -5,16 +5,15 @@ was turned away, or more packet-ins than a port is allowed.
 """
 
 import logging
-import queue
 import socket
-import threading
 import time
 from collections.abc import Iterator
 from contextlib import suppress
 from struct import unpack_from
 from typing import Any, Protocol
 
-from . import framework, wire
+from . import framework, roles, wire
+from .port_news import MOST_PORTS, PortNews
 
 _log = logging.getLogger(__name__)
 _Datapath = framework.module("controller.controller").Datapath
@@ -25,8 +24,8 @@ _parser.LOG.disabled = True  # It would dump every malformed message. The refusa
 
 # For each port. Our own probes need one in each sync interval; the rest is room for other applications.
 PACKET_INS_PER_S = 200
+_ANSWERS = (wire.ERROR, wire.MULTIPART_REPLY, wire.BARRIER_REPLY, roles.REPLY)
 _MOST_BUFFERED_BYTES = 256 * 2**20
-_MOST_PORTS = 2**16
 _PORT_DOWN = _LINK_DOWN = 1
 
 
@@ -53,7 +52,10 @@ class Channel(_Datapath):  # type: ignore[misc,valid-type]
 
     def __init__(self, stream: Any, address: Any, owner: Owner) -> None:
         self._owner = owner
-        self._outgoing: queue.Queue[tuple[bytes, bool]] = queue.Queue()
+        self._outgoing = framework.module("lib.hub").Queue()
+        self._port_news = PortNews()
+        self.heard_at = 0.0
+        """When the last piece of an answer to our own requests arrived, by `time.monotonic`."""
         self._queued_bytes = self._sent_bytes = self._reply_bytes = 0
         self._replies: list[bytes] = []
         self._asked: set[tuple[int, int | None]] = set()
@@ -106,7 +108,7 @@ class Channel(_Datapath):  # type: ignore[misc,valid-type]
 
     def serve(self) -> None:
         """Exchange messages until the connection ends. Raises `Refusal` if the peer misbehaves."""
-        threading.Thread(target=self._write, daemon=True).start()
+        framework.spawn(self._write)
         self.send_msg(self.ofproto_parser.OFPHello(self))
         try:
             with suppress(OSError):
@@ -148,22 +150,34 @@ class Channel(_Datapath):  # type: ignore[misc,valid-type]
             time.sleep(0)  # Under Ryu, no other connection is served until this one yields.
 
     def _receive(self, kind: int, xid: int, message: bytes) -> None:
-        if xid >= wire.OWN_XID and kind in (wire.ERROR, wire.MULTIPART_REPLY, wire.BARRIER_REPLY):
-            self._collect(kind, xid, message)
-        elif kind != wire.PACKET_IN or self._admits_packet_in(message):
-            try:
+        try:
+            if xid >= wire.OWN_XID and kind in _ANSWERS:
+                self._collect(kind, xid, message)
+            elif kind == wire.PORT_STATUS:
+                self._port_news.announced(message, hold=not self.established)
+                self._announce([message] if self.established else [])
+            elif kind != wire.PACKET_IN or self._admits_packet_in(message):
                 self._dispatch(kind, xid, message)
-            except Refusal:
-                raise
-            except Exception as error:
-                _log.debug("cannot handle a message from %s", self.peer, exc_info=True)
-                raise Refusal("protocol", f"it sent a malformed message of type {kind} ({error!r})") from None
+                if kind == wire.MULTIPART_REPLY and self.established:
+                    self._announce(self._port_news.release())
+        except Refusal:
+            raise
+        except Exception as error:
+            _log.debug("cannot handle a message from %s", self.peer, exc_info=True)
+            raise Refusal("protocol", f"it sent a malformed message of type {kind} ({error!r})") from None
+
+    def _announce(self, port_statuses: list[bytes]) -> None:
+        for message in port_statuses:
+            self._dispatch(wire.PORT_STATUS, 0, message)
 
     def _collect(self, kind: int, xid: int, message: bytes) -> None:
         self._reply_bytes += len(message)
         if self._reply_bytes > _MOST_BUFFERED_BYTES or not self.established:
             raise Refusal("protocol", "it sends replies that nobody asked for")
-        if kind != wire.BARRIER_REPLY:
+        self.heard_at = time.monotonic()
+        if kind == wire.MULTIPART_REPLY and int.from_bytes(message[8:10]) == wire.PORTS:
+            self._announce(self._port_news.listed(message, self.ports))
+        elif kind != wire.BARRIER_REPLY:
             self._replies.append(message)
         elif xid == wire.LAST_XID:
             replies, self._replies, self._reply_bytes = self._replies, [], 0
@@ -173,7 +187,7 @@ class Channel(_Datapath):  # type: ignore[misc,valid-type]
         if (second := int(time.monotonic())) != self._packet_in_second:
             self._packet_in_second, self._packet_ins = second, {}
         # Switches put in_port first in the match.
-        port = int.from_bytes(message[32:36]) % _MOST_PORTS
+        port = int.from_bytes(message[32:36]) % MOST_PORTS
         self._packet_ins[port] = self._packet_ins.get(port, 0) + 1
         return self._packet_ins[port] <= PACKET_INS_PER_S
 

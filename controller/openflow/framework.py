@@ -1,16 +1,24 @@
-"""The difference between os-ken and Ryu. Call `use` before importing a module that needs either."""
+"""The difference between os-ken and Ryu. Call `use` before importing a module that needs either.
+
+os-ken runs on native threads, and Ryu on eventlet's green ones, which take turns only when they wait. So
+whatever touches a socket or the application comes from `spawn` and `lock`, and long computations go through
+`compute`. As in `ryu-manager`, the `threading` module itself stays native.
+"""
 
 import importlib
 import os
 import sys
+import threading
 import warnings
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 from ...allocation import InputError, MachineError
 
 FRAMEWORKS = ("os-ken", "ryu")
 
 _package = "os_ken"
+_Result = TypeVar("_Result")
 
 
 def use(name: str) -> None:
@@ -36,6 +44,25 @@ def module(name: str) -> Any:
 def app_base() -> Any:
     """The base class of applications."""
     return getattr(module("base.app_manager"), "RyuApp" if _package == "ryu" else "OSKenApp")
+
+
+def spawn(work: Callable[[], object]) -> threading.Thread:
+    """Start `work` on a daemon thread of the framework's kind."""
+    thread: threading.Thread = _threads().Thread(target=work, daemon=True)
+    thread.start()
+    return thread
+
+
+def lock() -> threading.Lock:
+    """A lock that may be held while waiting."""
+    made: threading.Lock = _threads().Lock()
+    return made
+
+
+def compute(work: Callable[[], _Result]) -> _Result:
+    """Do `work` while the other threads go on. It must touch nothing that they wait on."""
+    result: _Result = importlib.import_module("eventlet.tpool").execute(work) if _package == "ryu" else work()
+    return result
 
 
 def start_apps(own: type, others: tuple[str, ...], **arguments: Any) -> Any:
@@ -77,10 +104,14 @@ def start_apps(own: type, others: tuple[str, ...], **arguments: Any) -> Any:
     return manager
 
 
+def _threads() -> Any:
+    return importlib.import_module("eventlet.green.threading") if _package == "ryu" else threading
+
+
 def _prepare_eventlet() -> None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # eventlet's notice that it is no longer developed.
         eventlet = importlib.import_module("eventlet")
-    eventlet.monkey_patch()
+    eventlet.monkey_patch(thread=False)
     # Ryu imports this name, which eventlet has dropped.
     vars(importlib.import_module("eventlet.wsgi")).setdefault("ALREADY_HANDLED", object())

@@ -7,8 +7,10 @@ import threading
 import time
 from collections.abc import Callable, Collection
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
+from . import framework
 from .channel import Channel, Refusal
 from .tls import TlsStream
 
@@ -17,6 +19,12 @@ _log = logging.getLogger(__name__)
 HANDSHAKE_TIMEOUT_S = 30
 # Connections that are not switches of the network, besides a handshake for each that is.
 MOST_STRANGERS = 256
+_MOST_CLOSING, _CLOSING_S = 32, 0.001
+
+
+def most_connections(switches: int) -> int:
+    """How many connections can be open: each switch, a handshake for each, and the strangers."""
+    return 2 * switches + MOST_STRANGERS + _MOST_CLOSING
 
 
 class Listener:
@@ -35,6 +43,7 @@ class Listener:
         self._lock = threading.Lock()
         self._holders: dict[int, Channel] = {}
         self._strangers: dict[socket.socket, float] = {}
+        self._closing: set[socket.socket] = set()
         self._channels: dict[socket.socket, Channel] = {}
 
     def run(self) -> None:
@@ -45,7 +54,10 @@ class Listener:
                 with self._lock:
                     self._strangers[raw] = time.monotonic()
                 self.sweep()
-                threading.Thread(target=self._serve, args=(raw, address), daemon=True).start()
+                framework.spawn(partial(self._serve, raw, address))
+                # A connection that was hung up on is closed by its own thread, which must get its turn.
+                while len(self._closing) > _MOST_CLOSING:
+                    time.sleep(_CLOSING_S)
             except (OSError, RuntimeError) as error:
                 _log.error("cannot accept a connection: %s", error)
                 time.sleep(1)
@@ -74,6 +86,7 @@ class Listener:
 
     def _hang_up(self, raw: socket.socket) -> None:
         del self._strangers[raw]
+        self._closing.add(raw)
         with suppress(OSError):
             raw.shutdown(socket.SHUT_RDWR)
 
@@ -90,6 +103,7 @@ class Listener:
             with self._lock:
                 self._strangers.pop(raw, None)
                 self._channels.pop(raw, None)
+                self._closing.discard(raw)
                 self._holders = {dpid: held for dpid, held in self._holders.items() if held is not channel}
             raw.close()
 

@@ -1,22 +1,29 @@
 """The conversation with one switch: one request at a time, each closed by a barrier."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from struct import unpack_from
 from typing import Any, Protocol
 
 from ...enforcement import Change, Flow, Group, Layout, SwitchState
 from ...enforcement.pipeline import DETOUR_COOKIE, GROUP_IDS
-from . import wire
+from . import roles, wire
+from .roles import Role
 
 _READS = {
+    wire.PORTS: "listing the ports",
     wire.FLOWS: "reading the flows",
     wire.GROUP_FEATURES: "asking for the group features",
     wire.GROUPS: "reading the groups",
     wire.METER_FEATURES: "asking for the meter features",
     wire.METERS: "reading the meters",
     wire.METER_COUNTERS: "reading the meters' counters",
+}
+# Their failure is not that of the request.
+_ASIDES = {
+    wire.OTHER_XID: "an LLDP probe",
+    roles.XID: "asking for a role",
 }
 
 
@@ -26,6 +33,7 @@ class Connection(Protocol):
     id: int
     tables: int
     ofproto: Any
+    heard_at: float
 
     @property
     def peer(self) -> str:
@@ -52,13 +60,17 @@ class Answer:
     failed: bool
     errors: list[str]
     state: SwitchState | None = None
+    role: Role | None = None
 
 
 class Session:
-    """Reads and changes one connected switch."""
+    """Reads and changes one connected switch. Each read opens with the `role_to_ask`, given the last."""
 
-    def __init__(self, connection: Connection, layout: Layout) -> None:
-        self.connection = connection
+    def __init__(
+        self, connection: Connection, layout: Layout, role_to_ask: Callable[[Role | None], Role | None]
+    ) -> None:
+        self.connection, self._role_to_ask = connection, role_to_ask
+        self.role: Role | None = None
         self.asked_at: float | None = None
         self.rules = 0
         """How much work the latest request is, in rules."""
@@ -83,14 +95,23 @@ class Session:
         """Whether a batch is under way."""
         return self._batch is not None
 
+    def forget(self) -> None:
+        """Have the next read give its `state`, even if nothing has changed."""
+        self._last_found = None
+
     def read(self, now: float, rules: int | None = None) -> None:
         """Ask for our rules. Until it is known whether the switch has meters and groups, only ask that."""
         self.rules = self.rules if rules is None else rules
-        kinds = [wire.METER_FEATURES, wire.GROUP_FEATURES] if self.most_meters is None else [wire.FLOWS]
+        kinds = (
+            [wire.METER_FEATURES, wire.GROUP_FEATURES]
+            if self.most_meters is None
+            else [wire.PORTS, wire.FLOWS]
+        )
         kinds += [wire.GROUPS] if self.has_groups else []
         kinds += [wire.METERS, wire.METER_COUNTERS] if self.most_meters else []
         self.asked_at, self._batch = now, None
-        self.connection.send(wire.encode_read(kinds))
+        role = self._role_to_ask(self.role)
+        self.connection.send((roles.encode_request(role) if role else b"") + wire.encode_read(kinds))
 
     def apply(self, changes: Sequence[Change], now: float) -> None:
         """Send a batch of changes."""
@@ -103,13 +124,17 @@ class Session:
             raise ValueError("a reply that nobody asked for")
         self.asked_at = None
         parts: dict[int, list[bytes]] = defaultdict(list)
-        errors, failed = [], False
+        errors, failed, role = [], False, None
         for reply in replies:
             _, kind, _, xid = wire.HEADER.unpack_from(reply)
-            if kind == wire.ERROR:
-                failed |= xid != wire.OTHER_XID
+            if kind == roles.REPLY:
+                role = self.role = roles.decode_reply(reply)
+            elif kind == wire.ERROR:
+                failed |= xid not in _ASIDES
+                if self._role_to_ask(None) and roles.is_shut_out(reply):
+                    continue  # The next read's role tells that once, and it is no fault of the switch.
                 name = error_name(self.connection, *unpack_from("!HH", reply, wire.HEADER.size))
-                if self._batch is not None and xid != wire.OTHER_XID:
+                if self._batch is not None and xid not in _ASIDES:
                     self.refused_repair |= _is_for_repair(self._batch[xid - wire.OWN_XID])
                 errors.append(f"{name}, caused by: {self._cause(xid)}")
             else:
@@ -123,10 +148,10 @@ class Session:
             return Answer(True, False, errors) if errors else None
         if self._batch is not None or failed:
             was_read, self._batch, self._last_found = self._batch is None, None, None
-            return Answer(was_read, failed, errors)
+            return Answer(was_read, failed, errors, role=role)
         self.counters = bodies.get(wire.METER_COUNTERS, b"")
         meters, groups = bodies.get(wire.METERS, b""), bodies.get(wire.GROUPS, b"")
-        return Answer(True, False, errors, self._state(bodies[wire.FLOWS], meters, groups))
+        return Answer(True, False, errors, self._state(bodies[wire.FLOWS], meters, groups), role)
 
     def _state(self, flows: bytes, meters: bytes, groups: bytes) -> SwitchState | None:
         # Nearly every read finds what the last one found.
@@ -146,8 +171,8 @@ class Session:
         )
 
     def _cause(self, xid: int) -> str:
-        if xid == wire.OTHER_XID:
-            return "an LLDP probe"
+        if xid in _ASIDES:
+            return _ASIDES[xid]
         index = xid - wire.OWN_XID
         return _READS[index] if self._batch is None else str(self._batch[index])
 

@@ -34,13 +34,16 @@ VERSION = 4
 HEADER = Struct("!BBHI")
 HELLO, ERROR, FEATURES_REPLY, PACKET_IN, PACKET_OUT, FLOW_MOD = 0, 1, 6, 10, 13, 14
 MULTIPART_REQUEST, MULTIPART_REPLY, BARRIER_REQUEST, BARRIER_REPLY, METER_MOD = 18, 19, 20, 21, 29
-GROUP_MOD, QUEUES_REPLY = 15, 23
-FLOWS, GROUPS, GROUP_FEATURES, METER_COUNTERS, METERS, METER_FEATURES = 1, 7, 8, 9, 10, 11
+PORT_STATUS, GROUP_MOD, QUEUES_REPLY = 12, 15, 23
+FLOWS, GROUPS, GROUP_FEATURES, METER_COUNTERS, METERS, METER_FEATURES, PORTS = 1, 7, 8, 9, 10, 11, 13
 
 # Transaction ids from OWN_XID up are ours: their replies bypass the framework and its other applications.
 OWN_XID = 0x8000_0000
 OTHER_XID, LAST_XID = 0xFFFF_FFFE, 0xFFFF_FFFF
 
+# A switch says nothing while it works through changes, so a barrier after this many shows that it is alive.
+# That allows it half a second for each, and adds under 2% to the messages.
+_SIGN_OF_LIFE = 64
 _ANY = 0xFFFF_FFFF
 _FLOW_COMMAND = {"add": 0, "replace": 0, "remove": 4}
 _COMMAND = {"add": 0, "replace": 1, "remove": 2}
@@ -66,27 +69,29 @@ def encode_changes(changes: Sequence[Change]) -> bytes:
     for xid, (verb, rule) in enumerate(changes, OWN_XID):
         if type(rule) is not last_kind:
             # A switch may reorder messages between barriers, and a flow needs its meter and group.
-            messages.append(_barrier(OTHER_XID) if last_kind else b"")
+            messages.append(barrier(OTHER_XID) if last_kind else b"")
             last_kind = type(rule)
+        elif not xid % _SIGN_OF_LIFE:
+            messages.append(barrier(OTHER_XID))
         if isinstance(rule, Flow):
             messages.append(_flow_mod(verb, rule, xid))
         elif isinstance(rule, Meter):
             messages.append(_meter_mod(verb, rule, xid))
         else:
             messages.append(_group_mod(verb, rule, xid))
-    messages.append(_barrier(LAST_XID))
+    messages.append(barrier(LAST_XID))
     return b"".join(messages)
 
 
 def encode_read(kinds: Iterable[int]) -> bytes:
     """Multipart requests, each with the id OWN_XID + its kind, and a closing barrier."""
     our_flows = pack("!B3xII4xQQ", 0xFF, _ANY, _ANY, COOKIE, COOKIE_MASK) + encode_match(())
-    bodies = {FLOWS: our_flows, METER_FEATURES: b"", GROUPS: b"", GROUP_FEATURES: b""}
+    bodies = {FLOWS: our_flows, METER_FEATURES: b"", GROUPS: b"", GROUP_FEATURES: b"", PORTS: b""}
     every_meter = pack("!I4x", _ANY)
     return b"".join(
         _message(MULTIPART_REQUEST, OWN_XID + kind, pack("!H6x", kind) + bodies.get(kind, every_meter))
         for kind in kinds
-    ) + _barrier(LAST_XID)
+    ) + barrier(LAST_XID)
 
 
 def encode_packet_out(port: int, queue: int, frame: bytes) -> bytes:
@@ -171,7 +176,8 @@ def _message(kind: int, xid: int, body: bytes) -> bytes:
     return HEADER.pack(VERSION, kind, HEADER.size + len(body), xid) + body
 
 
-def _barrier(xid: int) -> bytes:
+def barrier(xid: int) -> bytes:
+    """The message that a switch answers once it has carried out all before it."""
     return _message(BARRIER_REQUEST, xid, b"")
 
 

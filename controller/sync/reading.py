@@ -1,7 +1,11 @@
-"""When each switch is read: once it has connected, and then at its own moment in every interval."""
+"""When each switch is read: once it has connected, and then at its own moment in every interval.
+
+When the controller's role changes, every switch is read again, and each read carries the request for the new
+role. The answers to requests from before say nothing on the new role, and are set aside.
+"""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from ...enforcement import Rollout
 from ..openflow.session import Session
@@ -9,6 +13,11 @@ from ..settings import Timing
 from . import pacing
 
 _log = logging.getLogger(__name__)
+
+# What killed the leader may have killed a switch too, which must not hold up the takeover.
+_TAKEOVER_PATIENCE_S = 1
+# How soon a standby first looks again at a switch that the leader has not finished with.
+_SOON_S = 0.25
 
 
 class Reader:
@@ -19,6 +28,11 @@ class Reader:
         self._unread: set[int] = set()
         self._next_read: dict[int, float] = {}
         self._first_contact: float | None = None
+        self._unsettled_since: dict[int, float] = {}
+        self._restarted_at: float | None = None
+        self._overtaken: set[Session] = set()
+        self.awaited: set[int] = set()
+        """The switches that have not been read since `read_all_again`."""
 
     def contact(self, now: float) -> None:
         """A switch of the network has connected. The first starts the wait for the others."""
@@ -30,8 +44,36 @@ class Reader:
         self._unread.add(dpid)
         self.read_the_unread(now)
 
+    def read_all_again(self, now: float) -> None:
+        """The controller's role has changed, or it has started over."""
+        self._restarted_at, self.awaited = now, set(self._rollout.switches)
+        self._overtaken = {session for session in self._sessions.values() if session.asked_at is not None}
+        self._unsettled_since.clear()
+        self._unread |= self._sessions.keys()
+
+    def is_current(self, session: Session) -> bool:
+        """Whether the answer that has just arrived was asked for in the present role."""
+        overtaken = session in self._overtaken
+        self._overtaken.discard(session)
+        return not overtaken
+
+    def look_again(self, unsettled: Iterable[int], now: float) -> None:
+        """Read these switches early. The longer one stays so, the less early."""
+        self._unsettled_since = {dpid: self._unsettled_since.get(dpid, now) for dpid in unsettled}
+        for dpid, since in self._unsettled_since.items():
+            if dpid not in self._unread and self._sessions[dpid].asked_at is None:
+                self._next_read[dpid] = min(self._next_read[dpid], now + max(_SOON_S, now - since))
+
     def still_gathering(self, now: float) -> bool:
         """Nothing is changed before all switches are read: a link may be down, or the file new."""
+        if self._restarted_at is not None:
+            heard = (
+                now if session.asked_at is None else max(session.asked_at, session.connection.heard_at)
+                for dpid, session in self._sessions.items()
+                if dpid in self.awaited and (session.asked_at is not None or dpid in self._unread)
+            )
+            in_time = now < self._restarted_at + self._timing.answer_timeout_s
+            return in_time and any(now < at + _TAKEOVER_PATIENCE_S for at in heard)
         if self._first_contact is None:
             return True
         switches = self._rollout.switches
@@ -47,21 +89,35 @@ class Reader:
             _log.warning("starting without %s", ", ".join(switches[d].target.name for d in sorted(unread)))
         return False
 
+    def give_up_on_the_awaited(self) -> None:
+        """A switch that has not answered since `read_all_again` is out of reach until it does."""
+        for dpid in self.awaited & self._rollout.switches.keys():
+            _log.warning("going on without %s", self._rollout.switches[dpid].target.name)
+            self._rollout.lost(dpid)
+            if dpid in self._sessions:
+                self._sessions[dpid].forget()
+
     def mute(self, now: float) -> list[int]:
-        """The switches that have left a request unanswered for too long."""
+        """The switches that have a request, and have sent no piece of the answer for too long."""
         since = now - self._timing.answer_timeout_s
         return [
             dpid
             for dpid, session in self._sessions.items()
-            if session.asked_at is not None and session.asked_at < since
+            if session.asked_at is not None
+            and session.asked_at < since
+            and session.connection.heard_at < since
         ]
 
     def read_the_unread(self, now: float) -> None:
         """Go on with the switches that were added."""
         self._unread &= self._sessions.keys()
         under_way = pacing.rules_under_way(self._sessions.values(), now) if self._unread else 0
-        while self._unread and under_way < pacing.MOST_RULES:
-            under_way += self._read(self._unread.pop(), now)
+        for dpid in list(self._unread):
+            if under_way >= pacing.MOST_RULES:
+                break
+            if self._sessions[dpid].asked_at is None:
+                self._unread.discard(dpid)
+                under_way += self._read(dpid, now)
 
     def read_the_due(self, now: float) -> list[int]:
         """Start the periodic reads whose moment has come, and return their switches."""

@@ -21,6 +21,7 @@ class Writer:
     ) -> None:
         self._rollout, self._macs, self._sessions, self._journal = rollout, macs, sessions, journal
         self._next_questions = 0.0
+        self._withheld: dict[int, int] = {}
 
     def send_changes(self, now: float) -> bool:
         """Send one turn's worth of the rollout's batches. Returns whether another turn is due."""
@@ -35,6 +36,22 @@ class Writer:
             if sent >= min(room, pacing.TURN_RULES):
                 return True
         return self._rollout.catching_up
+
+    def withhold_changes(self, now: float) -> bool:
+        """As `send_changes`, for a standby. The leader sends them, and the next read shows the result."""
+        switches = self._rollout.switches
+        self._withheld = {
+            dpid: weight
+            for dpid, weight in self._withheld.items()
+            if dpid in switches and switches[dpid].sent is not None
+        }
+        if sum(self._withheld.values()) < pacing.MOST_RULES:
+            for dpid, changes in self._rollout.step(now):
+                self._withheld[dpid] = pacing.weight(len(changes))
+                self._sessions[dpid].forget()
+                return True
+            return self._rollout.catching_up
+        return False
 
     def follow_hosts(self, now: float) -> None:
         """Send the learned flows that are due, and ask the hosts whose turn it is."""

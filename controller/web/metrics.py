@@ -75,12 +75,25 @@ def _of_controller(status: Json) -> Iterator[Metric]:
         ("handler_errors_total", "Exceptions in the controller's own handlers.", status["handler_errors"]),
     ):
         yield _family(name, text, [], [((), value)])
+    yield from _of_role(status)
     hashed = [([status["config_hash"]], 1)]
     yield _family("config_info", "The SHA-256 of the network file in force.", ["hash"], hashed)
     results = [(["ok"], reload["succeeded"]), (["failed"], reload["failed"])]
     yield _family("config_reloads_total", "Reloads.", ["result"], results)
     refused = [([reason], count) for reason, count in status["refused_connections"].items()]
     yield _family("refused_connections_total", "OpenFlow connections turned away.", ["reason"], refused)
+
+
+def _of_role(status: Json) -> Iterator[Metric]:
+    roles = (([role], status["role"] == role) for role in ("alone", "leader", "standby"))
+    yield _family("role", "Whether the controller has this role.", ["role"], roles)
+    others = [((), len(status["other_controllers"]))]
+    yield _family("other_controllers", "Other controllers that change the same switches.", [], others)
+    elections = [status["election"]] if status["election"] else []
+    reachable = (((), election["etcd_error"] is None) for election in elections)
+    yield _family("etcd_reachable", "Whether etcd answers.", [], reachable)
+    takeovers = (((), election["takeovers"]) for election in elections)
+    yield _family("takeovers_total", "Times that this controller has become the leader.", [], takeovers)
 
 
 def _of_network(status: Json) -> Iterator[Metric]:

@@ -3,15 +3,16 @@
 import json
 import logging
 import socket
-import threading
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
+from functools import partial
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any
 from urllib.parse import parse_qsl
 
+from ..openflow import framework
 from ..supervisor import Supervisor
 from . import status
 from .pacing import PacingPage
@@ -24,6 +25,10 @@ _PAGES = ("/health", "/status", "/switches", "/paths", "/pacing", "/metrics")
 _MOST_HELD_BYTES = 2**24
 # Long enough for a waiting thread to take the lock.
 _PAUSE_S = 0.0002
+# Each costs a file and a thread. A page takes milliseconds, so this serves a thousand hosts that poll.
+MOST_CONNECTIONS = 128
+# A client sends its request along with its handshake. One that has not by now gives way to a new one.
+_IDLE_S = 0.1
 
 
 class WebServer(ThreadingHTTPServer):
@@ -35,8 +40,29 @@ class WebServer(ThreadingHTTPServer):
         super().__init__(server.getsockname()[:2], _Handler, bind_and_activate=False)
         self.socket.close()
         self.socket, self._supervisor, self._lock = server, supervisor, lock
-        self._long_pages = threading.Lock()
+        self._long_pages = framework.lock()
+        self._open: set[Any] = set()
+        self.idle_since: dict[Any, float] = {}
+        """The connections that have not asked for a page yet, oldest first."""
         self._pacing = PacingPage(supervisor)
+
+    def process_request(self, request: Any, client_address: Any) -> None:
+        """Serve a connection on a thread of its own, once there is room. Others wait in the backlog."""
+        while len(self._open) >= MOST_CONNECTIONS:
+            for oldest, since in list(self.idle_since.items())[:1]:
+                if time.monotonic() > since + _IDLE_S:
+                    with suppress(OSError):
+                        oldest.shutdown(socket.SHUT_RDWR)
+            time.sleep(_PAUSE_S if self.idle_since else _IDLE_S / 10)
+        self._open.add(request)
+        self.idle_since[request] = time.monotonic()
+        framework.spawn(partial(self.process_request_thread, request, client_address))
+
+    def close_request(self, request: Any) -> None:
+        """Close a connection, which makes room."""
+        self.idle_since.pop(request, None)
+        super().close_request(request)
+        self._open.discard(request)
 
     def page(self, path: str, query: str = "") -> tuple[HTTPStatus, str, Iterable[str]]:
         """The code, type and body of a page. A body that lists paths is made while it is read."""
@@ -51,7 +77,8 @@ class WebServer(ThreadingHTTPServer):
             seen, paths = status.status(self._supervisor), PathsInForce(self._supervisor, self._turn)
         if path == "/health":
             code = HTTPStatus.OK if seen["in_sync"] else HTTPStatus.SERVICE_UNAVAILABLE
-            return code, _TEXT, [f"{line}\n" for line in seen["problems"] or ["ok"]]
+            role = [f"role: {seen['role']}"] if seen["election"] else []
+            return code, _TEXT, [f"{line}\n" for line in (seen["problems"] or ["ok"]) + role]
         if path == "/metrics":
             from . import metrics
 
@@ -82,6 +109,7 @@ class _Handler(BaseHTTPRequestHandler):
             super().handle()
 
     def do_GET(self) -> None:
+        self.server.idle_since.pop(self.request, None)
         code, kind, body = self.server.page(*self.path.partition("?")[::2])
         pieces, held = map(str.encode, body), bytearray()
         for piece in pieces:

@@ -12,6 +12,7 @@ from ...enforcement.pipeline.admission import refusal_of
 from ...enforcement.rollout import SwitchProgress
 from ..links import link_name
 from ..supervisor import Supervisor
+from .roles import election_problems, role_problem, role_status
 
 Json = dict[str, Any]
 
@@ -27,6 +28,7 @@ def status(supervisor: Supervisor) -> Json:
     problems += (sentence for _, sentence in miswired)
     if not supervisor.starting and supervisor.links.down(network) != supervisor.down:
         problems.append("the routes do not follow the links that are down: see the recent errors")
+    problems += election_problems(supervisor)
     sent: Counter[str] = Counter()
     for (_, kind), count in journal.changes.items():
         sent[kind] += count
@@ -36,6 +38,7 @@ def status(supervisor: Supervisor) -> Json:
         "config_hash": supervisor.config.hash,
         "meters": supervisor.layout.meters,
         "local_repair": supervisor.layout.local_repair,
+        **role_status(supervisor),
         "reload": {
             "ok": journal.reload_error is None,
             "error": journal.reload_error,
@@ -137,6 +140,8 @@ def _problems(supervisor: Supervisor, dpid: int, switch: SwitchProgress) -> Iter
         yield "its flows and meters have not been read yet"
     elif supervisor.starting:
         yield "waiting for the other switches to connect"
+    elif problem := role_problem(supervisor, dpid):
+        yield problem
     elif left and left.paths_without_room and not (left.changes or left.unused_meters):
         room = min(switch.loose.meter_limit, len(supervisor.layout.meter_ids))
         cause = "it has no meters with a rate in kbit/s, a burst, a drop band and counters"

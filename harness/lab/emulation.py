@@ -25,7 +25,8 @@ from ..options import LabOptions
 from ..traffic.probe import Probe
 from ..traffic.scale import Speed
 from ..traffic.streams import MIN_FRAME_BYTES, Measurement, Stream
-from .daemons.controller_process import OPENFLOW_PORT, ControllerProcess
+from .daemons.controller_process import OPENFLOW_PORT
+from .daemons.controllers import Controllers
 from .daemons.ovs import PrivateOpenVSwitch, leave_queues_alone
 from .daemons.wiretap import Wiretap
 from .handle import SYNC_TIMEOUT_S
@@ -83,7 +84,8 @@ class Emulation:
             for interface in interfaces
         )
         self._ovs.enlarge_buffers()
-        self._controller = ControllerProcess(_FOLDER, options.controller_args)
+        self._controller = Controllers(_FOLDER, options.controller_args)
+        self._pointed_at: list[int] = []
         self._metered = options.meters
         self._background: list[subprocess.Popen[str]] = []
 
@@ -99,7 +101,7 @@ class Emulation:
         self._controller.write(network)
         self.start_controller(wait=False)
         self._queues = Queues(self._plan, self._nodes, self._options.datapath)
-        self.wait_in_sync()
+        self._connect()
 
     def plan(self) -> Plan:
         return self._plan
@@ -153,6 +155,42 @@ class Emulation:
         if wait:
             self.wait_in_sync()
 
+    def use_standby(self, wanted: bool) -> None:
+        self._controller.use_standby(wanted)
+        self.start_controller(wait=False)
+        self._connect()
+
+    def kill_leader(self) -> float:
+        return self._controller.stop_leader(freeze=False)
+
+    def freeze_leader(self) -> float:
+        return self._controller.stop_leader(freeze=True)
+
+    def revive_controllers(self) -> None:
+        self._controller.revive()
+
+    def wait_for_leader(self, timeout_s: float) -> float:
+        return self._controller.wait_for_leader(timeout_s)
+
+    def set_etcd(self, up: bool) -> None:
+        if up:
+            self._controller.etcd.start()
+        else:
+            self._controller.etcd.kill()
+
+    def statuses(self) -> list[dict[str, Any] | None]:
+        return self._controller.statuses()
+
+    def _connect(self) -> None:
+        """Bring the switches in sync with controllers that have just been started."""
+        if self._pointed_at != self._controller.ports:
+            self._controller.wait_listening(SYNC_TIMEOUT_S)
+            self._pointed_at = self._controller.ports
+            self._ovs.point(
+                [self._nodes[name].name for name in self._network.switch_by_name], self._pointed_at
+            )
+        self.wait_in_sync()
+
     def use_meters(self, wanted: bool) -> bool:
         if (metered := wanted and self._options.meters) != self._metered:
             self._metered = metered
@@ -181,6 +219,7 @@ class Emulation:
 
     def wait_in_sync(self, timeout_s: float = SYNC_TIMEOUT_S) -> None:
         self._controller.wait_in_sync(timeout_s)
+        self._ovs.shorten_backoff()
         # A barrier does not wait for the flows that the datapath has cached.
         run("ovs-appctl", "revalidator/wait")
 

@@ -88,12 +88,44 @@ class Lab:
         self._call("restart_vswitchd")
 
     def kill_controller(self) -> None:
-        """End the controller with SIGKILL."""
+        """End the controller with SIGKILL, and its standby too."""
         self._call("kill_controller")
 
     def start_controller(self, wait: bool = True) -> None:
         """Start a controller, killing the one that may be running."""
         self._call("start_controller", wait)
+
+    def use_standby(self, wanted: bool) -> None:
+        """Replace the controller with two and an etcd, or those with one. Then `status` is the leader's."""
+        self._call("use_standby", wanted)
+
+    def kill_leader(self) -> float:
+        """End the controller that leads with SIGKILL. Returns the `time.time()` just before."""
+        result: float = self._call("kill_leader")
+        return result
+
+    def freeze_leader(self) -> float:
+        """Stop the controller that leads with SIGSTOP. Returns the `time.time()` just before."""
+        result: float = self._call("freeze_leader")
+        return result
+
+    def revive_controllers(self) -> None:
+        """Wake the controllers that were frozen, and start those that were killed, without waiting."""
+        self._call("revive_controllers")
+
+    def wait_for_leader(self, timeout_s: float = SYNC_TIMEOUT_S) -> float:
+        """Return the `time.time()` once a controller leads and has every switch in sync."""
+        result: float = self._call("wait_for_leader", timeout_s)
+        return result
+
+    def set_etcd(self, up: bool) -> None:
+        """Kill the etcd of `use_standby`, or start it again with its data."""
+        self._call("set_etcd", up)
+
+    def statuses(self) -> list[dict[str, Any] | None]:
+        """The `status` of each controller, or None if it is dead, frozen or still starting."""
+        result: list[dict[str, Any] | None] = self._call("statuses")
+        return result
 
     def use_meters(self, wanted: bool) -> bool:
         """Take the meters out, or have them in with full buckets if the lab has any. Returns which it is."""

@@ -45,6 +45,8 @@ class Scenario:
     metered: bool = True
     per_path: bool = False
     lasting: bool = False
+    check_machine: Callable[[], object] = lambda: None
+    """Raises `MachineError` if a program that only this scenario needs is missing."""
 
 
 def steady(

@@ -27,6 +27,10 @@ def serve(ovs, controller):
         controller.start(*args)
         ovs.build(network)
         ovs.point([name for name in network.switch_by_name if name not in absent], f"tcp:{controller.listen}")
-        return controller.until_in_sync() if wait and not absent else None
+        if absent or not wait:
+            return None
+        status = controller.until_in_sync()
+        ovs.shorten_backoff()
+        return status
 
     return start

@@ -25,7 +25,7 @@ from gmanet.enforcement import Compiler, Layout
 
 
 class Scripted:
-    ofproto, peer = ofproto_v1_3, "test:1"
+    ofproto, peer, heard_at = ofproto_v1_3, "test:1", 0
 
     def __init__(self, dpid, tables=254):
         self.id, self.tables, self.sent, self.aborted = dpid, tables, [], False

@@ -12,6 +12,10 @@ tests:
       - {series: 'gmanet_link_miswired{link="a-b"}', values: 0x30}
       - {series: 'gmanet_contract_broken{src="x",dst="y"}', values: 0x10 1 0x19}
       - {series: gmanet_config_last_reload_successful, values: 1x30}
+      - {series: 'gmanet_role{instance="p",role="leader"}', values: 1x10 0x19}
+      - {series: 'gmanet_role{instance="q",role="leader"}', values: 0x11 1x18}
+      - {series: gmanet_etcd_reachable, values: 1x10 0 1x19}
+      - {series: gmanet_other_controllers, values: 0x30}
       - {series: 'gmanet_openflow_errors_total{switch="a"}', values: 4x30}
       - {series: 'gmanet_repairs_total{switch="a"}', values: 0x10 1x19}
       - {series: 'gmanet_path_dropped_bytes_total{src="x",dst="y",rank="0"}', values: 0+600x30}
@@ -32,6 +36,10 @@ tests:
       - {series: 'gmanet_contract_broken{src="x",dst="y"}', values: 0x30}
       - {series: 'gmanet_contract_broken{src="z",dst="y"}', values: 1x30}
       - {series: gmanet_config_last_reload_successful, values: 0x30}
+      - {series: 'gmanet_role{role="leader"}', values: 0x30}
+      - {series: 'gmanet_role{role="standby"}', values: 1x30}
+      - {series: gmanet_etcd_reachable, values: 0x30}
+      - {series: gmanet_other_controllers, values: 1x30}
       - {series: 'gmanet_openflow_errors_total{switch="c"}', values: 0+1x30}
       - {series: 'gmanet_repairs_total{switch="d"}', values: 0+1x30}
       - {series: 'gmanet_path_dropped_bytes_total{src="x",dst="y",rank="0"}', values: 0+60000x30}
@@ -41,6 +49,9 @@ tests:
         eval_time: 30m
         exp_samples:
           - {labels: '{alertname="GmanetControllerDown"}', value: 1}
+          - {labels: '{alertname="GmanetNoLeader"}', value: 1}
+          - {labels: '{alertname="GmanetEtcdUnreachable"}', value: 1}
+          - {labels: '{alertname="GmanetOtherController"}', value: 1}
           - {labels: '{alertname="GmanetSwitchDisconnected",switch="a"}', value: 1}
           - {labels: '{alertname="GmanetSwitchOutOfSync",switch="b"}', value: 1}
           - {labels: '{alertname="GmanetLinkDown",link="a-b"}', value: 1}

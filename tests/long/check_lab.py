@@ -40,7 +40,6 @@ def test_64_switches_carry_nine_tenths_of_the_allocated_bandwidth():
 
 
 def test_twenty_restarts_lose_no_frame_and_change_nothing():
-    # Open vSwitch 3.1 waits up to 8 s before each new connection, whatever its max_backoff.
     with open_lab(load_network("ba:16,2").scaled(2e-5)) as lab:
         evidence, (verdict, reason) = restart.run(lab, 2, rounds=20)
     assert verdict == "pass", reason

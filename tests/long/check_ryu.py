@@ -31,7 +31,13 @@ def test_verify_passes(programs, tmp_path):
 
 
 def test_the_controllers_own_tests_pass(programs):
-    names = "test_sync.py", "test_switch_checks.py", "openflow/test_connections.py"
+    names = (
+        "test_sync.py",
+        "test_switch_checks.py",
+        "test_service.py",
+        "openflow/test_connections.py",
+        "standby",
+    )
     files = [f"tests/controller/{name}" for name in names]
     on_ryu = ("env", "GMANET_TEST_FRAMEWORK=ryu")
     print(succeed(*on_ryu, programs / "pytest", "-p", "no:cacheprovider", *files, cwd=ROOT))

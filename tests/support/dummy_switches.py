@@ -71,14 +71,20 @@ class DummySwitches:
             words += _bridge(switch.name, switch.dpid, ports)
         self.vsctl(*words)
 
-    def point(self, bridges, target):
-        """Give bridges another controller, which keeps their flows. None is one that never answers."""
+    def point(self, bridges, *targets):
+        """Give bridges other controllers, which keeps their flows. None is one that never answers."""
         words = []
         for n, bridge in enumerate(bridges):
-            row = [f'target="{target or f"unix:{self.folder}/nobody"}"', "max_backoff=1000"]
-            words += ["--", f"--id=@c{n}", "create", "Controller", *row, "connection_mode=out-of-band"]
-            words += ["--", "set", "Bridge", bridge, f"controller=@c{n}"]
+            rows = {f"@c{n}.{m}": target or f"unix:{self.folder}/nobody" for m, target in enumerate(targets)}
+            for row, target in rows.items():
+                words += ["--", f"--id={row}", "create", "Controller", f'target="{target}"']
+                words += ["max_backoff=1000", "connection_mode=out-of-band"]
+            words += ["--", "set", "Bridge", bridge, f"controller={','.join(rows)}"]
         self.vsctl(*words)
+
+    def shorten_backoff(self):
+        """`max_backoff` is applied only to the connections that stand when the configuration changes."""
+        self.vsctl("set", "Open_vSwitch", ".", f"external_ids:connected={time.time()}")
 
     def set_port(self, bridge, port, up):
         self.run("ovs-appctl", "netdev-dummy/set-admin-state", f"{bridge}-{port}", "up" if up else "down")
@@ -119,9 +125,9 @@ class RunningController:
     def write(self, network):
         save_text(self.file, network if isinstance(network, str) else dump_network(network))
 
-    def start(self, *args, source=None):
+    def start(self, *args, source=None, program=(sys.executable, "-m", "gmanet.cli")):
         self.kill()
-        argv = [sys.executable, "-m", "gmanet.cli", "controller", source or self.file, *args]
+        argv = [*program, "controller", source or self.file, *args]
         argv += ["--framework", FRAMEWORK]
         with self._log.open("w") as log:
             self.process = subprocess.Popen([*argv, "--listen", self.listen, "--http", self.http], stderr=log)

@@ -2,6 +2,7 @@
 
 import os
 import subprocess
+import time
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -21,7 +22,7 @@ class PrivateOpenVSwitch:
     """ovsdb-server and ovs-vswitchd, with all their files in `folder`. They end with the lab."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder = folder
+        self._folder, self._backoff_in_force = folder, False
         for variable in ("OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR", "OVS_SYSCONFDIR"):
             os.environ[variable] = str(folder)
         run("ovsdb-tool", "create")
@@ -45,10 +46,38 @@ class PrivateOpenVSwitch:
         """Kill ovs-vswitchd and start it again, which empties every switch."""
         self._forwarder.kill()
         self._forwarder.wait()
+        self._backoff_in_force = False
         self._forwarder = self._start("ovs-vswitchd")
         prefer(self._forwarder.pid)
         run("ovs-vsctl", "set", "Open_vSwitch", ".", f"external_ids:started={self._forwarder.pid}")
         self.enlarge_buffers()
+
+    def point(self, bridges: Sequence[str], ports: Sequence[int]) -> None:
+        """Have the bridges connect at once, to the controllers at these ports only. They keep their rules.
+
+        A bridge that was trying one of them waits up to 8 s for its next attempt, unless it is given up
+        first.
+        """
+        for targets in ([f"unix:{self._folder}/nobody"], [f"tcp:127.0.0.1:{port}" for port in ports]):
+            words: list[str] = []
+            for bridge in bridges:
+                rows = {f"@{bridge}.{n}": target for n, target in enumerate(targets)}
+                for row, target in rows.items():
+                    words += ["--", f"--id={row}", "create", "Controller", f'target="{target}"']
+                    words += ["max_backoff=1000"]
+                words += ["--", "set", "Bridge", bridge, f"controller={','.join(rows)}"]
+            run("ovs-vsctl", *words)
+        self._backoff_in_force = False
+
+    def shorten_backoff(self) -> None:
+        """Put `max_backoff` in force, once the bridges are connected.
+
+        Open vSwitch 3.1 starts every controller with 8 s, and applies the setting only to the connections
+        that stand when it next reads its configuration (`ofservice_reconfigure` in ofproto/connmgr.c).
+        """
+        if not self._backoff_in_force:
+            run("ovs-vsctl", "set", "Open_vSwitch", ".", f"external_ids:connected={time.time()}")
+            self._backoff_in_force = True
 
     def enlarge_buffers(self) -> None:
         """Cure the userspace datapath's silent loss.

@@ -6,7 +6,7 @@ from collections import defaultdict
 from ....allocation import MachineError
 from ....enforcement.pipeline import COOKIE, COOKIE_MASK, IPV4, Layout
 from ...linux import overflowed_frames, packet_socket, received_frames
-from .controller_process import OPENFLOW_PORT
+from .controller_process import OPENFLOW_PORTS
 
 _TCP, _SYN = 6, 0x02
 _FLOW_MOD, _METER_MOD = 14, 29
@@ -30,17 +30,18 @@ class Wiretap:
         return sum(map(_count_changes, connections))
 
     def _sent_by_controller(self) -> list[bytearray]:
-        first_byte: dict[int, int] = {}
-        sent: dict[tuple[int, int], bytearray] = defaultdict(bytearray)
+        first_byte: dict[bytes, int] = {}
+        sent: dict[tuple[bytes, int], bytearray] = defaultdict(bytearray)
         for frame, _ in received_frames(self._socket):
             if frame[23] != _TCP:
                 continue
             segment = frame[14 + (frame[14] & 0xF) * 4 :]
-            source, switch, sequence, _, header, flags = struct.unpack_from("!HHIIBB", segment)
-            if source == OPENFLOW_PORT and flags & _SYN:
-                first_byte[switch] = sequence + 1
-            elif source == OPENFLOW_PORT and switch in first_byte and (data := segment[(header >> 4) * 4 :]):
-                stream, offset = sent[switch, first_byte[switch]], (sequence - first_byte[switch]) % 2**32
+            source, sequence, header, flags = struct.unpack_from("!H2xI4xBB", segment)
+            ends = bytes(segment[:4])
+            if source in OPENFLOW_PORTS and flags & _SYN:
+                first_byte[ends] = sequence + 1
+            elif source in OPENFLOW_PORTS and ends in first_byte and (data := segment[(header >> 4) * 4 :]):
+                stream, offset = sent[ends, first_byte[ends]], (sequence - first_byte[ends]) % 2**32
                 stream.extend(bytes(max(0, offset - len(stream))))
                 stream[offset : offset + len(data)] = data
         return list(sent.values())

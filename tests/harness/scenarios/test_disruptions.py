@@ -4,7 +4,7 @@ import pytest
 from gmanet_process import verify_passes
 
 from gmanet.harness import open_lab
-from gmanet.harness.scenarios import failover, reload, restart
+from gmanet.harness.scenarios import failover, reload, restart, takeover
 from gmanet.topologies import load_network
 
 pytestmark = pytest.mark.lab
@@ -20,6 +20,13 @@ def test_restarts_lose_no_frame_and_change_nothing(lab):
     evidence, (verdict, reason) = restart.run(lab, 2, rounds=2)
     assert verdict == "pass", reason
     assert all(outcome.sent and not outcome.lost for outcome in evidence.measurement.outcomes)
+
+
+def test_takeovers_lose_no_frame_and_change_nothing(lab):
+    evidence, (verdict, reason) = takeover.run(lab, 2)
+    assert verdict == "pass", reason
+    assert all(outcome.sent and not outcome.lost for outcome in evidence.measurement.outcomes)
+    assert [status["role"] for status in lab.statuses()] == ["alone"]
 
 
 def test_twenty_reloads_lose_no_frame_on_unchanged_paths(lab):

@@ -1,0 +1,62 @@
+"""The part of the status that tells which controller leads, and whether a standby could take over."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from ..standby.rivals import rival_sentence
+from ..supervisor import Supervisor
+
+
+def role_status(supervisor: Supervisor) -> dict[str, Any]:
+    """`election` is None without etcd. Its `leader` is what etcd last said."""
+    leadership, election = supervisor.leadership, None
+    if leadership.election is not None:
+        term = leadership.term
+        election = {
+            "name": leadership.election,
+            "etcd_error": leadership.error,
+            "leader": term and term.controller,
+            "leader_config_hash": term and term.config_hash,
+            "generation": term and term.generation,
+            "takeovers": leadership.takeovers,
+        }
+    return {"role": leadership.role, "election": election, "other_controllers": supervisor.rivals.names}
+
+
+def election_problems(supervisor: Supervisor) -> Iterator[str]:
+    """A leader that has lost etcd has no problem: it does all of its work."""
+    yield from map(rival_sentence, supervisor.rivals.names)
+    leadership = supervisor.leadership
+    if leadership.leads:
+        return
+    if leadership.error:
+        yield f"this standby cannot take over, as etcd does not answer ({leadership.error})"
+    elif leadership.term is None or leadership.term.ours:
+        yield "no controller leads yet"
+
+
+def role_problem(supervisor: Supervisor, dpid: int) -> str | None:
+    """What is wrong with a switch that has been read, as far as roles go. A standby says only this."""
+    leadership, role = supervisor.leadership, supervisor.sessions[dpid].role
+    term = leadership.term
+    if leadership.election is None:
+        return None
+    if role is None:
+        return "it does not support OpenFlow's roles, and so cannot shut out a former leader"
+    if leadership.leads:
+        return None
+    if term and not term.ours and not leadership.is_followed_by(role):
+        return (
+            f"the leader, {term.controller}, has not claimed it. If that serves another network, give each "
+            "network its own --etcd-name; else give the switch the address of both controllers"
+        )
+    if (switch := supervisor.rollout.switches[dpid]).in_sync:
+        return None
+    if switch.remaining is None:
+        return "this standby has not compared it with its file yet"
+    if term and not term.ours and term.config_hash != supervisor.config.hash:
+        return (
+            f"it does not hold what this standby's file says: the leader has configuration "
+            f"{term.config_hash:.12}, and a takeover would change it"
+        )
+    return "it does not hold what this standby's file and options say, or did not when it was last read"
