@@ -8,6 +8,7 @@ from applications import (
     UDP_HEADER_BYTES,
     UDP_PAYLOAD_BYTES,
     allocation_bps,
+    check_tcp_on_named_ports,
     check_tcp_with_gmanet_host,
     flooded,
     iperf3,
@@ -24,6 +25,10 @@ WIRE_PER_PAYLOAD = (UDP_PAYLOAD_BYTES + UDP_HEADER_BYTES) / UDP_PAYLOAD_BYTES
 def test_tcp_under_floods_with_gmanet_host(tmp_path):
     with open_dumbbell(tmp_path) as lab:
         check_tcp_with_gmanet_host(lab)
+
+
+def test_tcp_under_floods_on_a_named_port(tmp_path):
+    check_tcp_on_named_ports(tmp_path, "user")
 
 
 def test_the_excess_of_udp_goes_as_best_effort(tmp_path):
