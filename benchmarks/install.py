@@ -30,7 +30,8 @@ from gmanet.topologies import load_network
 
 def cold_batches(network: Network) -> dict[int, list[Change]]:
     """What gmanet sends to empty switches."""
-    rollout = Rollout(Compiler(make_plan(network), Layout()).target(), Layout())
+    layout = Layout(local_repair=True)
+    rollout = Rollout(Compiler(make_plan(network), layout).target(), layout)
     for switch in network.switches:
         rollout.observed(switch.dpid, SwitchState())
     return dict(rollout.step(0))
@@ -148,7 +149,10 @@ def longest_read_s(ovs: DummySwitches, network: Network) -> float:
 def main(source: str = "ba:128,2", rounds: str = "3") -> int:
     network = load_network(source)
     messages = sum(map(len, cold_batches(network).values()))
-    print(f"{source}: {len(make_plan(network).paths):,} paths, {messages:,} flows and meters", flush=True)
+    print(
+        f"{source}: {len(make_plan(network).paths):,} paths, {messages:,} flows, meters and groups",
+        flush=True,
+    )
     results: dict[str, list[tuple[float, float]]] = {"os-ken loop": [], "limit": [], "gmanet": []}
     with switches_and_controller() as (ovs, controller):
         ovs.build(network, cabled=False)

@@ -40,6 +40,8 @@ Indices = NDArray[np.integer[Any]]
 
 # A switch refills its meters once a millisecond, so a path can be that far ahead of its rate.
 _METER_TICK_S = 0.001
+# The best-effort frame that holds the wire may be on a detour, and so have a VLAN tag.
+_TAG_BITS = 32
 # A bound is about this much above the least that the formulas allow.
 _OVERSHOOT = 1.005
 # Meshes and trees settle within some ten rounds of their longest route. This many more let a loop settle
@@ -125,7 +127,12 @@ def backlogs_bits(ports: Ports, feeds: Feeds, rates_bps: Floats, bursts_bits: Fl
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         while True:
             bunched = feed_bursts + feeds.bunching_bits(rates_bps, waits_s)
-            backlogs = _excess_bits(ports, feeds, feed_rates, bunched) + ports.frame_bits + ports.credit_bits
+            backlogs = (
+                _excess_bits(ports, feeds, feed_rates, bunched)
+                + ports.frame_bits
+                + _TAG_BITS
+                + ports.credit_bits
+            )
             needed_s = backlogs / ports.capacity_bps
             if not (raised := needed_s > waits_s).any():
                 return backlogs

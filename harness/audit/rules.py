@@ -13,6 +13,7 @@ from ...allocation import Host, Plan, PlannedPath
 from ..addresses import version_of
 from ..judging.objections import label
 from ..lab import Lab
+from .detours import detour_faults
 from .packets import Packet, Packets
 from .tracing import Journey, follow
 
@@ -44,6 +45,7 @@ def rule_faults(lab: Lab, plan: Plan) -> Iterator[str]:
     yield from _best_effort_faults(lab, plan, paths, owners, packets)
     yield from _false_address_faults(lab, plan, packets)
     yield from _forgery_faults(lab, plan, honest)
+    yield from detour_faults(lab, plan.network, honest)
 
 
 def _guaranteed_cases(

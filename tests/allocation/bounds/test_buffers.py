@@ -14,6 +14,7 @@ from gmanet.allocation.bounds import analysis
 
 # At 10 Mbps: a best-effort frame, and 20 ms of credit.
 HELD_BYTES = 1514 + 25_000
+TAG_BYTES = 4  # That frame may be on a detour.
 
 
 def with_buffers(network, buffer_bytes, names=None):
@@ -35,8 +36,8 @@ def test_one_path_over_two_switches():
     own, first, second = (links[outlet] for outlet in path.outlets)
     burst_bytes = 125 * path.burst_kbit
     assert own.buffer_bytes == burst_bytes + HELD_BYTES
-    assert first.buffer_bytes == burst_bytes + 1250 + HELD_BYTES  # And a millisecond's refill.
-    assert second.buffer_bytes == 2 * HELD_BYTES  # The link before it has already spread the burst.
+    assert first.buffer_bytes == burst_bytes + 1250 + HELD_BYTES + TAG_BYTES  # And a millisecond's refill.
+    assert second.buffer_bytes == 2 * HELD_BYTES + TAG_BYTES  # The link before it has spread the burst.
     assert plan.delay_bound_s(path) == pytest.approx(
         own.delay_s + first.delay_s + 0.007 + second.delay_s, abs=3e-6
     )
@@ -153,7 +154,7 @@ def test_a_buffer_that_is_large_enough_changes_nothing():
 
 def test_a_buffer_that_no_burst_fits_names_its_port():
     with pytest.raises(
-        InputError, match=r"switch 's2': port 1, to 'y', needs 9,084 bytes even with bursts of 1 ms"
+        InputError, match=r"switch 's2': port 1, to 'y', needs 9,088 bytes even with bursts of 1 ms"
     ):
         make_plan(with_buffers(chain(2), 7000, ["s2"]))
 
@@ -174,4 +175,7 @@ def test_turns_are_numbered_alike_by_table_and_by_sorting(monkeypatch):
 
 def test_a_plan_without_paths_has_bounds():
     plan = make_plan(wired("a-b", pairs=[]))
-    assert {(link.buffer_bytes, link.proven) for link in plan.links} == {(HELD_BYTES, True)}
+    assert {(link.buffer_bytes, link.proven) for link in plan.links} == {
+        (HELD_BYTES, True),
+        (HELD_BYTES + TAG_BYTES, True),
+    }

@@ -51,6 +51,11 @@ def path_flow(lab):
             "a route header",
         ),
         ("a", "table=0,ipv6,in_port=1,actions=set_queue:1,output:2", "that is not IPv4"),
+        (
+            "b",
+            "table=0,ip,in_port=2,ip_dscp=0,dl_dst=80:00:00:00:00:00/80:00:00:00:00:00,actions=set_queue:1,goto_table:3",
+            "after a detour",
+        ),
         ("a", "table=5,arp,actions=set_queue:1,in_port", "that asks for an address"),
     ],
 )
@@ -61,6 +66,15 @@ def test_a_wrong_flow_is_named(lab, switch, flow, words):
     lab.ofctl(switch, "del-flows", "cookie=0x1/-1")
     assert words in fault
     assert audit(lab, lab.plan()) is None
+
+
+@pytest.mark.parametrize("change", [("set_queue:0", "set_queue:1"), ("set_field:0->ip_dscp,", "")])
+def test_a_detour_that_keeps_its_priority_is_named(lab, change):
+    group = lab.ofctl("a", "dump-groups").splitlines()[1].strip()
+    lab.ofctl("a", "mod-group", group.replace(*change))
+    fault = audit(lab, lab.plan())
+    lab.ofctl("a", "mod-group", group)
+    assert fault == "a sends packets round a dead link without making them best effort"
 
 
 @pytest.mark.parametrize(
