@@ -20,6 +20,7 @@ def reroute(plan: Plan, down: Collection[int]) -> Plan:
 
     A moved path keeps its rank and DSCP, takes the pair's best route that none of its other paths has, and
     gets that route's own allocation. Without such a route it is left out. Every other path stays as it is.
+    For one failure after another, reroute the rerouted plan: where a path goes can depend on their order.
     """
     from .table.detours import moved_paths
 

@@ -225,7 +225,7 @@ async def whole(source: str = "ba:1000,2") -> bool:
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "network.yaml")
         file.write_text(dump_network(network))
-        async with running(file) as controller:
+        async with running(file, "--cache-wait", "0.25") as controller:  # These switches have no cache.
             await controller.connect(switches)
             for label, work in (
                 ("install", lambda: controller.logged(synced)),

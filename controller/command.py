@@ -59,6 +59,7 @@ _OPTIONS = (
     _seconds("--hold-down", 0, Timing.hold_down_s, "How long a link must be up before paths move back."),
     _seconds("--sync-interval", 0.1, Timing.sync_interval_s, "How often each switch is read and repaired."),
     _seconds("--startup-wait", 0, Timing.startup_wait_s, "How long the first switch waits for the others."),
+    _seconds("--cache-wait", 0, Timing.cache_wait_s, "How long a switch may keep using a removed flow."),
     _option("--first-table", "N", int, Layout.first_table, "The first of the six flow tables to use."),
     _option("--meter-ids", "FIRST-LAST", _id_range, _IDS, "The meter ids that are ours."),
     click.option("--no-meters", is_flag=True, help="Install no meters, to see what they are for."),
@@ -102,7 +103,12 @@ def run(source: "NetworkSource", given: dict[str, Any]) -> None:
         Layout(
             given["first_table"], given["meter_ids"], not given["no_meters"], not given["no_local_repair"]
         ),
-        Timing(given["hold_down"], given["sync_interval"], given["startup_wait"]),
+        Timing(
+            given["hold_down"],
+            given["sync_interval"],
+            given["startup_wait"],
+            cache_wait_s=given["cache_wait"],
+        ),
         given["watch"],
         tls if all(tls) else None,
         given["framework"],

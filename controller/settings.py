@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ..devices.address import Address
 from ..enforcement import Layout
+from ..enforcement.rollout import CACHE_S
 from .standby.etcd import Member
 
 
@@ -16,6 +17,7 @@ class Timing:
     sync_interval_s: float = 8
     startup_wait_s: float = 10
     answer_timeout_s: float = 30
+    cache_wait_s: float = CACHE_S
 
 
 @dataclass(frozen=True)

@@ -45,6 +45,8 @@ class Supervisor:
         self.sessions: dict[int, Session] = {}
         self.links = LinkWatch(timing.hold_down_s)
         self.down: frozenset[int] = frozenset()
+        self.avoided: frozenset[int] = frozenset()
+        """The links that routes keep off: those that are `down`, or whose switches lack their rules."""
         self.cabling = Cabling()
         self.macs = MacWatch(self.network, layout)
         self.journal = Journal()
@@ -154,13 +156,14 @@ class Supervisor:
     def reloaded(self, config: Config, now: float) -> None:
         """The network was read again."""
         down = self.links.down(config.compiler.plan.network)
+        avoided = self.rollout.links_to_avoid(config.compiler.plan.network, down)
         try:
-            target = config.compiler.target(down)
+            target = config.compiler.target(avoided, self.rollout.spares() if avoided else None)
         except Exception as error:
             self.journal.reloaded(f"cannot route around the links that are down: {error}")
             raise
         self._cabling_unchecked |= config.compiler.plan.network.links != self.network.links
-        self.config, self.down, self.stirred = config, down, True
+        self.config, self.down, self.avoided, self.stirred = config, down, avoided, True
         self._prober.reconsider()
         self.rollout.retarget(target)
         self.macs.follow(self.network)
@@ -222,8 +225,8 @@ class Supervisor:
         self._writes = self._in_sync = False
 
     def _new_rollout(self) -> None:
-        self.rollout = Rollout(self.config.compiler.target(), self.layout)
-        self.down = frozenset()
+        self.rollout = Rollout(self.config.compiler.target(), self.layout, self._timing.cache_wait_s)
+        self.down = self.avoided = frozenset()
         self._reader = Reader(self.rollout, self.sessions, self._timing)
         self._writer = Writer(self.rollout, self.macs, self.sessions, self.journal)
         self._links_changed = True
@@ -278,11 +281,12 @@ class Supervisor:
             self.sessions.pop(dpid, None)
 
     def _follow_links(self, now: float) -> None:
-        if not (self.links.release(now) or self._links_changed):
-            return
-        self._links_changed = False
-        if (down := self.links.down(self.network)) != self.down:
-            self.rollout.retarget(self.config.compiler.target(down))
+        changed, self._links_changed = self.links.release(now) or self._links_changed, False
+        down = self.links.down(self.network) if changed else self.down
+        if (avoided := self.rollout.links_to_avoid(self.network, down)) != self.avoided:
+            self.avoided, spares = avoided, self.rollout.spares() if avoided else None
+            self.rollout.retarget(self.config.compiler.target(avoided, spares))
+        if down != self.down:
             for n in sorted(down ^ self.down):
                 _log.warning(
                     "link %s is %s", link_name(self.network.links[n]), "down" if n in down else "back"
@@ -314,7 +318,7 @@ class Supervisor:
             self.rollout.refused(dpid, now)
             self.sessions[dpid].read(now)
         else:
-            self.rollout.confirmed(dpid, now)
+            self.rollout.confirmed(dpid, now, answer.meters)
         if dpid not in self.rollout.switches:
             self._release_retired()
 

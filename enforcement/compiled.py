@@ -28,6 +28,7 @@ from .best_effort import pairs_without_a_path, with_shortest_routes
 from .ingress import IngressMaker, Relay, stable_hash
 from .pipeline import Layout
 from .rules import Flow, FlowKey
+from .spares import spares_in
 from .switch_target import Ingress, SwitchTarget
 
 Flows = Mapping[FlowKey, Flow]
@@ -90,9 +91,12 @@ class CompiledPlan:
         return intact
 
     def during_failure(
-        self, intact: Mapping[int, CompiledSwitch], down: Collection[int]
-    ) -> tuple[Plan, dict[int, CompiledSwitch]]:
-        """The plan and the switches' targets while these links are down. Most stay those of `intact`."""
+        self, intact: Mapping[int, CompiledSwitch], down: Collection[int], spares: PathTable | None
+    ) -> tuple[Plan, dict[int, CompiledSwitch], PathTable]:
+        """The plan, the switches' targets and the moved paths while these links are down.
+
+        Most targets stay those of `intact`.
+        """
         table, plan = self.routes.table, self.plan
         rows = table.crossing(sorted(down))
         pairs = np.unique(table.pairs_of(rows))
@@ -100,7 +104,8 @@ class CompiledPlan:
             rows = np.flatnonzero(np.isin(table.pairs, pairs))
         planned = rows[rows < len(plan.table)]
         before = table.take(planned)
-        moved = moved_paths(before, down, plan.algorithm, compiled=self.uses_kernels or None)
+        spares = spares and spares_in(plan.network, spares)
+        moved = moved_paths(before, down, plan.algorithm, compiled=self.uses_kernels or None, spares=spares)
         after = moved.applied_to(before)
         after = with_shortest_routes(after, np.setdiff1d(pairs, after.pairs), down)
         detour = _Detour(pairs, RowsBySwitch(after))
@@ -117,7 +122,7 @@ class CompiledPlan:
                 continue
             switches[dpid] = CompiledSwitch(self, index, relays, detour if index in sources else None)
         moved = moved._replace(broken=planned[moved.broken], replaced=planned[moved.replaced])
-        return after_failure(plan, down, moved), switches
+        return after_failure(plan, down, moved), switches, moved.paths
 
 
 class CompiledSwitch(SwitchTarget):

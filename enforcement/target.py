@@ -1,7 +1,10 @@
 """From a plan to what each switch should hold."""
 
+from __future__ import annotations
+
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from ..allocation import Plan
 from ..allocation.model.build import check_deployable
@@ -9,6 +12,9 @@ from ..allocation.model.network import link_indices
 from .pipeline import Layout
 from .switch_target import Ingress as Ingress
 from .switch_target import SwitchTarget as SwitchTarget
+
+if TYPE_CHECKING:
+    from ..allocation.table.path_table import PathTable
 
 
 @dataclass(frozen=True)
@@ -18,6 +24,8 @@ class Target:
     plan: Plan
     stamp: int
     switches: Mapping[int, SwitchTarget]
+    moved: PathTable | None = field(default=None, compare=False, repr=False)
+    """The paths that are on a spare route, if any link is down."""
 
 
 class Compiler:
@@ -37,13 +45,13 @@ class Compiler:
         """Whether failures are worked out by the kernels, which is so quick that preparing gains little."""
         return self._compiled.uses_kernels
 
-    def target(self, down: Collection[int] = ()) -> Target:
-        """The target while the links with these indices are down."""
+    def target(self, down: Collection[int] = (), spares: PathTable | None = None) -> Target:
+        """The target while the links with these indices are down. Paths stay on the `spares` that work."""
         down = link_indices(self.plan.network, down)
-        if down in self._prepared:
+        if down in self._prepared and not (down and spares):
             return self._prepared[down]
-        plan, switches = self._compiled.during_failure(self._intact, down)
-        return Target(plan, self._compiled.stamp, switches)
+        plan, switches, moved = self._compiled.during_failure(self._intact, down, spares)
+        return Target(plan, self._compiled.stamp, switches, moved)
 
     def prepare_failover(self) -> None:
         """Work out the target for one more link's failure ahead of time. Only the moved paths are kept."""

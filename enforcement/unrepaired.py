@@ -43,11 +43,3 @@ class Unrepaired(SwitchTarget):
     def only_reroutes(self, other: SwitchTarget) -> bool:
         """Whether `other` is known to have the same foundation, and to give any route the same meter."""
         return isinstance(other, Unrepaired) and self.whole.only_reroutes(other.whole)
-
-
-def for_switch(wanted: SwitchTarget, can_repair: bool, present: SwitchTarget) -> SwitchTarget:
-    """`wanted` as a switch can take it. That is `present` itself, if it stands for the same."""
-    wanted = wanted.whole if isinstance(wanted, Unrepaired) else wanted
-    if can_repair:
-        return wanted
-    return present if isinstance(present, Unrepaired) and present.whole is wanted else Unrepaired(wanted)

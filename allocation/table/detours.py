@@ -1,4 +1,9 @@
-"""Where the paths of a table go while links are down."""
+"""Where the paths of a table go while links are down.
+
+With several paths a pair, the links that are down do not settle that. Each of two paths takes the best spare
+route when it fails alone. Once both have failed, that route belongs to whichever failed first. So the caller
+can say which spare routes are in use, and those stay as they are.
+"""
 
 from collections.abc import Collection, Iterator, Sequence
 from itertools import pairwise
@@ -14,6 +19,7 @@ from .wiring import Array
 
 # Sources times ports that the plain search sweeps in about the second that numba takes to load.
 _PLAIN_SWEEP_PORTS = 400_000
+_DSCPS = 64
 
 
 class Moved(NamedTuple):
@@ -37,15 +43,52 @@ class Moved(NamedTuple):
 
 
 def moved_paths(
-    table: PathTable, down: Collection[int], algorithm: str = "gma", *, compiled: bool | None = None
+    table: PathTable,
+    down: Collection[int],
+    algorithm: str = "gma",
+    *,
+    compiled: bool | None = None,
+    spares: PathTable | None = None,
 ) -> Moved:
     """Move each path over a link in `down` to its pair's best route that none of the pair's paths has.
 
     It keeps its rank, and gets that route's own allocation. Apart from one scan of the exits, this costs a
     sweep for each source that loses a path and a search for each such pair. `compiled` says whether to use
-    the kernels; left out, that depends on the size of this one job.
+    the kernels; left out, that depends on the size of this one job. A path needs no search if `spares` has a
+    working route with its hosts and DSCP.
     """
     broken = table.crossing(sorted(down))
+    if not (spares and len(broken)):
+        return _to_best_routes(table, broken, down, algorithm, compiled)
+    staying, kept = _on_their_spares(table, broken, down, algorithm, spares)
+    rest = _to_best_routes(table, np.setdiff1d(broken, staying), down, algorithm, compiled, kept)
+    replaced = np.concatenate([staying, rest.replaced])
+    order = np.argsort(replaced)
+    return Moved(broken, replaced[order], PathTable.concatenate([kept, rest.paths]).take(order), rest.cut_off)
+
+
+def _on_their_spares(
+    table: PathTable, broken: Array, down: Collection[int], algorithm: str, spares: PathTable
+) -> tuple[Array, PathTable]:
+    """The `broken` rows that have one of `spares`, and those."""
+    taken = set(_identities(table.take(np.flatnonzero(np.isin(table.pairs, spares.pairs)))))
+    free = {route: row for row, route in enumerate(_identities(spares)) if route not in taken}
+    spares = spares.take(np.setdiff1d(list(free.values()), spares.crossing(sorted(down))))
+    slots = table.pairs_of(broken) * _DSCPS + table.dscp[broken]
+    _, rows, theirs = np.intersect1d(slots, spares.pairs * _DSCPS + spares.dscp, return_indices=True)
+    kept = spares.take(theirs)
+    kept = with_rates(kept, table.rank[broken[rows]], kept.allocation_bps, algorithm)
+    return broken[rows], with_burst(kept, table.burst_s)
+
+
+def _to_best_routes(
+    table: PathTable,
+    broken: Array,
+    down: Collection[int],
+    algorithm: str,
+    compiled: bool | None,
+    also_in_use: Routes | None = None,
+) -> Moved:
     if not len(broken):
         return Moved(broken, broken, table.part(0, 0), ())
     pairs, first, pair_of = np.unique(table.pairs_of(broken), return_index=True, return_inverse=True)
@@ -56,6 +99,7 @@ def moved_paths(
     spare = np.arange(len(found.pair))
     if table.network.paths.k > 1:
         in_use = set(_identities(table.take(np.flatnonzero(np.isin(table.pairs, pairs)))))
+        in_use.update(_identities(also_in_use) if also_in_use else ())
         spare = spare[[route not in in_use for route in _identities(found.routes)]]
     # A pair's nth broken path takes its nth spare route.
     spares = np.bincount(found.pair[spare], minlength=len(pairs))

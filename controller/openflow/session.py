@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from struct import unpack_from
 from typing import Any, Protocol
 
-from ...enforcement import Change, Flow, Group, Layout, SwitchState
+from ...enforcement import Change, Flow, Group, Layout, Meter, SwitchState
 from ...enforcement.pipeline import DETOUR_COOKIE, GROUP_IDS
 from . import roles, wire
 from .roles import Role
@@ -61,6 +61,8 @@ class Answer:
     errors: list[str]
     state: SwitchState | None = None
     role: Role | None = None
+    meters: dict[int, Meter] | None = None
+    """All meters after a batch, if they were read back."""
 
 
 class Session:
@@ -113,10 +115,10 @@ class Session:
         role = self._role_to_ask(self.role)
         self.connection.send((roles.encode_request(role) if role else b"") + wire.encode_read(kinds))
 
-    def apply(self, changes: Sequence[Change], now: float) -> None:
-        """Send a batch of changes."""
+    def apply(self, changes: Sequence[Change], now: float, read_meters: bool = False) -> None:
+        """Send a batch of changes, and with `read_meters` ask what the meters have become."""
         self.asked_at, self._batch, self.rules, self._last_found = now, changes, len(changes), None
-        self.connection.send(wire.encode_changes(changes))
+        self.connection.send(wire.encode_changes(changes, read_meters))
 
     def answered(self, replies: list[bytes], now: float) -> Answer | None:
         """Make sense of the replies to the request under way. None if it goes on."""
@@ -134,7 +136,7 @@ class Session:
                 if self._role_to_ask(None) and roles.is_shut_out(reply):
                     continue  # The next read's role tells that once, and it is no fault of the switch.
                 name = error_name(self.connection, *unpack_from("!HH", reply, wire.HEADER.size))
-                if self._batch is not None and xid not in _ASIDES:
+                if self._batch is not None and 0 <= xid - wire.OWN_XID < len(self._batch):
                     self.refused_repair |= _is_for_repair(self._batch[xid - wire.OWN_XID])
                 errors.append(f"{name}, caused by: {self._cause(xid)}")
             else:
@@ -147,8 +149,11 @@ class Session:
             self.read(now)
             return Answer(True, False, errors) if errors else None
         if self._batch is not None or failed:
-            was_read, self._batch, self._last_found = self._batch is None, None, None
-            return Answer(was_read, failed, errors, role=role)
+            batch, self._batch, self._last_found = self._batch, None, None
+            if batch is None or len(batch) not in bodies:
+                return Answer(batch is None, failed, errors, role=role)
+            stored = {meter.id: meter for meter in wire.decode_meters(bodies[len(batch)])}
+            return Answer(False, failed, errors, meters=stored)
         self.counters = bodies.get(wire.METER_COUNTERS, b"")
         meters, groups = bodies.get(wire.METERS, b""), bodies.get(wire.GROUPS, b"")
         return Answer(True, False, errors, self._state(bodies[wire.FLOWS], meters, groups), role)
@@ -174,7 +179,9 @@ class Session:
         if xid in _ASIDES:
             return _ASIDES[xid]
         index = xid - wire.OWN_XID
-        return _READS[index] if self._batch is None else str(self._batch[index])
+        if self._batch is None:
+            return _READS[index]
+        return _READS[wire.METERS] if index == len(self._batch) else str(self._batch[index])
 
 
 def _is_for_repair(change: Change) -> bool:

@@ -62,8 +62,11 @@ class MeterCounters(NamedTuple):
     dropped_bytes: int
 
 
-def encode_changes(changes: Sequence[Change]) -> bytes:
-    """The messages for `changes`, the n-th with the id OWN_XID + n, and a closing barrier."""
+def encode_changes(changes: Sequence[Change], read_meters: bool = False) -> bytes:
+    """The messages for `changes`, the n-th with the id OWN_XID + n, and a closing barrier.
+
+    With `read_meters`, a request for all meters follows the changes, with the next id.
+    """
     messages = []
     last_kind: type | None = None
     for xid, (verb, rule) in enumerate(changes, OWN_XID):
@@ -79,6 +82,9 @@ def encode_changes(changes: Sequence[Change]) -> bytes:
             messages.append(_meter_mod(verb, rule, xid))
         else:
             messages.append(_group_mod(verb, rule, xid))
+    if read_meters:
+        request = _message(MULTIPART_REQUEST, OWN_XID + len(changes), pack("!H6xI4x", METERS, _ANY))
+        messages += barrier(OTHER_XID), request
     messages.append(barrier(LAST_XID))
     return b"".join(messages)
 

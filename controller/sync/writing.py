@@ -31,7 +31,7 @@ class Writer:
         busy = {dpid for dpid, session in self._sessions.items() if session.asked_at is not None}
         sent = 0
         for dpid, changes in self._rollout.step(now, busy):
-            self._apply(dpid, changes, now)
+            self._apply(dpid, changes, now, self._rollout.switches[dpid].reads_meters_back)
             sent += pacing.weight(len(changes))
             if sent >= min(room, pacing.TURN_RULES):
                 return True
@@ -72,6 +72,6 @@ class Writer:
         if messages := [wire.encode_packet_out(port, BEST_EFFORT_QUEUE, frame) for port, frame in frames]:
             self._sessions[dpid].connection.send(b"".join(messages))
 
-    def _apply(self, dpid: int, changes: Sequence[Change], now: float) -> None:
-        self._sessions[dpid].apply(changes, now)
+    def _apply(self, dpid: int, changes: Sequence[Change], now: float, read_meters: bool = False) -> None:
+        self._sessions[dpid].apply(changes, now, read_meters)
         self._journal.sent(self._rollout.switches[dpid].target.name, changes)

@@ -53,7 +53,12 @@ def status(supervisor: Supervisor) -> Json:
             if dpid not in supervisor.rollout.switches
         ],
         "links": [
-            {"name": link_name(link), "up": n not in supervisor.down, "cabling": cabling.get(n, "confirmed")}
+            {
+                "name": link_name(link),
+                "up": n not in supervisor.down,
+                "used": n not in supervisor.avoided,
+                "cabling": cabling.get(n, "confirmed"),
+            }
             for n, link in enumerate(network.links)
         ],
         "links_down": [link_name(network.links[n]) for n in sorted(supervisor.down)],
@@ -150,6 +155,13 @@ def _problems(supervisor: Supervisor, dpid: int, switch: SwitchProgress) -> Iter
     elif left and left.waiting_paths:
         others = ", ".join(sorted(left.waiting_for))
         yield f"raising {left.waiting_paths} of its paths waits until {others} can be lowered"
+    elif left and not left.changes and (left.paths_rounded_down or left.paths_without_a_setting):
+        yield (
+            f"it rounds the rates or bursts of meters, so {left.paths_rounded_down} of its paths get less "
+            f"than planned, and {left.paths_without_a_setting} have no guarantee"
+        )
+    elif left and left.unused_meters and switch.routes_in_place:
+        yield f"it keeps {left.unused_meters} unused meters until its cached flows have expired"
     elif left and left.unused_relays and switch.routes_in_place:
         yield "it keeps the flows of earlier long routes until all switches are in sync"
     elif not switch.in_sync:

@@ -56,6 +56,19 @@ def route_address(ports: Sequence[int], *, guaranteed: bool, label: int = 0) -> 
     return _spread(int(digits, 8) | label) | _LOCAL_UNICAST | guaranteed * GUARANTEED_BIT
 
 
+def ports_in(address: int) -> list[int]:
+    """The out-ports that a destination address leads through, up to any label."""
+    bits = address & ~GUARANTEED_BIT
+    digits = f"{bits >> 42 << 40 | bits & (1 << 40) - 1:0{DIGITS}o}"
+    ports = []
+    while digits and digits[0] != "0":
+        sevens = min(3, len(digits) - len(digits.lstrip("7")))
+        length, first = ((1, 0), (3, 7), (5, 63), (9, 511))[sevens]
+        ports.append(first + int(digits[sevens:length] or "0", 8))
+        digits = digits[length:]
+    return ports
+
+
 def cursor_address(cursor: int) -> int:
     """The source address that points at this digit."""
     return _CURSOR_BASE | cursor

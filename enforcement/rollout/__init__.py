@@ -1,5 +1,7 @@
 """The ordered way from what the switches hold to a target."""
 
-from .order import SETTLE_S, Rollout, SwitchProgress
+from .caches import CACHE_S
+from .order import SETTLE_S, Rollout
+from .progress import SwitchProgress
 
-__all__ = ["SETTLE_S", "Rollout", "SwitchProgress"]
+__all__ = ["CACHE_S", "SETTLE_S", "Rollout", "SwitchProgress"]

@@ -8,8 +8,10 @@ from ...allocation.paths import Route
 from ..pipeline import RELAY_COOKIE, Layout, stamp_flow
 from ..rules import Change, Flow, FlowKey, Meter, SwitchState
 from ..switch_target import Ingress
+from .caches import CLOSED_KBPS, Cached
 from .holding import Holding
-from .meter_ids import admitted_kbps, assign_meter_ids
+from .meter_ids import admitted_kbps, assign_meter_ids, meters_in_use
+from .rounding import Rounding
 
 Outlets = frozenset[Outlet]
 
@@ -43,8 +45,20 @@ class Difference:
     waiting_paths: int = 0
     waiting_for: set[str] = field(default_factory=set)
     paths_without_room: int = 0
+    paths_rounded_down: int = 0
+    paths_without_a_setting: int = 0
     unused_meters: int = 0
     unused_relays: int = 0
+
+
+@dataclass(frozen=True)
+class Metering:
+    """What a switch's meters depend on, apart from its target. See `SwitchProgress`."""
+
+    cached: Cached
+    allowed_kbps: Mapping[int, int]
+    rounding: Rounding
+    frame_kbit: int
 
 
 def difference(
@@ -53,18 +67,16 @@ def difference(
     layout: Layout,
     stamp: int | None,
     gates: Gates,
+    metering: Metering,
     *,
-    drop_meters: bool = True,
     drop_relays: bool = True,
 ) -> Difference:
     """What to change on a switch whose loose rules are `state`. A rule that is correct is never touched.
 
-    Unused meters go only with `drop_meters`, and never in the same batch as their flows: a datapath may still
-    have such a flow cached, and would let it pass unmetered. Unused relay flows go only with `drop_relays`.
-    With a `stamp` of None, the switch is to have none.
+    Unused relay flows go only with `drop_relays`. With a `stamp` of None, the switch is to have none.
     """
     result, target = Difference(), holding.open
-    wanted, meters, meter_ids = _wanted_ingress(holding, state, layout, gates, result)
+    wanted, meters, meter_ids = _wanted_ingress(holding, state, layout, gates, metering, result)
     stamps = _stamp_flows(state, layout, stamp, gates)
     removals = []
     for key, flow in state.flows.items():
@@ -93,20 +105,41 @@ def difference(
         unwanted -= {value for flow in staying for name, value in flow.actions if name == "group"}
         result.changes += (Change("remove", state.groups[group_id]) for group_id in sorted(unwanted))
     if surplus := state.meters.keys() - meter_ids:
+        result.changes += _turned_down(surplus - {flow.meter for flow in wanted.values()}, state, metering)
         in_use = {flow.meter for flow in state.flows.values()}
-        removable = sorted(surplus - in_use) if drop_meters else []
+        removable = sorted(surplus - in_use - metering.cached.meter_ids)
         result.changes += (Change("remove", state.meters[meter_id]) for meter_id in removable)
         result.unused_meters = len(surplus) - len(removable)
     return result
 
 
+def _turned_down(unused: set[int], state: SwitchState, metering: Metering) -> list[Change]:
+    """Lower the `unused` meters through which cached flows could send more than their paths may.
+
+    They keep their burst, which tides the traffic over the milliseconds that a cache usually lasts.
+    """
+    if not metering.allowed_kbps:
+        return []
+    used, lowest_kbps = meters_in_use(state, metering.cached.uses), dict[int, int]()
+    for cookie, kbps in metering.allowed_kbps.items():
+        for meter_id in unused.intersection(used.get(cookie, ())):
+            lowest_kbps[meter_id] = max(CLOSED_KBPS, min(kbps, lowest_kbps.get(meter_id, kbps)))
+    changes = []
+    for meter_id, kbps in sorted(lowest_kbps.items()):
+        meter = state.meters[meter_id]
+        if meter.rate_kbps > kbps and (fit := metering.rounding.fit(meter._replace(rate_kbps=kbps))):
+            changes.append(Change("replace", fit.asked))
+    return changes
+
+
 def _wanted_ingress(
-    holding: Holding, state: SwitchState, layout: Layout, gates: Gates, result: Difference
+    holding: Holding, state: SwitchState, layout: Layout, gates: Gates, metering: Metering, result: Difference
 ) -> tuple[dict[FlowKey, Flow], list[Change], set[int]]:
     """The ingress flows to have after this batch, the meter changes for them, and all their meter ids."""
     target = holding.open
     cookies = {i.flow.cookie for i in target.ingress.values() if i.meter_kbps} if layout.meters else set()
-    ids = assign_meter_ids(cookies, state, layout.meter_ids, holding.meters.ids)
+    ids = assign_meter_ids(cookies, state, layout.meter_ids, holding.meters.ids, metering.cached.uses)
+    rounds = bool(metering.rounding)
     # An empty switch has no route to keep in the meantime.
     must_wait = bool(gates.unready and (state.flows or holding.flows))
     admitted = admitted_kbps(state)
@@ -118,16 +151,25 @@ def _wanted_ingress(
         if (cookie := ingress.flow.cookie) not in ids:
             result.paths_without_room += 1
             return 0
-        meter = Meter(ids[cookie], ingress.meter_kbps, ingress.burst_kbit)
+        asked = meter = Meter(ids[cookie], ingress.meter_kbps, ingress.burst_kbit)
+        if rounds:
+            if not (fit := metering.rounding.fit(meter, metering.frame_kbit)):
+                result.paths_without_a_setting += 1
+                del ids[cookie]
+                return 0
+            result.paths_rounded_down += fit.stored != meter
+            asked, meter = fit
         installed, admitted_now = state.meters.get(meter.id), admitted.get(cookie, 0)
         raises = gates.excess and meter.rate_kbps > admitted_now
         if raises and (blockers := gates.against_raising(ingress.hops)):
             result.waiting_paths += 1
             result.waiting_for |= blockers
+            if installed and installed.rate_kbps > meter.rate_kbps:  # Cached flows may be using it.
+                meters.append(Change("replace", asked))
             if installed is None or not 0 < installed.rate_kbps <= admitted_now:
                 return 0
         elif installed != meter:
-            meters.append(Change("replace" if installed else "add", meter))
+            meters.append(Change("replace" if installed else "add", asked))
         return meter.id
 
     usable: dict[int, int] = {}

@@ -15,27 +15,33 @@ from ..switch_target import SwitchTarget
 from .difference import Outlets
 
 
-def excess_outlets(
+def find_excess(
     network: Network, target: SwitchTarget, admitted_kbps: Mapping[int, float], routes: Mapping[int, Route]
-) -> Outlets | None:
+) -> tuple[Outlets | None, dict[int, int]]:
     """The links crossed by this switch's paths that exceed their allocation, or None if that is unknown.
 
+    With them comes, for each such path, what a meter that it no longer uses may admit.
     `admitted_kbps` and `routes` are by cookie; `routes` has the paths of earlier targets.
     """
     planned = {ingress.flow.cookie: ingress for ingress in target.ingress.values() if ingress.meter_kbps}
     crossed: set[Outlet] = set()
+    allowed: dict[int, int] = {}
+    known = True
     for cookie, rate_kbps in admitted_kbps.items():
         if path := planned.get(cookie):
             if rate_kbps > path.meter_kbps:
                 crossed.update(outlets(path.hops))
+                allowed[cookie] = 0
         elif cookie in routes and target.name in network.interfaces:
             hops = _follow(network, target.name, routes[cookie])
             allowed_kbps = _allowed_kbps(network, hops) if len(hops) == len(routes[cookie]) else 0
             if rate_kbps > allowed_kbps:
-                crossed.update(outlets(hops))
+                # A link that has left the file may still be there, and lead where it did.
+                crossed.update(outlets(hops), outlets(routes[cookie][len(hops) :]))
+                allowed[cookie] = allowed_kbps
         else:
-            return None
-    return frozenset(crossed)
+            known, allowed[cookie] = False, 0
+    return frozenset(crossed) if known else None, allowed
 
 
 def _follow(network: Network, switch: str, route: Route) -> Route:

@@ -2,44 +2,67 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 from ..pipeline import KIND_MASK, PATH_COOKIE
 from ..rules import SwitchState
 
+Use = tuple[int, int]
+"""A path's cookie, and a meter that it sends through. 0 stands for none."""
 
-def meters_in_use(state: SwitchState) -> dict[int, set[int]]:
-    """For each path on the switch, by cookie, the meters that its flows use. 0 stands for none."""
+
+def meter_uses(state: SwitchState) -> set[Use]:
+    """The paths on the switch with their meters. One that is not ours counts as none."""
+    return {
+        (flow.cookie, flow.meter if flow.meter in state.meters else 0)
+        for flow in state.flows.values()
+        if flow.cookie & KIND_MASK == PATH_COOKIE
+    }
+
+
+def meters_in_use(state: SwitchState, cached: Iterable[Use] = ()) -> dict[int, set[int]]:
+    """For each path on the switch or `cached`, by cookie, the meters that it uses. 0 stands for none."""
     used = defaultdict(set)
+    for cookie, meter_id in cached:
+        used[cookie].add(meter_id)
     for flow in state.flows.values():
         if flow.cookie & KIND_MASK == PATH_COOKIE:
             used[flow.cookie].add(flow.meter)
     return dict(used)
 
 
-def admitted_kbps(state: SwitchState) -> dict[int, float]:
+def admitted_kbps(state: SwitchState, cached: Iterable[Use] = ()) -> dict[int, float]:
     """For each path on the switch, by cookie, the rate that it may send: infinite without a proper meter."""
     rates = {meter.id: meter.rate_kbps for meter in state.meters.values() if meter.rate_kbps}
     return {
         cookie: sum(rates.get(meter_id, math.inf) for meter_id in used)
-        for cookie, used in meters_in_use(state).items()
+        for cookie, used in meters_in_use(state, cached).items()
     }
 
 
+def home_id(cookie: int, ids: range) -> int:
+    """The meter id that a path gets unless another has it."""
+    return ids[cookie % len(ids)]
+
+
 def assign_meter_ids(
-    cookies: Collection[int], state: SwitchState, ids: range, in_place: Collection[int] = ()
+    cookies: Collection[int],
+    state: SwitchState,
+    ids: range,
+    in_place: Collection[int] = (),
+    cached: Iterable[Use] = (),
 ) -> dict[int, int]:
     """A meter id for each path that the switch has room for, by cookie.
 
     A path keeps the meter that it has on the switch. A new one gets the id that its cookie hashes to, or the
     next that is free, so an emptied switch gets the same ids again. The switch has the meters
-    `in_place` besides those of `state`.
+    `in_place` besides those of `state`. A meter that a `cached` flow may use is still that path's.
     """
     if not cookies:
         return {}
-    used = meters_in_use(state)
+    used = meters_in_use(state, (use for use in cached if use[1] in state.meters))
     claims = sorted(
-        (meter_id != ids[cookie % len(ids)], cookie, meter_id)
+        (meter_id != home_id(cookie, ids), cookie, meter_id)
         for cookie in cookies
         for meter_id in used.get(cookie, ())
         if meter_id in state.meters
@@ -56,7 +79,7 @@ def assign_meter_ids(
         if len(taken) == len(ids):
             break
         position = cookie
-        while (meter_id := ids[position % len(ids)]) in taken:
+        while (meter_id := home_id(position, ids)) in taken:
             position += 1
         if meter_id in state.meters or room > 0:
             room -= meter_id not in state.meters

@@ -19,12 +19,14 @@ pessimist's figure, and from it `excess` follows. The excesses of all switches, 
 flows which routes rely on, make up the `Gates`. `step` compares each idle switch with its target, and sends
 all that the gates let through. What they hold back is compared again once they open.
 
-- A raise counts from the moment it is sent. A lowering counts once the switch has confirmed it, and
-  `SETTLE_S` has passed for cached flows to expire and queues to drain.
-- A path is raised or added only while no path that exceeds its allocation shares a link with it.
-- A switch that was never read is taken to follow the current policies, unless they have changed since the
-  start, or another switch's stamp shows an earlier change. Then it could hold anything, and all raises wait.
-- A route is used only once the connected switches on it can carry it.
+- A raise counts from the moment it is sent. A lowering counts once the switch has confirmed it, and the
+queues have had time to drain. A flow that is gone counts for as long as it may be cached (see `caches`). - A
+path is raised or added only while no path that exceeds its allocation shares a link with it. - A switch that
+was never read is shut out by its neighbours (see `strangers`). If their ports were found open, it is taken to
+follow the current policies, unless they have changed since the start, or another switch's stamp shows an
+earlier change. Then it could hold anything, and all raises wait. - A route is used only once the connected
+switches on it can carry it. Links whose switches cannot be given their flows are routed around: the caller
+asks `links_to_avoid`, and retargets.
 
 Nothing here remembers a sequence of steps. Every batch follows from the target and from what is known now, so
 a new target, an error or a restart in the middle needs no special case.
@@ -35,82 +37,49 @@ before anything is sent, since any may now have an excess. A failover changes no
 each switch catches up when its turn comes, and the first batch leaves without waiting for the others.
 """
 
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from __future__ import annotations
 
-from ...allocation.paths import Route
+from collections.abc import Collection, Iterator, Mapping
+from typing import TYPE_CHECKING
+
+from ...allocation import Network
 from ..pipeline import KIND_MASK, STAMP_COOKIE, Layout, transit_ports
-from ..rules import Change, SwitchState
+from ..rules import Change, Flow, Meter, SwitchState
 from ..switch_target import SwitchTarget
 from ..target import Target
-from ..unrepaired import for_switch
-from .difference import Difference, Gates, Outlets, difference
-from .excess import excess_outlets
+from .caches import CACHE_S
+from .difference import Gates, Metering, Outlets, difference
 from .holding import Holding
-from .meter_ids import admitted_kbps
+from .progress import SwitchProgress
+from .strangers import End, Strangers, ends_to_avoid
 
-# The default burst of 100 ms, for a queue to drain, and more than as much again for an idle Open vSwitch to
-# revalidate its cached flows. A busy one can take longer.
+if TYPE_CHECKING:
+    from ...allocation.table.path_table import PathTable
+
+# How long queues get to drain, with bursts of up to 100 ms, and in proportion with longer ones. The buffers
+# of a mesh hold less than one burst time, and those of a tree of 16 switches one and a half.
 SETTLE_S = 0.25
+_SETTLE_BURSTS = 2.5
 # Switches times hosts that catch up with a reload in one call: 10 ms if little has changed, and 0.5 s if all.
 _CATCH_UP_PAIRS = 20_000
-_NOTHING = Difference()
-
-
-@dataclass
-class SwitchProgress:
-    """How far one switch has come."""
-
-    target: SwitchTarget
-    layout: Layout
-    holding: Holding
-    """What it has in place. Until it catches up, that is of an earlier target."""
-    loose: SwitchState | None = None
-    """What else it holds. None while it is out of reach, or after an error."""
-    sent: SwitchState | None = None
-    """What `loose` will be once it confirms the batch under way."""
-    admitted: dict[int, float] | None = None
-    """For each path that is not in place, by cookie, the most that it may admit. None if never read."""
-    link_ports: frozenset[int] = frozenset()
-    """The ports on which it may be taking packets that are routed and metered already, by loose flows."""
-    routes: dict[int, Route] = field(default_factory=dict)
-    excess: Outlets | None = frozenset()
-    remaining: Difference | None = None
-    """The outcome of the last comparison. None if another is due."""
-    compared: tuple[float, Gates] = (0, Gates())
-    settles_at: float | None = None
-    ready: bool = True
-    can_repair: bool = True
-    failed: bool = False
-    """It refused a change, and is left alone until `retry` or a new target."""
-
-    @property
-    def state(self) -> SwitchState | None:
-        """All that it holds, if that is known. Slow."""
-        return None if self.loose is None else self.loose | self.holding.in_place(self.layout)
-
-    @property
-    def routes_in_place(self) -> bool:
-        """Whether it has every flow and meter that it should and can have."""
-        left = self.remaining
-        return self.loose is not None and left is not None and not (left.changes or left.waiting_for)
-
-    @property
-    def in_sync(self) -> bool:
-        """Whether it holds its target, and nothing else of ours."""
-        left = self.remaining
-        return self.routes_in_place and left == _NOTHING
 
 
 class Rollout:
-    """The way of all switches to the current target."""
+    """The way of all switches to the current target. They may keep a removed flow cached for `cache_s`."""
 
-    def __init__(self, target: Target, layout: Layout) -> None:
+    def __init__(self, target: Target, layout: Layout, cache_s: float = CACHE_S) -> None:
         self.target = target
-        self._layout = layout
-        self.switches = {dpid: self._unread(switch) for dpid, switch in target.switches.items()}
-        self._policies_changed = False
-        self._routes_moved_at = 0.0
+        self._layout, self._cache_s = layout, cache_s
+        self.switches: dict[int, SwitchProgress] = {}
+        self._strangers = Strangers(self.switches)
+        for dpid, switch in target.switches.items():
+            self._add(dpid, switch)
+        self._strangers.recable(target.plan.network)
+        self._avoided = _ends(target.plan.network, target.plan.down)
+        self._drain_s = _drain_s(target)
+        self._policies_changed = self._reboots_unchecked = False
+        self._routes_moved_at: float | None = None
+        self._moving_routes: set[int] = set()
         self._behind: set[int] = set()
 
     @property
@@ -118,23 +87,61 @@ class Rollout:
         """Whether a large reload is still being taken in. Each `step` takes in more, and sends nothing."""
         return bool(self._behind)
 
+    def links_to_avoid(self, network: Network, down: Collection[int] = ()) -> frozenset[int]:
+        """The links that are `down`, and those whose switches do not both hold their rules.
+
+        `network` is the target's, or one that is about to be.
+        """
+        self._shut_out_strangers()
+        ends = set(ends_to_avoid(self.switches, self._avoided))
+        if not ends and network is self.target.plan.network:
+            return frozenset(down)
+        troubled = {dpid for dpid, _ in ends}
+        return frozenset(down).union(
+            out.link
+            for switch in network.switches
+            if switch.dpid in troubled or switch.dpid not in self.switches
+            for out in network.interfaces[switch.name]
+            if out.link is not None and ((switch.dpid, out.port) in ends or switch.dpid not in troubled)
+        )
+
+    def spares(self) -> PathTable | None:
+        """The spare routes that paths should stay on, for `Compiler.target`.
+
+        With one path a pair, the links that are down say it all. Before the first failure that this rollout
+        sees, the switches may have some from an earlier controller.
+        """
+        from ..spares import spares_of_flows  # It loads numpy.
+
+        network = self.target.plan.network
+        if network.paths.k == 1:
+            return None
+        if self.target.moved is not None:
+            return self.target.moved
+        loose = ((switch.target.name, switch.loose) for switch in self.switches.values())
+        flows = ((name, flow) for name, state in loose if state for flow in state.flows.values())
+        return spares_of_flows(network, flows)
+
     def retarget(self, target: Target) -> None:
         """Head for another target. A switch that it leaves out is emptied, if it can be reached."""
         self._policies_changed |= target.stamp != self.target.stamp
-        other_network = target.plan.network is not self.target.plan.network
-        self.target = target
+        network = target.plan.network
+        other_network = network is not self.target.plan.network
+        self.target, self._avoided = target, _ends(network, target.plan.down)
+        self._drain_s, self._reboots_unchecked = max(self._drain_s, _drain_s(target)), True
         for dpid in target.switches.keys() - self.switches.keys():
-            self.switches[dpid] = replace(self._unread(target.switches[dpid]), admitted={})
-        for dpid, switch in list(self.switches.items()):
-            wanted = target.switches.get(dpid) or SwitchTarget(f"datapath {dpid:#x}")
-            wanted = for_switch(wanted, switch.can_repair, switch.target)
-            if dpid not in target.switches and switch.loose is None:
-                self._forget(dpid)
-            elif other_network or wanted is not switch.target:
-                if switch.excess != frozenset() or not switch.target.only_reroutes(wanted):
-                    switch.excess = None
-                    self._behind.add(dpid)
-                switch.target, switch.failed, switch.remaining = wanted, False, None
+            self._add(dpid, target.switches[dpid]).carries = frozenset()
+        for dpid in self.switches.keys() - target.switches.keys():
+            if self.switches[dpid].loose is None:
+                self._forget(dpid, emptied=False)
+        if other_network:
+            self._strangers.recable(network)
+        for dpid, switch in self.switches.items():
+            planned = target.switches.get(dpid) or SwitchTarget(f"datapath {dpid:#x}")
+            if other_network or planned is not switch.planned:
+                switch.planned = planned
+                self._aim(dpid)
+        self._shut_out_strangers()
         self._catch_up_some()
 
     def observed(self, dpid: int, state: SwitchState) -> bool:
@@ -142,41 +149,38 @@ class Rollout:
         switch = self.switches[dpid]
         if self._layout.local_repair and state.can_repair != switch.can_repair:
             switch.can_repair, switch.failed = state.can_repair, False
-            switch.target = for_switch(switch.target, switch.can_repair, switch.target)
-        self._catch_up(switch)
-        in_place = switch.holding.in_place(self._layout)
-        known = None if switch.loose is None else switch.loose | in_place
-        if state == known and switch.sent is None:
-            return False
+            switch.aim()
+        was_idle = switch.sent is None
         stamps = {flow.cookie for flow in state.flows.values() if flow.cookie & KIND_MASK == STAMP_COOKIE}
+        if switch.admitted is None and STAMP_COOKIE in stamps:
+            switch.cached.note_interrupted_reload()
+        known = switch.read(state)
+        if state == known and was_idle:
+            return False
         self._policies_changed |= bool(stamps - {STAMP_COOKIE | self.target.stamp})
-        if switch.settles_at is None:
-            switch.admitted, switch.link_ports = {}, frozenset()
-        else:
-            self._admit(switch, in_place)
-        switch.holding, switch.loose, switch.sent = Holding(switch.target, switch.target), state, None
-        self._admit(switch, state)
-        if state.flows or switch.admitted:
-            self._absorb(switch)
-        self._review(switch)
-        return known is not None and (known.flows, known.meters, known.groups) != (
-            state.flows,
-            state.meters,
-            state.groups,
-        )
+        open_ports = transit_ports(state.flows.values(), self._layout)
+        self._strangers.read(dpid, open_ports, may_be_outdated=self._policies_changed)
+        self._review(dpid)
+        if known is None:
+            self._routes_moved_at = None  # They may have, a moment ago.
+            return False
+        return (known.flows, known.meters, known.groups) != (state.flows, state.meters, state.groups)
 
-    def confirmed(self, dpid: int, now: float) -> None:
-        """The switch has carried out the whole batch."""
+    def confirmed(self, dpid: int, now: float, meters: Mapping[int, Meter] | None = None) -> None:
+        """The switch has carried out the whole batch. It has these `meters`, if they were read back."""
         switch = self.switches[dpid]
-        switch.loose, switch.sent, switch.settles_at = switch.sent, None, now + SETTLE_S
-        self._absorb(switch)
-        switch.remaining, switch.ready = None, _is_ready(switch)
-        self._routes_moved_at = now
+        switch.settles_at = now + self._drain_s
+        switch.cached.start(now + self._cache_s)
+        if switch.confirm(meters):
+            self._review(dpid)
+        if dpid in self._moving_routes:
+            self._moving_routes.remove(dpid)
+            self._routes_moved_at = now
 
     def refused(self, dpid: int, now: float) -> None:
         """The switch has answered part of the batch with errors. It must be read again."""
         self.switches[dpid].failed = True
-        self.switches[dpid].settles_at = now + SETTLE_S
+        self.switches[dpid].settles_at = now + self._drain_s
         self.lost(dpid)
 
     def retry(self, dpid: int) -> None:
@@ -187,133 +191,139 @@ class Rollout:
         """The switch is out of reach. It goes on forwarding, with any part of the batch under way."""
         switch = self.switches[dpid]
         switch.loose = switch.sent = switch.remaining = None
-        switch.ready = True
+        switch.ready = self._reboots_unchecked = True
         if dpid not in self.target.switches:
-            self._forget(dpid)
+            self._forget(dpid, emptied=False)
 
     def step(self, now: float, busy: Collection[int] = ()) -> Iterator[tuple[int, list[Change]]]:
         """The batches to send now, by datapath id. A switch has one at a time, and none while `busy`.
 
         The caller may stop early: the other batches come with the next call.
         """
+        self._pass_time(now)
+        self._shut_out_strangers()
         self._catch_up_some()
         if self._behind:
             return
-        for switch in self.switches.values():
-            idle = switch.loose is not None and switch.sent is None
-            if idle and switch.settles_at is not None and now >= switch.settles_at:
-                self._settle(switch)
         gates = self.gates()
-        drop_relays = now >= self._routes_moved_at + SETTLE_S and all(
+        if not gates.excess:
+            self._drain_s = _drain_s(self.target)
+        if self._routes_moved_at is None:
+            self._routes_moved_at = now
+        drop_relays = now >= self._routes_moved_at + self._cache_s + self._drain_s and all(
             switch.routes_in_place for switch in self.switches.values()
         )
         for dpid, switch in list(self.switches.items()):
             if switch.loose is None or switch.sent is not None or switch.failed or dpid in busy:
                 continue
-            if not _is_due(switch, gates, drop_relays, now):
-                continue
-            stamp = self.target.stamp if dpid in self.target.switches else None
-            if switch.holding.target is not switch.target:
-                self._review(switch)
-            switch.compared, switch.holding = (now, gates), switch.holding.spelled_out()
-            switch.remaining = difference(
-                switch.holding,
-                switch.loose,
-                self._layout,
-                stamp,
-                gates,
-                drop_meters=switch.settles_at is None,
-                drop_relays=drop_relays,
-            )
-            if changes := switch.remaining.changes:
-                switch.sent = switch.loose.after(changes)
-                self._admit(switch, switch.sent)
-                yield dpid, changes
-            elif stamp is None and switch.in_sync:
-                self._forget(dpid)
+            if _is_due(switch, gates, drop_relays, now):
+                if changes := self._compare(dpid, gates, drop_relays, now):
+                    yield dpid, changes
+            elif dpid not in self.target.switches and switch.in_sync and switch.settles_at is None:
+                self._forget_once_harmless(dpid)
+        # Last, so that shutting ports never holds up the failover that goes with it.
+        if self._reboots_unchecked and all(switch.sent is None for switch in self.switches.values()):
+            self._reboots_unchecked = False
+            self._strangers.suspect_reboots(self._avoided)
 
     def gates(self) -> Gates:
         """What holds changes back at this moment."""
         excess: dict[str, Outlets | None] = {}
-        for switch in self.switches.values() if self._layout.meters else ():
-            if switch.admitted is None and self._policies_changed:
+        strangers, changed = self._strangers, self._policies_changed
+        for dpid, switch in self.switches.items() if self._layout.meters else ():
+            if switch.stale_ports and strangers.lets_in_the_unknown(dpid, policies_changed=changed):
                 excess[switch.target.name] = None
             elif switch.excess is None or switch.excess:
                 excess[switch.target.name] = switch.excess
+        if changed and self._layout.meters:
+            excess |= {self.switches[dpid].target.name: None for dpid in strangers.at_large}
         return Gates(excess, {s.target.name for s in self.switches.values() if not (s.ready or s.failed)})
 
-    def _unread(self, target: SwitchTarget) -> SwitchProgress:
-        return SwitchProgress(target, self._layout, Holding(target, target))
+    def _compare(self, dpid: int, gates: Gates, drop_relays: bool, now: float) -> list[Change]:
+        """The switch's next batch, which counts as sent."""
+        switch = self.switches[dpid]
+        if switch.holding.target is not switch.target:
+            self._review(dpid)
+        assert switch.loose is not None
+        switch.compared, switch.holding = (now, gates), switch.holding.spelled_out()
+        frame_kbit = -(-8 * self.target.plan.network.max_frame_bytes // 1000)
+        switch.remaining = difference(
+            switch.holding,
+            switch.loose,
+            self._layout,
+            self.target.stamp if dpid in self.target.switches else None,
+            gates,
+            Metering(switch.cached, switch.allowed_kbps, switch.rounding, frame_kbit),
+            drop_relays=drop_relays,
+        )
+        if changes := switch.remaining.changes:
+            switch.send(changes)
+            if any(isinstance(change.rule, Flow) for change in changes):
+                self._moving_routes.add(dpid)
+        return changes
 
-    def _forget(self, dpid: int) -> None:
+    def _pass_time(self, now: float) -> None:
+        for dpid, switch in self.switches.items():
+            if switch.loose is None or switch.sent is not None:
+                continue
+            switch.cached.start(now + self._cache_s)
+            if switch.cached.expire(now):
+                switch.settles_at = now + self._drain_s
+                if switch.remaining and switch.remaining.unused_meters:
+                    switch.remaining = None
+            if switch.settles_at is not None and now >= switch.settles_at and switch.settle():
+                self._review(dpid)
+
+    def _add(self, dpid: int, planned: SwitchTarget) -> SwitchProgress:
+        self.switches[dpid] = SwitchProgress(planned, planned, self._layout, Holding(planned, planned))
+        self._strangers.arrived(dpid)
+        return self.switches[dpid]
+
+    def _aim(self, dpid: int) -> None:
+        switch = self.switches[dpid]
+        before, switch.failed = switch.target, False
+        switch.aim()
+        if switch.excess != frozenset() or not before.only_reroutes(switch.target):
+            switch.excess = None
+            self._behind.add(dpid)
+
+    def _shut_out_strangers(self) -> None:
+        for dpid, ports in self._strangers.ports_to_shut().items() if self._strangers.outdated else ():
+            self.switches[dpid].shut = ports
+            self._aim(dpid)
+
+    def _forget_once_harmless(self, dpid: int) -> None:
+        switch = self.switches[dpid]
+        if switch.excess == frozenset() and not switch.stale_ports:
+            self._forget(dpid, emptied=True)
+
+    def _forget(self, dpid: int, *, emptied: bool) -> None:
         del self.switches[dpid]
         self._behind.discard(dpid)
+        self._strangers.left(dpid, emptied=emptied)
 
     def _catch_up_some(self) -> None:
         most = max(1, _CATCH_UP_PAIRS // max(1, len(self.target.plan.network.hosts)))
         for _ in range(min(most, len(self._behind))):
-            self._review(self.switches[self._behind.pop()])
+            self._review(self._behind.pop())
 
-    def _catch_up(self, switch: SwitchProgress) -> None:
-        if switch.holding.target is switch.target:
-            return
-        switch.holding, released, earlier = switch.holding.towards(switch.target, self._layout)
-        if released.flows:
-            switch.loose, switch.sent = (state and state | released for state in (switch.loose, switch.sent))
-            self._admit(switch, released)
-        admitted = switch.admitted or {}
-        switch.routes = {cookie: hops for cookie, hops in switch.routes.items() if cookie in admitted}
-        switch.routes |= {route.flow.cookie: route.hops for route in earlier if route.flow.cookie in admitted}
-
-    def _absorb(self, switch: SwitchProgress) -> None:
-        """Only while no batch is under way."""
-        if switch.loose is None:
-            return
-        before, admitted = switch.loose, switch.admitted or {}
-        switch.holding, switch.loose = switch.holding.spelled_out().absorbing(before, admitted, self._layout)
-        # What is gone from the switch may live on in its caches, and is not in place.
-        absorbed = {flow.cookie for flow in before.flows.values()}
-        absorbed -= {flow.cookie for flow in switch.loose.flows.values()}
-        switch.admitted = {cookie: kbps for cookie, kbps in admitted.items() if cookie not in absorbed}
-        switch.link_ports -= transit_ports(before.flows.values(), self._layout) - transit_ports(
-            switch.loose.flows.values(), self._layout
-        )
-
-    def _settle(self, switch: SwitchProgress) -> None:
-        assert switch.loose is not None
-        switch.settles_at = None
-        before = switch.admitted, switch.link_ports
-        switch.admitted, switch.link_ports = {}, frozenset()
-        self._admit(switch, switch.loose)
-        if before != (switch.admitted, switch.link_ports) or (
-            switch.remaining and switch.remaining.unused_meters
-        ):
-            self._absorb(switch)
-            self._review(switch)
-
-    def _admit(self, switch: SwitchProgress, state: SwitchState) -> None:
-        before: Mapping[int, float] = switch.admitted or {}
-        after = {cookie: max(kbps, before.get(cookie, 0)) for cookie, kbps in admitted_kbps(state).items()}
-        switch.admitted = {**before, **after}
-        switch.link_ports |= transit_ports(state.flows.values(), self._layout)
-
-    def _review(self, switch: SwitchProgress) -> None:
-        self._catch_up(switch)
-        switch.remaining, switch.ready, switch.excess = None, _is_ready(switch), frozenset()
-        ports = switch.link_ports
-        if ports and ports - transit_ports(switch.target.foundation.values(), self._layout):
-            switch.excess = None  # A switch that has left the network could send anything in there.
-        elif self._layout.meters and switch.admitted:
-            network = self.target.plan.network
-            switch.excess = excess_outlets(network, switch.holding.open, switch.admitted, switch.routes)
+    def _review(self, dpid: int) -> None:
+        switch = self.switches[dpid]
+        switch.review(self.target.plan.network)
+        self._strangers.outdated |= not switch.trusted and switch.loose is not None
 
 
-def _is_ready(switch: SwitchProgress) -> bool:
-    if switch.loose is None:
-        return True
-    if switch.holding.open is switch.holding.target:  # It holds no flow.
-        return not switch.holding.target.has_foundation
-    return switch.holding.open.foundation.items() <= switch.loose.flows.items()
+def _ends(network: Network, links: Collection[int]) -> set[End]:
+    switches = network.switch_by_name
+    return {
+        (switches[name].dpid, port)
+        for link in map(network.links.__getitem__, links)
+        for name, port in ((link.a, link.a_port), (link.b, link.b_port))
+    }
+
+
+def _drain_s(target: Target) -> float:
+    return max(SETTLE_S, _SETTLE_BURSTS * float(target.plan.network.paths.burst_s))
 
 
 def _is_due(switch: SwitchProgress, gates: Gates, drop_relays: bool, now: float) -> bool:

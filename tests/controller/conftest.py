@@ -24,7 +24,7 @@ def serve(ovs, controller):
 
     def start(network, *args, absent=(), wait=True):
         controller.write(network)
-        controller.start(*args)
+        controller.start("--cache-wait", "0.25", *args)
         ovs.build(network)
         ovs.point([name for name in network.switch_by_name if name not in absent], f"tcp:{controller.listen}")
         if absent or not wait:

@@ -122,7 +122,9 @@ def test_a_port_that_changes_without_a_word_is_found_by_the_next_sync(controller
 
 def test_a_slow_switch_is_dropped_only_once_it_falls_silent(controller, stack):
     impatient = "from gmanet.controller import command, settings\n"
-    impatient += "command.Timing = lambda *given: settings.Timing(*given, answer_timeout_s=1)"
+    impatient += (
+        "command.Timing = lambda *given, **named: settings.Timing(*given, **named, answer_timeout_s=1)"
+    )
     network = wired("a-b")
     controller.write(network)
     controller.start("--sync-interval", "0.1", program=patched(impatient))

@@ -234,3 +234,23 @@ def test_paths_and_metrics_are_streamed_with_the_lock_free_between_pieces(monkey
     [sample] = families["gmanet_path_dropped_bytes"]
     assert (sample.labels, sample.value) == ({"src": name, "dst": "z", "rank": "0"}, 7)
     assert [sample.value for sample in families["gmanet_path_allocation_bytes_per_second"]] == [125_000] * 2
+
+
+def test_a_meter_that_the_switch_rounds_up_is_lowered_at_once_and_reported():
+    supervisor = supervise(wired("a-b"))
+    rounding, exact = join(supervisor, Scripted(1)), join(supervisor, Scripted(2))
+    confirm(supervisor, exact)
+    progress, stored = supervisor.rollout.switches[1], []
+    while progress.sent:
+        [meter] = progress.sent.meters.values()
+        stored.append(-(-meter.rate_kbps // 64) * 64)
+        body = pack("!HHIHHII4x", 24, 0b1101, meter.id, 1, 16, stored[-1], meter.burst_kbit)
+        *_, request = (sent[-32:-8] for sent in rounding.sent if sent[-24:-22] == pack("!H", wire.METERS))
+        head = pack("!BBH4sH6x", 4, wire.MULTIPART_REPLY, 16 + len(body), request[4:8], wire.METERS)
+        supervisor.answered(rounding, [head + body], 0)
+        supervisor.advance(0)
+    assert stored == [10_048, 9984]
+    assert status(supervisor)["problems"] == [
+        "a: it rounds the rates or bursts of meters, so 1 of its paths get less than planned, "
+        "and 0 have no guarantee"
+    ]

@@ -4,9 +4,10 @@ from collections import Counter, deque
 from dataclasses import dataclass, field
 from ipaddress import IPv4Address, ip_address
 
-from gmanet.allocation import Hop
+from gmanet.allocation import Hop, make_plan
 from gmanet.enforcement import Compiler, Group, Layout, Meter, Rollout, SwitchState
 from gmanet.enforcement.pipeline import CONTROLLER, IN_PORT, IPV4, IPV6, Table
+from gmanet.enforcement.rollout import CACHE_S
 
 
 def address(host):
@@ -47,6 +48,7 @@ class ModelSwitch:
         self.flows, self.meters, self.inbox = {}, {}, deque()
         self.meter_limit, self.groups, self.can_repair = 2**32, {}, True
         self.dead_ports = set()
+        self.stores = lambda meter: meter
         self.connected = self.owes_barrier = False
 
     def state(self):
@@ -59,7 +61,7 @@ class ModelSwitch:
         verb, rule = change
         if isinstance(rule, Meter):
             assert (rule.id in self.meters) == (verb != "add")
-            self.meters[rule.id] = rule
+            self.meters[rule.id] = self.stores(rule)
             if verb == "remove":
                 assert all(flow.meter != rule.id for flow in self.flows.values())
                 del self.meters[rule.id]
@@ -102,46 +104,61 @@ class ModelSwitch:
 
 
 class ModelNetwork:
-    """Model switches, cabled as `network` says, and a rollout that drives them."""
+    """Model switches, cabled as `network` says, and a rollout that drives them as the controller does."""
 
     def __init__(self, plan, layout=None):
         self.network, self.layout = plan.network, layout or Layout()
         self.switches = {}
         self.now = 0.0
-        self.log = []
+        self.log, self._routed = [], None
+        self.cabled = None
+        """The network as it is cabled, if the file has only a part of it."""
         self.restart(plan)
 
     def restart(self, plan, absent=(), down=()):
         """A new controller, which reads all switches but those in `absent` before it sends anything."""
         self._recable(plan)
-        self.rollout = Rollout(self.compiler.target(down), self.layout)
+        self.rollout, self.down = Rollout(self.compiler.target(), self.layout), down
         for name, switch in self.switches.items():
             switch.connected = switch.owes_barrier = False
             switch.inbox.clear()
             if name not in absent:
                 self.connect(name)
+        self._route()
 
-    def reload(self, plan, down=()):
-        known = set(self.switches)
+    def reload(self, plan, down=(), absent=()):
+        """Another file. The switches that it adds connect at once, but for those in `absent`."""
+        known, self.down = set(self.rollout.switches), down
         self._recable(plan)
-        self.rollout.retarget(self.compiler.target(down))
-        for name in self.switches.keys() - known:
-            self.connect(name)
+        self._route()
+        for switch in plan.network.switches:
+            if switch.dpid not in known and switch.name not in absent:
+                self.connect(switch.name)
 
     def set_down(self, down):
-        self.rollout.retarget(self.compiler.target(down))
+        self.down = down
+        self._route()
 
     def connect(self, name):
         self.switches[name].connected = True
-        self.rollout.observed(self.dpids[name], self.switches[name].state())
+        if self.dpids[name] in self.rollout.switches:
+            self.rollout.observed(self.dpids[name], self.switches[name].state())
+
+    def empty(self, name):
+        """The switch loses its connection and all its rules."""
+        self.disconnect(name)
+        switch = self.switches[name]
+        switch.flows, switch.meters, switch.groups = {}, {}, {}
 
     def disconnect(self, name):
         switch = self.switches[name]
         switch.connected = switch.owes_barrier = False
         switch.inbox.clear()
-        self.rollout.lost(self.dpids[name])
+        if self.dpids[name] in self.rollout.switches:
+            self.rollout.lost(self.dpids[name])
 
     def send(self):
+        self._route()
         names = {dpid: name for name, dpid in self.dpids.items()}
         for dpid, changes in self.rollout.step(self.now):
             switch = self.switches[names[dpid]]
@@ -159,20 +176,33 @@ class ModelNetwork:
             return change
         if switch.owes_barrier:
             switch.owes_barrier = False
-            self.rollout.confirmed(self.dpids[name], self.now)
+            reads_back = self.rollout.switches[self.dpids[name]].reads_meters_back
+            self.rollout.confirmed(self.dpids[name], self.now, dict(switch.meters) if reads_back else None)
         return None
 
     def settle(self, after_each=lambda: None):
         """Run until nothing more happens, and return what was changed as (switch, change)."""
         start = len(self.log)
-        for _ in range(12):
+        for step_s in [0.3] * 8 + [CACHE_S, 0.3, 0.3, 0.3] * 4:
             self.send()
             for name, switch in self.switches.items():
                 while switch.owes_barrier:
                     if self.work(name):
                         after_each()
-            self.now += 0.3
+            self.now += step_s
         return self.log[start:]
+
+    def run(self, seconds):
+        """Let this long pass, while all switches answer at once."""
+        end = self.now + seconds
+        while True:
+            self.send()
+            for name, switch in self.switches.items():
+                while switch.owes_barrier:
+                    self.work(name)
+            if self.now >= end:
+                return
+            self.now = min(end, self.now + 0.05)
 
     @property
     def in_sync(self):
@@ -183,7 +213,7 @@ class ModelNetwork:
         name, port = src.switch, src.port
         while (out := self._through(name, port, journey)) is not None:
             journey.hops += (Hop(name, port, out),)
-            interface = self.network.interface(name, out)
+            interface = (self.cabled or self.network).interface(name, out)
             if interface.is_local:
                 journey.host = interface.peer
                 break
@@ -237,8 +267,22 @@ class ModelNetwork:
                 load[hop.switch, hop.out_port] += 1000 * meter.rate_kbps
         return load
 
+    def _route(self):
+        rollout, avoided = self.rollout, self.rollout.links_to_avoid(self.network, self.down)
+        if avoided != rollout.target.plan.down or self._routed != (rollout, self.compiler):
+            rollout.retarget(self.compiler.target(avoided, rollout.spares()))
+        self._routed = rollout, self.compiler
+
     def _recable(self, plan):
         self.network, self.compiler = plan.network, Compiler(plan, self.layout)
         self.dpids = getattr(self, "dpids", {}) | {s.name: s.dpid for s in plan.network.switches}
         for name in self.dpids:
             self.switches.setdefault(name, ModelSwitch())
+
+
+def installed(network, layout=None):
+    """Model switches that hold the network's plan."""
+    model = ModelNetwork(make_plan(network), layout)
+    model.settle()
+    assert model.in_sync
+    return model

@@ -16,6 +16,8 @@ OPENFLOW_PORTS = (6653, 6654)
 OPENFLOW_PORT = OPENFLOW_PORTS[0]
 HTTP_ADDRESS = "127.0.0.1:9653"
 _HTTP_ADDRESSES = dict(zip(OPENFLOW_PORTS, (HTTP_ADDRESS, "127.0.0.1:9654"), strict=True))
+# The default allows for a switch whose cache is full. A lab's has a few thousand flows at most.
+_CACHE_WAIT_S = 0.5
 
 
 class ControllerProcess:
@@ -42,7 +44,8 @@ class ControllerProcess:
         if self._process:
             self.send_signal(signal.SIGCONT)
             return
-        argv = [sys.executable, "-m", "gmanet.controller", str(self._file), *args]
+        argv = [sys.executable, "-m", "gmanet.controller", str(self._file)]
+        argv += ["--cache-wait", str(_CACHE_WAIT_S), *args]
         argv += ["--listen", f"127.0.0.1:{self.port}", "--http", _HTTP_ADDRESSES[self.port]]
         with self._log.open("a") as log:
             self._process = subprocess.Popen(

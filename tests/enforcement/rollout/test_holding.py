@@ -1,10 +1,11 @@
 """The rollout looks only at what changes, and still ends where a first install would."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 from filled_switches import CASES, filled
-from model_switches import ModelNetwork
+from model_switches import installed
 from small_networks import funnel
 
 from gmanet.allocation import Proportional, make_plan
@@ -12,12 +13,6 @@ from gmanet.enforcement import compiled
 from gmanet.enforcement.ingress import IngressMaker
 from gmanet.enforcement.rollout import order
 from gmanet.topologies import load_network
-
-
-def installed(network, layout=None):
-    model = ModelNetwork(make_plan(network), layout)
-    model.settle()
-    return model
 
 
 def with_a_weight(network):
@@ -39,7 +34,8 @@ def test_failures_and_reloads_end_with_the_rules_of_a_first_install(monkeypatch,
     for plan, down in ((None, [0]), (None, [0, 3]), (weighted, [3]), (None, [])):
         model.reload(plan, down) if plan else model.set_down(down)
         model.settle()
-        for dpid, expected in filled(model.compiler, model.layout, down).items():
+        same_spares = SimpleNamespace(target=lambda down: model.compiler.target(down, model.rollout.spares()))
+        for dpid, expected in filled(same_spares, model.layout, down).items():
             progress = model.rollout.switches[dpid]
             held = model.switches[progress.target.name].state()
             assert apart_from_meter_ids(held) == apart_from_meter_ids(expected)

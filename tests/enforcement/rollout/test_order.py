@@ -1,25 +1,16 @@
 """The order of changes between plans, on model switches."""
 
-import random
 from dataclasses import replace
 
 import pytest
-from model_switches import ModelNetwork, packet
-from small_networks import MBPS, chain, funnel, wired, with_random_policies
+from model_switches import ModelNetwork, installed, packet
+from small_networks import MBPS, chain, funnel, wired
 
 from gmanet.allocation import Explicit, Host, Link, Proportional, build_network, make_plan
 from gmanet.enforcement import Layout, Meter, Table
 from gmanet.enforcement.pipeline import RELAY_COOKIE
 from gmanet.enforcement.rollout import SETTLE_S
-from gmanet.enforcement.rollout.difference import Gates
 from gmanet.topologies import load_network
-
-
-def installed(network, layout=None):
-    model = ModelNetwork(make_plan(network), layout)
-    model.settle()
-    assert model.in_sync
-    return model
 
 
 def rates(model):
@@ -34,67 +25,6 @@ def meters_by_route(model):
 
 def meter_changes(log):
     return [(name, verb, rule) for name, (verb, rule) in log if isinstance(rule, Meter)]
-
-
-def replay(seed):
-    """Reloads, failures and restarts at random, while switches answer late or never."""
-    rng = random.Random(seed)
-    base = wired(rng.choice(["a-b b-c b-d", "a-b b-c c-a c-d", "a-b a-b b-c", "a-b b-c c-d d-a"]))
-
-    def random_plan():
-        network = with_random_policies(base, rng)
-        dscp = tuple(rng.sample([46, 47], 2))
-        return make_plan(replace(network, paths=replace(network.paths, k=rng.choice([1, 2]), dscp=dscp)))
-
-    plan, down, routes = random_plan(), (), {}
-    model = ModelNetwork(plan)
-    model.settle()
-    names = list(model.switches)
-    speeds = [rng.choice([1, 1, 10]) for _ in names]
-
-    def check():
-        for (switch, port), bps in model.admitted_bps(routes).items():
-            assert bps <= base.interface(switch, port).out_bps, "over-allocated"
-
-    for _ in range(500):
-        event, name = rng.random(), rng.choices(names, speeds)[0]
-        if event < 0.015:
-            model.reload(plan := random_plan(), down)
-        elif event < 0.02:
-            plan = random_plan() if rng.random() < 0.5 else plan
-            model.restart(plan, absent=rng.sample(names, rng.choice([0, 1, 1])), down=down)
-        elif event < 0.03:
-            model.set_down(down := rng.sample(range(len(base.links)), rng.choice([0, 1])))
-        elif event < 0.04 and model.switches[name].connected:
-            model.disconnect(name)
-        elif event < 0.08 and not model.switches[name].connected:
-            model.connect(name)
-        elif event < 0.25:
-            model.now += rng.random() / 2
-        elif model.work(name):
-            check()
-        model.send()
-    for name in names:
-        if not model.switches[name].connected:
-            model.connect(name)
-    model.settle(check)
-    assert model.in_sync
-    wanted = {p.hops: (p.meter_kbps, p.burst_kbit) for p in model.rollout.target.plan.paths if p.meter_kbps}
-    assert {hops: meter[1:] for hops, meter in meters_by_route(model).items()} == wanted
-    assert sum(len(switch.meters) for switch in model.switches.values()) == len(wanted)
-
-
-@pytest.mark.parametrize("first_seed", range(0, 100, 20))
-def test_no_step_between_random_plans_over_allocates_or_meters_a_path_twice(first_seed):
-    for seed in range(first_seed, first_seed + 20):
-        replay(seed)
-
-
-def test_the_replay_catches_a_rollout_that_does_not_wait(monkeypatch):
-    monkeypatch.setattr(Gates, "against_raising", lambda self, hops: set())
-    with pytest.raises(AssertionError, match="over-allocated"):
-        for seed in range(20):
-            replay(seed)
 
 
 def test_a_raise_waits_for_the_barrier_of_the_lowering_and_then_for_the_queues():

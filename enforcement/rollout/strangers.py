@@ -1,0 +1,135 @@
+"""Switches that nobody can vouch for, and the links that routes must keep off because of them.
+
+A switch is a *stranger* from the start, or from the reload that adds it, until it has been read and admits
+nothing in excess. It could hold anything: the meters of an old file, or no flow at all. A switch becomes one
+again if all its links are down while it is out of reach, which is what a reboot looks like.
+
+A neighbour never opens a port to a stranger, so whatever the stranger sends gets no further, and nothing else
+need wait for it. A port that was found open stays open: that stranger was part of the network under an
+earlier controller, and has most likely just lost its connection. So the flows on the neighbours are the
+record of who may be trusted, and a restart changes nothing.
+"""
+
+from collections.abc import Collection, Iterator, Mapping
+
+from ...allocation import Network
+from .progress import SwitchProgress
+
+End = tuple[int, int]
+"""A datapath id and a port."""
+
+
+class Strangers:
+    """Decides which ports of `switches` are shut. The rollout keeps that mapping up to date."""
+
+    def __init__(self, switches: Mapping[int, SwitchProgress]) -> None:
+        self._switches = switches
+        self._gone: set[int] = set()
+        self._found_open: dict[int, set[int]] = {}
+        self._last_far_end: dict[End, int] = {}
+        self.at_large: list[int] = []
+        """The strangers that were never read, and to which a port is open."""
+        self.outdated = True
+        """Whether `ports_to_shut` could give another answer."""
+
+    def arrived(self, dpid: int) -> None:
+        """A switch has come into the network."""
+        self._gone.discard(dpid)
+
+    def left(self, dpid: int, *, emptied: bool) -> None:
+        """A switch that has left the network is no longer followed."""
+        self._found_open.pop(dpid, None)
+        self._last_far_end = {end: far for end, far in self._last_far_end.items() if end[0] != dpid}
+        if not emptied:
+            self._gone.add(dpid)
+
+    def recable(self, network: Network) -> None:
+        """Give each switch its neighbours in this network."""
+        dpids = {switch.name: switch.dpid for switch in network.switches}
+        cables = {
+            dpids[name]: {out.port: dpids[out.peer] for out in interfaces if not out.is_local}
+            for name, interfaces in network.interfaces.items()
+        }
+        for dpid, switch in self._switches.items():
+            if (neighbours := cables.get(dpid, {})) != switch.neighbours:
+                same = {port for port, _ in neighbours.items() & switch.neighbours.items()}
+                self._found_open.get(dpid, set()).intersection_update(same)
+                self._last_far_end |= {(dpid, port): far for port, far in neighbours.items()}
+                switch.neighbours, self.outdated = neighbours, True
+
+    def read(self, dpid: int, open_ports: Collection[int], *, may_be_outdated: bool) -> None:
+        """A switch was found to take routed packets from these ports.
+
+        If it is shut out itself, and its flows `may_be_outdated`, they speak for none of its neighbours.
+        """
+        neighbours, self.outdated = self._switches[dpid].neighbours, True
+        if dpid not in self._found_open:
+            shut_out = may_be_outdated and any(
+                far.neighbours.get(port) == dpid
+                for far in map(self._switches.__getitem__, neighbours.values())
+                for port in far.shut
+            )
+            self._found_open[dpid] = set() if shut_out else set(neighbours)
+        self._found_open[dpid].intersection_update(open_ports)
+
+    def suspect_reboots(self, down: Collection[End]) -> None:
+        """Make strangers of the switches that are out of reach, and have links, all with an end in `down`."""
+        for dpid, switch in self._switches.items():
+            # With one link it carries nothing for others, so trusting it costs nothing.
+            in_transit = switch.loose is None and len(switch.neighbours) > 1
+            if in_transit and all((dpid, port) in down for port in switch.neighbours):
+                switch.trusted, self.outdated = False, True
+                for far in switch.neighbours.values():
+                    ports = [port for port, near in self._switches[far].neighbours.items() if near == dpid]
+                    self._found_open.get(far, set()).difference_update(ports)
+
+    def ports_to_shut(self) -> dict[int, frozenset[int]]:
+        """Trust the strangers that have earned it. Returns each switch's shut ports, where they change."""
+        switches, self.outdated = self._switches, False
+        for switch in switches.values():
+            switch.trusted = switch.trusted or _has_earned_trust(switch)
+        changed, open_to = {}, set[int]()
+        for dpid, found_open in self._found_open.items():
+            switch = switches[dpid]
+            to_strangers = {port for port, far in switch.neighbours.items() if not switches[far].trusted}
+            if (shut := frozenset(to_strangers - found_open)) != switch.shut:
+                changed[dpid] = shut
+            open_to.update(switch.neighbours[port] for port in to_strangers & found_open)
+        self.at_large = sorted(dpid for dpid in open_to if switches[dpid].admitted is None)
+        return changed
+
+    def lets_in_the_unknown(self, dpid: int, *, policies_changed: bool) -> bool:
+        """Whether a switch still has a port open, against its target, to one whose paths nobody counts."""
+        for port in self._switches[dpid].stale_ports:
+            far = self._last_far_end.get((dpid, port))
+            if far is None or far in self._gone:
+                return True
+            if policies_changed and far in self._switches and self._switches[far].admitted is None:
+                return True
+        return False
+
+
+def _has_earned_trust(switch: SwitchProgress) -> bool:
+    return switch.loose is not None and switch.excess == frozenset() and not switch.stale_ports
+
+
+def ends_to_avoid(switches: Mapping[int, SwitchProgress], avoided: Collection[End]) -> Iterator[End]:
+    """The ports that routes must keep off, of which those in `avoided` are kept off now.
+
+    A switch that lacks flows but is within reach will have them in a moment, so no route leaves it for that.
+    While most switches have never been heard of, the network is still coming up. There is little to route
+    through then, and each arrival would move most paths.
+    """
+    coming_up = 2 * sum(switch.carries is None for switch in switches.values()) > len(switches)
+    for dpid, switch in switches.items():
+        if switch.shut and not coming_up:
+            yield from ((dpid, port) for port in switch.shut)
+        if (switch.loose is None or switch.failed) and switch.carries is not None:
+            yield from ((dpid, port) for port in switch.neighbours if port not in switch.carries)
+    yield from (end for end in avoided if end[0] in switches and not _is_proven(switches[end[0]], end[1]))
+
+
+def _is_proven(switch: SwitchProgress, port: int) -> bool:
+    if switch.loose is None:
+        return len(switch.neighbours) == 1 and (switch.carries is None or port in switch.carries)
+    return (switch.ready or switch.failed) and port in (switch.carries or ())

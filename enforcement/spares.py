@@ -1,0 +1,54 @@
+"""The spare routes that are in use, read from the switches' flows or carried over to another network."""
+
+from collections.abc import Iterable, Iterator
+
+from ..allocation import Hop, Network, PlannedPath
+from ..allocation.table.meters import allocate_route
+from ..allocation.table.path_table import PathTable
+from .pipeline import KIND_MASK, PATH_COOKIE, header
+from .pipeline.repair import without_group
+from .rules import Flow
+
+
+def spares_of_flows(network: Network, flows: Iterable[tuple[str, Flow]]) -> PathTable:
+    """The paths among these flows, each of which comes with its switch. Routes with relays are left out."""
+    paths: list[PlannedPath] = []
+    for switch, flow in flows:
+        if flow.cookie & KIND_MASK != PATH_COOKIE:
+            continue
+        fields, actions = {name: value for name, value, _ in flow.match}, dict(without_group(flow).actions)
+        if fields.keys() >= {"in_port", "ip_dscp"} and actions.keys() >= {"output", "eth_dst"}:
+            ports = actions["output"], *header.ports_in(actions["eth_dst"])
+            paths += _path(network, switch, fields["in_port"], ports, fields["ip_dscp"])
+    return PathTable.of_paths(network, paths)
+
+
+def spares_in(network: Network, spares: PathTable) -> PathTable:
+    """Those of another network's `spares` that this one allows."""
+    if spares.network is network:
+        return spares
+    paths: list[PlannedPath] = []
+    for path in spares.planned():
+        switch, in_port, _ = path.hops[0]
+        paths += _path(network, switch, in_port, [hop.out_port for hop in path.hops], path.dscp)
+    return PathTable.of_paths(network, paths)
+
+
+def _path(
+    network: Network, switch: str, in_port: int, out_ports: Iterable[int], dscp: int
+) -> Iterator[PlannedPath]:
+    """The path by these ports, still without a rank or meter, if it leads from a host to a host."""
+    if in_port not in network.port_index.get(switch, ()):
+        return
+    src = out = network.interface(switch, in_port)
+    hops: list[Hop] = []
+    for port in out_ports:
+        if port not in network.port_index[switch] or (hops and out.is_local):
+            return
+        hops.append(Hop(switch, in_port, port))
+        if not (out := network.interface(switch, port)).is_local:
+            switch, in_port = out.peer, out.peer_port
+    is_simple = len({hop.switch for hop in hops}) == len(hops)
+    if src.is_local and out.is_local and is_simple and all(network.terms(hop).pair for hop in hops):
+        allocation_bps = allocate_route(network, tuple(hops)).allocation_bps
+        yield PlannedPath(src.peer, out.peer, 0, dscp, tuple(hops), allocation_bps, 0, 0)

@@ -1,0 +1,191 @@
+"""Switches that were never read, or that may have lost their rules."""
+
+from dataclasses import replace
+
+import pytest
+from model_switches import ModelNetwork, installed, packet
+from small_networks import MBPS, funnel, wired
+
+from gmanet.allocation import Explicit, build_network, make_plan
+from gmanet.enforcement.rollout import CACHE_S
+
+RING = wired("a-b b-c a-d d-e e-c", "x@a y@c")
+
+
+def route(model, src=0, dst=1):
+    """The switches that a marked packet crosses, if it arrives, and whether it had its guarantee."""
+    src, dst = model.network.hosts[src], model.network.hosts[dst]
+    journey = model.trace(src, packet(src, dst, 46))
+    return journey.host and "".join(hop.switch for hop in journey.hops), bool(journey.meters)
+
+
+def rates(model, names):
+    return [meter.rate_kbps for name in names for meter in model.switches[name].meters.values()]
+
+
+def funnel_without_a():
+    network = funnel(0, 10)
+    middle = replace(network.switch_by_name["m"], policy=Explicit({("b", "z"): 10 * MBPS}))
+    return build_network([middle, *network.switches[2:]], network.links[1:], network.hosts[1:])
+
+
+@pytest.mark.parametrize("restart", [False, True])
+def test_a_switch_that_is_put_back_stays_shut_out_until_it_is_read_and_lowered(restart):
+    model = installed(funnel(8, 2))
+    model.disconnect("a")
+    model.reload(make_plan(funnel_without_a()))
+    model.settle()
+    plan = make_plan(funnel(1, 9))
+    model.restart(plan, absent={"a"}) if restart else model.reload(plan, absent={"a"})
+
+    def fits():
+        assert not route(model, 0, 2)[0] or sum(rates(model, "ab")) <= 10_000
+
+    model.settle(fits)
+    assert (rates(model, "ab"), route(model, 0, 2)[0]) == ([8000, 9000], None)
+    model.connect("a")
+    model.settle(fits)
+    assert (rates(model, "ab"), route(model, 0, 2), model.in_sync) == ([1000, 9000], ("amz", True), True)
+
+
+def test_a_switch_that_is_put_back_before_its_neighbour_has_shut_it_out_holds_up_raises():
+    model = installed(funnel(8, 2))
+    model.disconnect("a")
+    model.disconnect("m")
+    model.reload(make_plan(funnel_without_a()))
+    model.reload(make_plan(funnel(1, 9)), absent={"a"})
+    model.settle()
+    assert rates(model, "ab") == [8000, 2000]
+    model.connect("m")
+    model.settle()
+    assert (rates(model, "ab"), route(model, 0, 2)[0]) == ([8000, 9000], None)
+
+
+@pytest.mark.parametrize("restart", [False, True])
+def test_paths_return_to_a_rebooted_switch_only_once_it_holds_its_rules(restart):
+    model = installed(RING)
+
+    def delivers():
+        assert route(model)[0]
+
+    model.empty("b")
+    model.set_down([0, 1])
+    model.settle()
+    model.restart(model.compiler.plan, absent={"b"}) if restart else model.set_down([])
+    assert model.settle() == []
+    assert route(model) == ("adec", True)
+    model.connect("b")
+    model.settle(delivers)
+    assert (route(model), model.in_sync) == (("abc", True), True)
+
+
+def test_an_emptied_switch_that_is_lost_before_it_is_filled_is_routed_around():
+    model = installed(RING)
+    model.empty("b")
+    model.connect("b")
+    model.send()
+    model.disconnect("b")
+    model.settle()
+    assert route(model) == ("adec", True)
+
+
+def test_an_emptied_switch_that_refuses_its_flows_is_routed_around():
+    model = installed(RING)
+    model.empty("b")
+    model.connect("b")
+    model.send()
+    model.switches["b"].inbox.clear()
+    model.switches["b"].owes_barrier = False
+    model.rollout.refused(model.dpids["b"], model.now)
+    model.connect("b")
+    model.settle()
+    assert route(model) == ("adec", True)
+    model.rollout.retry(model.dpids["b"])
+    model.settle()
+    assert (route(model), model.in_sync) == (("abc", True), True)
+
+
+def test_an_emptied_switch_within_reach_is_filled_and_nothing_else_changes():
+    model = installed(RING)
+    model.empty("b")
+    model.connect("b")
+    assert {name for name, _ in model.settle()} == {"b"}
+
+
+def test_a_new_switch_carries_routes_only_once_it_holds_its_rules():
+    model = installed(wired("a-d d-e e-c", "x@a y@c"))
+
+    def delivers():
+        assert route(model)[0]
+
+    model.reload(make_plan(wired("a-d d-e e-c a-b b-c", "x@a y@c")), absent={"b"})
+    model.settle(delivers)
+    assert route(model) == ("adec", True)
+    model.connect("b")
+    model.settle(delivers)
+    assert (route(model), model.in_sync) == (("abc", True), True)
+
+
+def test_a_new_link_of_an_unreachable_switch_is_not_used_and_its_others_are():
+    model = installed(wired("a-d d-e e-c", "x@a y@c"))
+    model.disconnect("d")
+    model.reload(make_plan(wired("a-d d-e e-c d-c", "x@a y@c")))
+    model.settle()
+    assert route(model) == ("adec", True)
+    model.connect("d")
+    model.settle()
+    assert route(model) == ("adc", True)
+
+
+def test_a_first_install_routes_around_an_absent_switch_and_a_restart_leaves_it_so():
+    plan = make_plan(RING)
+    model = ModelNetwork(plan)
+    model.restart(plan, absent={"b"})
+    model.settle()
+    assert route(model) == ("adec", True)
+    model.restart(plan, absent={"b"})
+    assert model.settle() == []
+
+
+@pytest.mark.parametrize("restart", [False, True])
+def test_a_switch_that_only_lost_its_connection_is_not_routed_around(restart):
+    model = installed(RING)
+    model.restart(model.compiler.plan, absent={"b"}) if restart else model.disconnect("b")
+    assert model.settle() == []
+    assert route(model) == ("abc", True)
+
+
+def test_the_only_link_of_an_unreachable_switch_is_used_again_at_once():
+    model = installed(wired("a-b b-c", "x@a y@c"))
+    model.disconnect("c")
+    for down in ([1], []):
+        model.set_down(down)
+        model.settle()
+    assert route(model) == ("abc", True)
+
+
+@pytest.mark.parametrize("bridge", ["", "c-q"])
+def test_an_unreachable_switch_that_must_give_up_a_link_does_not_hold_up_a_failover_elsewhere(bridge):
+    network = wired(f"a-b b-c c-a p-q q-r {bridge} r-p", "x@a y@b u@p v@r")
+    pairs = (("x", "y"), ("u", "v"))
+    network = replace(network, paths=replace(network.paths, pairs=pairs))
+    model = installed(network)
+    model.disconnect("p")
+    model.reload(make_plan(replace(network, links=network.links[:-1])))
+    model.settle()
+    assert model.rollout.gates().excess.keys() == {"p"}
+    model.set_down([0])
+    model.send()
+    while model.work("a"):
+        pass
+    assert route(model) == ("acb", True)
+
+
+def test_a_dead_switchs_share_is_given_out_only_after_its_neighbours_cache_has_let_go_of_it():
+    model = installed(funnel(8, 2))
+    model.disconnect("a")
+    model.reload(make_plan(funnel_without_a()))
+    model.run(CACHE_S - 0.1)
+    assert rates(model, "b") == [2000]
+    model.run(1)
+    assert rates(model, "b") == [10_000]
