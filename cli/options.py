@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from fractions import Fraction
 from pathlib import Path
 from typing import Any, Literal
 
@@ -10,8 +11,9 @@ import click
 from ..allocation import InputError, Network
 from ..allocation.model.building.checks import capacity_fault
 from ..allocation.model.graphs import Fill
+from ..devices.checks.bfd import Bfd
 from ..topologies import ImportOptions, read_network
-from ..topologies.parsing.quantities import parse_rate, parse_unit
+from ..topologies.parsing.quantities import parse_rate, parse_seconds, parse_unit
 from .printing.output import note
 
 Command = Callable[..., Any]
@@ -68,6 +70,27 @@ def network_argument(command: Command) -> Command:
         return command(network=load_with_options(source), **others)
 
     return with_network
+
+
+def bfd_interval_option(default: str) -> Callable[[Command], Command]:
+    """Add --bfd-interval. The command gets `bfd_interval_s`, which is None for its `default`."""
+
+    def seconds(_: click.Context, __: click.Parameter, text: str | None) -> Fraction | None:
+        if text is None:
+            return None
+        try:
+            Bfd.every(interval_s := parse_seconds(text))
+        except InputError as error:
+            raise click.BadParameter(str(error)) from None
+        return interval_s
+
+    return click.option(
+        "--bfd-interval",
+        "bfd_interval_s",
+        callback=seconds,
+        metavar="TIME",
+        help=f"A link is dead after three of these without a BFD frame. 0 is no BFD.  [default: {default}]",
+    )
 
 
 def network_source() -> str:

@@ -3,11 +3,14 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Literal
 
 from ..allocation import InputError, LinkLoad, Plan
 from ..allocation.errors import quoted, unknown
 from ..allocation.units import DEFAULT_MTU
+from .checks.bfd import DEFAULT_BFD, Bfd
+from .checks.finding import queues_digest
 
 Datapath = Literal["kernel", "user"]
 
@@ -32,7 +35,8 @@ class Bridge:
     """A bridge. `controller` is an Open vSwitch target, such as `tcp:127.0.0.1:6653`.
 
     `dscps` are the code points that the ports must sort into the guaranteed queue by themselves: none on the
-    kernel datapath, which obeys `set_queue`.
+    kernel datapath, which obeys `set_queue`. `queues_digest` is what the controller expects in its finding.
+    `standbys` are the targets of further controllers.
     """
 
     name: str
@@ -42,6 +46,14 @@ class Bridge:
     ports: tuple[BridgePort, ...]
     dscps: tuple[int, ...]
     mtu: int = DEFAULT_MTU
+    bfd: Bfd | None = None
+    queues_digest: int = 0
+    standbys: tuple[str, ...] = ()
+
+    @property
+    def link_ports(self) -> list[BridgePort]:
+        """The ports that lead to other switches."""
+        return [port for port in self.ports if port.link.link is not None]
 
 
 def plan_bridge(
@@ -52,11 +64,13 @@ def plan_bridge(
     devices: Iterable[tuple[str, str]] = (),
     name: str | None = None,
     datapath: Datapath = "kernel",
+    bfd_interval_s: float | Fraction | None = None,
+    standbys: Iterable[str] = (),
 ) -> Bridge:
     """The bridge for `switch`, by default of the same name.
 
     `devices` pairs an interface's name or port number with a Linux device. Any other interface is on
-    `<bridge>-eth<port>`, as in Mininet.
+    `<bridge>-eth<port>`, as in Mininet. The BFD interval is by default the datapath's, and 0 means no BFD.
     """
     network = plan.network
     if switch not in network.switch_by_name:
@@ -79,7 +93,10 @@ def plan_bridge(
     )
     _check_ports(name, ports)
     dscps = network.paths.dscps_in_use if datapath == "user" else ()
-    return Bridge(name, network.switch_by_name[switch].dpid, datapath, controller, ports, dscps, network.mtu)
+    bfd = DEFAULT_BFD[datapath] if bfd_interval_s is None else Bfd.every(bfd_interval_s)
+    digest = queues_digest(links.values(), network.paths.dscps_in_use)
+    dpid = network.switch_by_name[switch].dpid
+    return Bridge(name, dpid, datapath, controller, ports, dscps, network.mtu, bfd, digest, tuple(standbys))
 
 
 def _check_ports(bridge: str, ports: Iterable[BridgePort]) -> None:

@@ -5,7 +5,7 @@ import platform
 import re
 import shlex
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from ipaddress import ip_address
 
@@ -14,10 +14,13 @@ from ..allocation.errors import quoted
 from ..allocation.units import format_rate
 from .address import Address, parse_address
 from .bridge import Bridge
-from .ovsdb_changes import Command, Database, database_changes
-from .ovsdb_reading import VSCTL, read_database
+from .checks.bfd import pin_command, release_commands
+from .checks.finding import Finding, expect_command, leave_command
+from .checks.inspection import HANDSHAKE_S, Inspection, inspect, put_bfd_in_force
+from .ovsdb_changes import Database, database_changes
+from .ovsdb_reading import VSCTL, read_database, transact
 from .ports import check_devices, device_commands, update_device
-from .programs import run, search_path
+from .programs import Command, search_path
 from .queues import guaranteed_bytes
 
 _PACKAGE_OF = {"ovs-vsctl": "openvswitch-switch", "ip": "iproute2", "tc": "iproute2", "ethtool": "ethtool"}
@@ -69,8 +72,34 @@ def bridge_script(bridge: Bridge) -> str:
             f"with {guaranteed_bytes(link)} bytes for guaranteed traffic",
             *map(shlex.join, device_commands(bridge, port)),
         ]
-    changes = (f"-- {shlex.join(command)}" for command in database_changes(bridge, Database()))
-    return "\n".join([*lines, "", " \\\n    ".join([shlex.join(VSCTL), *changes]), ""])
+    lines += ["", _transaction_text(database_changes(bridge, Database()), " \\\n    ")]
+    return "\n".join([*lines, "", *_closing_lines(bridge), ""])
+
+
+def _closing_lines(bridge: Bridge) -> Iterator[str]:
+    """What `put_bfd_in_force` and `inspect` do, for queues that are new."""
+    yield f"unwatched={len(bridge.link_ports)}"
+    if bridge.bfd and bridge.link_ports:
+        yield (
+            "# BFD comes into force where the far end answers. Elsewhere a later `gmanet bridge --check` "
+            "sees to it."
+        )
+        yield "sleep 2"
+        for device in (port.device for port in bridge.link_ports):
+            state = shlex.join([*VSCTL, "--if-exists", "get", "Interface", device, "bfd_status:state"])
+            yield f'if [ "$({state})" = up ]; then'
+            yield f"    {_transaction_text(release_commands(device), ' ')}"
+            yield "    unwatched=$((unwatched - 1))"
+            yield f"else\n    {shlex.join(pin_command(device))} >/dev/null\nfi"
+    yield "\n# Tell the controller that the queues are in place."
+    cookie = f"$(({Finding(bridge.queues_digest).cookie:#x} + (unwatched < 255 ? unwatched : 255)))"
+    *words, flow = leave_command(bridge.name, cookie)
+    yield f'{shlex.join(words)} "{flow}"'
+    yield _transaction_text([expect_command(bridge.name)], " ")
+
+
+def _transaction_text(commands: list[Command], separator: str) -> str:
+    return separator.join([shlex.join(VSCTL), *(f"-- {shlex.join(command)}" for command in commands)])
 
 
 def apply_bridge(bridge: Bridge) -> list[str]:
@@ -89,14 +118,25 @@ def apply_bridge(bridge: Bridge) -> list[str]:
         if (changed := list(update_device(bridge, port)))
     ]
     if transaction:
-        run(*VSCTL, *_joined(transaction))
+        transact(transaction)
         changes.append(f"{bridge.name}: bridge {'updated' if bridge.name in found.bridges else 'created'}")
     _check_ports(bridge)
-    return changes
+    started = any(
+        port.device not in found.ports or not found.ports[port.device].runs_bfd for port in bridge.link_ports
+    )
+    return changes + _released(bridge, HANDSHAKE_S if started else 0)
 
 
-def _joined(transaction: Iterable[Command]) -> list[str]:
-    return [word for command in transaction for word in ("--", *command)]
+def check_bridge(bridge: Bridge) -> tuple[list[str], Inspection]:
+    """Check the queues, and leave the finding for the controller. Also returns where BFD came into force."""
+    _check_machine()
+    if bridge.name not in read_database().bridges:
+        raise MachineError(f"there is no bridge {bridge.name} on this machine: set it up with --apply")
+    return _released(bridge, 0), inspect([bridge])
+
+
+def _released(bridge: Bridge, wait_s: float) -> list[str]:
+    return [f"{device}: BFD in force" for device in put_bfd_in_force([bridge], wait_s)]
 
 
 def _check_machine() -> None:
@@ -104,9 +144,13 @@ def _check_machine() -> None:
         package for program, package in _PACKAGE_OF.items() if not shutil.which(program, path=search_path())
     }
     if missing:
-        raise MachineError(f"--apply lacks programs. Run: sudo apt-get install {' '.join(sorted(missing))}")
+        raise MachineError(
+            f"this machine lacks programs. Run: sudo apt-get install {' '.join(sorted(missing))}"
+        )
     if os.geteuid() != 0:
-        raise MachineError("--apply needs root to change devices and Open vSwitch. Run it with sudo")
+        raise MachineError(
+            "--apply needs root to change devices and Open vSwitch, as does --check. Run it with sudo"
+        )
 
 
 def _check_ports(bridge: Bridge) -> None:

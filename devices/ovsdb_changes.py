@@ -1,17 +1,21 @@
 """The one ovs-vsctl transaction that turns what Open vSwitch's database holds into a `Bridge`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from ..allocation import InputError
 from .bridge import Bridge
+from .checks.bfd import HOLD_ID, hold_command, release_commands
+from .programs import Command
+from .queues import BFD_MAC
 
 # The key in `external_ids` that marks the ports which gmanet added, and so may remove.
 OWNER_KEY = "gmanet"
 # Open vSwitch's own HTB cannot be given a buffer size. With this type it leaves a port's queues alone.
 HANDS_OFF_QOS = "linux-noop"
-
-Command = tuple[str, ...]
+# Above this many packet-ins a second, Open vSwitch queues them by port, serves the ports in turn, and drops
+# from the longest queue. So one host crowds out nobody. The controller takes a fifth of it from one port.
+PACKET_IN_LIMIT = "controller_rate_limit=1000"
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,14 +27,32 @@ class FoundPort:
     requested_number: int | None
     qos: str | None
     ours: bool
+    bfd: Mapping[str, str] = field(default_factory=dict)
+    bfd_up: bool = False
+    bfd_flaps: int = 0
+    cfm_id: int | None = None
+
+    @property
+    def runs_bfd(self) -> bool:
+        """Whether the port has a BFD session, in whatever state."""
+        return self.bfd.get("enable") == "true"
+
+    @property
+    def held(self) -> bool:
+        """Whether the port stays live whatever BFD finds."""
+        return self.cfm_id == HOLD_ID
 
 
 @dataclass(frozen=True, slots=True)
 class FoundBridge:
-    """A bridge in the database. `settings` has `column` and `column:key`, as ovs-vsctl writes them."""
+    """A bridge in the database. `settings` has `column` and `column:key`, as ovs-vsctl writes them.
+
+    `unlimited` has the UUIDs of its controllers that may be sent any number of packet-ins.
+    """
 
     settings: Mapping[str, str]
     controllers: tuple[str, ...]
+    unlimited: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,7 +67,32 @@ class Database:
 def database_changes(bridge: Bridge, found: Database) -> list[Command]:
     """The ovs-vsctl commands that are still needed. Raises `InputError` if something is in the way."""
     _refuse_conflicts(bridge, found)
-    return _bridge_changes(bridge, found.bridges.get(bridge.name)) + _port_changes(bridge, found)
+    own = _bridge_changes(bridge, found.bridges.get(bridge.name))
+    return [*own, *_port_changes(bridge, found), *bfd_changes(bridge, found)]
+
+
+def bfd_changes(bridge: Bridge, found: Database) -> Iterator[Command]:
+    """The commands that start BFD on the links, held, or change its pace or end it."""
+    for port in bridge.ports:
+        have = found.ports.get(port.device) or FoundPort(bridge.name, None, None, None, ours=True)
+        is_ours = have.runs_bfd and have.bfd.get("bfd_remote_dst_mac") == BFD_MAC
+        if port.link.link is None:
+            if is_ours:  # The device used to lead to a switch.
+                yield ("clear", "Interface", port.device, "bfd")
+                yield from release_commands(port.device) if have.held else ()
+        elif bridge.bfd:
+            if not bridge.bfd.settings.items() <= have.bfd.items():
+                yield bridge.bfd.command(port.device)
+            if not have.runs_bfd and have.cfm_id is None:
+                yield hold_command(port.device)
+        elif is_ours and have.cfm_id is None:
+            # The session goes on, or the far end would take the link for dead.
+            yield hold_command(port.device)
+
+
+def limit_changes(found: FoundBridge) -> list[Command]:
+    """The commands that limit packet-ins, where nobody has set a limit."""
+    return [("set", "Controller", uuid, PACKET_IN_LIMIT) for uuid in found.unlimited]
 
 
 def _settings(bridge: Bridge) -> dict[str, str]:
@@ -65,10 +112,16 @@ def _bridge_changes(bridge: Bridge, found: FoundBridge | None) -> list[Command]:
     have = found.settings if found else {}
     if wrong := [f"{key}={value}" for key, value in _settings(bridge).items() if have.get(key) != value]:
         commands.append(("set", "Bridge", bridge.name, *wrong))
-    if not found or found.controllers != (bridge.controller,):
-        target = f'target="{bridge.controller}"'
-        commands.append(("--id=@controller", "create", "Controller", target, "max_backoff=1000"))
-        commands.append(("set", "Bridge", bridge.name, "controller=@controller"))
+    targets = dict.fromkeys((bridge.controller, *bridge.standbys))
+    if not found or set(found.controllers) != targets.keys():
+        rows = {f"@controller{number or ''}": target for number, target in enumerate(targets)}
+        commands += (
+            (f"--id={row}", "create", "Controller", f'target="{target}"', "max_backoff=1000", PACKET_IN_LIMIT)
+            for row, target in rows.items()
+        )
+        commands.append(("set", "Bridge", bridge.name, f"controller={','.join(rows)}"))
+    else:
+        commands += limit_changes(found)
     return commands
 
 

@@ -1,11 +1,12 @@
-"""Reading this machine's Open vSwitch database."""
+"""Reading this machine's Open vSwitch database, and sending it a transaction."""
 
 import json
+from collections.abc import Iterable
 from typing import Any
 
 from ..allocation import MachineError
 from .ovsdb_changes import HANDS_OFF_QOS, OWNER_KEY, Database, FoundBridge, FoundPort
-from .programs import run
+from .programs import Command, run
 
 VSCTL = ("ovs-vsctl", "--timeout=60")
 
@@ -26,23 +27,40 @@ def read_database() -> Database:
     for bridge in bridges.values():
         for port in (ports[uuid] for uuid in _set(bridge["ports"])):
             for interface in (interfaces[uuid] for uuid in _set(port["interfaces"])):
+                session = dict(interface["bfd_status"][1])
                 found[interface["name"]] = FoundPort(
                     bridge["name"],
                     _optional(interface["ofport"]),
                     _optional(interface["ofport_request"]),
                     _optional(port["qos"]) and qos[_optional(port["qos"])]["type"],
                     OWNER_KEY in dict(port["external_ids"][1]),
+                    dict(interface["bfd"][1]),
+                    session.get("state") == "up",
+                    int(session.get("flap_count", 0)),
+                    _optional(interface["cfm_mpid"]),
                 )
     return Database(
         {
             row["name"]: FoundBridge(
-                _settings(row), tuple(controllers[uuid]["target"] for uuid in _set(row["controller"]))
+                _settings(row),
+                tuple(controllers[uuid]["target"] for uuid in _set(row["controller"])),
+                tuple(
+                    uuid
+                    for uuid in _set(row["controller"])
+                    if not _set(controllers[uuid]["controller_rate_limit"])
+                ),
             )
             for row in bridges.values()
         },
         found,
         next((uuid for uuid, row in qos.items() if row["type"] == HANDS_OFF_QOS), None),
     )
+
+
+def transact(commands: Iterable[Command]) -> None:
+    """Make these changes at once, if there are any."""
+    if words := [word for command in commands for word in ("--", *command)]:
+        run(*VSCTL, *words)
 
 
 def _rows(text: str) -> dict[str, dict[str, Any]]:

@@ -7,16 +7,14 @@ from typing import Any
 
 from ..allocation import InputError
 from ..allocation.errors import quoted
-from ..allocation.units import DEFAULT_MTU
+from ..allocation.units import DEFAULT_MTU, format_rate
 from .bridge import Bridge, BridgePort
-from .ovsdb_changes import Command
-from .programs import run
+from .checks.queues import sorts_rightly
+from .programs import Command, run
 from .queues import BEST_EFFORT_HANDLE, GUARANTEED_HANDLE, tc_commands
 
 # Frames merged on arrival reach the meter as one, with one header: it would count too little, or drop all.
 _MERGING_OFFLOADS = {"gro": "generic-receive-offload", "lro": "large-receive-offload"}
-# How tc shows a filter on the DSCP of IPv4, and of IPv6.
-_SHOWN_DSCP = (r"match 00(\w\w)0000/00fc0000", r"match 0(\w\w)00000/0fc00000")
 
 
 def device_commands(bridge: Bridge, port: BridgePort) -> list[Command]:
@@ -87,6 +85,20 @@ def oversized_ports(bridge: Bridge) -> Iterator[str]:
             )
 
 
+def crowded_ports(bridge: Bridge) -> Iterator[str]:
+    """A warning for each link whose line has no room for BFD beside its capacity."""
+    if not bridge.bfd:
+        return
+    for port in bridge.link_ports:
+        shown = re.search(r"Speed: (\d+)Mb/s", run("ethtool", port.device, may_fail=True))
+        if shown and port.link.capacity_bps + bridge.bfd.rate_bps > int(shown[1]) * 1e6:
+            yield (
+                f"{port.device} runs at {format_rate(int(shown[1]) * 1e6)}, which leaves no room for BFD's "
+                f"{format_rate(bridge.bfd.rate_bps)} beside a capacity of "
+                f"{format_rate(port.link.capacity_bps)}: give the link a lower capacity"
+            )
+
+
 def _link(device: str) -> Any:
     return json.loads(run("ip", "-json", "link", "show", "dev", device))[0]
 
@@ -122,7 +134,6 @@ def _queue_updates(bridge: Bridge, port: BridgePort, queues: str) -> list[Comman
     filters = [command for command in fresh if command[1] == "filter"]
     # HTB's root cannot be changed in place, and has nothing to change.
     commands = [("tc", kind, "replace", *rest) for _, kind, _, *rest in fresh[1:] if kind != "filter"]
-    families = (re.findall(match, queues) for match in _SHOWN_DSCP)
-    if any({int(field, 16) >> 2 for field in fields} != set(bridge.dscps) for fields in families):
+    if not sorts_rightly(queues, port.link, bridge.dscps):
         commands += [("tc", "filter", "del", "dev", port.device, "parent", "1:"), *filters]
     return commands

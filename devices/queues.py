@@ -2,6 +2,10 @@
 
 The classes have the numbers that Open vSwitch's kernel datapath gives to OpenFlow queues 0 and 1. Its
 userspace datapath ignores `set_queue`, so there, and on hosts, filters pick the class by DSCP.
+
+BFD and LLDP frames between switches pass both queues and the shaper, in HTB's direct queue. So no flood can
+starve them, and they use none of the capacity, which may be allocated in full. Their bytes come from the room
+between the capacity and the line's own rate.
 """
 
 from collections.abc import Iterable
@@ -11,12 +15,19 @@ from ..allocation.limits import MAX_QUEUE_BYTES
 
 BEST_EFFORT_HANDLE = "10:"
 GUARANTEED_HANDLE = "20:"
+# Where Open vSwitch sends BFD. No host's frame has it on a link: a route header is a local address.
+BFD_MAC = "00:23:20:00:00:01"
 
 # Enough for TCP to keep a link busy over a regional round trip, and for its first window on a slow link.
 _BEST_EFFORT_DELAY_S = 0.05
 _BEST_EFFORT_MIN_FRAMES = 16
 
 _DSCP_FIELDS = ("protocol ip prio 1 u32 match ip dsfield", "protocol ipv6 prio 2 u32 match ip6 priority")
+# BFD comes before the code points, since its own, 48, can be a guaranteed one.
+_LINK_CHECKS = (
+    f"protocol ip prio 1 u32 match ether dst {BFD_MAC}",
+    "protocol 0x88cc prio 3 u32 match u32 0 0",
+)
 
 
 def best_effort_frames(link: LinkLoad) -> int:
@@ -45,6 +56,7 @@ def tc_commands(device: str, link: LinkLoad, dscps: Iterable[int]) -> list[str]:
         # port, guaranteed frames included. A head drop does not fail the send.
         f"qdisc {on} parent 1:1 handle {BEST_EFFORT_HANDLE} pfifo_head_drop limit {best_effort_frames(link)}",
         f"qdisc {on} parent 1:2 handle {GUARANTEED_HANDLE} bfifo limit {guaranteed_bytes(link)}",
+        *(f"filter {on} parent 1: {check} flowid 1:0" for check in _LINK_CHECKS if link.link is not None),
         *(
             f"filter {on} parent 1: {family} {dscp << 2:#x} 0xfc flowid 1:2"
             for dscp in dscps

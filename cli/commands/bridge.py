@@ -1,5 +1,6 @@
 """`gmanet bridge`"""
 
+from fractions import Fraction
 from typing import Literal
 
 import click
@@ -7,7 +8,7 @@ import click
 from ...allocation import Network
 from ...allocation.advice import failures_left_out, meter_remarks
 from ...devices.address import DEFAULT_LISTEN
-from ..options import network_argument, paths_option, scale_option
+from ..options import bfd_interval_option, network_argument, paths_option, scale_option
 from ..printing.output import note
 
 
@@ -33,10 +34,12 @@ def _pairs(_: click.Context, __: click.Parameter, values: tuple[str, ...]) -> li
 @click.option("--bridge", "name", metavar="NAME", help="The bridge's name.  [default: the switch's]")
 @click.option(
     "--controller",
-    default=DEFAULT_LISTEN,
+    "controllers",
+    multiple=True,
+    default=[DEFAULT_LISTEN],
     show_default=True,
     metavar="[ssl:]ADDRESS:PORT",
-    help="Where the controller listens.",
+    help="Where the controller listens. Repeat it for a standby.",
 )
 @click.option(
     "--datapath",
@@ -45,39 +48,73 @@ def _pairs(_: click.Context, __: click.Parameter, values: tuple[str, ...]) -> li
     show_default=True,
     help="Which of Open vSwitch's datapaths forwards.",
 )
+@bfd_interval_option("100ms; with --datapath user, 1s")
 @paths_option
 @scale_option
 @click.option("--apply", is_flag=True, help="Make the changes that are needed, on this machine. Needs root.")
+@click.option(
+    "--check", is_flag=True, help="Only check this machine's queues, and tell the controller. Needs root."
+)
 def command(
     network: Network,
     switch: str,
     devices: list[tuple[str, str]],
     name: str | None,
-    controller: str,
+    controllers: tuple[str, ...],
     datapath: Literal["kernel", "user"],
+    bfd_interval_s: Fraction | None,
     paths: int | None,
     scale: float | None,
     apply: bool,
+    check: bool,
 ) -> None:
     """Set up an Open vSwitch bridge as SWITCH of NETWORK.
 
-    Prints a shell script that sets the datapath id, port numbers, fail mode, controller and each port's MTU
-    and two queues. With --apply, changes only what differs, so it can be run again at any time.
+    Prints a shell script that sets the datapath id, port numbers, fail mode, controller, BFD, and each port's
+    MTU and two queues. With --apply, changes only what differs, so it can be run again at any time. --apply
+    and --check exit with 1 if a port is left without the plan's queues.
     """
     from ...devices.bridge import plan_bridge
-    from ...devices.bridge_setup import apply_bridge, bridge_script, bridge_warnings, controller_target
-    from ...devices.ports import oversized_ports
+    from ...devices.bridge_setup import (
+        apply_bridge,
+        bridge_script,
+        bridge_warnings,
+        check_bridge,
+        controller_target,
+    )
+    from ...devices.ports import crowded_ports, oversized_ports
     from ..planning import plan_with_progress
 
-    target = controller_target(controller)
+    if apply and check:
+        raise click.UsageError("--apply checks too: leave out --check")
+    target, *standbys = map(controller_target, controllers)
     plan = plan_with_progress(network.adjusted(paths, scale))
-    bridge = plan_bridge(plan, switch, target, devices=devices, name=name, datapath=datapath)
+    bridge = plan_bridge(
+        plan,
+        switch,
+        target,
+        devices=devices,
+        name=name,
+        datapath=datapath,
+        bfd_interval_s=bfd_interval_s,
+        standbys=standbys,
+    )
     uncovered = [] if plan.covers_failures else [failures_left_out(plan.network)]
     for warning in (*meter_remarks(plan), *uncovered, *bridge_warnings(bridge)):
         note(f"warning: {warning}")
-    if apply:
-        click.echo("\n".join(apply_bridge(bridge)) or f"{bridge.name}: nothing to change")
-        for warning in oversized_ports(bridge):
-            note(f"warning: {warning}")
-    else:
+    if not (apply or check):
         click.echo(bridge_script(bridge), nl=False)
+        return
+    changes = apply_bridge(bridge) if apply else []
+    released, inspection = check_bridge(bridge)
+    well = "nothing to change" if apply else "the queues are as planned"
+    click.echo("\n".join([*changes, *released, *inspection.faults]) or f"{bridge.name}: {well}")
+    if inspection.faults:
+        click.get_current_context().exit(1)
+    for warning in (*oversized_ports(bridge), *crowded_ports(bridge)):
+        note(f"warning: {warning}")
+    if bridge.bfd and inspection.unwatched:
+        note(
+            f"BFD is not in force on {', '.join(inspection.unwatched)}. Once both ends have had --apply, the "
+            "next --check or --apply here puts it in force."
+        )

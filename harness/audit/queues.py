@@ -17,6 +17,11 @@ _CLASS = re.compile(
 )
 # Each of these makes a shaper count a frame as other than its length.
 _RECOUNTING = re.compile(r"\b(overhead -?\d+|mpu [1-9]\d*|linklayer (?!ethernet)\w+|tsize \d+)")
+# What passes the shaper: frames for BFD's MAC address, and all of LLDP's type.
+_LINK_CHECKS = {
+    ("1:", "match 00000023/0000ffff at -16 match 20000001/ffffffff at -12"),
+    ("1:", "LLDP match 00000000/00000000 at 0"),
+}
 _POWERS = {"": 0, "K": 1, "M": 2, "G": 3, "T": 4}
 
 
@@ -71,10 +76,13 @@ def port_faults(link: LinkLoad, tree: str, sorted_dscps: set[int]) -> Iterator[s
     wanted = min(link.buffer_bytes, _MOST_QUEUE_BYTES)
     if not limit or abs(_number(limit[1], 1024) - wanted) > _rounding_bytes(limit[1]):
         yield f"holds {limit[1] if limit else 'no known size'} of guaranteed traffic, not {wanted:,} bytes"
-    filters = re.findall(r"flowid (\S+).*\n((?: +match .*\n)+)", tree)
-    found = {(flowid, " ".join(matches.split())) for flowid, matches in filters}
+    filters = re.findall(r"protocol (?:(LLDP)|\S+) .*flowid (\S+).*\n((?: +match .*\n)+)", tree)
+    found = {(flowid, " ".join(f"{lldp} {matches}".split())) for lldp, flowid, matches in filters}
     fields = [f"{dscp << at:08x}/{0x3F << at:08x}" for dscp in sorted_dscps for at in (18, 22)]  # IPv4, IPv6
-    if found != {(_GUARANTEED, f"match {field} at 0") for field in fields}:
+    checks = _LINK_CHECKS if link.link is not None else set()
+    if not checks <= found:
+        yield "does not let BFD and LLDP pass its queues"
+    elif found - checks != {(_GUARANTEED, f"match {field} at 0") for field in fields}:
         yield "does not sort exactly the guaranteed code points into the guaranteed queue"
 
 

@@ -19,11 +19,13 @@ def complaints(*command):
     return done.returncode, done.stderr
 
 
-@pytest.mark.parametrize("name", [f"gmanet-{job}.service" for job in ("controller", "bridge", "host")])
+@pytest.mark.parametrize("name", sorted(unit.name for unit in DEPLOY.glob("gmanet-*")))
 def test_systemd_accepts_the_unit(name, tmp_path):
     # The check wants the program to exist, so the unit is pointed at this environment's.
+    for shipped in DEPLOY.glob("gmanet-*"):
+        text = shipped.read_text().replace("/opt/gmanet/bin", str(Path(sys.executable).parent))
+        (tmp_path / shipped.name).write_text(text)
     unit = tmp_path / name
-    unit.write_text((DEPLOY / name).read_text().replace("/opt/gmanet/bin", str(Path(sys.executable).parent)))
     assert complaints("systemd-analyze", "verify", "--recursive-errors=no", "--man=no", unit) == (0, "")
 
 

@@ -58,3 +58,14 @@ def test_two_bridges_cannot_be_the_same_switch():
     found = Database({"br0": FoundBridge({"other_config:datapath-id": "0000000000000002"}, ())})
     with pytest.raises(InputError, match="--bridge br0"):
         database_changes(plan_bridge(PLAN, "bern", LOCAL), found)
+
+
+@pytest.mark.parametrize("interval_s", [-1, 0.0004, 0.0015, 61, float("nan"), "10ms", True])
+def test_bad_bfd_intervals(interval_s):
+    with pytest.raises(InputError, match="whole milliseconds from 1 ms to 60 s"):
+        plan_bridge(PLAN, "bern", LOCAL, bfd_interval_s=interval_s)
+
+
+def test_only_links_between_switches_get_bfd():
+    commands = database_changes(plan_bridge(PLAN, "bern", LOCAL, bfd_interval_s=0.07), Database())
+    assert [command[2] for command in commands if 'bfd:min_tx="70"' in command] == ["bern-eth2", "bern-eth3"]

@@ -1,0 +1,1 @@
+"""How a switch checks what the controller cannot see: its links, with BFD, and its queues."""

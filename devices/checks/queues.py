@@ -1,0 +1,76 @@
+"""Whether a port has the queues that `tc_commands` would give it."""
+
+import json
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from ...allocation import LinkLoad, MachineError
+from ..programs import run
+from ..queues import BFD_MAC, GUARANTEED_HANDLE, guaranteed_bytes
+
+_POWERS = {"": 1, "K": 10**3, "M": 10**6, "G": 10**9, "T": 10**12}
+_CLASS = re.compile(r"^class htb (\S+) .*?(?:prio (\d+) )?rate (\S+)bit .*?ceil (\S+)bit", re.MULTILINE)
+
+
+class FoundQueues(NamedTuple):
+    """The size of a port's guaranteed queue, and what tc shows of its classes and filters."""
+
+    limit_bytes: int
+    shown: str
+
+
+def read_queues(devices: Iterable[str]) -> dict[str, FoundQueues]:
+    """The queues of those devices that have a guaranteed one. Two runs of tc serve a lab's hundreds."""
+    limits = {
+        qdisc["dev"]: qdisc["options"]["limit"]
+        for qdisc in json.loads(run("tc", "-json", "qdisc", "show"))
+        if (qdisc["kind"], qdisc["handle"], qdisc.get("parent")) == ("bfifo", GUARANTEED_HANDLE, "1:2")
+    }
+    shaped = [device for device in devices if device in limits]
+    asked = (
+        "class show dev {} classid 1:2",
+        "class show dev {} classid 1:1",
+        "class show dev {} classid 1:fffe",
+    )
+    script = "".join(
+        f"{line.format(device)}\n" for device in shaped for line in (*asked, "filter show dev {} parent 1:")
+    )
+    _, *shown = re.split(r"^(?=class \S+ 1:2 )", run("tc", "-batch", "-", text=script), flags=re.MULTILINE)
+    if len(shown) != len(shaped):
+        raise MachineError("the queues changed while they were being checked: try again")
+    return {device: FoundQueues(limits[device], text) for device, text in zip(shaped, shown, strict=True)}
+
+
+def queue_fault(found: FoundQueues | None, link: LinkLoad, dscps: Iterable[int]) -> str | None:
+    """What is wrong with a port's queues, if anything."""
+    limit_bytes, shown = found or (0, "")
+    classes = {name: (prio, rate, ceiling) for name, prio, rate, ceiling in _CLASS.findall(shown)}
+    if classes.keys() != {"1:fffe", "1:1", "1:2"} or not classes["1:1"][0]:
+        return "has lost its queues"
+    if int(classes["1:2"][0]) >= int(classes["1:1"][0]):
+        return "does not put guaranteed traffic first"
+    for rate in (*classes["1:fffe"][1:], *classes["1:2"][1:], classes["1:1"][2]):
+        # tc shows four digits or more, and the kernel keeps whole bytes.
+        if abs(_bps(rate) - link.capacity_bps) > link.capacity_bps / 1000 + 8:
+            return f"is shaped to {rate}bit/s, not to {link.capacity_bps:,.0f} bit/s"
+    if limit_bytes != guaranteed_bytes(link):
+        return f"holds {limit_bytes:,} bytes of guaranteed traffic, not {guaranteed_bytes(link):,}"
+    if not sorts_rightly(shown, link, dscps):
+        return "does not sort frames into the right queues"
+    return None
+
+
+def sorts_rightly(shown: str, link: LinkLoad, dscps: Iterable[int]) -> bool:
+    """Whether the filters that tc shows are those of `tc_commands`. Each is known by its last match."""
+    found = set(re.findall(r"flowid (\S+).*\n(?: +match .*\n)*? +match (\S+) at -?\d+\n(?! +match)", shown))
+    # The DSCP lies at another place in the first word of IPv4 than in that of IPv6.
+    wanted = {("1:2", f"{dscp << at:08x}/{0x3F << at:08x}") for dscp in dscps for at in (18, 22)}
+    if link.link is not None:
+        wanted |= {("1:", f"{BFD_MAC[6:].replace(':', '')}/ffffffff"), ("1:", "00000000/00000000")}
+    return found == wanted
+
+
+def _bps(rate: str) -> float:
+    number = rate.rstrip("KMGT")
+    return float(number) * _POWERS[rate[len(number) :]]

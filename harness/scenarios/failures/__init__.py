@@ -1,0 +1,1 @@
+"""The scenarios in which a link fails."""
