@@ -58,7 +58,7 @@ class SimulatedSwitch(asyncio.Protocol):
             (self._change_flow if kind == wire.FLOW_MOD else self._change_meter)(message)
         elif kind == wire.MULTIPART_REQUEST:
             subject = unpack_from("!H", message, 8)[0]
-            records = self._records(subject)
+            records = [] if xid == wire.OWN_XID + wire.FINDING else self._records(subject)
             for start in range(0, len(records) or 1, _RECORDS_PER_REPLY):
                 head = pack("!HH4x", subject, start + _RECORDS_PER_REPLY < len(records))
                 self._send(

@@ -2,13 +2,16 @@
 
 import hashlib
 import logging
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from ..allocation import InputError, make_plan
 from ..allocation.advice import meter_remarks
 from ..allocation.table.contracts import contract_states
+from ..devices.checks.finding import queues_digest
 from ..enforcement import Compiler, Layout
 from ..topologies import ImportOptions, ReadError, read_network
 
@@ -23,6 +26,15 @@ class Config:
 
     compiler: Compiler
     hash: str
+
+    @cached_property
+    def queue_digests(self) -> dict[str, int]:
+        """What the finding on each switch should say. Working out the buffers can take a while."""
+        plan, ports = self.compiler.plan, defaultdict(list)
+        for link in plan.links:
+            ports[link.source].append(link)
+        dscps = plan.network.paths.dscps_in_use
+        return {name: queues_digest(ports[name], dscps) for name in plan.network.switch_by_name}
 
 
 class NetworkSource:

@@ -100,9 +100,9 @@ class Supervisor:
     def ports_changed(self, connection: Connection, now: float) -> None:
         """A port came, went, or changed its state."""
         if self._session(connection):
-            before, ports = self.links.ports.get(connection.id, {}), connection.ports_up()
-            self.links.report(connection.id, ports, now)
-            for port in before.keys() - {port for port, up in ports.items() if up}:
+            before = self.links.ports.get(connection.id, {})
+            self.links.report(connection.id, connection.port_faults(), now)
+            for port in before.keys() - {port for port, up in self.links.ports[connection.id].items() if up}:
                 self.cabling.unplugged((connection.id, port))
             self._links_changed, self.stirred = True, True
             self._prober.reconsider()

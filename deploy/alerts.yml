@@ -50,6 +50,27 @@ groups:
         annotations:
           summary: Link {{ $labels.link }} is not cabled as the network file says.
 
+      - alert: GmanetLinkSilent
+        expr: gmanet_link_silent == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: Link {{ $labels.link }} has a carrier, and carries nothing.
+
+      - alert: GmanetQueuesWrong
+        expr: gmanet_switch_queues{state=~"lost|wrong|stale"} == 1
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: The queues of switch {{ $labels.switch }} are {{ $labels.state }}. Run `gmanet bridge --apply` there.
+
+      - alert: GmanetQueuesUnchecked
+        expr: gmanet_switch_queues{state=~"unchecked|old"} == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Nothing checks the queues of switch {{ $labels.switch }}. Is gmanet-bridge-check.timer running?
+
       - alert: GmanetContractBroken
         expr: gmanet_contract_broken == 1
         for: 1m

@@ -14,8 +14,8 @@ from ..printing.output import json_option, print_json, print_table
 def command(http: str, as_json: bool) -> None:
     """Show what a running controller sees.
 
-    Exits with 1 if something is out of sync, a contract is broken or the last reload failed, and with 3 if no
-    controller answers.
+    Exits with 1 if something is out of sync, queues are wrong, a contract is broken or the last reload
+    failed, and with 3 if no controller answers.
     """
     from ...controller.web.client import fetch_status
 
@@ -25,6 +25,7 @@ def command(http: str, as_json: bool) -> None:
     else:
         _print(status)
     well = status["in_sync"] and status["reload"]["ok"] and not _broken_contracts(status)
+    well = well and not status.get("queue_problems")
     click.get_current_context().exit(0 if well else 1)
 
 
@@ -39,6 +40,15 @@ def _refusals(status: dict[str, Any]) -> list[str]:
         if causes := [f"{frames:,} {cause}" for cause, frames in (host["refused"] or {}).items() if frames]:
             lines.append(f"{host['name']} ({host['switch']} port {host['port']}): {', '.join(causes)}")
     return lines
+
+
+def _queue_remarks(status: dict[str, Any]) -> list[str]:
+    """One line for all the switches of which the same is to be said."""
+    names: dict[str, list[str]] = {}
+    for switch in status["switches"]:
+        if text := switch.get("queues", {}).get("text"):
+            names.setdefault(text, []).append(switch["name"])
+    return [f"{', '.join(switches)}: {text}" for text, switches in names.items()]
 
 
 def _print(status: dict[str, Any]) -> None:
@@ -58,7 +68,11 @@ def _print(status: dict[str, Any]) -> None:
         "lrllrrrr",
     )
     sections = {
-        "Links that are routed around": status["links_down"],
+        "Links that are routed around": [
+            link["name"] + (f" ({link['fault']})" if link.get("fault") else "")
+            for link in status["links"]
+            if not link["up"]
+        ],
         "Broken contracts": _broken_contracts(status),
         "Frames refused at hosts' ports": _refusals(status),
         "Switches without the groups for local repair, which lose packets until paths are moved": [
@@ -68,6 +82,12 @@ def _print(status: dict[str, Any]) -> None:
         ],
         "Links that LLDP has not confirmed": [
             link["name"] for link in status["links"] if link["up"] and link["cabling"] == "unconfirmed"
+        ],
+        "Queues": _queue_remarks(status),
+        "Switches with links where BFD is not in force": [
+            f"{switch['name']}: {links}"
+            for switch in status["switches"]
+            if (links := switch.get("queues", {}).get("links_without_bfd"))
         ],
         "Datapaths that are not in the network": [
             f"{unknown['dpid']:#x} from {unknown['address']}" for unknown in status["unknown_datapaths"]
@@ -81,6 +101,7 @@ def _print(status: dict[str, Any]) -> None:
             click.echo("\n  ".join([f"\n{title}:", *lines]))
     verdict = "In sync" if status["in_sync"] else "Out of sync"
     remark = "" if status["meters"] else " It runs without meters, so nothing is guaranteed."
+    remark += " The guarantee needs the queues mended." if status.get("queue_problems") else ""
     click.echo(f"\n{verdict} with configuration {status['config_hash'][:12]}.{remark}")
     if election := status.get("election"):
         leader = "" if status["role"] == "leader" else f" The leader is {election['leader'] or 'unknown'}."

@@ -1,9 +1,13 @@
-"""Checks the cables against the network file, with LLDP."""
+"""Checks the cables against the network file, with LLDP.
+
+A confirmation expires by probes and not by the clock, since a round takes longer in a large or busy network.
+"""
 
 import hmac
 import re
 import secrets
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Container, Iterable, Iterator
 from struct import pack
 
 from ...allocation import Network
@@ -14,6 +18,8 @@ _ETHERNET = bytes.fromhex("0180c200000e 02676d610100") + pack("!H", LLDP)
 _CHASSIS, _PORT, _LIFETIME, _DESCRIPTION = 1, 2, 3, 4
 _LOCALLY_ASSIGNED = b"\x07"
 _SENDER = re.compile(rb"gmanet:([0-9a-f]{16})...([0-9a-f]{8})", re.DOTALL)
+# As for BFD.
+MISSED_PROBES = 3
 
 
 class Cabling:
@@ -22,6 +28,9 @@ class Cabling:
     def __init__(self) -> None:
         self._key = secrets.token_bytes(32)
         self._heard: dict[End, End] = {}
+        self._reaches: dict[End, End] = {}
+        self._unanswered: Counter[End] = Counter()
+        self._expired: dict[End, End] = {}
 
     def probe(self, sender: End) -> bytes:
         """The frame to send out of a port."""
@@ -41,14 +50,36 @@ class Cabling:
             return False
         sender = int(found[1], 16), int(found[2], 16)
         probe = self.probe(sender)
-        if not hmac.compare_digest(frame[: len(probe)], probe) or self._heard.get(at) == sender:
+        if not hmac.compare_digest(frame[: len(probe)], probe):
             return False
-        self._heard[at] = sender
+        is_new = self._heard.get(at) != sender
+        self._heard[at], self._reaches[sender], self._unanswered[sender] = sender, at, 0
+        self._expired.pop(at, None)
+        return is_new
+
+    def sending(self, sender: End, connected: Container[int]) -> bool:
+        """Count a probe that is about to go out. Returns whether the last ones' loss ends a confirmation.
+
+        A probe is not missed at a switch that is not `connected`, as that cannot say what it hears.
+        """
+        at = self._reaches.get(sender)
+        if at is None or self._heard.get(at) != sender or at[0] not in connected:
+            return False
+        self._unanswered[sender] += 1
+        if self._unanswered[sender] <= MISSED_PROBES:
+            return False
+        self._expired[at] = self._heard.pop(at)
         return True
 
     def unplugged(self, at: End) -> None:
         """Forget the cable on a port that is down."""
         self._heard.pop(at, None)
+        self._expired.pop(at, None)
+
+    def fallen_silent(self, network: Network) -> set[int]:
+        """The indices of the links that probes used to cross, and no longer do in one direction or both."""
+        ends = (link_ends(network, link) for link in network.links if self._expired)
+        return {n for n, (a, b) in enumerate(ends) if self._expired.get(a) == b or self._expired.get(b) == a}
 
     def unheard(self, network: Network) -> set[int]:
         """The indices of the links on which no probe has arrived at one end, or at either."""

@@ -20,22 +20,24 @@ def link_name(link: Link) -> str:
 
 
 class LinkWatch:
-    """A link is down while either port is down or missing, and for `hold_down_s` after a port was down.
+    """A link is down while either port has a fault or is missing, and for `hold_down_s` after a fault.
 
     A lost control connection says nothing about links: the switch's last word stands.
     """
 
     def __init__(self, hold_down_s: float) -> None:
         self.ports: dict[int, Mapping[int, bool]] = {}
+        self._faults: dict[int, Mapping[int, str | None]] = {}
         self._hold_down_s = hold_down_s
         self._held_until: dict[End, float] = {}
 
-    def report(self, dpid: int, ports: Mapping[int, bool], now: float) -> None:
-        """Take note of a switch's ports, and whether each is up."""
+    def report(self, dpid: int, faults: Mapping[int, str | None], now: float) -> None:
+        """Take note of a switch's ports, each with its fault or None."""
+        ports = {port: fault is None for port, fault in faults.items()}
         for port, was_up in self.ports.get(dpid, {}).items():
             if not was_up and ports.get(port):
                 self._held_until[dpid, port] = now + self._hold_down_s
-        self.ports[dpid] = ports
+        self.ports[dpid], self._faults[dpid] = ports, faults
 
     def release(self, now: float) -> bool:
         """End the hold-downs that are over. Returns whether there was one."""
@@ -52,3 +54,10 @@ class LinkWatch:
             for dpid, port in link_ends(network, link)
             if (dpid, port) in self._held_until or (dpid in self.ports and not self.ports[dpid].get(port))
         )
+
+    def fault(self, network: Network, link: Link) -> str | None:
+        """A word for why a link is down. What is wrong at one end explains silence at the other."""
+        ends = link_ends(network, link)
+        found = [self._faults[dpid].get(port, "missing") for dpid, port in ends if dpid in self._faults]
+        held = "held down" if any(end in self._held_until for end in ends) else None
+        return min(filter(None, found), key=lambda word: word == "silent", default=held)

@@ -1,10 +1,13 @@
 """Which ports get an LLDP probe."""
 
+import logging
 from collections.abc import Collection
 
 from ...allocation import Network
-from .cabling import Cabling
+from .cabling import MISSED_PROBES, Cabling
 from .port_state import LinkWatch
+
+_log = logging.getLogger(__name__)
 
 
 class Prober:
@@ -33,11 +36,16 @@ class Prober:
             self._any_link_silent = bool(self._silent_links(network, down))
         hosts_too = dpid in self._probed and self._any_link_silent
         self._probed.add(dpid)
-        return [
-            (out.port, self._cabling.probe((dpid, out.port)))
+        ports = [
+            out.port
             for out in network.interfaces[switch]
             if self._links.ports[dpid].get(out.port) and (hosts_too or not out.is_local)
         ]
+        for port in ports:
+            if self._cabling.sending((dpid, port), self._connected):
+                _log.error("%s port %d: the last %d LLDP probes did not arrive", switch, port, MISSED_PROBES)
+                self.reconsider()
+        return [(port, self._cabling.probe((dpid, port))) for port in ports]
 
     def _silent_links(self, network: Network, down: frozenset[int]) -> list[int]:
         """The links that are up between two connected switches, and that no probe has crossed both ways."""

@@ -14,6 +14,7 @@ from typing import Any, Protocol
 
 from . import framework, roles, wire
 from .port_news import MOST_PORTS, PortNews
+from .ports import PortReader
 
 _log = logging.getLogger(__name__)
 _Datapath = framework.module("controller.controller").Datapath
@@ -26,7 +27,6 @@ _parser.LOG.disabled = True  # It would dump every malformed message. The refusa
 PACKET_INS_PER_S = 200
 _ANSWERS = (wire.ERROR, wire.MULTIPART_REPLY, wire.BARRIER_REPLY, roles.REPLY)
 _MOST_BUFFERED_BYTES = 256 * 2**20
-_PORT_DOWN = _LINK_DOWN = 1
 
 
 class Refusal(Exception):
@@ -34,6 +34,7 @@ class Refusal(Exception):
 
     def __init__(self, reason: str, detail: str) -> None:
         super().__init__(detail)
+        self._port_reader = PortReader()
         self.reason = reason
 
 
@@ -62,6 +63,7 @@ class Channel(_Datapath):  # type: ignore[misc,valid-type]
         self._packet_ins: dict[int, int] = {}
         self._packet_in_second = 0
         super().__init__(stream, address)
+        self._port_reader = PortReader()
         self.socket.settimeout(None)
         self.set_version(wire.VERSION)
 
@@ -75,9 +77,9 @@ class Channel(_Datapath):  # type: ignore[misc,valid-type]
         """Whether the handshake is over and the connection still stands."""
         return bool(self.state == _handler.MAIN_DISPATCHER)
 
-    def ports_up(self) -> dict[int, bool]:
-        """For each port that the switch has, whether it can carry traffic."""
-        return {n: not (p.config & _PORT_DOWN or p.state & _LINK_DOWN) for n, p in dict(self.ports).items()}
+    def port_faults(self) -> dict[int, str | None]:
+        """For each port that the switch has, why it cannot carry traffic, or None."""
+        return self._port_reader.faults(dict(self.ports))
 
     def send(self, buf: bytes, close_socket: bool = False) -> bool:
         """Queue bytes without ever waiting, so that a switch which does not read holds up no other."""

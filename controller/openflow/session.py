@@ -19,6 +19,8 @@ _READS = {
     wire.METER_FEATURES: "asking for the meter features",
     wire.METERS: "reading the meters",
     wire.METER_COUNTERS: "reading the meters' counters",
+    wire.DESCRIPTION: "reading the description",
+    wire.FINDING: "reading the finding on the queues",
 }
 # Their failure is not that of the request.
 _ASIDES = {
@@ -39,8 +41,8 @@ class Connection(Protocol):
     def peer(self) -> str:
         """The switch's address and port."""
 
-    def ports_up(self) -> dict[int, bool]:
-        """For each port, whether it can carry traffic."""
+    def port_faults(self) -> dict[int, str | None]:
+        """For each port, why it cannot carry traffic, or None."""
 
     def send(self, buf: bytes) -> bool:
         """Queue bytes for the switch."""
@@ -83,6 +85,7 @@ class Session:
         self.counters = b""
         self.refused: Counter[int] = Counter()
         """The frames that its hosts' ports had refused at the last read, by cookie."""
+        self.queue_report: wire.QueueReport | None = None
         self._layout = layout
         self._batch: Sequence[Change] | None = None
         self._last_found: int | None = None
@@ -107,7 +110,7 @@ class Session:
         kinds = (
             [wire.METER_FEATURES, wire.GROUP_FEATURES]
             if self.most_meters is None
-            else [wire.PORTS, wire.FLOWS]
+            else [wire.PORTS, wire.FLOWS, wire.DESCRIPTION, wire.FINDING]
         )
         kinds += [wire.GROUPS] if self.has_groups else []
         kinds += [wire.METERS, wire.METER_COUNTERS] if self.most_meters else []
@@ -155,6 +158,9 @@ class Session:
             stored = {meter.id: meter for meter in wire.decode_meters(bodies[len(batch)])}
             return Answer(False, failed, errors, meters=stored)
         self.counters = bodies.get(wire.METER_COUNTERS, b"")
+        self.queue_report = wire.decode_queue_report(
+            bodies.get(wire.DESCRIPTION, b""), bodies.get(wire.FINDING, b"")
+        )
         meters, groups = bodies.get(wire.METERS, b""), bodies.get(wire.GROUPS, b"")
         return Answer(True, False, errors, self._state(bodies[wire.FLOWS], meters, groups), role)
 

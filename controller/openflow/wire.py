@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ...devices.checks import finding
 from ...enforcement import Change, Flow, Group, Meter
 from ...enforcement.pipeline import CONTROLLER, COOKIE, COOKIE_MASK, FIXED_COOKIE, KIND_MASK, REFUSAL_COOKIE
 from ...enforcement.rules import Actions, Match
@@ -36,6 +37,9 @@ HELLO, ERROR, FEATURES_REPLY, PACKET_IN, PACKET_OUT, FLOW_MOD = 0, 1, 6, 10, 13,
 MULTIPART_REQUEST, MULTIPART_REPLY, BARRIER_REQUEST, BARRIER_REPLY, METER_MOD = 18, 19, 20, 21, 29
 PORT_STATUS, GROUP_MOD, QUEUES_REPLY = 12, 15, 23
 FLOWS, GROUPS, GROUP_FEATURES, METER_COUNTERS, METERS, METER_FEATURES, PORTS = 1, 7, 8, 9, 10, 11, 13
+DESCRIPTION = 0
+# No kind of OpenFlow's: a request for flows, with an id of its own.
+FINDING = 0x100
 
 # Transaction ids from OWN_XID up are ours: their replies bypass the framework and its other applications.
 OWN_XID = 0x8000_0000
@@ -60,6 +64,14 @@ class MeterCounters(NamedTuple):
 
     passed_bytes: int
     dropped_bytes: int
+
+
+class QueueReport(NamedTuple):
+    """Whether a switch's queues have ever been checked, and the finding that it holds, with its age."""
+
+    checked: bool
+    finding: finding.Finding | None
+    age_s: int
 
 
 def encode_changes(changes: Sequence[Change], read_meters: bool = False) -> bytes:
@@ -91,18 +103,33 @@ def encode_changes(changes: Sequence[Change], read_meters: bool = False) -> byte
 
 def encode_read(kinds: Iterable[int]) -> bytes:
     """Multipart requests, each with the id OWN_XID + its kind, and a closing barrier."""
-    our_flows = pack("!B3xII4xQQ", 0xFF, _ANY, _ANY, COOKIE, COOKIE_MASK) + encode_match(())
-    bodies = {FLOWS: our_flows, METER_FEATURES: b"", GROUPS: b"", GROUP_FEATURES: b"", PORTS: b""}
     every_meter = pack("!I4x", _ANY)
+    bodies = {
+        FLOWS: _flows_request(0xFF, COOKIE, COOKIE_MASK),
+        FINDING: _flows_request(finding.TABLE, finding.COOKIE, finding.COOKIE_MASK),
+        METER_FEATURES: b"",
+        DESCRIPTION: b"",
+        GROUPS: b"",
+        PORTS: b"",
+        GROUP_FEATURES: b"",
+    }
     return b"".join(
-        _message(MULTIPART_REQUEST, OWN_XID + kind, pack("!H6x", kind) + bodies.get(kind, every_meter))
+        _message(
+            MULTIPART_REQUEST,
+            OWN_XID + kind,
+            pack("!H6x", FLOWS if kind == FINDING else kind) + bodies.get(kind, every_meter),
+        )
         for kind in kinds
     ) + barrier(LAST_XID)
 
 
-def encode_packet_out(port: int, queue: int, frame: bytes) -> bytes:
-    """The message that sends a frame out of a port."""
-    actions = encode_actions((("queue", queue), ("output", port)))
+def _flows_request(table: int, cookie: int, mask: int) -> bytes:
+    return pack("!B3xII4xQQ", table, _ANY, _ANY, cookie, mask) + encode_match(())
+
+
+def encode_packet_out(port: int, queue: int | None, frame: bytes) -> bytes:
+    """The message that sends a frame out of a port. Without a queue, the port sorts it by itself."""
+    actions = encode_actions((("output", port),) if queue is None else (("queue", queue), ("output", port)))
     return _message(PACKET_OUT, OTHER_XID, pack("!IIH6x", _ANY, CONTROLLER, len(actions)) + actions + frame)
 
 
@@ -132,6 +159,15 @@ def decode_flows(body: bytes) -> Iterator[Flow]:
         actions, goto, meter = decode_instructions(body[start + 48 + (match_length + 7) // 8 * 8 : end])
         fields = decode_match(body[start + 52 : start + 48 + match_length])
         yield Flow(table, priority, fields, cookie, (UNKNOWN_ACTION,) if timeouts else actions, goto, meter)
+
+
+def decode_queue_report(description: bytes, flows: bytes) -> QueueReport:
+    """What the replies to DESCRIPTION and FINDING say."""
+    checked = description[768:800].rstrip(b"\0") == finding.SERIAL.encode()
+    age_s, cookie = unpack_from("!4xI16xQ", flows) if flows else (0, 0)
+    if cookie & finding.COOKIE_MASK != finding.COOKIE:
+        return QueueReport(checked, None, 0)
+    return QueueReport(True, finding.Finding.of_cookie(cookie), age_s)
 
 
 def decode_meters(body: bytes) -> Iterator[Meter]:

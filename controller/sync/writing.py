@@ -65,11 +65,11 @@ class Writer:
         for dpid in self._sessions:
             # Until the switch has its flows, the answers would be lost.
             if (switch := self._rollout.switches[dpid]).ready and switch.loose is not None:
-                self.emit(dpid, self._macs.questions(dpid, now))
+                self.emit(dpid, self._macs.questions(dpid, now), BEST_EFFORT_QUEUE)
 
-    def emit(self, dpid: int, frames: Iterable[tuple[int, bytes]]) -> None:
-        """Have a switch send each frame out of its port."""
-        if messages := [wire.encode_packet_out(port, BEST_EFFORT_QUEUE, frame) for port, frame in frames]:
+    def emit(self, dpid: int, frames: Iterable[tuple[int, bytes]], queue: int | None = None) -> None:
+        """Have a switch send each frame out of its port. Without `queue`, a probe passes a link's queues."""
+        if messages := [wire.encode_packet_out(port, queue, frame) for port, frame in frames]:
             self._sessions[dpid].connection.send(b"".join(messages))
 
     def _apply(self, dpid: int, changes: Sequence[Change], now: float, read_meters: bool = False) -> None:

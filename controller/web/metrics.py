@@ -11,6 +11,7 @@ from ...allocation.table.path_table import PathTable
 from ...allocation.table.text import TEXT_ROWS, lookup
 from ...allocation.table.wiring import Array
 from .paths import PathsInForce
+from .queues import STATES
 from .status import Json
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -34,7 +35,7 @@ _OF_PATHS = (
 
 def exposition(status: Json, paths: PathsInForce) -> Iterator[str]:
     """The text that Prometheus scrapes, piece by piece."""
-    yield _text([*_of_controller(status), *_of_network(status)])
+    yield _text([*_of_controller(status), *_of_network(status), *_of_queues(status)])
     table = paths.plan.table
     columns = {"allocation_bps": table.allocation_bps, **paths.measured()}
     for name, key, text, factor in _OF_PATHS:
@@ -126,6 +127,20 @@ def _of_network(status: Json) -> Iterator[Metric]:
     )
     miswired = (([k["name"]], k["cabling"] == "miswired") for k in links)
     yield _family("link_miswired", "Whether LLDP shows the link's cable elsewhere.", ["link"], miswired)
+    silent = (([k["name"]], k["fault"] == "silent") for k in links)
+    yield _family("link_silent", "Whether the link has a carrier, and carries nothing.", ["link"], silent)
+
+
+def _of_queues(status: Json) -> Iterator[Metric]:
+    found = {switch["name"]: switch["queues"] for switch in status["switches"]}
+    states = (([name, state], seen["state"] == state) for name, seen in found.items() for state in STATES)
+    yield _family("switch_queues", "What the last check of the queues found.", ["switch", "state"], states)
+    for name, key, text in (
+        ("switch_queue_check_age_seconds", "age_s", "How long ago the switch's queues were checked."),
+        ("switch_links_without_bfd", "links_without_bfd", "The switch's links where BFD is not in force."),
+    ):
+        known = (([switch], seen[key]) for switch, seen in found.items() if seen[key] is not None)
+        yield _family(name, text, ["switch"], known)
 
 
 def _family(

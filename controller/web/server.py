@@ -14,7 +14,7 @@ from urllib.parse import parse_qsl
 
 from ..openflow import framework
 from ..supervisor import Supervisor
-from . import status
+from . import queues, status
 from .pacing import PacingPage
 from .paths import PathsInForce
 
@@ -73,12 +73,14 @@ class WebServer(ThreadingHTTPServer):
             with self._turn():
                 pacing = self._pacing.json(asked.get("host", ""), asked.get("known", ""))
             return HTTPStatus.NOT_FOUND if "error" in pacing else HTTPStatus.OK, _JSON, [json.dumps(pacing)]
+        queues.prepare(self._supervisor)
         with self._lock:
             seen, paths = status.status(self._supervisor), PathsInForce(self._supervisor, self._turn)
         if path == "/health":
-            code = HTTPStatus.OK if seen["in_sync"] else HTTPStatus.SERVICE_UNAVAILABLE
+            problems = [*seen["problems"], *seen["queue_problems"]]
+            code = HTTPStatus.SERVICE_UNAVAILABLE if problems else HTTPStatus.OK
             role = [f"role: {seen['role']}"] if seen["election"] else []
-            return code, _TEXT, [f"{line}\n" for line in (seen["problems"] or ["ok"]) + role]
+            return code, _TEXT, [f"{line}\n" for line in (problems or ["ok"]) + role]
         if path == "/metrics":
             from . import metrics
 

@@ -12,9 +12,15 @@ from ...enforcement.pipeline.admission import refusal_of
 from ...enforcement.rollout import SwitchProgress
 from ..links import link_name
 from ..supervisor import Supervisor
+from . import queues
 from .roles import election_problems, role_problem, role_status
 
 Json = dict[str, Any]
+
+_SILENT = (
+    "silent: LLDP probes no longer cross {}, and without BFD it is not routed around. "
+    "On bridges that lack `gmanet bridge --apply` of this version, a flood can also starve the probes"
+)
 
 
 def status(supervisor: Supervisor) -> Json:
@@ -26,6 +32,8 @@ def status(supervisor: Supervisor) -> Json:
     cabling |= {n: "miswired" for n, _ in miswired}
     problems = [f"{switch['name']}: {problem}" for switch in switches for problem in switch["problems"]]
     problems += (sentence for _, sentence in miswired)
+    silent = supervisor.cabling.fallen_silent(network) - supervisor.down
+    problems += (_SILENT.format(link_name(network.links[n])) for n in sorted(silent))
     if not supervisor.starting and supervisor.links.down(network) != supervisor.down:
         problems.append("the routes do not follow the links that are down: see the recent errors")
     problems += election_problems(supervisor)
@@ -35,6 +43,11 @@ def status(supervisor: Supervisor) -> Json:
     return {
         "in_sync": not problems,
         "problems": problems,
+        "queue_problems": [
+            f"{switch['name']}: {switch['queues']['text']}"
+            for switch in switches
+            if switch["queues"]["state"] in queues.FAULTS
+        ],
         "config_hash": supervisor.config.hash,
         "meters": supervisor.layout.meters,
         "local_repair": supervisor.layout.local_repair,
@@ -58,6 +71,7 @@ def status(supervisor: Supervisor) -> Json:
                 "up": n not in supervisor.down,
                 "used": n not in supervisor.avoided,
                 "cabling": cabling.get(n, "confirmed"),
+                "fault": supervisor.links.fault(network, link) or ("silent" if n in silent else None),
             }
             for n, link in enumerate(network.links)
         ],
@@ -118,6 +132,7 @@ def _switch(supervisor: Supervisor, dpid: int, switch: SwitchProgress) -> Json:
         "waiting_for": sorted(switch.remaining.waiting_for) if switch.remaining else [],
         "changes_sent": {kind: journal.changes[name, kind] for kind in ("flow", "meter")},
         "group_changes_sent": journal.changes[name, "group"],
+        "queues": queues.queues(supervisor, dpid),
         "repairs": journal.repairs[name],
         "openflow_errors": journal.openflow_errors[name],
     }

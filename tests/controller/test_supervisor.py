@@ -30,8 +30,8 @@ class Scripted:
     def __init__(self, dpid, tables=254):
         self.id, self.tables, self.sent, self.aborted = dpid, tables, [], False
 
-    def ports_up(self):
-        return {1: True, 2: True, 3: True}
+    def port_faults(self):
+        return dict.fromkeys((1, 2, 3))
 
     def send(self, data):
         self.sent.append(data)

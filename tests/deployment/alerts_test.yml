@@ -10,6 +10,9 @@ tests:
       - {series: 'gmanet_switch_in_sync{switch="a"}', values: 1x10 0 0 1x18}
       - {series: 'gmanet_link_up{link="a-b"}', values: 1x30}
       - {series: 'gmanet_link_miswired{link="a-b"}', values: 0x30}
+      - {series: 'gmanet_link_silent{link="a-b"}', values: 0x30}
+      - {series: 'gmanet_switch_queues{switch="a",state="ok"}', values: 1x10 0 1x19}
+      - {series: 'gmanet_switch_queues{switch="a",state="stale"}', values: 0x10 1 0x19}
       - {series: 'gmanet_contract_broken{src="x",dst="y"}', values: 0x10 1 0x19}
       - {series: gmanet_config_last_reload_successful, values: 1x30}
       - {series: 'gmanet_role{instance="p",role="leader"}', values: 1x10 0x19}
@@ -33,6 +36,9 @@ tests:
       - {series: 'gmanet_switch_in_sync{switch="b"}', values: 0x30}
       - {series: 'gmanet_link_up{link="a-b"}', values: 0x30}
       - {series: 'gmanet_link_miswired{link="b-c"}', values: 1x30}
+      - {series: 'gmanet_link_silent{link="c-d"}', values: 1x30}
+      - {series: 'gmanet_switch_queues{switch="e",state="lost"}', values: 1x30}
+      - {series: 'gmanet_switch_queues{switch="f",state="old"}', values: 1x30}
       - {series: 'gmanet_contract_broken{src="x",dst="y"}', values: 0x30}
       - {series: 'gmanet_contract_broken{src="z",dst="y"}', values: 1x30}
       - {series: gmanet_config_last_reload_successful, values: 0x30}
@@ -56,6 +62,9 @@ tests:
           - {labels: '{alertname="GmanetSwitchOutOfSync",switch="b"}', value: 1}
           - {labels: '{alertname="GmanetLinkDown",link="a-b"}', value: 1}
           - {labels: '{alertname="GmanetLinkMiswired",link="b-c"}', value: 1}
+          - {labels: '{alertname="GmanetLinkSilent",link="c-d"}', value: 1}
+          - {labels: '{alertname="GmanetQueuesWrong",switch="e"}', value: 1}
+          - {labels: '{alertname="GmanetQueuesUnchecked",switch="f"}', value: 1}
           - {labels: '{alertname="GmanetContractBroken",src="z"}', value: 1}
           - {labels: '{alertname="GmanetReloadFailed"}', value: 1}
           - {labels: '{alertname="GmanetSwitchRefusesChanges",switch="c"}', value: 1}
