@@ -119,8 +119,8 @@ NAMES = {
     },
     "enforcement.rollout": {"Progress": "enforcement.rollout:SwitchProgress"},
     "harness.disruptions": {
-        "Failover": "harness.scenarios.failover:Failover",
-        "failover": "harness.scenarios.failover:cut_a_link",
+        "Failover": "harness.scenarios.failures.failover:Failover",
+        "failover": "harness.scenarios.failures.failover:cut_a_link",
         "reload": "harness.scenarios.reload:run",
         "restart": "harness.scenarios.restart:run",
     },

@@ -1,42 +1,109 @@
 """How long paths are out after a link failure in ba:16,2 under full load. Needs root.
 
-The outage runs from just before the cut to the arrival of a path's first frame after its last lost one. The
-baseline, from the same run, is what no controller can avoid: the cut itself, and the wait for the next frame.
+A path's outage runs from the failure to the arrival of its next frame that gets through, by the detour or by
+its backup. The baseline, from the same run, is what nothing can avoid: the wait for that frame to be sent,
+half of the path's interval. Each round has a lab of its own. Arguments: the rounds of each case, and the
+cases' names.
 """
 
 import statistics
+import sys
 import time
+from typing import NamedTuple
 
-from gmanet.harness import open_lab
-from gmanet.harness.scenarios import failover
+from gmanet.harness import LabOptions, open_lab
+from gmanet.harness.scenarios import failover, orphan
+from gmanet.harness.traffic.streams import LOST
 from gmanet.topologies import load_network
 
 ROUNDS = 5
+FAST_BFD_S = RESOLUTION_S = 0.01
+
+
+class Case(NamedTuple):
+    """Without `bfd_interval_s`, BFD has the lab's own pace. A cut is seen by its carrier."""
+
+    controlled: bool
+    target_ms: float | None
+    bfd_interval_s: float | None = None
+    silent: bool = False
+    flooded: bool = False
+
+
+CASES = {
+    "cut": Case(True, 15),
+    "cut-orphaned": Case(False, 15),
+    "silent": Case(True, 60, FAST_BFD_S, silent=True),
+    "silent-orphaned": Case(False, 60, FAST_BFD_S, silent=True),
+    "overloaded": Case(False, None, flooded=True),
+    # Fast BFD on all 28 links takes most of the one thread that forwards.
+    "cut-fast-bfd": Case(True, 15, FAST_BFD_S),
+    "cut-fast-bfd-orphaned": Case(False, 15, FAST_BFD_S),
+}
+
+
+def one_round(case: Case) -> float | None:
+    """Print one failure, and return its median outage beyond the baseline, in ms. None if inconclusive."""
+    detection_s = 3 * case.bfd_interval_s if case.silent else None
+    with open_lab(
+        load_network("ba:16,2").scaled(4e-5), LabOptions(bfd_interval_s=case.bfd_interval_s)
+    ) as lab:
+        time.sleep(3)  # A controller that has been running for a while has its failovers prepared.
+        lab.wait_for_links()
+        index = failover.link_with_backups(lab.plan())
+        if case.controlled:
+            moved = failover.fail_over(lab, index, 3, None, RESOLUTION_S, detection_s)
+            failure, (verdict, reason) = moved.failure, moved.finding
+        else:
+            failure = orphan.fail_orphaned(lab, index, 3, None, RESOLUTION_S, detection_s, case.flooded)
+            verdict, reason = orphan.judge(failure)
+    print(f"  {verdict}: {reason}")
+    if verdict == "fail":
+        raise SystemExit(1)
+    if verdict != "pass":
+        return None
+    if case.flooded:
+        others = (link.outlet for link in failure.evidence.plan.links if link.link not in (None, index))
+        dropped = sum(failure.evidence.measurement.links[outlet].best_effort.dropped for outlet in others)
+        print(f"    the detour dropped {dropped:,} frames")
+        return 0.0 if dropped else None
+    outages_ms, baselines_ms, last_lost_s = [], [], failure.at_s
+    for _, outcome in failure.crossing():
+        outage_s = failure.delivered_again_s(outcome)
+        outages_ms.append(float("inf") if outage_s is None else 1000 * outage_s)
+        baselines_ms.append(500 * outcome.stream.interval_s)
+        for number, sent_s in enumerate(outcome.departures_s):
+            if outcome.arrivals_s[number] == LOST and number not in outcome.demoted_s:
+                last_lost_s = max(last_lost_s, sent_s)
+    outage_ms, baseline_ms = statistics.median(outages_ms), statistics.median(baselines_ms)
+    beyond_ms = statistics.median(map(float.__sub__, outages_ms, baselines_ms))
+    print(
+        f"    {len(outages_ms)} paths: median {outage_ms:.0f} ms, {outage_ms / baseline_ms:.1f} times the "
+        f"baseline of {baseline_ms:.0f} ms; {beyond_ms:.0f} ms beyond their own baselines; "
+        f"the last frame lost was sent after {1000 * (last_lost_s - failure.at_s):.0f} ms"
+    )
+    return beyond_ms
 
 
 def main() -> None:
-    network = load_network("ba:16,2").scaled(4e-5)
-    medians_ms = []
-    for _ in range(ROUNDS):
-        with open_lab(network) as lab:
-            time.sleep(3)  # A controller that has been running for a while has its failovers prepared.
-            cut = failover.cut_a_link(lab, 3, resolution_s=0.01)
-            before = lab.set_link(len(network.links) - 1, up=False)
-            cut_ms = (time.time() - before) * 1000
-        verdict, reason = cut.finding
-        if verdict != "pass":
-            raise SystemExit(f"{verdict}: {reason}")
-        moved = cut.evidence.outcomes(lambda transfer: transfer.affected)
-        baseline_ms = cut_ms + 1000 * statistics.median(outcome.stream.interval_s / 2 for _, outcome in moved)
-        outages_ms = [1000 * outage_s for outage_s in cut.outages_s.values()]
-        medians_ms.append(statistics.median(outages_ms))
+    rounds, missed = int(sys.argv[1]) if sys.argv[1:] else ROUNDS, []
+    for name in sys.argv[2:] or CASES:
+        case = CASES[name]
+        print(f"{name}:", flush=True)
+        results_ms = [ms for _ in range(rounds) if (ms := one_round(case)) is not None]
         print(
-            f"{len(outages_ms)} paths: median {medians_ms[-1]:.0f} ms, longest {max(outages_ms):.0f} ms; "
-            f"{medians_ms[-1] / baseline_ms:.1f} times the baseline of {baseline_ms:.0f} ms"
+            f"  {len(results_ms)} of {rounds} rounds were conclusive; in those the other paths lost nothing"
         )
-    print(
-        f"median of {ROUNDS} failures: {statistics.median(medians_ms):.0f} ms; the other paths lost nothing"
-    )
+        if not results_ms:
+            missed.append(name)
+        elif case.target_ms:
+            median_ms = statistics.median(results_ms)
+            print(
+                f"  their median is {median_ms:.0f} ms beyond the baseline; the target is {case.target_ms} ms"
+            )
+            missed += [name] * (median_ms > case.target_ms)
+    if missed:
+        raise SystemExit(f"missed: {', '.join(missed)}")
 
 
 if __name__ == "__main__":

@@ -2,11 +2,13 @@
 
 import functools
 from collections.abc import Callable
+from fractions import Fraction
 from typing import Any, Literal
 
 import click
 
 from ..harness.options import LabOptions
+from .options import bfd_interval_option
 
 
 def lab_options(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -26,18 +28,21 @@ def lab_options(command: Callable[..., Any]) -> Callable[..., Any]:
         show_default=True,
         help="Which of Open vSwitch's datapaths forwards.",
     )
+    @bfd_interval_option("slow enough to sit out a stalled emulator")
     @click.option("--framework", type=click.Choice(["os-ken", "ryu"]), help="What the controller runs on.")
     @click.option("--app", "apps", multiple=True, metavar="MODULE", help="Load your own application too.")
     @functools.wraps(command)
     def with_options(
         no_meters: bool,
         datapath: Literal["user", "kernel"],
+        bfd_interval_s: Fraction | None,
         framework: str | None,
         apps: tuple[str, ...],
         **others: Any,
     ) -> Any:
         args = [f"--framework={framework}"] if framework else []
         args += (f"--app={app}" for app in apps)
-        return command(lab=LabOptions(datapath, not no_meters, tuple(args)), **others)
+        interval_s = None if bfd_interval_s is None else float(bfd_interval_s)
+        return command(lab=LabOptions(datapath, not no_meters, tuple(args), interval_s), **others)
 
     return with_options

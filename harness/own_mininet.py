@@ -10,8 +10,12 @@ from mininet.node import OVSSwitch
 from ..allocation import InputError, MachineError, Network, make_plan
 from ..allocation.errors import all_at_once, quoted
 from ..allocation.model.build import check_deployable
+from ..devices.checks.inspection import inspect
+from ..devices.ovsdb_changes import limit_changes
+from ..devices.ovsdb_reading import read_database
 from ..devices.programs import run
 from ..topologies.mininet import link_delays_s, replace_queues, set_mtu
+from .lab.bridges import mininet_bridges
 from .lab.daemons.ovs import leave_queues_alone
 from .linux import enlarge_buffers, packet_sockets_of
 
@@ -29,7 +33,12 @@ def add_queues(net: Any, network: Network) -> None:
     ends = _interfaces(net, network)
     plan, delays_s = make_plan(network), link_delays_s(network)
     ports = [end for (node, _), end in ends.items() if node in network.switch_by_name]
-    leave_queues_alone(port.name for port in ports)
+    names = {switch: end.node.name for (switch, _), end in ends.items()}
+    # Here the ports sort by DSCP on either datapath.
+    bridges = mininet_bridges(plan, names, lambda switch, port: ends[switch, port].name, "user")
+    found = read_database().bridges
+    limits = (command for bridge in bridges for command in limit_changes(found[bridge.name]))
+    leave_queues_alone((port.name for port in ports), *limits)
     for load in plan.links:
         set_mtu(ends[load.outlet], network.mtu)
         replace_queues(ends[load.outlet], load, network.paths.dscps_in_use, delays_s.get(load.outlet, 0))
@@ -38,6 +47,7 @@ def add_queues(net: Any, network: Network) -> None:
         # As on a `QuietHost`. TCLink turns checksum offload on.
         end.cmd(f"ethtool -K {end} tx off; ip link set {end} address {host.mac}")
         end.mac = host.mac
+    inspect(bridges)
     if in_userspace := [port for port in ports if port.node.datapath == "user"]:
         _enlarge_forwarders_buffers(in_userspace[0])
 

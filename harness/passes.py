@@ -24,6 +24,7 @@ def run_pass(trial: Trial, scenarios: Sequence[Scenario], progress: Announce) ->
     if not scenarios:
         return {}
     trial.lab.use_meters(True)
+    _outwait_false_alarms(trial.lab)
     progress("Reading the switches back ...")
     fault, results = audit(trial.lab, trial.lab.plan()), {}
     for scenario in scenarios:
@@ -84,6 +85,12 @@ def account_for_paths(result: Verification, own_plan: Plan, named: bool, beyond:
     )
 
 
+def _outwait_false_alarms(lab: Lab) -> None:
+    """At a BFD interval that the user has named, a stall may just have moved paths."""
+    if lab.bfd_interval_s():
+        lab.wait_for_links()
+
+
 def _only(plan: Plan, slots: Container[Slot]) -> Plan:
     return replace(plan, paths=tuple(path for path in plan.paths if slot(path) in slots))
 
@@ -99,6 +106,7 @@ def make_folder(folder: Path) -> None:
 def run_audited(scenario: Scenario, trial: Trial, fault: str | None) -> ScenarioResult:
     """One scenario. The audit's `fault` fails it, but its traffic is still sent, to show what that does."""
     metered, paths = trial.lab.use_meters(scenario.metered), trial.senders.paths
+    _outwait_false_alarms(trial.lab)
     try:
         if not paths:
             raise NothingToTest("no pair of hosts has a guaranteed path, so there is nothing to send")

@@ -93,6 +93,11 @@ def emulator_doubt(measurement: Measurement) -> Finding | None:
         )
     if measurement.overflowed:
         return "inconclusive", f"the emulator itself lost {measurement.overflowed:,} frames; lower --scale"
+    if measurement.false_alarms:
+        return (
+            "inconclusive",
+            f"BFD took {measurement.false_alarms:,} intact links for dead; raise --bfd-interval",
+        )
     return None
 
 

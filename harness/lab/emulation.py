@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
@@ -18,18 +19,25 @@ from mininet.node import RemoteController
 from ...allocation import InputError, MachineError, Network, Plan, make_plan
 from ...allocation.errors import unknown
 from ...allocation.units import check_positive, check_range
+from ...controller.links import link_name
+from ...devices.bridge import Bridge
+from ...devices.checks.inspection import inspect
+from ...devices.ovsdb_reading import transact
 from ...devices.programs import run
+from ...enforcement.pipeline import COOKIE
 from ...topologies.mininet import NetworkTopo, device_name, node_names
 from ..linux import LAB_VARIABLE, set_device, wait_until
 from ..options import LabOptions
 from ..traffic.probe import Probe
 from ..traffic.scale import Speed
 from ..traffic.streams import MIN_FRAME_BYTES, Measurement, Stream
+from .bridges import mininet_bridges, packet_in_limits
 from .daemons.controller_process import OPENFLOW_PORT
 from .daemons.controllers import Controllers
 from .daemons.ovs import PrivateOpenVSwitch, leave_queues_alone
 from .daemons.wiretap import Wiretap
 from .handle import SYNC_TIMEOUT_S
+from .link_checks import LinkChecks
 from .measuring import Traffic
 from .prompt import LabSwitch, Prompt
 from .queues import Queues
@@ -78,11 +86,14 @@ class Emulation:
         self._nodes = {name: self._mininet[alias] for name, alias in node_names(network).items()}
         self._wires = Wires(network, self.device)
         self._mininet.start()
-        leave_queues_alone(
+        self._checks = LinkChecks(network, options.bfd_interval_s, self.device)
+        self._bridges: list[Bridge] = []
+        ports = (
             self.device(switch, interface.port)
             for switch, interfaces in network.interfaces.items()
             for interface in interfaces
         )
+        leave_queues_alone(ports, *self._checks.hold())
         self._ovs.enlarge_buffers()
         self._controller = Controllers(_FOLDER, options.controller_args)
         self._pointed_at: list[int] = []
@@ -101,7 +112,13 @@ class Emulation:
         self._controller.write(network)
         self.start_controller(wait=False)
         self._queues = Queues(self._plan, self._nodes, self._options.datapath)
+        self._bridges = mininet_bridges(self._plan, self.aliases(), self.device, self._options.datapath)
+        self._checks.release()
+        self.check_queues()
         self._connect()
+
+    def check_queues(self) -> list[str]:
+        return list(inspect(self._bridges).faults)
 
     def plan(self) -> Plan:
         return self._plan
@@ -137,15 +154,42 @@ class Emulation:
 
     def set_link(self, index: int, up: bool) -> float:
         link = _item("link", index, self._network.links)
+        self._checks.disturbed(index % len(self._network.links))
         before = time.time()
         set_device(self.device(link.a, link.a_port), up)
         self._wires.pass_on_carrier(index % len(self._network.links), up)
         return before
 
+    def silence_link(self, index: int, silent: bool = True, punctually: bool = False) -> float:
+        _item("link", index, self._network.links)
+        return self._checks.silence(index % len(self._network.links), silent, punctually)
+
+    def bfd_interval_s(self) -> float | None:
+        return self._options.bfd_interval_s
+
+    def set_bfd_interval(self, index: int, interval_s: float | None) -> None:
+        _item("link", index, self._network.links)
+        self._checks.set_interval(index, interval_s)
+
+    def wait_for_links(self, timeout_s: float = SYNC_TIMEOUT_S) -> None:
+        def missed() -> list[str]:
+            links = self.status()["links"]
+            intact = {link_name(self._network.links[index]) for index in self._checks.intact()}
+            return [link["name"] for link in links if not link["used"] and link["name"] in intact]
+
+        self.wait_in_sync(timeout_s)
+        if missed():
+            if not wait_until(lambda: not missed(), timeout_s, every_s=0.1):
+                raise MachineError(f"after {timeout_s:g} s, routes still avoid {', '.join(missed())}")
+            self.wait_in_sync(timeout_s)
+
     def restart_vswitchd(self) -> None:
+        transact(self._checks.hold())
         self._ovs.restart()
         self._probe.install()
         self._ovs.enlarge_buffers()
+        self._checks.release()
+        self.check_queues()
 
     def kill_controller(self) -> None:
         self._controller.kill()
@@ -222,6 +266,7 @@ class Emulation:
         self._ovs.shorten_backoff()
         # A barrier does not wait for the flows that the datapath has cached.
         run("ovs-appctl", "revalidator/wait")
+        self._checks.hurry()
 
     def status(self) -> dict[str, Any]:
         return self._controller.status()
@@ -247,13 +292,15 @@ class Emulation:
                 "a stream's frame_bytes", stream.frame_bytes, MIN_FRAME_BYTES, self._network.max_frame_bytes
             )
         self._traffic = Traffic(self._plan, self._nodes, self._ovs, self._probe, self._queues)
+        self._checks.count_alarms()
         self._traffic.start(streams, duration_s, pcap)
 
     def finish_traffic(self, stop: bool = False) -> Measurement:
         traffic, self._traffic = self._traffic, None
         if not traffic:
             raise InputError("no traffic is running: call start_traffic first")
-        return traffic.finish(stop, self._wires.longest_delay_s)
+        measurement = traffic.finish(stop, self._wires.longest_delay_s)
+        return replace(measurement, false_alarms=self._checks.false_alarms())
 
     def prompt(self) -> None:
         setLogLevel("output")
@@ -266,13 +313,16 @@ class Emulation:
 
     def _settle(self) -> None:
         """After a switch has started at the prompt. The controller may not even have missed it yet."""
+        transact([*packet_in_limits(), *self._checks.hold()])
+        self._checks.release()
+        self.check_queues()
         for switch in self._network.switch_by_name:
             wait_until(partial(self._has_flows, switch), _RESTART_TIMEOUT_S, every_s=0.1)
-        self.wait_in_sync(_RESTART_TIMEOUT_S)
+        self.wait_for_links(_RESTART_TIMEOUT_S)
         self._ovs.enlarge_buffers()
 
     def _has_flows(self, switch: str) -> bool:
-        return "cookie" in self.ofctl(switch, "dump-flows")
+        return f"cookie={COOKIE >> 48:#x}" in self.ofctl(switch, "dump-flows")
 
 
 def _check_name(kind: str, name: str, names: Collection[str]) -> None:

@@ -83,6 +83,33 @@ class Lab:
         result: float = self._call("set_link", index, up)
         return result
 
+    def silence_link(self, index: int, silent: bool = True, *, punctually: bool = False) -> float:
+        """Make a link drop everything while it keeps its carrier, or mend it.
+
+        Returns the `time.time()` just before. With `punctually`, that is the very moment at which the link
+        fell silent, for which the call waits about a second.
+        """
+        result: float = self._call("silence_link", index, silent, punctually)
+        return result
+
+    def bfd_interval_s(self) -> float | None:
+        """The BFD interval in the lab's options."""
+        result: float | None = self._call("bfd_interval_s")
+        return result
+
+    def set_bfd_interval(self, index: int, interval_s: float | None) -> None:
+        """Give a link a BFD interval of its own, or with None the lab's again."""
+        self._call("set_bfd_interval", index, interval_s)
+
+    def wait_for_links(self, timeout_s: float = SYNC_TIMEOUT_S) -> None:
+        """As `wait_in_sync`, and the paths are back on every link that is neither cut nor silent."""
+        self._call("wait_for_links", timeout_s)
+
+    def check_queues(self) -> list[str]:
+        """As `gmanet bridge --check` on every switch. Returns a sentence for each port with wrong queues."""
+        result: list[str] = self._call("check_queues")
+        return result
+
     def restart_vswitchd(self) -> None:
         """Kill ovs-vswitchd and start it again, which empties every switch."""
         self._call("restart_vswitchd")

@@ -32,6 +32,7 @@ class Receiver:
         self.departures_s = [array("d") for _ in streams]
         self._streams = streams
         self._strays, self._demoted, self._forged = ([0] * len(streams) for _ in range(3))
+        self._demoted_s: list[dict[int, float]] = [{} for _ in streams]
         hosts = network.host_by_name
         self._honest_sources = [
             {ip_address(each.src_address or hosts[stream.src].address).packed for each in stream.envelopes}
@@ -74,6 +75,7 @@ class Receiver:
                 self.departures_s,
                 self._demoted,
                 self._forged,
+                self._demoted_s,
             )
         )
 
@@ -83,10 +85,13 @@ class Receiver:
             return
         stream, arrivals = self._streams[number], self.arrivals_s[number]
         self._forged[number] += headers.source not in self._honest_sources[number]
+        at_destination = host == stream.dst and frame[:6] == self._macs[host]
         if headers.dscp != stream.dscp:
             self._demoted[number] += 1
+            if at_destination:
+                self._demoted_s[number].setdefault(sequence, arrival_s)
             return  # Carried as best effort, which is not the guarantee.
-        if host == stream.dst and frame[:6] == self._macs[host] and arrivals[sequence] == LOST:
+        if at_destination and arrivals[sequence] == LOST:
             arrivals[sequence] = arrival_s
         else:
             self._strays[number] += 1

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from ipaddress import ip_address
 
 from ...allocation.errors import InputError, listed, unknown
@@ -172,7 +172,8 @@ class Outcome:
     `arrivals_s` has, for each frame sent, when it reached its destination with its DSCP, or `LOST`. `strays`
     counts frames that came with their DSCP to the wrong host, with the wrong address, or twice.
     `departures_s` has when each frame was sent. `demoted` counts frames that arrived without their DSCP, and
-    `forged` those that arrived anywhere with a source address that is not their sender's.
+    `forged` those that arrived anywhere with a source address that is not their sender's. `demoted_s` has,
+    by their number, when demoted frames reached their destination.
     """
 
     stream: Stream
@@ -181,6 +182,7 @@ class Outcome:
     departures_s: Sequence[float] = ()
     demoted: int = 0
     forged: int = 0
+    demoted_s: Mapping[int, float] = field(default_factory=dict)
 
     @property
     def sent(self) -> int:
@@ -227,7 +229,8 @@ class Measurement:
 
     `sending_s` is how long the generator needed for the frames due in `duration_s`. `stall_s` is the longest
     that the generator and Open vSwitch together fell behind. `overflowed` counts frames that the emulator
-    lost in its own sockets. `links` is keyed by a `LinkLoad`'s source and port.
+    lost in its own sockets. `links` is keyed by a `LinkLoad`'s source and port. `false_alarms` counts the
+    intact links that BFD took for dead.
     """
 
     started_at: float
@@ -237,6 +240,7 @@ class Measurement:
     overflowed: int
     outcomes: tuple[Outcome, ...]
     links: Mapping[tuple[str, int], LinkCounts]
+    false_alarms: int = 0
 
     @property
     def offered_share(self) -> float:

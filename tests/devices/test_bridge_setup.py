@@ -7,6 +7,7 @@ import pytest
 from own_bridges import CLEARING, check_guaranteed_traffic_goes_first, check_paths_are_metered, open_machine
 
 from gmanet.allocation import make_plan
+from gmanet.devices.checks.finding import Finding
 from gmanet.topologies import load_network
 
 pytestmark = pytest.mark.lab
@@ -23,6 +24,7 @@ def shared(tmp_path_factory):
 @pytest.fixture
 def machine(shared):
     shared.strip()
+    shared.bfd_interval = "0"  # Or each first --apply would wait for a neighbour.
     return shared
 
 
@@ -43,9 +45,10 @@ def state(machine):
 
 
 def queues(machine):
-    return [
+    shown = (
         machine.output("tc", kind, "show", "dev", d) for d in BERN for kind in ("qdisc", "class", "filter")
-    ]
+    )
+    return [re.sub(r"direct_packets_stat \d+", "", text) for text in shown]
 
 
 def ports(machine, bridge="bern"):
@@ -54,6 +57,7 @@ def ports(machine, bridge="bern"):
 
 
 def test_the_bridges_meter_paths_and_put_them_first(machine):
+    machine.bfd_interval = "1s"
     machine.set_up()
     for link in machine.lab.plan().links:
         if link.port:
@@ -74,13 +78,25 @@ def test_the_bridges_meter_paths_and_put_them_first(machine):
 
 
 def test_the_printed_script_does_what_apply_does(machine):
+    machine.bfd_interval = "1s"
+    machine.apply("geneva")
     machine.output("sh", "-c", machine.bridge("bern").stdout)
     assert ports(machine) == dict(enumerate(BERN, 1))
     assert machine.output("ovs-vsctl", "get", "Bridge", "bern", "fail_mode", "datapath_id").split() == [
         "secure",
         '"0000000000000002"',
     ]
+
+    def finding():
+        return machine.output(
+            "ovs-ofctl", "-O", "OpenFlow13", "--no-stats", "dump-flows", "bern", "table=253"
+        )
+
+    # Geneva answers BFD, and Zurich is not there yet.
+    left = finding()
+    assert Finding.of_cookie(int(re.search(r"cookie=(\w+)", left)[1], 16))[1:] == (0, 1)
     assert machine.apply("bern") == "bern: nothing to change\n"
+    assert finding() == left
 
 
 def test_a_new_plan_resizes_the_queues_and_leaves_the_database_alone(machine):
@@ -182,3 +198,11 @@ def test_without_open_vswitch_it_says_how_to_start_it(machine, tmp_path):
     done = machine.bridge("bern", "--apply", environment=[f"OVS_RUNDIR={tmp_path}"])
     assert done.returncode == 3
     assert "systemctl start openvswitch-switch" in done.stderr
+
+
+def test_a_bridge_can_have_a_standby_in_any_order(machine):
+    first, second = "--controller=127.0.0.1:6653", "--controller=127.0.0.1:6654"
+    machine.apply("bern", first, second)
+    targets = machine.output("ovs-vsctl", "get-controller", "bern").split()
+    assert targets == ["tcp:127.0.0.1:6653", "tcp:127.0.0.1:6654"]
+    assert machine.apply("bern", second, first, second) == "bern: nothing to change\n"

@@ -20,5 +20,6 @@ def test_one_call_protects_marked_pings_in_a_users_script():
     print({key: (len(result[key]), max(result[key], default=0)) for key in ("before", "after")})
     assert len(result["before"]) < PINGS or min(result["before"]) > max(result["after"])
     assert len(result["after"]) == PINGS
+    assert result["checked"]
     assert result["mac"] == "00:00:00:00:00:02"
     assert result["refusal"] == "h1-eth0 has the address 10.0.0.1, but 'h1' has 10.0.0.9"

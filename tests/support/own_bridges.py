@@ -20,6 +20,7 @@ class Machine:
     def __init__(self, lab, file, datapath):
         self.lab, self.file, self.datapath = lab, file, datapath
         self.network = lab.plan().network
+        self.bfd_interval = "2s"  # Under QEMU, the kernel datapath's default would take stalls for failures.
 
     def run(self, *argv):
         return self.lab.run(self.network.switches[0].name, [str(word) for word in argv], timeout_s=300)
@@ -31,7 +32,7 @@ class Machine:
 
     def bridge(self, switch, *args, environment=()):
         command = ("env", *environment, sys.executable, "-m", "gmanet.cli", "bridge", self.file, switch)
-        return self.run(*command, "--datapath", self.datapath, *args)
+        return self.run(*command, "--datapath", self.datapath, f"--bfd-interval={self.bfd_interval}", *args)
 
     def apply(self, switch, *args):
         done = self.bridge(switch, *args, "--apply")
@@ -51,7 +52,9 @@ class Machine:
         self.strip()
         for switch in self.network.switch_by_name:
             self.apply(switch)
-        self.lab.wait_in_sync()
+        for switch in self.network.switch_by_name:
+            assert self.bridge(switch, "--check").returncode == 0
+        self.lab.wait_for_links()
 
     def guaranteed_buffer_bytes(self, device):
         qdiscs = json.loads(self.output("tc", "-json", "qdisc", "show", "dev", device))
@@ -59,10 +62,10 @@ class Machine:
 
 
 @contextmanager
-def open_machine(network, folder, datapath):
+def open_machine(network, folder, datapath, **options):
     file = folder / "network.yaml"
     file.write_text(dump_network(network))
-    with open_lab(network, LabOptions(datapath)) as lab:
+    with open_lab(network, LabOptions(datapath, **options)) as lab:
         yield Machine(lab, file, datapath)
 
 
@@ -107,7 +110,10 @@ def run_own_script(delay="0ms"):
         assert lab.run("spare", ["ovs-appctl", "exit"]).returncode == 0
         fresh = "until ovs-vswitchd --pidfile --detach -vconsole:off >/dev/null 2>&1; do sleep 0.1; done"
         assert lab.run("spare", ["sh", "-c", fresh]).returncode == 0
-        lab.spawn("spare", [sys.executable, "-m", "gmanet.cli", "controller", f"{script}:Line,{delay}"])
+        lab.spawn(
+            "spare",
+            [sys.executable, "-m", "gmanet.cli", "controller", f"{script}:Line,{delay}", "--sync-interval=1"],
+        )
         done = lab.run("spare", [sys.executable, str(script), delay], timeout_s=180)
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout)

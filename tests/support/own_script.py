@@ -73,5 +73,10 @@ if __name__ == "__main__":
     net["h2"].setMAC("02:00:00:00:00:99")
     add_queues(net, network)
     result["after"] = pings_beside_a_flood(net)
+
+    def queue_states():
+        return {switch["queues"]["state"] for switch in fetch_status("127.0.0.1:9653")["switches"]}
+
+    result["checked"] = wait_until(lambda: queue_states() == {"ok"}, 30)
     result["mac"] = net["h2"].cmd("ip -brief link show h2-eth0").split()[2]
     print(json.dumps(result))

@@ -7,15 +7,17 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from ....allocation import MachineError
-from ....devices.programs import run
+from ....devices.ovsdb_changes import PACKET_IN_LIMIT
+from ....devices.ovsdb_reading import transact
+from ....devices.programs import Command, run
 from ...linux import enlarge_buffers, overflowed_frames, packet_sockets_of, prefer, wait_until
 from .management import appctl, fill_buckets
 
 
-def leave_queues_alone(devices: Iterable[str]) -> None:
-    """Stop Open vSwitch from deleting the queues on these ports."""
-    ports = [word for device in devices for word in ("--", "set", "Port", device, "qos=@noop")]
-    run("ovs-vsctl", "--", "--id=@noop", "create", "QoS", "type=linux-noop", *ports)
+def leave_queues_alone(devices: Iterable[str], *others: Command) -> None:
+    """Stop Open vSwitch from deleting the queues on these ports. `others` join the transaction."""
+    ports = (("set", "Port", device, "qos=@noop") for device in devices)
+    transact([("--id=@noop", "create", "QoS", "type=linux-noop"), *ports, *others])
 
 
 class PrivateOpenVSwitch:
@@ -64,7 +66,7 @@ class PrivateOpenVSwitch:
                 rows = {f"@{bridge}.{n}": target for n, target in enumerate(targets)}
                 for row, target in rows.items():
                     words += ["--", f"--id={row}", "create", "Controller", f'target="{target}"']
-                    words += ["max_backoff=1000"]
+                    words += ["max_backoff=1000", PACKET_IN_LIMIT]
                 words += ["--", "set", "Bridge", bridge, f"controller={','.join(rows)}"]
             run("ovs-vsctl", *words)
         self._backoff_in_force = False
