@@ -10,7 +10,7 @@ from struct import pack, unpack_from
 from gmanet.controller.openflow import wire
 
 _ECHO_REQUEST, _ECHO_REPLY, _FEATURES_REQUEST, _PORT_STATUS = 2, 3, 5, 12
-_PORTS, _MODIFIED, _DELETE_STRICT, _DELETE_METER = 13, 2, 4, 2
+_PORTS, _MODIFIED, _DELETE_STRICT, _DELETE = 13, 2, 4, 2
 _RECORDS_PER_REPLY = 256
 
 
@@ -23,6 +23,7 @@ class SimulatedSwitch(asyncio.Protocol):
         self.dpid, self.ports = dpid, dict.fromkeys(ports, True)
         self.flows: dict[bytes, bytes] = {}
         self.meters: dict[bytes, bytes] = {}
+        self.groups: dict[bytes, bytes] = {}
         self.changed_at: float | None = None
         self.reads = 0
 
@@ -53,9 +54,12 @@ class SimulatedSwitch(asyncio.Protocol):
         return time.perf_counter() - start
 
     def _handle(self, kind: int, xid: int, message: bytes) -> None:
-        if kind in (wire.FLOW_MOD, wire.METER_MOD):
+        if kind in (wire.FLOW_MOD, wire.METER_MOD, wire.GROUP_MOD):
             self.changed_at = self.changed_at or time.perf_counter()
-            (self._change_flow if kind == wire.FLOW_MOD else self._change_meter)(message)
+            if kind == wire.FLOW_MOD:
+                self._change_flow(message)
+            else:
+                _change_by_id(self.meters if kind == wire.METER_MOD else self.groups, message)
         elif kind == wire.MULTIPART_REQUEST:
             subject = unpack_from("!H", message, 8)[0]
             records = [] if xid == wire.OWN_XID + wire.FINDING else self._records(subject)
@@ -82,12 +86,6 @@ class SimulatedSwitch(asyncio.Protocol):
             key = self._shared.setdefault(key, key)
             self.flows[key] = self._shared.setdefault(entry, entry) if is_fixed else entry
 
-    def _change_meter(self, message: bytes) -> None:
-        if message[9] == _DELETE_METER:
-            del self.meters[message[12:16]]
-        else:
-            self.meters[message[12:16]] = pack("!H", len(message) - 8) + message[10:]
-
     def _records(self, subject: int) -> list[bytes]:
         if subject == wire.FLOWS:
             self.reads += 1
@@ -97,6 +95,10 @@ class SimulatedSwitch(asyncio.Protocol):
         if subject == wire.METER_COUNTERS:
             rest = pack("!H50x", 56)
             return [meter_id + rest for meter_id in self.meters]
+        if subject == wire.GROUPS:
+            return list(self.groups.values())
+        if subject == wire.GROUP_FEATURES:
+            return [pack("!II4I16x", 0b1111, 0b1111, *[2**32 - 256] * 4)]
         if subject == _PORTS:
             return list(map(self._port, self.ports))
         return [pack("!IIIBB2x", 200_000, 2, 0b1111, 1, 0)]
@@ -106,3 +108,11 @@ class SimulatedSwitch(asyncio.Protocol):
 
     def _send(self, kind: int, xid: int, body: bytes = b"") -> None:
         self._transport.write(wire.HEADER.pack(wire.VERSION, kind, wire.HEADER.size + len(body), xid) + body)
+
+
+def _change_by_id(rules: dict[bytes, bytes], message: bytes) -> None:
+    """Meters and groups are changed, and reported, in the same form."""
+    if message[9] == _DELETE:
+        del rules[message[12:16]]
+    else:
+        rules[message[12:16]] = pack("!H", len(message) - 8) + message[10:]
