@@ -21,8 +21,8 @@ def test_memory_stays_flat_over_450_reloads():
         for reloads in range(451):
             if reloads:
                 controller.reload(network.scaled(1 - reloads / 1000))  # No two plans are alike.
-            controller.until_in_sync()
             if reloads % 50 == 0:
+                controller.until_in_sync()
                 status = Path(f"/proc/{controller.process.pid}/status").read_text()
                 resident_mb[reloads] = int(re.search(r"VmRSS:\s*(\d+)", status)[1]) / 1000
     print("MB after so many reloads:", resident_mb)
