@@ -114,6 +114,7 @@ def _keep_reloading(app: "Gmanet", source: NetworkSource, settings: Settings, si
         if signal.SIGHUP not in signals and not (settings.watch and source.changed(time.monotonic())):
             continue
         signals.discard(signal.SIGHUP)
+        gc.collect()  # A network and its wiring refer to each other, and the collector seldom runs by itself.
         try:
             app.post(partial(app.supervisor.reloaded, framework.compute(load)))
         except Exception as error:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ..openflow import framework
 from ..supervisor import Supervisor
 
 # Five rounds of the shipped timer.
@@ -27,7 +28,7 @@ def prepare(supervisor: Supervisor) -> None:
     """Do the slow part of `queues`. It needs no lock, and a network without findings never needs it."""
     reports = [session.queue_report for session in list(supervisor.sessions.values())]
     if any(report and report.finding for report in reports):
-        _ = supervisor.config.queue_digests
+        framework.compute(lambda: supervisor.config.queue_digests)
 
 
 def queues(supervisor: Supervisor, dpid: int) -> dict[str, Any]:

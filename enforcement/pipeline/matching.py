@@ -41,7 +41,7 @@ def span(prefix: Prefix) -> Span:
     return Span(IPV4 if prefix.version == 4 else IPV6, int(prefix.network_address), mask, STEP * missing)
 
 
-@lru_cache(maxsize=2**12)
+@lru_cache(maxsize=2**10)  # The hosts of the largest network. Each reload can bring new ones.
 def spans(host: Host) -> tuple[Span, ...]:
     """All that leads to a host: first its IPv4 address, then its IPv6 address if it has one."""
     return tuple(map(span, prefixes_of(host)))

@@ -1,23 +1,24 @@
-"""`./run long memory`: the controller's memory stays flat over 450 reloads, with Open vSwitch connected."""
+"""`./run long memory`: the controller's memory stays flat over 450 reloads, with switches connected."""
 
 import re
+from contextlib import ExitStack
 from pathlib import Path
 
-import pytest
-from dummy_switches import switches_and_controller
+from dummy_switches import RunningController
+from mock_switch import MockSwitch
 
 from gmanet.topologies import load_network
 
-pytestmark = pytest.mark.lab
 
-
-def test_memory_stays_flat_over_450_reloads():
+def test_memory_stays_flat_over_450_reloads(tmp_path):
     network, resident_mb = load_network("ba:16,2").scaled(1e-4), {}
-    with switches_and_controller() as (ovs, controller):
+    with ExitStack() as stack:
+        controller = RunningController(tmp_path, stack)
         controller.write(network)
         controller.start()
-        ovs.build(network)
-        ovs.point(list(network.switch_by_name), f"tcp:{controller.listen}")
+        for switch in network.switches:
+            ports = [interface.port for interface in network.interfaces[switch.name]]
+            stack.enter_context(MockSwitch(controller.listen, switch.dpid, ports))
         for reloads in range(451):
             if reloads:
                 controller.reload(network.scaled(1 - reloads / 1000))  # No two plans are alike.
