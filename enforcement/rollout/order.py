@@ -20,13 +20,13 @@ flows which routes rely on, make up the `Gates`. `step` compares each idle switc
 all that the gates let through. What they hold back is compared again once they open.
 
 - A raise counts from the moment it is sent. A lowering counts once the switch has confirmed it, and the
-queues have had time to drain. A flow that is gone counts for as long as it may be cached (see `caches`). - A
-path is raised or added only while no path that exceeds its allocation shares a link with it. - A switch that
-was never read is shut out by its neighbours (see `strangers`). If their ports were found open, it is taken to
-follow the current policies, unless they have changed since the start, or another switch's stamp shows an
-earlier change. Then it could hold anything, and all raises wait. - A route is used only once the connected
-switches on it can carry it. Links whose switches cannot be given their flows are routed around: the caller
-asks `links_to_avoid`, and retargets.
+  queues have had time to drain. A flow that is gone counts for as long as it may be cached (see `caches`).
+- A path is raised or added only while no path that exceeds its allocation shares a link with it.
+- A switch that was never read is shut out by its neighbours (see `strangers`). If their ports were found
+  open, it is taken to follow the current policies, unless they have changed since the start, or another
+  switch's stamp shows an earlier change. Then it could hold anything, and all raises wait.
+- A route is used only once the connected switches on it can carry it. Links whose switches cannot be given
+  their flows are routed around: the caller asks `links_to_avoid`, and retargets.
 
 Nothing here remembers a sequence of steps. Every batch follows from the target and from what is known now, so
 a new target, an error or a restart in the middle needs no special case.

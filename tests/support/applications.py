@@ -87,7 +87,12 @@ def iperf3(lab, *args, target="10.0.0.2"):
 def flooded_tcp_share(lab):
     """What one CUBIC connection delivers under the floods, headers included, over its allocation."""
     with flooded(lab):
-        payload_bps, _ = iperf3(lab, "--congestion", "cubic")
+        payload_bps, report = iperf3(lab, "--congestion", "cubic")
+    # Only the whole transfer has an upper bound. A part of it also gets what TCP held back before.
+    whole, path = report["end"]["sum_received"], next(p for p in lab.plan().paths if p.src == "client")
+    assert 8 * whole["bytes"] / TCP_PAYLOAD_SHARE <= 1000 * (
+        path.meter_kbps * whole["seconds"] + path.burst_kbit
+    )
     return payload_bps / TCP_PAYLOAD_SHARE / allocation_bps(lab)
 
 
@@ -95,7 +100,7 @@ def check_tcp_with_gmanet_host(lab):
     set_up_hosts(lab, ["client", "server"])
     share = flooded_tcp_share(lab)
     print(f"with gmanet host, TCP got {share:.1%} of its allocation")
-    assert 0.9 <= share <= 1.05
+    assert share >= 0.9
     assert (meter_drops(lab, "west"), meter_drops(lab, "east")) == (0, 0)
 
 
@@ -103,4 +108,4 @@ def check_tcp_on_named_ports(folder, datapath):
     with open_dumbbell(folder, datapath, "  traffic: [{tcp: 5201}]\n  burst: 250ms\n") as lab:
         share = flooded_tcp_share(lab)
     print(f"with paths.traffic, TCP got {share:.1%} of its allocation")
-    assert 0.9 <= share <= 1.1
+    assert share >= 0.9

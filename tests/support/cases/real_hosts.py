@@ -58,9 +58,9 @@ BEHIND = {
 
 
 @contextmanager
-def offices_lab(**options):
+def offices_lab(edges="a-b b-c c-a", **options):
     """Each gateway has an address from its prefixes, as if that were a machine behind it."""
-    with open_lab(offices(capacity=2 * 10**6), LabOptions(**options)) as lab:
+    with open_lab(offices(edges, capacity=2 * 10**6), LabOptions(**options)) as lab:
         for name, addresses in BEHIND.items():
             for address in addresses:
                 succeed(lab, name, "ip", "address", "replace", address, "dev", "lo")
