@@ -21,11 +21,11 @@ FAST_BFD_S = RESOLUTION_S = 0.01
 
 
 class Case(NamedTuple):
-    """Without `bfd_interval_s`, BFD has the lab's own pace. A cut is seen by its carrier."""
+    """BFD runs at 10 ms on a link that is to fall silent, and with `fast_everywhere` on all."""
 
     controlled: bool
     target_ms: float | None
-    bfd_interval_s: float | None = None
+    fast_everywhere: bool = False
     silent: bool = False
     flooded: bool = False
 
@@ -33,24 +33,28 @@ class Case(NamedTuple):
 CASES = {
     "cut": Case(True, 15),
     "cut-orphaned": Case(False, 15),
-    "silent": Case(True, 60, FAST_BFD_S, silent=True),
-    "silent-orphaned": Case(False, 60, FAST_BFD_S, silent=True),
+    "silent": Case(True, 60, silent=True),
+    "silent-orphaned": Case(False, 60, silent=True),
     "overloaded": Case(False, None, flooded=True),
-    # Fast BFD on all 28 links takes most of the one thread that forwards.
-    "cut-fast-bfd": Case(True, 15, FAST_BFD_S),
-    "cut-fast-bfd-orphaned": Case(False, 15, FAST_BFD_S),
+    # Fast BFD on all 28 links takes most of the one thread that forwards, and the controller's changes can
+    # then keep that thread from BFD for long enough to end other sessions.
+    "fast-cut": Case(True, 15, fast_everywhere=True),
+    "fast-cut-orphaned": Case(False, 15, fast_everywhere=True),
+    "fast-silent": Case(True, 60, fast_everywhere=True, silent=True),
+    "fast-silent-orphaned": Case(False, 60, fast_everywhere=True, silent=True),
 }
 
 
 def one_round(case: Case) -> float | None:
     """Print one failure, and return its median outage beyond the baseline, in ms. None if inconclusive."""
-    detection_s = 3 * case.bfd_interval_s if case.silent else None
-    with open_lab(
-        load_network("ba:16,2").scaled(4e-5), LabOptions(bfd_interval_s=case.bfd_interval_s)
-    ) as lab:
+    detection_s = 3 * FAST_BFD_S if case.silent else None
+    options = LabOptions(bfd_interval_s=FAST_BFD_S if case.fast_everywhere else None)
+    with open_lab(load_network("ba:16,2").scaled(4e-5), options) as lab:
         time.sleep(3)  # A controller that has been running for a while has its failovers prepared.
         lab.wait_for_links()
         index = failover.link_with_backups(lab.plan())
+        if case.silent:
+            lab.set_bfd_interval(index, FAST_BFD_S)
         if case.controlled:
             moved = failover.fail_over(lab, index, 3, None, RESOLUTION_S, detection_s)
             failure, (verdict, reason) = moved.failure, moved.finding
@@ -75,6 +79,9 @@ def one_round(case: Case) -> float | None:
         for number, sent_s in enumerate(outcome.departures_s):
             if outcome.arrivals_s[number] == LOST and number not in outcome.demoted_s:
                 last_lost_s = max(last_lost_s, sent_s)
+    if case.silent and last_lost_s == failure.at_s:
+        print("    no frame was lost, so BFD had given the link up beforehand")
+        return None
     outage_ms, baseline_ms = statistics.median(outages_ms), statistics.median(baselines_ms)
     beyond_ms = statistics.median(map(float.__sub__, outages_ms, baselines_ms))
     print(

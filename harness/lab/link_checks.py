@@ -41,6 +41,8 @@ class LinkChecks:
         self._held: list[str] = []
         self._silent: set[int] = set()
         self._flaps: dict[int, int] = {}
+        self._own_pace: dict[int, int] = {}
+        self._gave_up_early = 0
 
     def intact(self) -> list[int]:
         """The links that have a carrier and are not silent."""
@@ -83,6 +85,9 @@ class LinkChecks:
             raise InputError("this lab runs without BFD")
         if not (bfd := (self._named or self._calm) if interval_s is None else Bfd.every(interval_s)):
             raise InputError("a link's BFD interval must be above 0")
+        self._own_pace.pop(index, None)
+        if interval_s is not None:
+            self._own_pace |= self._flap_counts([index])
         self._set_pace(bfd, [index])
 
     def _set_pace(self, bfd: Bfd, links: Collection[int]) -> None:
@@ -106,7 +111,6 @@ class LinkChecks:
         """As `Lab.silence_link`."""
         if not shutil.which("nft", path=search_path()):
             raise MachineError("a silent link needs nft. Run: sudo apt-get install nftables")
-        self.disturbed(index)
         table = f"table netdev silent{index}"
         # nftables takes whole seconds.
         due = math.ceil(time.time() + _NOTICE_S) if silent and punctually else 0
@@ -122,20 +126,28 @@ class LinkChecks:
         except MachineError as error:
             raise MachineError(f"a silent link needs the egress hook of Linux 5.16: {error}") from None
         (self._silent.add if silent else self._silent.discard)(index)
+        # A link that BFD has already given up has no paths left to lose.
+        if due and (flaps := self._own_pace.get(index, self._flaps.get(index))) is not None:
+            time.sleep(max(0, due - _NOTICE_S / 2 - time.time()))
+            self._gave_up_early += self._flap_counts([index])[index] != flaps
+        self.disturbed(index)
         time.sleep(max(0, due - time.time()))
         return due or before
 
     def disturbed(self, index: int) -> None:
         """What BFD says of this link from now on is no false alarm."""
         self._flaps.pop(index, None)
+        self._own_pace.pop(index, None)
 
     def count_alarms(self) -> None:
         """Start over with `false_alarms`. A calm lab has none, and is spared the asking."""
         self._flaps = self._flap_counts(self.intact()) if self._named else {}
+        self._gave_up_early = 0
 
     def false_alarms(self) -> int:
         """How many intact links BFD has changed its mind on."""
-        return len(self._flap_counts(self._flaps).items() - self._flaps.items()) if self._flaps else 0
+        changed = self._flap_counts(self._flaps).items() - self._flaps.items() if self._flaps else ()
+        return len(changed) + self._gave_up_early
 
     def _flap_counts(self, links: Iterable[int]) -> dict[int, int]:
         ports = read_database().ports

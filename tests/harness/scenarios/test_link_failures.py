@@ -44,3 +44,11 @@ def test_a_stall_that_bfd_takes_for_a_failure_is_counted():
         lab.start_traffic([], 1)
         assert lab.run("a", ["sh", "-c", stall]).returncode == 0
         assert lab.finish_traffic().false_alarms
+        # So is one just before the link falls silent, which would make the failure look harmless.
+        lab.set_bfd_interval(0, 0.04)
+        lab.wait_for_links()
+        assert lab.run("a", ["sh", "-c", stall]).returncode == 0
+        lab.wait_for_links()
+        lab.start_traffic([], 1)
+        lab.silence_link(0, punctually=True)
+        assert lab.finish_traffic().false_alarms == 1
