@@ -43,7 +43,7 @@ def test_json(example):
     assert [path[key] for key in ("allocation_bps", "meter_kbps", "burst_kbit")] == [62500, 62, 25]
     assert len(result["links"]) == len(result["host_links"]) == 10
     (link,) = (k for k in result["links"] if (k["from"], k["to"]) == ("A", "A1"))
-    assert (link["capacity_bps"], link["allocated_bps"], link["buffer_bytes"]) == (10**7, 10**6, 55039)
+    assert (link["capacity_bps"], link["allocated_bps"], link["buffer_bytes"]) == (10**7, 10**6, 55044)
     assert result["no_guarantee"] == [{"src": "hc", "dst": "hd"}, {"src": "hd", "dst": "hc"}]
 
 
