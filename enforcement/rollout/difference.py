@@ -194,6 +194,9 @@ def _once_routable(
         return flow
     if blockers := gates.against_routing(ingress.hops):
         result.waiting_for |= blockers
+        # The same path through the same meter, as when only its group changes, is lowered with that meter.
+        if present and (present.cookie, present.meter) == (flow.cookie, flow.meter):
+            return present
         return None if ingress.meter_kbps and switch in gates.excess else present
     return flow
 

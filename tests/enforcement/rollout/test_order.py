@@ -267,3 +267,21 @@ def test_a_flow_that_was_given_another_paths_meter_gets_its_own_back():
         model.connect("a")
         assert not [change for change in meter_changes(model.settle()) if change[2].id == flows[other].meter]
         assert switch.state() == before
+
+
+def test_a_path_keeps_its_guarantee_while_its_link_loses_its_detour_and_gets_it_back():
+    whole = wired("a-b b-c c-a")
+    kept = [link for link in whole.links if "c" not in (link.a, link.b)]
+    part = replace(whole, switches=whole.switches[:2], hosts=whole.hosts[:2], links=kept)
+    model = installed(whole, Layout(local_repair=True))
+    model.cabled = whole
+
+    def still_guaranteed():
+        for src, dst in (part.hosts, part.hosts[::-1]):
+            journey = model.trace(src, packet(src, dst, 46))
+            assert (journey.host, len(journey.meters), set(journey.queues)) == (dst.name, 1, {1})
+
+    for network in (part, whole):
+        model.reload(make_plan(network))
+        assert model.settle(after_each=still_guaranteed)
+        assert model.in_sync
