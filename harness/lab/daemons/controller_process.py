@@ -15,7 +15,7 @@ from ...linux import prefer
 OPENFLOW_PORTS = (6653, 6654)
 OPENFLOW_PORT = OPENFLOW_PORTS[0]
 HTTP_ADDRESS = "127.0.0.1:9653"
-_HTTP_ADDRESSES = dict(zip(OPENFLOW_PORTS, (HTTP_ADDRESS, "127.0.0.1:9654"), strict=True))
+HTTP_ADDRESSES = dict(zip(OPENFLOW_PORTS, (HTTP_ADDRESS, "127.0.0.1:9654"), strict=True))
 # The default allows for a switch whose cache is full. A lab's has a few thousand flows at most.
 _CACHE_WAIT_S = 0.5
 
@@ -44,9 +44,10 @@ class ControllerProcess:
         if self._process:
             self.send_signal(signal.SIGCONT)
             return
-        argv = [sys.executable, "-m", "gmanet.controller", str(self._file)]
+        # A reload may come before Python has even started. The file is read later, so nothing is missed.
+        argv = ["nohup", sys.executable, "-m", "gmanet.controller", str(self._file)]
         argv += ["--cache-wait", str(_CACHE_WAIT_S), *args]
-        argv += ["--listen", f"127.0.0.1:{self.port}", "--http", _HTTP_ADDRESSES[self.port]]
+        argv += ["--listen", f"127.0.0.1:{self.port}", "--http", HTTP_ADDRESSES[self.port]]
         with self._log.open("a") as log:
             self._process = subprocess.Popen(
                 argv, stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True
@@ -74,4 +75,4 @@ class ControllerProcess:
         """What `gmanet status --json` would print."""
         if self._frozen:
             raise MachineError("the controller is frozen: call revive_controllers first")
-        return fetch_status(_HTTP_ADDRESSES[self.port])
+        return fetch_status(HTTP_ADDRESSES[self.port])
