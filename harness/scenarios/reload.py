@@ -27,7 +27,8 @@ def run(lab: Lab, duration_s: float, pcap: Path | None = None, rounds: int = 2) 
     chance = random.Random(0)
     hops = [hop for path in plan.paths if path.meter_kbps for hop in path.hops]
     lowered = (
-        _lowered(plan.network, chance.choice(hops), chance.randint(2, 8) / 10) for _ in range(rounds - 1)
+        with_entry_lowered(plan.network, chance.choice(hops), chance.randint(2, 8) / 10)
+        for _ in range(rounds - 1)
     )
     plans = [*map(make_plan, lowered), plan]
     slots = [by_slot(each) for each in plans]
@@ -59,7 +60,7 @@ def _wrong_meters(lab: Lab, plan: Plan) -> str | None:
     return None
 
 
-def _lowered(network: Network, hop: Hop, factor: float) -> Network:
+def with_entry_lowered(network: Network, hop: Hop, factor: float) -> Network:
     """The network with one matrix entry multiplied by `factor`, and every other exactly as it is."""
     matrix, interfaces = network.exact_matrix(hop.switch), network.interfaces[hop.switch]
     policy = Explicit(
