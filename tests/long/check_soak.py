@@ -38,7 +38,7 @@ LONGEST_EPISODE_S = 50
 
 @pytest.fixture
 def lab():
-    with open_lab(load_network("ba:16,2").scaled(1e-5), OPTIONS) as opened:
+    with open_lab(load_network("ba:12,2").scaled(1e-5), OPTIONS) as opened:
         opened.use_standby(True)
         yield opened
 
