@@ -5,7 +5,8 @@ userspace datapath ignores `set_queue`, so there, and on hosts, filters pick the
 
 BFD and LLDP frames between switches pass both queues and the shaper, in HTB's direct queue. So no flood can
 starve them, and they use none of the capacity, which may be allocated in full. Their bytes come from the room
-between the capacity and the line's own rate.
+between the capacity and the line's own rate. On a host's port the same goes for ARP and neighbour discovery,
+without which the host could not send. No other host can cause such frames there.
 """
 
 from collections.abc import Iterable
@@ -17,6 +18,9 @@ BEST_EFFORT_HANDLE = "10:"
 GUARANTEED_HANDLE = "20:"
 # Where Open vSwitch sends BFD. No host's frame has it on a link: a route header is a local address.
 BFD_MAC = "00:23:20:00:00:01"
+# The source of a switch's neighbour discovery. Its type would not do: a host could mimic that in a bad
+# packet.
+DISCOVERY_MAC = "02:67:6d:61:01:00"
 
 # Enough for TCP to keep a link busy over a regional round trip, and for its first window on a slow link.
 _BEST_EFFORT_DELAY_S = 0.05
@@ -27,6 +31,10 @@ _DSCP_FIELDS = ("protocol ip prio 1 u32 match ip dsfield", "protocol ipv6 prio 2
 _LINK_CHECKS = (
     f"protocol ip prio 1 u32 match ether dst {BFD_MAC}",
     "protocol 0x88cc prio 3 u32 match u32 0 0",
+)
+_NEIGHBOURS = (
+    f"protocol ipv6 prio 2 u32 match ether src {DISCOVERY_MAC}",
+    "protocol arp prio 3 u32 match u32 0 0",
 )
 
 
@@ -46,6 +54,7 @@ def tc_commands(device: str, link: LinkLoad, dscps: Iterable[int]) -> list[str]:
     burst = link.credit_bytes
     ceiling = f"ceil {rate} cburst {burst} quantum {link.frame_bytes}"
     on = f"add dev {device}"
+    passing = _LINK_CHECKS if link.link is not None else _NEIGHBOURS if link.port else ()
     return [
         f"qdisc {on} root handle 1: htb default 1",
         f"class {on} parent 1: classid 1:fffe htb rate {rate} burst {burst} {ceiling}",
@@ -56,7 +65,7 @@ def tc_commands(device: str, link: LinkLoad, dscps: Iterable[int]) -> list[str]:
         # port, guaranteed frames included. A head drop does not fail the send.
         f"qdisc {on} parent 1:1 handle {BEST_EFFORT_HANDLE} pfifo_head_drop limit {best_effort_frames(link)}",
         f"qdisc {on} parent 1:2 handle {GUARANTEED_HANDLE} bfifo limit {guaranteed_bytes(link)}",
-        *(f"filter {on} parent 1: {check} flowid 1:0" for check in _LINK_CHECKS if link.link is not None),
+        *(f"filter {on} parent 1: {check} flowid 1:0" for check in passing),
         *(
             f"filter {on} parent 1: {family} {dscp << 2:#x} 0xfc flowid 1:2"
             for dscp in dscps

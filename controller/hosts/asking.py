@@ -11,7 +11,13 @@ from struct import pack
 from ...allocation import Host
 from ...enforcement.pipeline import ARP, IPV4, IPV6
 from ...enforcement.pipeline.matching import mac_of, spans
-from ...enforcement.pipeline.neighbours import ADVERTISEMENT, ARP_REQUEST, ICMPV6, SOLICITATION
+from ...enforcement.pipeline.neighbours import (
+    ADVERTISEMENT,
+    ARP_REQUEST,
+    DISCOVERY_SOURCE,
+    ICMPV6,
+    SOLICITATION,
+)
 
 _SOLICITED_NODE = 0xFF02 << 112 | 0x1FF << 24
 _SOURCE_OPTION = b"\x01\x01"
@@ -67,7 +73,7 @@ def _solicitation(asker: Host, host: Host) -> bytes:
     # The Internet checksum is the negated sum of 16-bit words modulo 65,535, and so of the bytes as one
     # number.
     checksum = -(int.from_bytes(ends + body) + length + ICMPV6 + (SOLICITATION << 8)) % 0xFFFF
-    ethernet = b"\x33\x33" + group[-4:] + mac + pack("!H", IPV6)
+    ethernet = b"\x33\x33" + group[-4:] + DISCOVERY_SOURCE.to_bytes(6) + pack("!H", IPV6)
     return (
         ethernet
         + pack("!IHBB", 6 << 28, length, ICMPV6, 255)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from ...enforcement import BEST_EFFORT_QUEUE, Change, Rollout
+from ...enforcement import Change, Rollout
 from ..hosts import MacWatch
 from ..journal import Journal
 from ..openflow import wire
@@ -65,11 +65,11 @@ class Writer:
         for dpid in self._sessions:
             # Until the switch has its flows, the answers would be lost.
             if (switch := self._rollout.switches[dpid]).ready and switch.loose is not None:
-                self.emit(dpid, self._macs.questions(dpid, now), BEST_EFFORT_QUEUE)
+                self.emit(dpid, self._macs.questions(dpid, now))
 
-    def emit(self, dpid: int, frames: Iterable[tuple[int, bytes]], queue: int | None = None) -> None:
-        """Have a switch send each frame out of its port. Without `queue`, a probe passes a link's queues."""
-        if messages := [wire.encode_packet_out(port, queue, frame) for port, frame in frames]:
+    def emit(self, dpid: int, frames: Iterable[tuple[int, bytes]]) -> None:
+        """Have a switch send each frame out of its port. It names no queue, so as to pass both."""
+        if messages := [wire.encode_packet_out(port, None, frame) for port, frame in frames]:
             self._sessions[dpid].connection.send(b"".join(messages))
 
     def _apply(self, dpid: int, changes: Sequence[Change], now: float, read_meters: bool = False) -> None:

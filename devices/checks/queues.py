@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ...allocation import LinkLoad, MachineError
 from ..programs import run
-from ..queues import BFD_MAC, GUARANTEED_HANDLE, guaranteed_bytes
+from ..queues import BFD_MAC, DISCOVERY_MAC, GUARANTEED_HANDLE, guaranteed_bytes
 
 _POWERS = {"": 1, "K": 10**3, "M": 10**6, "G": 10**9, "T": 10**12}
 _CLASS = re.compile(r"^class htb (\S+) .*?(?:prio (\d+) )?rate (\S+)bit .*?ceil (\S+)bit", re.MULTILINE)
@@ -68,6 +68,8 @@ def sorts_rightly(shown: str, link: LinkLoad, dscps: Iterable[int]) -> bool:
     wanted = {("1:2", f"{dscp << at:08x}/{0x3F << at:08x}") for dscp in dscps for at in (18, 22)}
     if link.link is not None:
         wanted |= {("1:", f"{BFD_MAC[6:].replace(':', '')}/ffffffff"), ("1:", "00000000/00000000")}
+    elif link.port:
+        wanted |= {("1:", f"{DISCOVERY_MAC[12:].replace(':', '')}0000/ffff0000"), ("1:", "00000000/00000000")}
     return found == wanted
 
 

@@ -17,12 +17,12 @@ own. Either way, a host that speaks for its address from another MAC address is 
 from collections.abc import Iterable, Iterator
 
 from ...allocation import Host
+from ...devices.queues import DISCOVERY_MAC
 from ..rules import EXACT, Actions, Flow, Match, match
 from .admission import refusal
 from .matching import Span, families, joined, mac_of, spans
 from .tables import (
     ARP,
-    BEST_EFFORT_QUEUE,
     CONTROLLER,
     FALLBACK,
     FIXED_COOKIE,
@@ -46,9 +46,11 @@ _ADVERTISES = match(eth_type=IPV6, ip_proto=ICMPV6, icmpv6_type=ADVERTISEMENT)
 # Priorities. Discovery is IPv6 too, and so stands above all flows for plain packets.
 _DISCOVERY, _ANSWER, _STRANGER, _KNOWN = range(GENERAL + 100, GENERAL + 500, 100)
 _LEARNED_HIGHER = 500
-_BACK = ("queue", BEST_EFFORT_QUEUE), ("output", IN_PORT)
+# Answers name no queue, so that the port's filters can let them pass both: a flood must not starve them.
+_BACK = ("output", IN_PORT)
+DISCOVERY_SOURCE = int(DISCOVERY_MAC.replace(":", ""), 16)
 # Discovery passes no meter, and some queues sort by DSCP.
-_BACK_UNMARKED = ("ip_dscp", 0), *_BACK
+_BACK_UNMARKED = ("ip_dscp", 0), _BACK
 
 
 def answer_flows(hosts: Iterable[Host], layout: Layout) -> Iterator[Flow]:
@@ -63,7 +65,7 @@ def answer_flows(hosts: Iterable[Host], layout: Layout) -> Iterator[Flow]:
                 answer = (("eth_src", mac), ("arp_op", ARP_REPLY), ("arp_sha", mac), ("arp_spa", address))
                 yield Flow(addresses, GENERAL, asks, FIXED_COOKIE, answer, deliver)
                 continue
-            sender = ("eth_src", mac), ("ipv6_src", address)
+            sender = ("eth_src", DISCOVERY_SOURCE), ("ipv6_src", address)
             yield Flow(addresses, _ANSWER, asks, FIXED_COOKIE, (*sender, ("ipv6_nd_sll", mac)), deliver)
             tells, confirms = (
                 match(ipv6_dst=address),
@@ -105,7 +107,7 @@ def mac_flows(host: Host, used: int, layout: Layout) -> Iterator[Flow]:
 
     for eth_type in families(host):
         yield delivering(GENERAL, match(eth_type=eth_type), ("output", host.port))
-    yield delivering(GENERAL, match(eth_type=ARP), ("arp_tha", used), ("arp_tpa", address.value), *_BACK)
+    yield delivering(GENERAL, match(eth_type=ARP), ("arp_tha", used), ("arp_tpa", address.value), _BACK)
     signed = [match(eth_type=ARP, arp_spa=address.value)]
     if host.address6:
         address6 = others[0].value

@@ -22,6 +22,11 @@ _LINK_CHECKS = {
     ("1:", "match 00000023/0000ffff at -16 match 20000001/ffffffff at -12"),
     ("1:", "LLDP match 00000000/00000000 at 0"),
 }
+# On a host's port: frames from the source of the switch's neighbour discovery, and all of ARP's type.
+_NEIGHBOURS = {
+    ("1:", "match 02676d61/ffffffff at -8 match 01000000/ffff0000 at -4"),
+    ("1:", "arp match 00000000/00000000 at 0"),
+}
 _POWERS = {"": 0, "K": 1, "M": 2, "G": 3, "T": 4}
 
 
@@ -76,12 +81,14 @@ def port_faults(link: LinkLoad, tree: str, sorted_dscps: set[int]) -> Iterator[s
     wanted = min(link.buffer_bytes, _MOST_QUEUE_BYTES)
     if not limit or abs(_number(limit[1], 1024) - wanted) > _rounding_bytes(limit[1]):
         yield f"holds {limit[1] if limit else 'no known size'} of guaranteed traffic, not {wanted:,} bytes"
-    filters = re.findall(r"protocol (?:(LLDP)|\S+) .*flowid (\S+).*\n((?: +match .*\n)+)", tree)
-    found = {(flowid, " ".join(f"{lldp} {matches}".split())) for lldp, flowid, matches in filters}
+    filters = re.findall(r"protocol (?:(LLDP|arp)|\S+) .*flowid (\S+).*\n((?: +match .*\n)+)", tree)
+    found = {(flowid, " ".join(f"{kind} {matches}".split())) for kind, flowid, matches in filters}
     fields = [f"{dscp << at:08x}/{0x3F << at:08x}" for dscp in sorted_dscps for at in (18, 22)]  # IPv4, IPv6
-    checks = _LINK_CHECKS if link.link is not None else set()
+    checks, what = (
+        (_NEIGHBOURS, "ARP and neighbour discovery") if link.link is None else (_LINK_CHECKS, "BFD and LLDP")
+    )
     if not checks <= found:
-        yield "does not let BFD and LLDP pass its queues"
+        yield f"does not let {what} pass its queues"
     elif found - checks != {(_GUARANTEED, f"match {field} at 0") for field in fields}:
         yield "does not sort exactly the guaranteed code points into the guaranteed queue"
 

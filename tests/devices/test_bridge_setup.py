@@ -113,7 +113,12 @@ def test_more_paths_get_their_filters(machine):
     machine.apply("bern")
     machine.apply("bern", "--paths", "2")
     shown = machine.output("tc", "filter", "show", "dev", "bern-eth1")
-    assert re.findall(r"match (\w+)/", shown) == ["00b80000", "00bc0000", "0b800000", "0bc00000"]
+    assert re.findall(r"flowid 1:2 .*\n +match (\w+)/", shown) == [
+        "00b80000",
+        "00bc0000",
+        "0b800000",
+        "0bc00000",
+    ]
 
 
 def test_a_port_without_the_filter_for_ipv6_gets_it(machine):

@@ -13,7 +13,14 @@ import pytest
 from applications import check_tcp_on_named_ports, check_tcp_with_gmanet_host, open_dumbbell
 from fresh_checkout import succeed
 from own_bridges import CLEARING, check_guaranteed_traffic_goes_first, check_paths_are_metered, open_machine
-from real_hosts import check_addresses, check_local_repair, check_own_mac, check_refusals, offices_lab
+from real_hosts import (
+    check_addresses,
+    check_local_repair,
+    check_own_mac,
+    check_refusals,
+    check_under_a_flood,
+    offices_lab,
+)
 
 from gmanet.harness.linux import wait_until
 from gmanet.topologies import load_network
@@ -90,7 +97,13 @@ def test_tcp_under_floods_on_a_named_port(tmp_path):
 
 def test_real_hosts_and_local_repair():
     with offices_lab("a-b b-c c-d d-a", datapath="kernel") as lab:
-        for check in (check_addresses, check_refusals, check_own_mac, check_local_repair):
+        for check in (
+            check_addresses,
+            check_refusals,
+            check_under_a_flood,
+            check_own_mac,
+            check_local_repair,
+        ):
             check(lab)
 
 

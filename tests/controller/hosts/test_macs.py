@@ -39,7 +39,7 @@ def test_the_questions_are_those_that_scapy_builds_in_the_name_of_the_nearest_ad
         hwsrc=DESK.mac, psrc=DESK.address, pdst=LAB.address
     )
     solicitation = (
-        Ether(src=BANK.mac, dst="33:33:ff:00:00:03")
+        Ether(src="02:67:6d:61:01:00", dst="33:33:ff:00:00:03")
         / IPv6(src=BANK.address6, dst="ff02::1:ff00:3")
         / ICMPv6ND_NS(tgt=LAB.address6)
         / ICMPv6NDOptSrcLLAddr(lladdr=BANK.mac)

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from small_networks import offices
 
-from gmanet.harness import LabOptions, open_lab
+from gmanet.harness import LabOptions, Stream, open_lab
 from gmanet.harness.linux import wait_until
 
 # Sends marked datagrams of 1,000 bytes on the wire from each source in turn, evenly, and prints how long it
@@ -153,6 +153,23 @@ def check_own_mac(lab):
     lab.start_controller()
     assert lab.status()["changes_sent"] == {"flow": 0, "meter": 0}
     assert seen(lab, "desk")["mac"] == hosts["bank"].mac
+
+
+def check_under_a_flood(lab):
+    """A host whose link is flooded still finds its neighbours at the first try, and is still found."""
+    floods = [Stream.at_rate(name, "bank", 0, 2 * 10**6, 60) for name in ("desk", "lab", "uplink")]
+    lab.start_traffic(floods, 60)
+    time.sleep(0.5)
+    marked = ("-Q", str(46 << 2))
+    for destination in ("10.0.0.3", "2001:db8::3") * 8:
+        succeed(lab, "bank", "ip", "neighbour", "flush", "all")
+        assert reaches(lab, "bank", destination, *marked, wait_s=1), destination
+    for mac in ("02:12:34:56:78:01", lab.plan().network.host_by_name["bank"].mac):
+        succeed(lab, "bank", "ip", "link", "set", lab.device("bank", 0), "address", mac)
+        assert wait_until(lambda mac=mac: seen(lab, "bank")["mac"] == mac, 10, every_s=0.2)
+        assert reaches(lab, "lab", "10.0.0.1", *marked)
+    outcomes = lab.finish_traffic(stop=True).outcomes
+    assert sum(flood.lost for flood in outcomes) > sum(flood.sent for flood in outcomes) / 2
 
 
 def check_local_repair(lab):
