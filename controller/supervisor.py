@@ -193,6 +193,8 @@ class Supervisor:
             elif not self.leadership.leads:
                 self._stand_by(now)
             self._release_retired()
+            if self.avoided != self.down and all(each.in_sync for each in self.rollout.switches.values()):
+                self._follow_links(now)  # This turn may have freed links: then the work is not done.
             self._note_sync()
         self._keep_reading(now)
         self.leadership.make_wish(

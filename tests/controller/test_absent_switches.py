@@ -17,7 +17,8 @@ def delivered(ovs, src, dst, frames=10, size=200):
     """How many marked frames arrive, once all have been taken in and no more do."""
 
     def count(host, direction):
-        return int(re.search(rf"{direction} pkts=(\d+)", ovs.ofctl("dump-ports", host.switch, host.port))[1])
+        shown = ovs.ofctl("dump-ports", host.switch, host.port)
+        return int(re.search(rf"{direction} pkts=\d+, bytes=(\d+)", shown)[1])
 
     frame = (
         f"eth(src={src.mac},dst={dst.mac}),eth_type(0x0800),"
@@ -27,11 +28,11 @@ def delivered(ovs, src, dst, frames=10, size=200):
     ovs.run(
         "ovs-appctl", "netdev-dummy/receive", f"{src.switch}-{src.port}", *[frame, "--len", size] * frames
     )
-    eventually(lambda: count(src, "rx") == sent + frames)
+    eventually(lambda: count(src, "rx") == sent + frames * size)
     while len(counts) < 3 or counts[-1] != counts[-2]:
         time.sleep(0.1)
         counts.append(count(dst, "tx"))
-    return counts[-1] - counts[0]
+    return (counts[-1] - counts[0]) // size  # The controller's small questions to the host make no frame.
 
 
 def test_paths_stay_off_a_rebooted_switch_until_it_has_its_rules(ovs, controller, serve):
