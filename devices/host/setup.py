@@ -179,7 +179,7 @@ def _read_tables(device: str) -> dict[str, tuple[str, int]]:
             shown = run("nft", "--handle", "--terse", "list", *name.split())
             if not (digest := re.search(f'comment "{_COMMENT}: (\\w+)"', shown)):
                 raise InputError(f"nftables has a {name} that gmanet did not make, so nothing was changed")
-            found[family] = digest[1], shown.count("# handle ")
+            found[family] = "" if "flags dormant" in shown else digest[1], shown.count("# handle ")
     return found
 
 

@@ -114,6 +114,8 @@ def _prefix(text: str) -> Prefix:
         raise InputError(
             f"{quoted(text)} is not a prefix such as 10.1.0.0/16, 2001:db8:1::/48 or 0.0.0.0/0"
         ) from None
+    if "." in (mask := text.partition("/")[2]) and mask != str(prefix.netmask):
+        raise InputError(f"{text} has a wildcard mask: write {prefix} if that is meant")
     if (address := ip_address(text.partition("/")[0])) != prefix.network_address:
         raise InputError(
             f"{text} has bits set beyond its length: write {prefix}, "

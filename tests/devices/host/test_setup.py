@@ -226,6 +226,9 @@ def test_only_what_differs_changes_and_all_can_be_undone(machine):
     queue, rules = machine.host("--apply").splitlines()
     assert (queue.partition(" paced")[0], rules) == ("eth0: the path to uplink", "eth0: rules written")
     assert sorted(machine.state().splitlines()) == sorted(applied.splitlines())
+    machine.shell("nft add table netdev gmanet_eth0 '{ flags dormant; }'")
+    assert machine.host("--apply") == "eth0: rules written\n"
+    assert "dormant" not in machine.state()
     changes = machine.host("--apply", "--paths", 1, "--scale", 0.5)
     assert "eth0: shaped to 10 Mbps\n" in changes and "unused classes removed: 3" in changes
     assert machine.sent().keys() == {"101:", "103:"}

@@ -51,6 +51,7 @@ def test_every_copy_keeps_them(tmp_path, min_burst):
         ("10.1.0.0/16", "10.1/16", 10, "is not a prefix"),
         ("10.1.0.0/16", "", 10, "is not a prefix"),
         ("10.1.0.0/16", "10.1.2.3/16", 10, "write 10.1.0.0/16, or 10.1.2.3/32 for that address alone"),
+        ("10.1.0.0/16", "10.1.0.0/0.0.255.255", 10, "has a wildcard mask: write 10.1.0.0/16"),
         ("10.1.0.0/16", "239.1.0.0/16", 10, "lies in 224.0.0.0/3, which is never routed"),
         ("10.1.0.0/16", "0.0.0.0", 10, "lies in 0.0.0.0/8"),
         ("10.1.0.0/16", "fd01::", 10, "YAML needs quotes"),
