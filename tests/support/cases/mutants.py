@@ -145,8 +145,8 @@ MUTANTS = {
         [
             (
                 NEIGHBOURS,
-                '("queue", BEST_EFFORT_QUEUE), ("output", IN_PORT)',
-                '("queue", 1), ("output", IN_PORT)',
+                '("arp_tpa", address.value), _BACK',
+                '("arp_tpa", address.value), ("queue", 1), _BACK',
             )
         ],
         "that asks for an address",
