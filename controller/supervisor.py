@@ -206,9 +206,13 @@ class Supervisor:
         )
 
     def _change_role(self, now: float) -> None:
-        """What a standby knows is kept if it agrees with the switches, which saves decoding them."""
+        """What a standby knows is kept if it agrees with all switches, which saves decoding them.
+
+        One that it cannot reach may have been raised by the leader since, and must count as never read.
+        """
         self.rivals.forget()
-        self._gather_again(now, forget=not (self.leadership.leads and self._agrees()))
+        reaches_all = self.rollout.switches.keys() <= self.sessions.keys()
+        self._gather_again(now, forget=not (self.leadership.leads and reaches_all and self._agrees()))
 
     def _agrees(self) -> bool:
         switches = self.rollout.switches

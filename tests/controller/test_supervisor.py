@@ -17,6 +17,7 @@ from gmanet.controller.links.cabling import Cabling
 from gmanet.controller.network_source import Config
 from gmanet.controller.openflow import wire
 from gmanet.controller.settings import Timing
+from gmanet.controller.standby.election import Term, Verdict
 from gmanet.controller.supervisor import Supervisor
 from gmanet.controller.sync import pacing
 from gmanet.controller.web.server import WebServer
@@ -104,6 +105,17 @@ def test_a_switch_that_lacks_or_refuses_groups_works_without_them_and_is_named()
         (True, 2, 2),
     ]
     assert "caused by: add group" in seen["recent_errors"][0]["message"]
+
+
+def test_a_new_leader_does_not_believe_what_it_once_read_of_a_switch_that_it_has_lost():
+    supervisor = Supervisor(
+        Config(Compiler(make_plan(wired("a-b")), Layout()), "0"), Layout(), Timing(), "me", "ours"
+    )
+    supervisor.disconnected(join(supervisor, Scripted(1)))
+    assert supervisor.rollout.switches[1].admitted is not None
+    supervisor.decided(Verdict(0, Term("me", "0", 5, 5, ours=True)), 0)
+    assert supervisor.leadership.leads
+    assert supervisor.rollout.switches[1].admitted is None
 
 
 def test_other_applications_meters_count_against_the_limit():
