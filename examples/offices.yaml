@@ -4,7 +4,7 @@
 # and the longest match tells them apart. Database connections and calls get the guarantee by their ports.
 #
 #   gmanet plan examples/offices.yaml
-#   gmanet verify examples/offices.yaml
+#   gmanet verify examples/offices.yaml --scenario full
 version: 1
 mtu: 9000
 switches: {east: {}, core: {}, west: {}}

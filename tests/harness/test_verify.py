@@ -45,11 +45,16 @@ def test_a_mesh_passes_and_writes_its_files(tmp_path):
     assert {(frame[IP].dst, frame[IP].tos >> 2) for frame in captured} == {("10.0.0.3", 46)}
 
 
-@pytest.mark.parametrize("args", [("ba:16,1", *FULL_AND_BURST), ("tight:4",)], ids=lambda args: args[0])
+@pytest.mark.parametrize(
+    "args",
+    [("ba:16,1", *FULL_AND_BURST), pytest.param(("tight:4",), marks=pytest.mark.long)],
+    ids=lambda args: args[0],
+)
 def test_a_full_link_loses_nothing(args):
     assert busiest_link(verify_passes(*args)) >= 0.95
 
 
+@pytest.mark.long
 def test_three_paths_per_pair():
     paths = verify_passes("ba:12,2", "--paths", 3, *FULL_AND_BURST)["scenarios"][0]["paths"]
     assert len({path["dscp"] for path in paths}) == 3
@@ -70,6 +75,7 @@ def test_it_fails_without_meters():
     assert "exceeded rate and burst" in result["summary"]
 
 
+@pytest.mark.long
 def test_it_fails_with_meters_a_fifth_too_high():
     network = load_network("ba:16,1").scaled(1e-5)
     with open_lab(network) as lab:
@@ -87,7 +93,9 @@ def test_it_fails_without_priority():
     assert result.lost > 0
 
 
-@pytest.mark.parametrize(("stall_s", "offered"), [(0.15, True), (2, False)])
+@pytest.mark.parametrize(
+    ("stall_s", "offered"), [pytest.param(0.15, True, marks=pytest.mark.long), (2, False)]
+)
 def test_a_stalled_switch_pauses_the_traffic_and_loses_none(stall_s, offered):
     stall = f"p=$(cat /run/openvswitch/ovs-vswitchd.pid); kill -STOP $p; sleep {stall_s}; kill -CONT $p"
     with open_lab(load_network("tight:2").scaled(5e-5)) as lab:
@@ -106,12 +114,14 @@ def test_a_scale_beyond_the_machine_is_inconclusive():
     assert "offered only" in result["summary"]
 
 
+@pytest.mark.long
 def test_a_scale_below_every_meter_is_inconclusive():
     done = gmanet("verify", "ba:4,1", "--scale", 1e-9)
     assert done.returncode == 3
     assert "12 paths, with 100.00% of it, are below the 1 kbps" in done.stdout
 
 
+@pytest.mark.long
 def test_the_smallest_network_is_overloaded_too_but_cannot_fail_over():
     result = verify(wired("a-b"), ["control", "flood", "failover"], duration_s=1)
     assert [scenario.verdict for scenario in result.scenarios] == ["pass", "pass", "inconclusive"]

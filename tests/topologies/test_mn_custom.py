@@ -43,7 +43,12 @@ def run_mn(lab, folder, mn, topo, script="", venv=BIN.parent):
 
 
 @pytest.mark.parametrize(
-    ("mn", "network", "hosts"), [(BIN / "mn", "ba:16,2", 16), (DEBIANS_MN, "ba:4,2,7", 4)]
+    ("mn", "network", "hosts"),
+    [
+        (BIN / "mn", "ba:4,2", 4),
+        pytest.param(BIN / "mn", "ba:16,2", 16, marks=pytest.mark.long),
+        (DEBIANS_MN, "ba:4,2,7", 4),
+    ],
 )
 def test_all_hosts_reach_each_other_over_shaped_links(lab, tmp_path, mn, network, hosts):
     lab.spawn("spare", [str(BIN / "gmanet"), "controller", network, "--scale", "0.0001"])

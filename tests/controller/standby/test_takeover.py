@@ -126,6 +126,7 @@ def test_a_frozen_leader_wakes_up_and_changes_nothing(ovs, controller, second, s
     assert (woken["handler_errors"], woken["recent_errors"]) == (0, [])
 
 
+@pytest.mark.long
 def test_etcd_is_lost_and_then_rebuilt_with_lower_revisions(ovs, controller, second, serve, join, etcd):
     serve(TRIANGLE, "--etcd", etcd.url)
     join(TRIANGLE, "--etcd", etcd.url)
@@ -152,6 +153,7 @@ def test_etcd_is_lost_and_then_rebuilt_with_lower_revisions(ovs, controller, sec
     assert sent(controller) == 0
 
 
+@pytest.mark.long
 def test_two_networks_on_one_etcd_need_two_names(ovs, controller, second, serve, etcd):
     serve(wired("a-b"), "--etcd", etcd.url)
     other = wired("x-y")

@@ -125,7 +125,10 @@ def test_a_host_that_floods_the_controller_crowds_out_no_other_port(machine):
     assert "a: bridge updated" in machine.apply("a")
     # In place of ARP from ever new MAC addresses, which the lab's streams cannot send.
     machine.lab.ofctl("a", "add-flow", "priority=60000,in_port=1,actions=controller")
-    before = failures(machine)
+    before, logged = (
+        failures(machine),
+        len(machine.lab.controller_log()),
+    )  # An earlier test silenced the link.
     machine.lab.measure([Stream("ha", "hb", 0, 60, 0.0004, unshaped=True)], 1.5)
     # The lab has turned the counters' updates off.
     machine.output("ovs-vsctl", "remove", "Open_vSwitch", ".", "other_config", "stats-update-interval")
@@ -136,4 +139,4 @@ def test_a_host_that_floods_the_controller_crowds_out_no_other_port(machine):
 
     eventually(lambda: dropped() > 1000, 10)
     assert (failures(machine), link(machine)["cabling"]) == (before, "confirmed")
-    assert "LLDP" not in machine.lab.controller_log()
+    assert "LLDP" not in machine.lab.controller_log()[logged:]

@@ -29,6 +29,7 @@ def test_takeovers_lose_no_frame_and_change_nothing(lab):
     assert [status["role"] for status in lab.statuses()] == ["alone"]
 
 
+@pytest.mark.long
 def test_twenty_reloads_lose_no_frame_on_unchanged_paths(lab):
     before = lab.status()
     evidence, (verdict, reason) = reload.run(lab, 2, rounds=20)

@@ -35,6 +35,7 @@ def test_they_fail_without_bfd_and_without_detours():
         assert (verdict, "did not deliver again by a detour" in reason) == ("fail", True), reason
 
 
+@pytest.mark.long
 def test_a_stall_that_bfd_takes_for_a_failure_is_counted():
     stall = (
         "kill -STOP $(cat $OVS_RUNDIR/ovs-vswitchd.pid); sleep 0.5; kill -CONT $(cat "
