@@ -114,7 +114,7 @@ def test_the_recorded_rules_are_those_that_the_release_puts_on_switches(tmp_path
 @pytest.mark.lab
 @pytest.mark.parametrize(
     "network",
-    [lambda: load_network("ba:12,2"), lambda: wired("a-b b-c c-a", "x@a y@a z@b v@c w@c", k=2)],
+    [lambda: load_network("ba:12,2").scaled(2e-5), lambda: wired("a-b b-c c-a", "x@a y@a z@b v@c w@c", k=2)],
     ids=["a mesh", "hosts that share switches"],
 )
 def test_switches_that_the_release_filled_are_taken_over_under_full_load(network, tmp_path, monkeypatch):
