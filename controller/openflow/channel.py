@@ -34,7 +34,6 @@ class Refusal(Exception):
 
     def __init__(self, reason: str, detail: str) -> None:
         super().__init__(detail)
-        self._port_reader = PortReader()
         self.reason = reason
 
 
