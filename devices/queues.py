@@ -26,6 +26,7 @@ DISCOVERY_MAC = "02:67:6d:61:01:00"
 _BEST_EFFORT_DELAY_S = 0.05
 _BEST_EFFORT_MIN_FRAMES = 16
 
+_POWERS = {"": 1, "K": 10**3, "M": 10**6, "G": 10**9, "T": 10**12}
 _DSCP_FIELDS = ("protocol ip prio 1 u32 match ip dsfield", "protocol ipv6 prio 2 u32 match ip6 priority")
 # BFD comes before the code points, since its own, 48, can be a guaranteed one.
 _LINK_CHECKS = (
@@ -46,6 +47,17 @@ def best_effort_frames(link: LinkLoad) -> int:
 def guaranteed_bytes(link: LinkLoad) -> int:
     """The size of the link's guaranteed queue: its buffer, as far as Linux goes."""
     return min(link.buffer_bytes, MAX_QUEUE_BYTES)
+
+
+def shown_bps(rate: str) -> float:
+    """A rate as tc shows it, less its `bit`: `10M` is ten million."""
+    number = rate.rstrip("KMGT")
+    return float(number) * _POWERS[rate[len(number) :]]
+
+
+def rate_differs(found_bps: float, wanted_bps: float) -> bool:
+    """Whether a rate read from tc is another one. tc cuts digits off, and the kernel keeps whole bytes."""
+    return abs(found_bps - wanted_bps) > wanted_bps / 1000 + 8
 
 
 def tc_commands(device: str, link: LinkLoad, dscps: Iterable[int]) -> list[str]:

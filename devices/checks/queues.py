@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 from ...allocation import LinkLoad, MachineError
 from ..programs import run
-from ..queues import BFD_MAC, DISCOVERY_MAC, GUARANTEED_HANDLE, guaranteed_bytes
+from ..queues import BFD_MAC, DISCOVERY_MAC, GUARANTEED_HANDLE, guaranteed_bytes, rate_differs, shown_bps
 
-_POWERS = {"": 1, "K": 10**3, "M": 10**6, "G": 10**9, "T": 10**12}
 _CLASS = re.compile(r"^class htb (\S+) .*?(?:prio (\d+) )?rate (\S+)bit .*?ceil (\S+)bit", re.MULTILINE)
 
 
@@ -51,8 +50,7 @@ def queue_fault(found: FoundQueues | None, link: LinkLoad, dscps: Iterable[int])
     if int(classes["1:2"][0]) >= int(classes["1:1"][0]):
         return "does not put guaranteed traffic first"
     for rate in (*classes["1:fffe"][1:], *classes["1:2"][1:], classes["1:1"][2]):
-        # tc shows four digits or more, and the kernel keeps whole bytes.
-        if abs(_bps(rate) - link.capacity_bps) > link.capacity_bps / 1000 + 8:
+        if rate_differs(shown_bps(rate), link.capacity_bps):
             return f"is shaped to {rate}bit/s, not to {link.capacity_bps:,.0f} bit/s"
     if limit_bytes != guaranteed_bytes(link):
         return f"holds {limit_bytes:,} bytes of guaranteed traffic, not {guaranteed_bytes(link):,}"
@@ -71,8 +69,3 @@ def sorts_rightly(shown: str, link: LinkLoad, dscps: Iterable[int]) -> bool:
     elif link.port:
         wanted |= {("1:", f"{DISCOVERY_MAC[12:].replace(':', '')}0000/ffff0000"), ("1:", "00000000/00000000")}
     return found == wanted
-
-
-def _bps(rate: str) -> float:
-    number = rate.rstrip("KMGT")
-    return float(number) * _POWERS[rate[len(number) :]]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from ...allocation import InputError, LinkLoad
 from ...allocation.limits import MAX_QUEUE_BYTES
 from ..programs import run
-from ..queues import BEST_EFFORT_HANDLE, GUARANTEED_HANDLE, tc_commands
+from ..queues import BEST_EFFORT_HANDLE, GUARANTEED_HANDLE, rate_differs, shown_bps, tc_commands
 from .pacer import Bucket, PacedClass, Pacer
 
 BEST_EFFORT_CLASS, GUARANTEED_CLASS = "1:1", "1:2"
@@ -27,7 +27,6 @@ _LEAST_FRAME_BYTES = 60
 _CREDIT_S = 0.02
 # The link's own guaranteed queue is left with ARP and neighbour discovery.
 _NEIGHBOUR_QUEUE_BYTES = 2**16
-_POWERS = {"": 1, "K": 10**3, "M": 10**6, "G": 10**9, "T": 10**12}
 
 
 @dataclass(frozen=True, slots=True)
@@ -94,23 +93,18 @@ def read_queues(device: str) -> Found:
         )
     shown = run("tc", "class", "show", "dev", device) if link else ""
     ceilings = {
-        int(minor, 16): float(number) * _POWERS[power]
-        for minor, number, power in re.findall(r"^class htb 1:(\w+) .*? ceil ([\d.]+)(\w?)bit", shown, re.M)
+        int(minor, 16): shown_bps(rate)
+        for minor, rate in re.findall(r"^class htb 1:(\w+) .*? ceil ([\d.]+\w?)bit", shown, re.M)
     }
     paced = {minor: bps for minor, bps in ceilings.items() if _FIRST_MINOR <= minor < 0x8000}
     return Found(ceilings.get(0xFFFE), f"htb {OWN_LINK_CLASS} " in shown, paced, buckets)
-
-
-def link_differs(pacer: Pacer, link_bps: float) -> bool:
-    """Whether a rate that tc shows, to three digits or more, is another than the pacer's capacity."""
-    return abs(link_bps - pacer.capacity_bps) > pacer.capacity_bps / 1000 + 8
 
 
 def link_updates(pacer: Pacer, found: Found) -> list[str]:
     """The lines that make the link's queues, or resize them if they are the pacer's own."""
     if found.link_bps is None:
         return link_commands(pacer)
-    if found.own_link and link_differs(pacer, found.link_bps):
+    if found.own_link and rate_differs(found.link_bps, pacer.capacity_bps):
         # HTB's root cannot be changed in place, and has nothing to change. The shaper, whose rate is
         # what gets compared, comes last.
         return [line.replace(" add ", " replace ", 1) for line in link_commands(pacer)[:0:-1]]
@@ -123,7 +117,7 @@ def outdated_classes(pacer: Pacer, found: Found) -> Iterator[PacedClass]:
         wanted, present = _bucket(pacer, paced), found.buckets.get(_minor(paced))
         if (
             present is None
-            or link_differs(pacer, found.ceilings_bps.get(_minor(paced), 0))
+            or rate_differs(found.ceilings_bps.get(_minor(paced), 0), pacer.capacity_bps)
             or (present.rate, present.queue) != (wanted.rate, wanted.queue)
             # The kernel keeps the credit as a time, and tc reads that in whole microseconds.
             or abs(present.credit - wanted.credit) > 2 + wanted.rate / 500_000

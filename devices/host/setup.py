@@ -17,7 +17,7 @@ from ...allocation import InputError, MachineError
 from ...allocation.errors import quoted, unknown
 from ...allocation.units import format_rate
 from ..programs import run, search_path
-from ..queues import BEST_EFFORT_HANDLE
+from ..queues import BEST_EFFORT_HANDLE, rate_differs
 from . import queues
 from .pacer import Pacer
 from .rules import Marking, Table, marking_table, sorting_table
@@ -127,7 +127,7 @@ def other_link_rate(pacer: Pacer) -> float | None:
     """The rate of a link that was shaped before the pacer came, if that is not the pacer's capacity."""
     found = queues.read_queues(pacer.device)
     shaped_before = found.link_bps and not found.own_link
-    return found.link_bps if shaped_before and queues.link_differs(pacer, found.link_bps or 0) else None
+    return found.link_bps if shaped_before and rate_differs(found.link_bps or 0, pacer.capacity_bps) else None
 
 
 def _check_machine(device: str) -> None:
