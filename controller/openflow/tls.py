@@ -13,6 +13,16 @@ def server_context(certificate: Path, key: Path, authority: Path) -> ssl.SSLCont
     """A context that demands client certificates."""
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.verify_mode = ssl.CERT_REQUIRED
+    load_certificate(context, certificate, key)
+    try:
+        context.load_verify_locations(authority)
+    except OSError as error:
+        raise InputError(f"cannot read a PEM certificate from {authority} ({error})") from None
+    return context
+
+
+def load_certificate(context: ssl.SSLContext, certificate: Path, key: Path | None) -> None:
+    """Give a context the certificate that it shows. Never asks for a password."""
     try:
         context.load_cert_chain(certificate, key, password=b"")
     except OSError as error:
@@ -20,11 +30,6 @@ def server_context(certificate: Path, key: Path, authority: Path) -> ssl.SSLCont
             f"cannot use {certificate} with the key {key}: both must be PEM files that belong together, "
             f"the key without a password ({error})"
         ) from None
-    try:
-        context.load_verify_locations(authority)
-    except OSError as error:
-        raise InputError(f"cannot read a PEM certificate from {authority} ({error})") from None
-    return context
 
 
 class TlsStream:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
 from ...allocation import InputError
+from ..openflow.tls import load_certificate
 
 # A member that has gone silent costs one of these, and the next must still renew the lease in time.
 TIMEOUT_S = 1
@@ -64,12 +65,9 @@ def client_context(authority: Path | None, certificate: Path | None, key: Path |
         raise InputError(f"--etcd-ca: cannot read a PEM certificate from {authority} ({error})") from None
     try:
         if certificate:
-            context.load_cert_chain(certificate, key, password=b"")
-    except OSError as error:
-        raise InputError(
-            f"--etcd-cert: cannot use {certificate} with the key {key}: both must be PEM files that belong "
-            f"together, the key without a password ({error})"
-        ) from None
+            load_certificate(context, certificate, key)
+    except InputError as error:
+        raise InputError(f"--etcd-cert: {error}") from None
     return context
 
 
