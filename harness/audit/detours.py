@@ -25,12 +25,13 @@ def detour_faults(
                 any_group = True
                 if not {"set_queue:0", "set_field:0->ip_dscp"} <= set(bucket.split(",")):
                     yield f"{switch} sends packets round a dead link without making them best effort"
+    if not any_group:
+        return
     # One packet for each port and version of IP, as it would arrive there after a detour.
     arrivals = {
         (hop.switch, hop.in_port, version): (path, re.sub(r"nw_tos=\d+", "nw_tos=0", packet))
         for (path, version), journey in honest.items()
         for hop, packet in zip(journey.hops[1:], journey.packets[1:], strict=False)
-        if any_group
     }
     questions = [(switch, f"in_port={port},{packet}") for (switch, port, _), (_, packet) in arrivals.items()]
     for (switch, _, _), (path, _), trace in zip(
