@@ -148,8 +148,7 @@ class WorstCase:
             f"{where} needs {needed_bytes:,.0f} bytes even with bursts of 1 ms, and the buffer holds "
             f"{switch.buffer_bytes:,}. Each path through it brings about 2 ms of its rate, and at least "
             f"min_burst ({self._wiring.network.min_burst_bytes:,} bytes): raise the buffer, or lower a "
-            f"ceiling, "
-            "the mtu, min_burst or the number of pairs"
+            "ceiling, the mtu, min_burst or the number of pairs"
         )
 
     def _credit_bytes(self, burst_s: Fraction) -> Array:
