@@ -1,0 +1,74 @@
+"""What the switches should hold: the network in force, routed round the links that cannot be used."""
+
+import logging
+
+from ..allocation import Network
+from ..enforcement import Layout, Rollout
+from .journal import Journal
+from .links import LinkWatch, link_name
+from .network_source import Config
+from .settings import Timing
+
+_log = logging.getLogger(__name__)
+
+
+class Routing:
+    """Keeps the target of the `rollout` in line with the `config` and with the state of the `links`."""
+
+    def __init__(self, config: Config, layout: Layout, timing: Timing, journal: Journal) -> None:
+        self.config, self.links = config, LinkWatch(timing.hold_down_s)
+        self._layout, self._timing, self._journal = layout, timing, journal
+        self.start_over()
+
+    @property
+    def network(self) -> Network:
+        """The network in force."""
+        return self.config.compiler.plan.network
+
+    @property
+    def in_sync(self) -> bool:
+        """Whether every switch holds its target."""
+        return all(switch.in_sync for switch in self.rollout.switches.values())
+
+    def name(self, dpid: int) -> str:
+        """A switch's name in messages."""
+        switch = self.rollout.switches.get(dpid)
+        return switch.target.name if switch else f"datapath {dpid:#x}"
+
+    def start_over(self) -> None:
+        """Make a new `rollout`, which knows nothing of what the switches hold."""
+        self.rollout = Rollout(self.config.compiler.target(), self._layout, self._timing.cache_wait_s)
+        self.down: frozenset[int] = frozenset()
+        self.avoided: frozenset[int] = frozenset()
+        self._ports_changed = True
+
+    def report_ports(self, dpid: int, faults: dict[int, str | None], now: float) -> set[int]:
+        """Take note of a switch's ports. Returns those that it had before, and that are not up now."""
+        before = self.links.ports.get(dpid, {})
+        self.links.report(dpid, faults, now)
+        self._ports_changed = True
+        return before.keys() - {port for port, up in self.links.ports[dpid].items() if up}
+
+    def follow_links(self, now: float) -> bool:
+        """Route round the links that are down or not ready. Returns whether one went down or came back."""
+        changed, self._ports_changed = self.links.release(now) or self._ports_changed, False
+        down = self.links.down(self.network) if changed else self.down
+        if (avoided := self.rollout.links_to_avoid(self.network, down)) != self.avoided:
+            self.avoided, spares = avoided, self.rollout.spares() if avoided else None
+            self.rollout.retarget(self.config.compiler.target(avoided, spares))
+        turned, self.down = sorted(down ^ self.down), down
+        for n in turned:
+            _log.warning("link %s is %s", link_name(self.network.links[n]), "down" if n in down else "back")
+        return bool(turned)
+
+    def reloaded(self, config: Config) -> None:
+        """Put another network in force. If that fails, the old one stays."""
+        down = self.links.down(config.compiler.plan.network)
+        avoided = self.rollout.links_to_avoid(config.compiler.plan.network, down)
+        try:
+            target = config.compiler.target(avoided, self.rollout.spares() if avoided else None)
+        except Exception as error:
+            self._journal.reloaded(f"cannot route around the links that are down: {error}")
+            raise
+        self.config, self.down, self.avoided = config, down, avoided
+        self.rollout.retarget(target)
