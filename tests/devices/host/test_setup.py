@@ -14,7 +14,7 @@ from scapy.layers.inet6 import IPv6
 from scapy.layers.l2 import Ether
 
 from gmanet.allocation import make_plan
-from gmanet.harness.linux import network_namespace_of
+from gmanet.harness.linux import network_namespace_of, wait_until
 from gmanet.topologies import load_network
 
 pytestmark = pytest.mark.lab
@@ -50,6 +50,17 @@ ALL_PROTOCOLS, UDP_SEGMENT, SO_RCVBUFFORCE, SO_TIMESTAMPNS = 3, 103, 33, 35
 BANK, BANK_SECOND, UPLINK = "102:", "103:", "106:"
 
 
+def arrivals_are_stamped():
+    """Linux starts stamping frames a little after it is asked to. Until then it gives the time of reading."""
+    with socket.socket(type=socket.SOCK_DGRAM) as own:
+        own.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
+        own.bind(("127.0.0.1", 0))
+        own.sendto(b"", own.getsockname())
+        before_reading_ns = time.time_ns()
+        seconds, nanoseconds = struct.unpack("qq", own.recvmsg(1, 64)[1][0][2])
+    return seconds * 10**9 + nanoseconds < before_reading_ns
+
+
 class Machine:
     def __init__(self, pid, file):
         self.pid, self.file = pid, file
@@ -83,6 +94,7 @@ class Machine:
         tap.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
         tap.bind((device, ALL_PROTOCOLS))
         tap.settimeout(0.3)
+        assert wait_until(arrivals_are_stamped, 10, every_s=0.001)
         return tap
 
     def sent(self):
