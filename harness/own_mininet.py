@@ -26,8 +26,8 @@ _IDLE_FRAME = "0180c200000e02000000000088b5".ljust(120, "0")
 def add_queues(net: Any, network: Network) -> None:
     """Give every link of a started `Mininet` its capacity and the two queues of `network`'s plan.
 
-    `network` must be the controller's, with its scale and paths. Hosts get its MAC addresses too, since the
-    switches deliver to those. Raises `InputError`, before any change, if the two are not the same network.
+    `network` must be the controller's, with its scale and paths. Hosts take its MAC addresses too, and
+    announce them. Raises `InputError`, before any change, if the two are not the same network.
     """
     check_deployable(network)
     ends = _interfaces(net, network)
@@ -42,14 +42,16 @@ def add_queues(net: Any, network: Network) -> None:
     for load in plan.links:
         set_mtu(ends[load.outlet], network.mtu)
         replace_queues(ends[load.outlet], load, network.paths.dscps_in_use, delays_s.get(load.outlet, 0))
+    if in_userspace := [port for port in ports if port.node.datapath == "user"]:
+        _enlarge_forwarders_buffers(in_userspace[0])
     for host in network.hosts:
         end = ends[host.name, 0]
         # As on a `QuietHost`. TCLink turns checksum offload on.
-        end.cmd(f"ethtool -K {end} tx off; ip link set {end} address {host.mac}")
+        end.cmd(f"ethtool -K {end} tx off")
+        # Unannounced, the address that the controller has learned would stay in force for seconds.
+        end.cmd(f"echo 1 >/proc/sys/net/ipv4/conf/{end}/arp_notify; ip link set {end} address {host.mac}")
         end.mac = host.mac
     inspect(bridges)
-    if in_userspace := [port for port in ports if port.node.datapath == "user"]:
-        _enlarge_forwarders_buffers(in_userspace[0])
 
 
 def _interfaces(net: Any, network: Network) -> dict[tuple[str, int], Any]:

@@ -22,4 +22,5 @@ def test_one_call_protects_marked_pings_in_a_users_script():
     assert len(result["after"]) == PINGS
     assert result["checked"]
     assert result["mac"] == "00:00:00:00:00:02"
+    assert result["announced"] == ["00:00:00:00:00:03"]
     assert result["refusal"] == "h1-eth0 has the address 10.0.0.1, but 'h1' has 10.0.0.9"

@@ -15,7 +15,7 @@ from mininet.net import Mininet
 from mininet.node import OVSSwitch, RemoteController
 from mininet.topo import LinearTopo
 
-PINGS = 40
+PINGS, ARP = 40, 0x0806
 FLOOD = """
 import socket, time
 out, end = socket.socket(type=socket.SOCK_DGRAM), time.time() + 30
@@ -48,10 +48,14 @@ def pings_beside_a_flood(net):
     return [float(time_ms) for time_ms in re.findall(r"time=([\d.]+)", printed)]
 
 
+def announces(arp):
+    return arp[28:32] == arp[38:42]
+
+
 if __name__ == "__main__":
     from gmanet import InputError, load_network
     from gmanet.controller.web.client import fetch_status
-    from gmanet.harness.linux import wait_until
+    from gmanet.harness.linux import packet_socket, received_frames, wait_until
     from gmanet.harness.own_mininet import add_queues
 
     Mininet.inited = True  # Its initialisation would change limits of the whole machine.
@@ -66,12 +70,17 @@ if __name__ == "__main__":
         add_queues(net, replace(network, hosts=(replace(network.hosts[0], address="10.0.0.9"),)))
     except InputError as error:
         result["refusal"] = str(error)
-    # Without its MAC addresses nothing would arrive at all, and the flood would prove nothing.
-    for host in network.hosts:
-        net[host.name].setMAC(host.mac)
+    # The controller must have learned Mininet's random MAC addresses, or the flood would prove nothing.
+    assert wait_until(lambda: "time=" in net["h1"].cmd("ping -c 1 -W 1 10.0.0.3"), 30)
     result["before"] = pings_beside_a_flood(net)
-    net["h2"].setMAC("02:00:00:00:00:99")
-    add_queues(net, network)
+    with packet_socket("s3-eth1", ARP) as tap:
+        add_queues(net, network)
+        result["announced"] = [frame[6:12].hex(":") for frame, _ in received_frames(tap) if announces(frame)]
+
+    def macs_in_force():
+        return [host["mac"] for host in fetch_status("127.0.0.1:9653")["hosts"]]
+
+    assert wait_until(lambda: macs_in_force() == [host.mac for host in network.hosts], 30)
     result["after"] = pings_beside_a_flood(net)
 
     def queue_states():
