@@ -13,7 +13,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 
 
-@pytest.mark.parametrize("page", ["gma.md", "python-api.md"])
+@pytest.mark.parametrize("page", ["gma.md", "python-api.md", "domains.md"])
 def test_python_examples(page):
     failed, attempted = doctest.testfile(str(ROOT / "docs" / page), module_relative=False, encoding="utf-8")
     assert attempted > 0

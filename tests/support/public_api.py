@@ -9,7 +9,10 @@ from pathlib import Path
 PINNED = Path(__file__).parents[1] / "api" / "public_api.json"
 PACKAGES = [
     "gmanet",
-    *(f"gmanet.{name}" for name in ("allocation", "enforcement", "harness", "study", "topologies")),
+    *(
+        f"gmanet.{name}"
+        for name in ("allocation", "domains", "enforcement", "harness", "study", "topologies")
+    ),
 ]
 
 

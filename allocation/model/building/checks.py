@@ -6,6 +6,7 @@ from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 
 from ...errors import Place, Problem, quoted, unknown
 from ...limits import (
+    MAX_BURST_S,
     MAX_DPID,
     MAX_MTU,
     MAX_PORT,
@@ -23,7 +24,6 @@ from ..records import Host, Link, PathOptions, Service, Switch, TwoFrames
 from .address_checks import address_claims, address_faults
 
 _MAC = re.compile(r"[0-9a-f]{2}(:[0-9a-f]{2}){5}")
-_MAX_BURST_S = 60
 _MAX_BURST_BYTES = 10**9
 _MAX_BUFFER_BYTES = 10**18
 _MAX_DELAY_S = 3600
@@ -214,8 +214,8 @@ def _path_faults(paths: PathOptions, hosts: dict[str, None]) -> Iterator[tuple[P
     elif paths.k > len(paths.dscp):
         yield ("k",), f"k is {paths.k}, but 'dscp' lists {len(paths.dscp)}: each path needs a code point"
     # A switch refills a meter's bucket once a millisecond, so a smaller bucket cannot reach its rate.
-    if not is_between(paths.burst_s, 0.000999999, _MAX_BURST_S):
-        yield ("burst",), f"the burst must be from 1ms to {_MAX_BURST_S}s"
+    if not is_between(paths.burst_s, 0.000999999, MAX_BURST_S):
+        yield ("burst",), f"the burst must be from 1ms to {MAX_BURST_S}s"
     yield from _traffic_faults(paths.traffic)
     if paths.failure_bounds not in (None, True, False):
         yield ("failure_bounds",), f"failure_bounds must be True, False or None, not {paths.failure_bounds!r}"

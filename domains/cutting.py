@@ -1,0 +1,147 @@
+"""Cutting one network into domains, each of which knows only its own part."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from itertools import count, product
+from typing import Literal, NamedTuple
+
+import networkx
+
+from ..allocation import Explicit, Host, InputError, Network, Switch, build_network
+from ..allocation.errors import quoted, some, unknown
+from ..allocation.model.addresses import Prefix, holes
+from ..allocation.model.build import check_deployable
+from ..allocation.model.network import connected_parts
+from ..allocation.model.ports import Outlet
+from ..allocation.units import check_range
+from .domain import EVERYTHING, Domain, Neighbour
+
+# Private AS numbers (RFC 6996): the familiar short ones while they last.
+_SHORT_ASNS, _FIRST_LONG_ASN = range(65001, 65535), 4_200_000_001
+
+
+class Border(NamedTuple):
+    """A link between two domains: each one's name, and what it calls the neighbour at the other end."""
+
+    a: str
+    a_neighbour: str
+    b: str
+    b_neighbour: str
+
+
+class Split(NamedTuple):
+    """Domains by name, and the links between them."""
+
+    domains: Mapping[str, Domain]
+    borders: tuple[Border, ...]
+
+
+def split(network: Network, parts: int | Literal["each"] | Mapping[str, str] = "each") -> Split:
+    """`network` as domains: one for each switch, so many connected ones, or those named for each switch.
+
+    Every matrix keeps its values, so a path has the allocation that it has in the whole network. Between
+    domains each pair of hosts has one path, so `paths.k`, `pairs` and `require` are left behind.
+    """
+    check_deployable(network)
+    homes = _homes(network, parts)
+    names = list(dict.fromkeys(homes[switch.name] for switch in network.switches))
+    asns = dict(
+        zip(names, _SHORT_ASNS if len(names) <= len(_SHORT_ASNS) else count(_FIRST_LONG_ASN), strict=False)
+    )
+    taken = {*network.switch_by_name, *network.host_by_name, *(link.name for link in network.links)}
+    ends: dict[Outlet, str] = {}
+    borders, seen = [], Counter[tuple[str, str]]()
+    for link in network.links:
+        a, b = homes[link.a], homes[link.b]
+        if a != b:
+            for end, here, there in (((link.a, link.a_port), a, b), ((link.b, link.b_port), b, a)):
+                while end not in ends or ends[end] in taken:
+                    seen[here, there] += 1
+                    ends[end] = f"as{asns[there]}" + f"-{seen[here, there]}" * (seen[here, there] > 1)
+            borders.append(Border(a, ends[link.a, link.a_port], b, ends[link.b, link.b_port]))
+    inside = holes(network.hosts)
+    return Split({name: _domain(network, name, homes, asns, ends, inside) for name in names}, tuple(borders))
+
+
+def _domain(
+    network: Network,
+    name: str,
+    homes: Mapping[str, str],
+    asns: Mapping[str, int],
+    ends: Mapping[Outlet, str],
+    inside: Mapping[str, list[Prefix]],
+) -> Domain:
+    switches = [switch for switch in network.switches if homes[switch.name] == name]
+    hosts = [host for host in network.hosts if homes[host.switch] == name]
+    links = [link for link in network.links if homes[link.a] == name == homes[link.b]]
+    # Parts of an own prefix are accepted only by name.
+    accept = (*EVERYTHING, *(hole for host in hosts for hole in inside.get(host.name, ())))
+    neighbours = []
+    for switch in switches:
+        for port in network.interfaces[switch.name]:
+            if border := ends.get((switch.name, port.port)):
+                hosts.append(Host(border, switch.name, port.in_bps, port.out_bps, port.port))
+                neighbours.append(Neighbour(border, asns[homes[port.peer]], accept))
+    paths = replace(network.paths, k=1, pairs=None, require=())
+    own = build_network([_at_borders(network, s, ends) for s in switches], links, hosts, paths, network.mtu)
+    return Domain(asns[name], own, tuple(neighbours))
+
+
+def _at_borders(network: Network, switch: Switch, ends: Mapping[Outlet, str]) -> Switch:
+    """A switch with its matrix spelled out if it has a border: short policies treat hosts' ports apart."""
+    ports = network.interfaces[switch.name]
+    names = [ends.get((switch.name, port.port), port.name) for port in ports]
+    if not any((switch.name, port.port) in ends for port in ports):
+        return switch
+    matrix, cells = network.exact_matrix(switch.name), product(range(len(ports)), repeat=2)
+    entries = {(names[i], names[j]): rate for i, j in cells if (rate := matrix.entry(i, j))}
+    return replace(switch, policy=Explicit(entries))
+
+
+def _homes(network: Network, parts: int | str | Mapping[str, str]) -> Mapping[str, str]:
+    """The name of each switch's domain."""
+    switches = network.switch_by_name
+    if isinstance(parts, Mapping):
+        for switch in parts.keys() - switches.keys():
+            raise InputError(unknown("switch", switch, switches))
+        if homeless := [switch for switch in switches if switch not in parts]:
+            raise InputError(f"every switch needs a domain, but there is none for {some(homeless)}")
+        return parts
+    if isinstance(parts, str):
+        if parts != "each":
+            raise InputError(f"the domains are 'each' or a number, not {quoted(parts)}")
+        return {switch: switch for switch in switches}
+    check_range("the number of domains", parts, len(connected_parts(network)), len(switches))
+    graph = networkx.Graph()
+    graph.add_nodes_from(switches)
+    graph.add_edges_from((link.a, link.b) for link in network.links)
+    return _grown(graph, list(_far_apart(graph, parts)))
+
+
+def _far_apart(graph: networkx.Graph, wanted: int) -> Iterator[str]:
+    """Switches, each as far as can be from those before it."""
+    distances = dict.fromkeys(graph, len(graph))
+    for _ in range(wanted):
+        yield (seed := max(distances, key=distances.__getitem__))
+        for switch, hops in networkx.single_source_shortest_path_length(graph, seed).items():
+            distances[switch] = min(distances[switch], hops)
+
+
+def _grown(graph: networkx.Graph, seeds: list[str]) -> dict[str, str]:
+    """Connected parts of like size: they take turns to claim the nearest free switch beside them."""
+    homes = {seed: f"d{number}" for number, seed in enumerate(seeds, 1)}
+
+    def claims(seed: str) -> Iterator[str]:
+        members = [seed]
+        for member in members:
+            for switch in graph[member]:
+                if switch not in homes:
+                    homes[switch] = homes[seed]
+                    members.append(switch)
+                    yield switch
+
+    growing = [claims(seed) for seed in seeds]
+    while growing := [part for part in growing if next(part, None) is not None]:
+        pass
+    return homes
