@@ -120,7 +120,7 @@ class Supervisor:
     def decided(self, verdict: Verdict, now: float) -> None:
         """A round of the election is over."""
         before = self.leadership.generation
-        if self.leadership.decided(verdict):
+        if self.leadership.decided(verdict, now):
             self.rivals.outbid(now)
         self._follow_role(before, now)
 
@@ -168,10 +168,11 @@ class Supervisor:
     def advance(self, now: float) -> None:
         """Do whatever is due, or one turn's worth of it: then the supervisor stays `stirred`."""
         self.stirred = False
+        self.leadership.tick(now)
         self.rivals.expire(now)
         if self.starting and not self._reader.still_gathering(now):
             self._begin(now)
-        self._writes = not self.starting and self.leadership.may_write(now)
+        self._writes = not self.starting and self.leadership.may_write
         if not self.starting:
             self._follow_links(now)
             if self._writes:
@@ -227,7 +228,7 @@ class Supervisor:
         self.starting = False
         self._follower.begin(now)
         self._reader.give_up_on_the_awaited()
-        self._writes = self.leadership.may_write(now)
+        self._writes = self.leadership.may_write
         for dpid in self.sessions.keys() - self._reader.awaited:
             self._send_beacon(dpid)
 

@@ -8,20 +8,28 @@ refuses a former leader's changes and claims, so the reading is final.
     leader ---- etcd names another, or nobody ---------------> standby
     leader ---- a switch has a later generation id than ours -> standby, until etcd gives us a later one
 
-An etcd that does not answer changes nothing: the leader goes on, failovers included, since a successor would
-shut it out. A leader that has heard nothing from its own election for a whole lease was frozen, and waits.
+An etcd that refuses or hangs changes nothing: the leader goes on, failovers included, since a successor would
+shut it out. Only a leader that was frozen itself waits, for a fresh round, and not for long.
+A freeze shows as a gap between two calls of `tick`. The age of the last round cannot tell it from a slow
+etcd.
 """
 
 import logging
 
 from ..openflow import roles
 from ..openflow.roles import Role, is_later
-from .election import LEASE_S, Term, Verdict, Wish
+from .election import LEASE_S, ROUND_S, Term, Verdict, Wish
+from .etcd import TIMEOUT_S
 
 _log = logging.getLogger(__name__)
 
 # A leader without a switch makes way for a controller that has some. Open vSwitch restarts in less.
 _LONELY_S = 5
+# A gap that may have cost the lease, which is up to a round old when the gap begins.
+_FROZEN_S = LEASE_S - 2 * ROUND_S
+# How long a leader that wakes waits for etcd: until the next round, and for one call.
+_WAKING_S = ROUND_S + TIMEOUT_S
+_HANGS = f"a round of calls has taken over {LEASE_S} s"
 
 
 class Leadership:
@@ -34,11 +42,14 @@ class Leadership:
         self.term: Term | None = None
         """What etcd last said."""
         self.error: str | None = None
-        """Why etcd did not answer in the last round."""
+        """Why etcd did not answer in the last round, or that it is too slow."""
         self.generation: int | None = None
         """Our generation id, while we lead by election."""
         self.takeovers = 0
-        self._heard_at = 0.0
+        self.waking = False
+        """Whether this controller was frozen, and still waits to hear whether it has been replaced."""
+        self._ticked_at = self._woke_at = -float("inf")
+        self._last_round_began = self._last_round_ended = -float("inf")
         self._had_switches_at = -float("inf")
         self._above, self._was_ready = 0, False
         self._others_file: str | None = None
@@ -54,9 +65,21 @@ class Leadership:
         """Whether this controller is not a standby."""
         return self.election is None or self.generation is not None
 
-    def may_write(self, now: float) -> bool:
-        """Whether changes and packets may be sent now."""
-        return self.election is None or (self.leads and now < self._heard_at + LEASE_S)
+    @property
+    def may_write(self) -> bool:
+        """Whether changes and packets may be sent, as of the last `tick`."""
+        return self.leads and not self.waking
+
+    def tick(self, now: float) -> None:
+        """The controller is running. It says so many times a second."""
+        if self.election is None:
+            return
+        if now > self._ticked_at + _FROZEN_S:
+            self._woke_at = now
+        self._ticked_at = now
+        self.waking = now < self._woke_at + _WAKING_S and now >= self._last_round_began + LEASE_S
+        if not self.error and self._is_overdue(self._last_round_ended, now):
+            self._note_error(_HANGS)
 
     def role_to_ask(self, known: Role | None) -> Role | None:
         """What to ask of a switch with each read. Even a slave must show the switch's generation id."""
@@ -74,13 +97,11 @@ class Leadership:
         to_lead = now < self._had_switches_at + _LONELY_S if self.leads else self._was_ready and connected
         self.wish = Wish(now, to_lead, in_sync, self._above, config_hash)
 
-    def decided(self, verdict: Verdict) -> bool:
+    def decided(self, verdict: Verdict, now: float) -> bool:
         """A round is over. Returns whether a controller outside the election took a switch from us."""
-        if verdict.error and not self.error:
-            _log.error("etcd does not answer (%s); this controller stays the %s", verdict.error, self.role)
-        elif self.error and not verdict.error:
-            _log.info("etcd answers again")
-        self._heard_at, self.error = verdict.at, verdict.error
+        self._last_round_began, self._last_round_ended = verdict.at, now
+        self.tick(now)
+        self._note_error(verdict.error or (_HANGS if self._is_overdue(verdict.at, now) else None))
         if verdict.error:
             return False
         before, term = self.term, verdict.term
@@ -121,3 +142,14 @@ class Leadership:
     def is_followed_by(self, role: Role | None) -> bool:
         """Whether a standby's switch has it as a slave, and was claimed by the leader that etcd names."""
         return self.term is not None and role == (roles.SLAVE, self.term.generation)
+
+    def _is_overdue(self, since: float, now: float) -> bool:
+        """Time that this controller slept through is not held against etcd."""
+        return now > max(since, self._woke_at) + LEASE_S
+
+    def _note_error(self, error: str | None) -> None:
+        if error and not self.error:
+            _log.error("etcd does not answer (%s); this controller stays the %s", error, self.role)
+        elif self.error and not error:
+            _log.info("etcd answers again")
+        self.error = error

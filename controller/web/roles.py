@@ -28,6 +28,10 @@ def election_problems(supervisor: Supervisor) -> Iterator[str]:
     yield from map(rival_sentence, supervisor.rivals.names)
     leadership = supervisor.leadership
     if leadership.leads:
+        if not leadership.may_write:
+            yield (
+                "this leader was held up, and changes nothing until it has asked etcd whether it still leads"
+            )
         return
     if leadership.error:
         yield f"this standby cannot take over, as etcd does not answer ({leadership.error})"
