@@ -6,8 +6,7 @@ import sys
 
 import click
 
-from ..allocation import InputError, MachineError
-from ..allocation.errors import unknown
+from ..controller.hangup import hangup_held_back
 
 # Each is a module of `commands`, imported only when asked for.
 COMMANDS = (
@@ -37,14 +36,23 @@ class _Commands(click.Group):
         command: click.Command = importlib.import_module(f".commands.{cmd_name}", __package__).command
         return command
 
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        if args[:1] == ["controller"]:  # Before anything slow is imported.
+            ctx.with_resource(hangup_held_back())
+        return super().parse_args(ctx, args)
+
     def resolve_command(
         self, ctx: click.Context, args: list[str]
     ) -> tuple[str | None, click.Command | None, list[str]]:
         if args[0] not in COMMANDS and not ctx.resilient_parsing:
+            from ..allocation.errors import unknown
+
             ctx.fail(unknown("command", args[0], COMMANDS))
         return super().resolve_command(ctx, args)
 
     def invoke(self, ctx: click.Context) -> None:
+        from ..allocation import InputError, MachineError
+
         try:
             super().invoke(ctx)
         except (InputError, MachineError) as error:

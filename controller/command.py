@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..allocation import InputError
+from ..allocation import GmanetError, InputError
 from ..devices.address import DEFAULT_HTTP, DEFAULT_LISTEN, parse_address
 from ..enforcement import Layout
 from .openflow.framework import FRAMEWORKS
@@ -67,7 +67,13 @@ _OPTIONS = (
     _option("--tls-cert", "FILE", _PEM, None, "The controller's certificate. Turns TLS on."),
     _option("--tls-key", "FILE", _PEM, None, "Its private key."),
     _option("--tls-ca", "FILE", _PEM, None, "The authority that signs the switches' certificates."),
-    _option("--etcd", "URL[,URL]", parse_members, None, "Be one of several controllers, of which one leads."),
+    click.option(
+        "--etcd",
+        multiple=True,
+        metavar="URL[,URL]",
+        type=parse_members,
+        help="Be one of several controllers, of which one leads. Repeatable, for the members of one etcd.",
+    ),
     _option("--etcd-name", "NAME", _election_name, EtcdSettings.name, "Tells networks on one etcd apart."),
     _option("--etcd-ca", "FILE", _PEM, None, "The authority that signs etcd's certificate."),
     _option("--etcd-cert", "FILE", _PEM, None, "The certificate to show to etcd."),
@@ -122,7 +128,8 @@ def run(source: "NetworkSource", given: dict[str, Any]) -> None:
 
 
 def _etcd_settings(given: dict[str, Any]) -> EtcdSettings | None:
-    members, name = given["etcd"], given["etcd_name"]
+    members = tuple(dict.fromkeys(member for listed in given["etcd"] for member in listed))
+    name = given["etcd_name"]
     tls = given["etcd_ca"], given["etcd_cert"], given["etcd_key"]
     if not members:
         if any(tls) or name != EtcdSettings.name:
@@ -133,3 +140,17 @@ def _etcd_settings(given: dict[str, Any]) -> EtcdSettings | None:
     if any(tls) and not all(member.secure for member in members):
         raise InputError("with --etcd-ca or --etcd-cert, every URL in --etcd must begin with https://")
     return EtcdSettings(members, name, tls)
+
+
+@click.command()
+@click.argument("network")
+@controller_options
+def main(network: str, **given: Any) -> None:
+    """Enforce the plan of NETWORK on its switches."""
+    from .network_source import NetworkSource
+
+    try:
+        run(NetworkSource(network), given)
+    except GmanetError as error:
+        click.echo(f"error: {error}", err=True)
+        raise SystemExit(2 if isinstance(error, InputError) else 3) from None

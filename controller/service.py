@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..allocation import GmanetError, InputError, MachineError
 from ..devices.address import Address
+from .hangup import on_hangup
 from .network_source import NetworkSource
 from .openflow import framework
 from .settings import Settings
@@ -37,7 +38,7 @@ _OTHER_FILES = 64
 def serve(source: NetworkSource, settings: Settings) -> None:
     """Run until SIGTERM or SIGINT. The switches keep their rules afterwards. For the main thread only."""
     signals: set[int] = set()
-    signal.signal(signal.SIGHUP, lambda number, _: signals.add(number))
+    on_hangup(partial(signals.add, signal.SIGHUP))
     framework.use(settings.framework)
     # These must see the framework, and under Ryu its versions of sockets and threads.
     from .app import Gmanet

@@ -30,7 +30,7 @@ class Rivals:
         self._token = secrets.token_hex(8).encode()
         name = controller.encode("ascii", "replace")[:255]
         # Two beacons in a row may be missed, and a busy controller sends them a little late.
-        self._lifetime_s = min(math.ceil(3 * interval_s + 1), 0xFFFF)
+        self._lifetime_s = math.ceil(min(3 * interval_s + 1, 0xFFFF))
         lifetime = pack("!H", self._lifetime_s)
         fields = _PORT, self._token, _LIFETIME, lifetime, pack("!H", _NAME | len(name)), name, bytes(2)
         self.beacon = _START + b"".join(fields)

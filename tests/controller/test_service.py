@@ -153,3 +153,29 @@ def test_a_plan_is_freed_by_the_reload_that_replaces_it():
         assert plan() is None
     finally:
         gc.enable()
+
+
+def test_the_longest_times_that_the_options_take_do_no_harm(controller, stack):
+    options = ("--sync-interval", "--hold-down", "--startup-wait", "--cache-wait")
+    controller.write(TRIANGLE)
+    controller.start(*(f"{option}={sys.float_info.max}" for option in options))
+    connect(controller, stack, TRIANGLE, failing_while_listed=2)
+    controller.until_in_sync()
+    controller.reload(wired("a-b b-c"))
+    assert controller.until_problem("until its cached flows have expired")["handler_errors"] == 0
+
+
+@pytest.mark.parametrize("module", ["gmanet.cli", "gmanet.controller"])
+def test_a_hangup_while_the_program_loads_is_a_reload(controller, module):
+    early = f"""
+import os, runpy, signal, sys
+def hang_up(event, args):
+    if event == "import" and args[0] == "gmanet.allocation":
+        os.kill(os.getpid(), signal.SIGHUP)
+sys.addaudithook(hang_up)
+if {module!r} == "gmanet.controller":
+    del sys.argv[1]
+runpy.run_module({module!r}, run_name="__main__")"""
+    controller.write(TRIANGLE)
+    controller.start(program=(sys.executable, "-c", early))
+    controller.until(lambda status: status["reload"]["succeeded"] == 1, 10)

@@ -1,5 +1,6 @@
 """The election against a real etcd, and the options that lead to it."""
 
+import logging
 import subprocess
 import threading
 from dataclasses import replace
@@ -10,6 +11,7 @@ from click.testing import CliRunner
 from dummy_switches import eventually
 
 from gmanet.cli.main import main
+from gmanet.controller import service
 from gmanet.controller.openflow.roles import is_later
 from gmanet.controller.standby.election import Election, Wish
 from gmanet.controller.standby.etcd import Etcd, client_context, parse_members
@@ -95,3 +97,13 @@ def test_etcd_over_tls_with_a_client_certificate(idle_etcd, tmp_path):
 def test_bad_options_are_refused(options, words):
     done = CliRunner().invoke(main, ["controller", "ba:4,1", *options])
     assert (done.exit_code, words in done.output, "secret" in done.output) == (2, True, False)
+
+
+def test_the_members_of_a_repeated_option_add_up(monkeypatch):
+    served = []
+    monkeypatch.setattr(service, "serve", lambda _, settings: served.append(settings))
+    monkeypatch.setattr(logging, "basicConfig", lambda **_: None)
+    urls = [f"http://127.0.0.1:{port}" for port in (1, 2, 3)]
+    options = ["--etcd", urls[0], "--etcd", f"{urls[1]},{urls[2]}", "--etcd", urls[0]]
+    assert CliRunner().invoke(main, ["controller", "ba:4,1", *options]).exit_code == 0
+    assert [member.url for member in served[0].etcd.members] == urls
