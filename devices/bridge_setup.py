@@ -16,7 +16,7 @@ from .address import Address, parse_address
 from .bridge import Bridge
 from .checks.bfd import pin_command, release_commands
 from .checks.finding import Finding, expect_command, leave_command
-from .checks.inspection import HANDSHAKE_S, Inspection, inspect, put_bfd_in_force
+from .checks.inspection import HANDSHAKE_S, Inspection, inspect, put_bfd_in_force, wait_for_sessions
 from .ovsdb_changes import Database, database_changes
 from .ovsdb_reading import VSCTL, read_database, transact
 from .ports import check_devices, device_commands, update_device
@@ -120,23 +120,27 @@ def apply_bridge(bridge: Bridge) -> list[str]:
     if transaction:
         transact(transaction)
         changes.append(f"{bridge.name}: bridge {'updated' if bridge.name in found.bridges else 'created'}")
-    _check_ports(bridge)
+    applied = read_database()
+    _check_ports(bridge, applied)
     started = any(
         port.device not in found.ports or not found.ports[port.device].runs_bfd for port in bridge.link_ports
     )
-    return changes + _released(bridge, HANDSHAKE_S if started else 0)
+    released, _ = put_bfd_in_force(bridge, wait_for_sessions(bridge, applied, HANDSHAKE_S if started else 0))
+    return changes + _in_force(released)
 
 
 def check_bridge(bridge: Bridge) -> tuple[list[str], Inspection]:
     """Check the queues, and leave the finding for the controller. Also returns where BFD came into force."""
     _check_machine()
-    if bridge.name not in read_database().bridges:
+    found = read_database()
+    if bridge.name not in found.bridges:
         raise MachineError(f"there is no bridge {bridge.name} on this machine: set it up with --apply")
-    return _released(bridge, 0), inspect([bridge])
+    released, found = put_bfd_in_force(bridge, found)
+    return _in_force(released), inspect([bridge], found)
 
 
-def _released(bridge: Bridge, wait_s: float) -> list[str]:
-    return [f"{device}: BFD in force" for device in put_bfd_in_force([bridge], wait_s)]
+def _in_force(devices: list[str]) -> list[str]:
+    return [f"{device}: BFD in force" for device in devices]
 
 
 def _check_machine() -> None:
@@ -153,10 +157,9 @@ def _check_machine() -> None:
         )
 
 
-def _check_ports(bridge: Bridge) -> None:
+def _check_ports(bridge: Bridge, found: Database) -> None:
     """ovs-vsctl succeeds once the database has changed, even if the switch could not follow."""
-    found = read_database().ports
-    if wrong := [port.device for port in bridge.ports if found[port.device].number != port.number]:
+    if wrong := [port.device for port in bridge.ports if found.ports[port.device].number != port.number]:
         cure = " If the module is missing, run: sudo modprobe openvswitch; or use --datapath user."
         raise MachineError(
             f"Open vSwitch did not attach {', '.join(wrong)} to {bridge.name}: `ovs-vsctl show` and "

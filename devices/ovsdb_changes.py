@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from ..allocation import InputError
 from .bridge import Bridge
-from .checks.bfd import HOLD_ID, hold_command, release_commands
+from .checks.bfd import HOLD_ID, hold_command, mark_command, release_commands
 from .programs import Command
 from .queues import BFD_MAC
 
@@ -31,6 +31,7 @@ class FoundPort:
     bfd_up: bool = False
     bfd_flaps: int = 0
     cfm_id: int | None = None
+    bfd_turned_off: bool = False
 
     @property
     def runs_bfd(self) -> bool:
@@ -76,6 +77,9 @@ def bfd_changes(bridge: Bridge, found: Database) -> Iterator[Command]:
     for port in bridge.ports:
         have = found.ports.get(port.device) or FoundPort(bridge.name, None, None, None, ours=True)
         is_ours = have.runs_bfd and have.bfd.get("bfd_remote_dst_mac") == BFD_MAC
+        off = is_ours and port.link.link is not None and not bridge.bfd
+        if off != have.bfd_turned_off:
+            yield mark_command(port.device, off=off)
         if port.link.link is None:
             if is_ours:  # The device used to lead to a switch.
                 yield ("clear", "Interface", port.device, "bfd")

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from ..allocation import MachineError
+from .checks.bfd import OFF_KEY
 from .ovsdb_changes import HANDS_OFF_QOS, OWNER_KEY, Database, FoundBridge, FoundPort
 from .programs import Command, run
 
@@ -38,6 +39,7 @@ def read_database() -> Database:
                     session.get("state") == "up",
                     int(session.get("flap_count", 0)),
                     _optional(interface["cfm_mpid"]),
+                    OFF_KEY in dict(interface["external_ids"][1]),
                 )
     return Database(
         {

@@ -113,8 +113,12 @@ def command(
         click.get_current_context().exit(1)
     for warning in (*oversized_ports(bridge), *crowded_ports(bridge)):
         note(f"warning: {warning}")
-    if bridge.bfd and inspection.unwatched:
+    if bridge.bfd and inspection.turned_off:
+        note(f"BFD was turned off on {', '.join(inspection.turned_off)}. Only --apply turns it on again.")
+    if bridge.bfd and (
+        waiting := [name for name in inspection.unwatched if name not in inspection.turned_off]
+    ):
         note(
-            f"BFD is not in force on {', '.join(inspection.unwatched)}. Once both ends have had --apply, the "
+            f"BFD is not in force on {', '.join(waiting)}. Once both ends have had --apply, the "
             "next --check or --apply here puts it in force."
         )

@@ -10,9 +10,13 @@ CFM session finds none for 3.5 of its intervals. So a port goes through three st
 Each step is one change in the database, so there is no gap, and a reboot keeps the state. The second step is
 taken only once the session is up, which proves that the far end runs BFD too. A held port answers the far end
 like any other. A port in force needs nothing after a reboot of either end: sessions come up by themselves.
+
+Turning BFD off holds the port again. It also gets a mark, which tells a check that this hold is meant to
+stay.
 """
 
 from dataclasses import dataclass
+from decimal import Decimal
 from fractions import Fraction
 
 from ...allocation import InputError
@@ -22,6 +26,8 @@ from ..queues import BFD_MAC
 
 # Any id would do. This one tells our hold from a CFM session that somebody means.
 HOLD_ID = 7157
+# The key in an interface's `external_ids` that says that its BFD was turned off.
+OFF_KEY = "gmanet-bfd-off"
 # CFM's longest interval. The hold then lasts 35 minutes, unless `pin_command` makes it last.
 _HOLD_INTERVAL_MS = 600_000
 _FRAME_BYTES = 66
@@ -40,7 +46,9 @@ class Bfd:
     def every(interval_s: float | Fraction) -> "Bfd | None":
         """BFD at an interval that a user gave, or None for 0."""
         if not is_between(interval_s, 0, 60) or exact(interval_s) * 1000 % 1:
-            shown = f"{float(interval_s):g} s" if isinstance(interval_s, Fraction) else repr(interval_s)
+            shown = repr(interval_s)
+            if isinstance(interval_s, Fraction):  # It may be too large for a float.
+                shown = f"{Decimal(interval_s.numerator) / interval_s.denominator:.6g} s"
             raise InputError(
                 f"the BFD interval must be whole milliseconds from 1 ms to 60 s, or 0 for no BFD, not {shown}"
             )
@@ -86,6 +94,13 @@ def hold_command(device: str) -> Command:
         f"cfm_mpid={HOLD_ID}",
         f"other_config:cfm_interval={_HOLD_INTERVAL_MS}",
     )
+
+
+def mark_command(device: str, *, off: bool) -> Command:
+    """For ovs-vsctl: note that a port's BFD was turned off, or take that back."""
+    if off:
+        return ("set", "Interface", device, f"external_ids:{OFF_KEY}=true")
+    return ("remove", "Interface", device, "external_ids", OFF_KEY)
 
 
 def pin_command(device: str) -> Command:

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..bridge import Bridge
 from ..ovsdb_changes import Database, FoundPort
@@ -18,30 +18,37 @@ HANDSHAKE_S = 1.3
 
 @dataclass(frozen=True, slots=True)
 class Inspection:
-    """A sentence for each port whose queues are wrong, and the links' devices whose BFD is not in force."""
+    """A sentence for each port whose queues are wrong, and the links' devices whose BFD is not in force.
+
+    `turned_off` has those of the `unwatched` that no check will put in force.
+    """
 
     faults: tuple[str, ...]
     unwatched: tuple[str, ...]
+    turned_off: tuple[str, ...] = ()
 
 
-def put_bfd_in_force(bridges: Sequence[Bridge], wait_s: float = 0) -> list[str]:
-    """Release the held ports whose sessions are up, or come up in time. Returns their devices."""
-    wanted = [port.device for bridge in bridges if bridge.bfd for port in bridge.link_ports]
+def wait_for_sessions(bridge: Bridge, found: Database, wait_s: float) -> Database:
+    """The database once the sessions that wait to come into force are up, or the time is over."""
     deadline = time.monotonic() + wait_s
-    while True:
-        ports = read_database().ports
-        held = [device for device in wanted if device in ports and ports[device].held]
-        ready = [device for device in held if ports[device].bfd_up]
-        if ready == held or time.monotonic() >= deadline:
-            break
+    while time.monotonic() < deadline and not all(port.bfd_up for port in _waiting(bridge, found).values()):
         time.sleep(0.05)
+        found = read_database()
+    return found
+
+
+def put_bfd_in_force(bridge: Bridge, found: Database) -> tuple[list[str], Database]:
+    """Release the held ports whose sessions are up. Returns their devices, and the database as it is then."""
+    ready = {
+        name: replace(port, cfm_id=None) for name, port in _waiting(bridge, found).items() if port.bfd_up
+    }
     transact(command for device in ready for command in release_commands(device))
-    return ready
+    return list(ready), replace(found, ports={**found.ports, **ready})
 
 
-def inspect(bridges: Sequence[Bridge]) -> Inspection:
+def inspect(bridges: Sequence[Bridge], found: Database | None = None) -> Inspection:
     """Check the queues of these bridges, and leave each one's finding on it. Holds are made to last."""
-    found = read_database()
+    found = found or read_database()
     faults: list[str] = []
     unwatched: list[str] = []
     queues = read_queues(port.device for bridge in bridges for port in bridge.ports)
@@ -65,7 +72,14 @@ def inspect(bridges: Sequence[Bridge]) -> Inspection:
         faults += wrong.values()
         unwatched += waiting
     transact(expect_command(bridge.name) for bridge in bridges)
-    return Inspection(tuple(faults), tuple(unwatched))
+    off = (device for device in unwatched if device in found.ports and found.ports[device].bfd_turned_off)
+    return Inspection(tuple(faults), tuple(unwatched), tuple(off))
+
+
+def _waiting(bridge: Bridge, found: Database) -> dict[str, FoundPort]:
+    """The ports that are held only until their sessions are up."""
+    ports = {port.device: _port(found, bridge, port.device) for port in bridge.link_ports if bridge.bfd}
+    return {device: port for device, port in ports.items() if port and port.held and not port.bfd_turned_off}
 
 
 def _port(found: Database, bridge: Bridge, device: str) -> FoundPort | None:

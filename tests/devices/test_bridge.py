@@ -1,3 +1,5 @@
+from fractions import Fraction
+
 import pytest
 from own_bridges import CLEARING
 
@@ -60,7 +62,9 @@ def test_two_bridges_cannot_be_the_same_switch():
         database_changes(plan_bridge(PLAN, "bern", LOCAL), found)
 
 
-@pytest.mark.parametrize("interval_s", [-1, 0.0004, 0.0015, 61, float("nan"), "10ms", True])
+@pytest.mark.parametrize(
+    "interval_s", [-1, 0.0004, 0.0015, 61, float("nan"), Fraction(10**400), "10ms", True]
+)
 def test_bad_bfd_intervals(interval_s):
     with pytest.raises(InputError, match="whole milliseconds from 1 ms to 60 s"):
         plan_bridge(PLAN, "bern", LOCAL, bfd_interval_s=interval_s)
