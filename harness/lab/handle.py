@@ -206,7 +206,7 @@ class Lab:
         self._call("start_wiretap")
 
     def finish_wiretap(self) -> int:
-        """How many flow and meter changes went over the recorded connections."""
+        """How many flow, meter and group changes went over the recorded connections."""
         result: int = self._call("finish_wiretap")
         return result
 

@@ -22,7 +22,7 @@ def run(lab: Lab, duration_s: float, pcap: Path | None = None, rounds: int = 1) 
     if trouble:
         return evidence, trouble
     if changes := lab.finish_wiretap():
-        return evidence, ("fail", f"the restarted controller sent {changes:,} flow and meter changes")
+        return evidence, ("fail", f"the restarted controller sent {changes:,} flow, meter and group changes")
     reason = f"the restarted controller changed nothing; all {protected_frames(evidence):,} frames arrived"
     return evidence, objection(evidence) or ("pass", reason)
 

@@ -39,7 +39,7 @@ def run(lab: Lab, duration_s: float, pcap: Path | None = None, rounds: int = 1) 
     if trouble:
         return evidence, trouble
     if changes:
-        return evidence, ("fail", f"the controllers sent {changes:,} flow and meter changes")
+        return evidence, ("fail", f"the controllers sent {changes:,} flow, meter and group changes")
     led = f"the standby led after {max(waits_s):.1f} s"
     if max(waits_s) > MOST_S:
         return evidence, ("fail", f"{led}, and should within {MOST_S} s")

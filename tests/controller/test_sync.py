@@ -10,7 +10,7 @@ from http.client import HTTPConnection
 
 import pytest
 from click.testing import CliRunner
-from dummy_switches import eventually
+from dummy_switches import changes_sent, eventually
 from small_networks import funnel, wired
 
 from gmanet.allocation import Contract, make_plan
@@ -22,7 +22,6 @@ from gmanet.topologies import load_network
 pytestmark = pytest.mark.lab
 
 RING = wired("a-b b-c c-d d-a")
-NOTHING = {"flow": 0, "meter": 0}
 
 
 def everything(ovs, network):
@@ -106,7 +105,7 @@ def test_replies_in_several_parts_are_read_whole(ovs, controller, serve):
     assert ovs.ofctl("dump-meters", "a").count("OFPST_METER_CONFIG") > 1
     controller.start()
     status = controller.until_in_sync()
-    assert (status["changes_sent"], status["switches"][0]["meters"]) == (NOTHING, 53 * 53)
+    assert (changes_sent(status), status["switches"][0]["meters"]) == (0, 53 * 53)
 
 
 def test_a_restart_sends_nothing_while_a_link_is_down_and_its_switches_come_last(ovs, controller, serve):
@@ -119,7 +118,7 @@ def test_a_restart_sends_nothing_while_a_link_is_down_and_its_switches_come_last
     controller.until_problem("a: waiting for the other switches")
     ovs.point("cd", f"tcp:{controller.listen}")
     status = controller.until_in_sync()
-    assert (status["changes_sent"], status["links_down"]) == (NOTHING, ["c:3-d:2"])
+    assert (changes_sent(status), status["links_down"]) == (0, ["c:3-d:2"])
 
 
 def test_paths_move_off_a_failed_link_and_back_after_the_hold_down(ovs, controller, serve):
@@ -139,10 +138,10 @@ def test_paths_move_off_a_failed_link_and_back_after_the_hold_down(ovs, controll
 
 
 def test_a_switch_is_routed_around_when_it_fails_but_not_when_it_only_disconnects(ovs, controller, serve):
-    sent = serve(RING)["changes_sent"]
+    sent = changes_sent(serve(RING))
     ovs.point("b", None)
     status = controller.until_problem("b: not connected")
-    assert (status["changes_sent"], status["links_down"]) == (sent, [])
+    assert (changes_sent(status), status["links_down"]) == (sent, [])
     ovs.set_port("a", 2, up=False)
     ovs.set_port("c", 2, up=False)
     controller.until(lambda s: len(s["links_down"]) == 2 and s["problems"] == ["b: not connected"])
@@ -180,7 +179,7 @@ def test_an_invalid_file_changes_nothing_and_is_reported(controller, serve):
     assert all(status[key] == before[key] for key in ("config_hash", "changes_sent", "in_sync"))
     controller.reload(RING)
     status = controller.until_in_sync()
-    assert (status["reload"]["ok"], status["changes_sent"]) == (True, before["changes_sent"])
+    assert (status["reload"]["ok"], changes_sent(status)) == (True, changes_sent(before))
 
 
 def test_a_reload_that_breaks_a_contract_is_refused_and_a_failure_that_does_is_shown(ovs, controller, serve):

@@ -175,6 +175,11 @@ class RunningController:
         return self.until(lambda status: any(text in problem for problem in status["problems"]))
 
 
+def changes_sent(status):
+    """Of all kinds. The status has the groups' apart."""
+    return sum(status["changes_sent"].values()) + status["group_changes_sent"]
+
+
 @contextmanager
 def switches_and_controller():
     """Both, not yet started on any network. The folder's name is short enough for Unix sockets."""

@@ -4,13 +4,13 @@ import struct
 from collections import defaultdict
 
 from ....allocation import MachineError
-from ....enforcement.pipeline import COOKIE, COOKIE_MASK, IPV4, Layout
+from ....enforcement.pipeline import COOKIE, COOKIE_MASK, GROUP_IDS, IPV4, Layout
 from ...linux import overflowed_frames, packet_socket, received_frames
 from .controller_process import OPENFLOW_PORTS
 
 _TCP, _SYN = 6, 0x02
-_FLOW_MOD, _METER_MOD = 14, 29
-_ADD, _ALL_METERS = 0, 0xFFFFFFFF
+_FLOW_MOD, _GROUP_MOD, _METER_MOD = 14, 15, 29
+_ADD, _ALL_GROUPS, _ALL_METERS = 0, 0xFFFFFFFC, 0xFFFFFFFF
 
 
 class Wiretap:
@@ -56,6 +56,9 @@ def _count_changes(data: bytearray) -> int:
         if kind == _FLOW_MOD:
             cookie, command = struct.unpack_from("!Q9xB", data, offset + 8)
             changes += command != _ADD or cookie & COOKIE_MASK == COOKIE
+        elif kind == _GROUP_MOD:
+            (group_id,) = struct.unpack_from("!I", data, offset + 12)
+            changes += group_id in GROUP_IDS or group_id == _ALL_GROUPS
         elif kind == _METER_MOD:
             (meter_id,) = struct.unpack_from("!I", data, offset + 12)
             changes += meter_id in Layout.meter_ids or meter_id == _ALL_METERS

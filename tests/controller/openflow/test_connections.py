@@ -13,7 +13,7 @@ import second_app
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
-from dummy_switches import FRAMEWORK, eventually
+from dummy_switches import FRAMEWORK, changes_sent, eventually
 from small_networks import funnel, wired
 
 from gmanet.devices.address import parse_address
@@ -115,7 +115,7 @@ def test_a_second_application_runs_beside_ours(ovs, controller, serve):
     controller.start("--app", Path(second_app.__file__))
     status = controller.until(lambda status: status["in_sync"] and status["recent_errors"])
     assert sent["meter"] == 2
-    assert status["changes_sent"] == {"flow": 0, "meter": 0}
+    assert changes_sent(status) == 0
     assert (
         "METER_EXISTS(1), caused by: OFPT_METER_MOD(29) from another" in status["recent_errors"][0]["message"]
     )

@@ -9,7 +9,7 @@ from contextlib import ExitStack
 
 import pytest
 from click.testing import CliRunner
-from dummy_switches import RunningController
+from dummy_switches import RunningController, changes_sent
 from small_networks import funnel, wired
 
 from gmanet.cli.main import main
@@ -17,7 +17,6 @@ from gmanet.cli.main import main
 pytestmark = pytest.mark.lab
 
 TRIANGLE = wired("a-b b-c c-a")
-NOTHING = {"flow": 0, "meter": 0}
 
 
 @pytest.fixture
@@ -40,7 +39,7 @@ def join(ovs, controller, second):
 
 
 def sent(controller):
-    return sum(controller.status()["changes_sent"].values())
+    return changes_sent(controller.status())
 
 
 def leads(controller):

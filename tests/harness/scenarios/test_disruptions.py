@@ -1,6 +1,7 @@
 """The guarantee through restarts, reloads and failures, under full load on real Open vSwitch."""
 
 import pytest
+from dummy_switches import changes_sent
 from gmanet_process import verify_passes
 
 from gmanet.harness import open_lab
@@ -45,9 +46,10 @@ def test_twenty_reloads_lose_no_frame_on_unchanged_paths(lab):
 def test_the_wiretap_counts_what_a_restarted_controller_has_to_mend(lab):
     lab.kill_controller()
     lab.ofctl("s1", "del-meters")
+    lab.ofctl("s1", "del-groups")
     lab.start_wiretap()
     lab.start_controller()
-    assert lab.finish_wiretap() == sum(lab.status()["changes_sent"].values()) > 0
+    assert lab.finish_wiretap() == changes_sent(lab.status()) > 0
 
 
 def test_failover_fails_when_no_controller_reroutes(lab):

@@ -5,6 +5,7 @@ import sys
 import time
 from contextlib import contextmanager
 
+from dummy_switches import changes_sent
 from small_networks import offices
 
 from gmanet.harness import LabOptions, Stream, open_lab
@@ -151,7 +152,7 @@ def check_own_mac(lab):
     lab.kill_controller()
     assert reaches(lab, "uplink", "10.0.0.2")
     lab.start_controller()
-    assert lab.status()["changes_sent"] == {"flow": 0, "meter": 0}
+    assert changes_sent(lab.status()) == 0
     assert seen(lab, "desk")["mac"] == hosts["bank"].mac
 
 
