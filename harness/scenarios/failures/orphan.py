@@ -19,9 +19,10 @@ from .link_failure import LinkFailure, busiest_links, crosses, fail_a_link
 def link_with_detour(plan: Plan) -> int | None:
     """The busiest link without which the network still hangs together."""
     network, links = plan.network, plan.network.links
+    parts = len(connected_parts(network))
     for index in busiest_links(plan):
         without = replace(network, links=links[:index] + links[index + 1 :])
-        if len(connected_parts(without)) == len(connected_parts(network)):
+        if len(connected_parts(without)) == parts:
             return index
     return None
 
