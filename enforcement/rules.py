@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeVar
 
 EXACT = -1
 
@@ -22,6 +22,9 @@ FlowKey = tuple[int, int, Match]
 def match(**fields: int | tuple[int, int]) -> Match:
     """A match from `field=value` and `field=(value, mask)`."""
     return tuple(sorted((k, *v) if isinstance(v, tuple) else (k, v, EXACT) for k, v in fields.items()))
+
+
+_Key = TypeVar("_Key")
 
 
 class Flow(NamedTuple):
@@ -115,3 +118,14 @@ class SwitchState:
             else:
                 groups[rule.id] = rule
         return replace(self, flows=flows, meters=meters, groups=groups)
+
+
+def writes(wanted: Mapping[_Key, Flow | Group], held: Mapping[_Key, Flow | Group]) -> list[Change]:
+    """The changes that add or replace those of the `wanted` rules that are not `held`."""
+    if not held:
+        return [Change("add", rule) for rule in wanted.values()]
+    return [
+        Change("replace" if present else "add", rule)
+        for key, rule in wanted.items()
+        if (present := held.get(key)) != rule
+    ]

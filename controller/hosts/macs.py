@@ -14,7 +14,7 @@ from ...enforcement import Change, Flow, Layout, SwitchState
 from ...enforcement.pipeline import KIND_MASK, LEARNED_COOKIE
 from ...enforcement.pipeline.matching import mac_of
 from ...enforcement.pipeline.neighbours import learned_macs, mac_flows
-from ...enforcement.rules import FlowKey
+from ...enforcement.rules import FlowKey, writes
 from .asking import mac_in, questions
 
 _log = logging.getLogger(__name__)
@@ -141,11 +141,7 @@ class MacWatch:
             for flow in mac_flows(hosts[port], mac, self._layout)
         }
         return [
-            *(
-                Change("replace" if key in switch.held else "add", flow)
-                for key, flow in wanted.items()
-                if switch.held.get(key) != flow
-            ),
+            *writes(wanted, switch.held),
             *(Change("remove", flow) for key, flow in switch.held.items() if key not in wanted),
         ]
 

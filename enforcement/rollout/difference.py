@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from ...allocation.model import Outlet, outlets
 from ...allocation.paths import Route
 from ..pipeline import RELAY_COOKIE, Layout, stamp_flow
-from ..rules import Change, Flow, FlowKey, Meter, SwitchState
+from ..rules import Change, Flow, FlowKey, Meter, SwitchState, writes
 from ..switch_target import Ingress
 from .caches import CLOSED_KBPS, Cached
 from .holding import Holding
@@ -88,16 +88,12 @@ def difference(
             removals.append(Change("remove", flow))
     groups = holding.target.groups
     result.changes = [
-        *(
-            Change("replace" if group.id in state.groups else "add", group)
-            for group in groups.values()
-            if state.groups.get(group.id) != group
-        ),
-        *_flow_changes(stamps, state),
+        *writes(groups, state.groups),
+        *writes(stamps, state.flows),
         *sorted(removals),
-        *_flow_changes(target.foundation, state),
+        *writes(target.foundation, state.flows),
         *meters,
-        *_flow_changes(wanted, state),
+        *writes(wanted, state.flows),
     ]
     if unwanted := state.groups.keys() - groups.keys():
         # A group takes its flows with it, so it goes only after the last of them.
@@ -210,13 +206,3 @@ def _stamp_flows(state: SwitchState, layout: Layout, stamp: int | None, gates: G
     if not gates.excess or present == flow:
         return {flow.key: flow}
     return {flow.key: stamp_flow(0, layout)} if present else {}
-
-
-def _flow_changes(wanted: Mapping[FlowKey, Flow], state: SwitchState) -> list[Change]:
-    if not state.flows:
-        return [Change("add", flow) for flow in wanted.values()]
-    return [
-        Change("replace" if present else "add", flow)
-        for key, flow in wanted.items()
-        if (present := state.flows.get(key)) != flow
-    ]
