@@ -23,10 +23,10 @@ all that the gates let through. What they hold back is compared again once they 
   queues have had time to drain. A flow that is gone counts for as long as it may be cached (see `caches`).
 - A path is raised or added only while no path that exceeds its allocation shares a link with it.
 - A switch that was never read is shut out by its neighbours (see `strangers`). If their ports were found
-  open, it is taken to follow the current policies, unless they have changed since the start, or another
-  switch's stamp shows an earlier change. Then it could hold anything, and all raises wait.
+  open, it is taken to follow the policies of the start, unless another switch's stamp shows an earlier
+  change: then it could hold anything. Raises wait wherever that may be too much (see `excess`).
 - A route is used only once the connected switches on it can carry it. Links whose switches cannot be given
-  their flows are routed around: the caller asks `links_to_avoid`, and retargets.
+  their flows are routed around (see `avoidance`): the caller asks `links_to_avoid`, and retargets.
 
 Nothing here remembers a sequence of steps. Every batch follows from the target and from what is known now, so
 a new target, an error or a restart in the middle needs no special case.
@@ -47,11 +47,13 @@ from ..pipeline import KIND_MASK, STAMP_COOKIE, Layout, transit_ports
 from ..rules import Change, Flow, Meter, SwitchState
 from ..switch_target import SwitchTarget
 from ..target import Target
+from .avoidance import Avoidance, ends_of
 from .caches import CACHE_S
 from .difference import Gates, Metering, Outlets, difference
+from .excess import possible_excess
 from .holding import Holding
 from .progress import SwitchProgress
-from .strangers import End, Strangers, ends_to_avoid
+from .strangers import End, Strangers
 
 if TYPE_CHECKING:
     from ...allocation.table.path_table import PathTable
@@ -75,7 +77,13 @@ class Rollout:
         for dpid, switch in target.switches.items():
             self._add(dpid, switch)
         self._strangers.recable(target.plan.network)
-        self._avoided = _ends(target.plan.network, target.plan.down)
+        self._avoidance = Avoidance(self.switches, self._strangers)
+        self._avoidance.avoided = ends_of(target.plan.network, target.plan.down)
+        self._dark: set[End] = set()
+        self._first_network, self._first_stamp = target.plan.network, STAMP_COOKIE | target.stamp
+        self._stamps_found: set[int] = set()
+        self._stamps_given = {STAMP_COOKIE, self._first_stamp}
+        self._unread_excess: Mapping[str, Outlets] | None = None
         self._drain_s = _drain_s(target)
         self._policies_changed = self._reboots_unchecked = False
         self._routes_moved_at: float | None = None
@@ -87,23 +95,18 @@ class Rollout:
         """Whether a large reload is still being taken in. Each `step` takes in more, and sends nothing."""
         return bool(self._behind)
 
-    def links_to_avoid(self, network: Network, down: Collection[int] = ()) -> frozenset[int]:
+    def links_to_avoid(
+        self, network: Network, down: Collection[int] = (), doubtful: Collection[int] = ()
+    ) -> frozenset[int]:
         """The links that are `down`, and those whose switches do not both hold their rules.
 
+        One that is `doubtful`, or whose switch cannot be asked, is used only where hosts have no other way.
         `network` is the target's, or one that is about to be.
         """
+        if (dark := ends_of(network, {*down, *doubtful})) != self._dark:
+            self._dark, self._reboots_unchecked = dark, True
         self._shut_out_strangers()
-        ends = set(ends_to_avoid(self.switches, self._avoided))
-        if not ends and network is self.target.plan.network:
-            return frozenset(down)
-        troubled = {dpid for dpid, _ in ends}
-        return frozenset(down).union(
-            out.link
-            for switch in network.switches
-            if switch.dpid in troubled or switch.dpid not in self.switches
-            for out in network.interfaces[switch.name]
-            if out.link is not None and ((switch.dpid, out.port) in ends or switch.dpid not in troubled)
-        )
+        return self._avoidance.links(network, down, doubtful)
 
     def spares(self) -> PathTable | None:
         """The spare routes that paths should stay on, for `Compiler.target`.
@@ -125,9 +128,10 @@ class Rollout:
     def retarget(self, target: Target) -> None:
         """Head for another target. A switch that it leaves out is emptied, if it can be reached."""
         self._policies_changed |= target.stamp != self.target.stamp
+        self._stamps_given.add(STAMP_COOKIE | target.stamp)
         network = target.plan.network
         other_network = network is not self.target.plan.network
-        self.target, self._avoided = target, _ends(network, target.plan.down)
+        self.target, self._avoidance.avoided = target, ends_of(network, target.plan.down)
         self._drain_s, self._reboots_unchecked = max(self._drain_s, _drain_s(target)), True
         for dpid in target.switches.keys() - self.switches.keys():
             self._add(dpid, target.switches[dpid]).carries = frozenset()
@@ -136,6 +140,7 @@ class Rollout:
                 self._forget(dpid, emptied=False)
         if other_network:
             self._strangers.recable(network)
+            self._unread_excess = None
         for dpid, switch in self.switches.items():
             planned = target.switches.get(dpid) or SwitchTarget(f"datapath {dpid:#x}")
             if other_network or planned is not switch.planned:
@@ -151,13 +156,18 @@ class Rollout:
             switch.can_repair, switch.failed = state.can_repair, False
             switch.aim()
         was_idle = switch.sent is None
-        stamps = {flow.cookie for flow in state.flows.values() if flow.cookie & KIND_MASK == STAMP_COOKIE}
-        if switch.admitted is None and STAMP_COOKIE in stamps:
-            switch.cached.note_interrupted_reload()
+        if switch.admitted is None:
+            self._stamps_found |= (stamps := _stamps(state))
+            if STAMP_COOKIE in stamps:
+                switch.cached.note_interrupted_reload()
         known = switch.read(state)
         if state == known and was_idle:
             return False
-        self._policies_changed |= bool(stamps - {STAMP_COOKIE | self.target.stamp})
+        if foreign := _stamps(state) - {STAMP_COOKIE | self.target.stamp}:
+            self._policies_changed = True
+            self._stamps_found |= foreign - self._stamps_given
+        if known is None or foreign:
+            self._unread_excess = None
         open_ports = transit_ports(state.flows.values(), self._layout)
         self._strangers.read(dpid, open_ports, may_be_outdated=self._policies_changed)
         self._review(dpid)
@@ -224,7 +234,7 @@ class Rollout:
         # Last, so that shutting ports never holds up the failover that goes with it.
         if self._reboots_unchecked and all(switch.sent is None for switch in self.switches.values()):
             self._reboots_unchecked = False
-            self._strangers.suspect_reboots(self._avoided)
+            self._strangers.suspect_reboots(self._dark)
 
     def gates(self) -> Gates:
         """What holds changes back at this moment."""
@@ -235,9 +245,21 @@ class Rollout:
                 excess[switch.target.name] = None
             elif switch.excess is None or switch.excess:
                 excess[switch.target.name] = switch.excess
-        if changed and self._layout.meters:
-            excess |= {self.switches[dpid].target.name: None for dpid in strangers.at_large}
+        if changed and self._layout.meters and strangers.at_large:
+            excess |= self._excess_of_the_unread()
         return Gates(excess, {s.target.name for s in self.switches.values() if not (s.ready or s.failed)})
+
+    def _excess_of_the_unread(self) -> Mapping[str, Outlets | None]:
+        """For the strangers at large. Other unread switches count too, as they may send through those."""
+        switches = self.switches.values()
+        at_large = [self.switches[dpid].target.name for dpid in self._strangers.at_large]
+        if any(switch.stale_ports for switch in switches):
+            return dict.fromkeys(at_large)  # Their packets may cross links that the file no longer has.
+        if self._unread_excess is None:
+            followed = self._first_network if self._stamps_found == {self._first_stamp} else None
+            unread = {switch.target.name for switch in switches if switch.admitted is None}
+            self._unread_excess = possible_excess(self.target.plan.network, unread, followed)
+        return {name: self._unread_excess[name] for name in at_large if self._unread_excess[name]}
 
     def _compare(self, dpid: int, gates: Gates, drop_relays: bool, now: float) -> list[Change]:
         """The switch's next batch, which counts as sent."""
@@ -313,13 +335,8 @@ class Rollout:
         self._strangers.outdated |= not switch.trusted and switch.loose is not None
 
 
-def _ends(network: Network, links: Collection[int]) -> set[End]:
-    switches = network.switch_by_name
-    return {
-        (switches[name].dpid, port)
-        for link in map(network.links.__getitem__, links)
-        for name, port in ((link.a, link.a_port), (link.b, link.b_port))
-    }
+def _stamps(state: SwitchState) -> set[int]:
+    return {flow.cookie for flow in state.flows.values() if flow.cookie & KIND_MASK == STAMP_COOKIE}
 
 
 def _drain_s(target: Target) -> float:

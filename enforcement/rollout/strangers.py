@@ -2,7 +2,8 @@
 
 A switch is a *stranger* from the start, or from the reload that adds it, until it has been read and admits
 nothing in excess. It could hold anything: the meters of an old file, or no flow at all. A switch becomes one
-again if all its links are down while it is out of reach, which is what a reboot looks like.
+again if all its links are down while it is out of reach, which is what a reboot looks like. Its meters are
+still counted then, so a link to it that some hosts cannot do without may be opened again.
 
 A neighbour never opens a port to a stranger, so whatever the stranger sends gets no further, and nothing else
 need wait for it. A port that was found open stays open: that stranger was part of the network under an
@@ -10,13 +11,19 @@ earlier controller, and has most likely just lost its connection. So the flows o
 record of who may be trusted, and a restart changes nothing.
 """
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 
-from ...allocation import Network
+from ...allocation import Link, Network
 from .progress import SwitchProgress
 
 End = tuple[int, int]
 """A datapath id and a port."""
+
+
+def link_ends(network: Network, link: Link) -> tuple[End, End]:
+    """Both ends of a link."""
+    switches = network.switch_by_name
+    return (switches[link.a].dpid, link.a_port), (switches[link.b].dpid, link.b_port)
 
 
 class Strangers:
@@ -27,6 +34,7 @@ class Strangers:
         self._gone: set[int] = set()
         self._found_open: dict[int, set[int]] = {}
         self._last_far_end: dict[End, int] = {}
+        self._suspected: dict[End, int] = {}
         self.at_large: list[int] = []
         """The strangers that were never read, and to which a port is open."""
         self.outdated = True
@@ -39,6 +47,7 @@ class Strangers:
     def left(self, dpid: int, *, emptied: bool) -> None:
         """A switch that has left the network is no longer followed."""
         self._found_open.pop(dpid, None)
+        self._suspected = {end: far for end, far in self._suspected.items() if dpid not in (end[0], far)}
         self._last_far_end = {end: far for end, far in self._last_far_end.items() if end[0] != dpid}
         if not emptied:
             self._gone.add(dpid)
@@ -78,10 +87,28 @@ class Strangers:
             # With one link it carries nothing for others, so trusting it costs nothing.
             in_transit = switch.loose is None and len(switch.neighbours) > 1
             if in_transit and all((dpid, port) in down for port in switch.neighbours):
-                switch.trusted, self.outdated = False, True
                 for far in switch.neighbours.values():
                     ports = [port for port, near in self._switches[far].neighbours.items() if near == dpid]
                     self._found_open.get(far, set()).difference_update(ports)
+                    self._suspected |= {(far, port): dpid for port in ports if switch.trusted}
+                switch.trusted, self.outdated = False, True
+
+    def shut_on_suspicion(self) -> set[End]:
+        """The ports that lead to a switch which was trusted until it seemed to reboot, and is still away."""
+        switches = self._switches
+        self._suspected = {
+            (dpid, port): far
+            for (dpid, port), far in self._suspected.items()
+            if switches[far].loose is None and switches[dpid].neighbours.get(port) == far
+        }
+        return set(self._suspected)
+
+    def reopen(self, ends: Collection[End]) -> None:
+        """Have these of the ports that are `shut_on_suspicion` opened."""
+        for dpid, port in ends:
+            if dpid in self._found_open and port not in self._found_open[dpid]:
+                self._found_open[dpid].add(port)
+                self.outdated = True
 
     def ports_to_shut(self) -> dict[int, frozenset[int]]:
         """Trust the strangers that have earned it. Returns each switch's shut ports, where they change."""
@@ -111,25 +138,3 @@ class Strangers:
 
 def _has_earned_trust(switch: SwitchProgress) -> bool:
     return switch.loose is not None and switch.excess == frozenset() and not switch.stale_ports
-
-
-def ends_to_avoid(switches: Mapping[int, SwitchProgress], avoided: Collection[End]) -> Iterator[End]:
-    """The ports that routes must keep off, of which those in `avoided` are kept off now.
-
-    A switch that lacks flows but is within reach will have them in a moment, so no route leaves it for that.
-    While most switches have never been heard of, the network is still coming up. There is little to route
-    through then, and each arrival would move most paths.
-    """
-    coming_up = 2 * sum(switch.carries is None for switch in switches.values()) > len(switches)
-    for dpid, switch in switches.items():
-        if switch.shut and not coming_up:
-            yield from ((dpid, port) for port in switch.shut)
-        if (switch.loose is None or switch.failed) and switch.carries is not None:
-            yield from ((dpid, port) for port in switch.neighbours if port not in switch.carries)
-    yield from (end for end in avoided if end[0] in switches and not _is_proven(switches[end[0]], end[1]))
-
-
-def _is_proven(switch: SwitchProgress, port: int) -> bool:
-    if switch.loose is None:
-        return len(switch.neighbours) == 1 and (switch.carries is None or port in switch.carries)
-    return (switch.ready or switch.failed) and port in (switch.carries or ())

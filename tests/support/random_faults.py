@@ -3,6 +3,8 @@
 After every single change, no link may be over-allocated, counting the flows that a switch still has cached.
 Whenever things have come to rest, hosts on connected switches must reach each other if the working links and
 connected switches allow. From there until the next fault, no change may interrupt them.
+
+Half of the seeds run with local repair. Those end with a cut, which the switches must get round alone.
 """
 
 import random
@@ -16,7 +18,7 @@ from model_switches import ModelNetwork, between
 from small_networks import wired, with_addresses, with_random_policies
 
 from gmanet.allocation import build_network, make_plan
-from gmanet.enforcement import Flow, Table
+from gmanet.enforcement import Flow, Layout, Table
 from gmanet.enforcement.ingress import path_cookie
 from gmanet.enforcement.rollout import CACHE_S
 
@@ -45,7 +47,7 @@ class Replay:
         self.unseen = set()
         """The switches that have been absent since a restart. Nothing can know what they lack."""
         self.promised = []
-        self.model = ModelNetwork(self.random_plan())
+        self.model = ModelNetwork(self.random_plan(), Layout(local_repair=seed % 4 > 1))
         self.model.cabled = self.cabled
         self.come_to_rest()
 
@@ -71,6 +73,8 @@ class Replay:
             event(self.rng.choices(self.names, speeds)[0])
             self.send()
         self.finish()
+        if self.model.layout.local_repair:
+            self.cut_unnoticed()
         return self.happened
 
     def random_plan(self):
@@ -191,6 +195,15 @@ class Replay:
                     (path.hops, wanted[path.hops])
                 ]
         assert sum(len(model.switches[name].meters) for name in model.network.switch_by_name) == len(wanted)
+
+    def cut_unnoticed(self):
+        links = self.model.network.links
+        bridges = set(map(frozenset, nx.bridges(nx.MultiGraph((link.a, link.b) for link in links))))
+        if with_detour := [link for link in links if {link.a, link.b} not in bridges]:
+            link = self.rng.choice(with_detour)
+            self.model.switches[link.a].dead_ports = {link.a_port}
+            self.model.switches[link.b].dead_ports = {link.b_port}
+            self.happened["cuts repaired locally"] += self.check_delivery(self.promised)
 
     def probes(self):
         network, working = self.model.network, nx.Graph()

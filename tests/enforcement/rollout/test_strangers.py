@@ -1,6 +1,7 @@
 """Switches that were never read, or that may have lost their rules."""
 
 from dataclasses import replace
+from itertools import permutations
 
 import pytest
 from model_switches import ModelNetwork, installed, packet
@@ -189,3 +190,89 @@ def test_a_dead_switchs_share_is_given_out_only_after_its_neighbours_cache_has_l
     assert rates(model, "b") == [2000]
     model.run(1)
     assert rates(model, "b") == [10_000]
+
+
+def flap(model, *links, while_down=()):
+    for down in ([*links, *while_down], while_down):
+        model.set_down(down)
+        model.settle()
+
+
+@pytest.mark.parametrize("flaps", [[[0]], [[0], [1]], [[0, 1]]])
+def test_links_beside_an_unreachable_switch_are_used_again_if_there_is_no_other_way(flaps):
+    model = installed(wired("a-b b-c", "x@a y@c"))
+    model.disconnect("b")
+    for links in flaps:
+        flap(model, *links)
+        assert [route(model), route(model, 1, 0)] == [("abc", True), ("cba", True)]
+
+
+def test_such_links_are_used_only_for_as_long_as_there_is_no_other_way():
+    model = installed(RING)
+    model.disconnect("b")
+    flap(model, 0)
+    assert route(model) == ("adec", True)
+    for down, way in (([3], "abc"), ([], "adec")):
+        model.set_down(down)
+        model.settle()
+        assert route(model) == (way, True)
+
+
+def test_flaps_one_after_another_do_not_cut_off_the_host_of_an_unreachable_switch():
+    model = installed(wired("a-b b-c a-d d-e e-c", "x@a y@c z@b"))
+    model.disconnect("b")
+    flap(model, 0)
+    flap(model, 1)
+    assert all(route(model, *pair)[0] for pair in permutations(range(3), 2))
+
+
+@pytest.mark.parametrize("restart", [False, True])
+def test_the_way_to_the_host_of_a_rebooted_switch_draws_no_other_path_onto_it(restart):
+    model = installed(wired("a-b b-c a-d d-e e-c", "x@a y@c z@b"))
+    model.empty("b")
+    flap(model, 0, 1)
+    if restart:
+        model.restart(model.compiler.plan, absent={"b"})
+        model.settle()
+    assert (route(model), model.rollout.target.plan.down) == (("adec", True), {1})
+
+
+@pytest.mark.parametrize("restart", [False, True])
+def test_a_switch_that_was_never_read_holds_up_no_raise_that_its_packets_cannot_reach(restart):
+    model = installed(funnel(8, 2, 5))
+    model.restart(model.compiler.plan, absent={"a"})
+    model.settle()
+    plan = make_plan(funnel(2, 8, 9))
+    model.restart(plan, absent={"a"}) if restart else model.reload(plan)
+    model.settle()
+    assert rates(model, "abc") == [8000, 2000, 9000]
+
+
+def shared_out(a_mbps, x_mbps, y_mbps):
+    """The paths from u, x and y share the link from m to z."""
+    rows = {("a", "z"): a_mbps, ("x", "z"): x_mbps, ("y", "z"): y_mbps}
+    policies = {"m": Explicit({pair: mbps * MBPS for pair, mbps in rows.items()})}
+    return wired("a-m m-z", "u@a x@m y@m v@z", policies=policies)
+
+
+@pytest.mark.parametrize(
+    ("shares", "reached"), [((4, 1, 5), [1000, 4000, 5000]), ((1, 4, 5), [1000, 4000, 4000])]
+)
+def test_a_switch_that_the_stamps_speak_for_holds_up_raises_only_if_its_own_share_may_have_changed(
+    shares, reached
+):
+    model = installed(shared_out(4, 5, 1))
+    model.restart(model.compiler.plan, absent={"a"})
+    model.settle()
+    model.reload(make_plan(shared_out(*shares)))
+    model.settle()
+    assert sorted(rates(model, "am")) == reached
+
+
+def test_without_a_stamp_that_speaks_for_it_a_switch_could_hold_anything():
+    model = installed(shared_out(8, 1, 1))
+    model.restart(make_plan(shared_out(4, 1, 1)), absent={"a"})
+    model.settle()
+    model.reload(make_plan(shared_out(4, 1, 5)))
+    model.settle()
+    assert sorted(rates(model, "am")) == [1000, 1000, 8000]
