@@ -5,7 +5,7 @@ import logging
 from ..allocation import Network
 from ..enforcement import Layout, Rollout
 from .journal import Journal
-from .links import LinkWatch, link_name
+from .links import Ends, LinkWatch, link_ends, link_name
 from .network_source import Config
 from .settings import Timing
 
@@ -18,6 +18,8 @@ class Routing:
     def __init__(self, config: Config, layout: Layout, timing: Timing, journal: Journal) -> None:
         self.config, self.links = config, LinkWatch(timing.hold_down_s)
         self._layout, self._timing, self._journal = layout, timing, journal
+        self.doubted: set[Ends] = set()
+        """The links that are up, and that routes take only where there is no other way."""
         self.start_over()
 
     @property
@@ -35,6 +37,14 @@ class Routing:
         switch = self.rollout.switches.get(dpid)
         return switch.target.name if switch else f"datapath {dpid:#x}"
 
+    def link_at(self, dpid: int, port: int) -> Ends | None:
+        """The link on a port, if the network has one."""
+        network, name = self.network, self.name(dpid)
+        if port not in network.port_index.get(name, ()) or network.switch_by_name[name].dpid != dpid:
+            return None
+        index = network.interface(name, port).link
+        return None if index is None else link_ends(network, network.links[index])
+
     def start_over(self) -> None:
         """Make a new `rollout`, which knows nothing of what the switches hold."""
         self.rollout = Rollout(self.config.compiler.target(), self._layout, self._timing.cache_wait_s)
@@ -43,17 +53,25 @@ class Routing:
         self._ports_changed = True
 
     def report_ports(self, dpid: int, faults: dict[int, str | None], now: float) -> set[int]:
-        """Take note of a switch's ports. Returns those that it had before, and that are not up now."""
-        before = self.links.ports.get(dpid, {})
+        """Take note of a switch's ports. Returns those that have gone down or come up since its last word."""
+        before = self.links.ports.get(dpid)
         self.links.report(dpid, faults, now)
-        self._ports_changed = True
-        return before.keys() - {port for port, up in self.links.ports[dpid].items() if up}
+        self._ports_changed, after = True, self.links.ports[dpid]
+        if before is None:
+            return set()
+        return {
+            port for port in before.keys() | after.keys() if before.get(port, False) != after.get(port, False)
+        }
+
+    def presume_up(self, dpid: int, port: int) -> None:
+        """The far end of this port has come up, and its own switch cannot be asked."""
+        self._ports_changed |= self.links.presume_up(dpid, port)
 
     def follow_links(self, now: float) -> bool:
         """Route round the links that are down or not ready. Returns whether one went down or came back."""
         changed, self._ports_changed = self.links.release(now) or self._ports_changed, False
         down = self.links.down(self.network) if changed else self.down
-        if (avoided := self.rollout.links_to_avoid(self.network, down)) != self.avoided:
+        if (avoided := self._links_to_avoid(self.network, down)) != self.avoided:
             self.avoided, spares = avoided, self.rollout.spares() if avoided else None
             self.rollout.retarget(self.config.compiler.target(avoided, spares))
         turned, self.down = sorted(down ^ self.down), down
@@ -64,7 +82,7 @@ class Routing:
     def reloaded(self, config: Config) -> None:
         """Put another network in force. If that fails, the old one stays."""
         down = self.links.down(config.compiler.plan.network)
-        avoided = self.rollout.links_to_avoid(config.compiler.plan.network, down)
+        avoided = self._links_to_avoid(config.compiler.plan.network, down)
         try:
             target = config.compiler.target(avoided, self.rollout.spares() if avoided else None)
         except Exception as error:
@@ -72,3 +90,8 @@ class Routing:
             raise
         self.config, self.down, self.avoided = config, down, avoided
         self.rollout.retarget(target)
+
+    def _links_to_avoid(self, network: Network, down: frozenset[int]) -> frozenset[int]:
+        links = enumerate(network.links if self.doubted else ())
+        doubtful = {index for index, link in links if link_ends(network, link) in self.doubted}
+        return self.rollout.links_to_avoid(network, down, doubtful)

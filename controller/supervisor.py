@@ -24,6 +24,7 @@ from .switchboard import Switchboard
 from .sync.answers import Answers
 from .sync.cable_check import CableCheck
 from .sync.following import Follower
+from .sync.probation import Probation
 from .sync.reading import Reader
 from .sync.writing import Writer
 
@@ -49,6 +50,7 @@ class Supervisor:
         self.sessions = self._board.sessions
         self._cables = CableCheck(self._routing, self.sessions)
         self.cabling = self._cables.cabling
+        self.probation = Probation(self._routing, self._cables, self.sessions)
         self.macs = MacWatch(self.network, layout)
         self.starting = True
         self.stirred = False
@@ -74,7 +76,7 @@ class Supervisor:
 
     @property
     def avoided(self) -> frozenset[int]:
-        """The links that routes keep off: those that are `down`, or whose switches lack their rules."""
+        """The links that routes keep off: those that are `down`, are in doubt, or lack their rules."""
         return self._routing.avoided
 
     @property
@@ -102,20 +104,25 @@ class Supervisor:
     def ports_changed(self, connection: Connection, now: float) -> None:
         """A port came, went, or changed its state."""
         if self._board.session(connection):
-            for port in self._routing.report_ports(connection.id, connection.port_faults(), now):
+            turned = self._routing.report_ports(connection.id, connection.port_faults(), now)
+            for port in turned:
                 self.cabling.unplugged((connection.id, port))
+            self.probation.ports_turned(connection.id, turned, now)
             self._wiring_changed()
 
     def packet_in(self, connection: Connection, port: int, frame: bytes) -> None:
         """A switch has passed a frame up."""
         if self._board.session(connection):
             self.macs.received(connection.id, port, frame)
-            self._cables.received(connection.id, port, frame)
+            if self._cables.received(connection.id, port, frame):
+                self.stirred |= self.probation.is_surveying or bool(self.probation.uncrossed)
 
     def beacon_in(self, connection: Connection, frame: bytes, now: float) -> None:
         """A switch has passed up what a controller sent. A new rival is answered, so that it knows too."""
-        if self._board.session(connection) and self._writes and self.rivals.received(frame, now):
-            self._send_beacon(connection.id)
+        if self._board.session(connection):
+            self.cabling.passing_frames.add(connection.id)
+            if self._writes and self.rivals.received(frame, now):
+                self._send_beacon(connection.id)
 
     def decided(self, verdict: Verdict, now: float) -> None:
         """A round of the election is over."""
@@ -128,7 +135,7 @@ class Supervisor:
         """A switch has answered the request under way."""
         if not (session := self._board.session(connection)):
             return
-        role = session.role
+        role, asked_at = session.role, session.asked_at
         try:
             answer = session.answered(replies, now)
         except (ValueError, LookupError, struct.error) as error:
@@ -141,6 +148,8 @@ class Supervisor:
                 self.rollout.lost(connection.id)
             self.stirred = True
         elif answer:
+            if answer.was_read and asked_at is not None and session.asked_at is None:
+                self.stirred |= self.probation.read(connection.id, asked_at)
             self._take(connection.id, answer, now)
             if answer.role:
                 generation = self.leadership.generation
@@ -150,6 +159,7 @@ class Supervisor:
     def reloaded(self, config: Config, now: float) -> None:
         """The network was read again."""
         links = self.network.links
+        self.probation.review(probes=self.leadership.leads)
         self._routing.reloaded(config)
         self._cables.all_due |= self.network.links != links
         self._wiring_changed()
@@ -170,7 +180,7 @@ class Supervisor:
         self.stirred = False
         self.leadership.tick(now)
         self.rivals.expire(now)
-        if self.starting and not self._reader.still_gathering(now):
+        if self.starting and self._has_seen_enough(now):
             self._begin(now)
         self._writes = not self.starting and self.leadership.may_write
         if not self.starting:
@@ -183,7 +193,7 @@ class Supervisor:
             self._board.release_retired()
             if self.avoided != self.down and self._routing.in_sync:
                 self._follow_links(now)  # This turn may have freed links: then the work is not done.
-            self._note_sync()
+            self._note_sync(now)
         self._keep_reading(now)
         self.leadership.make_wish(
             now,
@@ -209,6 +219,7 @@ class Supervisor:
             for session in self.sessions.values():
                 session.forget()
         self._reader.read_all_again(now)
+        self.probation.drop_survey()
         self.starting = self.stirred = self._cables.all_due = True
         self._writes = self._in_sync = False
 
@@ -223,6 +234,16 @@ class Supervisor:
         if self._follower.is_out_of_patience(now):
             self._follower.double_patience()
             self._gather_again(now, forget=True)
+
+    def _has_seen_enough(self, now: float) -> bool:
+        """Whether the switches have been read, and the links probed if need be."""
+        if self.probation.is_surveying:
+            self.probation.follow_survey(now)
+        elif self._reader.still_gathering(now):
+            return False
+        elif self.leadership.may_write:
+            self.probation.begin_survey(now)
+        return not self.probation.is_surveying
 
     def _begin(self, now: float) -> None:
         self.starting = False
@@ -244,6 +265,7 @@ class Supervisor:
         self._cables.prober.reconsider()
 
     def _follow_links(self, now: float) -> None:
+        self.probation.review(probes=self.leadership.leads)
         if self._routing.follow_links(now):
             self._cables.prober.reconsider()
 
@@ -262,16 +284,21 @@ class Supervisor:
             _log.error("%s: silent for %g s", self.name(dpid), self._timing.answer_timeout_s)
             self._board.drop(self.sessions[dpid].connection)
         self._reader.read_the_unread(now)
+        for dpid in self.probation.to_read():
+            self._reader.add(dpid, now)
+        if self._writes or (self.probation.is_surveying and self.leadership.may_write):
+            for dpid, port, frame in self._cables.retries(now):
+                self._writer.emit(dpid, [(port, frame)])
         for dpid in () if self.stirred else self._reader.read_the_due(now):
             self._probe(dpid)
             self._send_beacon(dpid)
 
-    def _note_sync(self) -> None:
+    def _note_sync(self, now: float) -> None:
         was_in_sync, self._in_sync = self._in_sync, self._routing.in_sync
         if self._in_sync and not was_in_sync:
             _log.info("all switches hold their flows and meters")
         if self._in_sync and self._cables.all_due and self._writes:
-            self._cables.begin_round()
+            self._cables.begin_round(now)
             for dpid in self.sessions:
                 self._probe(dpid)
 

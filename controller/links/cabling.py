@@ -1,6 +1,8 @@
 """Checks the cables against the network file, with LLDP.
 
 A confirmation expires by probes and not by the clock, since a round takes longer in a large or busy network.
+A link that was never confirmed falls silent in the same way, if both its switches have shown that they send
+frames for the controller and pass them up. Otherwise a lost probe says nothing about the link.
 """
 
 import hmac
@@ -12,7 +14,8 @@ from struct import pack
 
 from ...allocation import Network
 from ...enforcement.pipeline import LLDP
-from .port_state import End, link_ends
+from ...enforcement.rollout.strangers import End, link_ends
+from .port_state import Ends
 
 _ETHERNET = bytes.fromhex("0180c200000e 02676d610100") + pack("!H", LLDP)
 _CHASSIS, _PORT, _LIFETIME, _DESCRIPTION = 1, 2, 3, 4
@@ -31,6 +34,25 @@ class Cabling:
         self._reaches: dict[End, End] = {}
         self._unanswered: Counter[End] = Counter()
         self._expired: dict[End, End] = {}
+        self.passing_frames: set[int] = set()
+        """The switches that are known to send probes and to pass them up."""
+
+    @property
+    def has_worked(self) -> bool:
+        """Whether a probe has ever crossed a link. If not, the links may be of a kind that filters LLDP."""
+        return bool(self._reaches)
+
+    def can_cross(self, ends: Ends) -> bool:
+        """Whether only the link itself could keep probes from crossing it."""
+        return all(dpid in self.passing_frames for dpid, _ in ends)
+
+    def hears(self, ends: Ends) -> bool:
+        """Whether probes arrive at both ends of a link."""
+        return all(end in self._heard for end in ends)
+
+    def was_confirmed(self, ends: Ends) -> bool:
+        """Whether probes have ever crossed a link both ways."""
+        return tuple(map(self._reaches.get, reversed(ends))) == ends
 
     def probe(self, sender: End) -> bytes:
         """The frame to send out of a port."""
@@ -55,39 +77,43 @@ class Cabling:
         is_new = self._heard.get(at) != sender
         self._heard[at], self._reaches[sender], self._unanswered[sender] = sender, at, 0
         self._expired.pop(at, None)
+        self.passing_frames |= {at[0], sender[0]}
         return is_new
 
-    def sending(self, sender: End, connected: Container[int]) -> bool:
-        """Count a probe that is about to go out. Returns whether the last ones' loss ends a confirmation.
+    def sending(self, sender: End, connected: Container[int], expected_at: End | None = None) -> bool:
+        """Count a probe that is about to go out. Returns whether the last ones' loss makes its link silent.
 
-        A probe is not missed at a switch that is not `connected`, as that cannot say what it hears.
+        A probe is not missed at a switch that is not `connected`, as that cannot say what it hears. Without a
+        confirmation, it is missed only if it is `expected_at` a port that hears nothing.
         """
         at = self._reaches.get(sender)
-        if at is None or self._heard.get(at) != sender or at[0] not in connected:
+        if at is None or self._heard.get(at) != sender:
+            at = expected_at
+            if at is None or at in self._heard or at in self._expired:
+                return False
+        if at[0] not in connected:
             return False
         self._unanswered[sender] += 1
-        if self._unanswered[sender] <= MISSED_PROBES:
+        if self._unanswered[sender] <= MISSED_PROBES or not self.can_cross((sender, at)):
             return False
-        self._expired[at] = self._heard.pop(at)
+        self._heard.pop(at, None)
+        self._expired[at] = sender
         return True
 
     def unplugged(self, at: End) -> None:
-        """Forget the cable on a port that is down."""
+        """Forget the cable on a port that is down, or has been."""
         self._heard.pop(at, None)
         self._expired.pop(at, None)
+        self._unanswered.pop(at, None)
 
     def fallen_silent(self, network: Network) -> set[int]:
-        """The indices of the links that probes used to cross, and no longer do in one direction or both."""
+        """The indices of the links that probes should cross, and do not in one direction or both."""
         ends = (link_ends(network, link) for link in network.links if self._expired)
         return {n for n, (a, b) in enumerate(ends) if self._expired.get(a) == b or self._expired.get(b) == a}
 
     def unheard(self, network: Network) -> set[int]:
         """The indices of the links on which no probe has arrived at one end, or at either."""
-        return {
-            n
-            for n, link in enumerate(network.links)
-            if not all(end in self._heard for end in link_ends(network, link))
-        }
+        return {n for n, link in enumerate(network.links) if not self.hears(link_ends(network, link))}
 
     def miswired(self, network: Network, links: Iterable[int]) -> Iterator[tuple[int, str]]:
         """For each end of these links that hears the wrong port, the link's index and a sentence."""

@@ -3,15 +3,10 @@
 from collections.abc import Mapping
 
 from ...allocation import Link, Network
+from ...enforcement.rollout.strangers import End, link_ends
 
-End = tuple[int, int]
-"""A datapath id and a port."""
-
-
-def link_ends(network: Network, link: Link) -> tuple[End, End]:
-    """Both ends of a link."""
-    switches = network.switch_by_name
-    return (switches[link.a].dpid, link.a_port), (switches[link.b].dpid, link.b_port)
+Ends = tuple[End, End]
+"""A link, by what a reload leaves alone."""
 
 
 def link_name(link: Link) -> str:
@@ -22,7 +17,8 @@ def link_name(link: Link) -> str:
 class LinkWatch:
     """A link is down while either port has a fault or is missing, and for `hold_down_s` after a fault.
 
-    A lost control connection says nothing about links: the switch's last word stands.
+    A lost control connection says nothing about links: the switch's last word stands, until the link's other
+    end shows it to be outdated.
     """
 
     def __init__(self, hold_down_s: float) -> None:
@@ -38,6 +34,13 @@ class LinkWatch:
             if not was_up and ports.get(port):
                 self._held_until[dpid, port] = now + self._hold_down_s
         self.ports[dpid], self._faults[dpid] = ports, faults
+
+    def presume_up(self, dpid: int, port: int) -> bool:
+        """Drop a port's fault, if it is of a kind that both ends of a link see. Returns whether it was."""
+        if outdated := self._faults.get(dpid, {}).get(port) in ("down", "silent"):
+            self._faults[dpid] = {**self._faults[dpid], port: None}
+            self.ports[dpid] = {**self.ports[dpid], port: True}
+        return outdated
 
     def release(self, now: float) -> bool:
         """End the hold-downs that are over. Returns whether there was one."""

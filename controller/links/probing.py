@@ -1,9 +1,10 @@
 """Which ports get an LLDP probe."""
 
 import logging
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 from ...allocation import Network
+from ...enforcement.rollout.strangers import End
 from .cabling import MISSED_PROBES, Cabling
 from .port_state import LinkWatch
 
@@ -14,10 +15,13 @@ class Prober:
     """Probes the links of the switches in `connected`, which the supervisor keeps up to date.
 
     A link that stays silent may be plugged into a host's port. Only then are those probed too.
+    `listens` says whether a port would pass a probe up.
     """
 
-    def __init__(self, cabling: Cabling, links: LinkWatch, connected: Collection[int]) -> None:
-        self._cabling, self._links, self._connected = cabling, links, connected
+    def __init__(
+        self, cabling: Cabling, links: LinkWatch, connected: Collection[int], listens: Callable[[End], bool]
+    ) -> None:
+        self._cabling, self._links, self._connected, self._listens = cabling, links, connected, listens
         self._probed: set[int] = set()
         self._any_link_silent: bool | None = None
 
@@ -41,11 +45,16 @@ class Prober:
             for out in network.interfaces[switch]
             if self._links.ports[dpid].get(out.port) and (hosts_too or not out.is_local)
         ]
-        for port in ports:
-            if self._cabling.sending((dpid, port), self._connected):
-                _log.error("%s port %d: the last %d LLDP probes did not arrive", switch, port, MISSED_PROBES)
-                self.reconsider()
-        return [(port, self._cabling.probe((dpid, port))) for port in ports]
+        return [(port, self.probe(network, switch, port)) for port in ports]
+
+    def probe(self, network: Network, switch: str, port: int) -> bytes:
+        """The frame for one port, which counts as sent."""
+        sender, out = (network.switch_by_name[switch].dpid, port), network.interface(switch, port)
+        far = None if out.is_local else (network.switch_by_name[out.peer].dpid, out.peer_port)
+        if self._cabling.sending(sender, self._connected, far if far and self._listens(far) else None):
+            _log.error("%s port %d: the last %d LLDP probes did not arrive", switch, port, MISSED_PROBES)
+            self.reconsider()
+        return self._cabling.probe(sender)
 
     def _silent_links(self, network: Network, down: frozenset[int]) -> list[int]:
         """The links that are up between two connected switches, and that no probe has crossed both ways."""

@@ -10,7 +10,7 @@ from ...enforcement import Table
 from ...enforcement.pipeline import Cause
 from ...enforcement.pipeline.admission import refusal_of
 from ...enforcement.rollout import SwitchProgress
-from ..links import link_name
+from ..links import link_ends, link_name
 from ..supervisor import Supervisor
 from . import queues
 from .roles import election_problems, role_problem, role_status
@@ -18,8 +18,11 @@ from .roles import election_problems, role_problem, role_status
 Json = dict[str, Any]
 
 _SILENT = (
-    "silent: LLDP probes no longer cross {}, and without BFD it is not routed around. "
+    "silent: LLDP probes {} cross {}, and without BFD it is not routed around. "
     "On bridges that lack `gmanet bridge --apply` of this version, a flood can also starve the probes"
+)
+_UNCROSSED = (
+    "unconfirmed: no LLDP probe has crossed {} since it was out of use, so routes keep off it if they can"
 )
 
 
@@ -33,7 +36,8 @@ def status(supervisor: Supervisor) -> Json:
     problems = [f"{switch['name']}: {problem}" for switch in switches for problem in switch["problems"]]
     problems += (sentence for _, sentence in miswired)
     silent = supervisor.cabling.fallen_silent(network) - supervisor.down
-    problems += (_SILENT.format(link_name(network.links[n])) for n in sorted(silent))
+    silent -= {n for n, _ in miswired}
+    problems += _link_problems(supervisor, silent)
     if not supervisor.starting and supervisor.links.down(network) != supervisor.down:
         problems.append("the routes do not follow the links that are down: see the recent errors")
     problems += election_problems(supervisor)
@@ -87,6 +91,24 @@ def status(supervisor: Supervisor) -> Json:
             for when, text in journal.recent_errors
         ],
     }
+
+
+def _link_problems(supervisor: Supervisor, silent: set[int]) -> Iterator[str]:
+    network, uncrossed = supervisor.network, supervisor.probation.uncrossed
+    for index, link in enumerate(network.links if silent or uncrossed else ()):
+        if (ends := link_ends(network, link)) in uncrossed and index not in supervisor.down:
+            yield _UNCROSSED.format(link_name(link))
+        elif index in silent:
+            yield _SILENT.format(
+                "no longer" if supervisor.cabling.was_confirmed(ends) else "do not", link_name(link)
+            )
+
+
+def _owes_an_answer(supervisor: Supervisor, dpid: int) -> bool:
+    """A link's hold-down is time enough, and no problem."""
+    network, unanswered = supervisor.network, supervisor.probation.unanswered
+    down = {link_ends(network, network.links[index]) for index in supervisor.down if unanswered}
+    return any(dpid in owing and ends not in down for ends, owing in unanswered.items())
 
 
 def _hosts(supervisor: Supervisor) -> list[Json]:
@@ -160,6 +182,8 @@ def _problems(supervisor: Supervisor, dpid: int, switch: SwitchProgress) -> Iter
         yield "its flows and meters have not been read yet"
     elif supervisor.starting:
         yield "waiting for the other switches to connect"
+    elif _owes_an_answer(supervisor, dpid):
+        yield "it has not answered since a link of it came back"
     elif problem := role_problem(supervisor, dpid):
         yield problem
     elif left and left.paths_without_room and not (left.changes or left.unused_meters):

@@ -37,15 +37,61 @@ def port(number, state):
     return pack("!I28xII24x", number, 0, state)
 
 
-class MockSwitch:
-    """Connects once. `ports` has each port's state. It takes `rule_s` to write or list a flow.
+class MemorySwitch:
+    """`ports` has each port's state. It takes `rule_s` to write or list a flow."""
+
+    def __init__(self, ports):
+        self.ports, self.rule_s = dict.fromkeys(ports, 0), 0
+        self.flows, self.meters = {}, {}
+
+    def replies(self, kind, xid, body):
+        """Carry out a message, and give the kind, id and body of each reply."""
+        if kind == BARRIER:
+            yield kind + 1, xid, b""
+        elif kind == METER_MOD:
+            self._change_meter(body)
+        elif kind == FLOW_MOD:
+            self._change_flow(body)
+        elif kind == MULTIPART:
+            subject = int.from_bytes(body[:2])
+            for part in self._parts(subject, body):
+                yield kind + 1, xid, pack("!HH4x", subject, 1) + part
+            yield kind + 1, xid, pack("!HH4x", subject, 0)
+
+    def _change_meter(self, body):
+        self.meters[body[4:8]] = pack("!H", len(body)) + body[2:]
+        if body[1] == 2:
+            del self.meters[body[4:8]]
+
+    def _change_flow(self, body):
+        time.sleep(self.rule_s)
+        cookie, table, command, priority = unpack_from("!Q8xBB4xH", body)
+        key = table, priority, body[40 : 40 + int.from_bytes(body[42:44])]
+        self.flows[key] = pack("!HB9xH10xQ16x", len(body) + 8, table, priority, cookie) + body[40:]
+        if command == 4:
+            del self.flows[key]
+
+    def _parts(self, subject, request):
+        if subject == PORTS:
+            yield b"".join(port(*entry) for entry in self.ports.items())
+        elif subject == METER_FEATURES:
+            yield pack("!IIIBB2x", 1000, 2, 15, 1, 0)
+        elif subject == METERS:
+            yield from self.meters.values()
+        elif subject == FLOWS and request[8] == 0xFF:
+            for flow in list(self.flows.values()):
+                time.sleep(self.rule_s)
+                yield flow
+
+
+class MockSwitch(MemorySwitch):
+    """Connects once.
 
     `failing_while_listed` is a port that goes down between the two parts of the first port list.
     """
 
     def __init__(self, address, dpid, ports=(1, 2, 3), failing_while_listed=None):
-        self.ports, self.rule_s = dict.fromkeys(ports, 0), 0
-        self.flows, self.meters = {}, {}
+        super().__init__(ports)
         self._dpid, self._failing = dpid, failing_while_listed
         self._socket = socket.create_connection(parse_address(address))
         self._thread = threading.Thread(target=self._serve, daemon=True)
@@ -65,45 +111,14 @@ class MockSwitch:
             for kind, xid, body in messages(stream):
                 if kind == FEATURES:
                     self._send(kind + 1, xid, pack("!Q4xB11x", self._dpid, 254))
-                elif kind == BARRIER:
-                    self._send(kind + 1, xid)
-                elif kind == METER_MOD:
-                    self._change_meter(body)
-                elif kind == FLOW_MOD:
-                    self._change_flow(body)
-                elif kind == MULTIPART:
-                    subject = int.from_bytes(body[:2])
-                    for part in self._parts(subject, body):
-                        self._send(kind + 1, xid, pack("!HH4x", subject, 1) + part)
-                    self._send(kind + 1, xid, pack("!HH4x", subject, 0))
-
-    def _change_meter(self, body):
-        self.meters[body[4:8]] = pack("!H", len(body)) + body[2:]
-        if body[1] == 2:
-            del self.meters[body[4:8]]
-
-    def _change_flow(self, body):
-        time.sleep(self.rule_s)
-        cookie, table, command, priority = unpack_from("!Q8xBB4xH", body)
-        key = table, priority, body[40 : 40 + int.from_bytes(body[42:44])]
-        self.flows[key] = pack("!HB9xH10xQ16x", len(body) + 8, table, priority, cookie) + body[40:]
-        if command == 4:
-            del self.flows[key]
+                for reply in self.replies(kind, xid, body):
+                    self._send(*reply)
 
     def _parts(self, subject, request):
-        if subject == PORTS:
-            yield b"".join(port(*entry) for entry in self.ports.items())
-            if failing := self._failing:
-                self._failing, self.ports[failing] = None, LINK_DOWN
-                self._send(PORT_STATUS, 0, pack("!B7x", 2) + port(failing, LINK_DOWN))
-        elif subject == METER_FEATURES:
-            yield pack("!IIIBB2x", 1000, 2, 15, 1, 0)
-        elif subject == METERS:
-            yield from self.meters.values()
-        elif subject == FLOWS and request[8] == 0xFF:
-            for flow in list(self.flows.values()):
-                time.sleep(self.rule_s)
-                yield flow
+        yield from super()._parts(subject, request)
+        if subject == PORTS and (failing := self._failing):
+            self._failing, self.ports[failing] = None, LINK_DOWN
+            self._send(PORT_STATUS, 0, pack("!B7x", 2) + port(failing, LINK_DOWN))
 
     def _send(self, kind, xid, body=b""):
         self._socket.sendall(message(kind, xid, body))

@@ -1,0 +1,111 @@
+"""What a link must show before routes move back onto it."""
+
+import pytest
+from small_networks import wired
+from wired_switches import WiredSwitches
+
+RING = wired("a-b b-c a-d d-e e-c", "x@a y@c")
+
+
+def test_paths_return_to_a_sound_link_as_its_hold_down_ends():
+    bench = WiredSwitches(RING)
+    bench.flap(0)
+    assert bench.run(0.875) == {"adec"}
+    bench.run(0.125)
+    assert bench.route == "abc"
+
+
+@pytest.mark.parametrize("without_probes", ["", "abcde"])
+def test_paths_stay_off_a_rebooted_switch_whose_old_connection_is_half_open(without_probes):
+    bench = WiredSwitches(RING, without_probes=without_probes)
+    bench.lose_power("b")
+    bench.flap(0, 1)
+    assert bench.run(3) == {"adec"}
+    assert "b: it has not answered since a link of it came back" in bench.status["problems"]
+    assert bench.run(35) == {"adec"}
+    assert bench.status["problems"] == ["b: not connected"]
+    bench.connect("b")
+    bench.run(1)
+    assert (bench.route, bench.status["problems"]) == ("abc", [])
+
+
+@pytest.mark.parametrize("half_open", [False, True])
+def test_a_link_is_back_though_the_last_word_of_an_unreachable_switch_was_that_it_is_down(half_open):
+    bench = WiredSwitches(wired("a-b b-c", "x@a y@c"))
+    bench.set_links([0], "down")
+    bench.run(1)
+    bench.lines["b"].abort() if half_open else bench.disconnect("b")
+    bench.set_links([0], None)
+    bench.run(32 if half_open else 2)
+    assert (bench.route, bench.status["links_down"]) == ("abc", [])
+    bench.connect("b")
+    assert bench.run(2) == {"abc"}
+
+
+def test_what_a_switch_said_of_its_port_after_the_link_came_back_stands():
+    bench = WiredSwitches(RING)
+    bench.flap(0)
+    bench.faults["b"][RING.links[0].b_port] = "down"
+    bench.supervisor.ports_changed(bench.lines["b"], bench.now)
+    bench.disconnect("b")
+    bench.run(3)
+    assert len(bench.status["links_down"]) == 1
+
+
+@pytest.mark.parametrize("restart", [False, True])
+def test_paths_stay_off_a_link_that_comes_back_as_a_black_hole(restart):
+    bench = WiredSwitches(RING)
+    bench.black_holes = {0}
+    bench.flap(0)
+    assert bench.run(1.125) == {"adec"}
+    assert not bench.status["in_sync"]
+    if restart:
+        bench.restart()
+    assert bench.run(3) == {"adec"}
+    [problem], link = bench.status["problems"], bench.status["links"][0]
+    assert problem.startswith("unconfirmed: no LLDP probe has crossed a:2-b:1")
+    assert (link["up"], link["used"], link["fault"]) == (True, False, "silent")
+    assert not restart or bench.status["changes_sent"] == {"flow": 0, "meter": 0}
+    bench.black_holes = set()
+    bench.run(10)
+    assert (bench.route, bench.status["problems"]) == ("abc", [])
+
+
+@pytest.mark.parametrize("network", [RING, wired("a-b")])
+def test_a_black_hole_that_was_never_confirmed_fails_the_health_check(network):
+    bench = WiredSwitches(network)
+    bench.black_holes = {0}
+    bench.restart()
+    bench.run(2.5)
+    [problem] = bench.status["problems"]
+    assert problem.startswith("silent: LLDP probes do not cross a:2-b:")
+    assert bench.status["changes_sent"] == {"flow": 0, "meter": 0}
+
+
+def test_the_only_way_is_used_even_if_no_probe_crosses_it():
+    bench = WiredSwitches(wired("a-b b-c", "x@a y@c"))
+    bench.black_holes = {0}
+    bench.flap(0)
+    bench.run(3)
+    assert (bench.route, bench.status["in_sync"]) == ("abc", False)
+
+
+@pytest.mark.parametrize("without_probes", ["b", "abcde"])
+def test_switches_that_cannot_pass_probes_are_not_held_to_them(without_probes):
+    bench = WiredSwitches(RING, without_probes=without_probes)
+    bench.flap(0)
+    bench.run(1.5)
+    assert bench.route == "abc"
+    bench.set_links([0], "down")
+    bench.run(1)
+    bench.set_links([0], None)
+    bench.restart()
+    assert bench.run(40) == {"abc"}
+    assert bench.status["problems"] == []
+
+
+def test_where_no_link_passes_probes_paths_return_all_the_same():
+    bench = WiredSwitches(RING, black_holes=range(5))
+    bench.flap(0)
+    bench.run(1.5)
+    assert bench.route == "abc"
