@@ -148,7 +148,7 @@ class Channel(_Datapath):  # type: ignore[misc,valid-type]
                 yield kind, xid, pending[start : start + length]
                 start += length
             pending, received = pending[start:], b""
-            time.sleep(0)  # Under Ryu, no other connection is served until this one yields.
+            framework.give_way()
 
     def _receive(self, kind: int, xid: int, message: bytes) -> None:
         try:

@@ -9,6 +9,7 @@ import importlib
 import os
 import sys
 import threading
+import time
 import warnings
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -57,6 +58,12 @@ def lock() -> threading.Lock:
     """A lock that may be held while waiting."""
     made: threading.Lock = _threads().Lock()
     return made
+
+
+def give_way() -> None:
+    """Let the other green threads run. Native ones need no help, and would only fight for the interpreter."""
+    if _package == "ryu":
+        time.sleep(0)
 
 
 def compute(work: Callable[[], _Result]) -> _Result:
