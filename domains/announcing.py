@@ -1,7 +1,15 @@
-"""What one domain has told its neighbours, and the updates that bring that up to date."""
+"""What one domain has told its neighbours, and the updates that bring that up to date.
+
+Updates arrive one at a time, and a neighbour scales all our offers down whenever their shares add up to more
+than 1. So whatever gives a share up goes first. A prefix that changes its route id gives one up and takes one
+in a single update. If the two could be too much together, it is announced without an offer in between.
+"""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
+from itertools import chain
+from math import fsum
+from typing import NamedTuple
 
 from ..allocation.model.addresses import Prefix
 from .communities import Quote, encode
@@ -11,11 +19,19 @@ from .routes import Route, meter_for
 from .updates import Announcement, Update, Withdrawal
 
 
+class _Told(NamedTuple):
+    """An announcement. If it has an offer, also the name of the route whose id it holds, and its share."""
+
+    announcement: Announcement
+    route: str | None = None
+    share: float = 0
+
+
 class Announcer:
-    """Remembers each neighbour's announcements, with the name of the route whose id each one holds."""
+    """Remembers each neighbour's announcements."""
 
     def __init__(self) -> None:
-        self._sent: dict[str, dict[Prefix, tuple[Announcement, str | None]]] = {}
+        self._sent: dict[str, dict[Prefix, _Told]] = {}
         self._ids = RouteIds()
 
     def announced(self, neighbour: str) -> Iterable[Prefix]:
@@ -24,31 +40,56 @@ class Announcer:
 
     def forget(self, neighbour: str) -> None:
         """A neighbour's session has ended, and with it all that it was told."""
-        for _, name in self._sent.pop(neighbour, {}).values():
-            if name:
-                self._ids.release(name)
+        self._release(self._sent.pop(neighbour, {}).values())
 
     def updates(
         self, domain: Domain, neighbour: str, routes: Mapping[Prefix, Route], prefixes: Iterable[Prefix]
-    ) -> Iterator[Update]:
+    ) -> list[Update]:
         """What a neighbour must hear about `prefixes` to know that its packets take `routes`."""
         sent, exits = self._sent.setdefault(neighbour, {}), _public_names(domain)
+        replaced: list[_Told] = []
+        lowered: list[Update] = []
+        raised: list[Announcement] = []
+        moved: list[Announcement] = []
         for prefix in prefixes:
-            before, held = sent.pop(prefix, (None, None))
+            if before := sent.pop(prefix, None):
+                replaced.append(before)
             if route := routes.get(prefix):
-                announcement, name = Announcement(prefix, (domain.asn, *route.as_path)), None
-                if route.offer:
-                    name = f"{exits[route.exit]} {route.onward_id}"
-                    _, burst_kbit = meter_for(domain, neighbour, route.offer)
-                    quote = Quote(route.offer, self._ids.take(name), burst_kbit)
-                    announcement = announcement._replace(communities=encode(domain.asn, quote))
-                sent[prefix] = announcement, name
-                if announcement != before:
-                    yield announcement
+                now = sent[prefix] = self._tell(domain, neighbour, prefix, route, exits[route.exit])
+                if not (before and before.route):
+                    raised += [] if now == before else [now.announcement]
+                elif now.route not in (None, before.route):
+                    moved.append(now.announcement)
+                elif now != before:
+                    (raised if now.share > before.share else lowered).append(now.announcement)
             elif before:
-                yield Withdrawal(prefix)
-            if held:
-                self._ids.release(held)
+                lowered.append(Withdrawal(prefix))
+        if moved and _most_share(chain(sent.values(), replaced)) > 1:
+            lowered += (announcement._replace(communities=()) for announcement in moved)
+        self._release(replaced)
+        # Near routes first, in case the neighbour has no room for all.
+        return [*lowered, *sorted(moved + raised, key=lambda announcement: len(announcement.as_path))]
+
+    def _tell(self, domain: Domain, neighbour: str, prefix: Prefix, route: Route, exit_name: str) -> _Told:
+        as_path = (domain.asn, *route.as_path)
+        if not route.offer:
+            return _Told(Announcement(prefix, as_path))
+        name, (_, burst_kbit) = f"{exit_name} {route.onward_id}", meter_for(domain, neighbour, route.offer)
+        communities = encode(domain.asn, Quote(route.offer, self._ids.take(name), burst_kbit))
+        return _Told(Announcement(prefix, as_path, communities), name, float(route.offer.share))
+
+    def _release(self, gone: Iterable[_Told]) -> None:
+        for told in gone:
+            if told.route:
+                self._ids.release(told.route)
+
+
+def _most_share(announcements: Iterable[_Told]) -> float:
+    """What the shares could add up to with any mix of these."""
+    shares: dict[str | None, float] = {}
+    for _, route, share in announcements:
+        shares[route] = max(share, shares.get(route, 0))
+    return fsum(shares.values())
 
 
 def _public_names(domain: Domain) -> dict[str, str]:

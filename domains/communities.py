@@ -2,11 +2,12 @@
 
 import math
 import struct
-from collections.abc import Iterable
+from collections.abc import Collection
 from fractions import Fraction
 from typing import NamedTuple
 
 from ..allocation import InputError
+from ..allocation.errors import WrongTypeError
 from ..allocation.units import check_range, is_between
 from .offers import Offer
 
@@ -28,6 +29,8 @@ class Quote(NamedTuple):
 
 def encode(asn: int, quote: Quote) -> tuple[Community, ...]:
     """The communities with which AS `asn` gives this quote. Both numbers are rounded towards zero."""
+    if not isinstance(quote, Quote):
+        raise WrongTypeError("the quote", "a Quote", quote)
     for what, value in (("an AS number", asn), ("a route id", quote.route_id), ("a burst", quote.burst_kbit)):
         check_range(what, value, 0, MAX_FIELD)
     if not (
@@ -40,11 +43,12 @@ def encode(asn: int, quote: Quote) -> tuple[Community, ...]:
     return tuple((asn, kind, value) for kind, value in zip(_PARTS, values, strict=True))
 
 
-def decode(asn: int, communities: Iterable[Community]) -> Quote | None:
+def decode(asn: int, communities: Collection[Community]) -> Quote | None:
     """The quote that AS `asn` itself gives, or None. A malformed one raises `InputError`.
 
     The communities of any other AS are ignored, so that an offer means nothing once it is relayed.
     """
+    check_communities(communities)
     values: dict[int, int] = {}
     for sender, kind, value in communities:
         if sender == asn and kind in _PARTS:
@@ -62,6 +66,14 @@ def decode(asn: int, communities: Iterable[Community]) -> Quote | None:
     if not 0 <= part <= 1:
         raise InputError(f"the offer's share is {part:.9g}, and not from 0 to 1")
     return Quote(Offer(Fraction(allocation_bps), Fraction(part)), route_id, burst_kbit)
+
+
+def check_communities(communities: object) -> None:
+    """Refuse anything but large communities."""
+    if not isinstance(communities, Collection) or not all(
+        isinstance(each, tuple) and [*map(type, each)] == [int] * 3 for each in communities
+    ):
+        raise WrongTypeError("the communities", "tuples of three numbers each", communities)
 
 
 def as_sent(offer: Offer) -> Offer:

@@ -7,7 +7,7 @@ from functools import cached_property
 from ipaddress import ip_network
 
 from ..allocation import InputError, Network
-from ..allocation.errors import listed, quoted, unknown
+from ..allocation.errors import listed, quoted, some, unknown
 from ..allocation.limits import MAX_BURST_S
 from ..allocation.model.addresses import Prefix, prefixes_of
 from ..allocation.model.build import check_deployable
@@ -57,6 +57,8 @@ class Domain:
     def __post_init__(self) -> None:
         check_range("a domain's AS number", self.asn, 1, MAX_FIELD)
         check_deployable(self.network)
+        if fixed := [switch.name for switch in self.network.switches if switch.buffer_bytes]:
+            raise InputError(f"a domain cannot yet fit its bursts to the `buffer` of {some(fixed)}")
         object.__setattr__(self, "neighbours", listed("the neighbours", self.neighbours, Neighbour))
         for neighbour in self.neighbours:
             name = quoted(str(neighbour.name))

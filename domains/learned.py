@@ -3,11 +3,12 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
+from itertools import islice
 from typing import NamedTuple
 
 from ..allocation import InputError
 from ..allocation.model.addresses import NOT_ROUTED, Prefix
-from .communities import Quote, decode
+from .communities import MAX_FIELD, Quote, decode
 from .domain import Domain, Neighbour
 from .offers import Offer
 from .updates import Announcement, Update
@@ -38,26 +39,38 @@ class _Covers:
 
 
 _NOT_ROUTED = _Covers(NOT_ROUTED)
+# With ours in front, it still fits one segment of a BGP update.
+_LONGEST_AS_PATH = 254
 
 
 class NeighbourRoutes:
-    """One neighbour's routes. `announced` has them as they came, and `accepted` those that may be used.
+    """One neighbour's routes. `accepted` has those that may be used.
 
     A change arrives one prefix at a time, so the prefixes of one route id can disagree for a while. The route
     then has the least of each number.
+
+    Beyond the prefix limit, as many announcements again wait for room, since nobody would repeat them.
     """
 
     def __init__(self, domain: Domain, neighbour: Neighbour) -> None:
         self._domain, self._neighbour = domain, neighbour
         self._own, self._wanted = _Covers(domain.owners), _Covers(neighbour.accept)
-        self.announced: dict[Prefix, Announcement] = {}
+        self._announced: dict[Prefix, Announcement] = {}
         self.accepted: dict[Prefix, Learned] = {}
         self._faults: dict[Prefix, str] = {}
-        self._over_limit = 0
+        self._waiting: dict[Prefix, Announcement] = {}
+        self._dropped = 0
         self._members: dict[int, set[Prefix]] = {}
         self._stated: dict[int, Counter[Offer]] = {}
         self._offers: dict[int, Offer] = {}
         self._total_share = Fraction(0)
+
+    def filtered_anew(self, domain: Domain, neighbour: Neighbour) -> "NeighbourRoutes":
+        """The same announcements, as a changed domain sees them."""
+        routes = NeighbourRoutes(domain, neighbour)
+        routes.take([*self._announced.values(), *self._waiting.values()])
+        routes._dropped += self._dropped
+        return routes
 
     def take(self, updates: Iterable[Update]) -> set[Prefix]:
         """Apply updates in order. Returns the prefixes whose route or offer may have changed."""
@@ -67,6 +80,9 @@ class NeighbourRoutes:
             route_ids.update(self._remove(update.prefix))
             if isinstance(update, Announcement):
                 route_ids.update(self._add(update))
+        for prefix in list(islice(self._waiting, self._neighbour.max_prefixes - len(self._announced))):
+            changed.add(prefix)
+            route_ids.update(self._add(self._waiting.pop(prefix)))
         divisor = max(1, self._total_share)
         for route_id in route_ids:
             changed |= self._merge(route_id)
@@ -85,12 +101,17 @@ class NeighbourRoutes:
         yield from (f"{prefix} {fault}" for prefix, fault in self._faults.items())
         if self._total_share > 1:
             yield f"its routes' shares add up to {float(self._total_share):.9g}, and are scaled down to 1"
-        if self._over_limit:
+        if self._waiting:
             limit = self._neighbour.max_prefixes
-            yield f"announcements dropped at its prefix limit of {limit:,}: {self._over_limit:,}"
+            yield f"prefixes that wait beyond its limit of {limit:,}: {len(self._waiting):,}"
+        if self._dropped:
+            yield (
+                f"announcements far beyond its limit, which only a new session brings back: {self._dropped:,}"
+            )
 
     def _remove(self, prefix: Prefix) -> Iterator[int]:
-        self.announced.pop(prefix, None)
+        self._announced.pop(prefix, None)
+        self._waiting.pop(prefix, None)
         self._faults.pop(prefix, None)
         if (learned := self.accepted.pop(prefix, None)) and (quote := learned.quote):
             self._members[quote.route_id].remove(prefix)
@@ -99,10 +120,13 @@ class NeighbourRoutes:
 
     def _add(self, announcement: Announcement) -> Iterator[int]:
         prefix, as_path, communities = announcement
-        if len(self.announced) >= self._neighbour.max_prefixes:
-            self._over_limit += 1
+        if len(self._announced) >= self._neighbour.max_prefixes:
+            if len(self._waiting) < self._neighbour.max_prefixes:
+                self._waiting[prefix] = announcement
+            else:
+                self._dropped += 1
             return
-        self.announced[prefix] = announcement
+        self._announced[prefix] = announcement
         # Every BGP speaker drops its own routes when they come back, and that is nobody's fault.
         if self._domain.asn in as_path:
             return
@@ -123,6 +147,8 @@ class NeighbourRoutes:
         prefix, as_path, _ = announcement
         if not as_path or as_path[0] != self._neighbour.asn:
             return f"its AS path does not start with {self._neighbour.asn}"
+        if len(as_path) > _LONGEST_AS_PATH or not all(0 < asn <= MAX_FIELD for asn in as_path):
+            return f"its AS path is not up to {_LONGEST_AS_PATH} AS numbers"
         if _NOT_ROUTED.longest(prefix) >= 0:
             return "no router forwards to such addresses"
         if (wanted := self._wanted.longest(prefix)) < 0:

@@ -33,7 +33,7 @@ from .learned import NeighbourRoutes
 from .offers import Offer
 from .passages import Way, ways_through
 from .routes import Route, RouteMeter, in_order, meters_at
-from .updates import Announcement, Update, Withdrawal
+from .updates import Update, check_update
 
 # The smallest meter. No sender further up can have a use for less.
 LEAST_OFFER_BPS = 1000
@@ -65,8 +65,7 @@ class Router:
         for name, routes in self._learned.items():
             neighbour = domain.neighbour_by_name.get(name)
             if neighbour and neighbour.asn == self.domain.neighbour_by_name[name].asn:
-                kept[name] = NeighbourRoutes(domain, neighbour)
-                kept[name].take(routes.announced.values())
+                kept[name] = routes.filtered_anew(domain, neighbour)
             else:
                 self._announcer.forget(name)
         self.domain: Domain = domain
@@ -99,8 +98,7 @@ class Router:
             raise InputError(f"neighbour {neighbour!r} is not connected")
         given = listed("the updates", updates)
         for update in given:
-            if not (isinstance(update, Announcement | Withdrawal) and isinstance(update.prefix, Prefix)):
-                raise WrongTypeError("each update", "an Announcement or Withdrawal of an ip_network", update)
+            check_update(update)
         self._reconsider(neighbour, self._learned[neighbour].take(given))
 
     def updates(self) -> dict[str, list[Update]]:
@@ -108,7 +106,7 @@ class Router:
         found = {}
         for neighbour, untold in self._untold.items():
             prefixes, routes = sorted(untold, key=in_order), self._chosen[neighbour]
-            if untold and (news := list(self._announcer.updates(self.domain, neighbour, routes, prefixes))):
+            if untold and (news := self._announcer.updates(self.domain, neighbour, routes, prefixes)):
                 found[neighbour] = news
             untold.clear()
         return found

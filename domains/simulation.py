@@ -66,4 +66,5 @@ class Simulation:
 
     def settle(self, max_ticks: int = 10_000) -> bool:
         """Tick until nobody has anything to say. Returns whether that came within `max_ticks`."""
+        check_range("the most ticks", max_ticks, 0, 10**9)
         return any(not self.tick() for _ in range(max_ticks + 1))

@@ -49,7 +49,7 @@ def test_a_liar_takes_nothing_from_routes_that_avoid_it():
     for (name, _), (victim, neighbour) in far_ends(parts).items():
         if name == "s3":
             simulation.routers[victim].receive(neighbour, [lie(liar.asn, prefixes, rng) for _ in range(40)])
-    settle_safely(simulation)
+    settle_safely(simulation, honest=False)
     after = choices(simulation)
     spared = [
         (place, prefix)

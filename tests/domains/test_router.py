@@ -141,6 +141,8 @@ def test_a_malformed_or_relayed_offer_is_best_effort():
         ("10.0.0.0/7", (1,), "it is not among the prefixes to accept"),
         ("10.2.0.0/16", (5, 1), "its AS path does not start with 1"),
         ("10.2.0.0/16", (), "its AS path does not start with 1"),
+        ("10.2.0.0/16", (1, 0), "its AS path is not up to 254 AS numbers"),
+        ("10.2.0.0/16", (1,) * 255, "its AS path is not up to 254 AS numbers"),
         ("10.2.0.0/16", (1, 100), None),
     ],
 )
@@ -163,7 +165,40 @@ def test_the_prefix_limit_keeps_what_came_first():
     own = router(domain(max_prefixes=1))
     own.receive("west", [offered("west", FAR), offered("west", OTHER), offered("west", FAR, mbps=1.5)])
     assert {p: route.offer.allocation_bps for p, route in own.routes("bank").items()} == {FAR: 500_000}
-    assert own.problems() == ["west: announcements dropped at its prefix limit of 1: 1"]
+    assert own.problems() == ["west: prefixes that wait beyond its limit of 1: 1"]
+    own.receive("west", [offered("west", ip_network("192.0.2.0/24")), Withdrawal(FAR)])
+    own.follow(own.domain)
+    assert own.routes("bank").keys() == {OTHER}
+    assert own.problems() == [
+        "west: announcements far beyond its limit, which only a new session brings back: 1"
+    ]
+
+
+@pytest.mark.parametrize("later", [["21.0.0.0/8", "22.0.0.0/8"], ["19.0.0.0/8", "20.0.0.0/8"]])
+def test_our_shares_add_up_after_each_update_when_a_neighbour_changes_its_route_id(later):
+    own, shares = Router(domain()), {}
+    for name in ASNS:
+        own.connected(name)
+    first = ["21.0.0.0/8", "22.0.0.0/8"]
+    own.receive("north", [offered("north", FAR, share=1)])
+    for route_id, texts in enumerate((first, later)):
+        news = [offered("west", ip_network(text), share=1, route_id=route_id) for text in texts]
+        own.receive("west", [*(Withdrawal(ip_network(text)) for text in first), *news])
+        for update in own.updates()["east"]:
+            shares[update.prefix] = decode(100, getattr(update, "communities", ()))
+            assert sum({q.route_id: q.offer.share for q in shares.values() if q}.values()) <= 1
+    assert all(shares[ip_network(text)] for text in later)
+
+
+@pytest.mark.parametrize("rest", [((1,), ((1, 100),)), ((1,), None), (None,), ((1, "x"),)])
+def test_a_batch_with_a_callers_mistake_changes_nothing(rest):
+    own = router()
+    own.receive("west", [offered("west", FAR)])
+    own.updates()
+    with pytest.raises(InputError, match="must be"):
+        own.receive("west", [Withdrawal(FAR), Announcement(OTHER, *rest)])
+    own.follow(own.domain)
+    assert own.updates() == {} and FAR in own.routes("bank")
 
 
 def test_a_reload_filters_again_and_says_only_what_changed():
@@ -214,6 +249,7 @@ def test_routes_whose_names_hash_alike_get_different_ids(monkeypatch):
         (lambda: router().follow(domain(), [0]), "there is no link 0"),
         (lambda: Router(domain().network), "the domain must be a Domain"),
         (lambda: Router(domain(), -1), "the least offer must be a rate"),
+        (lambda: Domain(1, build_network([Switch("s", buffer_bytes=10**6)], [], [])), "the `buffer` of 's'"),
         (lambda: Neighbour("x", 0), "the AS number of neighbour 'x' must be"),
         (lambda: Neighbour("x", 1, ["10.0.0.1/8"]), "from neighbour 'x': 10.0.0.1/8 has host bits set"),
         (lambda: Neighbour("x", 1, burst_s=0), "the burst of neighbour 'x' must be"),

@@ -39,13 +39,14 @@ def assert_not_over_allocated(router):
     assert all(total <= port.out_bps for (port, _), total in links.items())
 
 
-def settle_safely(simulation, meddle=lambda: None, meddling_ticks=0):
+def settle_safely(simulation, meddle=lambda: None, meddling_ticks=0, honest=True):
     for tick in range(1000):
         if tick < meddling_ticks:
             meddle()
         busy = simulation.tick()
         for router in simulation.routers.values():
             assert_not_over_allocated(router)
+            assert not (honest and router.problems())
         if not busy and tick >= meddling_ticks:
             return
     pytest.fail("the routes do not settle")
@@ -121,7 +122,6 @@ def check_honest_domains(seed):
     settle_safely(simulation)
     checked = assert_exact(network, simulation, parts)
     assert_borders_hold_all_senders(simulation, parts)
-    assert not any(router.problems() for router in simulation.routers.values())
 
     network, cut = with_random_policies(network, rng), set()
     parts = split(network, homes)
@@ -189,5 +189,5 @@ def check_lying_neighbours(seed):
                 assert_not_over_allocated(router)
             complaints.update(router.problems())
 
-    settle_safely(simulation, meddle, 8)
+    settle_safely(simulation, meddle, 8, honest=False)
     return any("scaled down" in line for line in complaints)
