@@ -89,6 +89,17 @@ def meter_remarks(plan: Plan) -> Iterator[str]:
 
 def bound_remarks(plan: Plan) -> Iterator[str]:
     """A sentence for each way in which the buffers or the delay bounds fall short of a proof."""
+    yield from proof_remarks(plan)
+    links = (link for link in plan.links if link.port and (link.allocated_bps or not plan.partial))
+    if large := [link for link in links if link.buffer_bytes > MAX_QUEUE_BYTES]:
+        yield (
+            f"Buffers that are more than a Linux queue holds: {len(large):,}. "
+            "`buffer: 2GB` on their switches shortens the bursts until they fit."
+        )
+
+
+def proof_remarks(plan: Plan) -> Iterator[str]:
+    """A sentence for each thing that the worst-case analysis does not cover."""
     from .bounds.buffers import ceiling_advice
 
     bounds = plan.delay_bounds
@@ -101,14 +112,12 @@ def bound_remarks(plan: Plan) -> Iterator[str]:
             f"bursts may bunch there beyond any buffer. {ceiling_advice(plan.bounding_ceiling)}."
         )
     if not bounds:
-        yield f"Delay bounds need the whole plan. Above {MAX_PATHS_FOR_BOUNDS:,} paths, ask for that itself."
+        yield (
+            f"Delay bounds are left out: they need the whole network's plan, which has over "
+            f"{MAX_PATHS_FOR_BOUNDS:,} paths. `gmanet plan` without --from and --to gives them."
+        )
     elif not plan.covers_failures:
         yield failures_left_out(plan.network)
-    if large := [link for link in plan.links if link.port and link.buffer_bytes > MAX_QUEUE_BYTES]:
-        yield (
-            f"Buffers that are more than a Linux queue holds: {len(large):,}. "
-            "`buffer: 2GB` on their switches shortens the bursts until they fit."
-        )
 
 
 def failures_left_out(network: Network) -> str:

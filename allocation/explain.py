@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import accumulate
 from typing import Any
 
+from .advice import meter_remarks, proof_remarks
 from .formulas import Preliminary, Terms, gma, limits
 from .model import Hop, Network
 from .model.policy import Proportional
@@ -137,6 +138,8 @@ class PairExplanation:
     caveat: str | None
     covers_failures: bool = True
     """Whether the delay bounds also hold with any one link down."""
+    remarks: tuple[str, ...] = ()
+    """The limits that changed the meters, and what the delay bounds leave out."""
 
     def to_json(self) -> dict[str, Any]:
         """What `gmanet explain --json` prints."""
@@ -145,6 +148,7 @@ class PairExplanation:
             "dst": self.dst,
             "no_guarantee": self.caveat,
             "covers_failures": self.covers_failures,
+            "remarks": list(self.remarks),
             "paths": [explanation.to_json() for explanation in self.paths],
         }
 
@@ -154,8 +158,9 @@ def explain(network: Network, src: str, dst: str) -> PairExplanation:
     src, dst = pair = find_pair(network, src, dst)
     plan = make_plan(network, pairs=[pair])
     paths = tuple(replace(explain_path(network, p), delay_bound_s=plan.delay_bound_s(p)) for p in plan.paths)
+    remarks = (*meter_remarks(plan), *proof_remarks(plan)) if paths else ()
     return PairExplanation(
-        src, dst, paths, why_no_guarantee(network, src, dst), not paths or plan.covers_failures
+        src, dst, paths, why_no_guarantee(network, src, dst), not paths or plan.covers_failures, remarks
     )
 
 

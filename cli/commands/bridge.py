@@ -6,7 +6,7 @@ from typing import Literal
 import click
 
 from ...allocation import Network
-from ...allocation.advice import failures_left_out, meter_remarks
+from ...allocation.advice import meter_remarks, proof_remarks
 from ...devices.address import DEFAULT_LISTEN
 from ..options import bfd_interval_option, network_argument, paths_option, scale_option
 from ..printing.output import note
@@ -99,8 +99,7 @@ def command(
         bfd_interval_s=bfd_interval_s,
         standbys=standbys,
     )
-    uncovered = [] if plan.covers_failures else [failures_left_out(plan.network)]
-    for warning in (*meter_remarks(plan), *uncovered, *bridge_warnings(bridge)):
+    for warning in (*meter_remarks(plan), *proof_remarks(plan), *bridge_warnings(bridge)):
         note(f"warning: {warning}")
     if not (apply or check):
         click.echo(bridge_script(bridge), nl=False)

@@ -3,7 +3,6 @@
 import click
 
 from ...allocation import Contract, Explicit, Network
-from ...allocation.advice import failures_left_out
 from ...allocation.explain import Explanation, Step, explain
 from ...allocation.units import format_delay, format_rate
 from ...topologies.formats.network_writer import contract_text
@@ -39,8 +38,8 @@ def command(
     for explanation in pair.paths:
         _print_path(explanation, len(pair.paths))
         _print_shortfall(network, explanation)
-    if not pair.covers_failures:
-        click.echo(f"{failures_left_out(network)}\n")
+    for remark in pair.remarks:
+        click.echo(f"{remark}\n")
     if pair.paths:
         click.echo(
             "pair: the matrix entry from in to out. divergent, convergent: its row and column sums.\n"
@@ -103,7 +102,7 @@ def _step_row(step: Step) -> tuple[str, ...]:
 
 def _delay(explanation: Explanation) -> str:
     if explanation.delay_bound_s is None:
-        return "No delay bound was found for this path: `gmanet plan` says why."
+        return "Delay bound: none, for the reason below."
     return f"Delay bound: {format_delay(explanation.delay_bound_s)} from host to host, within the meter."
 
 

@@ -1,6 +1,8 @@
 """How commands print: results to standard output, everything else to standard error."""
 
 import json
+import os
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
 from typing import Any
@@ -19,9 +21,13 @@ def print_json(result: dict[str, Any]) -> None:
 
 
 def print_pieces(pieces: Iterable[str], end: str = "") -> None:
-    """Print a long text as it is made."""
-    for piece in chain(pieces, [end]):
-        click.echo(piece, nl=False, color=True)  # Or click would search all of it for colours to remove.
+    """Print a long text as it is made. A reader that leaves early, as `head` does, changes no exit code."""
+    try:
+        for piece in chain(pieces, [end]):
+            click.echo(piece, nl=False, color=True)  # Or click would search all of it for colours to remove.
+    except BrokenPipeError:
+        with open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), sys.stdout.fileno())
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]], align: str) -> None:

@@ -87,7 +87,7 @@ def _print_paths(plan: Plan, everything: bool) -> None:
                     format_rate(path.allocation_bps),
                     f"{path.meter_kbps:,}" if path.meter_kbps else "none",
                     f"{path.burst_kbit:,}" if path.meter_kbps else "-",
-                    _delay(delays_s[done]) if path.meter_kbps else "-",
+                    _delay(delays_s[done]) if path.meter_kbps and plan.delay_bounds else "-",
                     _route(plan, path, whole),
                 )
 

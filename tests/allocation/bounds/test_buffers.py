@@ -95,7 +95,7 @@ def test_a_partial_plan_has_the_bounds_of_the_whole(monkeypatch):
     monkeypatch.setattr(plan_module, "MAX_PATHS_FOR_BOUNDS", 10)
     huge = make_plan(network, pairs=[("h3", "h8")])
     assert huge.delay_bound_s(path) is None
-    assert "need the whole plan" in remarks(huge)
+    assert "Delay bounds are left out" in remarks(huge)
 
 
 def test_a_full_ring_has_no_bound_until_the_ceiling_that_the_plan_names():
@@ -164,6 +164,7 @@ def test_no_limit_is_silent():
     assert {(path.meter_kbps, path.burst_kbit) for path in plan.paths} == {(4_294_967_000, 4_294_967)}
     for words in ("held to 4.294 Tbps", "burst is held to 4,294,967 kbit", "more than a Linux queue holds"):
         assert words in remarks(plan)
+    assert "held to 4.294 Tbps" in explain(plan.network, "h1", "h2").remarks[0]
 
 
 def test_turns_are_numbered_alike_by_table_and_by_sorting(monkeypatch):

@@ -5,10 +5,11 @@ import subprocess
 import pytest
 from click.testing import CliRunner
 from own_bridges import CLEARING
+from small_networks import one_way_ring
 
 from gmanet.allocation import make_plan
 from gmanet.cli.main import main
-from gmanet.topologies import load_network
+from gmanet.topologies import dump_network, load_network
 
 
 def bridge(*args):
@@ -81,3 +82,11 @@ def test_it_warns_of_an_old_kernel(monkeypatch, release, datapath, warns):
     monkeypatch.setattr("platform.release", lambda: release)
     result = CliRunner().invoke(main, ["bridge", str(CLEARING), "bern", "--datapath", datapath])
     assert ("Before 5.13" in result.stderr) == warns
+
+
+def test_it_warns_where_a_buffer_is_not_proven(tmp_path):
+    (tmp_path / "ring.yaml").write_text(dump_network(ring := one_way_ring(30, 0.9)))
+    assert (
+        "warning: No bound was found for 30 of"
+        in bridge(tmp_path / "ring.yaml", ring.switches[0].name).stderr
+    )

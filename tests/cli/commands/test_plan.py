@@ -2,9 +2,11 @@ import csv
 import io
 import json
 import re
+import subprocess
 
 import pytest
 from click.testing import CliRunner
+from gmanet_process import GMANET
 from worked_example import write_worked_example
 
 from gmanet.cli import planning
@@ -193,3 +195,12 @@ def test_a_report_that_would_be_too_large_is_refused_before_planning(monkeypatch
     monkeypatch.delattr(planning, "make_plan")
     result = plan("ba:600,1", "--report", tmp_path / "page.html")
     assert "at most 250,000 paths, and this has 359,400" in result.stderr
+
+
+def test_a_reader_that_leaves_early_changes_no_exit_code():
+    command = [*GMANET, "plan", "ba:60,2", "--json"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        assert process.stdout.read(1) == b"{"
+        process.stdout.close()
+        assert b"Error" not in process.stderr.read()
+    assert process.returncode == 0
