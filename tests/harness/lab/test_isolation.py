@@ -43,7 +43,12 @@ def running(pid):
 
 @pytest.mark.parametrize(
     ("flags", "end", "code"),
-    [([], None, 0), (["--no-meters"], None, 1), ([], signal.SIGINT, 130), ([], signal.SIGKILL, -9)],
+    [
+        ([], None, 0),
+        pytest.param(["--no-meters"], None, 1, marks=pytest.mark.long),
+        ([], signal.SIGINT, 130),
+        ([], signal.SIGKILL, -9),
+    ],
     ids=["success", "failure", "ctrl-c", "sigkill"],
 )
 def test_nothing_is_left(tmp_path, flags, end, code):

@@ -17,7 +17,7 @@ def gmanet_as_nobody(tun_mode, *args, **options):
 
 
 def test_verify_passes():
-    done = gmanet_as_nobody("666", "verify", "ba:8,2", "--json")
+    done = gmanet_as_nobody("666", "verify", "ba:8,2", "--scenario=full", "--scenario=flood", "--json")
     assert done.returncode == 0, done.stderr + done.stdout[:500]
     result = json.loads(done.stdout)
     assert result["verdict"] == "pass"

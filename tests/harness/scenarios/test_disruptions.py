@@ -59,9 +59,16 @@ def test_failover_fails_when_no_controller_reroutes(lab):
     assert "did not deliver again" in reason
 
 
-def test_the_named_scenarios_pass_after_rogue():
-    names = ["rogue", "reload", "restart", "failover"]
-    result = verify_passes("ba:16,2", "--duration", 2, *(f"--scenario={name}" for name in names))
+@pytest.mark.parametrize(
+    ("network", "names"),
+    [
+        ("ba:6,2", ["reload", "failover"]),
+        pytest.param("ba:16,2", ["rogue", "reload", "restart", "failover"], marks=pytest.mark.long),
+    ],
+    ids=["two", "after rogue"],
+)
+def test_the_named_scenarios_pass(network, names):
+    result = verify_passes(network, "--duration", 2, *(f"--scenario={name}" for name in names))
     assert [scenario["name"] for scenario in result["scenarios"]] == names
     moved = [path for path in result["scenarios"][-1]["paths"] if path["affected"]]
     assert moved
