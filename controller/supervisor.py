@@ -206,6 +206,8 @@ class Supervisor:
     def _follow_role(self, generation_before: int | None, now: float) -> None:
         if self.leadership.generation != generation_before:
             self.rivals.forget()
+            if not self.leadership.leads:
+                self.cabling.forget()
             self._gather_again(
                 now, forget=not (self.leadership.leads and self._follower.knows_all_switches())
             )
@@ -243,6 +245,10 @@ class Supervisor:
             return False
         elif self.leadership.may_write:
             self.probation.begin_survey(now)
+            if self.probation.is_surveying:
+                # A beacon that comes back shows that it is not the switch that loses the probes.
+                for dpid in self.sessions.keys() - self._reader.awaited:
+                    self._writer.emit(dpid, [(CONTROLLER, self.rivals.beacon)])
         return not self.probation.is_surveying
 
     def _begin(self, now: float) -> None:

@@ -106,6 +106,12 @@ class Cabling:
         self._expired.pop(at, None)
         self._unanswered.pop(at, None)
 
+    def forget(self) -> None:
+        """This controller has become a standby, which gets no probes and so cannot keep up."""
+        self._heard.clear()
+        self._expired.clear()
+        self._unanswered.clear()
+
     def fallen_silent(self, network: Network) -> set[int]:
         """The indices of the links that probes should cross, and do not in one direction or both."""
         ends = (link_ends(network, link) for link in network.links if self._expired)

@@ -75,11 +75,13 @@ class Probation:
         """Bring the doubts up to date. A standby gets no `probes`, and so waits for none."""
         routing, cabling = self._routing, self._cables.cabling
         self.unanswered, self.uncrossed = {}, set()
+        # A trial lasts the hold-down at least, since a standby may come to lead before that is over.
+        held = {link_ends(routing.network, routing.network.links[n]) for n in routing.down if self._trials}
         for ends, trial in list(self._trials.items()):
             needs_probe = (
                 probes and cabling.has_worked and cabling.can_cross(ends) and not cabling.hears(ends)
             )
-            if routing.link_at(*ends[0]) != ends or not (trial.unread or needs_probe):
+            if routing.link_at(*ends[0]) != ends or not (trial.unread or needs_probe or ends in held):
                 del self._trials[ends]
                 continue
             for dpid, port in ends:
@@ -95,9 +97,9 @@ class Probation:
         routing.doubted = self.uncrossed | self.unanswered.keys()
 
     def begin_survey(self, now: float) -> None:
-        """The switches have been read. If routes are about to move, probe the links first."""
+        """The switches have been read. If routes are about to move, or may soon, probe the links first."""
         network, switches = self._routing.network, self._routing.rollout.switches.values()
-        if any(switch.holding.flows and switch.holding.open.ingress for switch in switches):
+        if self._trials or any(switch.holding.flows and switch.holding.open.ingress for switch in switches):
             links = (link_ends(network, link) for link in network.links)
             self._survey, self._survey_ends_at = set(filter(self._cables.can_probe, links)), now + _SURVEY_S
             for ends in self._survey:

@@ -63,4 +63,7 @@ def role_problem(supervisor: Supervisor, dpid: int) -> str | None:
             f"it does not hold what this standby's file says: the leader has configuration "
             f"{term.config_hash:.12}, and a takeover would change it"
         )
-    return "it does not hold what this standby's file and options say, or did not when it was last read"
+    return (
+        "it does not hold what this standby's file and options say, or did not when it was last read. "
+        "If the leader keeps off a link, its own status says so"
+    )

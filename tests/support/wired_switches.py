@@ -1,21 +1,24 @@
 """A supervisor, and switches that answer its OpenFlow messages from memory. Time passes only when told to."""
 
 from io import BytesIO
-from struct import unpack_from
+from struct import pack, unpack_from
 
 from mock_switch import MULTIPART, MemorySwitch, message, messages
 from os_ken.ofproto import ofproto_v1_3
 
 from gmanet.allocation import make_plan
 from gmanet.controller.network_source import Config
-from gmanet.controller.openflow import wire
+from gmanet.controller.openflow import roles, wire
 from gmanet.controller.settings import Timing
+from gmanet.controller.standby.election import Term, Verdict
 from gmanet.controller.supervisor import Supervisor
 from gmanet.controller.web.status import status
 from gmanet.enforcement import Compiler, Layout
 from gmanet.enforcement.pipeline import CONTROLLER
 
 _TICK_S = 0.125
+_TIMING = Timing(hold_down_s=1, cache_wait_s=0)
+_ROLE_REQUEST = 24
 
 
 class Line:
@@ -47,9 +50,9 @@ class WiredSwitches:
         self.restart()
         self.run(1)
 
-    def restart(self):
+    def restart(self, *elected):
         config = Config(Compiler(make_plan(self.network), Layout()), "0")
-        self.supervisor, self.lines = Supervisor(config, Layout(), Timing(hold_down_s=1, cache_wait_s=0)), {}
+        self.supervisor, self.lines = Supervisor(config, Layout(), _TIMING, *elected), {}
         for name in self.switches:
             self.connect(name)
 
@@ -105,12 +108,13 @@ class WiredSwitches:
             elif xid == wire.LAST_XID:
                 self.supervisor.answered(line, replies, self.now)
             else:
-                replies += (
-                    message(*reply)
-                    for reply in self.switches[name].replies(kind, xid, body)
-                    if kind == MULTIPART
-                )
+                replies += self._replies(name, kind, xid, body)
         return bool(sent)
+
+    def _replies(self, name, kind, xid, body):
+        return [
+            message(*reply) for reply in self.switches[name].replies(kind, xid, body) if kind == MULTIPART
+        ]
 
     def _emit(self, name, port, frame):
         if name in self.without_probes:
@@ -127,3 +131,46 @@ class WiredSwitches:
             and self.switches[out.peer].flows
         ):
             self.supervisor.packet_in(self.lines[out.peer], out.peer_port, frame)
+
+
+class _Member(WiredSwitches):
+    """One of two controllers on the switches of `first`. They grant every role that it asks for."""
+
+    def __init__(self, first, name, pair):
+        vars(self).update(vars(first))
+        self._pair = pair
+        self.restart(name, "election")
+
+    def _replies(self, name, kind, xid, body):
+        if kind != _ROLE_REQUEST:
+            return super()._replies(name, kind, xid, body)
+        role = roles.MASTER if self is self._pair.leader else roles.SLAVE
+        return [message(roles.REPLY, xid, pack("!I4xQ", role, self._pair.generation))]
+
+
+class LeaderAndStandby:
+    """Two controllers, and an election that the test decides."""
+
+    def __init__(self, network):
+        switches, self.generation = WiredSwitches(network), 1
+        self.black_holes = switches.black_holes
+        self.leader, self.standby = (_Member(switches, name, self) for name in "12")
+        self.run(3)
+
+    def swap(self):
+        self.leader, self.standby, self.generation = self.standby, self.leader, self.generation + 1
+
+    def set_links(self, links, fault):
+        for member in (self.leader, self.standby):
+            member.set_links(links, fault)
+
+    def run(self, seconds):
+        """Returns all the routes that the leader gave the first path meanwhile."""
+        routes = set()
+        for _ in range(round(seconds / _TICK_S)):
+            for member in (self.standby, self.leader):
+                term = Term("leader", "0", self.generation, self.generation, member is self.leader)
+                member.supervisor.decided(Verdict(member.now, term), member.now)
+                found = member.run(_TICK_S)
+            routes |= found
+        return routes

@@ -2,7 +2,7 @@
 
 import pytest
 from small_networks import wired
-from wired_switches import WiredSwitches
+from wired_switches import LeaderAndStandby, WiredSwitches
 
 RING = wired("a-b b-c a-d d-e e-c", "x@a y@c")
 
@@ -109,3 +109,39 @@ def test_where_no_link_passes_probes_paths_return_all_the_same():
     bench.flap(0)
     bench.run(1.5)
     assert bench.route == "abc"
+
+
+def test_a_restart_keeps_off_a_switch_whose_links_are_all_black_holes():
+    bench = WiredSwitches(RING)
+    bench.black_holes = {0, 1}
+    bench.flap(0, 1)
+    bench.run(4)
+    bench.restart()
+    assert bench.run(10) == {"adec"}
+
+
+@pytest.mark.parametrize("after_s", [0.25, 0.875, 3])
+def test_a_takeover_keeps_off_a_link_that_has_come_back_as_a_black_hole(after_s):
+    pair = LeaderAndStandby(RING)
+    pair.black_holes.add(0)
+    pair.set_links([0], "down")
+    pair.run(3)
+    pair.set_links([0], None)
+    pair.run(after_s)
+    pair.swap()
+    assert pair.run(20) == {"adec"}
+    pair.black_holes.clear()
+    pair.run(10)
+    assert pair.leader.route == "abc"
+
+
+def test_a_former_leader_says_nothing_of_links_that_it_no_longer_probes():
+    pair = LeaderAndStandby(RING)
+    pair.black_holes.add(0)
+    pair.run(40)
+    assert pair.leader.status["problems"][0].startswith("silent")
+    pair.swap()
+    pair.black_holes.clear()
+    pair.run(10)
+    assert pair.standby.status["problems"] == []
+    assert {link["cabling"] for link in pair.standby.status["links"]} == {"unconfirmed"}
