@@ -33,6 +33,9 @@ _ENDING = (signal.SIGTERM, signal.SIGINT)
 _MOST_FILES = 65_536
 # Besides connections: logs, the network's files, compiled kernels, etcd.
 _OTHER_FILES = 64
+# How many new objects start a garbage collection. Rules are many small tuples without cycles, and looking
+# them over while they were being sent made a large install about 15% slower.
+_YOUNG_WHILE_CALM, _YOUNG_WHILE_CHANGING = 100_000, 1_000_000
 
 
 def serve(source: NetworkSource, settings: Settings) -> None:
@@ -67,9 +70,8 @@ def serve(source: NetworkSource, settings: Settings) -> None:
     )
     for number in _ENDING:
         signal.signal(number, lambda number, _: signals.add(number))
-    # Rules are many small tuples without cycles. Collecting them again and again only delays a failover.
     gc.freeze()
-    gc.set_threshold(100_000)
+    gc.set_threshold(_YOUNG_WHILE_CALM)
     framework.spawn(listener.run)
     framework.spawn(WebServer(http, supervisor, app.lock).serve_forever)
     framework.spawn(partial(_keep_reloading, app, source, settings, signals))
@@ -90,6 +92,7 @@ def serve(source: NetworkSource, settings: Settings) -> None:
     while signals.isdisjoint(_ENDING):
         time.sleep(_TICK_S)
         listener.sweep()
+        gc.set_threshold(_YOUNG_WHILE_CHANGING if supervisor.is_changing else _YOUNG_WHILE_CALM)
         if app.events.empty():
             app.post(supervisor.idle)
     if electing:

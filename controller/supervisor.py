@@ -84,6 +84,11 @@ class Supervisor:
         """The network in force."""
         return self._routing.network
 
+    @property
+    def is_changing(self) -> bool:
+        """Whether a batch is under way to any switch. Safe from any thread."""
+        return any(session.is_changing for session in list(self.sessions.values()))
+
     def name(self, dpid: int) -> str:
         """A switch's name in messages."""
         return self._routing.name(dpid)
