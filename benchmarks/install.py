@@ -179,18 +179,23 @@ def main(source: str = "ba:128,2", rounds: str = "3") -> int:
         [alone_share] = idle_load([ovs.vswitchd.pid])
         read_s = longest_read_s(ovs, network)
     wall = {kind: statistics.median(wall for wall, _ in found) for kind, found in results.items()}
+    # Round by round, since a virtual machine's speed drifts within one run.
+    ratio = {
+        kind: statistics.median(ours[0] / theirs[0] for ours, theirs in zip(results["gmanet"], found, strict=True))
+        for kind, found in results.items()
+    }
     for kind, found in results.items():
         cpu = statistics.median(cpu for _, cpu in found)
         print(
             f"{kind:12} {wall[kind]:6.2f} s wall, {cpu:6.2f} s CPU;",
-            f"gmanet / this = {wall['gmanet'] / wall[kind]:.2f}",
+            f"gmanet / this = {ratio[kind]:.2f}",
         )
     print(f"in sync: controller {ours_share:.0%} of a core and {int(memory[1]) // 1024} MB at most;", end=" ")
     print(
         f"ovs-vswitchd {theirs_share:.0%} ({alone_share:.0%} with no controller);",
         f"largest read {read_s * 1000:.1f} ms",
     )
-    return int(wall["gmanet"] > 1.5 * wall["limit"])
+    return int(ratio["limit"] > 1.5)
 
 
 if __name__ == "__main__":
