@@ -35,6 +35,7 @@ class LinkLoad:
     `link` indexes `Network.links`, and is None for a host's link. `buffer_bytes` is what the guaranteed queue
     needs in the worst case, if `proven`; otherwise no bound was found, and it is a guess. `credit_bytes` is
     how far the link's shaper may run ahead of its capacity, and `frame_bytes` is the size of a full frame.
+    A `border` leads to another domain.
     """
 
     source: str
@@ -48,6 +49,12 @@ class LinkLoad:
     proven: bool = False
     credit_bytes: int = 2 * MAX_FRAME_BYTES
     frame_bytes: int = MAX_FRAME_BYTES
+    border: bool = False
+
+    @property
+    def joins_switches(self) -> bool:
+        """Whether the far end is a switch too, be it another domain's."""
+        return self.link is not None or self.border
 
     @property
     def outlet(self) -> Outlet:
@@ -134,6 +141,7 @@ class Plan:
             bounds.credit_bytes,
         )
         rows = list(zip(*(column.tolist() for column in columns), strict=True))
+        borders = {(host.switch, host.port) for host in self.network.borders}
         return tuple(
             LinkLoad(
                 *end,
@@ -143,6 +151,7 @@ class Plan:
                 math.isfinite(crossing_s),
                 int(credit),
                 self.network.max_frame_bytes,
+                end[:2] in borders,
             )
             for outlet, end in self.table.wiring.link_ends()
             for allocated, metered, buffer, crossing_s, credit in [rows[outlet]]
@@ -279,6 +288,7 @@ class Plan:
                     "prefixes": list(host.prefixes),
                 }
                 for host in network.hosts
+                if not host.border
             ],
         }
 

@@ -181,7 +181,9 @@ def main(source: str = "ba:128,2", rounds: str = "3") -> int:
     wall = {kind: statistics.median(wall for wall, _ in found) for kind, found in results.items()}
     # Round by round, since a virtual machine's speed drifts within one run.
     ratio = {
-        kind: statistics.median(ours[0] / theirs[0] for ours, theirs in zip(results["gmanet"], found, strict=True))
+        kind: statistics.median(
+            ours[0] / theirs[0] for ours, theirs in zip(results["gmanet"], found, strict=True)
+        )
         for kind, found in results.items()
     }
     for kind, found in results.items():

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import click
 
 from ..harness.options import LabOptions
-from .options import bfd_interval_option
+from .options import bfd_interval_option, domains_option
 
 
 def lab_options(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -29,6 +29,7 @@ def lab_options(command: Callable[..., Any]) -> Callable[..., Any]:
         help="Which of Open vSwitch's datapaths forwards.",
     )
     @bfd_interval_option("slow enough to sit out a stalled emulator")
+    @domains_option("one controller for all")
     @click.option("--framework", type=click.Choice(["os-ken", "ryu"]), help="What the controller runs on.")
     @click.option("--app", "apps", multiple=True, metavar="MODULE", help="Load your own application too.")
     @functools.wraps(command)
@@ -36,6 +37,7 @@ def lab_options(command: Callable[..., Any]) -> Callable[..., Any]:
         no_meters: bool,
         datapath: Literal["user", "kernel"],
         bfd_interval_s: Fraction | None,
+        domains: int | Literal["each"] | None,
         framework: str | None,
         apps: tuple[str, ...],
         **others: Any,
@@ -43,6 +45,6 @@ def lab_options(command: Callable[..., Any]) -> Callable[..., Any]:
         args = [f"--framework={framework}"] if framework else []
         args += (f"--app={app}" for app in apps)
         interval_s = None if bfd_interval_s is None else float(bfd_interval_s)
-        return command(lab=LabOptions(datapath, not no_meters, tuple(args), interval_s), **others)
+        return command(lab=LabOptions(datapath, not no_meters, tuple(args), interval_s, domains), **others)
 
     return with_options

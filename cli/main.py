@@ -15,6 +15,7 @@ COMMANDS = (
     "explain",
     "export",
     "fit",
+    "split",
     "verify",
     "lab",
     "controller",

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, Literal
@@ -12,7 +13,8 @@ from ..allocation import InputError, Network
 from ..allocation.model.building.checks import capacity_fault
 from ..allocation.model.graphs import Fill
 from ..devices.checks.bfd import Bfd
-from ..topologies import ImportOptions, read_network
+from ..domains import Domain
+from ..topologies import ImportOptions, Loaded, read_network
 from ..topologies.parsing.quantities import parse_rate, parse_seconds, parse_unit
 from .printing.output import note
 
@@ -20,6 +22,7 @@ Command = Callable[..., Any]
 
 _META_KEY = "gmanet.source"
 _FILES_KEY = "gmanet.files"
+_DOMAIN_KEY = "gmanet.domain"
 
 paths_option = click.option(
     "--paths",
@@ -67,7 +70,9 @@ def network_argument(command: Command) -> Command:
     @source_argument
     @functools.wraps(command)
     def with_network(source: str, options: ImportOptions, **others: Any) -> Any:
-        return command(network=load_with_options(source), **others)
+        loaded = _read_with_options(source)
+        click.get_current_context().meta[_DOMAIN_KEY] = loaded.domain
+        return command(network=loaded.network, **others)
 
     return with_network
 
@@ -93,6 +98,25 @@ def bfd_interval_option(default: str) -> Callable[[Command], Command]:
     )
 
 
+def domains_option(default: str) -> Callable[[Command], Command]:
+    """Add --domains. The command gets `domains`: "each", a number, or None for its `default`."""
+
+    def parts(_: click.Context, __: click.Parameter, text: str | None) -> int | str | None:
+        if text is None or (text := text.strip().lower()) == "each":
+            return text
+        if not (text.isascii() and text.isdigit() and len(text) < 10 and int(text)):
+            raise click.BadParameter(f"write 'each' or a number of domains from 1 up, not {text!r}")
+        return int(text)
+
+    return click.option(
+        "--domains",
+        callback=parts,
+        metavar="each|N",
+        help="Make each switch a domain, or cut the network into N connected ones.  "
+        f"[default: as the switches' `domain` keys say, or {default}]",
+    )
+
+
 def network_source() -> str:
     """NETWORK, as it was typed."""
     source: str = click.get_current_context().meta[_META_KEY][0]
@@ -111,13 +135,23 @@ def files_read() -> list[Path]:
     return files
 
 
+def as_in_its_file(network: Network) -> Network | Domain:
+    """A network that was made from NETWORK, within the domain of that if it has one."""
+    domain: Domain | None = click.get_current_context().meta[_DOMAIN_KEY]
+    return replace(domain, network=network) if domain else network
+
+
 def load_with_options(source: str) -> Network:
     """Load any network with the running command's options, and print its warnings."""
+    return _read_with_options(source).network
+
+
+def _read_with_options(source: str) -> Loaded:
     loaded = read_network(source, import_options())
     files_read().extend(loaded.files)
     for warning in loaded.warnings:
         note(f"warning: {warning}")
-    return loaded.network
+    return loaded
 
 
 def _import_options() -> list[click.Option]:

@@ -2,30 +2,40 @@
 
 import hashlib
 import logging
+import os
+from codecs import BOM_UTF8
 from collections import defaultdict
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
 from ..allocation import InputError, make_plan
 from ..allocation.advice import meter_remarks
+from ..allocation.errors import quoted
 from ..allocation.table.contracts import contract_states
 from ..devices.checks.finding import queues_digest
+from ..domains import Domain
 from ..enforcement import Compiler, Layout
 from ..topologies import ImportOptions, ReadError, read_network
 
 _log = logging.getLogger(__name__)
 _WATCH_INTERVAL_S = 0.5
 MAX_HOSTS = 1000
+_LONGEST_KEY = 80
 
 
 @dataclass(frozen=True)
 class Config:
-    """A planned network. `hash` is the SHA-256 of its file, or of its name if it is generated."""
+    """A planned network. `hash` is the SHA-256 of its file, or of its name if it is generated.
+
+    If it is a `domain`'s, `passwords` has the TCP MD5 keys, by neighbour.
+    """
 
     compiler: Compiler
     hash: str
+    domain: Domain | None = None
+    passwords: Mapping[str, bytes] = field(default_factory=dict, repr=False)
 
     @cached_property
     def queue_digests(self) -> dict[str, int]:
@@ -51,6 +61,7 @@ class NetworkSource:
         self._read: Mapping[Path, str] = {}
         self._seen: Mapping[Path, str] = {}
         self._seen_at = 0.0
+        self._is_domain = False
 
     def load(self, layout: Layout, *, reload: bool = False) -> Config:
         """Read and plan the network. Raises `InputError` if it is not valid.
@@ -70,7 +81,12 @@ class NetworkSource:
                 f"{self._source}: {len(loaded.network.hosts):,} hosts are more than the {MAX_HOSTS:,} that "
                 "the controller takes, as every pair of hosts needs a flow. List fewer under `hosts`"
             )
-        plan = make_plan(loaded.network.adjusted(self._paths, self._scale))
+        if reload and bool(loaded.domain) != self._is_domain:
+            raise InputError(f"{self._source}: to add or remove the 'domain' section, restart the controller")
+        self._is_domain, network = bool(loaded.domain), loaded.network.adjusted(self._paths, self._scale)
+        domain = loaded.domain and replace(loaded.domain, network=network)
+        passwords = dict(self._passwords(domain)) if domain else {}
+        plan = make_plan(domain.network if domain else network)
         broken = [f"broken contract: {state}" for state in contract_states(plan.table) if not state.holds]
         if broken and reload:
             raise InputError("\n".join(f"{self._source}: {line}" for line in broken))
@@ -85,7 +101,27 @@ class NetworkSource:
         digest = next(iter(loaded.files.values()), hashlib.sha256(self._source.encode()).hexdigest())
         compiler = Compiler(plan, layout)
         compiler.prepare_failover()  # If failures need the kernels, they are loaded now and not at the first.
-        return Config(compiler, digest)
+        return Config(compiler, digest, domain, passwords)
+
+    def _passwords(self, domain: Domain) -> Iterator[tuple[str, bytes]]:
+        """Only the controller reads these files, so the switches' machines need no copy."""
+        for neighbour in domain.neighbours:
+            if not neighbour.password_file:
+                continue
+            path = Path(self._source).parent / neighbour.password_file
+            where = (
+                f"{self._source}: neighbour {quoted(neighbour.name)}: the password_file {quoted(str(path))}"
+            )
+            if os.path.exists(path) and not os.path.isfile(path):
+                raise InputError(f"{where} is not a regular file")
+            try:
+                with path.open("rb") as file:
+                    key = file.read(2 * _LONGEST_KEY).removeprefix(BOM_UTF8).rstrip(b"\r\n")
+            except (OSError, ValueError) as error:
+                raise InputError(f"{where} cannot be read: {getattr(error, 'strerror', error)}") from None
+            if not 0 < len(key) <= _LONGEST_KEY or b"\n" in key:
+                raise InputError(f"{where} must hold one line of 1 to {_LONGEST_KEY} bytes")
+            yield neighbour.name, key
 
     def changed(self, now: float) -> bool:
         """Whether a file differs from what was last read, and has stayed so since the last look."""

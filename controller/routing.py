@@ -1,9 +1,11 @@
 """What the switches should hold: the network in force, routed round the links that cannot be used."""
 
 import logging
+from collections.abc import Callable
 
-from ..allocation import Network
-from ..enforcement import Layout, Rollout
+from ..allocation import Host, Network
+from ..domains import Domain
+from ..enforcement import Layout, Rollout, Target
 from .journal import Journal
 from .links import Ends, LinkWatch, link_ends, link_name
 from .network_source import Config
@@ -13,9 +15,20 @@ _log = logging.getLogger(__name__)
 
 
 class Routing:
-    """Keeps the target of the `rollout` in line with the `config` and with the state of the `links`."""
+    """Keeps the target of the `rollout` in line with the `config` and with the state of the `links`.
 
-    def __init__(self, config: Config, layout: Layout, timing: Timing, journal: Journal) -> None:
+    In a domain, `with_routes` adds what is learned from the neighbours to each target.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        layout: Layout,
+        timing: Timing,
+        journal: Journal,
+        with_routes: Callable[[Domain, Target], Target] | None = None,
+    ) -> None:
+        self._with_routes = with_routes
         self.config, self.links = config, LinkWatch(timing.hold_down_s)
         self._layout, self._timing, self._journal = layout, timing, journal
         self.doubted: set[Ends] = set()
@@ -47,7 +60,9 @@ class Routing:
 
     def start_over(self) -> None:
         """Make a new `rollout`, which knows nothing of what the switches hold."""
-        self.rollout = Rollout(self.config.compiler.target(), self._layout, self._timing.cache_wait_s)
+        self.rollout = Rollout(
+            self._whole(self.config.compiler.target()), self._layout, self._timing.cache_wait_s
+        )
         self.down: frozenset[int] = frozenset()
         self.avoided: frozenset[int] = frozenset()
         self._ports_changed = True
@@ -73,7 +88,7 @@ class Routing:
         down = self.links.down(self.network) if changed else self.down
         if (avoided := self._links_to_avoid(self.network, down)) != self.avoided:
             self.avoided, spares = avoided, self.rollout.spares() if avoided else None
-            self.rollout.retarget(self.config.compiler.target(avoided, spares))
+            self.rollout.retarget(self._whole(self.config.compiler.target(avoided, spares)))
         turned, self.down = sorted(down ^ self.down), down
         for n in turned:
             _log.warning("link %s is %s", link_name(self.network.links[n]), "down" if n in down else "back")
@@ -89,7 +104,19 @@ class Routing:
             self._journal.reloaded(f"cannot route around the links that are down: {error}")
             raise
         self.config, self.down, self.avoided = config, down, avoided
-        self.rollout.retarget(target)
+        self.rollout.retarget(self._whole(target))
+
+    def retarget(self) -> None:
+        """The learned routes have changed."""
+        self.rollout.retarget(self._whole(self._inside))
+
+    def is_out(self, host: Host) -> bool:
+        """Whether a host's or a border's port is down."""
+        return self.links.is_out(self.network.switch_by_name[host.switch].dpid, host.port)
+
+    def _whole(self, inside: Target) -> Target:
+        self._inside, domain = inside, self.config.domain
+        return self._with_routes(domain, inside) if domain and self._with_routes else inside
 
     def _links_to_avoid(self, network: Network, down: frozenset[int]) -> frozenset[int]:
         links = enumerate(network.links if self.doubted else ())

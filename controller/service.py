@@ -18,6 +18,7 @@ from ..devices.address import Address
 from .hangup import on_hangup
 from .network_source import NetworkSource
 from .openflow import framework
+from .peering.speaker import check_addresses
 from .settings import Settings
 from .standby.election import ROUND_S, Election
 from .standby.etcd import Etcd, client_context
@@ -52,6 +53,12 @@ def serve(source: NetworkSource, settings: Settings) -> None:
     tls = server_context(*settings.tls) if settings.tls else None
     etcd = Etcd(settings.etcd.members, client_context(*settings.etcd.tls)) if settings.etcd else None
     config = source.load(settings.layout)
+    if config.domain:
+        if etcd:
+            raise InputError(
+                "a domain's controller has no standby, as both would speak BGP: leave out --etcd"
+            )
+        check_addresses(config.domain)
     switches = len(config.compiler.plan.network.switches)
     _raise_file_limit(most_connections(switches) + MOST_CONNECTIONS + _OTHER_FILES)
     openflow, http = _listen(settings.listen, "--listen"), _listen(settings.http, "--http")
@@ -97,6 +104,9 @@ def serve(source: NetworkSource, settings: Settings) -> None:
             app.post(supervisor.idle)
     if electing:
         electing.join(_GOODBYE_S)
+    if supervisor.peers:
+        with app.lock:
+            supervisor.peers.speaker.close()
     framework.spawn(manager.close).join(_GOODBYE_S)
 
 

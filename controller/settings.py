@@ -18,6 +18,7 @@ class Timing:
     startup_wait_s: float = 10
     answer_timeout_s: float = 30
     cache_wait_s: float = CACHE_S
+    grace_s: float = 2
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,8 @@
 
 It knows no framework, thread or clock: the application calls it with one event at a time, and then `advance`.
 It decides only what happens when. `Routing` knows what the switches should hold, the `Switchboard` which are
-connected, `sync/` how to read and write them, and `standby/` whether this controller may.
+connected, `sync/` how to read and write them, `standby/` whether this controller may, and `peering/` what
+other domains say.
 """
 
 import logging
@@ -15,6 +16,7 @@ from .hosts import MacWatch
 from .journal import Journal
 from .network_source import Config
 from .openflow.session import Answer, Connection
+from .peering.peers import Peers
 from .routing import Routing
 from .settings import Timing
 from .standby.election import Verdict
@@ -44,7 +46,11 @@ class Supervisor:
         self.journal = Journal()
         self.leadership = Leadership(election)
         self.rivals = Rivals(name, timing.sync_interval_s)
-        self._routing = Routing(config, layout, timing, self.journal)
+        self.peers = Peers(config.domain, config.passwords, layout, timing) if config.domain else None
+        self._next_config: tuple[float, Config] | None = None
+        self._routing = Routing(
+            config, layout, timing, self.journal, self.peers.target if self.peers else None
+        )
         self._board = Switchboard(self._routing, layout, self.leadership, self._wiring_changed)
         self.links, self.connections = self._routing.links, self._board.connections
         self.sessions = self._board.sessions
@@ -162,7 +168,14 @@ class Supervisor:
                 self._follow_role(generation, now)
 
     def reloaded(self, config: Config, now: float) -> None:
-        """The network was read again."""
+        """The network was read again. Other domains hear of it a grace time before it is put in force."""
+        if self.peers and config.domain:
+            self.peers.announce(config.domain, config.passwords)
+            self._next_config = now + self._timing.grace_s * (not self.starting), config
+        else:
+            self._put_in_force(config, now)
+
+    def _put_in_force(self, config: Config, now: float) -> None:
         links = self.network.links
         self.probation.review(probes=self.leadership.leads)
         self._routing.reloaded(config)
@@ -185,7 +198,12 @@ class Supervisor:
         self.stirred = False
         self.leadership.tick(now)
         self.rivals.expire(now)
-        if self.starting and self._has_seen_enough(now):
+        if self.peers:
+            self.stirred |= self.peers.listen(self._routing, now)
+        if self._next_config and now >= self._next_config[0]:
+            config, self._next_config = self._next_config[1], None
+            self._put_in_force(config, now)
+        if self.starting and not (self.peers and self.peers.recovering) and self._has_seen_enough(now):
             self._begin(now)
         self._writes = not self.starting and self.leadership.may_write
         if not self.starting:
@@ -200,6 +218,8 @@ class Supervisor:
                 self._follow_links(now)  # This turn may have freed links: then the work is not done.
             self._note_sync(now)
         self._keep_reading(now)
+        if self.peers:
+            self.peers.speak(self._routing, now, starting=self.starting)
         self.leadership.make_wish(
             now,
             self.config.hash,

@@ -52,8 +52,8 @@ class Bridge:
 
     @property
     def link_ports(self) -> list[BridgePort]:
-        """The ports that lead to other switches."""
-        return [port for port in self.ports if port.link.link is not None]
+        """The ports that lead to other switches, borders included."""
+        return [port for port in self.ports if port.link.joins_switches]
 
 
 def plan_bridge(

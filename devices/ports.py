@@ -125,8 +125,10 @@ def _queues(device: str) -> str:
 
 
 def _queue_updates(bridge: Bridge, port: BridgePort, queues: str) -> list[Command]:
+    """A border's pacer has classes beside the two queues, and keeps them."""
     fresh = _queue_commands(bridge, port)
-    qdiscs = dict(re.findall(r"^qdisc \S+ (\w+:) (root|parent \w+:\w+)", queues, re.MULTILINE))
+    shown = re.sub(r"(?m)^qdisc tbf (\w{3,4}): parent 1:\1 .*", "", queues) if port.link.border else queues
+    qdiscs = dict(re.findall(r"^qdisc \S+ (\w+:) (root|parent \w+:\w+)", shown, re.MULTILINE))
     if qdiscs != {"1:": "root", BEST_EFFORT_HANDLE: "parent 1:1", GUARANTEED_HANDLE: "parent 1:2"}:
         # The kernel's default has the handle 0: and cannot be deleted.
         foreign = any(place == "root" and handle != "0:" for handle, place in qdiscs.items())

@@ -66,7 +66,7 @@ def tc_commands(device: str, link: LinkLoad, dscps: Iterable[int]) -> list[str]:
     burst = link.credit_bytes
     ceiling = f"ceil {rate} cburst {burst} quantum {link.frame_bytes}"
     on = f"add dev {device}"
-    passing = _LINK_CHECKS if link.link is not None else _NEIGHBOURS if link.port else ()
+    passing = _LINK_CHECKS if link.joins_switches else _NEIGHBOURS if link.port else ()
     return [
         f"qdisc {on} root handle 1: htb default 1",
         f"class {on} parent 1: classid 1:fffe htb rate {rate} burst {burst} {ceiling}",

@@ -3,9 +3,11 @@
 from .communities import Quote, decode, encode
 from .cutting import Border, Split, split
 from .domain import Domain, Neighbour
+from .grace import Grace
 from .offers import Offer, Passage
 from .router import Router
 from .routes import Route, RouteMeter
+from .sessions import Sessions
 from .simulation import Simulation
 from .updates import Announcement, Withdrawal
 
@@ -13,6 +15,7 @@ __all__ = [
     "Announcement",
     "Border",
     "Domain",
+    "Grace",
     "Neighbour",
     "Offer",
     "Passage",
@@ -20,6 +23,7 @@ __all__ = [
     "Route",
     "RouteMeter",
     "Router",
+    "Sessions",
     "Simulation",
     "Split",
     "Withdrawal",

@@ -6,17 +6,21 @@ in a single update. If the two could be too much together, it is announced witho
 """
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from itertools import chain
 from math import fsum
 from typing import NamedTuple
 
 from ..allocation.model.addresses import Prefix
-from .communities import Quote, encode
+from .communities import MAX_FIELD, Quote, encode
 from .domain import Domain
+from .offers import Offer
 from .route_ids import RouteIds
 from .routes import Route, meter_for
 from .updates import Announcement, Update, Withdrawal
+
+Held = Callable[[Prefix, Route], tuple[Offer, int] | None]
+"""The offer, and the burst in kbit, that a border's meter has for a prefix's route at this moment."""
 
 
 class _Told(NamedTuple):
@@ -43,9 +47,17 @@ class Announcer:
         self._release(self._sent.pop(neighbour, {}).values())
 
     def updates(
-        self, domain: Domain, neighbour: str, routes: Mapping[Prefix, Route], prefixes: Iterable[Prefix]
+        self,
+        domain: Domain,
+        neighbour: str,
+        routes: Mapping[Prefix, Route],
+        prefixes: Iterable[Prefix],
+        held: Held | None = None,
     ) -> list[Update]:
-        """What a neighbour must hear about `prefixes` to know that its packets take `routes`."""
+        """What a neighbour must hear about `prefixes` to know that its packets take `routes`.
+
+        No offer goes beyond what is `held`.
+        """
         sent, exits = self._sent.setdefault(neighbour, {}), _public_names(domain)
         replaced: list[_Told] = []
         lowered: list[Update] = []
@@ -55,7 +67,7 @@ class Announcer:
             if before := sent.pop(prefix, None):
                 replaced.append(before)
             if route := routes.get(prefix):
-                now = sent[prefix] = self._tell(domain, neighbour, prefix, route, exits[route.exit])
+                now = sent[prefix] = self._tell(domain, neighbour, prefix, route, exits[route.exit], held)
                 if not (before and before.route):
                     raised += [] if now == before else [now.announcement]
                 elif now.route not in (None, before.route):
@@ -70,13 +82,17 @@ class Announcer:
         # Near routes first, in case the neighbour has no room for all.
         return [*lowered, *sorted(moved + raised, key=lambda announcement: len(announcement.as_path))]
 
-    def _tell(self, domain: Domain, neighbour: str, prefix: Prefix, route: Route, exit_name: str) -> _Told:
+    def _tell(
+        self, domain: Domain, neighbour: str, prefix: Prefix, route: Route, exit_name: str, held: Held | None
+    ) -> _Told:
         as_path = (domain.asn, *route.as_path)
-        if not route.offer:
+        most = route.offer and (held(prefix, route) if held else (route.offer, MAX_FIELD))
+        if not (route.offer and most):
             return _Told(Announcement(prefix, as_path))
-        name, (_, burst_kbit) = f"{exit_name} {route.onward_id}", meter_for(domain, neighbour, route.offer)
-        communities = encode(domain.asn, Quote(route.offer, self._ids.take(name), burst_kbit))
-        return _Told(Announcement(prefix, as_path, communities), name, float(route.offer.share))
+        name, offer = f"{exit_name} {route.onward_id}", route.offer.within(most[0])
+        burst_kbit = min(meter_for(domain, neighbour, offer)[1], most[1])
+        communities = encode(domain.asn, Quote(offer, self._ids.take(name), burst_kbit))
+        return _Told(Announcement(prefix, as_path, communities), name, float(offer.share))
 
     def _release(self, gone: Iterable[_Told]) -> None:
         for told in gone:

@@ -1,8 +1,9 @@
 """Cutting one network into domains, each of which knows only its own part."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from ipaddress import IPv4Address
 from itertools import count, product
 from typing import Literal, NamedTuple
 
@@ -10,15 +11,18 @@ import networkx
 
 from ..allocation import Explicit, Host, InputError, Network, Switch, build_network
 from ..allocation.errors import quoted, some, unknown
-from ..allocation.model.addresses import Prefix, holes
+from ..allocation.model.addresses import EVERYTHING, Prefix, holes, prefixes_of
 from ..allocation.model.build import check_deployable
 from ..allocation.model.network import connected_parts
 from ..allocation.model.ports import Outlet
 from ..allocation.units import check_range
-from .domain import EVERYTHING, Domain, Neighbour
+from ..devices.address import Address
+from .domain import Domain, Neighbour
 
 # Private AS numbers (RFC 6996): the familiar short ones while they last.
 _SHORT_ASNS, _FIRST_LONG_ASN = range(65001, 65535), 4_200_000_001
+# Router ids from the range for tests (RFC 2544), and speakers on loopback at a port that needs no root.
+_FIRST_ROUTER_ID, _FIRST_SPEAKER, _BGP_PORT = IPv4Address("198.18.0.1"), IPv4Address("127.1.1.1"), 1179
 
 
 class Border(NamedTuple):
@@ -36,15 +40,33 @@ class Split(NamedTuple):
     domains: Mapping[str, Domain]
     borders: tuple[Border, ...]
 
+    def far_ends(self) -> dict[tuple[str, str], tuple[str, str]]:
+        """For each end of a border, as a domain and its neighbour's name, the other end."""
+        ends = {(each.a, each.a_neighbour): (each.b, each.b_neighbour) for each in self.borders}
+        return ends | {far: near for near, far in ends.items()}
 
-def split(network: Network, parts: int | Literal["each"] | Mapping[str, str] = "each") -> Split:
+    def homes(self) -> dict[str, str]:
+        """The domain of each switch and host."""
+        homes: dict[str, str] = {}
+        for name, domain in self.domains.items():
+            hosts = (host.name for host in domain.network.hosts if not host.border)
+            homes |= dict.fromkeys((*domain.network.switch_by_name, *hosts), name)
+        return homes
+
+
+def split(network: Network, parts: int | Literal["each"] | Mapping[str, str] | None = None) -> Split:
     """`network` as domains: one for each switch, so many connected ones, or those named for each switch.
 
+    Left out, `parts` is as the switches' own `domain` says, or else "each".
+
     Every matrix keeps its values, so a path has the allocation that it has in the whole network. Between
-    domains each pair of hosts has one path, so `paths.k`, `pairs` and `require` are left behind.
+    domains each pair of hosts has one path, so `paths.k`, `pairs` and `require` are left behind. A neighbour
+    may announce as many prefixes as the other domains have, and all speakers are on loopback.
     """
     check_deployable(network)
-    homes = _homes(network, parts)
+    if network.borders:
+        raise InputError("this is one domain already: only a whole network can be split")
+    homes = _homes(network, (named_domains(network) or "each") if parts is None else parts)
     names = list(dict.fromkeys(homes[switch.name] for switch in network.switches))
     asns = dict(
         zip(names, _SHORT_ASNS if len(names) <= len(_SHORT_ASNS) else count(_FIRST_LONG_ASN), strict=False)
@@ -61,7 +83,51 @@ def split(network: Network, parts: int | Literal["each"] | Mapping[str, str] = "
                     ends[end] = f"as{asns[there]}" + f"-{seen[here, there]}" * (seen[here, there] > 1)
             borders.append(Border(a, ends[link.a, link.a_port], b, ends[link.b, link.b_port]))
     inside = holes(network.hosts)
-    return Split({name: _domain(network, name, homes, asns, ends, inside) for name in names}, tuple(borders))
+    domains = {name: _domain(network, name, homes, asns, ends, inside) for name in names}
+    return Split(_with_speakers(domains, borders), tuple(borders))
+
+
+def left_behind(network: Network) -> Iterator[str]:
+    """A sentence for each setting of the network that its domains do not get."""
+    if network.paths.k > 1:
+        yield f"paths.k is {network.paths.k}, and with domains each pair of hosts has one path"
+    if network.paths.pairs is not None:
+        yield "paths.pairs is left out: no domain knows the others' hosts, so every pair gets its allocation"
+    if network.paths.require:
+        yield "paths.require is left out: no domain can keep a contract on its own"
+
+
+def named_domains(network: Network) -> dict[str, str]:
+    """The domain of each switch that names one."""
+    return {switch.name: switch.domain for switch in network.switches if switch.domain}
+
+
+def _with_speakers(domains: Mapping[str, Domain], borders: Iterable[Border]) -> dict[str, Domain]:
+    """Two sessions between the same domains need different addresses, so parallel borders get their own."""
+    places = {name: place for place, name in enumerate(domains)}
+
+    def address(name: str, parallel: int = 0) -> Address:
+        return Address(str(_FIRST_SPEAKER + 256 * places[name] + parallel), _BGP_PORT)
+
+    ends: dict[tuple[str, str], tuple[Address, Address | None]] = {}
+    counts = Counter[frozenset[str]]()
+    for a, a_neighbour, b, b_neighbour in borders:
+        parallel = counts[pair := frozenset((a, b))]
+        counts[pair] += 1
+        for here, neighbour, there in ((a, a_neighbour, b), (b, b_neighbour, a)):
+            ends[here, neighbour] = address(there, parallel), address(here, parallel) if parallel else None
+    return {
+        name: replace(
+            domain,
+            neighbours=tuple(
+                replace(each, peer=ends[name, each.name][0], listen=ends[name, each.name][1])
+                for each in domain.neighbours
+            ),
+            router_id=str(_FIRST_ROUTER_ID + places[name]),
+            listen=address(name),
+        )
+        for name, domain in domains.items()
+    }
 
 
 def _domain(
@@ -72,17 +138,17 @@ def _domain(
     ends: Mapping[Outlet, str],
     inside: Mapping[str, list[Prefix]],
 ) -> Domain:
-    switches = [switch for switch in network.switches if homes[switch.name] == name]
+    switches = [replace(switch, domain=None) for switch in network.switches if homes[switch.name] == name]
     hosts = [host for host in network.hosts if homes[host.switch] == name]
     links = [link for link in network.links if homes[link.a] == name == homes[link.b]]
     # Parts of an own prefix are accepted only by name.
     accept = (*EVERYTHING, *(hole for host in hosts for hole in inside.get(host.name, ())))
-    neighbours = []
+    neighbours, most = [], sum(len(prefixes_of(host)) for host in network.hosts if homes[host.switch] != name)
     for switch in switches:
         for port in network.interfaces[switch.name]:
             if border := ends.get((switch.name, port.port)):
                 hosts.append(Host(border, switch.name, port.in_bps, port.out_bps, port.port))
-                neighbours.append(Neighbour(border, asns[homes[port.peer]], accept))
+                neighbours.append(Neighbour(border, asns[homes[port.peer]], accept, most))
     paths = replace(network.paths, k=1, pairs=None, require=())
     own = build_network([_at_borders(network, s, ends) for s in switches], links, hosts, paths, network.mtu)
     return Domain(asns[name], own, tuple(neighbours))

@@ -1,20 +1,21 @@
 """One operator's network, and its neighbours. It names nothing inside another domain."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from ipaddress import ip_network
 
-from ..allocation import InputError, Network
+from ..allocation import Host, InputError, Network
 from ..allocation.errors import listed, quoted, some, unknown
 from ..allocation.limits import MAX_BURST_S
-from ..allocation.model.addresses import Prefix, prefixes_of
+from ..allocation.model.addresses import EVERYTHING, Prefix, prefixes_of
 from ..allocation.model.build import check_deployable
-from ..allocation.units import check_range, is_between
+from ..allocation.model.network import as_valid
+from ..allocation.model.records import BorderPort
+from ..allocation.units import check_range, exact, is_between
+from ..devices.address import Address
 from .communities import MAX_FIELD
-
-EVERYTHING: tuple[Prefix, ...] = ip_network("0.0.0.0/0"), ip_network("::/0")
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,6 +24,9 @@ class Neighbour:
 
     Only routes to prefixes within `accept` are taken, and at most `max_prefixes` are held at all. `burst_s`
     sizes the meters at this border, if they are to differ from the hosts'.
+
+    The rest is for a controller. `peer` is the neighbour's BGP speaker, and `listen` is our end of the
+    session if that is not the domain's. `password_file` holds the session's TCP MD5 key.
     """
 
     name: str
@@ -30,15 +34,20 @@ class Neighbour:
     accept: tuple[Prefix, ...] = EVERYTHING
     max_prefixes: int = 10_000
     burst_s: Fraction | None = None
+    peer: Address | None = None
+    listen: Address | None = None
+    password_file: str | None = None
 
     def __post_init__(self) -> None:
         whose = f"neighbour {quoted(str(self.name))}"
         check_range(f"the AS number of {whose}", self.asn, 1, MAX_FIELD)
         check_range(f"the most prefixes of {whose}", self.max_prefixes, 0, MAX_FIELD)
-        if self.burst_s is not None and not is_between(self.burst_s, Fraction(1, 1000), MAX_BURST_S):
-            raise InputError(
-                f"the burst of {whose} must be from 0.001 to {MAX_BURST_S} s, not {self.burst_s!r}"
-            )
+        if self.burst_s is not None:
+            if not is_between(self.burst_s, Fraction(1, 1000), MAX_BURST_S):
+                raise InputError(
+                    f"the burst of {whose} must be from 0.001 to {MAX_BURST_S} s, not {self.burst_s}"
+                )
+            object.__setattr__(self, "burst_s", Fraction(exact(self.burst_s)))
         given = listed(f"the prefixes to accept from {whose}", self.accept)
         try:
             object.__setattr__(self, "accept", tuple(ip_network(str(prefix)) for prefix in given))
@@ -48,17 +57,24 @@ class Neighbour:
 
 @dataclass(frozen=True)
 class Domain:
-    """A network in which some hosts stand for `neighbours`, and so have a row and a column in a policy."""
+    """A network in which some hosts stand for `neighbours`, and so have a row and a column in a policy.
+
+    Those hosts get a `border`. A controller's BGP speaker goes by `router_id`, and listens at `listen`.
+    """
 
     asn: int
     network: Network
     neighbours: tuple[Neighbour, ...] = ()
+    router_id: str | None = None
+    listen: Address | None = None
 
     def __post_init__(self) -> None:
         check_range("a domain's AS number", self.asn, 1, MAX_FIELD)
         check_deployable(self.network)
         if fixed := [switch.name for switch in self.network.switches if switch.buffer_bytes]:
-            raise InputError(f"a domain cannot yet fit its bursts to the `buffer` of {some(fixed)}")
+            raise InputError(f"a domain cannot fit its bursts to the `buffer` of {some(fixed)}")
+        if self.network.paths.k > 1:
+            raise InputError(f"a domain has one path for each pair, not {self.network.paths.k}")
         object.__setattr__(self, "neighbours", listed("the neighbours", self.neighbours, Neighbour))
         for neighbour in self.neighbours:
             name = quoted(str(neighbour.name))
@@ -72,6 +88,8 @@ class Domain:
                 raise InputError(f"neighbour {name} is listed twice")
             if neighbour.asn == self.asn:
                 raise InputError(f"neighbour {name} has the domain's own AS number, {self.asn}")
+        if (hosts := tuple(map(self._marked, self.network.hosts))) != self.network.hosts:
+            object.__setattr__(self, "network", as_valid(replace(self.network, hosts=hosts)))
 
     @cached_property
     def neighbour_by_name(self) -> Mapping[str, Neighbour]:
@@ -81,5 +99,10 @@ class Domain:
     @cached_property
     def owners(self) -> Mapping[Prefix, str]:
         """The domain's own prefixes, each with its host."""
-        hosts = (host for host in self.network.hosts if host.name not in self.neighbour_by_name)
-        return {prefix: host.name for host in hosts for prefix in prefixes_of(host)}
+        return {prefix: host.name for host in self.network.hosts for prefix in prefixes_of(host)}
+
+    def _marked(self, host: Host) -> Host:
+        if not (neighbour := self.neighbour_by_name.get(host.name)):
+            return replace(host, border=None)
+        accept = tuple(map(str, neighbour.accept))
+        return replace(host, border=BorderPort(neighbour.max_prefixes, accept, neighbour.burst_s))

@@ -1,7 +1,7 @@
 """What one neighbour has announced, and how much of it is believed. Nothing that it sends is trusted."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from fractions import Fraction
 from itertools import islice
 from typing import NamedTuple
@@ -95,6 +95,22 @@ class NeighbourRoutes:
         """
         offer = self._offers[route_id]
         return offer if self._total_share <= 1 else offer._replace(share=offer.share / self._total_share)
+
+    def offers(self) -> dict[int, Offer]:
+        """`offer` for every route id."""
+        return {route_id: self.offer(route_id) for route_id in self._offers}
+
+    def count_offers(self) -> int:
+        """How many routes have an offer."""
+        return len(self._offers)
+
+    def prefixes(self, route_id: int) -> Collection[Prefix]:
+        """The accepted prefixes of a route."""
+        return self._members.get(route_id, ())
+
+    def held(self) -> set[Prefix]:
+        """Every prefix that is announced, believed or not."""
+        return {*self._announced, *self._waiting}
 
     def problems(self) -> Iterator[str]:
         """A sentence for each thing that is not believed."""

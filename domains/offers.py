@@ -26,6 +26,12 @@ class Offer(NamedTuple):
     allocation_bps: Fraction
     share: Fraction
 
+    def within(self, other: Offer) -> Offer:
+        """The lesser of each number."""
+        if self == other:
+            return self
+        return Offer(min(self.allocation_bps, other.allocation_bps), min(self.share, other.share))
+
 
 class Passage(NamedTuple):
     """A way through one domain: the offer if a route ended at its exit, and the product of its `M / CON`."""

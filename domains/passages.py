@@ -4,8 +4,8 @@ from collections.abc import Collection
 from itertools import permutations
 from typing import NamedTuple
 
-from ..allocation import Hop, Network
-from ..allocation.paths import select_paths
+from ..allocation import Hop, Network, make_plan
+from ..allocation.failover import reroute
 from .domain import Domain
 from .offers import Passage
 
@@ -17,18 +17,24 @@ class Way(NamedTuple):
     passage: Passage | None = None
 
 
-def ways_through(domain: Domain, down: Collection[int]) -> dict[str, dict[str, Way]]:
+Ways = dict[str, dict[str, Way]]
+
+
+def ways_through(domain: Domain, down: Collection[int], cut: Collection[str] = ()) -> Ways:
     """For each entry, the way to each exit that its packets may take while the links `down` are out.
 
     The domain's own hosts reach and are reached by all that is connected, if only as best effort. From one
-    neighbour to another there is a way only where the policies allow a path. So `no_transit` means no routes.
+    neighbour to another there is a way only where the plan has a path. So `no_transit` means no routes.
+    No way leads from or to the neighbours whose borders are `cut`.
     """
     network, part = domain.network, _parts(domain.network, down)
     hosts, borders = network.host_by_name, domain.neighbour_by_name
-    ways: dict[str, dict[str, Way]] = {name: {} for name in hosts}
-    for entry, exit_, paths in select_paths(network, permutations(hosts, 2), 1, down):
-        if paths:
-            ways[entry][exit_] = Way(paths[0], Passage.through([*map(network.exact_terms, paths[0])]))
+    plan = reroute(make_plan(network), down) if down else make_plan(network)
+    paths = {(path.src, path.dst): path.hops for path in plan.paths}
+    ways: Ways = {name: {} for name in hosts}
+    for entry, exit_ in permutations([name for name in hosts if name not in cut], 2):
+        if hops := paths.get((entry, exit_)):
+            ways[entry][exit_] = Way(hops, Passage.through([*map(network.exact_terms, hops)]))
         elif part[hosts[entry].switch] == part[hosts[exit_].switch] and not {entry, exit_} <= borders.keys():
             ways[entry][exit_] = Way()
     return ways

@@ -22,17 +22,16 @@ from types import MappingProxyType
 
 from ..allocation import InputError
 from ..allocation.errors import WrongTypeError, listed, unknown
-from ..allocation.limits import MAX_METER_KBPS, MAX_RATE_BPS
+from ..allocation.limits import MAX_RATE_BPS
 from ..allocation.model.addresses import Prefix
 from ..allocation.model.network import link_indices
 from ..allocation.units import exact, is_between
-from .announcing import Announcer
-from .communities import as_sent
+from .announcing import Announcer, Held
 from .domain import Domain
 from .learned import NeighbourRoutes
 from .offers import Offer
 from .passages import Way, ways_through
-from .routes import Route, RouteMeter, in_order, meters_at
+from .routes import Route, RouteMeter, in_order, meters_at, usable
 from .updates import Update, check_update
 
 # The smallest meter. No sender further up can have a use for less.
@@ -51,16 +50,18 @@ class Router:
         self._least_bps = exact(least_bps)
         self._learned: dict[str, NeighbourRoutes] = {}
         self._announcer = Announcer()
+        self._limits: dict[str, Mapping[int, Offer]] = {}
         self.follow(domain)
 
-    def follow(self, domain: Domain, down: Collection[int] = ()) -> None:
+    def follow(self, domain: Domain, down: Collection[int] = (), cut: Collection[str] = ()) -> None:
         """Take other policies, hosts or neighbours, or the indices of the domain's own links that are out.
 
         A neighbour that keeps its name and AS number stays connected, and its routes meet its new filters.
+        One whose border link is `cut` stays connected too, but no route leads from it or to it.
         """
         if not isinstance(domain, Domain):
             raise WrongTypeError("the domain", "a Domain", domain)
-        self._ways = ways_through(domain, link_indices(domain.network, down))
+        self._ways = ways_through(domain, link_indices(domain.network, down), cut)
         kept = {}
         for name, routes in self._learned.items():
             neighbour = domain.neighbour_by_name.get(name)
@@ -103,13 +104,35 @@ class Router:
 
     def updates(self) -> dict[str, list[Update]]:
         """What each neighbour is to be told since the last call. A choice that came and went is left out."""
-        found = {}
-        for neighbour, untold in self._untold.items():
-            prefixes, routes = sorted(untold, key=in_order), self._chosen[neighbour]
-            if untold and (news := self._announcer.updates(self.domain, neighbour, routes, prefixes)):
-                found[neighbour] = news
-            untold.clear()
-        return found
+        return {neighbour: news for neighbour in self._untold if (news := self.updates_for(neighbour))}
+
+    def updates_for(self, neighbour: str, held: Held | None = None) -> list[Update]:
+        """`updates` for one connected neighbour, with no offer beyond what is `held` at its border."""
+        if not (prefixes := sorted(self._untold[neighbour], key=in_order)):
+            return []
+        self._untold[neighbour].clear()
+        return self._announcer.updates(self.domain, neighbour, self._chosen[neighbour], prefixes, held)
+
+    def retell(self, neighbour: str, prefixes: Iterable[Prefix]) -> None:
+        """Have the next `updates_for` look at these prefixes again, as what is held for them has changed."""
+        self._untold[neighbour].update(prefixes)
+
+    def repeat(self, neighbour: str) -> None:
+        """A connected neighbour has a new session, and must be told everything again. Its routes stay."""
+        self._announcer.forget(neighbour)
+        self._untold[neighbour] = set(self._chosen[neighbour])
+
+    def limit(self, neighbour: str, offers: Mapping[int, Offer]) -> None:
+        """From now on, use a neighbour's offers only as far as these go, by route id."""
+        before, self._limits[neighbour] = self._limits.get(neighbour), offers
+        if routes := self._learned.get(neighbour):
+            ids = (each for each in routes.offers() if before is None or before.get(each) != offers.get(each))
+            self._reconsider(neighbour, [prefix for each in ids for prefix in routes.prefixes(each)])
+
+    @property
+    def learned(self) -> Mapping[str, NeighbourRoutes]:
+        """What each connected neighbour has announced."""
+        return MappingProxyType(self._learned)
 
     def routes(self, entry: str) -> Mapping[Prefix, Route]:
         """The route of each prefix, for the packets of one host or neighbour. They go by longest match."""
@@ -163,8 +186,8 @@ class Router:
             if best and best.offer and len(as_path) > len(best.as_path):
                 break
             offer = None
-            if way.passage and onward_id is not None:
-                offer = self._usable(entry, way.passage.before(self._learned[exit_].offer(onward_id)))
+            if way.passage and onward_id is not None and (onward := self._onward(exit_, onward_id)):
+                offer = self._usable(entry, way.passage.before(onward))
             route = Route(exit_, way.hops, as_path, onward_id, offer)
             if not best or _rank(route) < _rank(best):
                 best = route
@@ -179,13 +202,15 @@ class Router:
             if way is not None and learned and not (sender and sender.asn in learned.as_path):
                 yield learned.as_path, exit_, way, learned.quote.route_id if learned.quote else None
 
+    def _onward(self, neighbour: str, route_id: int) -> Offer | None:
+        offer = self._learned[neighbour].offer(route_id)
+        if neighbour not in self._limits:
+            return offer
+        most = self._limits[neighbour].get(route_id)
+        return most and offer.within(most)
+
     def _usable(self, entry: str, offer: Offer | None) -> Offer | None:
-        """An offer as it is enforced and passed on, unless it is pruned."""
-        if offer and offer.allocation_bps > 1000 * MAX_METER_KBPS:
-            offer = offer._replace(allocation_bps=Fraction(1000 * MAX_METER_KBPS))
-        if offer and entry in self._learned:
-            offer = as_sent(offer)
-        return offer if offer and all(offer) and offer.allocation_bps >= self._least_bps else None
+        return usable(offer, at_border=entry in self._learned, least_bps=self._least_bps)
 
     @staticmethod
     def _check(kind: str, name: str, valid: Collection[str]) -> None:

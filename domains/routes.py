@@ -10,7 +10,7 @@ from ..allocation import Hop
 from ..allocation.limits import MAX_METER_KBPS
 from ..allocation.model.addresses import Prefix
 from ..allocation.table.rates import bursts_kbit
-from ..allocation.units import exact
+from .communities import as_sent
 from .domain import Domain
 from .offers import Offer
 
@@ -39,12 +39,22 @@ class RouteMeter(NamedTuple):
     offer: Offer
     meter_kbps: int
     burst_kbit: int
+    onward_id: int | None = None
+
+
+def usable(offer: Offer | None, *, at_border: bool, least_bps: int | Fraction) -> Offer | None:
+    """An offer as it is enforced and passed on, unless it is pruned."""
+    if offer and offer.allocation_bps > 1000 * MAX_METER_KBPS:
+        offer = offer._replace(allocation_bps=Fraction(1000 * MAX_METER_KBPS))
+    if offer and at_border:
+        offer = as_sent(offer)
+    return offer if offer and all(offer) and offer.allocation_bps >= least_bps else None
 
 
 def meter_for(domain: Domain, entry: str, offer: Offer) -> tuple[int, int]:
     """The rate in kbit/s, rounded down, and the burst in kbit of the meter for an offer at this entry."""
     neighbour, network = domain.neighbour_by_name.get(entry), domain.network
-    burst_s = Fraction(exact((neighbour and neighbour.burst_s) or network.paths.burst_s))
+    burst_s = Fraction((neighbour and neighbour.burst_s) or network.paths.burst_s)
     meter_kbps = min(offer.allocation_bps // 1000, MAX_METER_KBPS)
     return meter_kbps, int(bursts_kbit(np.array([meter_kbps]), burst_s, network)[0])
 
@@ -59,7 +69,9 @@ def meters_at(domain: Domain, entry: str, routes: Mapping[Prefix, Route]) -> Ite
         meter_kbps, burst_kbit = meter_for(domain, entry, offer)
         if meter_kbps:
             ordered = tuple(sorted(prefixes, key=in_order))
-            yield RouteMeter(entry, route.exit, route.hops, ordered, offer, meter_kbps, burst_kbit)
+            yield RouteMeter(
+                entry, route.exit, route.hops, ordered, offer, meter_kbps, burst_kbit, route.onward_id
+            )
 
 
 def in_order(prefix: Prefix) -> tuple[int, int, int]:

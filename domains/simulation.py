@@ -18,7 +18,7 @@ class Simulation:
     """A `Router` for each domain, by name, with all borders up. Time goes in ticks.
 
     An update takes from 1 to `max_delay` ticks, chosen by `seed`. `ticks` and `messages` count from the
-    start; a message is an update for one prefix.
+    start; a message is an update for one prefix. The domains named in `frozen` hear nothing and say nothing.
     """
 
     def __init__(
@@ -29,6 +29,7 @@ class Simulation:
         check_range("the longest delay", max_delay, 1, 10**6)
         self.routers = {name: Router(domain, least_bps) for name, domain in split.domains.items()}
         self.ticks = self.messages = 0
+        self.frozen: set[str] = set()
         self._random, self._max_delay, self._borders = Random(seed), max_delay, frozenset(split.borders)
         self._far_end: dict[_End, _End] = {}
         self._under_way: dict[_End, deque[tuple[int, Update]]] = {}
@@ -48,7 +49,7 @@ class Simulation:
     def tick(self) -> bool:
         """Send what the routers have to say, and deliver what is due. Returns whether there was any news."""
         for name, router in self.routers.items():
-            for neighbour, updates in router.updates().items():
+            for neighbour, updates in () if name in self.frozen else router.updates().items():
                 self.messages += len(updates)
                 self._under_way[self._far_end[name, neighbour]].extend(
                     (self.ticks + self._random.randint(1, self._max_delay), update) for update in updates
@@ -60,7 +61,7 @@ class Simulation:
             due = []
             while queue and queue[0][0] <= self.ticks:
                 due.append(queue.popleft()[1])
-            if due:
+            if due and name not in self.frozen:
                 self.routers[name].receive(neighbour, due)
         return True
 

@@ -11,7 +11,7 @@ second table, with all rows of the pairs that it touches, which stands in for th
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -25,7 +25,7 @@ from ..allocation.table.path_table import PathTable, offsets_of
 from ..allocation.table.wiring import Array
 from . import pipeline
 from .best_effort import pairs_without_a_path, with_shortest_routes
-from .ingress import IngressMaker, Relay, stable_hash
+from .ingress import Bundle, IngressMaker, Relay, stable_hash
 from .pipeline import Layout
 from .rules import Flow, FlowKey
 from .spares import spares_in
@@ -197,6 +197,10 @@ class CompiledSwitch(SwitchTarget):
         return (
             isinstance(other, CompiledSwitch) and other._whole is self._whole and other.relays is self.relays
         )
+
+    def border_flows(self, bundles: Mapping[str, Mapping[str, Sequence[Bundle]]]) -> dict[FlowKey, Ingress]:
+        """The ingress flows of a domain's routes that begin here, on this target's ways."""
+        return self._whole.maker.border_flows(self._table(), bundles)
 
     def _table(self, wanted: list[Array] | None = None) -> PathTable:
         """The rows that begin at this switch. With `wanted`, only those of a pair in one of these arrays."""

@@ -1,28 +1,39 @@
 """From rows of a table to their ingress flows, and to the relay flows of the routes that need them.
 
 A row with a meter has a guaranteed flow for each prefix of its destination, all with one cookie and one
-meter. The first row of each pair also gives the pair's best-effort flows.
+meter. The first row of each pair also gives the pair's best-effort flows. A row that begins or ends at a
+border has flows only for the `Bundle`s that it is given.
 """
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from hashlib import blake2b
 from itertools import count, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from ..allocation import Host, Network, PlannedPath
-from ..allocation.table.path_table import PathTable
+from ..allocation.table.path_table import PathTable, crosses_border
 from ..allocation.table.wiring import Array, wiring_of
 from . import pipeline
 from .pipeline import Layout, Repairs, header
-from .pipeline.matching import spans
+from .pipeline.matching import Span, families, spans
 from .rules import Actions, Flow, FlowKey
 from .switch_target import Ingress
 
 Relay = tuple[str, Flow]
 """A relay flow and its switch."""
+
+
+class Bundle(NamedTuple):
+    """The prefixes that share one route of a domain, and its meter. Best effort has a rate of 0."""
+
+    spans: tuple[Span, ...]
+    meter_kbps: int = 0
+    burst_kbit: int = 0
+    onward_id: int | None = None
 
 
 class IngressMaker:
@@ -33,7 +44,7 @@ class IngressMaker:
         codes = map(header.port_code, wiring_of(network).number.tolist())
         self._digits = np.array([len(code) if code else header.DIGITS + 1 for code in codes], np.int32)
         # By whether the source has IPv6, which is all that `destinations` asks of it.
-        sources = {bool(host.address6): host for host in network.hosts}
+        sources = {bool(host.address6): host for host in network.hosts if not host.border}
         self._destinations = {
             has_ipv6: [pipeline.destinations(src, dst) for dst in network.hosts]
             for has_ipv6, src in sources.items()
@@ -63,6 +74,8 @@ class IngressMaker:
 
     def flows(self, table: PathTable) -> dict[FlowKey, Ingress]:
         """The ingress flows of these rows, which hold all of each of their pairs: guaranteed ones first."""
+        if self._network.borders:
+            table = table.take(np.flatnonzero(~crosses_border(table)))
         if not len(table):
             return {}
         hosts, layout, planned = self._network.hosts, self._layout, _Planned(table)
@@ -73,16 +86,11 @@ class IngressMaker:
         best_effort: dict[FlowKey, Ingress] = {}
         for row, ports, source, target, dscp, meter_kbps, burst_kbit, long in rows:
             src, dst = hosts[source], hosts[target]
-            if len(ports) == 1:
-                plain = marked = pipeline.send_to_host(src, dst)
-            elif long:
+            if long:
                 marked = self._send_in_stages(table, row, ports, dst, True)[0] if meter_kbps else ()
                 plain = self._send_in_stages(table, row, ports, dst, False)[0] if row in first else ()
             else:
-                address = header.route_address(ports[1:], guaranteed=False)
-                repaired = ports[0] in self._groups[src.switch]
-                plain = pipeline.send_with_header(address, ports[0], repaired)
-                marked = pipeline.send_with_header(address | header.GUARANTEED_BIT, ports[0], repaired)
+                plain, marked = self._send(src, dst, ports)
             cookie = path_cookie(src, ports) if meter_kbps else 0
             for to in self._destinations[bool(src.address6)][target]:
                 if meter_kbps:
@@ -92,6 +100,44 @@ class IngressMaker:
                     flow = pipeline.best_effort_flow(src, dst, plain, layout, to)
                     best_effort[flow[:3]] = Ingress(flow, 0, 0, planned, row)
         return paths | best_effort
+
+    def border_flows(
+        self, table: PathTable, bundles: Mapping[str, Mapping[str, Sequence[Bundle]]]
+    ) -> dict[FlowKey, Ingress]:
+        """The ingress flows of the rows that begin or end at a border. `bundles` go by entry and exit."""
+        table = table.take(np.flatnonzero(crosses_border(table)))
+        hosts, layout, planned = self._network.hosts, self._layout, _Planned(table)
+        dscp, found = self._network.paths.dscp[0], []
+        columns = table.src, table.dst, table.meter_kbps, self.is_long(table)
+        rows = zip(count(), _out_ports(table), *(column.tolist() for column in columns))
+        for row, ports, source, target, most_kbps, long in rows:
+            src, dst = hosts[source], hosts[target]
+            if long:
+                marked = self._send_in_stages(table, row, ports, dst, True)[0] if most_kbps else ()
+                plain = self._send_in_stages(table, row, ports, dst, False)[0]
+            else:
+                plain, marked = self._send(src, dst, ports)
+            for bundle in bundles.get(src.name, {}).get(dst.name, ()):
+                cookie = path_cookie(src, ports, bundle.onward_id)
+                for to in (to for to in bundle.spans if to.eth_type in families(src)):
+                    if bundle.meter_kbps and most_kbps:
+                        flow = pipeline.path_flow(src, dst, dscp, cookie, marked, layout, to)
+                        found.append(Ingress(flow, bundle.meter_kbps, bundle.burst_kbit, planned, row))
+                    found.append(
+                        Ingress(pipeline.best_effort_flow(src, dst, plain, layout, to), 0, 0, planned, row)
+                    )
+        return {each.flow.key: each for each in found}
+
+    def _send(self, src: Host, dst: Host, ports: Sequence[int]) -> tuple[Actions, Actions]:
+        """What the first switch of a short route does with best effort, and with guaranteed packets."""
+        if len(ports) == 1:
+            return (send := pipeline.send_to_host(src, dst)), send
+        address = header.route_address(ports[1:], guaranteed=False)
+        repaired = ports[0] in self._groups[src.switch]
+        return (
+            pipeline.send_with_header(address, ports[0], repaired),
+            pipeline.send_with_header(address | header.GUARANTEED_BIT, ports[0], repaired),
+        )
 
     def _send_in_stages(
         self, table: PathTable, row: int, ports: Sequence[int], dst: Host, guaranteed: bool
@@ -131,9 +177,13 @@ class IngressMaker:
         return send or (), relays
 
 
-def path_cookie(src: Host, out_ports: Sequence[int]) -> int:
-    """A path's identity on its ingress switch. It follows from the ports alone, not from names or rank."""
-    return pipeline.PATH_COOKIE | stable_hash([src.port, *out_ports])
+def path_cookie(src: Host, out_ports: Sequence[int], onward_id: int | None = None) -> int:
+    """A path's identity on its ingress switch. It follows from the ports alone, not from names or rank.
+
+    The routes to one neighbour share their ports, and differ in the id that the neighbour has given them.
+    """
+    ports = [src.port, *out_ports]
+    return pipeline.PATH_COOKIE | stable_hash(ports if onward_id is None else (ports, onward_id))
 
 
 def path_cookies(table: PathTable) -> list[int]:

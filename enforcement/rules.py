@@ -12,8 +12,8 @@ Match = tuple[tuple[str, int, int], ...]
 """(field, value, mask or EXACT), sorted by field."""
 
 Actions = tuple[tuple[str, int], ...]
-"""In order: ("output", port), ("group", id), ("queue", id), ("push_vlan", type), ("pop_vlan", 0), or (field,
-value) to set a field."""
+"""In order: ("output", port), ("group", id), ("queue", id), ("push_vlan", type), ("pop_vlan", 0),
+("dec_ttl", 0), or (field, value) to set a field."""
 
 FlowKey = tuple[int, int, Match]
 """Table, priority and match: what makes two flows the same one to a switch."""

@@ -7,11 +7,13 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..allocation import InputError, Network, Plan, make_plan
-from ..allocation.errors import listed
+from ..allocation import InputError, Network, Plan
+from ..allocation.errors import WrongTypeError, listed
 from ..allocation.model.build import check_deployable
 from ..allocation.units import check_positive, is_between
+from ..domains.cutting import left_behind, named_domains
 from .audit import audit
+from .domains.prediction import SplitPlan, plan_for_lab, with_domains
 from .judging.variety import kinds_in
 from .lab import Lab, open_idle_lab
 from .lab.machine import check_machine
@@ -48,11 +50,17 @@ def verify(
     """Run the scenarios on an emulation of `network`. Needs root.
 
     Without `scale`, the capacities are scaled down to what this machine can carry. With `pcap`, what each
-    host receives is saved in that folder. A failed check is a verdict, not an exception.
+    host receives is saved in that folder. A failed check is a verdict, not an exception. With several
+    domains, the default scenarios include `liar`.
     """
     options = options or LabOptions()
-    scenarios = listed("the scenarios", scenarios)
+    network = _as_run(network, options, progress)
+    domains = len(set(named_domains(network).values()))
+    scenarios = listed("the scenarios", scenarios) + ("liar",) * (
+        scenarios is DEFAULT_SCENARIOS and domains > 1
+    )
     for name in scenarios:
+        find_scenario(name).check_domains(domains)
         find_scenario(name).check_machine()
     if not scenarios:
         raise InputError(f"name at least one scenario of {', '.join(SCENARIOS)}")
@@ -93,15 +101,32 @@ def interact(
     progress: Announce = lambda _: None,
 ) -> None:
     """Emulate `network`, and hand standard input to Mininet's prompt until it ends. Needs root."""
-    with _built(network, scale, options or LabOptions(), single_transfers, progress) as (lab, _, scale):
+    options = options or LabOptions()
+    with _built(_as_run(network, options, progress), scale, options, single_transfers, progress) as (
+        lab,
+        plan,
+        scale,
+    ):
         lab.start(scale)
         _list_aliases(lab, progress)
+        for name, (file, http) in lab.domain_addresses().items() if isinstance(plan, SplitPlan) else ():
+            progress(f"Domain {name} has the file {file}. See it with: sh gmanet status --http {http}")
         # At the prompt, Ctrl-C interrupts the running command, not the lab.
         previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
         try:
             lab.prompt()
         finally:
             signal.signal(signal.SIGINT, previous)
+
+
+def _as_run(network: Network, options: LabOptions, progress: Announce) -> Network:
+    check_deployable(network)
+    if not isinstance(options, LabOptions):
+        raise WrongTypeError("the options", "a LabOptions", options)
+    found = with_domains(network, options.domains)
+    for remark in left_behind(network) if found is not network else ():
+        progress(f"warning: {remark}")
+    return found
 
 
 @contextmanager
@@ -112,12 +137,12 @@ def _built(
     work: Callable[[Plan], Iterable[Workload]],
     progress: Announce,
 ) -> Iterator[tuple[Lab, Plan, float]]:
-    check_deployable(network)
     if scale is not None:
         network.scaled(scale)  # Refuses a bad scale before anything starts.
-    plan = make_plan(network)
+    plan = plan_for_lab(network)
     check_machine()
-    progress(f"Starting {len(network.switches)} switches and {len(network.hosts)} hosts ...")
+    where = f" in {len(plan.parts.domains)} domains" if isinstance(plan, SplitPlan) else ""
+    progress(f"Starting {len(network.switches)} switches and {len(network.hosts)} hosts{where} ...")
     with open_idle_lab(network, options) as lab:
         if scale is None:
             scale = pick_scale(lab.speed(), work(plan), options.meters, network.max_frame_bytes)
@@ -133,6 +158,7 @@ def run_scenario(
 ) -> ScenarioResult:
     """Run one scenario in an open lab. `control` leaves the meters out until the next scenario."""
     scenario = find_scenario(name)
+    scenario.check_domains(len(set(named_domains(lab.plan().network).values())))
     check_positive("the duration", duration_s)
     lab.use_meters(scenario.metered)
     return run_audited(scenario, Trial(lab, lab.plan(), duration_s, pcap), audit(lab, lab.plan()))

@@ -25,18 +25,29 @@ def plan_data(plan: Plan) -> Data:
     network = plan.network
     switches = {switch.name: n for n, switch in enumerate(network.switches)}
     hosts = _host_index(network)
+    names = dict.fromkeys(switch.domain for switch in network.switches if switch.domain)
+    domains: dict[str | None, int] = {name: n for n, name in enumerate(names)}
     return {
         "algorithm": plan.algorithm,
+        "domains": list(names),
         "onMap": is_on_map(network),
         "switches": [
-            {"name": switch.name, "x": x, "y": y, **_matrix(network, switch.name)}
+            {
+                "name": switch.name,
+                "domain": domains.get(switch.domain),
+                "x": x,
+                "y": y,
+                **_matrix(network, switch.name),
+            }
             for switch, (x, y) in zip(network.switches, layout(network), strict=True)
         ],
         "hosts": [
             {
                 "name": host.name,
                 "switch": switches[host.switch],
-                "addresses": list(filter(None, (host.address, host.address6, *host.prefixes))),
+                "addresses": []
+                if host.border
+                else list(filter(None, (host.address, host.address6, *host.prefixes))),
             }
             for host in network.hosts
         ],

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ..allocation import InputError, Network
 from ..allocation.errors import WrongTypeError, unknown
+from ..domains import Domain
 from .catalogue import COLLECTIONS, find_in_catalogue
 from .generators import GENERATORS, generate
 from .parsing.source import ImportOptions, ReadError, Reading, Source, log_warning, open_source
@@ -19,12 +20,14 @@ class Loaded:
     """A network, and where it came from.
 
     `files` has the SHA-256, in hex, of the bytes that were parsed: the named file first, then its policy
-    files. It is empty for a network that is not from a file of the user's.
+    files. It is empty for a network that is not from a file of the user's. A file with a `domain` section
+    also gives that, with `network` as its own.
     """
 
     network: Network
     files: Mapping[Path, str]
     warnings: tuple[str, ...]
+    domain: Domain | None = None
 
 
 def load_network(source: str | os.PathLike[str], options: ImportOptions | None = None) -> Network:
@@ -53,7 +56,7 @@ def read_network(source: str | os.PathLike[str], options: ImportOptions | None =
         raise
     except InputError as error:
         Source(reading, os.fspath(source)).fail(0, str(error))
-    return Loaded(network, reading.files, tuple(warnings))
+    return Loaded(network, reading.files, tuple(warnings), reading.domain)
 
 
 def _read(source: str | os.PathLike[str], reading: Reading) -> Network:

@@ -82,7 +82,7 @@ def _guess_reader(start: str) -> _Reader:
         return read_json
     if re.search(r"(?im)^[ \t]*graph\s*\[", start):
         return read_gml
-    if re.search(r"(?im)^[ {]*(version|switches|hosts|links|paths|topology) *:", start):
+    if re.search(r"(?im)^[ {]*(version|switches|hosts|links|paths|domain|topology) *:", start):
         return _read_yaml
     rows = re.sub(r"(?m)^\s*#.*", "", start).strip() or start
     is_table = re.search(r"(?m)[,;\t|]|^[^\s:]+ [^\s:]+ \{", rows) or (

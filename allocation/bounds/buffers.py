@@ -23,7 +23,7 @@ from ..table.detours import each_route_once, single_failures
 from ..table.loads import outlet_loads
 from ..table.path_table import PathTable
 from ..table.planned import PlannedPath
-from ..table.rates import bursts_kbit
+from ..table.rates import bursts_across_borders_kbit
 from ..table.wiring import Array, Wiring
 from .analysis import Feeds, Ports, backlogs_bits
 
@@ -161,7 +161,7 @@ class WorstCase:
     def _backlogs_bits(self, meter_kbps: Array, burst_s: Fraction) -> Array:
         """By outlet. A host's own link holds its paths' bursts as they are: the meters come after it."""
         wiring, ports = self._wiring, len(self._wiring.owner)
-        bursts_bits = 1000.0 * bursts_kbit(meter_kbps, burst_s, wiring.network)
+        bursts_bits = 1000.0 * bursts_across_borders_kbit(self._table, meter_kbps, burst_s)
         credit_bits = 8 * self._credit_bytes(burst_s)
         shapers = Ports(wiring.capacity_bps[:ports], credit_bits[:ports], 8 * self._frame_bytes)
         of_hosts = (
@@ -174,7 +174,7 @@ class WorstCase:
         )
 
     def _unbunched_bits(self, burst_s: Fraction) -> Array:
-        bursts = bursts_kbit(self._table.meter_kbps, burst_s, self._wiring.network)
+        bursts = bursts_across_borders_kbit(self._table, self._table.meter_kbps, burst_s)
         loads = outlet_loads(replace(self._table, burst_kbit=bursts))
         total: Array = 1000.0 * loads.burst_kbit + 8 * self._frame_bytes
         return total

@@ -1,6 +1,6 @@
 """Which host an IP address belongs to: the one with the longest prefix that holds it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import lru_cache
 from ipaddress import IPv4Network, IPv6Network, ip_network
 
@@ -12,17 +12,43 @@ Prefix = IPv4Network | IPv6Network
 NOT_ROUTED: tuple[Prefix, ...] = tuple(
     map(ip_network, ("0.0.0.0/8", "127.0.0.0/8", "224.0.0.0/3", "::/127", "fe80::/10", "ff00::/8"))
 )
+EVERYTHING: tuple[Prefix, ...] = ip_network("0.0.0.0/0"), ip_network("::/0")
+OUTSIDE = ""
+"""Stands for all other domains together, where a host's name would."""
 
 
 def prefixes_of(host: Host) -> tuple[Prefix, ...]:
-    """All that leads to a host: its address, its IPv6 address if it has one, and its prefixes."""
-    return _parsed(host.address, host.address6, host.prefixes)
+    """All that leads to a host: its address, its IPv6 address if it has one, and its prefixes.
+
+    A border has none. What leads there is learned.
+    """
+    return () if host.border else _parsed(host.address, host.address6, host.prefixes)
+
+
+def foreign_prefixes(hosts: Collection[Host]) -> list[Prefix]:
+    """What other domains may have, by longest match: everything, and the parts that are given away."""
+    named = {ip_network(text) for host in hosts if host.border for text in host.border.accept}
+    own = {prefix for host in hosts for prefix in prefixes_of(host)}
+    nested = nestings(named | own | set(NOT_ROUTED))
+    free = named - own - set(NOT_ROUTED)
+    return [*EVERYTHING, *(inner for inner, outer in nested if outer in own and inner in free)]
 
 
 def holes(hosts: Iterable[Host]) -> dict[str, list[Prefix]]:
-    """For each host that has any, the prefixes right inside its own that are another host's or nobody's."""
-    owners: dict[Prefix, str | None] = dict.fromkeys(NOT_ROUTED)
-    owners |= {prefix: host.name for host in hosts for prefix in prefixes_of(host)}
+    """For each host that has any, the prefixes right inside its own that are another host's or nobody's.
+
+    With borders, `OUTSIDE` has some too. To other domains, a host's default route is none of them.
+    """
+    hosts = tuple(hosts)
+    own: dict[Prefix, str] = {prefix: host.name for host in hosts for prefix in prefixes_of(host)}
+    if not any(host.border for host in hosts):
+        return _holes(own)
+    foreign = dict.fromkeys(foreign_prefixes(hosts), OUTSIDE)
+    return _holes(foreign | own) | {OUTSIDE: _holes(own | foreign)[OUTSIDE]}
+
+
+def _holes(owned: Mapping[Prefix, str]) -> dict[str, list[Prefix]]:
+    owners: dict[Prefix, str | None] = {**dict.fromkeys(NOT_ROUTED), **owned}
     found: dict[str, list[Prefix]] = {}
     for inner, outer in nestings(owners):
         if (owner := owners[outer]) is not None and owner != owners[inner]:

@@ -62,6 +62,11 @@ class Network:
         return {host.name: host for host in self.hosts}
 
     @cached_property
+    def borders(self) -> tuple[Host, ...]:
+        """The hosts that stand for other domains."""
+        return tuple(host for host in self.hosts if host.border)
+
+    @cached_property
     def interfaces(self) -> Mapping[str, tuple[Interface, ...]]:
         """The interfaces of each switch, in port order."""
         found: dict[str, list[Interface]] = {switch.name: [] for switch in self.switches}

@@ -23,6 +23,7 @@ class Switch:
     """A switch and its policy. `position` is (longitude, latitude), for drawing only.
 
     `buffer_bytes` is the most that each of its guaranteed queues can hold, if there is such a limit.
+    `domain` names the operator that it goes to when the network is split.
     """
 
     name: str
@@ -30,6 +31,20 @@ class Switch:
     policy: Policy = field(default_factory=Proportional)
     position: tuple[float, float] | None = None
     buffer_bytes: int | None = None
+    domain: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class BorderPort:
+    """What a domain can know in advance of a port that leads to another domain.
+
+    Up to `most_routes` routes lead through it, to prefixes within `accept`. The meters for what comes in have
+    `burst_s`, or else the network's burst time.
+    """
+
+    most_routes: int
+    accept: tuple[str, ...]
+    burst_s: Fraction | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,6 +53,7 @@ class Host:
 
     `address` and `address6` are those of the device on the port, and `prefixes` are further addresses that
     are reached through it. `mac` is where frames for it go until it is seen to use another.
+    A host with a `border` stands for another domain, and has no addresses of its own: see `gmanet.domains`.
     """
 
     name: str
@@ -49,6 +65,7 @@ class Host:
     mac: str = ""
     address6: str = ""
     prefixes: tuple[str, ...] = ()
+    border: BorderPort | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "prefixes", listed("the prefixes", self.prefixes))

@@ -186,6 +186,13 @@ class PathTable(Routes):
             )
 
 
+def crosses_border(routes: Routes) -> Array:
+    """For each row, whether it begins or ends at a border with another domain."""
+    borders = np.array([host.border is not None for host in routes.network.hosts], np.bool_)
+    found: Array = borders[routes.src] | borders[routes.dst]
+    return found
+
+
 def offsets_of(lengths: Array) -> Array:
     """Where each of the runs with these lengths starts, and where the last one ends."""
     offsets = np.zeros(len(lengths) + 1, np.int64)

@@ -60,6 +60,31 @@ def bursts_kbit(meter_kbps: Array, burst_s: Fraction, network: Network) -> Array
     return np.where(meter_kbps > 0, bursts, 0).astype(np.int64)
 
 
+def bursts_across_borders_kbit(routes: Routes, meter_kbps: Array, burst_s: Fraction) -> Array:
+    """As `bursts_kbit`, for all the meters that can share a row's rate once its borders have their routes.
+
+    A row from a border has that border's burst time. One to a border is shared by as many routes as that
+    takes, each with 1 kbps or more, and each with a burst that holds whole frames however small its rate.
+    """
+    network = routes.network
+    bursts = bursts_kbit(meter_kbps, burst_s, network)
+    borders = [(n, host.border) for n, host in enumerate(network.hosts) if host.border]
+    for index, border in borders:
+        rows = routes.src == index
+        bursts[rows] = bursts_kbit(meter_kbps[rows], border.burst_s or burst_s, network)
+    for index, border in borders:
+        rows = routes.dst == index
+        bursts[rows] += np.maximum(
+            np.minimum(meter_kbps[rows], border.most_routes) - 1, 0
+        ) * fixed_burst_kbit(network)
+    return bursts
+
+
+def fixed_burst_kbit(network: Network) -> int:
+    """The most that a meter's burst can hold beyond its burst time's worth of its rate."""
+    return max(_kbit(network.max_frame_bytes) + 1, _kbit(network.min_burst_bytes))
+
+
 def _kbit(size_bytes: int) -> int:
     return -(-size_bytes * 8 // 1000)
 

@@ -1,7 +1,9 @@
 """`gmanet bridge`"""
 
+import time
 from fractions import Fraction
-from typing import Literal
+from functools import partial
+from typing import TYPE_CHECKING, Literal, NoReturn
 
 import click
 
@@ -10,6 +12,9 @@ from ...allocation.advice import meter_remarks, proof_remarks
 from ...devices.address import DEFAULT_LISTEN
 from ..options import bfd_interval_option, network_argument, paths_option, scale_option
 from ..printing.output import note
+
+if TYPE_CHECKING:
+    from ...devices.bridge import Bridge
 
 
 def _pairs(_: click.Context, __: click.Parameter, values: tuple[str, ...]) -> list[tuple[str, str]]:
@@ -55,6 +60,12 @@ def _pairs(_: click.Context, __: click.Parameter, values: tuple[str, ...]) -> li
 @click.option(
     "--check", is_flag=True, help="Only check this machine's queues, and tell the controller. Needs root."
 )
+@click.option(
+    "--follow",
+    metavar="URL",
+    help="Keep running, and pace each border to the offers that the controller with this --http address has. "
+    "Needs root.",
+)
 def command(
     network: Network,
     switch: str,
@@ -67,6 +78,7 @@ def command(
     scale: float | None,
     apply: bool,
     check: bool,
+    follow: str | None,
 ) -> None:
     """Set up an Open vSwitch bridge as SWITCH of NETWORK.
 
@@ -87,6 +99,8 @@ def command(
 
     if apply and check:
         raise click.UsageError("--apply checks too: leave out --check")
+    if follow is not None and (apply or check):
+        raise click.UsageError("--follow is a run of its own, after --apply: leave out --apply and --check")
     target, *standbys = map(controller_target, controllers)
     plan = plan_with_progress(network.adjusted(paths, scale))
     bridge = plan_bridge(
@@ -99,6 +113,10 @@ def command(
         bfd_interval_s=bfd_interval_s,
         standbys=standbys,
     )
+    if follow is not None:
+        _pace_borders(bridge, follow)
+    if not check and any(port.link.border for port in bridge.ports):
+        note("This switch has a border: keep `gmanet bridge` running with --follow, to pace what leaves.")
     for warning in (*meter_remarks(plan), *proof_remarks(plan), *bridge_warnings(bridge)):
         note(f"warning: {warning}")
     if not (apply or check):
@@ -121,3 +139,16 @@ def command(
             f"BFD is not in force on {', '.join(waiting)}. Once both ends have had --apply, the "
             "next --check or --apply here puts it in force."
         )
+
+
+def _pace_borders(bridge: "Bridge", url: str) -> NoReturn:
+    from ...controller.web.client import fetch_pacing, parse_url
+    from ...devices.borders import border_followers
+    from ...devices.host.following import ASK_EVERY_S
+
+    parse_url(url)
+    followers = border_followers(bridge, partial(fetch_pacing, url), click.echo)
+    while True:
+        for follower in followers:
+            follower.step()
+        time.sleep(ASK_EVERY_S)

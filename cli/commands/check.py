@@ -35,6 +35,10 @@ def command(network: Network) -> None:
     if note_broken(contracts):
         raise click.exceptions.Exit(1)
     switches = counted(len(network.switches), "switch", "switches")
-    hosts, links = counted(len(network.hosts), "host"), counted(len(network.links), "link")
+    hosts, links = (
+        counted(len(network.hosts) - len(network.borders), "host"),
+        counted(len(network.links), "link"),
+    )
+    links += f", {counted(len(network.borders), 'neighbour')}" if network.borders else ""
     kept = f", {counted(len(contracts), 'contract')} kept" if contracts else ""
     click.echo(f"ok: {switches}, {hosts}, {links}{kept}")

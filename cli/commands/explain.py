@@ -1,13 +1,19 @@
 """`gmanet explain`: why a path gets what it gets."""
 
+from ipaddress import ip_address
+
 import click
 
-from ...allocation import Contract, Explicit, Network
+from ...allocation import Contract, Explicit, InputError, Network
 from ...allocation.explain import Explanation, Step, explain
+from ...allocation.model.addresses import prefixes_of
+from ...allocation.pairs import find_host, knows
 from ...allocation.units import format_delay, format_rate
+from ...devices.address import DEFAULT_HTTP
 from ...topologies.formats.network_writer import contract_text
 from ..options import network_argument, paths_option, scale_option
 from ..printing.listing import counted
+from ..printing.offers import Learned, border_json, print_border
 from ..printing.output import json_option, print_json, print_table
 
 
@@ -17,27 +23,47 @@ from ..printing.output import json_option, print_json, print_table
 @click.argument("dst")
 @paths_option
 @scale_option
+@click.option(
+    "--http",
+    metavar="HOST:PORT",
+    help=f"A domain's controller, to ask for the offers.  [default: none; for an address, {DEFAULT_HTTP}]",
+)
 @json_option
 def command(
-    network: Network, src: str, dst: str, paths: int | None, scale: float | None, as_json: bool
+    network: Network,
+    src: str,
+    dst: str,
+    paths: int | None,
+    scale: float | None,
+    http: str | None,
+    as_json: bool,
 ) -> None:
     """Show why the path from SRC to DST gets what it gets.
 
     SRC and DST are hosts, or switches that have one host. The path is shown hop by hop, with its bottleneck
     and the matrix entry whose increase would help most.
+
+    In a domain's file, either can be a neighbour, and DST an address in another domain. The path is then
+    shown up to the border, and the offer beyond it.
     """
     network = network.adjusted(paths, scale)
+    dst, learned = _beyond_the_border(network, src, dst, http)
     pair = explain(network, src, dst)
+    crosses = any(network.host_by_name[end].border for end in (pair.src, pair.dst))
+    border = border_json(network, pair.paths[0].path, learned) if crosses and pair.paths else None
     if as_json:
-        print_json(pair.to_json())
+        print_json(pair.to_json() | ({"border": border} if network.borders else {}))
         return
     if pair.caveat:
         click.echo(f"No guarantee from {pair.src} to {pair.dst}: {pair.caveat}.")
         if pair.paths:
             click.echo("If it were, it would get this:\n")
     for explanation in pair.paths:
-        _print_path(explanation, len(pair.paths))
-        _print_shortfall(network, explanation)
+        _print_path(network, explanation, len(pair.paths))
+        if border:
+            print_border(network, explanation.path, border)
+        else:
+            _print_shortfall(network, explanation)
     for remark in pair.remarks:
         click.echo(f"{remark}\n")
     if pair.paths:
@@ -47,12 +73,32 @@ def command(
         )
 
 
+def _beyond_the_border(network: Network, src: str, dst: str, http: str | None) -> tuple[str, Learned | None]:
+    """The host or neighbour that DST stands for, and the controller's routes if it is to be asked."""
+    if not network.borders:
+        if http:
+            raise InputError("--http asks for a domain's offers, and this network has no neighbours")
+        return dst, None
+    try:
+        address = None if knows(network, dst) else ip_address(dst.strip())
+    except ValueError:
+        address = None
+    entry = find_host(network, src)
+    if address is None:
+        return dst, Learned.fetch(http, entry) if http else None
+    own = [(p.prefixlen, host.name) for host in network.hosts for p in prefixes_of(host) if address in p]
+    if own and max(own)[0]:
+        return max(own)[1], None
+    learned = Learned.fetch(http or DEFAULT_HTTP, entry).to_address(entry, str(address))
+    return learned.routes[0]["exit"], learned
+
+
 def entry_name(step: Step) -> str:
     """A matrix entry in words."""
     return f"{step.hop.switch}, from {step.incoming} to {step.outgoing}"
 
 
-def _print_path(explanation: Explanation, of: int) -> None:
+def _print_path(network: Network, explanation: Explanation, of: int) -> None:
     path = explanation.path
     which = f", path {path.rank + 1} of {of}" if of > 1 else ""
     meter = (
@@ -60,13 +106,20 @@ def _print_path(explanation: Explanation, of: int) -> None:
         if path.meter_kbps
         else "too small for a meter, so best effort only"
     )
+    if network.host_by_name[path.dst].border:
+        meter = "up to the border, for all routes by this neighbour together"
     click.echo(f"{path.src} to {path.dst}{which}: {format_rate(path.allocation_bps)} ({meter})\n")
     headers = ("switch", "in", "out", "divergent", "pair", "convergent", "running", "limit", "")
     print_table(headers, map(_step_row, explanation.steps), "lllrrrrrl")
     ties = sum(step.bottleneck for step in explanation.steps) - 1
     tied = f", tied with {counted(ties, 'other switch', 'other switches')}" if ties else ""
     click.echo(f"\nBottleneck: {entry_name(explanation.bottleneck)}{tied}.\n{_advice(explanation)}")
-    click.echo(f"{_delay(explanation)}\n" if path.meter_kbps else "")
+    crosses = any(network.host_by_name[end].border for end in (path.src, path.dst))
+    click.echo(
+        f"{_delay(explanation, 'inside this domain' if crosses else 'from host to host')}\n"
+        if path.meter_kbps
+        else ""
+    )
 
 
 def _print_shortfall(network: Network, explanation: Explanation) -> None:
@@ -100,10 +153,10 @@ def _step_row(step: Step) -> tuple[str, ...]:
     return step.hop.switch, step.incoming, step.outgoing, *map(format_rate, rates), mark
 
 
-def _delay(explanation: Explanation) -> str:
+def _delay(explanation: Explanation, span: str) -> str:
     if explanation.delay_bound_s is None:
         return "Delay bound: none, for the reason below."
-    return f"Delay bound: {format_delay(explanation.delay_bound_s)} from host to host, within the meter."
+    return f"Delay bound: {format_delay(explanation.delay_bound_s)} {span}, within the meter."
 
 
 def _advice(explanation: Explanation) -> str:

@@ -5,7 +5,7 @@ import click
 from ...allocation import Network
 from ...topologies import dump_network
 from ...topologies.saving import save_text
-from ..options import network_argument, paths_option, scale_option
+from ..options import as_in_its_file, network_argument, paths_option, scale_option
 from ..planning import network_output
 
 
@@ -20,7 +20,7 @@ def command(
 ) -> None:
     """Write any network as a network file that gives the same plan."""
     output = network_output(output)
-    text = dump_network(network.adjusted(paths, scale), matrices=matrices)
+    text = dump_network(as_in_its_file(network.adjusted(paths, scale)), matrices=matrices)
     if output is None:
         click.echo(text.encode(), nl=False)
     else:

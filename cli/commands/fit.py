@@ -15,7 +15,7 @@ from ...topologies import dump_network
 from ...topologies.parsing.quantities import parse_share
 from ...topologies.parsing.source import Reading
 from ...topologies.saving import save_text
-from ..options import import_options, network_argument, paths_option, scale_option
+from ..options import as_in_its_file, import_options, network_argument, paths_option, scale_option
 from ..planning import network_output
 from ..printing.listing import counted, excerpt
 from ..printing.output import json_option, note, print_json, print_table
@@ -75,7 +75,7 @@ def command(
     with progress("fitting") as report:
         share = RESERVE if reserve is None else float(reserve)
         result = fit(network, demands, objective=objective, reserve=share, progress=report)
-    text = dump_network(result.after.plan.network)
+    text = dump_network(as_in_its_file(result.after.plan.network))
     if output is not None:
         note(f"writing {output}")
         save_text(output, text)

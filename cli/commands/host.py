@@ -5,11 +5,11 @@ import time
 from collections.abc import Callable
 from contextlib import nullcontext
 from typing import Any, NoReturn
-from urllib.parse import urlencode
 
 import click
 
 from ...allocation import Host, InputError, Network
+from ...allocation.errors import quoted
 from ...allocation.pairs import find_host, knows
 from ...allocation.units import format_rate
 from ...devices.host import setup
@@ -20,9 +20,6 @@ from ...devices.host.sender import Sender
 from ..options import network_argument, paths_option, scale_option
 from ..planning import plan_with_progress
 from ..printing.output import note
-
-# A controller that hangs must not keep the follower from looking after the host.
-_ANSWER_TIMEOUT_S = 5
 
 
 @click.command()
@@ -80,6 +77,12 @@ def command(
         raise InputError("--follow cannot go with --undo")
     network = network.adjusted(paths, scale)
     host = _named_host(network, name)
+    if host.border:
+        raise InputError(
+            f"{quoted(host.name)} is a neighbour: its border is paced by `gmanet bridge --follow`"
+        )
+    if network.borders and follow is None and not undo:
+        note("warning: without --follow, all that goes to other domains is best effort")
     chosen = _device(host, device, must_exist=apply or follow is not None)
     if undo:
         if apply:
@@ -94,7 +97,7 @@ def command(
 
     def from_file() -> Sender:
         sender = Sender.of(plan_with_progress(network, src=host.name), host.name)
-        if not sender.classes:
+        if not (sender.classes or network.borders):
             note(f"warning: no path from {host.name} has a meter, so all that it sends is best effort")
         return sender
 
@@ -139,13 +142,13 @@ def _tell(device: str, changes: list[str]) -> None:
 def _follow(
     url: str, host: Host, device: str, from_file: Callable[[], Sender], apply: Callable[[Sender], list[str]]
 ) -> NoReturn:
-    from ...controller.web.client import fetch, parse_url
+    from ...controller.web.client import fetch_pacing, parse_url
     from ...harness.linux import LAB_VARIABLE, network_namespace_of
 
     def ask(known: str) -> dict[str, Any]:
         # A lab's controller is beside its switches, where no packet of its hosts can go.
         with network_namespace_of(1) if LAB_VARIABLE in os.environ else nullcontext():
-            return fetch(url, f"/pacing?{urlencode({'host': host.name, 'known': known})}", _ANSWER_TIMEOUT_S)
+            return fetch_pacing(url, host.name, known)
 
     parse_url(url)
     # What an earlier run left may be a failover's rates, which are better than the file's.

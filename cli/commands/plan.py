@@ -106,6 +106,11 @@ def command(
         print_conclusion(plan, everything=everything, partial=partial)
     else:
         print_plan(plan, everything=everything, partial=partial)
+    if network.borders:
+        note(
+            "A path to a neighbour ends at the border. All routes by that neighbour share its "
+            "allocation, each with a meter of its own, which the controller's /paths lists."
+        )
     if note_broken(contracts) or plan.over_allocated:
         raise click.exceptions.Exit(1)
 

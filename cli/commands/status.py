@@ -51,6 +51,27 @@ def _queue_remarks(status: dict[str, Any]) -> list[str]:
     return [f"{', '.join(switches)}: {text}" for text, switches in names.items()]
 
 
+def _print_neighbours(neighbours: list[dict[str, Any]]) -> None:
+    click.echo()
+    print_table(
+        ("neighbour", "AS", "port", "link", "session", "prefixes", "offers", "announced", "meters"),
+        (
+            (
+                each["name"],
+                str(each["asn"]),
+                f"{each['switch']}:{each['port']}",
+                "up" if each["link_up"] else "down",
+                *(
+                    each[key]
+                    for key in ("session", "prefixes", "offers", "announced_prefixes", "border_meters")
+                ),
+            )
+            for each in neighbours
+        ),
+        "lrlllrrrr",
+    )
+
+
 def _print(status: dict[str, Any]) -> None:
     counts = ("flows", "meters", "repairs", "openflow_errors")
     print_table(
@@ -67,7 +88,18 @@ def _print(status: dict[str, Any]) -> None:
         ),
         "lrllrrrr",
     )
+    neighbours = status["domain"]["neighbours"] if status.get("domain") else []
+    if neighbours:
+        _print_neighbours(neighbours)
     sections = {
+        "Sessions that are not up": [
+            f"{each['name']}: {each['last_error'] or 'no answer yet'} ({each['peer']})"
+            for each in neighbours
+            if each["session"] != "established"
+        ],
+        "What neighbours say, and is not believed": [
+            f"{each['name']}: {problem}" for each in neighbours for problem in each["problems"]
+        ],
         "Links that are routed around": [
             link["name"] + (f" ({link['fault']})" if link.get("fault") else "")
             for link in status["links"]

@@ -26,9 +26,8 @@ _FILE = click.Path(dir_okay=False)
     "--scenario",
     "scenarios",
     multiple=True,
-    default=DEFAULT_SCENARIOS,
     metavar="NAME",
-    help=f"One of {', '.join(SCENARIOS)}; can be repeated.  [default: the first five]",
+    help=f"One of {', '.join(SCENARIOS)}; can be repeated.  [default: the first five, and with domains liar]",
 )
 @click.option(
     "--duration",
@@ -68,7 +67,13 @@ def command(
     check_outputs([report, junit], [network_source()])
     network = network.adjusted(paths)
     result = verify(
-        network, scenarios, duration_s=duration, scale=scale, options=lab, pcap=pcap, progress=note
+        network,
+        scenarios or DEFAULT_SCENARIOS,
+        duration_s=duration,
+        scale=scale,
+        options=lab,
+        pcap=pcap,
+        progress=note,
     )
     if as_json:
         print_json(result.to_json())

@@ -47,9 +47,10 @@ class MacWatch:
     def follow(self, network: Network) -> None:
         """Take another network. What was seen on a port stays, for as long as any host is on it."""
         self._hosts: dict[int, dict[int, Host]] = {}
-        for host in network.hosts:
+        hosts = [host for host in network.hosts if not host.border]
+        for host in hosts:
             self._hosts.setdefault(network.switch_by_name[host.switch].dpid, {})[host.port] = host
-        self._questions = questions(network.hosts)
+        self._questions = questions(hosts)
         for dpid, switch in self._switches.items():
             switch.seen = {
                 port: mac for port, mac in switch.seen.items() if port in self._hosts.get(dpid, ())

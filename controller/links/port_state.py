@@ -55,8 +55,12 @@ class LinkWatch:
             n
             for n, link in enumerate(network.links)
             for dpid, port in link_ends(network, link)
-            if (dpid, port) in self._held_until or (dpid in self.ports and not self.ports[dpid].get(port))
+            if self.is_out(dpid, port)
         )
+
+    def is_out(self, dpid: int, port: int) -> bool:
+        """Whether no route should use this port."""
+        return (dpid, port) in self._held_until or (dpid in self.ports and not self.ports[dpid].get(port))
 
     def fault(self, network: Network, link: Link) -> str | None:
         """A word for why a link is down. What is wrong at one end explains silence at the other."""

@@ -18,6 +18,7 @@ _ACTIONS = {
     "pop_vlan": (18, 0, 4),
     "queue": (21, 4, 0),
     "group": (22, 4, 0),
+    "dec_ttl": (24, 0, 4),
 }
 _ACTION_NAMES = {kind: (name, size) for name, (kind, size, _) in _ACTIONS.items()}
 _WHOLE_PACKET = 0xFFFF

@@ -3,11 +3,14 @@
 import json
 from http.client import HTTPConnection, HTTPException
 from typing import Any
+from urllib.parse import urlencode
 
 from ...allocation import MachineError
 from ...devices.address import DEFAULT_HTTP, Address, parse_address
 
 _TIMEOUT_S = 30
+# A controller that hangs must not keep a follower from looking after its machine.
+_PACING_TIMEOUT_S = 5
 
 
 def fetch_status(address: str = DEFAULT_HTTP) -> dict[str, Any]:
@@ -16,6 +19,11 @@ def fetch_status(address: str = DEFAULT_HTTP) -> dict[str, Any]:
     if not {"in_sync", "config_hash", "switches"} <= status.keys():
         raise MachineError(f"what answers at {address} is not a gmanet controller")
     return status
+
+
+def fetch_pacing(address: str, host: str, known: str) -> dict[str, Any]:
+    """What a host or border must pace to, unless it has the version `known`."""
+    return fetch(address, f"/pacing?{urlencode({'host': host, 'known': known})}", _PACING_TIMEOUT_S)
 
 
 def parse_url(address: str) -> Address:

@@ -1,6 +1,7 @@
 """The status as Prometheus metrics."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from typing import get_args
 
 import numpy as np
 from prometheus_client import generate_latest
@@ -10,6 +11,7 @@ from prometheus_client.registry import Collector
 from ...allocation.table.path_table import PathTable
 from ...allocation.table.text import TEXT_ROWS, lookup
 from ...allocation.table.wiring import Array
+from ...domains.sessions import State
 from .paths import PathsInForce
 from .queues import STATES
 from .status import Json
@@ -24,6 +26,12 @@ _OF_SWITCHES = (
     ("repairs_total", "repairs", "Times that something else had changed our flows or meters."),
     ("openflow_errors_total", "openflow_errors", "OpenFlow errors that the switch has sent."),
 )
+_OF_NEIGHBOURS = (
+    ("neighbour_link_up", "link_up", "Whether routes may use the border link."),
+    ("neighbour_prefixes", "prefixes", "Prefixes accepted from the neighbour."),
+    ("neighbour_offers", "offers", "The neighbour's routes that have an offer."),
+    ("neighbour_problems", "problems", "Lines in the status on what the neighbour says and is not believed."),
+)
 # With the factor that makes bytes of it.
 _OF_PATHS = (
     ("path_allocation_bytes_per_second", "allocation_bps", "The path's allocation.", 1 / 8),
@@ -36,7 +44,9 @@ _OF_PATHS = (
 def exposition(status: Json, paths: PathsInForce) -> Iterator[str]:
     """The text that Prometheus scrapes, piece by piece."""
     yield _text([*_of_controller(status), *_of_network(status), *_of_queues(status)])
-    table = paths.plan.table
+    if status["domain"]:
+        yield _text([*_of_domain(status["domain"]), *_of_routes(list(paths.routes()))])
+    table = paths.table
     columns = {"allocation_bps": table.allocation_bps, **paths.measured()}
     for name, key, text, factor in _OF_PATHS:
         yield _text([_family(name, text, [], [])])
@@ -141,6 +151,32 @@ def _of_queues(status: Json) -> Iterator[Metric]:
     ):
         known = (([switch], seen[key]) for switch, seen in found.items() if seen[key] is not None)
         yield _family(name, text, ["switch"], known)
+
+
+def _of_domain(domain: Json) -> Iterator[Metric]:
+    speaker, neighbours = domain["speaker"], domain["neighbours"]
+    yield _family("speaker_running", "Whether the BGP speaker is at work.", [], [((), speaker["running"])])
+    yield _family("speaker_starts_total", "Times that it was started.", [], [((), speaker["starts"])])
+    states = (
+        ([each["name"], state], each["session"] == state) for each in neighbours for state in get_args(State)
+    )
+    yield _family("neighbour_session", "The state of the BGP session.", ["neighbour", "state"], states)
+    for name, key, text in _OF_NEIGHBOURS:
+        values = (([each["name"]], len(each[key]) if key == "problems" else each[key]) for each in neighbours)
+        yield _family(name, text, ["neighbour"], values)
+
+
+def _of_routes(routes: Sequence[Json]) -> Iterator[Metric]:
+    """A route with a meter goes by its first prefix."""
+    for name, key, text, factor in _OF_PATHS:
+        samples = (
+            ([route["entry"], route["exit"], route["prefixes"][0]], route[key] * factor)
+            for route in routes
+            if route["meter_kbps"] and route[key] is not None
+        )
+        yield _family(
+            name.replace("path", "route"), text.replace("path", "route"), ["entry", "exit", "prefix"], samples
+        )
 
 
 def _family(

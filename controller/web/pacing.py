@@ -1,32 +1,56 @@
-"""`/pacing`: what one host must pace its traffic to. Every host that follows asks twice a second."""
+"""`/pacing`: what one host or border must pace its traffic to. Every one that follows asks twice a second."""
 
+import hashlib
 import secrets
 from typing import Any
 from weakref import ref
 
-from ...allocation import Plan
+from ...allocation import Host, Plan
 from ...allocation.errors import unknown
 from ...devices.host.sender import Sender
+from ..peering.pacing import border_sender, host_sender
+from ..peering.peers import Peers
 from ..supervisor import Supervisor
 
 
 class PacingPage:
-    """Gives each plan a version, so that a host that knows it already costs next to nothing."""
+    """Gives each plan a version, so that a host that knows it already costs next to nothing.
+
+    In a domain, routes change far more often than any one sender's, so each sender has its own version.
+    """
 
     def __init__(self, supervisor: Supervisor) -> None:
         self._supervisor = supervisor
         self._versioned: ref[Plan] | None = None
         self._version = ""
+        self._changes = 0
+        self._senders: dict[str, tuple[str, Sender]] = {}
 
     def json(self, host: str, known: str) -> dict[str, Any]:
         """The page, under the supervisor's lock. `settled` says whether the host's switch has these rates."""
-        rollout = self._supervisor.rollout
+        rollout, peers = self._supervisor.rollout, self._supervisor.peers
         plan = rollout.target.plan
-        if host not in plan.network.host_by_name:
+        if not (found := plan.network.host_by_name.get(host)):
             return {"error": unknown("host", host, plan.network.host_by_name)}
+        if peers and self._supervisor.starting:
+            return {"error": "it has not learned its routes yet"}
         if self._versioned is None or self._versioned() is not plan:
             self._versioned, self._version = ref(plan), secrets.token_hex(8)
-        switch = plan.network.switch_by_name[plan.network.host_by_name[host].switch]
-        settled = not self._supervisor.starting and rollout.switches[switch.dpid].routes_in_place
-        head = {"version": f"{self._version}-{settled:d}", "settled": settled}
-        return head if known == head["version"] else head | Sender.of(plan, host).to_json()
+        version, sender = self._in_domain(peers, plan, found) if peers else (self._version, None)
+        switch = rollout.switches[plan.network.switch_by_name[found.switch].dpid]
+        # A border's rates are the neighbour's, which has raised its meters before it says so.
+        settled = bool(found.border) or (not self._supervisor.starting and switch.routes_in_place)
+        head = {"version": f"{version}-{settled:d}", "settled": settled}
+        return head if known == head["version"] else head | (sender or Sender.of(plan, host)).to_json()
+
+    def _in_domain(self, peers: Peers, plan: Plan, host: Host) -> tuple[str, Sender]:
+        if self._changes != peers.changes:
+            self._changes, self._senders = peers.changes, {}
+        if host.name not in self._senders:
+            if host.border:
+                metered = self._supervisor.layout.meters
+                sender = border_sender(peers.grace, plan.intact or plan, host, metered=metered)
+            else:
+                sender = host_sender(peers.grace, plan, host)
+            self._senders[host.name] = hashlib.sha256(repr(sender).encode()).hexdigest()[:16], sender
+        return self._senders[host.name]

@@ -1,11 +1,15 @@
 """The paths in force, and what their meters on the switches say."""
 
+import json
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
+from functools import cached_property
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...allocation.table.path_table import PathTable, crosses_border
 from ...allocation.table.text import json_rows
 from ...allocation.table.wiring import Array
 from ...enforcement import SwitchState
@@ -15,9 +19,11 @@ from ...enforcement.rollout.holding import PathMeters
 from ...enforcement.rollout.meter_ids import meters_in_use
 from ..openflow import wire
 from ..supervisor import Supervisor
+from .domain import RoutesInForce
 
 Turn = Callable[[], AbstractContextManager[Any]]
 _MEASURED = ("meter_id", "installed_kbps", "passed_bytes", "dropped_bytes")
+_ROUTES_A_TURN = 500
 
 
 class _Switch(NamedTuple):
@@ -44,15 +50,33 @@ class PathsInForce:
 
     def __init__(self, supervisor: Supervisor, turn: Turn) -> None:
         self.plan, self._turn = supervisor.rollout.target.plan, turn
+        self._routes = RoutesInForce(supervisor.peers) if supervisor.peers else None
         self._switches = {
             dpid: _Switch(switch.holding.meters, switch.loose, supervisor.sessions[dpid].counters)
             for dpid, switch in supervisor.rollout.switches.items()
             if switch.loose is not None and dpid in supervisor.sessions
         }
 
+    @cached_property
+    def table(self) -> PathTable:
+        """The paths between the network's own hosts."""
+        table = self.plan.table
+        return table.take(np.flatnonzero(~crosses_border(table))) if self._routes else table
+
+    def routes(self) -> Iterator[dict[str, Any]]:
+        """A domain's routes from and to its borders, with what `measured` has for a path."""
+        measured = {}
+        for switch in self.plan.network.switches if self._routes else ():
+            if held := self._switches.get(switch.dpid):
+                counters = wire.decode_meter_counters(held.counters)
+                for cookie, meter in held.meters().items():
+                    values = (*meter, *counters.get(meter[0], ()))
+                    measured[switch.name, cookie] = dict(zip(_MEASURED, values, strict=False))
+        yield from self._routes.routes(measured) if self._routes else ()
+
     def measured(self) -> dict[str, Array]:
         """For each path, its meter's id and rate on the switch and its counters, masked where unknown."""
-        table = self.plan.table
+        table = self.table
         values = np.zeros((len(_MEASURED), len(table)), np.uint64)
         unknown = np.ones(values.shape, np.bool_)
         by_switch = RowsBySwitch(table)
@@ -76,9 +100,14 @@ class PathsInForce:
     def json(self) -> Iterator[str]:
         """The text of `/paths`, piece by piece."""
         yield '{"paths": ['
-        table = self.plan.table
+        table = self.table
         more = {"delay_bound_s": self.plan.delay_bounds_s(table), **self.measured()}
         yield from self.in_turns(json_rows(table, more))
+        for key, rows in (
+            (("routes", self.routes()), ("offers", self._routes.offers())) if self._routes else ()
+        ):
+            yield f'], "{key}": ['
+            yield from self.in_turns(_json_pieces(rows))
         yield "]}"
 
     def in_turns(self, pieces: Iterator[str]) -> Iterator[str]:
@@ -89,3 +118,10 @@ class PathsInForce:
             if piece is None:
                 return
             yield piece
+
+
+def _json_pieces(rows: Iterator[dict[str, Any]]) -> Iterator[str]:
+    comma = ""
+    while some := list(islice(rows, _ROUTES_A_TURN)):
+        yield comma + json.dumps(some)[1:-1]
+        comma = ", "

@@ -13,6 +13,7 @@ from ...enforcement.rollout import SwitchProgress
 from ..links import link_ends, link_name
 from ..supervisor import Supervisor
 from . import queues
+from .domain import domain_problems, domain_status
 from .roles import election_problems, role_problem, role_status
 
 Json = dict[str, Any]
@@ -41,6 +42,7 @@ def status(supervisor: Supervisor) -> Json:
     if not supervisor.starting and supervisor.links.down(network) != supervisor.down:
         problems.append("the routes do not follow the links that are down: see the recent errors")
     problems += election_problems(supervisor)
+    problems += domain_problems(supervisor.peers) if supervisor.peers else ()
     sent: Counter[str] = Counter()
     for (_, kind), count in journal.changes.items():
         sent[kind] += count
@@ -62,6 +64,7 @@ def status(supervisor: Supervisor) -> Json:
             "succeeded": journal.reloads["ok"],
             "failed": journal.reloads["failed"],
         },
+        "domain": domain_status(supervisor.peers) if supervisor.peers else None,
         "switches": switches,
         "hosts": _hosts(supervisor),
         "unknown_datapaths": [

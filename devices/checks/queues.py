@@ -64,7 +64,7 @@ def sorts_rightly(shown: str, link: LinkLoad, dscps: Iterable[int]) -> bool:
     found = set(re.findall(r"flowid (\S+).*\n(?: +match .*\n)*? +match (\S+) at -?\d+\n(?! +match)", shown))
     # The DSCP lies at another place in the first word of IPv4 than in that of IPv6.
     wanted = {("1:2", f"{dscp << at:08x}/{0x3F << at:08x}") for dscp in dscps for at in (18, 22)}
-    if link.link is not None:
+    if link.joins_switches:
         wanted |= {("1:", f"{BFD_MAC[6:].replace(':', '')}/ffffffff"), ("1:", "00000000/00000000")}
     elif link.port:
         wanted |= {("1:", f"{DISCOVERY_MAC[12:].replace(':', '')}0000/ffff0000"), ("1:", "00000000/00000000")}

@@ -13,14 +13,13 @@ from ...allocation import GmanetError, MachineError
 from .sender import Sender
 
 ASK_EVERY_S = 0.5
-# The machine is read this often even without news, since reloading a firewall flushes every table.
-_ROUNDS_BETWEEN_CHECKS = 10
 
 
 class Follower:
     """`ask` gets the known version and returns the controller's page. `apply` returns lines for `say`.
 
-    `installed` is what the host holds to begin with, if that is known.
+    `installed` is what the host holds to begin with, if that is known. The machine is read every
+    `check_s` even without news, since reloading a firewall flushes every table.
     """
 
     def __init__(
@@ -29,9 +28,10 @@ class Follower:
         apply: Callable[[Sender], list[str]],
         say: Callable[[str], None],
         installed: Sender | None = None,
+        check_s: float = 5,
     ) -> None:
         self._ask, self._apply, self._say = ask, apply, say
-        self._wanted = installed
+        self._wanted, self._rounds_between_checks = installed, round(check_s / ASK_EVERY_S)
         self._version = ""
         self._rounds_to_check = 0
         self._troubles = {"asking": "", "applying": ""}
@@ -46,7 +46,7 @@ class Follower:
         self._rounds_to_check -= 1
         if self._wanted is None or self._rounds_to_check > 0:
             return
-        self._rounds_to_check = _ROUNDS_BETWEEN_CHECKS
+        self._rounds_to_check = self._rounds_between_checks
         try:
             for line in self._apply(self._wanted):
                 self._say(line)

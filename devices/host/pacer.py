@@ -29,7 +29,8 @@ class PacedClass:
     """The packets with `dscp` to `prefixes`, by longest match against `holes`, and the meter that they meet.
 
     `number` is below `MOST_CLASSES`, and should stay the same from one version of a pacer to the next: the
-    packets that wait in a class then keep their place.
+    packets that wait in a class then keep their place. `queue_bytes` is how much of them it must hold,
+    if that is known.
     """
 
     number: int
@@ -39,6 +40,7 @@ class PacedClass:
     rate_bps: int
     burst_bytes: int
     holes: tuple[Prefix, ...] = ()
+    queue_bytes: int = 0
 
 
 class Bucket(NamedTuple):
@@ -54,6 +56,9 @@ class Pacer:
     """The classes of one device. Other packets with one of `dscps` have no meter, and wait as best effort.
 
     With `demote_excess`, what exceeds a class's meter loses its DSCP, and does not wait for its turn.
+
+    At a `border`, all that has the DSCP has passed a meter. So what has no class keeps its priority, and a
+    class gets its whole rate: its senders may use all of that, and cannot be told to wait.
     """
 
     device: str
@@ -62,13 +67,19 @@ class Pacer:
     dscps: tuple[int, ...]
     classes: tuple[PacedClass, ...]
     demote_excess: bool = False
+    border: bool = False
 
     def bucket(self, paced: PacedClass) -> Bucket:
         """Of the meter's burst beyond one frame, half is spent here. Half is left for jitter on the way."""
         return Bucket(
-            max(1, paced.rate_bps * _RATE_PER_MILLE // 8000),
+            max(1, paced.rate_bps * (1000 if self.border else _RATE_PER_MILLE) // 8000),
             self.frame_bytes + max(0, paced.burst_bytes - self.frame_bytes) // 2,
-            max(2 * paced.burst_bytes, paced.rate_bps // 80, _LEAST_QUEUE_FRAMES * self.frame_bytes),
+            max(
+                2 * paced.burst_bytes,
+                paced.rate_bps // 80,
+                _LEAST_QUEUE_FRAMES * self.frame_bytes,
+                paced.queue_bytes,
+            ),
         )
 
 

@@ -19,6 +19,7 @@ from typing import NamedTuple
 
 from ...allocation import InputError
 from ...allocation.errors import quoted
+from ..queues import BFD_MAC
 from .pacer import PacedClass, Pacer, address_ranges
 from .queues import BEST_EFFORT_CLASS, GUARANTEED_CLASS, class_id
 
@@ -102,12 +103,12 @@ def marking_table(pacer: Pacer, marking: Marking) -> Table:
 def sorting_table(pacer: Pacer) -> Table:
     """The rules that put each frame in its class, and demote the excess if the pacer is to."""
     parts: dict[str, list[str]] = {}
-    egress = [
-        f'type filter hook egress device "{pacer.device}" priority 0;',
-        # Or the host's own best effort could cut it off from its neighbours.
-        f"meta protocol arp meta priority set {GUARANTEED_CLASS} accept",
-        f"{_NEIGHBOUR_DISCOVERY} meta priority set {GUARANTEED_CLASS} accept",
-    ]
+    egress = [f'type filter hook egress device "{pacer.device}" priority 0;']
+    if pacer.border:
+        egress.append(f"ether daddr {BFD_MAC} accept")
+    else:  # Or the host's own best effort could cut it off from its neighbours.
+        kinds = "meta protocol arp", _NEIGHBOUR_DISCOVERY
+        egress += (f"{kind} meta priority set {GUARANTEED_CLASS} accept" for kind in kinds)
     if pacer.demote_excess:
         parts["set windows"] = ["typeof meta priority; flags dynamic, timeout; size 1000000;"]
         demotions = [f"{family} dscp set 0" for family in _FAMILIES.values()]
@@ -125,7 +126,8 @@ def sorting_table(pacer: Pacer) -> Table:
             ]
             if verdicts:
                 egress.append(f"{family} dscp {dscp} {family} daddr vmap {_braced(verdicts)}")
-            egress.append(f"{family} dscp {dscp} meta priority set {BEST_EFFORT_CLASS}")
+            if not pacer.border:
+                egress.append(f"{family} dscp {dscp} meta priority set {BEST_EFFORT_CLASS}")
     return Table("netdev", parts | {"chain outgoing": egress})
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from ...allocation import InputError, Plan
 from ...allocation.model.addresses import holes, prefixes_of
+from ...allocation.table.path_table import crosses_border
 from .pacer import MOST_CLASSES, PacedClass, Pacer
 from .rules import Ports
 
@@ -24,10 +25,10 @@ class Sender:
 
     @staticmethod
     def of(plan: Plan, host: str) -> Sender:
-        """The part of the plan that starts at this host."""
+        """The part of the plan that starts at this host. Routes to other domains are not in it."""
         network, table = plan.network, plan.table
         index, nested, classes = table.wiring.host_index, holes(network.hosts), []
-        rows = ((table.src == index[host]) & (table.meter_kbps > 0)).nonzero()[0]
+        rows = ((table.src == index[host]) & (table.meter_kbps > 0) & ~crosses_border(table)).nonzero()[0]
         if len(rows) > MOST_CLASSES:
             raise InputError(f"{host} has {len(rows):,} paths, and Linux can pace {MOST_CLASSES:,}")
         # Numbered by destination where that fits, so that a path that goes does not renumber the others.
@@ -72,7 +73,10 @@ class Sender:
     def to_json(self) -> dict[str, Any]:
         """As the controller's `/pacing` has it."""
         classes = [
-            {key: getattr(paced, key) for key in ("number", "name", "dscp", "rate_bps", "burst_bytes")}
+            {
+                key: getattr(paced, key)
+                for key in ("number", "name", "dscp", "rate_bps", "burst_bytes", "queue_bytes")
+            }
             | {key: list(map(str, getattr(paced, key))) for key in ("prefixes", "holes")}
             for paced in self.classes
         ]
@@ -108,6 +112,7 @@ def _paced_class(found: Any) -> PacedClass:
         _whole(found["rate_bps"], 1, 2**64),
         _whole(found["burst_bytes"], 1, 2**64),
         tuple(map(ip_network, found["holes"])),
+        _whole(found["queue_bytes"], 0, 2**64),
     )
 
 

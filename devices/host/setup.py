@@ -117,6 +117,15 @@ def remove_pacer(device: str) -> list[str]:
     return [f"{device}: {change}" for change in changes]
 
 
+def is_in_place(pacer: Pacer) -> bool:
+    """Whether `apply_pacer` without marking would change nothing."""
+    found = queues.read_queues(pacer.device)
+    if any(queues.outdated_classes(pacer, found)) or queues.stale_minors(pacer, found):
+        return False
+    table = sorting_table(pacer)
+    return _read_tables(pacer.device).get(table.family) == _identity(table)
+
+
 def has_pacer(device: str) -> bool:
     """Whether `apply_pacer` has been at work on this device."""
     _check_machine(device)

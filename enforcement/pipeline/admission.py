@@ -4,11 +4,11 @@ A *hole* is a prefix that lies inside one host's and is another's or nobody's. A
 would take the hole's packets too, so each hole has a flow of its own, just below those of its owner.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
 from ...allocation import Host, PathOptions
 from ..rules import Flow, Match, match
-from .matching import MULTICAST, Span, families, joined, spans
+from .matching import MULTICAST, Span, families, joined
 from .tables import (
     ARP,
     FALLBACK,
@@ -36,16 +36,22 @@ def refusal_of(cookie: int) -> tuple[int, int]:
     return cookie & PORT_MASK, cookie >> 32 & 0xFFF
 
 
-def source_flows(host: Host, holes: Collection[Span], options: PathOptions, layout: Layout) -> Iterator[Flow]:
-    """ENTRY for a host's IP packets. `holes` are those in its own prefixes, and come first for safety."""
+def source_flows(
+    host: Host, sources: Iterable[Span], holes: Collection[Span], options: PathOptions, layout: Layout
+) -> Iterator[Flow]:
+    """ENTRY for a host's IP packets from `sources`. The `holes` in those come first for safety.
+
+    A border counts as a router's hop, since routes between domains can loop while they settle. Named ports
+    get no mark there: the neighbour has not metered what it did not mark.
+    """
     entry, untagged = layout.first_table, match(vlan_vid=0)
     for hole in holes:
         yield refusal(entry, GENERAL - hole.lower, host, joined(untagged, hole.as_("src")), Cause.SOURCE)
-    for own in spans(host):
+    for own in sources:
         fields = joined(match(in_port=host.port), untagged, own.as_("src"))
         flow = Flow(entry, GENERAL - own.lower, fields, FIXED_COOKIE, goto=entry + Table.PATHS)
-        yield flow
-        yield from _named_traffic(flow, options)
+        yield flow._replace(actions=(("dec_ttl", 0),)) if host.border else flow
+        yield from () if host.border else _named_traffic(flow, options)
     yield refusal(entry, FALLBACK, host, (), Cause.PROTOCOL)
     for eth_type in (ARP, *families(host)):
         yield refusal(entry, FALLBACK + 1, host, match(eth_type=eth_type), Cause.SOURCE)

@@ -5,7 +5,7 @@ from functools import lru_cache
 from itertools import chain
 
 from ...allocation import Host, Network
-from ...allocation.model.addresses import holes
+from ...allocation.model.addresses import OUTSIDE, foreign_prefixes, holes
 from ..rules import EXACT, Actions, Flow, match
 from . import header
 from .admission import destination_refusals, source_flows
@@ -21,8 +21,8 @@ from .tables import (
     GENERAL,
     GUARANTEED_QUEUE,
     IPV4,
-    IPV6,
     LLDP,
+    OUTSIDE_MAC,
     RELAY_COOKIE,
     SPECIFIC,
     STAMP_COOKIE,
@@ -35,7 +35,8 @@ class Addressing:
     """What the flows of any port need to know of all the hosts."""
 
     def __init__(self, network: Network) -> None:
-        self.families = (IPV4, IPV6) if any(host.address6 for host in network.hosts) else (IPV4,)
+        self.families = max(map(families, network.hosts), default=(IPV4,))
+        self.foreign = list(map(span, foreign_prefixes(network.hosts))) if network.borders else []
         self.holes_in = {name: list(map(span, found)) for name, found in holes(network.hosts).items()}
         self.holes = list(chain.from_iterable(self.holes_in.values()))
 
@@ -52,12 +53,7 @@ def port_flows(
     yield from repairs.flows[switch]
     for interface in network.interfaces[switch]:
         if interface.is_local:
-            host = network.host_by_name[interface.peer]
-            yield from source_flows(host, addressing.holes_in.get(host.name, ()), network.paths, layout)
-            yield from destination_refusals(host, addressing.holes, layout)
-            yield from question_flows(host, layout)
-            yield from mac_flows(host, mac_of(host), layout)
-            yield from _transit_flows(host.port, mac_of(host), layout)
+            yield from _host_port_flows(network, network.host_by_name[interface.peer], addressing, layout)
         else:
             repaired = interface.port in repairs.groups[switch]
             yield from _link_port_flows(interface.port, addressing.families, repaired, layout)
@@ -80,11 +76,12 @@ def edge_flows(network: Network, layout: Layout, addressing: Addressing | None =
             marked = joined(hole.as_("dst"), match(ip_dscp=dscp))
             yield Flow(paths, SPECIFIC - hole.lower - 1, marked, FIXED_COOKIE, unmark, best_effort)
     addresses, deliver = layout.first_table + Table.ADDRESSES, layout.first_table + Table.DELIVER
-    for host in network.hosts:
-        sender = (("eth_src", mac_of(host)),)
-        for own in spans(host):
-            yield Flow(addresses, GENERAL - own.lower, own.as_("src"), FIXED_COOKIE, sender, deliver)
-    yield from answer_flows(network.hosts, layout)
+    hosts = [host for host in network.hosts if not host.border]
+    senders = dict.fromkeys(addressing.foreign, OUTSIDE_MAC)
+    senders |= {own: mac_of(host) for host in hosts for own in spans(host)}
+    for own, mac in senders.items():
+        yield Flow(addresses, GENERAL - own.lower, own.as_("src"), FIXED_COOKIE, (("eth_src", mac),), deliver)
+    yield from answer_flows(hosts, layout)
 
 
 def destinations(src: Host, dst: Host) -> tuple[Span, ...]:
@@ -110,6 +107,13 @@ def best_effort_flow(src: Host, dst: Host, send: Actions, layout: Layout, to: Sp
     pair = (eth_type, ("in_port", src.port, EXACT), *address)
     table, actions = layout.first_table + Table.BEST_EFFORT, (("queue", BEST_EFFORT_QUEUE), *send)
     return Flow(table, GENERAL - to.lower, pair, BEST_EFFORT_COOKIE, actions, _table_after(send, layout))
+
+
+def nested_flow(src: Host, to: Span, dscp: int, layout: Layout) -> Flow:
+    """Keeps marked packets for a learned prefix off the guaranteed route to a prefix around it."""
+    marked = joined(match(in_port=src.port, ip_dscp=dscp), to.as_("dst"))
+    paths, best_effort = layout.first_table + Table.PATHS, layout.first_table + Table.BEST_EFFORT
+    return Flow(paths, SPECIFIC - to.lower - 1, marked, FIXED_COOKIE, (("ip_dscp", 0),), best_effort)
 
 
 def relay_flow(
@@ -149,6 +153,23 @@ def transit_ports(flows: Iterable[Flow], layout: Layout) -> frozenset[int]:
 
 def _table_after(send: Actions, layout: Layout) -> int:
     return 0 if not send or send[-1][0] in ("output", "group") else layout.first_table + Table.DELIVER
+
+
+def _host_port_flows(network: Network, host: Host, addressing: Addressing, layout: Layout) -> Iterator[Flow]:
+    """A border is a host that may send from any other domain's address, and is asked and answered nothing."""
+    sources, owner = (addressing.foreign, OUTSIDE) if host.border else (spans(host), host.name)
+    yield from source_flows(host, sources, addressing.holes_in.get(owner, ()), network.paths, layout)
+    yield from destination_refusals(host, addressing.holes, layout)
+    if host.border:
+        for eth_type in families(host):
+            named = match(eth_dst=mac_of(host), eth_type=eth_type)
+            yield Flow(
+                layout.first_table + Table.DELIVER, GENERAL, named, FIXED_COOKIE, (("output", host.port),)
+            )
+    else:
+        yield from question_flows(host, layout)
+        yield from mac_flows(host, mac_of(host), layout)
+    yield from _transit_flows(host.port, mac_of(host), layout)
 
 
 @lru_cache(maxsize=2**10)

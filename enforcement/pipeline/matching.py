@@ -9,7 +9,7 @@ from ipaddress import ip_network
 from typing import Literal, NamedTuple
 
 from ...allocation import Host
-from ...allocation.model.addresses import Prefix, prefixes_of
+from ...allocation.model.addresses import EVERYTHING, Prefix, prefixes_of
 from ..rules import EXACT, Match
 from .tables import IPV4, IPV6
 
@@ -43,13 +43,16 @@ def span(prefix: Prefix) -> Span:
 
 @lru_cache(maxsize=2**10)  # The hosts of the largest network. Each reload can bring new ones.
 def spans(host: Host) -> tuple[Span, ...]:
-    """All that leads to a host: first its IPv4 address, then its IPv6 address if it has one."""
-    return tuple(map(span, prefixes_of(host)))
+    """All that leads to a host: first its IPv4 address, then its IPv6 address if it has one.
+
+    Anything may lead to a border.
+    """
+    return tuple(map(span, EVERYTHING if host.border else prefixes_of(host)))
 
 
 def families(host: Host) -> tuple[int, ...]:
     """The EtherTypes of the IP versions that a host speaks."""
-    return (IPV4, IPV6) if host.address6 else (IPV4,)
+    return (IPV4, IPV6) if host.address6 or host.border else (IPV4,)
 
 
 def mac_of(host: Host) -> int:

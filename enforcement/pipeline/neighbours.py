@@ -55,23 +55,26 @@ _BACK_UNMARKED = ("ip_dscp", 0), _BACK
 
 def answer_flows(hosts: Iterable[Host], layout: Layout) -> Iterator[Flow]:
     """ADDRESSES on every switch with hosts: the answers for all of these."""
-    addresses, deliver = layout.first_table + Table.ADDRESSES, layout.first_table + Table.DELIVER
+    addresses = layout.first_table + Table.ADDRESSES
     yield Flow(addresses, _ANSWER, match(eth_type=ARP, arp_op=ARP_REPLY), FIXED_COOKIE)
     for host in hosts:
-        mac = mac_of(host)
-        for single in _singles(host):
-            address, asks = single.value, _asking_for(single)
-            if single.eth_type == IPV4:
-                answer = (("eth_src", mac), ("arp_op", ARP_REPLY), ("arp_sha", mac), ("arp_spa", address))
-                yield Flow(addresses, GENERAL, asks, FIXED_COOKIE, answer, deliver)
-                continue
-            sender = ("eth_src", DISCOVERY_SOURCE), ("ipv6_src", address)
-            yield Flow(addresses, _ANSWER, asks, FIXED_COOKIE, (*sender, ("ipv6_nd_sll", mac)), deliver)
-            tells, confirms = (
-                match(ipv6_dst=address),
-                (*sender, ("ipv6_nd_target", address), ("ipv6_nd_tll", mac)),
-            )
-            yield Flow(addresses, _ANSWER, joined(_ADVERTISES, tells), FIXED_COOKIE, confirms, deliver)
+        yield from answers_for(_singles(host), mac_of(host), layout)
+
+
+def answers_for(singles: Iterable[Span], mac: int, layout: Layout) -> Iterator[Flow]:
+    """The flows that give `mac` as the answer for these single addresses."""
+    addresses, deliver = layout.first_table + Table.ADDRESSES, layout.first_table + Table.DELIVER
+    for single in singles:
+        address, asks = single.value, _asking_for(single)
+        if single.eth_type == IPV4:
+            answer = (("eth_src", mac), ("arp_op", ARP_REPLY), ("arp_sha", mac), ("arp_spa", address))
+            yield Flow(addresses, GENERAL, asks, FIXED_COOKIE, answer, deliver)
+            continue
+        sender = ("eth_src", DISCOVERY_SOURCE), ("ipv6_src", address)
+        yield Flow(addresses, _ANSWER, asks, FIXED_COOKIE, (*sender, ("ipv6_nd_sll", mac)), deliver)
+        tells = joined(_ADVERTISES, match(ipv6_dst=address))
+        confirms = (*sender, ("ipv6_nd_target", address), ("ipv6_nd_tll", mac))
+        yield Flow(addresses, _ANSWER, tells, FIXED_COOKIE, confirms, deliver)
 
 
 def question_flows(host: Host, layout: Layout) -> Iterator[Flow]:

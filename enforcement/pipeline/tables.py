@@ -16,6 +16,7 @@ The rules that hold here:
   There a relay flow writes the next header.
 - A packet for a link goes through that port's group, if it has a way round (see `repair`).
 - Up to DELIVER, a host goes by the `mac` of the network file. Only its own port knows the one that it uses.
+- A border with another domain is a host's port, with a meter for each route. No route header crosses it.
 - Nothing is flooded. All that a host can send to the controller is news of its own MAC address.
 - What a host's port refuses is dropped by a flow that counts it, for that port and one `Cause`.
 - Ports that the network does not name match nothing here, and are left to other applications.
@@ -35,6 +36,8 @@ IN_PORT = 0xFFFF_FFF8
 CONTROLLER = 0xFFFF_FFFD
 IPV4, IPV6, ARP, LLDP = 0x0800, 0x86DD, 0x0806, 0x88CC
 TAGGED = 0x1000  # In `vlan_vid`: the frame has a tag.
+# What a domain's hosts see of every sender in another domain.
+OUTSIDE_MAC = 0x02676D61_0200
 _LAST_TABLE = 253
 _LAST_METER = 0xFFFF_0000
 

@@ -71,6 +71,9 @@ def _allowed_kbps(network: Network, hops: Route) -> int:
     dst = network.interface(hops[-1].switch, hops[-1].out_port)
     if not (src.is_local and dst.is_local and all(network.terms(hop).pair for hop in hops)):
         return 0
+    # All routes to a neighbour share one allocation, and the share of one that is gone may be another's now.
+    if network.host_by_name[dst.peer].border:
+        return 0
     return allocate_route(network, hops).meter_kbps
 
 

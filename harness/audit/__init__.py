@@ -8,9 +8,11 @@ that wrote them, or a mistake would be made twice and agree with itself: `.impor
 from itertools import chain
 
 from ...allocation import Plan
+from ..domains.prediction import SplitPlan
 from ..lab import Lab
 from .allocations import allocation_faults
 from .buffers import buffer_faults
+from .pacers import pacer_faults
 from .queues import queue_faults
 from .rules import rule_faults
 
@@ -23,6 +25,7 @@ def audit(lab: Lab, plan: Plan) -> str | None:
             buffer_faults(plan),
             rule_faults(lab, plan),
             queue_faults(lab, lab.plan()),
+            pacer_faults(lab, plan) if isinstance(plan, SplitPlan) else (),
         )
     )
     if not faults:

@@ -3,13 +3,18 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cache, partial
 from itertools import pairwise, permutations
 
 from ...allocation import Network, Plan, PlannedPath
+from ..domains.prediction import SplitPlan
 from ..judging.objections import label
+from ..results import slot
 
 _NOISE = 1e-9
+# Offers cross a border as IEEE 754 singles, rounded down.
+_BORDER_ROUNDING = 2**-23
 _MOST_BURST_KBIT = (2**32 - 1) // 1000
 _MOST_CREDIT_S = 0.02
 
@@ -42,7 +47,18 @@ def allocation_faults(plan: Plan) -> Iterator[str]:
             (rows[hop.in_port], entry, columns[hop.out_port])
             for hop, (entry, rows, columns) in zip(path.hops, entries, strict=True)
         ]
-        yield from _meter_faults(plan, path, _direct_formula(terms))
+        later = plan.at_borders[slot(path)] if isinstance(plan, SplitPlan) else ()
+        borders = len(plan.domains_on(path)) - 1 if isinstance(plan, SplitPlan) else 0
+        yield from _meter_faults(plan, path, _direct_formula(terms), borders)
+        if path.meter_kbps and len(later) != borders:
+            yield f"{label(path)} crosses {borders} borders, and the plan has meters at {len(later)}"
+        # A border's meter has the allocation of the rest of the path.
+        for meter in later:
+            rest = replace(path, meter_kbps=meter.meter_kbps, burst_kbit=meter.burst_kbit)
+            faults = _meter_faults(
+                plan, rest, _direct_formula(terms[path.hops.index(meter.hops[0]) :]), borders
+            )
+            yield from (f"at {meter.hops[0].switch}, {fault}" for fault in faults)
     yield from _link_faults(plan)
 
 
@@ -76,9 +92,10 @@ def _is_unbroken(network: Network, path: PlannedPath) -> bool:
     ) and all((out.peer, out.peer_port) == (after.switch, after.in_port) for out, after in cables)
 
 
-def _meter_faults(plan: Plan, path: PlannedPath, allocation_bps: float) -> Iterator[str]:
+def _meter_faults(plan: Plan, path: PlannedPath, allocation_bps: float, borders: int) -> Iterator[str]:
     least, most = (
-        min(allocation_bps * (1 + noise) // 1000, 1000 * _MOST_BURST_KBIT) for noise in (-_NOISE, _NOISE)
+        min(allocation_bps * (1 + noise) // 1000, 1000 * _MOST_BURST_KBIT)
+        for noise in (-_NOISE - borders * _BORDER_ROUNDING, _NOISE)
     )
     if not least <= path.meter_kbps <= most:
         yield f"the plan gives {label(path)} {path.meter_kbps:,} kbps, and GMA gives it {most:,.0f}"

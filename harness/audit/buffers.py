@@ -13,6 +13,7 @@ from itertools import pairwise
 from ...allocation import LinkLoad, Plan, PlannedPath
 from ...allocation.failover import reroute
 from ...allocation.model import Outlet
+from ..domains.prediction import SplitPlan
 from ..judging.objections import label
 from .allocations import frame_bytes
 
@@ -26,11 +27,26 @@ _Feed = tuple[float, float, float, float]
 
 
 def buffer_faults(plan: Plan) -> Iterator[str]:
-    """Every buffer and delay bound that the plan calls proven, and that the worst case exceeds."""
-    network, links = plan.network, {link.outlet: link for link in plan.links}
-    failures = range(len(network.links)) if plan.covers_failures and not plan.down else ()
+    """Every buffer and delay bound that the plan calls proven, and that the worst case exceeds.
+
+    Each domain is a worst case of its own, in which every meter that it has is a path.
+    """
+    if isinstance(plan, SplitPlan):
+        for name, own in plan.own_plans.items():
+            meters = plan.meters[name]
+            routes = [
+                PlannedPath(m.entry, m.exit, 0, 0, m.hops, 0, m.meter_kbps, m.burst_kbit) for m in meters
+            ]
+            yield from _faults(own, routes, routes)
+        return
+    failures = range(len(plan.network.links)) if plan.covers_failures and not plan.down else ()
     plans = (plan, *(reroute(plan, {link}) for link in failures))
     paths = list({path.hops: path for each in plans for path in each.paths if path.meter_kbps}.values())
+    yield from _faults(plan, paths, plan.paths)
+
+
+def _faults(plan: Plan, paths: Sequence[PlannedPath], in_use: Sequence[PlannedPath]) -> Iterator[str]:
+    network, links = plan.network, {link.outlet: link for link in plan.links}
     needed_bits: Mapping[Outlet, float] = {}
     for _ in range(_ROUNDS):
         waits_s = {port: bits / links[port].capacity_bps for port, bits in needed_bits.items()}
@@ -39,7 +55,7 @@ def buffer_faults(plan: Plan) -> Iterator[str]:
         if (link := links[port]).proven and 8 * link.buffer_bytes < bits * _NOISE:
             name = f"{link.source} -> {link.target}"
             yield f"the buffer of {name} holds {link.buffer_bytes:,} bytes, and can need {bits / 8:,.0f}"
-    for path in plan.paths:
+    for path in in_use:
         if bound_s := plan.delay_bound_s(path):
             crossed = [links[port] for port in path.outlets[1:]]
             least_s = sum(needed_bits[link.outlet] / link.capacity_bps for link in crossed)

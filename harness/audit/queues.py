@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 
 from ...allocation import LinkLoad, Plan
+from ..domains.prediction import SplitPlan
 from ..lab import Lab
 
 # Open vSwitch's kernel datapath sends queue n to the class 1:n+1.
@@ -17,6 +18,10 @@ _CLASS = re.compile(
 )
 # Each of these makes a shaper count a frame as other than its length.
 _RECOUNTING = re.compile(r"\b(overhead -?\d+|mpu [1-9]\d*|linklayer (?!ethernet)\w+|tsize \d+)")
+# A border's classes, which `pacers` looks at.
+_PACER = re.compile(
+    r"^(qdisc tbf |class tbf |class htb 1:[0-9a-f]{3,4} parent 1:fffe leaf ).*\n", re.MULTILINE
+)
 # What passes the shaper: frames for BFD's MAC address, and all of LLDP's type.
 _LINK_CHECKS = {
     ("1:", "match 00000023/0000ffff at -16 match 20000001/ffffffff at -12"),
@@ -45,7 +50,9 @@ def queue_faults(lab: Lab, plan: Plan) -> Iterator[str]:
     # The kernel datapath obeys `set_queue`, and the other needs filters in its place.
     sorted_dscps = set(plan.network.paths.dscps_in_use) if lab.datapath() == "user" else set()
     for link, tree in zip(links, trees, strict=True):
-        for fault in port_faults(link, tree, sorted_dscps):
+        for fault in port_faults(
+            link, _PACER.sub("", tree) if isinstance(plan, SplitPlan) else tree, sorted_dscps
+        ):
             yield f"the port of {link.source} to {link.target} {fault}"
 
 

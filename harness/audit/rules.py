@@ -1,7 +1,8 @@
 """The flows and meters of the switches against the plan, judged by what they do to packets.
 
 Nothing here knows the pipeline's tables or its route header. A host's packet may reach the guaranteed queue
-only on one of its own paths, through that path's meter, whatever else it says about itself.
+only on one of its own paths, through that path's meter and one at each border, whatever else it says about
+itself.
 """
 
 import re
@@ -10,9 +11,12 @@ from ipaddress import ip_address
 from itertools import cycle, pairwise, permutations, product
 
 from ...allocation import Host, Plan, PlannedPath
+from ...domains import RouteMeter
 from ..addresses import version_of
+from ..domains.prediction import SplitPlan
 from ..judging.objections import label
 from ..lab import Lab
+from ..results import slot
 from .detours import detour_faults
 from .packets import Packet, Packets
 from .tracing import Journey, follow
@@ -40,7 +44,8 @@ def rule_faults(lab: Lab, plan: Plan) -> Iterator[str]:
     for (path, packet), journey in zip(cases, journeys, strict=True):
         honest.setdefault((path, version_of(packet.target)), journey)
         fault = _route_fault(path, journey, packet)
-        if fault := fault or _meter_fault(path, journey, honest[path, 4], meters, owners):
+        later = plan.at_borders[slot(path)] if isinstance(plan, SplitPlan) else ()
+        if fault := fault or _meter_fault(path, later, journey, honest[path, 4], meters, owners):
             yield f"{label(path)} {fault}{_particulars(packet, packets)}"
     yield from _best_effort_faults(lab, plan, paths, owners, packets)
     yield from _false_address_faults(lab, plan, packets)
@@ -82,9 +87,11 @@ def _particulars(packet: Packet, packets: Packets) -> str:
 
 
 def _meters(lab: Lab, plan: Plan) -> dict[tuple[str, int], str]:
+    with_hosts = dict.fromkeys(host.switch for host in plan.network.hosts)
+    switches = plan.network.switch_by_name if isinstance(plan, SplitPlan) else with_hosts
     return {
         (switch, int(number)): " ".join(text.split())
-        for switch in dict.fromkeys(host.switch for host in plan.network.hosts)
+        for switch in switches
         for number, text in _METER.findall(lab.ofctl(switch, "dump-meters"))
     }
 
@@ -113,6 +120,7 @@ def _route_fault(path: PlannedPath, journey: Journey, sent: Packet) -> str | Non
 
 def _meter_fault(
     path: PlannedPath,
+    at_borders: Sequence[RouteMeter],
     journey: Journey,
     first: Journey,
     meters: dict[tuple[str, int], str] | None,
@@ -120,20 +128,23 @@ def _meter_fault(
 ) -> str | None:
     if meters is None:
         return None
-    if len(journey.meters) != 1 or journey.meters[0][0] != path.hops[0].switch:
-        return f"passes {len(journey.meters)} meters, and not just one at its first switch"
+    due: list[PlannedPath | RouteMeter] = [path, *at_borders]
+    if [switch for switch, _ in journey.meters] != [each.hops[0].switch for each in due]:
+        more = f" and one at each of its {len(at_borders)} borders" if at_borders else ""
+        return f"passes {len(journey.meters)} meters, and not just one at its first switch{more}"
     if journey.meters != first.meters:
         return "has a second meter"
-    (meter,) = journey.meters
-    if (owner := owners.setdefault(meter, path)) != path:
+    if (owner := owners.setdefault(journey.meters[0], path)) != path:
         return f"shares its meter with {label(owner)}"
-    wanted = f"kbps burst stats bands= type=drop rate={path.meter_kbps} burst_size={path.burst_kbit}"
-    if meters.get(meter) != wanted:
-        found = meters.get(meter, "none").removeprefix("kbps burst stats bands= type=drop ")
-        return (
-            f"is planned at {path.meter_kbps} kbps with a burst of {path.burst_kbit} kbit, and its meter "
-            f"has {found}"
-        )
+    for meter, each in zip(journey.meters, due, strict=True):
+        owners.setdefault(meter, path)
+        wanted = f"kbps burst stats bands= type=drop rate={each.meter_kbps} burst_size={each.burst_kbit}"
+        if meters.get(meter) != wanted:
+            found = meters.get(meter, "none").removeprefix("kbps burst stats bands= type=drop ")
+            return (
+                f"is planned at {each.meter_kbps} kbps with a burst of {each.burst_kbit} kbit"
+                f"{'' if each is path else f' at {meter[0]}'}, and its meter has {found}"
+            )
     return None
 
 

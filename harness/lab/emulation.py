@@ -16,7 +16,7 @@ from mininet.log import setLogLevel
 from mininet.net import Mininet
 from mininet.node import RemoteController
 
-from ...allocation import InputError, MachineError, Network, Plan, make_plan
+from ...allocation import InputError, MachineError, Network, Plan
 from ...allocation.errors import unknown
 from ...allocation.units import check_positive, check_range
 from ...controller.links import link_name
@@ -24,8 +24,10 @@ from ...devices.bridge import Bridge
 from ...devices.checks.inspection import inspect
 from ...devices.ovsdb_reading import transact
 from ...devices.programs import run
+from ...domains.cutting import named_domains
 from ...enforcement.pipeline import COOKIE
 from ...topologies.mininet import NetworkTopo, device_name, node_names
+from ..domains.prediction import SplitPlan, plan_for_lab, predict
 from ..linux import LAB_VARIABLE, set_device, wait_until
 from ..options import LabOptions
 from ..traffic.probe import Probe
@@ -34,10 +36,12 @@ from ..traffic.streams import MIN_FRAME_BYTES, Measurement, Stream
 from .bridges import mininet_bridges, packet_in_limits
 from .daemons.controller_process import OPENFLOW_PORT
 from .daemons.controllers import Controllers
+from .daemons.operators import Operators
 from .daemons.ovs import PrivateOpenVSwitch, leave_queues_alone
 from .daemons.wiretap import Wiretap
 from .handle import SYNC_TIMEOUT_S
 from .link_checks import LinkChecks
+from .lying import drop_meters_and_forge, stop_forging
 from .measuring import Traffic
 from .prompt import LabSwitch, Prompt
 from .queues import Queues
@@ -95,8 +99,13 @@ class Emulation:
         )
         leave_queues_alone(ports, *self._checks.hold())
         self._ovs.enlarge_buffers()
-        self._controller = Controllers(_FOLDER, options.controller_args)
-        self._pointed_at: list[int] = []
+        self._controller = (
+            Operators(_FOLDER, options.controller_args, network, self.device)
+            if named_domains(network)
+            else Controllers(_FOLDER, options.controller_args, network.switch_by_name)
+        )
+        self._pointed_at: dict[str, list[str]] = {}
+        self._reconnecting = len(network.switches)
         self._metered = options.meters
         self._background: list[subprocess.Popen[str]] = []
 
@@ -108,11 +117,21 @@ class Emulation:
 
     def start(self, scale: float | Fraction) -> None:
         network = self._network.scaled(scale)
-        self._plan, self._metered = make_plan(network), self._options.meters
+        self._plan, self._metered = plan_for_lab(network), self._options.meters
         self._controller.write(network)
-        self.start_controller(wait=False)
+        if isinstance(self._controller, Operators):
+            self._controller.stop()  # Its pacers would meddle with the new queues.
+        else:
+            self.start_controller(wait=False)
         self._queues = Queues(self._plan, self._nodes, self._options.datapath)
-        self._bridges = mininet_bridges(self._plan, self.aliases(), self.device, self._options.datapath)
+        if isinstance(self._controller, Operators):
+            self.start_controller(wait=False)
+        plans = self._plan.own_plans.values() if isinstance(self._plan, SplitPlan) else [self._plan]
+        self._bridges = [
+            bridge
+            for plan in plans
+            for bridge in mininet_bridges(plan, self.aliases(), self.device, self._options.datapath)
+        ]
         self._checks.release()
         self.check_queues()
         self._connect()
@@ -191,48 +210,85 @@ class Emulation:
         self._checks.release()
         self.check_queues()
 
-    def kill_controller(self) -> None:
-        self._controller.kill()
+    def kill_controller(self, domain: str | None = None) -> None:
+        if domain is None:
+            self._controller.kill()
+        else:
+            self._operators().kill(domain)
 
-    def start_controller(self, wait: bool = True) -> None:
-        self._controller.start(self._metered)
+    def start_controller(self, wait: bool = True, domain: str | None = None) -> None:
+        if domain is None:
+            self._controller.start(self._metered)
+            self._reconnecting = len(self._network.switches)
+        else:
+            self._operators().start(self._metered, domain)
+            self._reconnecting = len(self._operators().member(domain).domain.network.switches)
         if wait:
             self.wait_in_sync()
 
     def use_standby(self, wanted: bool) -> None:
-        self._controller.use_standby(wanted)
+        self._controllers().use_standby(wanted)
         self.start_controller(wait=False)
         self._connect()
 
     def kill_leader(self) -> float:
-        return self._controller.stop_leader(freeze=False)
+        return self._controllers().stop_leader(freeze=False)
 
     def freeze_leader(self) -> float:
-        return self._controller.stop_leader(freeze=True)
+        return self._controllers().stop_leader(freeze=True)
 
     def revive_controllers(self) -> None:
-        self._controller.revive()
+        self._controllers().revive()
 
     def wait_for_leader(self, timeout_s: float) -> float:
-        return self._controller.wait_for_leader(timeout_s)
+        return self._controllers().wait_for_leader(timeout_s)
 
     def set_etcd(self, up: bool) -> None:
         if up:
-            self._controller.etcd.start()
+            self._controllers().etcd.start()
         else:
-            self._controller.etcd.kill()
+            self._controllers().etcd.kill()
 
     def statuses(self) -> list[dict[str, Any] | None]:
         return self._controller.statuses()
 
+    def domain_addresses(self) -> dict[str, tuple[str, str]]:
+        members = map(self._operators().member, names := dict.fromkeys(named_domains(self._network).values()))
+        return {
+            name: (str(each.file), each.controller.http) for name, each in zip(names, members, strict=True)
+        }
+
+    def routes(self, domain: str) -> dict[str, Any]:
+        return self._operators().member(domain).routes()
+
+    def start_lying(self, domain: str) -> Plan:
+        liar = self._operators().member(domain)
+        plan = predict(self._plan.network, liar=domain)
+        liar.lie(plan.lies)
+        drop_meters_and_forge(plan.network, liar.domain, self.ofctl)
+        self.wait_in_sync()
+        return plan
+
+    def stop_lying(self, domain: str) -> None:
+        stop_forging(self._operators().member(domain).domain, self.ofctl)
+        self.start_controller(domain=domain)
+
+    def _controllers(self) -> Controllers:
+        if isinstance(self._controller, Operators):
+            raise InputError("a lab with domains has no standby")
+        return self._controller
+
+    def _operators(self) -> Operators:
+        if isinstance(self._controller, Controllers):
+            raise InputError("this lab has no domains: open it with LabOptions(domains=...)")
+        return self._controller
+
     def _connect(self) -> None:
         """Bring the switches in sync with controllers that have just been started."""
-        if self._pointed_at != self._controller.ports:
+        if self._pointed_at != self._controller.targets:
             self._controller.wait_listening(SYNC_TIMEOUT_S)
-            self._pointed_at = self._controller.ports
-            self._ovs.point(
-                [self._nodes[name].name for name in self._network.switch_by_name], self._pointed_at
-            )
+            self._pointed_at = self._controller.targets
+            self._ovs.point({self._nodes[name].name: targets for name, targets in self._pointed_at.items()})
         self.wait_in_sync()
 
     def use_meters(self, wanted: bool) -> bool:
@@ -281,7 +337,7 @@ class Emulation:
         wiretap, self._wiretap = self._wiretap, None
         if not wiretap:
             raise InputError("no wiretap is running: call start_wiretap first")
-        return wiretap.finish(len(self._network.switches))
+        return wiretap.finish(self._reconnecting)
 
     def start_traffic(self, streams: Sequence[Stream], duration_s: float, pcap: Path | None = None) -> None:
         check_positive("the duration", duration_s)

@@ -114,13 +114,35 @@ class Lab:
         """Kill ovs-vswitchd and start it again, which empties every switch."""
         self._call("restart_vswitchd")
 
-    def kill_controller(self) -> None:
-        """End the controller with SIGKILL, and its standby too."""
-        self._call("kill_controller")
+    def kill_controller(self, domain: str | None = None) -> None:
+        """End the controller with SIGKILL, and its standby too. With domains, that of one or else all."""
+        self._call("kill_controller", domain)
 
-    def start_controller(self, wait: bool = True) -> None:
-        """Start a controller, killing the one that may be running."""
-        self._call("start_controller", wait)
+    def start_controller(self, wait: bool = True, domain: str | None = None) -> None:
+        """Start a controller, killing the one that may be running. With domains, that of one or else all."""
+        self._call("start_controller", wait, domain)
+
+    def domain_addresses(self) -> dict[str, tuple[str, str]]:
+        """For each domain, its file and its controller's HTTP address, as the lab's switches see them."""
+        result: dict[str, tuple[str, str]] = self._call("domain_addresses")
+        return result
+
+    def routes(self, domain: str) -> dict[str, Any]:
+        """The page `/paths` of a domain's controller."""
+        result: dict[str, Any] = self._call("routes", domain)
+        return result
+
+    def start_lying(self, domain: str) -> Plan:
+        """Make a domain drop its meters and pacers, forge route headers, and announce absurd offers.
+
+        Returns once the others have settled, with the plan that they should then follow.
+        """
+        result: Plan = self._call("start_lying", domain)
+        return result
+
+    def stop_lying(self, domain: str) -> None:
+        """Give a lying domain its controller back."""
+        self._call("stop_lying", domain)
 
     def use_standby(self, wanted: bool) -> None:
         """Replace the controller with two and an etcd, or those with one. Then `status` is the leader's."""
@@ -192,7 +214,7 @@ class Lab:
         self._call("wait_in_sync", timeout_s)
 
     def status(self) -> dict[str, Any]:
-        """What `gmanet status --json` would print."""
+        """What `gmanet status --json` would print. With domains, each one's is under `domains`."""
         result: dict[str, Any] = self._call("status")
         return result
 

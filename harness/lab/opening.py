@@ -20,6 +20,7 @@ from ...allocation.errors import WrongTypeError
 from ...allocation.model.build import check_deployable
 from ...devices.programs import search_path
 from ...topologies.parsing.source import log_warning
+from ..domains.prediction import with_domains
 from ..options import LabOptions
 from .handle import Lab
 from .machine import check_machine, unshare_command
@@ -40,6 +41,7 @@ def open_idle_lab(network: Network, options: LabOptions | None = None) -> Iterat
     if not isinstance(options, LabOptions | None):
         raise WrongTypeError("the options", "a LabOptions", options)
     options = options or LabOptions()
+    network = with_domains(network, options.domains)
     check_machine(options.datapath)
     ours, theirs = socket.socketpair()
     # The lab ends when this pipe closes, which it also does when this process is killed.

@@ -42,10 +42,17 @@ class Queues:
         readers = {node: node.popen(["tc", "-s", "-json", "qdisc", "show"]) for node in self._devices}
         counts = {}
         for node, reader in readers.items():
-            queues = {
-                (qdisc["dev"], qdisc["handle"]): QueueCounts(qdisc["bytes"], qdisc["drops"], qdisc["qlen"])
-                for qdisc in json.loads(reader.communicate()[0])
-            }
+            queues: dict[tuple[str, str], QueueCounts] = {}
+            for qdisc in json.loads(reader.communicate()[0]):
+                # What a border's pacer holds is guaranteed traffic too.
+                is_paced = qdisc["kind"] == "tbf" and self._devices[node].get(qdisc["dev"], ("", 0))[1]
+                key = qdisc["dev"], GUARANTEED_HANDLE if is_paced else qdisc["handle"]
+                so_far = queues.get(key, QueueCounts(0, 0))
+                queues[key] = QueueCounts(
+                    so_far.sent_bytes + qdisc["bytes"],
+                    so_far.dropped + qdisc["drops"],
+                    so_far.waiting + qdisc["qlen"],
+                )
             for device, link in self._devices[node].items():
                 # A queue that is missing counts nothing. The audit names it.
                 counts[link] = LinkCounts(

@@ -5,8 +5,9 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
-from ...allocation import Explicit, Hop, Network, Plan, make_plan
+from ...allocation import Explicit, Hop, Network, Plan
 from ...allocation.units import exact
+from ..domains.prediction import plan_for_lab
 from ..judging.evidence import Evidence, Finding
 from ..judging.objections import (
     label,
@@ -30,7 +31,7 @@ def run(lab: Lab, duration_s: float, pcap: Path | None = None, rounds: int = 2) 
         with_entry_lowered(plan.network, chance.choice(hops), chance.randint(2, 8) / 10)
         for _ in range(rounds - 1)
     )
-    plans = [*map(make_plan, lowered), plan]
+    plans = [*map(plan_for_lab, lowered), plan]
     slots = [by_slot(each) for each in plans]
     workload = Workload(tuple(through(transfer, slots) for transfer in full_load(plan, duration_s).transfers))
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...allocation import Plan
+from ...allocation import InputError, Plan
 from ..judging.evidence import Evidence, Finding
 from ..lab import Lab
 from ..traffic.workload import Workload, full_load
@@ -37,6 +37,7 @@ class Scenario:
     `workloads` takes a plan and a duration, and is what the lab's scale must leave room for. Without
     `metered`, the meters are taken out first. One that is `per_path` tests each path on its own account, and
     so is run again for the paths that need a larger scale. A `lasting` one leaves the network broken.
+    `domains` is true if it needs several, and false if it takes none.
     """
 
     name: str
@@ -47,6 +48,14 @@ class Scenario:
     lasting: bool = False
     check_machine: Callable[[], object] = lambda: None
     """Raises `MachineError` if a program that only this scenario needs is missing."""
+    domains: bool | None = None
+
+    def check_domains(self, count: int) -> None:
+        """Raise `InputError` unless the scenario can run with so many domains. 0 is a lab without any."""
+        if self.domains and count < 2:
+            raise InputError(f"the scenario {self.name} needs two domains or more: give --domains")
+        if self.domains is False and count:
+            raise InputError(f"the scenario {self.name} cannot run with domains")
 
 
 def steady(

@@ -47,4 +47,4 @@ def run(lab: Lab, duration_s: float, pcap: Path | None = None, rounds: int = 1) 
     return evidence, objection(evidence) or ("pass", reason)
 
 
-SCENARIO = replace(disruptive("takeover", run), check_machine=etcd_program)
+SCENARIO = replace(disruptive("takeover", run), check_machine=etcd_program, domains=False)

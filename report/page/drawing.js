@@ -46,6 +46,10 @@ function ramp(...stops) {
 const loadColour = ramp([190, 208, 224], [74, 163, 196], [232, 196, 66], [232, 124, 40], [165, 30, 40]);
 const heatColour = ramp([247, 250, 205], [178, 226, 182], [72, 184, 194], [36, 110, 176], [22, 38, 104]);
 const OVER_COLOUR = "#ff00a8";
+// The golden angle keeps each hue far from those before it.
+const domainColour = (n) => `hsl(${(n * 137.5 + 20) % 360} 70% ${n % 3 ? 72 : 58}%)`;
+
+const NO_BOUND = data.domains.length > 1 ? "No delay bound: those end at a border" : "No delay bound was found";
 
 const swatch = (background, text) => html("span", {}, html("i", { style: { background } }), text);
 

@@ -36,7 +36,7 @@ function pathDetails(path, _, all) {
       all.length > 1 && ` on path ${path.rank + 1} of ${all.length}`,
       html("br"),
       meter,
-      path.meter > 0 && [html("br"), path.bound ? `Arrives within ${duration(path.bound)}` : "No delay bound was found"],
+      path.meter > 0 && [html("br"), path.bound ? `Arrives within ${duration(path.bound)}` : NO_BOUND],
     ),
     html("p", { class: "advice" }, adviceText(path, steps)),
     html("div", { class: "scroll" }, hopTable(steps)),

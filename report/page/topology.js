@@ -1,5 +1,6 @@
 // The switches and links, coloured by planned or measured load.
 
+const MOST_LISTED_DOMAINS = 16;
 const view = { zoom: 1, x: 0, y: 0 };
 
 // For each link, its loads from either end, and its place among the links parallel to it.
@@ -122,7 +123,7 @@ function drawTopology() {
   const chosen = new Set(selection.switch === null ? steps.map((step) => step.at) : [selection.switch]);
   const bottlenecks = new Set(steps.filter((step) => step.bottleneck).map((step) => step.at));
   const [radius, size] = switches.length > 200 ? [3, 10] : many ? [4.5, 10.5] : [7, 12.5];
-  const circles = switches.map(({ name }, n) =>
+  const circles = switches.map(({ name, domain }, n) =>
     svg("circle", {
       class: `switch${chosen.has(n) ? " chosen" : ""}${bottlenecks.has(n) ? " bottleneck" : ""}`,
       cx: points[n][0],
@@ -131,7 +132,8 @@ function drawTopology() {
       role: "button",
       tabindex: 0,
       "aria-label": name,
-      tip: () => name,
+      style: domain === null || chosen.has(n) ? {} : { fill: domainColour(domain) },
+      tip: () => (domain === null ? name : `${name}, in domain ${data.domains[domain]}`),
       onclick: () => selectSwitch(n),
       onkeydown: (event) => event.key === "Enter" && selectSwitch(n),
     }));
@@ -147,6 +149,7 @@ function drawTopology() {
     loadColour.legend("0", "100% of capacity"),
     loads.some((load) => shownLoad(load).bad) &&
       swatch(OVER_COLOUR, measured ? "dropped guaranteed frames" : "over-allocated"),
+    data.domains.length <= MOST_LISTED_DOMAINS && data.domains.map((name, n) => swatch(domainColour(n), name)),
   );
 }
 

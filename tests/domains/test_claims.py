@@ -9,7 +9,6 @@ from domain_claims import (
     check_honest_domains,
     check_lying_neighbours,
     choices,
-    far_ends,
     journeys,
     lie,
     settle_safely,
@@ -46,7 +45,7 @@ def test_a_liar_takes_nothing_from_routes_that_avoid_it():
     assert simulation.settle()
     before, rng = choices(simulation), random.Random(1)
     liar, prefixes = parts.domains["s3"], [ip_network(f"198.51.{n}.0/24") for n in range(20)]
-    for (name, _), (victim, neighbour) in far_ends(parts).items():
+    for (name, _), (victim, neighbour) in parts.far_ends().items():
         if name == "s3":
             simulation.routers[victim].receive(neighbour, [lie(liar.asn, prefixes, rng) for _ in range(40)])
     settle_safely(simulation, honest=False)

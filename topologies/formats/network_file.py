@@ -29,11 +29,12 @@ from ..parsing.fields import Fields, parse_boolean, parse_coordinate, parse_name
 from ..parsing.quantities import parse_bytes, parse_number, parse_rate, parse_seconds, parse_share
 from ..parsing.source import Source
 from ..parsing.tree import Node
+from .domain_sections import NEIGHBOUR_KEYS, PORT_KEYS, DomainReader
 from .policy_csv import read_policy_csv
 
 _SHORT_POLICY_KEYS = ("weights", "no_transit", "ceiling")
-_TOP_KEYS = ("version", "mtu", "switches", "hosts", "links", "paths")
-_SWITCH_KEYS = ("dpid", "policy", *_SHORT_POLICY_KEYS, "position", "buffer")
+_TOP_KEYS = ("version", "mtu", "switches", "hosts", "links", "paths", "domain", "neighbours", "neighbors")
+_SWITCH_KEYS = ("dpid", "policy", *_SHORT_POLICY_KEYS, "position", "buffer", "domain")
 _HOST_KEYS = ("switch", "capacity", "address", "address6", "prefixes", "port", "mac")
 _LINK_KEYS = ("between", "capacity", "ports", "name", "delay")
 _PATH_KEYS = ("k", "pairs", "dscp", "burst", "min_burst", "failure_bounds", "require", "traffic")
@@ -43,7 +44,10 @@ _MOST_WARNINGS = 10
 
 
 def read_network_file(source: Source, root: Node) -> Network:
-    """The network that this tree describes. Raises `ReadError` with the file and line of every error."""
+    """The network that this tree describes. Raises `ReadError` with the file and line of every error.
+
+    If the file is a domain's, that is left in the `Reading`.
+    """
     return _Reader(source).network(root)
 
 
@@ -69,25 +73,65 @@ class _Reader:
         )
         check_size(len(switch_nodes), len(link_nodes), len(host_nodes))
         hosts = [self._host(("hosts", n), *named) for n, named in enumerate(host_nodes.items())]
+        domain = DomainReader(fields, top["domain"]) if "domain" in top else None
+        hosts += self._neighbours(top, domain, len(hosts))
         links = [self._link(("links", n), node) for n, node in enumerate(link_nodes)]
-        names = (*dict(switch_nodes), *host_nodes, *(link.name for link in links if link.name))
+        names = (*dict(switch_nodes), *(host.name for host in hosts), *(k.name for k in links if k.name))
         self._names.update(name.casefold() for name in names)
         switches = [self._switch(("switches", n), *named) for n, named in enumerate(switch_nodes)]
         paths = self._paths(top.get("paths"))
         mtu = fields.value(top.get("mtu"), "mtu", _parse_mtu, DEFAULT_MTU)
-        has_hosts = "hosts" in top and isinstance(top["hosts"].value, dict)
+        has_hosts = bool(domain or hosts) or ("hosts" in top and isinstance(top["hosts"].value, dict))
+        self._check_domain_names(switches, domain)
         try:
             network = build_network(switches, links, hosts if has_hosts else None, paths, mtu)
         except NetworkError as error:
             for place, message in error.problems:
                 if not _follows_from_a_missing_name(place, links, hosts):
                     source, line = self._locate(place)
-                    source.error(line, message)
+                    is_border = place[:1] == ("hosts",) and place[1:2] >= (len(host_nodes),)
+                    source.error(line, re.sub("^host ", "neighbour ", message) if is_border else message)
             raise self._source.reading.failure() from None
         self._source.reading.raise_errors()
+        if domain:
+            self._source.reading.domain = found = domain.finish(network)
+            network = found.network
         for n, warning in islice(defaults_in_prefixes(hosts, network.hosts), _MOST_WARNINGS):
             self._source.warn(warning, self._locate(("hosts", n))[1])
         return network
+
+    def _neighbours(self, top: dict[str, Node], domain: DomainReader | None, first: int) -> Iterator[Host]:
+        """The hosts that stand for the neighbours' ports. They follow the `first` others."""
+        sections = [top[key] for key in ("neighbours", "neighbors") if key in top]
+        if len(sections) > 1:
+            self._source.error(sections[1].line, "'neighbours' and 'neighbors' are one section: keep one")
+        if sections and not domain:
+            self._source.error(
+                sections[0].line, "neighbours need a 'domain' with its asn, router_id and listen"
+            )
+        nodes = self._fields.mapping(sections[0] if sections else None, "neighbours")
+        for n, (name, node) in enumerate(nodes.items(), first):
+            what, required = f"neighbour {quoted(name)}", ("switch", "capacity", "asn", "peer")
+            given = self._record(("hosts", n), node, what, NEIGHBOUR_KEYS, *required)
+            if domain:
+                domain.neighbour(name, given, node.line)
+            yield self._on_port(
+                ("hosts", n), name, what, {key: given[key] for key in PORT_KEYS if key in given}
+            )
+
+    def _check_domain_names(self, switches: list[Switch], domain: DomainReader | None) -> None:
+        named = [n for n, switch in enumerate(switches) if switch.domain]
+        if named and domain:
+            line = self._locate(("switches", named[0], "domain"))[1]
+            self._source.error(
+                line, "a switch's 'domain' is for splitting a whole network, and this is one domain"
+            )
+        for n, switch in enumerate(switches if named and not domain else ()):
+            if not switch.domain:
+                line = self._locate(("switches", n))[1]
+                self._source.error(
+                    line, f"switch {quoted(switch.name)}: 'domain' is missing, which others have"
+                )
 
     def _switch_nodes(self, node: Node | None) -> list[tuple[str, Node]]:
         if node and isinstance(node.value, list) and all(isinstance(n.value, str) for n in node.value):
@@ -104,7 +148,8 @@ class _Reader:
             position = fields.pair(given["position"], f"{what}: position", parse_coordinate, 0.0)
         dpid = fields.value(given.get("dpid"), f"{what}: dpid", parse_positive, 0)
         buffer_bytes = fields.value(given.get("buffer"), f"{what}: buffer", parse_bytes, None)
-        return Switch(name, dpid, self._policy(place, what, given), position, buffer_bytes)
+        domain = fields.value(given.get("domain"), f"{what}: domain", parse_name, None)
+        return Switch(name, dpid, self._policy(place, what, given), position, buffer_bytes, domain)
 
     def _policy(self, place: Place, what: str, given: dict[str, Node]) -> Policy:
         node = given.get("policy")
@@ -177,8 +222,13 @@ class _Reader:
         return Proportional(weights, tuple(groups), fields.value(limit, what, parse_share, 1))
 
     def _host(self, place: Place, name: str, node: Node) -> Host:
-        what, fields = f"host {quoted(name)}", self._fields
-        given = self._record(place, node, what, _HOST_KEYS, "switch", "capacity")
+        what = f"host {quoted(name)}"
+        return self._on_port(
+            place, name, what, self._record(place, node, what, _HOST_KEYS, "switch", "capacity")
+        )
+
+    def _on_port(self, place: Place, name: str, what: str, given: dict[str, Node]) -> Host:
+        fields = self._fields
         return Host(
             name,
             fields.value(given.get("switch"), f"{what}: switch", parse_name, ""),

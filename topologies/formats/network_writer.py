@@ -15,9 +15,11 @@ from ...allocation import (
     Proportional,
     Switch,
 )
+from ...allocation.model.addresses import EVERYTHING
 from ...allocation.model.build import check_deployable
 from ...allocation.model.records import TwoFrames
 from ...allocation.units import DEFAULT_MTU, Rate, exact
+from ...domains import Domain, Neighbour
 from ..parsing.quantities import exact_number_text, exact_rate_text
 from ..parsing.source import MAX_FILE_BYTES
 from ..parsing.tree import MAX_VALUES
@@ -26,17 +28,29 @@ from ..parsing.tree import MAX_VALUES
 _PLAIN = re.compile(r"(?!(?i:y|n|yes|no|on|off|true|false|null)$)[^\W\d][\w.-]*( [\w.-]+)*")
 
 
-def dump_network(network: Network, *, matrices: bool = False) -> str:
+def dump_network(network: Network | Domain, *, matrices: bool = False) -> str:
     """The text of a network file. With `matrices`, every policy is spelled out entry by entry."""
+    domain = None
+    if isinstance(network, Domain):
+        domain, network = network, network.network
     check_deployable(network)
+    if network.borders and not domain:
+        raise InputError("this network has borders: write the Domain that it belongs to")
+    hosts = [host for host in network.hosts if not host.border]
     if _count_values(network, matrices) > MAX_VALUES:
         cure = ": leave out --matrices" if matrices else ""
         raise InputError(f"a network file can have {MAX_VALUES:,} values, and this one needs more{cure}")
-    lines = ["version: 1", *([] if network.mtu == DEFAULT_MTU else [f"mtu: {network.mtu}"]), "switches:"]
+    lines = ["version: 1", *([] if network.mtu == DEFAULT_MTU else [f"mtu: {network.mtu}"])]
+    lines += [*([_domain(domain)] if domain else []), "switches:"]
     for switch in network.switches:
         lines += _switch(network, switch, matrices)
-    lines += ["hosts:", *map(_host, network.hosts)] if network.hosts else ["hosts: {}"]
+    lines += ["hosts:", *map(_host, hosts)] if hosts else ["hosts: {}"]
     lines += ["links:", *map(_link, network.links)] if network.links else ["links: []"]
+    if domain and domain.neighbours:
+        lines += [
+            "neighbours:",
+            *(_neighbour(each, network.host_by_name[each.name]) for each in domain.neighbours),
+        ]
     lines += _paths(network.paths)
     text = "\n".join(lines) + "\n"
     if len(text.encode()) > MAX_FILE_BYTES:
@@ -67,6 +81,8 @@ def _switch(network: Network, switch: Switch, matrices: bool) -> Iterator[str]:
         fields["position"] = _list(map(repr, switch.position))
     if switch.buffer_bytes is not None:
         fields["buffer"] = f"{switch.buffer_bytes}B"
+    if switch.domain:
+        fields["domain"] = _name(switch.domain)
     if isinstance(switch.policy, Proportional) and not matrices:
         fields |= _short_policies(switch.policy)
         yield f"  {_name(switch.name)}: {_mapping(fields)}"
@@ -122,6 +138,34 @@ def _host(host: Host) -> str:
     if host.prefixes:
         fields["prefixes"] = _list(f'"{prefix}"' for prefix in host.prefixes)
     return f"  {_name(host.name)}: {_mapping(fields)}"
+
+
+def _domain(domain: Domain) -> str:
+    if not (domain.router_id and domain.listen and all(each.peer for each in domain.neighbours)):
+        raise InputError("a domain's file needs its router_id and listen, and each neighbour's peer")
+    fields = {"asn": str(domain.asn), "router_id": domain.router_id, "listen": f'"{domain.listen}"'}
+    return f"domain: {_mapping(fields)}"
+
+
+def _neighbour(neighbour: Neighbour, host: Host) -> str:
+    fields = {
+        "switch": _name(host.switch),
+        "port": str(host.port),
+        "capacity": _capacity(host.up_bps, host.down_bps),
+        "mac": f'"{host.mac}"',
+        "asn": str(neighbour.asn),
+        "peer": f'"{neighbour.peer}"',
+        "max_prefixes": str(neighbour.max_prefixes),
+    }
+    if neighbour.listen:
+        fields["listen"] = f'"{neighbour.listen}"'
+    if neighbour.password_file:
+        fields["password_file"] = json.dumps(neighbour.password_file, ensure_ascii=False)
+    if neighbour.burst_s:
+        fields["burst"] = f"{exact_number_text(neighbour.burst_s * 1000)}ms"
+    if neighbour.accept != EVERYTHING:
+        fields["accept"] = _list(f'"{prefix}"' for prefix in neighbour.accept)
+    return f"  {_name(neighbour.name)}: {_mapping(fields)}"
 
 
 def _link(link: Link) -> str:

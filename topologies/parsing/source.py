@@ -12,6 +12,7 @@ from ...allocation.errors import MAX_ERRORS_SHOWN, InputError, WrongTypeError, a
 from ...allocation.model.building.checks import capacity_fault
 from ...allocation.model.graphs import Fill
 from ...allocation.units import check_positive
+from ...domains.domain import Domain
 from .encodings import decode
 from .quantities import NoUnitError
 
@@ -69,6 +70,7 @@ class Reading:
     files: dict[Path, str] = field(default_factory=dict)
     errors: list[tuple[str, int, str]] = field(default_factory=list)
     lacking_units: set[str] = field(default_factory=set)
+    domain: Domain | None = None
     _texts: dict[Path, str] = field(default_factory=dict)
 
     def open(self, path: Path) -> "Source":

@@ -15,7 +15,7 @@ from ...linux import prefer
 OPENFLOW_PORTS = (6653, 6654)
 OPENFLOW_PORT = OPENFLOW_PORTS[0]
 HTTP_ADDRESS = "127.0.0.1:9653"
-HTTP_ADDRESSES = dict(zip(OPENFLOW_PORTS, (HTTP_ADDRESS, "127.0.0.1:9654"), strict=True))
+HTTP_PORTS = dict(zip(OPENFLOW_PORTS, (9653, 9654), strict=True))
 # The default allows for a switch whose cache is full. A lab's has a few thousand flows at most.
 _CACHE_WAIT_S = 0.5
 
@@ -23,8 +23,10 @@ _CACHE_WAIT_S = 0.5
 class ControllerProcess:
     """Starts, freezes and kills a controller that reads `file`, appends to `log` and listens at `port`."""
 
-    def __init__(self, file: Path, log: Path, port: int) -> None:
-        self._file, self._log, self.port = file, log, port
+    def __init__(self, file: Path, log: Path, port: int, host: str = "127.0.0.1") -> None:
+        self._file, self._log = file, log
+        self._listen, self.http = f"{host}:{port}", f"{host}:{HTTP_PORTS[port]}"
+        self.target = f"tcp:{self._listen}"
         self._process: subprocess.Popen[bytes] | None = None
         self._frozen = False
 
@@ -47,7 +49,7 @@ class ControllerProcess:
         # A reload may come before Python has even started. The file is read later, so nothing is missed.
         argv = ["nohup", sys.executable, "-m", "gmanet.controller", str(self._file)]
         argv += ["--cache-wait", str(_CACHE_WAIT_S), *args]
-        argv += ["--listen", f"127.0.0.1:{self.port}", "--http", HTTP_ADDRESSES[self.port]]
+        argv += ["--listen", self._listen, "--http", self.http]
         with self._log.open("a") as log:
             self._process = subprocess.Popen(
                 argv, stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True
@@ -75,4 +77,4 @@ class ControllerProcess:
         """What `gmanet status --json` would print."""
         if self._frozen:
             raise MachineError("the controller is frozen: call revive_controllers first")
-        return fetch_status(HTTP_ADDRESSES[self.port])
+        return fetch_status(self.http)

@@ -3,7 +3,7 @@
 import hashlib
 import signal
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -20,16 +20,17 @@ from .etcd import PrivateEtcd
 class Controllers:
     """All read their network from one file in `folder`. The leader speaks for them."""
 
-    def __init__(self, folder: Path, args: tuple[str, ...]) -> None:
+    def __init__(self, folder: Path, args: tuple[str, ...], switches: Collection[str]) -> None:
+        self._switches = switches
         self.file, self._log = folder / "network.yaml", folder / "controller.log"
         self.etcd = PrivateEtcd(folder)
         self._both = [ControllerProcess(self.file, self._log, port) for port in OPENFLOW_PORTS]
         self._members, self._args, self._meters = self._both[:1], args, True
 
     @property
-    def ports(self) -> list[int]:
-        """Where the switches are to connect."""
-        return [member.port for member in self._members]
+    def targets(self) -> dict[str, list[str]]:
+        """Where each switch is to connect."""
+        return {switch: [member.target for member in self._members] for switch in self._switches}
 
     def write(self, network: Network | str) -> None:
         """Replace the network file."""

@@ -3,7 +3,7 @@
 import os
 import subprocess
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from ....allocation import MachineError
@@ -54,15 +54,15 @@ class PrivateOpenVSwitch:
         run("ovs-vsctl", "set", "Open_vSwitch", ".", f"external_ids:started={self._forwarder.pid}")
         self.enlarge_buffers()
 
-    def point(self, bridges: Sequence[str], ports: Sequence[int]) -> None:
-        """Have the bridges connect at once, to the controllers at these ports only. They keep their rules.
+    def point(self, bridges: Mapping[str, Sequence[str]]) -> None:
+        """Have the bridges connect at once, each to these controllers only. They keep their rules.
 
         A bridge that was trying one of them waits up to 8 s for its next attempt, unless it is given up
         first.
         """
-        for targets in ([f"unix:{self._folder}/nobody"], [f"tcp:127.0.0.1:{port}" for port in ports]):
+        for step in ({bridge: [f"unix:{self._folder}/nobody"] for bridge in bridges}, bridges):
             words: list[str] = []
-            for bridge in bridges:
+            for bridge, targets in step.items():
                 rows = {f"@{bridge}.{n}": target for n, target in enumerate(targets)}
                 for row, target in rows.items():
                     words += ["--", f"--id={row}", "create", "Controller", f'target="{target}"']

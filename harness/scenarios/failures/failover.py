@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ....allocation import Plan, PlannedPath
-from ....allocation.failover import reroute
 from ...audit import audit
+from ...domains.prediction import after_failure
 from ...judging.evidence import Evidence, Finding
 from ...judging.objections import label, objection, protected_frames, stall_doubt
 from ...lab import Lab
@@ -46,7 +46,7 @@ def link_with_backups(plan: Plan) -> int | None:
     """The busiest link whose failure moves a metered path to another metered one."""
     before = by_slot(plan)
     for index in busiest_links(plan):
-        after = by_slot(reroute(plan, {index}))
+        after = by_slot(after_failure(plan, index))
         if any(slot in before and path != before[slot] for slot, path in after.items()):
             return index
     return None
@@ -62,7 +62,7 @@ def fail_over(
 ) -> Failover:
     """`fail_a_link`, and judge whether its paths got their guarantee back in time."""
     plan = lab.plan()
-    after = by_slot(rerouted := reroute(plan, {index}))
+    after = by_slot(rerouted := after_failure(plan, index))
     transfers = [through(transfer, [after]) for transfer in full_load(plan, duration_s).transfers]
     failure = fail_a_link(lab, index, transfers, duration_s, pcap, resolution_s, detection_s)
     evidence, outages_s, late = failure.evidence, {}, []

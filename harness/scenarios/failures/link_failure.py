@@ -10,8 +10,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ....allocation import Plan, PlannedPath
+from ...domains.prediction import SplitPlan
 from ...judging.evidence import Evidence
 from ...lab import Lab
+from ...lab.daemons.operator import GRACE_S
 from ...traffic.streams import LOST, MIN_FRAME_BYTES, Outcome
 from ...traffic.workload import Transfer, Workload
 from ..disruption import LEAD_S
@@ -86,7 +88,8 @@ def fail_a_link(
 
     workload = Workload(tuple(finely(each) if each.affected else each for each in transfers))
     waiting_s = 0 if detection_s is None else _PUNCTUAL_S + detection_s
-    duration_s = max(duration_s, LEAD_S + waiting_s + 3 * RECOVERY_DEADLINE_S)
+    deadline_s = RECOVERY_DEADLINE_S + _settling_s(plan)
+    duration_s = max(duration_s, LEAD_S + waiting_s + deadline_s + 2 * RECOVERY_DEADLINE_S)
     lab.start_traffic(workload.streams(plan, duration_s), duration_s, pcap)
     time.sleep(LEAD_S)
     failed_at = (
@@ -94,4 +97,12 @@ def fail_a_link(
     )
     evidence = Evidence(plan, workload, lab.finish_traffic())
     at_s = failed_at - evidence.measurement.started_at
-    return LinkFailure(evidence, index, at_s, at_s + (detection_s or 0) + RECOVERY_DEADLINE_S)
+    return LinkFailure(evidence, index, at_s, at_s + (detection_s or 0) + deadline_s)
+
+
+def _settling_s(plan: Plan) -> float:
+    """Each domain on a new route takes up to two grace times to use an offer, and then sets its meters."""
+    if not isinstance(plan, SplitPlan):
+        return 0
+    longest = max((len(plan.domains_on(path)) for path in plan.paths), default=0)
+    return min(longest + 1, len(plan.parts.domains)) * (2 * GRACE_S + RECOVERY_DEADLINE_S)

@@ -98,4 +98,4 @@ def run(lab: Lab, duration_s: float, pcap: Path | None = None) -> Round:
     return failure.evidence, judge(failure)
 
 
-SCENARIO = disruptive("orphan", run)
+SCENARIO = replace(disruptive("orphan", run), domains=False)

@@ -52,14 +52,9 @@ def settle_safely(simulation, meddle=lambda: None, meddling_ticks=0, honest=True
     pytest.fail("the routes do not settle")
 
 
-def far_ends(parts):
-    ends = {(b.a, b.a_neighbour): (b.b, b.b_neighbour) for b in parts.borders}
-    return ends | {far: near for near, far in ends.items()}
-
-
 def journeys(simulation, parts):
     """For each host and prefix, the routes that its packets really take, domain by domain."""
-    far = far_ends(parts)
+    far = parts.far_ends()
     for name, router in simulation.routers.items():
         for host in set(router.domain.owners.values()):
             for prefix in router.routes(host):
@@ -92,7 +87,7 @@ def assert_exact(network, simulation, parts):
 
 def assert_borders_hold_all_senders(simulation, parts):
     """Claim 2: each border meter passes the sum of the neighbour's meters that feed it."""
-    far, fed = far_ends(parts), Counter()
+    far, fed = parts.far_ends(), Counter()
     meters = {name: router.meters() for name, router in simulation.routers.items()}
     for name, own in meters.items():
         for meter in own:
@@ -177,7 +172,7 @@ def check_lying_neighbours(seed):
     simulation = Simulation(parts := split(network, homes), seed)
     prefixes = [prefix for domain in parts.domains.values() for prefix in domain.owners]
     prefixes += [ip_network(f"198.51.{n}.0/24") for n in range(8)]
-    ends, complaints = sorted(far_ends(parts)), set()
+    ends, complaints = sorted(parts.far_ends()), set()
 
     def meddle():
         for name, neighbour in rng.choices(ends, k=2):

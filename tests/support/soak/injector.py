@@ -4,7 +4,7 @@ import re
 import sys
 import time
 
-from gmanet.harness.lab.daemons.controller_process import HTTP_ADDRESSES
+from gmanet.harness.lab.daemons.controller_process import HTTP_PORTS
 
 from .schedule import events, file_under
 
@@ -79,7 +79,11 @@ class Injector:
                 lab.set_etcd(up=not begins)
             case "idle HTTP", True:
                 argv = [sys.executable, "-S", "-c", _IDLE_CLIENT, str(fault.end_s - fault.start_s)]
-                self._clients.append(lab.spawn(self._any_switch, [*argv, *HTTP_ADDRESSES.values()]))
+                self._clients.append(
+                    lab.spawn(
+                        self._any_switch, [*argv, *(f"127.0.0.1:{port}" for port in HTTP_PORTS.values())]
+                    )
+                )
 
     def _set_links(self, in_force):
         rebooting = {fault.target for fault in in_force if fault.kind == "reboot"}

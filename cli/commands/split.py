@@ -1,0 +1,62 @@
+"""`gmanet split`."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Literal
+
+import click
+
+from ...allocation import InputError, Network
+from ...allocation.model.names import distinct_names
+from ...domains import split
+from ...domains.cutting import left_behind
+from ...topologies import dump_network
+from ...topologies.saving import save_text
+from ..options import domains_option, network_argument, scale_option
+from ..planning import check_outputs
+from ..printing.output import note, print_table
+
+
+@click.command("split")
+@network_argument
+@click.argument("folder", metavar="DIR", type=click.Path(file_okay=False, path_type=Path))
+@domains_option("each")
+@scale_option
+def command(
+    network: Network, folder: Path, domains: int | Literal["each"] | None, scale: float | None
+) -> None:
+    """Write one file into DIR for each domain of NETWORK. None names anything inside another domain.
+
+    The BGP speakers are on loopback, so the files run side by side on one machine. For real ones, change
+    `listen` and `peer`.
+    """
+    parts = split(network.adjusted(None, scale), domains).domains
+    files = [str(folder / f"{stem}.yaml") for stem in _stems(parts)]
+    texts = list(map(dump_network, parts.values()))
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot make this folder: {error.strerror}") from None
+    check_outputs(files)
+    for remark in left_behind(network):
+        note(f"warning: {remark}")
+    for file, text in zip(files, texts, strict=True):
+        save_text(file, text)
+    print_table(
+        ("domain", "AS", "switches", "neighbours", "file"),
+        (
+            (name, str(domain.asn), len(domain.network.switches), len(domain.neighbours), file)
+            for (name, domain), file in zip(parts.items(), files, strict=True)
+        ),
+        "lrrrl",
+    )
+
+
+def _stems(names: Iterable[str]) -> list[str]:
+    """Names that any file system takes, and tells apart."""
+    return list(
+        distinct_names(
+            [re.sub(r"\W+", "-", name)[:60].strip("-").casefold() or "domain" for name in names], set()
+        )
+    )

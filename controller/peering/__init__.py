@@ -1,0 +1,1 @@
+"""Speaking BGP with other domains, through ExaBGP."""

@@ -1,0 +1,119 @@
+"""What becomes of a neighbour's routes when its session ends: graceful restart (RFC 4724). No I/O, no clock.
+
+Switches go on forwarding while a controller or its speaker restarts, so the routes are kept for as long as
+the neighbour has asked. They are *stale* then. What it says in its next session is put aside until it has
+said all, and takes their place in one step. So a neighbour that comes back with the same routes changes
+nothing.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Literal
+
+from ..allocation.model.addresses import Prefix
+from .router import Router
+from .updates import Announcement, Update, Withdrawal
+
+State = Literal["established", "restarting", "down"]
+
+
+@dataclass
+class _Session:
+    """`unfinished` has the versions of IP of which the neighbour has not sent all its routes yet."""
+
+    restart_s: float
+    unfinished: set[int]
+    is_up: bool = True
+    stale_until: float | None = None
+    aside: dict[Prefix, Announcement] = field(default_factory=dict)
+
+
+class Sessions:
+    """Connects and disconnects the neighbours of a `router`. One that it does not know is ignored."""
+
+    def __init__(self, router: Router) -> None:
+        self._router = router
+        self._sessions: dict[str, _Session] = {}
+
+    def state(self, neighbour: str) -> State:
+        """`restarting` while stale routes are in use."""
+        if not (session := self._session(neighbour)):
+            return "down"
+        return "established" if session.stale_until is None else "restarting"
+
+    def is_up(self, neighbour: str) -> bool:
+        """Whether the neighbour can be told anything."""
+        return bool((session := self._session(neighbour)) and session.is_up)
+
+    def has_said_all(self, neighbour: str) -> bool:
+        """Whether the neighbour has marked the end of its routes. Without graceful restart, it need not."""
+        return self.is_up(neighbour) and not self._sessions[neighbour].unfinished
+
+    def up(self, neighbour: str, restart_s: float, versions: Iterable[int], now: float) -> None:
+        """A session has begun, for these versions of IP. `restart_s` is 0 without graceful restart."""
+        if neighbour not in self._router.domain.neighbour_by_name:
+            return
+        session = _Session(restart_s, set(versions))
+        if self._session(neighbour) and restart_s:
+            session.stale_until = now + restart_s
+            self._router.repeat(neighbour)
+        else:
+            self._router.connected(neighbour)
+        self._sessions[neighbour] = session
+
+    def received(self, neighbour: str, updates: Iterable[Update]) -> None:
+        """Take a neighbour's updates, in their order."""
+        if not (session := self._session(neighbour)):
+            return
+        if session.stale_until is None:
+            self._router.receive(neighbour, updates)
+            return
+        # The router would hold no more than this either.
+        most = 2 * self._router.domain.neighbour_by_name[neighbour].max_prefixes
+        for update in updates:
+            session.aside.pop(update.prefix, None)
+            if isinstance(update, Announcement) and len(session.aside) < most:
+                session.aside[update.prefix] = update
+
+    def finished(self, neighbour: str, version: int) -> None:
+        """The neighbour has sent all its routes of one version of IP."""
+        if session := self._session(neighbour):
+            session.unfinished.discard(version)
+            if not session.unfinished and session.stale_until is not None:
+                self._renew(neighbour, session)
+
+    def down(self, neighbour: str, now: float, *, for_good: bool = False) -> None:
+        """A session has ended. `for_good` is when either side has said so, with a notification."""
+        if not (session := self._session(neighbour)) or not session.is_up:
+            return
+        if for_good or not session.restart_s:
+            self._drop(neighbour)
+        else:
+            session.is_up, session.aside = False, {}
+            session.stale_until = session.stale_until or now + session.restart_s
+
+    def expire(self, now: float) -> bool:
+        """Give up the stale routes whose time is over. Returns whether there were any."""
+        over = [
+            (name, session)
+            for name, session in self._sessions.items()
+            if session.stale_until is not None and now >= session.stale_until and name in self._router.learned
+        ]
+        for name, session in over:
+            if session.is_up:
+                self._renew(name, session)
+            else:
+                self._drop(name)
+        return bool(over)
+
+    def _session(self, neighbour: str) -> _Session | None:
+        return self._sessions.get(neighbour) if neighbour in self._router.learned else None
+
+    def _renew(self, neighbour: str, session: _Session) -> None:
+        gone = self._router.learned[neighbour].held() - session.aside.keys()
+        self._router.receive(neighbour, [*map(Withdrawal, gone), *session.aside.values()])
+        session.stale_until, session.aside = None, {}
+
+    def _drop(self, neighbour: str) -> None:
+        del self._sessions[neighbour]
+        self._router.disconnected(neighbour)

@@ -1,0 +1,1 @@
+"""A lab of independent domains: what they should arrive at, and the speaker of one that lies."""
