@@ -8,13 +8,15 @@ from heapq import nlargest
 from zlib import crc32
 
 from ...allocation import Host, Plan
-from ...allocation.limits import MAX_BURST_KBIT
 from ...allocation.model.addresses import NOT_ROUTED, Prefix, nestings
 from ...allocation.table.rates import fixed_burst_kbit
 from ...devices.host.pacer import MOST_CLASSES, PacedClass
 from ...devices.host.sender import Sender
 from ...domains import Grace
 from ...domains.routes import in_order, meters_at
+
+# Linux keeps a class's credit as a time, of four minutes at most. A neighbour can announce any burst.
+_LONGEST_BURST_S = 10
 
 
 def host_sender(grace: Grace, plan: Plan, host: Host) -> Sender:
@@ -51,16 +53,21 @@ def border_sender(grace: Grace, plan: Plan, border: Host, *, metered: bool) -> S
         assert learned
         prefixes = tuple(sorted(learned.prefixes(route_id), key=in_order))
         quotes = (learned.accepted[prefix].quote for prefix in prefixes)
-        burst_bytes = 125 * min([MAX_BURST_KBIT, *(quote.burst_kbit for quote in quotes if quote)])
-        if rate_bps := min(offer.allocation_bps // 1000 * 1000, math.ceil(border.down_bps)):
-            sizes = (
+        if not (rate_bps := min(offer.allocation_bps // 1000 * 1000, math.ceil(border.down_bps))):
+            continue
+        most_bytes = 125 * fixed_burst_kbit(network) + rate_bps * _LONGEST_BURST_S // 8
+        burst_bytes = min([most_bytes, *(125 * quote.burst_kbit for quote in quotes if quote)])
+        classes.append(
+            PacedClass(
+                0,
+                _name(border.name, route_id),
+                prefixes,
+                network.paths.dscp[0],
+                rate_bps,
                 max(burst_bytes, network.max_frame_bytes),
-                (),
-                fixed_bytes + math.ceil(rate_bps * ahead_s / 8),
+                queue_bytes=fixed_bytes + math.ceil(rate_bps * ahead_s / 8),
             )
-            classes.append(
-                PacedClass(0, _name(border.name, route_id), prefixes, network.paths.dscp[0], rate_bps, *sizes)
-            )
+        )
     placed = _placed(classes, learned.accepted if learned else ())
     return Sender(float(border.down_bps), network.max_frame_bytes, network.paths.dscps_in_use, placed, ())
 

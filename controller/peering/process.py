@@ -48,6 +48,8 @@ class SpeakerProcess:
         self.last_words = ""
         """The last line that ExaBGP has logged."""
         self._commands, self._events = _pipe(folder / "commands"), _pipe(folder / "events")
+        (folder / "etc/exabgp").mkdir(parents=True)
+        (folder / "etc/exabgp/exabgp.env").touch()
         (folder / "relay").write_text(_RELAY)
         process = f'process gmanet {{\nrun /bin/sh "{folder}/relay";\nencoder json;\n}}\n'
         (folder / "exabgp.conf").write_text(process + sessions)
