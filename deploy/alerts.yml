@@ -85,6 +85,13 @@ groups:
         annotations:
           summary: Link {{ $labels.link }} is down. Its paths are rerouted where the policies allow.
 
+      - alert: GmanetNeighbourDown
+        expr: gmanet_neighbour_session{state="established"} == 0 or gmanet_neighbour_link_up == 0
+        for: 3m
+        labels: {severity: warning}
+        annotations:
+          summary: The session or the border link with {{ $labels.neighbour }} is down.
+
       - alert: GmanetReloadFailed
         expr: gmanet_config_last_reload_successful == 0
         for: 1m

@@ -138,7 +138,7 @@ compile_kernels() {
     [[ ! -w $venv ]] || echo "$wanted" >"$stamp"
 }
 
-# Installing some packages would start a server, so only the one program is taken out of them.
+# Installing some packages would start a server, so only programs are taken out of them.
 take_program() {
     apt_update
     (
@@ -147,7 +147,7 @@ take_program() {
         cd "$folder"
         apt-get -q -o APT::Sandbox::User="$(id -un)" download "$1"
         dpkg-deb --extract "$1"_*.deb .
-        install "usr/bin/$2" "$venv/bin/"
+        install "${@:2}" "$venv/bin/"
     )
 }
 
@@ -158,11 +158,19 @@ install_promtool() {
         apt_install promtool
         return
     fi
-    take_program prometheus promtool
+    take_program prometheus usr/bin/promtool
 }
 
 install_etcd() {
-    [[ -x $venv/bin/etcd ]] || command -v etcd >/dev/null || take_program etcd-server etcd
+    [[ -x $venv/bin/etcd ]] || command -v etcd >/dev/null || take_program etcd-server usr/bin/etcd
+}
+
+install_bird() {
+    [[ -x $venv/bin/bird ]] || command -v bird >/dev/null && return
+    apt_update
+    # The name of its libssh differs between releases.
+    apt_install "$(LC_ALL=C apt-cache depends bird2 | grep -om1 'libssh[-a-z0-9]*')"
+    take_program bird2 usr/sbin/bird usr/sbin/birdcl
 }
 
 # Ubuntu's Chromium is a snap, which neither runs in a container nor reads the tests' files in /tmp.
@@ -205,6 +213,7 @@ test | long | vm)
     install_gmanet "[test]"
     install_promtool
     install_etcd
+    install_bird
     install_chromium
     ;;
 *)

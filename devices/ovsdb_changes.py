@@ -77,10 +77,10 @@ def bfd_changes(bridge: Bridge, found: Database) -> Iterator[Command]:
     for port in bridge.ports:
         have = found.ports.get(port.device) or FoundPort(bridge.name, None, None, None, ours=True)
         is_ours = have.runs_bfd and have.bfd.get("bfd_remote_dst_mac") == BFD_MAC
-        off = is_ours and port.link.link is not None and not bridge.bfd
+        off = is_ours and port.link.joins_switches and not bridge.bfd
         if off != have.bfd_turned_off:
             yield mark_command(port.device, off=off)
-        if port.link.link is None:
+        if not port.link.joins_switches:
             if is_ours:  # The device used to lead to a switch.
                 yield ("clear", "Interface", port.device, "bfd")
                 yield from release_commands(port.device) if have.held else ()

@@ -1,13 +1,13 @@
 """Cutting one network into domains, each of which knows only its own part."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from ipaddress import IPv4Address
 from itertools import count, product
-from typing import Literal, NamedTuple
-
-import networkx
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from ..allocation import Explicit, Host, InputError, Network, Switch, build_network
 from ..allocation.errors import quoted, some, unknown
@@ -18,6 +18,10 @@ from ..allocation.model.ports import Outlet
 from ..allocation.units import check_range
 from ..devices.address import Address
 from .domain import Domain, Neighbour
+
+# Reading a network file must not wait for networkx.
+if TYPE_CHECKING:
+    import networkx
 
 # Private AS numbers (RFC 6996): the familiar short ones while they last.
 _SHORT_ASNS, _FIRST_LONG_ASN = range(65001, 65535), 4_200_000_001
@@ -179,7 +183,9 @@ def _homes(network: Network, parts: int | str | Mapping[str, str]) -> Mapping[st
             raise InputError(f"the domains are 'each' or a number, not {quoted(parts)}")
         return {switch: switch for switch in switches}
     check_range("the number of domains", parts, len(connected_parts(network)), len(switches))
-    graph = networkx.Graph()
+    from networkx import Graph
+
+    graph = Graph()
     graph.add_nodes_from(switches)
     graph.add_edges_from((link.a, link.b) for link in network.links)
     return _grown(graph, list(_far_apart(graph, parts)))
@@ -187,10 +193,12 @@ def _homes(network: Network, parts: int | str | Mapping[str, str]) -> Mapping[st
 
 def _far_apart(graph: networkx.Graph, wanted: int) -> Iterator[str]:
     """Switches, each as far as can be from those before it."""
+    from networkx import single_source_shortest_path_length
+
     distances = dict.fromkeys(graph, len(graph))
     for _ in range(wanted):
         yield (seed := max(distances, key=distances.__getitem__))
-        for switch, hops in networkx.single_source_shortest_path_length(graph, seed).items():
+        for switch, hops in single_source_shortest_path_length(graph, seed).items():
             distances[switch] = min(distances[switch], hops)
 
 

@@ -4,12 +4,10 @@ from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
-import numpy as np
-
 from ..allocation import Hop
 from ..allocation.limits import MAX_METER_KBPS
 from ..allocation.model.addresses import Prefix
-from ..allocation.table.rates import bursts_kbit
+from ..allocation.table.meters import burst_kbit
 from .communities import as_sent
 from .domain import Domain
 from .offers import Offer
@@ -56,7 +54,7 @@ def meter_for(domain: Domain, entry: str, offer: Offer) -> tuple[int, int]:
     neighbour, network = domain.neighbour_by_name.get(entry), domain.network
     burst_s = Fraction((neighbour and neighbour.burst_s) or network.paths.burst_s)
     meter_kbps = min(offer.allocation_bps // 1000, MAX_METER_KBPS)
-    return meter_kbps, int(bursts_kbit(np.array([meter_kbps]), burst_s, network)[0])
+    return meter_kbps, burst_kbit(meter_kbps, burst_s, network)
 
 
 def meters_at(domain: Domain, entry: str, routes: Mapping[Prefix, Route]) -> Iterator[RouteMeter]:
@@ -66,12 +64,9 @@ def meters_at(domain: Domain, entry: str, routes: Mapping[Prefix, Route]) -> Ite
         if route.offer:
             groups.setdefault((route.exit, route.onward_id), (route, route.offer, []))[2].append(prefix)
     for route, offer, prefixes in groups.values():
-        meter_kbps, burst_kbit = meter_for(domain, entry, offer)
-        if meter_kbps:
+        if (meter := meter_for(domain, entry, offer))[0]:
             ordered = tuple(sorted(prefixes, key=in_order))
-            yield RouteMeter(
-                entry, route.exit, route.hops, ordered, offer, meter_kbps, burst_kbit, route.onward_id
-            )
+            yield RouteMeter(entry, route.exit, route.hops, ordered, offer, *meter, route.onward_id)
 
 
 def in_order(prefix: Prefix) -> tuple[int, int, int]:

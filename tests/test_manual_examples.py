@@ -6,14 +6,20 @@ import re
 import shutil
 import subprocess
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
+from bird import free_port
+from dummy_switches import RunningController, eventually, switches_and_controller
+from gmanet_process import gmanet
+
+from gmanet import load_network
 
 ROOT = Path(__file__).parents[1]
 
 
-@pytest.mark.parametrize("page", ["gma.md", "python-api.md", "domains.md"])
+@pytest.mark.parametrize("page", ["gma.md", "python-api.md", "offers.md"])
 def test_python_examples(page):
     failed, attempted = doctest.testfile(str(ROOT / "docs" / page), module_relative=False, encoding="utf-8")
     assert attempted > 0
@@ -50,6 +56,7 @@ def check_command(command, shown, folder):
     [
         ("report.md", False),
         ("fit.md", False),
+        ("domains.md", False),
         ("tutorial.md", False),
         pytest.param("tutorial.md", True, marks=pytest.mark.lab),
     ],
@@ -74,3 +81,19 @@ def test_links_lead_to_files_and_headings(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
+
+
+@pytest.mark.lab
+def test_the_two_operators_agree_on_the_smaller_offer(tmp_path):
+    files = {name: text for action, name, text in steps("domains.md") if action == "write"}
+    port = str(free_port())
+    with switches_and_controller() as (ovs, west), ExitStack() as stack:
+        east = RunningController(tmp_path, stack)
+        for controller, name in ((west, "west.yaml"), (east, "east.yaml")):
+            controller.write(files[name].replace("1179", port))
+            ovs.build(network := load_network(controller.file))
+            controller.start("--grace", "0.2")
+            ovs.point(network.switch_by_name, f"tcp:{controller.listen}")
+        eventually(lambda: (ovs.rates("zurich"), ovs.rates("vienna")) == ([4000, 6000], [4000, 4000]), 30)
+        shown = gmanet("explain", west.file, "bank", "10.2.0.1", "--http", west.http).stdout
+    assert re.search(r"10.2.0.1/32 +65002 +4 Mbps +1 +4 Mbps +4,000 kbps", shown)

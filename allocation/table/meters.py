@@ -5,7 +5,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from ..formulas import ALGORITHMS
-from ..limits import MAX_METER_KBPS
+from ..limits import MAX_BURST_KBIT, MAX_METER_KBPS
 from ..model import Network
 from ..paths import Route
 from ..units import FLOAT_NOISE
@@ -31,6 +31,18 @@ def allocate_route(network: Network, route: Route, algorithm: str = "gma") -> Al
 def rounded_down(allocation: float | Fraction) -> Allocated:
     """An allocation in bit/s as a float, and as a meter's rate."""
     return Allocated(_float_at_most(allocation), min(int(allocation // 1000), MAX_METER_KBPS))
+
+
+def burst_kbit(meter_kbps: int, burst_s: Fraction, network: Network) -> int:
+    """A meter's burst: one frame and `burst_s` of its rate, rounded up. 0 where there is no meter."""
+    jitter_kbit = -(-meter_kbps * burst_s.numerator // burst_s.denominator)
+    wanted_kbit = max(kbit(network.max_frame_bytes) + jitter_kbit, kbit(network.min_burst_bytes))
+    return min(wanted_kbit, MAX_BURST_KBIT) if meter_kbps else 0
+
+
+def kbit(size_bytes: int) -> int:
+    """A size in whole kbit, rounded up."""
+    return -(-size_bytes * 8 // 1000)
 
 
 def _float_at_most(value: float | Fraction) -> float:

@@ -9,8 +9,8 @@ from ..formulas import Terms, gma
 from ..limits import MAX_BURST_KBIT, MAX_METER_KBPS
 from ..model import Hop, Network
 from ..units import FLOAT_NOISE
-from .meters import Allocated, allocate_route, rounded_down
-from .path_table import PathTable, Routes
+from .meters import Allocated, allocate_route, kbit, rounded_down
+from .path_table import PathTable, Routes, crosses_border
 from .wiring import Array
 
 
@@ -50,13 +50,13 @@ def with_burst(table: PathTable, burst_s: Fraction) -> PathTable:
 
 
 def bursts_kbit(meter_kbps: Array, burst_s: Fraction, network: Network) -> Array:
-    """The burst of each meter: one frame and `burst_s` of its rate, rounded up. 0 where there is no meter."""
+    """`meters.burst_kbit` for each meter."""
     overflows = max(burst_s.numerator, burst_s.denominator) >= 2**31
     rates = meter_kbps.astype(object) if overflows else meter_kbps
     # A frame passes whole, so only what the bucket holds beyond one frame absorbs jitter.
     jitter_kbit = -(-rates * burst_s.numerator // burst_s.denominator)
-    least_kbit = min(_kbit(network.min_burst_bytes), MAX_BURST_KBIT)
-    bursts = np.minimum(np.maximum(_kbit(network.max_frame_bytes) + jitter_kbit, least_kbit), MAX_BURST_KBIT)
+    least_kbit = min(kbit(network.min_burst_bytes), MAX_BURST_KBIT)
+    bursts = np.minimum(np.maximum(kbit(network.max_frame_bytes) + jitter_kbit, least_kbit), MAX_BURST_KBIT)
     return np.where(meter_kbps > 0, bursts, 0).astype(np.int64)
 
 
@@ -68,25 +68,21 @@ def bursts_across_borders_kbit(routes: Routes, meter_kbps: Array, burst_s: Fract
     """
     network = routes.network
     bursts = bursts_kbit(meter_kbps, burst_s, network)
-    borders = [(n, host.border) for n, host in enumerate(network.hosts) if host.border]
-    for index, border in borders:
-        rows = routes.src == index
-        bursts[rows] = bursts_kbit(meter_kbps[rows], border.burst_s or burst_s, network)
-    for index, border in borders:
-        rows = routes.dst == index
-        bursts[rows] += np.maximum(
-            np.minimum(meter_kbps[rows], border.most_routes) - 1, 0
-        ) * fixed_burst_kbit(network)
-    return bursts
+    if not network.borders:
+        return bursts
+    borders = [host.border for host in network.hosts]
+    times_s = np.array([float((border and border.burst_s) or burst_s) for border in borders])[routes.src]
+    meters = np.minimum(
+        meter_kbps, np.array([border.most_routes if border else 1 for border in borders])[routes.dst]
+    )
+    together = meters * fixed_burst_kbit(network) + np.ceil(meter_kbps * times_s).astype(np.int64)
+    found: Array = np.where(crosses_border(routes), np.minimum(together, meters * MAX_BURST_KBIT), bursts)
+    return found
 
 
 def fixed_burst_kbit(network: Network) -> int:
     """The most that a meter's burst can hold beyond its burst time's worth of its rate."""
-    return max(_kbit(network.max_frame_bytes) + 1, _kbit(network.min_burst_bytes))
-
-
-def _kbit(size_bytes: int) -> int:
-    return -(-size_bytes * 8 // 1000)
+    return max(kbit(network.max_frame_bytes) + 1, kbit(network.min_burst_bytes))
 
 
 def _one_by_one(routes: Routes, algorithm: str) -> list[Allocated]:

@@ -3,7 +3,7 @@
 import json
 from base64 import b64encode
 from collections.abc import Iterator, Mapping
-from ipaddress import ip_network
+from ipaddress import IPv4Address, IPv6Address, ip_network
 from typing import Any, NamedTuple
 
 from ...allocation.model.addresses import Prefix
@@ -75,8 +75,10 @@ def command(ends: Ends, router_id: str, update: Update, serial: int) -> str:
     """
     if update.prefix.version == (6 if ":" in ends[0] else 4):
         next_hop = ends[0]
-    else:
-        next_hop = router_id if update.prefix.version == 4 else f"::ffff:{ends[0]}"
+    elif update.prefix.version == 4:
+        next_hop = router_id
+    else:  # As in 6to4. BIRD refuses an IPv4-mapped address.
+        next_hop = str(IPv6Address(0x2002 << 112 | int(IPv4Address(ends[0])) << 80 | 1))
     route = f"route {update.prefix} next-hop {next_hop} local-preference {serial % 2**32}"
     if isinstance(update, Withdrawal):
         return f"{_session(ends)} withdraw {route}"

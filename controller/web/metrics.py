@@ -1,6 +1,7 @@
 """The status as Prometheus metrics."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from typing import get_args
 
 import numpy as np
@@ -12,7 +13,7 @@ from ...allocation.table.path_table import PathTable
 from ...allocation.table.text import TEXT_ROWS, lookup
 from ...allocation.table.wiring import Array
 from ...domains.sessions import State
-from .paths import PathsInForce
+from .paths import PathsInForce, batches
 from .queues import STATES
 from .status import Json
 
@@ -44,8 +45,8 @@ _OF_PATHS = (
 def exposition(status: Json, paths: PathsInForce) -> Iterator[str]:
     """The text that Prometheus scrapes, piece by piece."""
     yield _text([*_of_controller(status), *_of_network(status), *_of_queues(status)])
-    if status["domain"]:
-        yield _text([*_of_domain(status["domain"]), *_of_routes(list(paths.routes()))])
+    routes = list(chain.from_iterable(paths.in_turns(batches(paths.routes()))))
+    yield _text([*_of_domain(status["domain"]), *_of_routes(routes)])
     table = paths.table
     columns = {"allocation_bps": table.allocation_bps, **paths.measured()}
     for name, key, text, factor in _OF_PATHS:
@@ -153,10 +154,11 @@ def _of_queues(status: Json) -> Iterator[Metric]:
         yield _family(name, text, ["switch"], known)
 
 
-def _of_domain(domain: Json) -> Iterator[Metric]:
-    speaker, neighbours = domain["speaker"], domain["neighbours"]
-    yield _family("speaker_running", "Whether the BGP speaker is at work.", [], [((), speaker["running"])])
-    yield _family("speaker_starts_total", "Times that it was started.", [], [((), speaker["starts"])])
+def _of_domain(domain: Json | None) -> Iterator[Metric]:
+    speakers, neighbours = ([domain["speaker"]], domain["neighbours"]) if domain else ([], [])
+    running, starts = ([((), each[key]) for each in speakers] for key in ("running", "starts"))
+    yield _family("speaker_running", "Whether the BGP speaker is at work.", [], running)
+    yield _family("speaker_starts_total", "Times that the BGP speaker was started.", [], starts)
     states = (
         ([each["name"], state], each["session"] == state) for each in neighbours for state in get_args(State)
     )

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from functools import cached_property
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from ..supervisor import Supervisor
 from .domain import RoutesInForce
 
 Turn = Callable[[], AbstractContextManager[Any]]
+_Piece = TypeVar("_Piece")
 _MEASURED = ("meter_id", "installed_kbps", "passed_bytes", "dropped_bytes")
 _ROUTES_A_TURN = 500
 
@@ -110,7 +111,7 @@ class PathsInForce:
             yield from self.in_turns(_json_pieces(rows))
         yield "]}"
 
-    def in_turns(self, pieces: Iterator[str]) -> Iterator[str]:
+    def in_turns(self, pieces: Iterator[_Piece]) -> Iterator[_Piece]:
         """`pieces`, each made in a turn of its own, and handed on outside it."""
         while True:
             with self._turn():
@@ -120,8 +121,10 @@ class PathsInForce:
             yield piece
 
 
+def batches(rows: Iterator[dict[str, Any]]) -> Iterator[list[dict[str, Any]]]:
+    """Routes or offers, as many at a time as make one turn."""
+    return iter(lambda: list(islice(rows, _ROUTES_A_TURN)), [])
+
+
 def _json_pieces(rows: Iterator[dict[str, Any]]) -> Iterator[str]:
-    comma = ""
-    while some := list(islice(rows, _ROUTES_A_TURN)):
-        yield comma + json.dumps(some)[1:-1]
-        comma = ", "
+    return (", " * bool(n) + json.dumps(some)[1:-1] for n, some in enumerate(batches(rows)))

@@ -8,7 +8,6 @@ from typing import Any
 
 from ...allocation import InputError, Plan
 from ...allocation.model.addresses import holes, prefixes_of
-from ...allocation.table.path_table import crosses_border
 from .pacer import MOST_CLASSES, PacedClass, Pacer
 from .rules import Ports
 
@@ -26,6 +25,8 @@ class Sender:
     @staticmethod
     def of(plan: Plan, host: str) -> Sender:
         """The part of the plan that starts at this host. Routes to other domains are not in it."""
+        from ...allocation.table.path_table import crosses_border  # It loads numpy.
+
         network, table = plan.network, plan.table
         index, nested, classes = table.wiring.host_index, holes(network.hosts), []
         rows = ((table.src == index[host]) & (table.meter_kbps > 0) & ~crosses_border(table)).nonzero()[0]

@@ -70,3 +70,14 @@ tests:
           - {labels: '{alertname="GmanetSwitchRefusesChanges",switch="c"}', value: 1}
           - {labels: '{alertname="GmanetSwitchRepaired",switch="d"}', value: 1}
           - {labels: '{alertname="GmanetPathOverAllocation",src="x"}', value: 1}
+
+  - name: a neighbour restarts, and another stays away
+    interval: 1m
+    input_series:
+      - {series: 'gmanet_neighbour_session{neighbour="east",state="established"}', values: 1x10 0 1x19}
+      - {series: 'gmanet_neighbour_session{neighbour="west",state="established"}', values: 0x30}
+      - {series: 'gmanet_neighbour_link_up{neighbour="north"}', values: 0x30}
+    promql_expr_test:
+      - expr: 'count by (neighbour) (max_over_time(ALERTS{alertname="GmanetNeighbourDown",alertstate="firing"}[30m]))'
+        eval_time: 30m
+        exp_samples: [{labels: '{neighbour="west"}', value: 1}, {labels: '{neighbour="north"}', value: 1}]

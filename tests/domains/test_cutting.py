@@ -20,7 +20,7 @@ def test_parts_are_connected_and_name_nothing_of_the_others(count):
     for domain in domains:
         assert len(connected_parts(domain.network)) == 1
         own = {*domain.network.switch_by_name, *domain.owners.values()}
-        assert set(re.findall(r"\b[sh]\d+\b", dump_network(domain.network))) == own
+        assert set(re.findall(r"\b[sh]\d+\b", dump_network(domain))) == own
 
 
 def test_every_matrix_keeps_its_values():

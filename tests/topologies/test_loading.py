@@ -38,16 +38,18 @@ def test_mutated_files_give_a_network_or_a_clear_error(tmp_path, name):
         try:
             if name == "basel.csv":
                 (tmp_path / name).write_bytes(mutate(POLICY_CSV, rng))
-                network = read_text(tmp_path, "network.yaml", NETWORK_FILE).network
+                loaded = read_text(tmp_path, "network.yaml", NETWORK_FILE)
             else:
-                network = read_text(tmp_path, name, mutate(SAMPLES[name], rng)).network
+                loaded = read_text(tmp_path, name, mutate(SAMPLES[name], rng))
         except ReadError as error:
             lines = str(error).split("\n")
             assert all(line.isprintable() and str(tmp_path) in line for line in lines[len(lines) > 1 :])
         else:
-            accepted += 1
+            accepted, network = accepted + 1, loaded.network
             assert not make_plan(network).over_allocated
-            assert read_text(tmp_path, "again.yaml", dump_network(network)).network == network
+            assert (
+                read_text(tmp_path, "again.yaml", dump_network(loaded.domain or network)).network == network
+            )
     assert 0 < accepted < rounds
 
 

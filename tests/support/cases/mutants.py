@@ -11,6 +11,7 @@ MESH = "ba:6,2"
 NETWORKS = {
     "slow sites": dump_network(data_centres_and_branches()),
     "offices": (ROOT / "examples/offices.yaml").read_text(),
+    "operators": (ROOT / "examples/operators.yaml").read_text(),
     # A link that the paths fill, and a host that has no guarantee.
     "full link": """
 switches:
@@ -112,9 +113,9 @@ MUTANTS = {
         [
             (
                 FLOWS,
-                "            yield from question_flows(host, layout)\n",
-                "            yield from question_flows(host, layout)\n"
-                "            yield from (f._replace(priority=SPECIFIC) for f in "
+                "        yield from question_flows(host, layout)\n",
+                "        yield from question_flows(host, layout)\n"
+                "        yield from (f._replace(priority=SPECIFIC) for f in "
                 "_link_flows(host.port, (IPV4,), layout) if f.goto)\n",
             )
         ],
@@ -156,9 +157,43 @@ MUTANTS = {
         "at the network's own capacities, the port of",
     ),
     "IPv6 with a meter of its own": Mutant(
-        [(INGRESS, "dscp, cookie, marked", "dscp, cookie ^ (to.eth_type == pipeline.IPV6), marked")],
+        [
+            (
+                INGRESS,
+                "cookie, marked, layout, to)\n                    paths",
+                "cookie ^ (to.eth_type == pipeline.IPV6), marked, layout, to)\n                    paths",
+            )
+        ],
         "exceeded rate and burst",
         "offices",
+    ),
+    "borders that believe route headers": Mutant(
+        [
+            (
+                FLOWS,
+                "    if host.border:\n",
+                "    if host.border:\n        yield from (f._replace(priority=SPECIFIC) for f in "
+                "_link_flows(host.port, (IPV4,), layout) if f.goto)\n",
+            )
+        ],
+        "liar: ",
+        "operators",
+    ),
+    "borders without a pacer": Mutant(
+        [("controller/peering/pacing.py", "if learned and metered else ()", "if False else ()")],
+        "is not paced to the rates",
+        "operators",
+    ),
+    "border meters twice too high": Mutant(
+        [
+            (
+                "enforcement/borders.py",
+                "spans, meter.meter_kbps,",
+                "spans, meter.meter_kbps * (1 + (entry in domain.neighbour_by_name)),",
+            )
+        ],
+        "and its meter has",
+        "operators",
     ),
     "IPv6 without a meter": Mutant(
         [

@@ -33,6 +33,28 @@ paths:
   min_burst: 64KiB
 """
 
+DOMAIN_FILE = """\
+domain: {asn: 65001, router_id: 192.0.2.1, listen: "192.0.2.1:179"}
+switches:
+  zurich: {weights: {west: 2}}
+  bern: {}
+hosts:
+  bank: {switch: bern, capacity: 1Gbps, address: 10.1.0.1, prefixes: [10.0.0.0/15]}
+links: [{between: [zurich, bern], capacity: 10Gbps, ports: [1, 3]}]
+neighbours:
+  west:
+    switch: zurich
+    port: 3
+    capacity: 10Gbps
+    asn: AS65002
+    peer: 192.0.2.2
+    password_file: west.key
+    burst: 200ms
+    accept: [10.2.0.0/16, "2001:db8::/32"]
+    max_prefixes: 50
+  east: {switch: bern, capacity: 1Gbps, asn: 4200000001, peer: "[2001:db8::2]:1179", listen: "2001:db8::1"}
+"""
+
 ADDRESSED_FILE = """\
 mtu: 9000
 switches: {a: {buffer: 12MB}}
@@ -191,6 +213,7 @@ topos = {"dumbbell": Dumbbell}
 """
 
 SAMPLES = {
+    "domain.yaml": DOMAIN_FILE,
     "network.yaml": NETWORK_FILE,
     "addressed.yaml": ADDRESSED_FILE,
     **GRAPHS,

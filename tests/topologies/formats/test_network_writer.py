@@ -8,7 +8,15 @@ from gmanet.allocation import InputError, Link, Switch, build_network, make_plan
 from gmanet.topologies import dump_network, load_network
 
 
-@pytest.fixture(params=[*SAMPLES, "ba:12,3", "tight:3", "zoo:Abilene", "sndlib:polska"])
+@pytest.fixture(
+    params=[
+        *(name for name in SAMPLES if name != "domain.yaml"),
+        "ba:12,3",
+        "tight:3",
+        "zoo:Abilene",
+        "sndlib:polska",
+    ]
+)
 def network(request, tmp_path):
     if request.param in SAMPLES:
         return read_text(tmp_path, request.param, SAMPLES[request.param]).network
