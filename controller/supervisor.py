@@ -199,6 +199,8 @@ class Supervisor:
         self.leadership.tick(now)
         self.rivals.expire(now)
         if self.peers:
+            if self.starting and all(switch.loose is not None for switch in self.rollout.switches.values()):
+                self._routing.follow_links(now)  # The switches' meters are those of the routes in use.
             self.stirred |= self.peers.listen(self._routing, now)
         if self._next_config and now >= self._next_config[0]:
             config, self._next_config = self._next_config[1], None

@@ -13,8 +13,9 @@ later. So a change takes one to two grace times. The shares in a copy add up to 
 those of one policy. Claim 3 therefore holds at every moment, whichever routes are chosen meanwhile.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from fractions import Fraction
 from functools import partial
 
 from ..allocation.model.addresses import Prefix
@@ -28,6 +29,8 @@ from .updates import Update
 Routes = Mapping[Prefix, Route]
 # For each prefix: the exit and onward id of its route, the offer, and the burst in kbit.
 _Held = dict[Prefix, tuple[str, int | None, Offer, int]]
+Installed = Callable[[Route], tuple[int, int] | None]
+"""The rate in kbit/s and the burst in kbit of the meter that a switch has for a route."""
 
 
 @dataclass
@@ -59,6 +62,7 @@ class Grace:
         self._cut: frozenset[str] = frozenset()
         self._ways = ways_through(domain, ())
         self._offers: dict[str, _Ageing] = {}
+        self._wanted: dict[str, _Held] = {}
         self._held: dict[str, _Held] = {}
         self._unconfirmed: set[str] = set()
         self._list_neighbours()
@@ -68,11 +72,6 @@ class Grace:
         """Whether all that is known is in force, and no offer is held back."""
         waiting = any(offers.waiting is not None for offers in self._offers.values())
         return not (waiting or self.outdated or self._unconfirmed) and self.router.domain is self.domain
-
-    @property
-    def unconfirmed(self) -> Collection[str]:
-        """The neighbours whose meters have changed since they were last `confirmed`."""
-        return tuple(self._unconfirmed)
 
     def announce(self, domain: Domain) -> None:
         """Offer no more than another domain allows, which is to be enforced a grace time from now."""
@@ -115,16 +114,27 @@ class Grace:
         self.routes = {entry: routes[entry] if entry in changed else self.routes[entry] for entry in routes}
         self.outdated = False
         for name in self._offers:
-            wanted, held = self._metered(name), self._held[name]
-            if wanted != held:
+            if (wanted := self._metered(name)) != self._wanted.get(name, {}):
+                self._wanted[name] = wanted
+                self._hold(name, _common(self._held[name], wanted))
                 self._unconfirmed.add(name)
-                self._hold(name, _common(held, wanted))
+        self._unconfirmed &= self.domain.neighbour_by_name.keys()
         return changed
 
-    def confirmed(self, neighbour: str, *, metered: bool = True) -> None:
-        """The border's switch holds its `routes`. It may have had no room to have them all `metered`."""
+    def confirmed(self, neighbour: str, installed: Installed | None = None) -> None:
+        """The border's switch holds the meters of its `routes`, or only as far as `installed` says."""
+        held = dict(self._wanted[neighbour])
+        for prefix, (exit_, onward_id, offer, burst_kbit) in (
+            self._wanted[neighbour].items() if installed else ()
+        ):
+            if not (meter := installed and installed(self.routes[neighbour][prefix])):
+                del held[prefix]
+                continue
+            if meter[0] < offer.allocation_bps // 1000:
+                offer = offer._replace(allocation_bps=Fraction(1000 * meter[0]))
+            held[prefix] = exit_, onward_id, offer, min(burst_kbit, meter[1])
         self._unconfirmed.discard(neighbour)
-        self._hold(neighbour, self._metered(neighbour) if metered else {})
+        self._hold(neighbour, held)
 
     def updates_for(self, neighbour: str) -> list[Update]:
         """What a connected neighbour is to be told now."""
@@ -136,7 +146,7 @@ class Grace:
             self.router.limit(name, {})
         self._offers = {name: self._offers.get(name) or _Ageing() for name in names}
         self._held = {name: self._held.get(name, {}) for name in names}
-        self._unconfirmed &= names.keys()
+        self._wanted = {name: self._wanted.get(name, {}) for name in names}
 
     def _in_force(self, entry: str) -> Routes:
         domain, ways = self.domain, self._ways[entry]

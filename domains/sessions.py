@@ -24,8 +24,12 @@ class _Session:
     restart_s: float
     unfinished: set[int]
     is_up: bool = True
-    stale_until: float | None = None
+    stale_since: float | None = None
     aside: dict[Prefix, Announcement] = field(default_factory=dict)
+
+    def is_overdue(self, now: float) -> bool:
+        """A neighbour gets its time to come back, and as long again to say all, however often it tries."""
+        return self.stale_since is not None and now >= self.stale_since + self.restart_s * (1 + self.is_up)
 
 
 class Sessions:
@@ -39,7 +43,7 @@ class Sessions:
         """`restarting` while stale routes are in use."""
         if not (session := self._session(neighbour)):
             return "down"
-        return "established" if session.stale_until is None else "restarting"
+        return "established" if session.stale_since is None else "restarting"
 
     def is_up(self, neighbour: str) -> bool:
         """Whether the neighbour can be told anything."""
@@ -54,8 +58,8 @@ class Sessions:
         if neighbour not in self._router.domain.neighbour_by_name:
             return
         session = _Session(restart_s, set(versions))
-        if self._session(neighbour) and restart_s:
-            session.stale_until = now + restart_s
+        if (before := self._session(neighbour)) and restart_s:
+            session.stale_since = now if before.stale_since is None else before.stale_since
             self._router.repeat(neighbour)
         else:
             self._router.connected(neighbour)
@@ -65,7 +69,7 @@ class Sessions:
         """Take a neighbour's updates, in their order."""
         if not (session := self._session(neighbour)):
             return
-        if session.stale_until is None:
+        if session.stale_since is None:
             self._router.receive(neighbour, updates)
             return
         # The router would hold no more than this either.
@@ -79,7 +83,7 @@ class Sessions:
         """The neighbour has sent all its routes of one version of IP."""
         if session := self._session(neighbour):
             session.unfinished.discard(version)
-            if not session.unfinished and session.stale_until is not None:
+            if not session.unfinished and session.stale_since is not None:
                 self._renew(neighbour, session)
 
     def down(self, neighbour: str, now: float, *, for_good: bool = False) -> None:
@@ -90,14 +94,14 @@ class Sessions:
             self._drop(neighbour)
         else:
             session.is_up, session.aside = False, {}
-            session.stale_until = session.stale_until or now + session.restart_s
+            session.stale_since = now if session.stale_since is None else session.stale_since
 
     def expire(self, now: float) -> bool:
         """Give up the stale routes whose time is over. Returns whether there were any."""
         over = [
             (name, session)
             for name, session in self._sessions.items()
-            if session.stale_until is not None and now >= session.stale_until and name in self._router.learned
+            if session.is_overdue(now) and name in self._router.learned
         ]
         for name, session in over:
             if session.is_up:
@@ -112,7 +116,7 @@ class Sessions:
     def _renew(self, neighbour: str, session: _Session) -> None:
         gone = self._router.learned[neighbour].held() - session.aside.keys()
         self._router.receive(neighbour, [*map(Withdrawal, gone), *session.aside.values()])
-        session.stale_until, session.aside = None, {}
+        session.stale_since, session.aside = None, {}
 
     def _drop(self, neighbour: str) -> None:
         del self._sessions[neighbour]

@@ -10,20 +10,22 @@ and go on when there is no more news.
 import logging
 from collections.abc import Mapping
 
-from ...allocation import Host
 from ...domains import Domain, Grace, Sessions
+from ...domains.updates import Update
 from ...enforcement import Layout, Target
 from ...enforcement.borders import BorderCompiler
-from ...enforcement.rollout import SwitchProgress
 from ..routing import Routing
 from ..settings import Timing
-from .exabgp import RESTART_S, Event
+from .exabgp import Event
+from .installed import BorderMeters
 from .speaker import Speaker
 
 _log = logging.getLogger(__name__)
 _QUIET_S = 3
-# The routes in force are worked out as a whole, at about this cost for each. Waiting as long between two
-# rounds leaves the switches half of the time while a large table arrives.
+# No path can fail over before the recovery has ended, so no neighbour may drag it out.
+_LONGEST_NEWS_S = 20
+# The routes in force are worked out as a whole, at about this cost for each. So a round starts twice that
+# long after the last, which leaves the switches half of the time while a large table arrives.
 _ROUTE_S = 1e-4
 
 
@@ -47,12 +49,15 @@ class Peers:
         self._started_at: float | None = None
         self._now = self._news_at = self._next_round = 0.0
         self._found_rules = False
+        self._meters = BorderMeters(self.grace)
+        self._unread: dict[str, list[Update]] = {}
+        self._spoken: set[str] = set()
         self._unfinished: set[str] = set()
 
     @property
     def is_settled(self) -> bool:
         """Whether all that is known is in force, and has been announced."""
-        return not (self.recovering or self._unfinished) and self.grace.is_settled
+        return not (self.recovering or self._unfinished or self.speaker.is_behind) and self.grace.is_settled
 
     def announce(self, domain: Domain, passwords: Mapping[str, bytes]) -> None:
         """Speak by another file, which `target` is to get a grace time later."""
@@ -62,10 +67,10 @@ class Peers:
     def target(self, domain: Domain, inside: Target) -> Target:
         """A target of the domain's own network, with the routes in force."""
         self.grace.enforce(domain, inside.plan.down, self.cut)
-        if self._found_rules or not self.recovering:
-            self.grace.refresh(self._now, at_once=self.recovering)
+        self.grace.refresh(self._now, at_once=self.recovering and self._found_rules)
+        self.grace.outdated |= bool(self._unread)
         self.changes += 1
-        self._next_round = self._now + _ROUTE_S * sum(map(len, self.grace.routes.values()))
+        self._next_round = self._now + 2 * _ROUTE_S * sum(map(len, self.grace.routes.values()))
         return self._compiler.target(inside, domain, self.grace.routes)
 
     def listen(self, routing: Routing, now: float) -> bool:
@@ -81,84 +86,67 @@ class Peers:
             _log.warning("the border with %s is %s", name, "down" if name in cut else "back")
         self.cut = cut
         recovered = self.recovering and self._has_recovered(routing, now)
-        is_due = (
-            self.grace.outdated and now >= self._next_round and (self._found_rules or not self.recovering)
-        )
-        if turned or recovered or is_due:
+        if turned or recovered or (self.grace.outdated and now >= self._next_round):
+            for name in list(self._unread):
+                self._read(name)
             routing.retarget()
         self.recovering &= not recovered
         return bool(events)
 
     def speak(self, routing: Routing, now: float, *, starting: bool) -> None:
-        """Tell the neighbours what the switches hold by now."""
-        borders = {host.name: host for host in routing.network.borders}
-        for name in () if starting else self.grace.unconfirmed:
-            switch = _switch_of(routing, borders[name]) if name in borders else None
-            if switch is None:
-                self.grace.confirmed(name)
-            elif switch.routes_in_place and (left := switch.remaining):
-                lacking = left.paths_without_room + left.paths_without_a_setting + left.paths_rounded_down
-                self.grace.confirmed(name, metered=not lacking)
-        for name in filter(self.sessions.is_up, self.grace.router.domain.neighbour_by_name):
-            if name not in self._unfinished:
+        """Tell the neighbours what the switches hold by now. It can wait while the speaker is behind."""
+        changing = self._meters.confirm(routing, starting=starting)
+        self._unfinished = set(filter(self.sessions.is_up, self._unfinished))
+        names = () if self.speaker.is_behind else self.grace.router.domain.neighbour_by_name
+        for name in filter(self.sessions.is_up, names):
+            # A neighbour's first routes wait for its meters, or it would lose its offers for a moment.
+            finishes = name in self._unfinished and not (starting or name in changing)
+            if finishes or name not in self._unfinished or (starting and self._found_rules):
                 self.speaker.tell(name, self.grace.updates_for(name))
-            elif self.recovering and self._found_rules:
-                self.speaker.tell(name, self.grace.router.updates_for(name))
-            elif not (starting or self.grace.outdated or self._awaits_its_switch(routing, borders.get(name))):
-                self.grace.router.retell(name, self.grace.router.routes(name))
-                self.speaker.tell(name, self.grace.updates_for(name))
+            if finishes:
                 self.speaker.finish(name)
                 self._unfinished.discard(name)
-        self._unfinished = set(filter(self.sessions.is_up, self._unfinished))
         self.speaker.flush(now)
 
-    def _awaits_its_switch(self, routing: Routing, border: Host | None) -> bool:
-        """A neighbour's first routes wait for its meters, or it would lose its offers for a moment."""
-        if border is None or border.name not in self.grace.unconfirmed:
-            return False
-        switch = _switch_of(routing, border)
-        return (
-            switch.loose is not None
-            and not switch.failed
-            and not switch.routes_in_place
-            and not (switch.remaining and switch.remaining.waiting_paths)
-        )
-
     def _take(self, name: str, event: Event, now: float) -> None:
-        if event.kind == "down":
-            if self.sessions.is_up(name):
-                _log.warning("the session with %s has ended: %s", name, event.reason)
-            self.remarks[name] = event.reason
-            if not self.sessions.is_up(name):
-                return
-            self.sessions.down(name, now, for_good="notification" in event.reason)
+        if event.kind == "updates":
+            self._unread.setdefault(name, []).extend(event.updates)
+            self._spoken.add(name)
         elif event.kind == "up":
             _log.info("the session with %s is up", name)
             self.sessions.up(name, event.restart_s, event.versions, now)
             self.remarks.pop(name, None)
             self._unfinished.add(name)
         elif event.kind == "finished":
-            for version in event.versions:
+            for version in () if self.sessions.has_said_all(name) else event.versions:
+                self._read(name)
                 self.sessions.finished(name, version)
         else:
-            self.sessions.received(name, event.updates)
+            self.remarks[name] = event.reason
+            if not self.sessions.is_up(name):
+                return
+            _log.warning("the session with %s has ended: %s", name, event.reason)
+            self._read(name)
+            self.sessions.down(name, now, for_good="notification" in event.reason)
         self.grace.outdated, self._news_at = True, now
+
+    def _read(self, name: str) -> None:
+        """One update can change all of a neighbour's offers, so they are taken together."""
+        if updates := self._unread.pop(name, None):
+            self.sessions.received(name, updates)
 
     def _has_recovered(self, routing: Routing, now: float) -> bool:
         assert self._started_at is not None
         switches, waited_s = routing.rollout.switches.values(), now - self._started_at
         read = [switch for switch in switches if switch.loose is not None]
-        self._found_rules |= any(
-            switch.holding.flows or (switch.loose and switch.loose.flows) for switch in read
-        )
+        if not self._found_rules and any(
+            each.holding.flows or (each.loose and each.loose.flows) for each in read
+        ):
+            self._found_rules = self.grace.outdated = True
         is_late = waited_s > self._timing.startup_wait_s
         if not self._found_rules:
             return len(read) == len(switches) or bool(read and is_late)
         neighbours = self.grace.router.domain.neighbour_by_name.keys() - self.cut
-        awaited = [name for name in neighbours if not self.sessions.has_said_all(name)]
-        is_quiet = now > self._news_at + _QUIET_S and (is_late or all(map(self.sessions.is_up, awaited)))
-        return not awaited or is_quiet or waited_s > RESTART_S / 2
-
-
-def _switch_of(routing: Routing, host: Host) -> SwitchProgress:
-    return routing.rollout.switches[routing.network.switch_by_name[host.switch].dpid]
+        awaited = {name for name in neighbours if not self.sessions.has_said_all(name)}
+        is_quiet = now > self._news_at + _QUIET_S and (is_late or awaited <= self._spoken)
+        return not awaited or is_quiet or waited_s > self._timing.startup_wait_s + _LONGEST_NEWS_S

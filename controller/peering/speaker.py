@@ -59,6 +59,11 @@ class Speaker:
         """ExaBGP's process id, while there is one."""
         return self._process.pid if self._process else None
 
+    @property
+    def is_behind(self) -> bool:
+        """Whether ExaBGP has not taken all that it was to send."""
+        return bool(self._process and self._process.is_behind)
+
     def follow(self, domain: Domain, passwords: Mapping[str, bytes]) -> None:
         """Take another file. If any session's settings differ, the speaker starts over, gracefully."""
         sessions = exabgp.neighbours_section(domain, passwords)
@@ -71,11 +76,11 @@ class Speaker:
 
     def events(self, now: float) -> Iterator[tuple[str, Event]]:
         """One turn's worth of events, each with its neighbour. `up` has all that the session has agreed."""
-        self._watch(now)
-        ended, self._ended = self._ended, []
-        yield from ended
-        for line in self._process.lines() if self._process else ():
-            self._heard_at, self.trouble = now, None
+        lines = self._process.lines() if self._process else []
+        if lines or now > self._asked_at + 2 * _ASK_EVERY_S:  # Or it was the controller that stood still.
+            self._heard_at = now
+        self.trouble = None if lines else self.trouble
+        for line in lines:
             try:
                 event = exabgp.event_in(line)
             except ValueError as error:
@@ -83,6 +88,9 @@ class Speaker:
                 continue
             if event and (name := self._names.get(event.ends)) and (event := self._note(name, event)):
                 yield name, event
+        self._watch(now)
+        ended, self._ended = self._ended, []
+        yield from ended
 
     def tell(self, neighbour: str, updates: Iterable[Update]) -> None:
         """Send updates to a neighbour whose session is up."""

@@ -2,7 +2,7 @@
 
 import pytest
 from domains_in_time import check_changes_in_time
-from one_domain import ASNS, FAR, domain, offered
+from one_domain import ASNS, FAR, OWN, domain, offered
 
 from gmanet import Proportional
 from gmanet.domains import Grace, Withdrawal, decode
@@ -75,9 +75,11 @@ def test_a_failure_moves_to_a_known_offer_at_once(settled, failure):
     assert bool(settled.grace.routes["west"]) == (failure == "withdrawn")
 
 
-def test_nothing_is_offered_that_the_switch_has_no_meter_for(settled):
-    settled.grace.confirmed("east", metered=False)
-    assert settled.at(3, confirm=False) == (1000, 1000, 0)
+@pytest.mark.parametrize(("meter", "offered_kbps"), [(None, 0), ((960, 50), 960), ((2000, 500), 1000)])
+def test_each_route_is_offered_as_far_as_the_switch_has_its_meter(settled, meter, offered_kbps):
+    settled.grace.confirmed("east", lambda route: meter if route.as_path else (4000, 413))
+    assert settled.at(3, confirm=False) == (1000, 1000, offered_kbps)
+    assert decode(100, settled.told[OWN].communities).offer.allocation_bps == 4 * 10**6
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -54,8 +54,17 @@ def test_a_neighbour_that_never_finishes_gets_what_it_has_said_within_its_limit(
     sessions.down("west", now=10)
     sessions.up("west", 30, (4, 6), now=20)
     sessions.received("west", [offered("west", prefix) for prefix in (OTHER, *FAR.subnets(6))])
-    assert sessions.expire(50) and foreign(router).keys() == {OTHER}
+    assert not sessions.expire(69) and sessions.expire(70) and foreign(router).keys() == {OTHER}
     assert router.problems() == ["west: prefixes that wait beyond its limit of 1: 1"]
+
+
+def test_a_session_that_keeps_flapping_does_not_keep_stale_routes():
+    router, sessions = started(30)
+    for now in range(10, 50, 10):
+        sessions.down("west", now)
+        sessions.expire(now)
+        sessions.up("west", 30, (4, 6), now + 1)
+    assert not foreign(router)
 
 
 def test_a_neighbour_that_has_left_the_file_is_ignored():

@@ -1,0 +1,90 @@
+"""A domain's controller between its neighbours and its switches, in simulated time."""
+
+import pytest
+from wired_domain import WiredDomain, offered, triangle
+
+from gmanet.domains import Router
+
+
+@pytest.fixture
+def running():
+    bench = WiredDomain(triangle())
+    bench.up("west")
+    bench.up("east", offered(1), offered(2))
+    bench.run(4)
+    assert bench.supervisor.peers.is_settled and bench.offers_kbps("west")["10.2.1.0/24"][-1] > 0
+    return bench
+
+
+def latest(bench, name):
+    return {prefix: offers[-1] for prefix, offers in bench.offers_kbps(name).items()}
+
+
+@pytest.mark.parametrize("link_down", [False, True])
+def test_a_restart_waits_for_a_slow_neighbour_and_changes_nothing(running, link_down):
+    if link_down:
+        link = running.network.links[0]
+        running.faults[link.a][link.a_port] = running.faults[link.b][link.b_port] = "down"
+        running.supervisor.ports_changed(running.lines[link.a], running.now)
+        running.run(4)
+    before = latest(running, "west")
+    running.restart()
+    running.up("west")
+    running.up("east", finished=False)
+    running.run(8)
+    assert running.supervisor.starting and not running.speaker.finished
+    running.say("east", offered(1), offered(2))
+    running.run(5)
+    assert running.speaker.finished == {"west", "east"} and running.changes() == 0
+    assert running.offers_kbps("west") == {prefix: [kbps] for prefix, kbps in before.items()}
+
+
+def test_a_restart_with_a_larger_file_offers_no_more_than_the_switches_have(running):
+    before, running.domain = latest(running, "west"), triangle(120)
+    running.restart()
+    running.up("west", finished=False)
+    running.up("east", offered(1), offered(2))
+    running.run(2)
+    assert latest(running, "west") == before and running.changes() == 0
+    running.run(12)
+    assert all(kbps >= 10 * before[prefix] for prefix, kbps in latest(running, "west").items())
+
+
+def test_a_neighbour_that_never_finishes_cannot_drag_a_restart_out(running):
+    running.restart()
+    running.up("west")
+    running.up("east", finished=False)
+    for _ in range(16):
+        running.say("east", offered(1))
+        running.run(2)
+    assert not running.supervisor.starting
+
+
+def test_routes_without_room_for_a_meter_take_no_other_offer_away(running):
+    before = latest(running, "west")
+    session = running.supervisor.sessions[running.network.switch_by_name["s0"].dpid]
+    session.most_meters = 12
+    session.forget()
+    running.run(9)
+    running.say("east", *(offered(number, 1 / 32) for number in range(3, 15)))
+    running.run(4)
+    after = latest(running, "west")
+    assert before.items() <= after.items() and 0 in after.values()
+
+
+def test_updates_that_arrive_together_are_worked_out_together(running, monkeypatch):
+    calls, receive = [], Router.receive
+    monkeypatch.setattr(Router, "receive", lambda *args: calls.append(receive(*args)))
+    running.say("east", *(offered(number, 1) for number in range(100)))
+    running.run(0.25)
+    assert len(calls) == 1
+
+
+def test_nothing_piles_up_behind_a_slow_speaker(running):
+    running.speaker.is_behind, told = True, len(running.speaker.told["west"])
+    for share in (0.2, 0.15, 0.1):
+        running.say("east", offered(1, share))
+        running.run(2)
+    running.speaker.is_behind = False
+    running.run(0.25)
+    assert len(running.speaker.told["west"]) == told + 1
