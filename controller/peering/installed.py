@@ -19,7 +19,8 @@ class BorderMeters:
 
     def confirm(self, routing: Routing, *, starting: bool) -> set[str]:
         """Returns the neighbours whose switch is about to change. While `starting`, none is."""
-        changing, told = set(), {}
+        changing: set[str] = set()
+        told: dict[str, tuple[object, ...]] = {}
         for border in routing.network.borders:
             switch = routing.rollout.switches[routing.network.switch_by_name[border.switch].dpid]
             seen = switch.loose, switch.holding, self._grace.routes.get(border.name)
