@@ -87,6 +87,23 @@ def meter_remarks(plan: Plan) -> Iterator[str]:
         )
 
 
+def domain_remarks(plan: Plan) -> Iterator[str]:
+    """What a plan does not show of a network that has to do with several domains."""
+    if borders := [host.border for host in plan.network.hosts if host.border]:
+        yield (
+            "A path to a neighbour ends at the border, and so does its delay bound. All routes by that "
+            "neighbour share its allocation, each with a meter of its own. Buffers and bounds count the "
+            f"bursts of up to {max(border.most_routes for border in borders):,} such routes: "
+            "a lower `max_prefixes` shrinks them."
+        )
+    elif not plan.across_domains and len({switch.domain for switch in plan.network.switches}) > 1:
+        yield (
+            "This is the plan of one controller for all switches. As the independent domains that the "
+            "switches name, a pair may take another route and get less, and has no delay bound across a "
+            "border: `gmanet verify` shows those paths, with --json or --report."
+        )
+
+
 def bound_remarks(plan: Plan) -> Iterator[str]:
     """A sentence for each way in which the buffers or the delay bounds fall short of a proof."""
     yield from proof_remarks(plan)
@@ -102,6 +119,7 @@ def proof_remarks(plan: Plan) -> Iterator[str]:
     """A sentence for each thing that the worst-case analysis does not cover."""
     from .bounds.buffers import ceiling_advice
 
+    yield from domain_remarks(plan)
     bounds = plan.delay_bounds
     ends = plan.table.wiring.link_ends() if bounds and not plan.over_allocated else ()
     if unproven := [end for outlet, end in ends if bounds and bounds.crossing_s[outlet] == math.inf]:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from .errors import InputError
 from .formulas import ALGORITHMS
@@ -112,6 +112,8 @@ class Plan:
     shortened_burst_s: Fraction | None = None
     down: frozenset[int] = field(default=frozenset(), compare=False)
     intact: Plan | None = field(default=None, compare=False, repr=False)
+    across_domains: ClassVar[bool] = False
+    """Whether the paths are those that independent domains arrive at."""
 
     @property
     def burst_s(self) -> Fraction:

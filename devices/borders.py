@@ -25,9 +25,17 @@ def border_followers(
         raise InputError(f"--follow paces borders, and no neighbour is on the switch {quoted(bridge.name)}")
     for port in borders:
         setup.has_pacer(port.device)  # Refuses a machine that cannot have one.
-    return [
-        Follower(partial(ask, port.interface), partial(_pace, port), say, None, _CHECK_S) for port in borders
-    ]
+    return [Follower(partial(_ask, ask, port), partial(_pace, port), say, None, _CHECK_S) for port in borders]
+
+
+def _ask(ask: Callable[[str, str], dict[str, Any]], port: BridgePort, known: str) -> dict[str, Any]:
+    page = ask(port.interface, known)
+    if str(page.get("error")).startswith("unknown host"):
+        raise MachineError(
+            f"the controller has no neighbour {quoted(port.interface)}, so {port.device} is not paced to its "
+            "offers: start this again with the controller's file"
+        )
+    return page
 
 
 def _pace(port: BridgePort, sender: Sender) -> list[str]:

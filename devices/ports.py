@@ -10,11 +10,13 @@ from ..allocation.errors import quoted
 from ..allocation.units import DEFAULT_MTU, format_rate
 from .bridge import Bridge, BridgePort
 from .checks.queues import sorts_rightly
+from .host.setup import remove_pacer
 from .programs import Command, run
 from .queues import BEST_EFFORT_HANDLE, GUARANTEED_HANDLE, tc_commands
 
 # Frames merged on arrival reach the meter as one, with one header: it would count too little, or drop all.
 _MERGING_OFFLOADS = {"gro": "generic-receive-offload", "lro": "large-receive-offload"}
+_PACED = re.compile(r"^qdisc tbf (\w{3,4}): parent 1:\1 .*", re.MULTILINE)
 
 
 def device_commands(bridge: Bridge, port: BridgePort) -> list[Command]:
@@ -35,6 +37,8 @@ def update_device(bridge: Bridge, port: BridgePort) -> Iterator[str]:
         run(*_set_mtu(bridge, port))
         yield f"MTU changed from {mtu} to {bridge.mtu}"
     before = _queues(port.device)
+    if not port.link.border and _PACED.search(before) and remove_pacer(port.device):
+        yield "pacer of a former border removed"
     for command in _queue_updates(bridge, port, before):
         run(*command)
     if _queues(port.device) != before:
@@ -127,7 +131,7 @@ def _queues(device: str) -> str:
 def _queue_updates(bridge: Bridge, port: BridgePort, queues: str) -> list[Command]:
     """A border's pacer has classes beside the two queues, and keeps them."""
     fresh = _queue_commands(bridge, port)
-    shown = re.sub(r"(?m)^qdisc tbf (\w{3,4}): parent 1:\1 .*", "", queues) if port.link.border else queues
+    shown = _PACED.sub("", queues) if port.link.border else queues
     qdiscs = dict(re.findall(r"^qdisc \S+ (\w+:) (root|parent \w+:\w+)", shown, re.MULTILINE))
     if qdiscs != {"1:": "root", BEST_EFFORT_HANDLE: "parent 1:1", GUARANTEED_HANDLE: "parent 1:2"}:
         # The kernel's default has the handle 0: and cannot be deleted.

@@ -1,13 +1,13 @@
 """One operator's network, and its neighbours. It names nothing inside another domain."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from ipaddress import ip_network
 
-from ..allocation import Host, InputError, Network
-from ..allocation.errors import listed, quoted, some, unknown
+from ..allocation import Host, InputError, Network, NetworkError
+from ..allocation.errors import Problem, listed, quoted, unknown
 from ..allocation.limits import MAX_BURST_S
 from ..allocation.model.addresses import EVERYTHING, Prefix, prefixes_of
 from ..allocation.model.build import check_deployable
@@ -71,10 +71,8 @@ class Domain:
     def __post_init__(self) -> None:
         check_range("a domain's AS number", self.asn, 1, MAX_FIELD)
         check_deployable(self.network)
-        if fixed := [switch.name for switch in self.network.switches if switch.buffer_bytes]:
-            raise InputError(f"a domain cannot fit its bursts to the `buffer` of {some(fixed)}")
-        if self.network.paths.k > 1:
-            raise InputError(f"a domain has one path for each pair, not {self.network.paths.k}")
+        if problems := list(unsupported(self.network)):
+            raise NetworkError(problems)
         object.__setattr__(self, "neighbours", listed("the neighbours", self.neighbours, Neighbour))
         for neighbour in self.neighbours:
             name = quoted(str(neighbour.name))
@@ -106,3 +104,15 @@ class Domain:
             return replace(host, border=None)
         accept = tuple(map(str, neighbour.accept))
         return replace(host, border=BorderPort(neighbour.max_prefixes, accept, neighbour.burst_s))
+
+
+def unsupported(network: Network) -> Iterator[Problem]:
+    """What a network may have, but a domain's may not."""
+    for n, switch in enumerate(network.switches):
+        if switch.buffer_bytes:
+            yield Problem(
+                ("switches", n, "buffer"),
+                f"a domain cannot fit its bursts to the `buffer` of {quoted(switch.name)}",
+            )
+    if network.paths.k > 1:
+        yield Problem(("paths", "k"), f"a domain has one path for each pair, not {network.paths.k}")

@@ -140,6 +140,8 @@ class Network:
         """This network with `k` guaranteed paths for each pair of hosts."""
         if not isinstance(k, Integral):
             raise WrongTypeError("the number of paths", "a whole number", k)
+        if k != 1 and self.borders:
+            raise InputError(f"a domain has one path for each pair, not {k}")
         if not 1 <= k <= len(self.paths.dscp):
             more = ", or list more under paths.dscp" if k > 1 else ""
             raise InputError(

@@ -32,6 +32,8 @@ def command(network: Network) -> None:
     ):
         note(f"warning: {remark}")
     contracts = planned_contracts(network)
+    if contracts and any(switch.domain for switch in network.switches):
+        note("warning: contracts are judged for one controller, and independent domains do not keep them")
     if note_broken(contracts):
         raise click.exceptions.Exit(1)
     switches = counted(len(network.switches), "switch", "switches")

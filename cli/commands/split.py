@@ -1,5 +1,6 @@
 """`gmanet split`."""
 
+import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
@@ -23,8 +24,13 @@ from ..printing.output import note, print_table
 @click.argument("folder", metavar="DIR", type=click.Path(file_okay=False, path_type=Path))
 @domains_option("each")
 @scale_option
+@click.option("--overwrite", is_flag=True, help="Replace files in DIR that say something else.")
 def command(
-    network: Network, folder: Path, domains: int | Literal["each"] | None, scale: float | None
+    network: Network,
+    folder: Path,
+    domains: int | Literal["each"] | None,
+    scale: float | None,
+    overwrite: bool,
 ) -> None:
     """Write one file into DIR for each domain of NETWORK. None names anything inside another domain.
 
@@ -39,6 +45,11 @@ def command(
     except OSError as error:
         raise InputError(f"{folder}: cannot make this folder: {error.strerror}") from None
     check_outputs(files)
+    edited = [file for file, text in zip(files, texts, strict=True) if _differs(Path(file), text)]
+    if edited and not overwrite:
+        raise InputError(
+            f"{edited[0]} exists and may have your own changes: give --overwrite, or another DIR"
+        )
     for remark in left_behind(network):
         note(f"warning: {remark}")
     for file, text in zip(files, texts, strict=True):
@@ -51,6 +62,10 @@ def command(
         ),
         "lrrrl",
     )
+
+
+def _differs(file: Path, text: str) -> bool:
+    return file.is_file() and not (os.access(file, os.R_OK) and file.read_bytes() == text.encode())
 
 
 def _stems(names: Iterable[str]) -> list[str]:

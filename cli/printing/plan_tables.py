@@ -19,7 +19,9 @@ def print_plan(plan: Plan, *, everything: bool, partial: bool) -> None:
     """Print the paths, the links and the conclusion. A `partial` plan holds only some pairs."""
     network = plan.network
     sizes = counted(len(network.switches), "switch", "switches"), counted(len(network.links), "link")
-    click.echo(f"{', '.join(sizes)}, {counted(len(network.hosts), 'host')}; algorithm {plan.algorithm}")
+    ends = [counted(len(network.hosts) - len(network.borders), "host")]
+    ends += [counted(len(network.borders), "neighbour")] if network.borders else []
+    click.echo(f"{', '.join([*sizes, *ends])}; algorithm {plan.algorithm}")
     if plan.paths:
         _print_paths(plan, everything)
         _print_links(plan, everything, partial)

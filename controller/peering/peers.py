@@ -82,7 +82,8 @@ class Peers:
         self.grace.tick(now)
         self.grace.outdated |= self.sessions.expire(now)
         cut = frozenset(host.name for host in routing.network.borders if routing.is_out(host))
-        for name in sorted(turned := cut ^ self.cut):
+        turned = cut ^ self.cut
+        for name in sorted(turned & routing.network.host_by_name.keys()):
             _log.warning("the border with %s is %s", name, "down" if name in cut else "back")
         self.cut = cut
         recovered = self.recovering and self._has_recovered(routing, now)
@@ -122,7 +123,7 @@ class Peers:
                 self._read(name)
                 self.sessions.finished(name, version)
         else:
-            self.remarks[name] = event.reason
+            self.remarks[name] = event.reason.replace("closing connection", "no connection")
             if not self.sessions.is_up(name):
                 return
             _log.warning("the session with %s has ended: %s", name, event.reason)

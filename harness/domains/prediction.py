@@ -42,6 +42,7 @@ class SplitPlan(Plan):
     end at the border.
     """
 
+    across_domains = True
     parts: Split = field(kw_only=True, compare=False, repr=False)
     meters: Mapping[str, list[RouteMeter]] = field(kw_only=True, compare=False, repr=False)
     at_borders: Mapping[Slot, tuple[RouteMeter, ...]] = field(kw_only=True, compare=False, repr=False)

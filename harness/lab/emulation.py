@@ -287,9 +287,12 @@ class Emulation:
         """Bring the switches in sync with controllers that have just been started."""
         if self._pointed_at != self._controller.targets:
             self._controller.wait_listening(SYNC_TIMEOUT_S)
-            self._pointed_at = self._controller.targets
-            self._ovs.point({self._nodes[name].name: targets for name, targets in self._pointed_at.items()})
+            self._point()
         self.wait_in_sync()
+
+    def _point(self) -> None:
+        self._pointed_at = self._controller.targets
+        self._ovs.point({self._nodes[name].name: targets for name, targets in self._pointed_at.items()})
 
     def use_meters(self, wanted: bool) -> bool:
         if (metered := wanted and self._options.meters) != self._metered:
@@ -369,6 +372,8 @@ class Emulation:
 
     def _settle(self) -> None:
         """After a switch has started at the prompt. The controller may not even have missed it yet."""
+        if isinstance(self._controller, Operators):  # Mininet knows only of one controller.
+            self._point()
         transact([*packet_in_limits(), *self._checks.hold()])
         self._checks.release()
         self.check_queues()

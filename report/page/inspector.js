@@ -16,7 +16,7 @@ function pairDetails() {
 }
 
 function packetDetails(src, dst) {
-  const [from, to] = [src, dst].map((host) => hosts[host].addresses.join(", "));
+  const [from, to] = [src, dst].map((host) => hosts[host].addresses.join(", ") || `behind ${hosts[host].name}`);
   const named = data.traffic.length ? ` Guaranteed without marking: ${data.traffic.join(", ")}.` : "";
   return html("p", { class: "hint" }, `Packets of up to ${whole(data.mtu)} bytes, from ${from} to ${to}.${named}`);
 }

@@ -125,14 +125,14 @@ function drawTopology() {
   const [radius, size] = switches.length > 200 ? [3, 10] : many ? [4.5, 10.5] : [7, 12.5];
   const circles = switches.map(({ name, domain }, n) =>
     svg("circle", {
-      class: `switch${chosen.has(n) ? " chosen" : ""}${bottlenecks.has(n) ? " bottleneck" : ""}`,
+      class: `switch${chosen.has(n) ? " chosen" : ""}${bottlenecks.has(n) ? " bottleneck" : ""}${domain === null ? "" : " owned"}`,
       cx: points[n][0],
       cy: points[n][1],
       r: radius + (chosen.has(n) ? 1.5 : 0),
       role: "button",
       tabindex: 0,
       "aria-label": name,
-      style: domain === null || chosen.has(n) ? {} : { fill: domainColour(domain) },
+      style: domain === null ? {} : { fill: domainColour(domain) },
       tip: () => (domain === null ? name : `${name}, in domain ${data.domains[domain]}`),
       onclick: () => selectSwitch(n),
       onkeydown: (event) => event.key === "Enter" && selectSwitch(n),

@@ -37,6 +37,7 @@ def test_the_controllers_own_tests_pass(programs):
         "test_service.py",
         "openflow/test_connections.py",
         "standby",
+        "peering/test_bird.py",
     )
     files = [f"tests/controller/{name}" for name in names]
     on_ryu = ("env", "GMANET_TEST_FRAMEWORK=ryu")

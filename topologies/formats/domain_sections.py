@@ -20,13 +20,15 @@ PORT_KEYS = ("switch", "capacity", "port", "mac")
 NEIGHBOUR_KEYS = (*PORT_KEYS, "asn", "peer", "listen", "password_file", "burst", "accept", "max_prefixes")
 _DOMAIN_KEYS = ("asn", "router_id", "listen")
 _BGP_PORT = 179
+# Stands for any long AS number in a short field (RFC 6793).
+_AS_TRANS = 23456
 
 
 class DomainReader:
     """Reads `domain`, and then each `neighbour`, before the network is built. `finish` puts all together."""
 
     def __init__(self, fields: Fields, node: Node) -> None:
-        self._fields, self._line = fields, node.line
+        self._fields = fields
         given = fields.record(node, "domain", _DOMAIN_KEYS, _DOMAIN_KEYS)
         self._asn = fields.value(given.get("asn"), "domain: asn", _parse_asn, 0)
         self._router_id = fields.value(given.get("router_id"), "domain: router_id", _parse_router_id, None)
@@ -60,10 +62,7 @@ class DomainReader:
 
     def finish(self, network: Network) -> Domain:
         """The domain, if the file had no errors so far."""
-        try:
-            return Domain(self._asn, network, tuple(self._neighbours), self._router_id, self._listen)
-        except InputError as error:
-            self._fields.source.fail(self._line, str(error))
+        return Domain(self._asn, network, tuple(self._neighbours), self._router_id, self._listen)
 
     def _accepted(self, node: Node, what: str) -> Iterator[Prefix]:
         for item in node.value if isinstance(node.value, list) else [node]:
@@ -88,9 +87,15 @@ class DomainReader:
 
 def _parse_asn(text: str) -> int:
     with suppress(InputError):
-        if (asn := parse_positive(text.strip().upper().removeprefix("AS"))) <= MAX_FIELD and "." not in text:
+        if (
+            (asn := parse_positive(text.strip().upper().removeprefix("AS"))) < MAX_FIELD
+            and asn != _AS_TRANS
+            and "." not in text
+        ):
             return asn
-    raise InputError(f"{quoted(text)} is not an AS number: write a plain one from 1 to {MAX_FIELD}")
+    raise InputError(
+        f"{quoted(text)} is not an AS number: write a plain one from 1 to {MAX_FIELD - 1}, not {_AS_TRANS}"
+    )
 
 
 def _parse_count(text: str) -> int:
@@ -99,7 +104,7 @@ def _parse_count(text: str) -> int:
 
 def _parse_router_id(text: str) -> str:
     with suppress(ValueError):
-        if int(address := IPv4Address(text.strip())):
+        if int(address := IPv4Address(text.strip())) and not (address.is_multicast or address.is_reserved):
             return str(address)
     raise InputError(f"{quoted(text)} is not a router id: write an IPv4 address, such as 192.0.2.1")
 

@@ -25,6 +25,7 @@ from ...allocation.limits import MAX_RATE_BPS, check_size
 from ...allocation.model.building.address_checks import defaults_in_prefixes
 from ...allocation.model.policy import Policy
 from ...allocation.units import DEFAULT_MTU, Rate
+from ...domains.domain import unsupported
 from ..parsing.fields import Fields, parse_boolean, parse_coordinate, parse_name, parse_positive
 from ..parsing.quantities import parse_bytes, parse_number, parse_rate, parse_seconds, parse_share
 from ..parsing.source import Source
@@ -92,6 +93,8 @@ class _Reader:
                     is_border = place[:1] == ("hosts",) and place[1:2] >= (len(host_nodes),)
                     source.error(line, re.sub("^host ", "neighbour ", message) if is_border else message)
             raise self._source.reading.failure() from None
+        for place, message in unsupported(network) if domain else ():
+            self._source.error(self._locate(place)[1], message)
         self._source.reading.raise_errors()
         if domain:
             self._source.reading.domain = found = domain.finish(network)

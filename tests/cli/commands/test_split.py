@@ -2,6 +2,7 @@
 
 import json
 import re
+from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
@@ -32,7 +33,9 @@ def test_the_other_commands_take_a_domains_file(files, tmp_path):
     domain = read_network(files[0]).domain
     host, border = domain.network.hosts[0].name, domain.network.borders[0]
     assert re.fullmatch(r"ok: .*, \d neighbours\n", run("check", files[0]).stdout)
-    assert "ends at the border" in run("plan", files[0], "--report", tmp_path / "plan.html").stderr
+    assert "ends at the border" in run("plan", files[0], "--report", tmp_path / "plan.html").stdout
+    assert "ends at the border" in (tmp_path / "plan.html").read_text()
+    assert "one path for each pair" in run("plan", files[0], "--paths", 2, code=2).stderr
     assert run("export", files[0]).stdout == files[0].read_text()
     run("fit", files[0], "-o", tmp_path / "fitted.yaml")
     assert read_network(tmp_path / "fitted.yaml").domain.neighbours == domain.neighbours
@@ -56,6 +59,22 @@ def test_names_become_safe_and_distinct_files_and_settings_that_are_lost_are_nam
     result = run("split", source, tmp_path / "d")
     assert sorted(file.name for file in (tmp_path / "d").iterdir()) == ["domain.yaml", "up#2.yaml", "up.yaml"]
     assert "paths.k is 2" in result.stderr and "paths.pairs is left out" in result.stderr
+
+
+def test_an_edited_file_is_replaced_only_when_asked(files):
+    again = "split", "ba:8,2", files[0].parent, "--domains", 3, "--scale", 0.001
+    run(*again)
+    text = files[1].read_text()
+    files[1].write_text(edited := text.replace("1179", "179"))
+    assert "d2.yaml exists" in run(*again, code=2).stderr and files[1].read_text() == edited
+    run(*again, "--overwrite")
+    assert files[1].read_text() == text
+
+
+@pytest.mark.parametrize("command", [["plan"], ["plan", "--csv"], ["explain", "exchange", "mint"]])
+def test_a_plan_of_named_domains_says_that_it_is_one_controllers(command):
+    example = Path(__file__).parents[3] / "examples/operators.yaml"
+    assert "plan of one controller" in run(command[0], example, *command[1:]).output
 
 
 def test_nothing_is_written_if_one_file_cannot_be(tmp_path):

@@ -47,7 +47,7 @@ def test_the_audit_finds_a_wrong_or_missing_meter_at_a_border(plan):
 def test_delay_bounds_end_at_the_border(plan):
     found = {(len(plan.domains_on(path)) == 1, plan.delay_bound_s(path) is not None) for path in plan.paths}
     assert found == {(True, True), (False, False)}
-    assert '"domains":["d1",' in plan_page(plan)
+    assert '"domains":["d1",' in (page := plan_page(plan)) and "plan of one controller" not in page
 
 
 def test_a_liar_floods_beside_paths_that_must_not_notice(plan):

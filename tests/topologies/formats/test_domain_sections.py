@@ -49,6 +49,12 @@ def test_a_domain_without_hosts_gets_none_by_default(tmp_path):
     [
         ("asn: 65001", "asn: 1.10", "1: domain: asn: '1.10' is not an AS number"),
         ("asn: 65001", "asn: 4294967296", "1: domain: asn: '4294967296' is not an AS number"),
+        ("asn: 65001", "asn: 23456", "1: domain: asn: '23456' is not an AS number"),
+        (
+            "router_id: 192.0.2.1",
+            "router_id: 224.0.0.1",
+            "1: domain: router_id: '224.0.0.1' is not a router id",
+        ),
         ("router_id: 192.0.2.1, ", "", "1: domain: 'router_id' is missing"),
         ("router_id: 192.0.2.1", "router_id: 0.0.0.0", "1: domain: router_id: '0.0.0.0' is not a router id"),
         ("192.0.2.1:179", "0.0.0.0:179", "1: domain: listen: '0.0.0.0:179' is not one machine's IP address"),
@@ -91,8 +97,8 @@ def test_a_domain_without_hosts_gets_none_by_default(tmp_path):
         ("domain:", "# domain:", "neighbours need a 'domain'"),
         ("neighbours:", "neighbors: {x: {}}\nneighbours:", "'neighbours' and 'neighbors' are one section"),
         ("bern: {}", "bern: {domain: x}", "4: a switch's 'domain' is for splitting a whole network"),
-        ("bern: {}", "bern: {buffer: 1MB}", "1: a domain cannot fit its bursts to the `buffer` of 'bern'"),
-        ("links:", "paths: {k: 2}\nlinks:", "1: a domain has one path for each pair, not 2"),
+        ("bern: {}", "bern: {buffer: 1MB}", "4: a domain cannot fit its bursts to the `buffer` of 'bern'"),
+        ("links:", "paths: {k: 2}\nlinks:", "7: a domain has one path for each pair, not 2"),
     ],
 )
 def test_errors_name_the_line_and_the_cause(tmp_path, old, new, message):
