@@ -65,9 +65,8 @@ def tcp_share(lab):
 def test_paths_are_metered_and_protected(tmp_path):
     with deployed(tmp_path) as machine:
         assert "bern-eth3" in machine.output("ovs-appctl", "dpctl/show", "system@ovs-system")
-        assert machine.output("tc", "filter", "show", "dev", "bern-eth3") == "", (
-            "set_queue must pick the queue"
-        )
+        filters = machine.output("tc", "filter", "show", "dev", "bern-eth3")
+        assert "flowid 1: " in filters and "flowid 1:2" not in filters, "set_queue must pick the queue"
         print("share of rate * time + burst:", check_paths_are_metered(machine.lab))
         outcomes = check_guaranteed_traffic_goes_first(machine.lab)
         print("under a flood:", [f"{o.stream.src} {o.received}/{o.sent}" for o in outcomes])
