@@ -6,7 +6,7 @@ in a single update. If the two could be too much together, it is announced witho
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from itertools import chain
 from math import fsum
 from typing import NamedTuple
@@ -38,7 +38,7 @@ class Announcer:
         self._sent: dict[str, dict[Prefix, _Told]] = {}
         self._ids = RouteIds()
 
-    def announced(self, neighbour: str) -> Iterable[Prefix]:
+    def announced(self, neighbour: str) -> Collection[Prefix]:
         """The prefixes that a neighbour has been given a route to."""
         return self._sent.get(neighbour, {}).keys()
 

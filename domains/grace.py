@@ -136,6 +136,10 @@ class Grace:
         self._unconfirmed.discard(neighbour)
         self._hold(neighbour, held)
 
+    def count_confirmed(self, neighbour: str) -> int:
+        """For how many of a border's `routes` its switch has `confirmed` a meter."""
+        return len({held[:2] for held in self._held[neighbour].values()})
+
     def updates_for(self, neighbour: str) -> list[Update]:
         """What a connected neighbour is to be told now."""
         return self.router.updates_for(neighbour, partial(self._held_for, neighbour))

@@ -139,6 +139,10 @@ class Router:
         self._check("host or neighbour", entry, self._ways)
         return MappingProxyType(self._chosen.get(entry, {}))
 
+    def count_announced(self, neighbour: str) -> int:
+        """To how many prefixes the updates so far have given a neighbour a route."""
+        return len(self._announcer.announced(neighbour))
+
     def meters(self) -> list[RouteMeter]:
         """Every meter of the domain. Together they over-allocate none of its links."""
         return [m for entry, routes in self._chosen.items() for m in meters_at(self.domain, entry, routes)]

@@ -18,7 +18,7 @@ Measured = Mapping[tuple[str, int], Json]
 _MOST_PROBLEMS = 20
 
 
-def domain_status(peers: Peers) -> Json:
+def domain_status(peers: Peers, *, metered: bool) -> Json:
     """The key `domain` of the status. What a neighbour gets wrong does not fail our health check."""
     domain = peers.grace.router.domain
     return {
@@ -30,7 +30,7 @@ def domain_status(peers: Peers) -> Json:
             "pid": peers.speaker.pid,
             "starts": peers.speaker.starts,
         },
-        "neighbours": [_neighbour(peers, name) for name in domain.neighbour_by_name],
+        "neighbours": [_neighbour(peers, name, metered) for name in domain.neighbour_by_name],
     }
 
 
@@ -42,10 +42,10 @@ def domain_problems(peers: Peers) -> Iterator[str]:
         yield "waiting for the switches, and for the neighbours' routes"
 
 
-def _neighbour(peers: Peers, name: str) -> Json:
+def _neighbour(peers: Peers, name: str, metered: bool) -> Json:
     router = peers.grace.router
     neighbour, port = router.domain.neighbour_by_name[name], router.domain.network.host_by_name[name]
-    learned, told = router.learned.get(name), peers.grace.routes.get(name, {})
+    learned = router.learned.get(name)
     problems = list(learned.problems()) if learned else []
     if len(problems) > _MOST_PROBLEMS:
         # Those about the neighbour as a whole come last.
@@ -61,8 +61,8 @@ def _neighbour(peers: Peers, name: str) -> Json:
         "last_error": peers.remarks.get(name),
         "prefixes": len(learned.accepted) if learned else 0,
         "offers": learned.count_offers() if learned else 0,
-        "announced_prefixes": len(told),
-        "border_meters": len({(route.exit, route.onward_id) for route in told.values() if route.offer}),
+        "announced_prefixes": router.count_announced(name),
+        "border_meters": peers.grace.count_confirmed(name) if metered else 0,
         "problems": problems,
     }
 

@@ -64,7 +64,7 @@ def status(supervisor: Supervisor) -> Json:
             "succeeded": journal.reloads["ok"],
             "failed": journal.reloads["failed"],
         },
-        "domain": domain_status(supervisor.peers) if supervisor.peers else None,
+        "domain": supervisor.peers and domain_status(supervisor.peers, metered=supervisor.layout.meters),
         "switches": switches,
         "hosts": _hosts(supervisor),
         "unknown_datapaths": [

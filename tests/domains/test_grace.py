@@ -42,7 +42,8 @@ def test_a_new_offer_is_used_after_a_grace_time_and_announced_once_it_is_install
     assert bench.at(0, offered("west", FAR)) == bench.at(1.9) == (0, 0, 0)
     assert bench.told[FAR].as_path == (100, 1), "meanwhile it is best effort"
     assert bench.at(2, confirm=False) == (1000, 1000, 0) and not bench.grace.is_settled
-    assert bench.at(2.1) == (1000, 1000, 1000)
+    assert bench.grace.count_confirmed("east") == 1, "the route to the bank"
+    assert bench.at(2.1) == (1000, 1000, 1000) and bench.grace.count_confirmed("east") == 2
 
 
 def test_a_lower_offer_is_announced_first_and_metered_at_the_border_later(settled):

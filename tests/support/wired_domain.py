@@ -59,13 +59,14 @@ class PlayedSpeaker:
 
 
 class WiredDomain(WiredSwitches):
-    def __init__(self, domain):
-        self.domain = domain
+    def __init__(self, domain, meters=True):
+        self.domain, self._layout = domain, Layout(meters=meters)
         super().__init__(domain.network)
 
     def restart(self):
-        config = Config(Compiler(make_plan(self.domain.network), Layout()), "0", self.domain)
-        self.supervisor, self.lines = Supervisor(config, Layout(), Timing(1, cache_wait_s=0, grace_s=0.5)), {}
+        config = Config(Compiler(make_plan(self.domain.network), self._layout), "0", self.domain)
+        timing = Timing(1, cache_wait_s=0, grace_s=0.5)
+        self.supervisor, self.lines = Supervisor(config, self._layout, timing), {}
         self.speaker = self.supervisor.peers.speaker = PlayedSpeaker()
         for name in self.switches:
             self.connect(name)

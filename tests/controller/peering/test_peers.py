@@ -3,6 +3,7 @@
 import pytest
 from wired_domain import WiredDomain, offered, triangle
 
+from gmanet.controller.web.status import status
 from gmanet.domains import Router
 
 
@@ -18,6 +19,11 @@ def running():
 
 def latest(bench, name):
     return {prefix: offers[-1] for prefix, offers in bench.offers_kbps(name).items()}
+
+
+def announced_and_meters(bench, name):
+    [found] = (each for each in status(bench.supervisor)["domain"]["neighbours"] if each["name"] == name)
+    return found["announced_prefixes"], found["border_meters"]
 
 
 @pytest.mark.parametrize("link_down", [False, True])
@@ -70,6 +76,7 @@ def test_routes_without_room_for_a_meter_take_no_other_offer_away(running):
     running.run(4)
     after = latest(running, "west")
     assert before.items() <= after.items() and 0 in after.values()
+    assert announced_and_meters(running, "west") == (len(after), sum(map(bool, after.values())))
 
 
 def test_updates_that_arrive_together_are_worked_out_together(running, monkeypatch):
@@ -88,3 +95,21 @@ def test_nothing_piles_up_behind_a_slow_speaker(running):
     running.speaker.is_behind = False
     running.run(0.25)
     assert len(running.speaker.told["west"]) == told + 1
+
+
+def test_the_status_counts_a_prefix_as_announced_once_the_speaker_has_it(running):
+    assert announced_and_meters(running, "west") == (3, 3)
+    running.speaker.is_behind = True
+    running.say("east", offered(3))
+    running.run(4)
+    assert announced_and_meters(running, "west") == (3, 4)
+    running.speaker.is_behind = False
+    running.run(0.25)
+    assert announced_and_meters(running, "west") == (4, 4)
+
+
+def test_the_status_counts_no_meters_where_there_are_none():
+    bench = WiredDomain(triangle(), meters=False)
+    bench.up("west")
+    bench.run(4)
+    assert announced_and_meters(bench, "west") == (1, 0)
