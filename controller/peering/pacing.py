@@ -33,7 +33,7 @@ def host_sender(grace: Grace, plan: Plan, host: Host) -> Sender:
         )
         for meter in meters_at(grace.domain, host.name, routes)
     ]
-    return replace(Sender.of(plan, host.name), classes=_placed(classes, [*routes, *grace.domain.owners]))
+    return Sender.with_classes(plan.network, host.name, _placed(classes, [*routes, *grace.domain.owners]))
 
 
 def border_sender(grace: Grace, plan: Plan, border: Host, *, metered: bool) -> Sender:

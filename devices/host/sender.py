@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, replace
 from ipaddress import ip_network
 from typing import Any
 
-from ...allocation import InputError, Plan
+from ...allocation import InputError, Network, Plan
 from ...allocation.model.addresses import holes, prefixes_of
 from .pacer import MOST_CLASSES, PacedClass, Pacer
 from .rules import Ports
@@ -29,7 +30,9 @@ class Sender:
 
         network, table = plan.network, plan.table
         index, nested, classes = table.wiring.host_index, holes(network.hosts), []
-        rows = ((table.src == index[host]) & (table.meter_kbps > 0) & ~crosses_border(table)).nonzero()[0]
+        rows = ((table.src == index[host]) & (table.meter_kbps > 0)).nonzero()[0]
+        if network.borders:
+            rows = rows[~crosses_border(table.take(rows))]
         if len(rows) > MOST_CLASSES:
             raise InputError(f"{host} has {len(rows):,} paths, and Linux can pace {MOST_CLASSES:,}")
         # Numbered by destination where that fits, so that a path that goes does not renumber the others.
@@ -46,6 +49,11 @@ class Sender:
                     tuple(nested.get(path.dst, ())),
                 )
             )
+        return Sender.with_classes(network, host, classes)
+
+    @staticmethod
+    def with_classes(network: Network, host: str, classes: Iterable[PacedClass]) -> Sender:
+        """A host of this network, with classes that were made elsewhere."""
         return Sender(
             float(network.host_by_name[host].up_bps),
             network.max_frame_bytes,

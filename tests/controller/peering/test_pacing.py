@@ -1,9 +1,11 @@
 """What a border's pacer and a domain's buffers make of the offers."""
 
+from dataclasses import replace
 from ipaddress import ip_network
 
 import pytest
 from one_domain import ASNS, FAR, domain, offered
+from wired_domain import triangle
 
 from gmanet import make_plan
 from gmanet.controller.peering.pacing import border_sender, host_sender
@@ -63,3 +65,10 @@ def test_a_ports_buffer_holds_the_bursts_of_as_many_routes_as_may_come():
     [link] = (link for link in plan.links if link.outlet == ("s", ports["west"].port))
     assert len(bursts) == 3 * 256 and link.border and link.proven
     assert sum(bursts) < link.buffer_bytes < 1.2 * sum(bursts)
+
+
+def test_the_plan_alone_gives_a_host_no_class_towards_a_border():
+    whole = triangle()
+    plan = make_plan(replace(whole, neighbours=whole.neighbours[:1]).network)
+    assert [paced.name for paced in Sender.of(plan, "bank").classes] == ["the path to east"]
+    assert not Sender.of(plan, "west").classes
