@@ -75,17 +75,18 @@ class WebServer(ThreadingHTTPServer):
             return HTTPStatus.NOT_FOUND if "error" in pacing else HTTPStatus.OK, _JSON, [json.dumps(pacing)]
         queues.prepare(self._supervisor)
         with self._lock:
-            seen, paths = status.status(self._supervisor), PathsInForce(self._supervisor, self._turn)
+            seen = status.status(self._supervisor)
+            paths = PathsInForce(self._supervisor, self._turn) if path in ("/metrics", "/paths") else None
         if path == "/health":
             problems = [*seen["problems"], *seen["queue_problems"]]
             code = HTTPStatus.SERVICE_UNAVAILABLE if problems else HTTPStatus.OK
             role = [f"role: {seen['role']}"] if seen["election"] else []
             return code, _TEXT, [f"{line}\n" for line in (problems or ["ok"]) + role]
-        if path == "/metrics":
+        if paths and path == "/metrics":
             from . import metrics
 
             return HTTPStatus.OK, metrics.CONTENT_TYPE, metrics.exposition(seen, paths)
-        if path == "/paths":
+        if paths:
             return HTTPStatus.OK, _JSON, paths.json()
         return (
             HTTPStatus.OK,

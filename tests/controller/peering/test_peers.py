@@ -1,8 +1,13 @@
 """A domain's controller between its neighbours and its switches, in simulated time."""
 
+import json
+import socket
+import threading
+
 import pytest
 from wired_domain import WiredDomain, offered, triangle
 
+from gmanet.controller.web.server import WebServer
 from gmanet.controller.web.status import status
 from gmanet.domains import Router
 
@@ -113,3 +118,11 @@ def test_the_status_counts_no_meters_where_there_are_none():
     bench.up("west")
     bench.run(4)
     assert announced_and_meters(bench, "west") == (1, 0)
+
+
+def test_only_the_pages_that_list_routes_copy_them(running, monkeypatch):
+    with WebServer(socket.socket(), running.supervisor, threading.Lock()) as server:
+        paths, metrics = ("".join(server.page(page)[2]) for page in ("/paths", "/metrics"))
+        assert len(json.loads(paths)["offers"]) == 2 and "gmanet_route_meter_bytes_per_second{" in metrics
+        monkeypatch.delattr("gmanet.controller.web.paths.RoutesInForce")
+        assert all(server.page(page)[2] for page in ("/health", "/status", "/switches"))
