@@ -19,6 +19,7 @@ from fractions import Fraction
 from functools import partial
 
 from ..allocation.model.addresses import Prefix
+from ..allocation.model.network import link_indices
 from .domain import Domain
 from .offers import Offer
 from .passages import ways_through
@@ -60,7 +61,7 @@ class Grace:
         """Whether a `refresh` is due. Whoever changes the router sets it."""
         self._down: frozenset[int] = frozenset()
         self._cut: frozenset[str] = frozenset()
-        self._ways = ways_through(domain, ())
+        self._ways = self.router.ways
         self._offers: dict[str, _Ageing] = {}
         self._wanted: dict[str, _Held] = {}
         self._held: dict[str, _Held] = {}
@@ -85,9 +86,9 @@ class Grace:
         """The domain in force, the indices of its links that are out, and the borders that are."""
         if domain is not self.domain or (down, cut) != (self._down, self._cut):
             announced = self.router.domain if domain is self.domain else domain
-            self.domain, self._down, self._cut = domain, down, cut
-            self._ways = ways_through(domain, down, cut)
+            self.domain, self._down, self._cut = domain, link_indices(domain.network, down), cut
             self.announce(announced)
+            self._ways = self.router.ways if announced is domain else ways_through(domain, down, cut)
 
     def tick(self, now: float) -> None:
         """Let time pass."""

@@ -30,7 +30,7 @@ from .announcing import Announcer, Held
 from .domain import Domain
 from .learned import NeighbourRoutes
 from .offers import Offer
-from .passages import Way, ways_through
+from .passages import Way, Ways, ways_through
 from .routes import Route, RouteMeter, in_order, meters_at, usable
 from .updates import Update, check_update
 
@@ -133,6 +133,11 @@ class Router:
     def learned(self) -> Mapping[str, NeighbourRoutes]:
         """What each connected neighbour has announced."""
         return MappingProxyType(self._learned)
+
+    @property
+    def ways(self) -> Ways:
+        """The ways through the domain. They never change: `follow` makes new ones."""
+        return self._ways
 
     def routes(self, entry: str) -> Mapping[Prefix, Route]:
         """The route of each prefix, for the packets of one host or neighbour. They go by longest match."""

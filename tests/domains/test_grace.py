@@ -4,8 +4,8 @@ import pytest
 from domains_in_time import check_changes_in_time
 from one_domain import ASNS, FAR, OWN, domain, offered
 
-from gmanet import Proportional
-from gmanet.domains import Grace, Withdrawal, decode
+from gmanet import Proportional, make_plan
+from gmanet.domains import Grace, Withdrawal, decode, passages
 
 
 class Bench:
@@ -74,6 +74,19 @@ def test_a_failure_moves_to_a_known_offer_at_once(settled, failure):
     assert settled.at(20, *[Withdrawal(FAR)] * (failure == "withdrawn"), confirm=False) == (250, 250, 0)
     assert settled.at(20.1) == (250, 250, 250)
     assert bool(settled.grace.routes["west"]) == (failure == "withdrawn")
+
+
+def test_a_failure_is_planned_for_once(settled, monkeypatch):
+    planned = []
+    monkeypatch.setattr(passages, "make_plan", lambda network: planned.append(network) or make_plan(network))
+    settled.grace.enforce(settled.grace.domain, frozenset(), frozenset({"north"}))
+    assert len(planned) == 1
+
+
+def test_a_failure_does_not_enforce_a_policy_that_is_only_announced(settled):
+    settled.grace.announce(domain(Proportional(ceiling=0.5)))
+    settled.grace.enforce(settled.grace.domain, frozenset(), frozenset({"north"}))
+    assert settled.at(10) == (500, 1000, 500) and not settled.grace.routes["north"]
 
 
 @pytest.mark.parametrize(("meter", "offered_kbps"), [(None, 0), ((960, 50), 960), ((2000, 500), 1000)])
