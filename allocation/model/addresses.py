@@ -42,12 +42,13 @@ def holes(hosts: Iterable[Host]) -> dict[str, list[Prefix]]:
     hosts = tuple(hosts)
     own: dict[Prefix, str] = {prefix: host.name for host in hosts for prefix in prefixes_of(host)}
     if not any(host.border for host in hosts):
-        return _holes(own)
+        return holes_by_owner(own)
     foreign = dict.fromkeys(foreign_prefixes(hosts), OUTSIDE)
-    return _holes(foreign | own) | {OUTSIDE: _holes(own | foreign)[OUTSIDE]}
+    return holes_by_owner(foreign | own) | {OUTSIDE: holes_by_owner(own | foreign)[OUTSIDE]}
 
 
-def _holes(owned: Mapping[Prefix, str]) -> dict[str, list[Prefix]]:
+def holes_by_owner(owned: Mapping[Prefix, str | None]) -> dict[str, list[Prefix]]:
+    """For each owner that has any, the prefixes right inside its own that are another's, or nobody's."""
     owners: dict[Prefix, str | None] = {**dict.fromkeys(NOT_ROUTED), **owned}
     found: dict[str, list[Prefix]] = {}
     for inner, outer in nestings(owners):

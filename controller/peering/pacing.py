@@ -1,14 +1,13 @@
 """What a domain's senders must keep to: its hosts at their own meters, and its borders at the neighbours'."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from heapq import nlargest
 from zlib import crc32
 
 from ...allocation import Host, Plan
-from ...allocation.model.addresses import NOT_ROUTED, Prefix, nestings
+from ...allocation.model.addresses import Prefix, holes_by_owner
 from ...allocation.table.rates import fixed_burst_kbit
 from ...devices.host.pacer import MOST_CLASSES, PacedClass
 from ...devices.host.sender import Sender
@@ -79,10 +78,7 @@ def _name(exit_: str, route_id: int | None) -> str:
 def _placed(classes: Sequence[PacedClass], others: Iterable[Prefix]) -> tuple[PacedClass, ...]:
     """As many classes as Linux takes, with their holes, and numbers that follow from their names."""
     owners = {prefix: paced.name for paced in classes for prefix in paced.prefixes}
-    holes: defaultdict[str, list[Prefix]] = defaultdict(list)
-    for inner, outer in nestings({*owners, *others, *NOT_ROUTED}):
-        if outer in owners and owners[outer] != owners.get(inner):
-            holes[owners[outer]].append(inner)
+    holes = holes_by_owner({**dict.fromkeys(others), **owners})
     placed: dict[int, PacedClass] = {}
     for paced in sorted(
         nlargest(MOST_CLASSES, classes, lambda each: each.rate_bps), key=lambda each: each.name
@@ -90,5 +86,5 @@ def _placed(classes: Sequence[PacedClass], others: Iterable[Prefix]) -> tuple[Pa
         number = crc32(paced.name.encode()) % MOST_CLASSES
         while number in placed:
             number = (number + 1) % MOST_CLASSES
-        placed[number] = replace(paced, number=number, holes=tuple(holes[paced.name]))
+        placed[number] = replace(paced, number=number, holes=tuple(holes.get(paced.name, ())))
     return tuple(placed.values())
