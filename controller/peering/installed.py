@@ -1,11 +1,15 @@
 """Which meters the switches have at a domain's borders, which is all that may be offered."""
 
+from itertools import repeat
+
 from ...allocation import Host
 from ...allocation.limits import MAX_BURST_KBIT
 from ...domains import Grace, Route
 from ...domains.grace import Installed
+from ...enforcement import SwitchState
 from ...enforcement.ingress import path_cookie
 from ...enforcement.rollout import SwitchProgress
+from ...enforcement.rollout.holding import PathMeters
 from ...enforcement.rollout.meter_ids import meters_in_use
 from ..routing import Routing
 
@@ -38,19 +42,26 @@ class BorderMeters:
         return changing
 
 
+def meters_by_cookie(in_place: PathMeters, loose: SwitchState) -> dict[int, tuple[int, int, int]]:
+    """The id, rate in kbit/s and burst in kbit of the meter that a switch has for each path.
+
+    One that is in place has the burst of its target, for which `MAX_BURST_KBIT` stands. Of a path's several
+    meters, this has the lowest with a rate, if any has one.
+    """
+    rows = zip(in_place.ids, in_place.rates_kbps, repeat(MAX_BURST_KBIT))
+    meters = dict(zip(in_place.cookies, rows, strict=True))
+    for cookie, meter_ids in meters_in_use(loose).items():
+        if found := [loose.meters[each] for each in meter_ids & loose.meters.keys()]:
+            meters[cookie] = min(found, key=lambda meter: (not meter.rate_kbps, meter[1:]))
+    return meters
+
+
 def _installed(switch: SwitchProgress, border: Host) -> Installed:
-    """A meter that is in place has the burst of its target."""
     assert switch.loose is not None
-    in_place, loose = switch.holding.meters, switch.loose.meters
-    meters = {
-        cookie: (kbps, MAX_BURST_KBIT)
-        for cookie, kbps in zip(in_place.cookies, in_place.rates_kbps, strict=True)
-    }
-    for cookie, meter_ids in meters_in_use(switch.loose).items():
-        if found := [loose[each][1:] for each in meter_ids & loose.keys() if loose[each].rate_kbps]:
-            meters[cookie] = min(found)
+    meters = meters_by_cookie(switch.holding.meters, switch.loose)
 
     def meter_of(route: Route) -> tuple[int, int] | None:
-        return meters.get(path_cookie(border, [hop.out_port for hop in route.hops], route.onward_id))
+        meter = meters.get(path_cookie(border, [hop.out_port for hop in route.hops], route.onward_id))
+        return meter[1:] if meter and meter[1] else None
 
     return meter_of

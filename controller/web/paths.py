@@ -16,8 +16,8 @@ from ...enforcement import SwitchState
 from ...enforcement.compiled import RowsBySwitch
 from ...enforcement.ingress import path_cookies
 from ...enforcement.rollout.holding import PathMeters
-from ...enforcement.rollout.meter_ids import meters_in_use
 from ..openflow import wire
+from ..peering.installed import meters_by_cookie
 from ..supervisor import Supervisor
 from .domain import RoutesInForce
 
@@ -31,15 +31,6 @@ class _Switch(NamedTuple):
     in_place: PathMeters
     loose: SwitchState
     counters: bytes
-
-    def meters(self) -> dict[int, tuple[int, int]]:
-        """The id and rate of each path's meter, by cookie."""
-        place, meters = self.in_place, self.loose.meters
-        return dict(zip(place.cookies, zip(place.ids, place.rates_kbps, strict=True), strict=True)) | {
-            cookie: meters[meter_id][:2]
-            for cookie, meter_ids in meters_in_use(self.loose).items()
-            for meter_id in meter_ids & meters.keys()
-        }
 
 
 class PathsInForce:
@@ -70,8 +61,8 @@ class PathsInForce:
         for switch in self.plan.network.switches if self._routes else ():
             if held := self._switches.get(switch.dpid):
                 counters = wire.decode_meter_counters(held.counters)
-                for cookie, meter in held.meters().items():
-                    values = (*meter, *counters.get(meter[0], ()))
+                for cookie, meter in meters_by_cookie(held.in_place, held.loose).items():
+                    values = (*meter[:2], *counters.get(meter[0], ()))
                     measured[switch.name, cookie] = dict(zip(_MEASURED, values, strict=False))
         yield from self._routes.routes(measured) if self._routes else ()
 
@@ -85,15 +76,16 @@ class PathsInForce:
             if dpid not in self._switches:
                 continue
             with self._turn():
-                meters, rows = self._switches[dpid].meters(), by_switch.rows(index)
-                counters = wire.decode_meter_counters(self._switches[dpid].counters)
+                held, rows = self._switches[dpid], by_switch.rows(index)
+                meters = meters_by_cookie(held.in_place, held.loose)
+                counters = wire.decode_meter_counters(held.counters)
                 installed = [meters.get(cookie) for cookie in path_cookies(table.take(rows))]
                 counted = [meter and counters.get(meter[0]) for meter in installed]
                 for columns, found in ((slice(0, 2), installed), (slice(2, 4), counted)):
                     if known := [pair for pair in found if pair]:
                         places = rows[[bool(pair) for pair in found]]
                         values[columns, places], unknown[columns, places] = (
-                            np.array(known, np.uint64).T,
+                            np.array(known, np.uint64).T[:2],
                             False,
                         )
         return {name: np.ma.array(values[n], mask=unknown[n]) for n, name in enumerate(_MEASURED)}
