@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Container, Sequence
 from dataclasses import replace
 from functools import reduce
-from pathlib import Path
 
-from ..allocation import InputError, Plan
+from ..allocation import Plan
+from ..topologies.saving import make_folder
 from .audit import audit
 from .lab import Lab
 from .results import ScenarioResult, Slot, Verification, slot
@@ -93,14 +93,6 @@ def _outwait_false_alarms(lab: Lab) -> None:
 
 def _only(plan: Plan, slots: Container[Slot]) -> Plan:
     return replace(plan, paths=tuple(path for path in plan.paths if slot(path) in slots))
-
-
-def make_folder(folder: Path) -> None:
-    """Make a folder for captures."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot make this folder: {error.strerror}") from None
 
 
 def run_audited(scenario: Scenario, trial: Trial, fault: str | None) -> ScenarioResult:

@@ -12,6 +12,7 @@ from ..allocation.errors import WrongTypeError, listed
 from ..allocation.model.build import check_deployable
 from ..allocation.units import check_positive, is_between
 from ..domains.cutting import left_behind, named_domains
+from ..topologies.saving import make_folder
 from .audit import audit
 from .domains.prediction import SplitPlan, plan_for_lab, with_domains
 from .judging.variety import kinds_in
@@ -24,7 +25,6 @@ from .passes import (
     add_small_paths,
     audit_unscaled,
     failed_by,
-    make_folder,
     run_audited,
     run_pass,
 )

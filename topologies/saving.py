@@ -34,6 +34,14 @@ def check_writable(path: str | os.PathLike[str]) -> None:
             tempfile.TemporaryFile(dir=Path(os.path.realpath(path)).parent).close()
 
 
+def make_folder(folder: Path) -> None:
+    """Make a folder and those above it, unless they are there."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot make this folder: {error.strerror}") from None
+
+
 def _is_special(path: str | os.PathLike[str]) -> bool:
     """Whether this is a pipe or a device, which cannot be replaced. Raises for what cannot be written."""
     if os.path.isdir(path) or not os.path.basename(path):

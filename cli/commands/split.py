@@ -13,7 +13,7 @@ from ...allocation.model.names import distinct_names
 from ...domains import split
 from ...domains.cutting import left_behind
 from ...topologies import dump_network
-from ...topologies.saving import save_text
+from ...topologies.saving import make_folder, save_text
 from ..options import domains_option, network_argument, scale_option
 from ..planning import check_outputs
 from ..printing.output import note, print_table
@@ -40,10 +40,7 @@ def command(
     parts = split(network.adjusted(None, scale), domains).domains
     files = [str(folder / f"{stem}.yaml") for stem in _stems(parts)]
     texts = list(map(dump_network, parts.values()))
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot make this folder: {error.strerror}") from None
+    make_folder(folder)
     check_outputs(files)
     edited = [file for file, text in zip(files, texts, strict=True) if _differs(Path(file), text)]
     if edited and not overwrite:
