@@ -4,17 +4,18 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from ipaddress import IPv4Address, ip_address, ip_network
+from ipaddress import IPv4Address, ip_address
 
 from ...allocation import Network
 from ...allocation.errors import InputError, quoted
 from ...allocation.model.addresses import EVERYTHING, Prefix
+from ...allocation.model.building.address_checks import parse_prefix
 from ...devices.address import Address, parse_address
 from ...domains import Domain, Neighbour
 from ...domains.communities import MAX_FIELD
 from ..parsing.fields import Fields, parse_positive
 from ..parsing.quantities import parse_seconds
-from ..parsing.tree import Node
+from ..parsing.tree import Node, one_or_more
 
 PORT_KEYS = ("switch", "capacity", "port", "mac")
 NEIGHBOUR_KEYS = (*PORT_KEYS, "asn", "peer", "listen", "password_file", "burst", "accept", "max_prefixes")
@@ -65,8 +66,8 @@ class DomainReader:
         return Domain(self._asn, network, tuple(self._neighbours), self._router_id, self._listen)
 
     def _accepted(self, node: Node, what: str) -> Iterator[Prefix]:
-        for item in node.value if isinstance(node.value, list) else [node]:
-            if prefix := self._fields.value(item, what, _parse_prefix, None):
+        for item in one_or_more(node):
+            if prefix := self._fields.value(item, what, lambda text: parse_prefix(text.strip()), None):
                 yield prefix
 
     def _session_fault(self, neighbour: Neighbour) -> str | None:
@@ -125,15 +126,3 @@ def _parse_speaker(text: str) -> Address:
     raise InputError(
         f"{quoted(text)} is not one machine's IP address and port, such as 192.0.2.1:179 or [2001:db8::1]:179"
     )
-
-
-def _parse_prefix(text: str) -> Prefix:
-    try:
-        prefix = ip_network(text.strip(), strict=False)
-    except ValueError:
-        prefix = None
-    if prefix is None or "%" in text:
-        raise InputError(f"{quoted(text)} is not a prefix such as 10.1.0.0/16 or 2001:db8:1::/48")
-    if ip_address(text.strip().partition("/")[0]) != prefix.network_address:
-        raise InputError(f"{text} has bits set beyond its length: write {prefix}")
-    return prefix

@@ -29,7 +29,7 @@ from ...domains.domain import unsupported
 from ..parsing.fields import Fields, parse_boolean, parse_coordinate, parse_name, parse_positive
 from ..parsing.quantities import parse_bytes, parse_number, parse_rate, parse_seconds, parse_share
 from ..parsing.source import Source
-from ..parsing.tree import Node
+from ..parsing.tree import Node, one_or_more
 from .domain_sections import NEIGHBOUR_KEYS, PORT_KEYS, DomainReader
 from .policy_csv import read_policy_csv
 
@@ -245,7 +245,7 @@ class _Reader:
 
     def _prefixes(self, place: Place, node: Node | None, what: str) -> tuple[str, ...]:
         found: list[str] = []
-        for item in _one_or_more(node):
+        for item in one_or_more(node):
             if isinstance(item.value, dict) and any(key.endswith(":") for key in item.value):
                 self._source.error(
                     item.line, f"{what}: YAML needs quotes around an address that ends in '::'"
@@ -290,7 +290,7 @@ class _Reader:
         dscp = default.dscp
         if codes := given.get("dscp"):
             numbers = tuple(
-                fields.value(item, "paths: dscp", parse_positive, 0) for item in _one_or_more(codes)
+                fields.value(item, "paths: dscp", parse_positive, 0) for item in one_or_more(codes)
             )
             dscp = numbers if all(numbers) else dscp
         burst_s: Fraction = fields.value(given.get("burst"), "paths: burst", parse_seconds, default.burst_s)
@@ -308,7 +308,7 @@ class _Reader:
     def _traffic(self, node: Node | None) -> tuple[Service, ...]:
         what = "paths: traffic"
         found: list[Service] = []
-        for item in _one_or_more(node):
+        for item in one_or_more(node):
             if not (isinstance(item.value, dict) and item.value):
                 self._source.error(item.line, f"{what}: expected a protocol and a port, as in {{tcp: 5432}}")
                 continue
@@ -316,7 +316,7 @@ class _Reader:
             for protocol, ports in self._fields.record(item, what, _PROTOCOLS, named).items():
                 if ports.value == []:
                     self._source.error(ports.line, f"{what}: {protocol!r} lists no port")
-                for port in _one_or_more(ports):
+                for port in one_or_more(ports):
                     if number := self._fields.value(port, f"{what}: {protocol}", _parse_port, 0):
                         self._mark(("paths", "traffic", len(found)), port)
                         found.append(Service(protocol, number))
@@ -354,11 +354,6 @@ class _Reader:
         while place not in self._places:
             place = place[:-1]
         return self._places[place]
-
-
-def _one_or_more(node: Node | None) -> list[Node]:
-    """The items of a list. A single one may stand without brackets."""
-    return [] if node is None else node.value if isinstance(node.value, list) else [node]
 
 
 def _parse_mtu(text: str) -> int:

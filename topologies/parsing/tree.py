@@ -25,3 +25,8 @@ class Node:
     def is_empty(self) -> bool:
         """Whether this says "nothing", in a place where no name is expected."""
         return isinstance(self.value, str) and self.value.strip().lower() in ("", "~", "null")
+
+
+def one_or_more(node: Node | None) -> list[Node]:
+    """The items of a list. A single one may stand without brackets."""
+    return [] if node is None else node.value if isinstance(node.value, list) else [node]

@@ -76,6 +76,25 @@ def plain_prefix(text: str) -> str:
         return text
 
 
+def parse_prefix(text: str) -> Prefix:
+    """A prefix that is spelled soundly, whether or not routers forward to it."""
+    _refuse_zone(text)
+    try:
+        prefix = ip_network(text, strict=False)
+    except ValueError:
+        raise InputError(
+            f"{quoted(text)} is not a prefix such as 10.1.0.0/16, 2001:db8:1::/48 or 0.0.0.0/0"
+        ) from None
+    if "." in (mask := text.partition("/")[2]) and mask != str(prefix.netmask):
+        raise InputError(f"{text} has a wildcard mask: write {prefix} if that is meant")
+    if (address := ip_address(text.partition("/")[0])) != prefix.network_address:
+        raise InputError(
+            f"{text} has bits set beyond its length: write {prefix}, "
+            f"or {ip_network(address)} for that address alone"
+        )
+    return prefix
+
+
 def _given(host: Host) -> Iterator[tuple[Place, str]]:
     if host.address:
         yield ("address",), str(host.address)
@@ -107,21 +126,7 @@ def _address6(text: str) -> Prefix:
 
 
 def _prefix(text: str) -> Prefix:
-    _refuse_zone(text)
-    try:
-        prefix = ip_network(text, strict=False)
-    except ValueError:
-        raise InputError(
-            f"{quoted(text)} is not a prefix such as 10.1.0.0/16, 2001:db8:1::/48 or 0.0.0.0/0"
-        ) from None
-    if "." in (mask := text.partition("/")[2]) and mask != str(prefix.netmask):
-        raise InputError(f"{text} has a wildcard mask: write {prefix} if that is meant")
-    if (address := ip_address(text.partition("/")[0])) != prefix.network_address:
-        raise InputError(
-            f"{text} has bits set beyond its length: write {prefix}, "
-            f"or {ip_network(address)} for that address alone"
-        )
-    return _routed(text, prefix)
+    return _routed(text, parse_prefix(text))
 
 
 def _refuse_zone(text: str) -> None:

@@ -76,6 +76,7 @@ def test_a_domain_without_hosts_gets_none_by_default(tmp_path):
             "10.2.0.1/16",
             "neighbour 'west': accept: 10.2.0.1/16 has bits set beyond its length",
         ),
+        ("10.2.0.0/16", "10.2.0.0/0.0.255.255", "accept: 10.2.0.0/0.0.255.255 has a wildcard mask"),
         (
             "burst: 200ms",
             "burst: 2000s",
@@ -104,6 +105,11 @@ def test_a_domain_without_hosts_gets_none_by_default(tmp_path):
 def test_errors_name_the_line_and_the_cause(tmp_path, old, new, message):
     assert old in DOMAIN_FILE
     assert message in refusal(tmp_path, "n.yaml", DOMAIN_FILE.replace(old, new))
+
+
+def test_a_filter_may_name_what_no_host_could_have(tmp_path):
+    domain = read_text(tmp_path, "n.yaml", DOMAIN_FILE.replace("10.2.0.0/16", "224.0.0.0/4")).domain
+    assert domain.neighbours[0].accept[0] == ip_network("224.0.0.0/4")
 
 
 def test_switches_can_name_their_domains(tmp_path):
