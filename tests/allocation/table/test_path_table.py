@@ -12,10 +12,11 @@ import pytest
 from allocation_invariants import random_policy_network
 
 from gmanet.allocation import InputError, Link, Plan, Switch, build_network, make_plan
+from gmanet.allocation.limits import MAX_METER_KBPS
 from gmanet.allocation.paths import select_paths
 from gmanet.allocation.table import loads, planned, text
 from gmanet.allocation.table.detours import moved_paths, single_failures
-from gmanet.allocation.table.meters import allocate_route
+from gmanet.allocation.table.meters import allocate_route, burst_kbit
 from gmanet.allocation.table.path_table import PathTable
 from gmanet.allocation.table.rates import bursts_kbit
 from gmanet.topologies import load_network
@@ -119,6 +120,16 @@ def test_each_links_failure_comes_in_turn():
 def test_a_burst_time_with_many_digits_does_not_overflow():
     burst_s = Fraction(10**17 + 1, 10**18)
     assert bursts_kbit(np.array([10**6, 0]), burst_s, load_network("tight:2")).tolist() == [13 + 10**5 + 1, 0]
+
+
+@pytest.mark.parametrize("burst_s", ["0", "1/1000", "1/3", "60", "2147483647/2147483646", "0.1000000000001"])
+@pytest.mark.parametrize(("mtu", "least_bytes"), [(1500, 0), (1500, 3028), (9000, 64_001), (1500, 10**12)])
+def test_the_bursts_of_many_meters_are_those_of_each(burst_s, mtu, least_bytes):
+    network, rng, burst_s = load_network("tight:2"), random.Random(0), Fraction(burst_s)
+    network = replace(network, mtu=mtu, paths=replace(network.paths, min_burst_bytes=least_bytes))
+    rates = [0, 1, MAX_METER_KBPS, *(rng.randrange(2**bits) for bits in range(1, 32))]
+    each = [burst_kbit(rate, burst_s, network) for rate in rates]
+    assert bursts_kbit(np.array(rates), burst_s, network).tolist() == each
 
 
 def test_a_plan_knows_whether_it_is_whole_and_reports_progress():
