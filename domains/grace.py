@@ -94,8 +94,8 @@ class Grace:
         """Let time pass."""
         self.outdated |= any(each.waiting is not None and now >= each.due for each in self._offers.values())
 
-    def refresh(self, now: float, *, at_once: bool = False) -> set[str]:
-        """Bring `routes` up to date, and return the entries whose routes changed.
+    def refresh(self, now: float, *, at_once: bool = False) -> None:
+        """Bring `routes` up to date. An entry whose routes are the same keeps the same object.
 
         `at_once` is for a restart, when the offers that arrive have long been in force.
         """
@@ -111,7 +111,7 @@ class Grace:
             if (offers.settled, offers.waiting) != before:
                 self.router.limit(name, offers.least())
         routes = {entry: self._in_force(entry) for entry in self._ways}
-        changed = {entry for entry in routes | self.routes if routes.get(entry) != self.routes.get(entry)}
+        changed = {entry for entry in routes if routes[entry] != self.routes.get(entry)}
         self.routes = {entry: routes[entry] if entry in changed else self.routes[entry] for entry in routes}
         self.outdated = False
         for name in self._offers:
@@ -120,7 +120,6 @@ class Grace:
                 self._hold(name, _common(self._held[name], wanted))
                 self._unconfirmed.add(name)
         self._unconfirmed &= self.domain.neighbour_by_name.keys()
-        return changed
 
     def confirmed(self, neighbour: str, installed: Installed | None = None) -> None:
         """The border's switch holds the meters of its `routes`, or only as far as `installed` says."""

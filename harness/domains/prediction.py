@@ -37,16 +37,15 @@ _ABSURD = Offer(Fraction(10**30), Fraction(1))
 class SplitPlan(Plan):
     """The paths across the `parts` of a network, whose switches name their domains.
 
-    `meters` has all of each domain's, and `at_borders` those that a path passes after its first. If there is
-    a `liar`, `lies` has what it tells each of its neighbours. Buffers are each domain's own, and delay bounds
-    end at the border.
+    `meters` has all of each domain's, and `at_borders` those that a path passes after its first. If a domain
+    lies, `lies` has what it tells each of its neighbours. Buffers are each domain's own, and delay bounds end
+    at the border.
     """
 
     across_domains = True
     parts: Split = field(kw_only=True, compare=False, repr=False)
     meters: Mapping[str, list[RouteMeter]] = field(kw_only=True, compare=False, repr=False)
     at_borders: Mapping[Slot, tuple[RouteMeter, ...]] = field(kw_only=True, compare=False, repr=False)
-    liar: str | None = field(kw_only=True, default=None)
     lies: Mapping[str, list[Announcement]] = field(kw_only=True, compare=False, repr=False)
 
     @cached_property
@@ -154,7 +153,6 @@ def predict(network: Network, down: Collection[int] = (), liar: str | None = Non
         parts=parts,
         meters=meters,
         at_borders=at_borders,
-        liar=liar,
         lies=lies,
     )
 

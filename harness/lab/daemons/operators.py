@@ -22,7 +22,7 @@ class Operators:
         self, folder: Path, args: tuple[str, ...], network: Network, device: Callable[[str, int], str]
     ) -> None:
         parts = split(network)
-        self._args, self._meters, self._network, self._far = args, True, network, parts.far_ends()
+        self._args, self._network, self._far = args, network, parts.far_ends()
         self._homes = {switch.name: switch.domain for switch in network.switches}
         self._members = {
             name: Operator(folder / f"as{domain.asn}.yaml", domain, device)
@@ -51,7 +51,6 @@ class Operators:
 
     def start(self, meters: bool, domain: str | None = None) -> None:
         """Start one domain's controller or all, in place of those that may be running."""
-        self._meters = meters
         chosen = self._chosen(domain)
         for member in chosen:
             member.controller.kill()
