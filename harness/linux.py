@@ -7,7 +7,7 @@ import socket
 import struct
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from ..allocation import MachineError
@@ -23,6 +23,7 @@ _INTERFACE_FLAGS = struct.Struct("16sH22x")
 _SYS_PIDFD_GETFD = 438
 _CLONE_NEWNET = 0x40000000
 _BUFFER_BYTES = 128 * 2**20
+_WAKE_LATENCY = Path("/dev/cpu_dma_latency")
 
 _libc = ctypes.CDLL(None, use_errno=True)
 
@@ -140,3 +141,15 @@ def punctually() -> Iterator[None]:
         yield
     finally:
         os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
+
+
+@contextmanager
+def cores_awake() -> Iterator[None]:
+    """Have idle cores poll instead of sleeping, where that is allowed. The wish ends with the process, too.
+
+    A virtual core that sleeps is given to another guest, and can take tens of milliseconds to come back.
+    """
+    with ExitStack() as held:
+        with suppress(OSError):
+            held.enter_context(_WAKE_LATENCY.open("r+b", buffering=0)).write(struct.pack("i", 0))
+        yield

@@ -12,7 +12,7 @@ from ...allocation import Plan
 from ...allocation.units import MAX_FRAME_BYTES
 from ...topologies.mininet import device_name
 from ..addresses import unnamed_port
-from ..linux import network_namespace_of, packet_socket
+from ..linux import cores_awake, network_namespace_of, packet_socket
 from ..traffic.probe import Probe
 from ..traffic.send_loop import Sender
 from ..traffic.send_process import Generator
@@ -59,6 +59,7 @@ class Traffic:
                     with suppress(OSError):  # A program of the caller's listens already.
                         listener.bind(("", port))
         captures = {host: Path(f"{pcap}-{self._nodes[host].name}.pcap") for host in sockets if pcap}
+        self._opened.enter_context(cores_awake())
         self._before = self._queues.read()
         self._ovs.overflowed_frames()
         self._generator = Generator(

@@ -41,16 +41,14 @@ class PrivateOpenVSwitch:
             ".",
             "other_config:stats-update-interval=86400000",
         )
-        self._forwarder = self._start("ovs-vswitchd")
-        prefer(self._forwarder.pid)
+        self._forwarder = self._start_forwarder()
 
     def restart(self) -> None:
         """Kill ovs-vswitchd and start it again, which empties every switch."""
         self._forwarder.kill()
         self._forwarder.wait()
         self._backoff_in_force = False
-        self._forwarder = self._start("ovs-vswitchd")
-        prefer(self._forwarder.pid)
+        self._forwarder = self._start_forwarder()
         run("ovs-vsctl", "set", "Open_vSwitch", ".", f"external_ids:started={self._forwarder.pid}")
         self.enlarge_buffers()
 
@@ -107,6 +105,12 @@ class PrivateOpenVSwitch:
     def log(self, daemon: str = "ovs-vswitchd") -> str:
         """What a daemon has logged."""
         return (self._folder / f"{daemon}.log").read_text(errors="replace")
+
+    def _start_forwarder(self) -> subprocess.Popen[bytes]:
+        # Routes serve only tunnels, and taking them in again at each change of a port stalls forwarding.
+        forwarder = self._start("ovs-vswitchd", "--disable-system-route")
+        prefer(forwarder.pid)
+        return forwarder
 
     def _start(self, daemon: str, *args: str) -> subprocess.Popen[bytes]:
         with (self._folder / f"{daemon}.log").open("a") as log:

@@ -102,3 +102,17 @@ def test_two_labs_at_once_beside_a_system_open_vswitch():
             assert done.returncode == 0, done.stdout + done.stderr
         assert state() == before
         assert system.run("h1", ["ping", "-c1", "10.0.0.2"]).returncode == 0
+
+
+def test_cores_stay_awake_only_while_traffic_runs():
+    def wishes():
+        pids = descendants(os.getpid())
+        return [fd for pid in pids for fd in Path(f"/proc/{pid}/fd").iterdir() if fd.resolve() == device]
+
+    device = Path("/dev/cpu_dma_latency")
+    with open_lab(wired("s1-s2", "h1@s1 h2@s2")) as lab:
+        assert not wishes()
+        lab.start_traffic([], 0.5)
+        assert bool(wishes()) == os.access(device, os.W_OK)
+        lab.finish_traffic()
+        assert not wishes()
