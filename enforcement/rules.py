@@ -123,7 +123,8 @@ class SwitchState:
 def writes(wanted: Mapping[_Key, Flow | Group], held: Mapping[_Key, Flow | Group]) -> list[Change]:
     """The changes that add or replace those of the `wanted` rules that are not `held`."""
     if not held:
-        return [Change("add", rule) for rule in wanted.values()]
+        # A named tuple's own constructor takes twice as long.
+        return [tuple.__new__(Change, ("add", rule)) for rule in wanted.values()]
     return [
         Change("replace" if present else "add", rule)
         for key, rule in wanted.items()

@@ -9,7 +9,7 @@ from ...enforcement.pipeline import CONTROLLER
 from ...enforcement.rules import EXACT, Actions, Match
 
 _GOTO, _APPLY, METER = 1, 4, 6
-METER_INSTRUCTION = Struct("!HHI")
+METER_INSTRUCTION, _APPLY_INSTRUCTION = Struct("!HHI"), Struct("!HH4x")
 _SET_FIELD = 25
 # Name: type, and the bytes of its value and of the padding after that.
 _ACTIONS = {
@@ -105,10 +105,11 @@ def encode_actions(actions: Actions) -> bytes:
     return b"".join(starmap(_encode_action, actions))
 
 
+@lru_cache(maxsize=2**14)
 def encode_instructions(actions: Actions, goto: int) -> bytes:
     """The instructions that follow a flow's meter."""
     body = encode_actions(actions)
-    apply = pack("!HH4x", _APPLY, 8 + len(body)) + body if body else b""
+    apply = _APPLY_INSTRUCTION.pack(_APPLY, 8 + len(body)) + body if body else b""
     return apply + pack("!HHB3x", _GOTO, 8, goto) if goto else apply
 
 

@@ -6,7 +6,6 @@ seconds. The tests check these bytes against os-ken's own encoder, and against O
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from functools import lru_cache
 from struct import Struct, pack, unpack_from
 from typing import NamedTuple
 
@@ -16,7 +15,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ...devices.checks import finding
 from ...enforcement import Change, Flow, Group, Meter
 from ...enforcement.pipeline import CONTROLLER, COOKIE, COOKIE_MASK, FIXED_COOKIE, KIND_MASK, REFUSAL_COOKIE
-from ...enforcement.rules import Actions, Match
 from .elements import (
     METER,
     METER_INSTRUCTION,
@@ -54,9 +52,15 @@ _COMMAND = {"add": 0, "replace": 1, "remove": 2}
 _KBPS_BURST_STATS, _DROP_BAND = 0b1101, 1
 _FAST_FAILOVER = 3
 _NOT_COUNTED = 2**64 - 1
-_FLOW_MOD_START, _FLOW_MOD_BYTES = Struct("!BBHIQ"), 48
+_START, _FLOW_MOD = Struct("!BBH"), Struct("!QQBB4xHIII4x")
+_FLOW_MOD_BYTES = HEADER.size + _FLOW_MOD.size
 _METER_MOD = Struct("!BBHIHHIHHII4x")
 _FLOW_STATS = Struct("!HBx8xHIH4xQ16x2xH")
+
+# Over half of an install are flows that all switches share as objects. They go by `id`, since hashing a flow
+# takes nearly as long as encoding it. An entry holds its flow, so that no other can get that `id`.
+_fixed_flow_mods: dict[int, tuple[Flow, bytes, bytes]] = {}
+_MOST_FIXED_FLOWS = 2**14
 
 
 class MeterCounters(NamedTuple):
@@ -89,7 +93,11 @@ def encode_changes(changes: Sequence[Change], read_meters: bool = False) -> byte
         elif not xid % _SIGN_OF_LIFE:
             messages.append(barrier(OTHER_XID))
         if isinstance(rule, Flow):
-            messages.append(_flow_mod(verb, rule, xid))
+            if verb == "remove" or rule.cookie != FIXED_COOKIE:
+                start, rest = _flow_mod(verb, rule)
+            else:
+                _, start, rest = _fixed_flow_mods.get(id(rule)) or _fixed_flow_mod(rule)
+            messages += start, xid.to_bytes(4), rest
         elif isinstance(rule, Meter):
             messages.append(_meter_mod(verb, rule, xid))
         else:
@@ -241,25 +249,20 @@ def _group_mod(verb: str, group: Group, xid: int) -> bytes:
     return _message(GROUP_MOD, xid, body)
 
 
-def _flow_mod(verb: str, flow: Flow, xid: int) -> bytes:
+def _flow_mod(verb: str, flow: Flow) -> tuple[bytes, bytes]:
+    """What stands before the message's id, and what follows it."""
     table, priority, fields, cookie, actions, goto, meter = flow
-    if cookie == FIXED_COOKIE and verb != "remove" and not meter:
-        tail = _fixed_flow(fields, actions, goto)
-    elif verb == "remove":
-        tail = encode_match(fields)
-    else:
+    tail = encode_match(fields)
+    if verb != "remove":
         metered = METER_INSTRUCTION.pack(METER, 8, meter) if meter else b""
-        tail = encode_match(fields) + metered + encode_instructions(actions, goto)
-    head = _FLOW_MOD_START.pack(VERSION, FLOW_MOD, _FLOW_MOD_BYTES + len(tail), xid, cookie)
-    return head + _flow_mod_rest(verb, table, priority) + tail
+        tail += metered + encode_instructions(actions, goto)
+    head = _FLOW_MOD.pack(cookie, COOKIE_MASK, table, _FLOW_COMMAND[verb], priority, _ANY, _ANY, _ANY)
+    return _START.pack(VERSION, FLOW_MOD, _FLOW_MOD_BYTES + len(tail)), head + tail
 
 
-@lru_cache(maxsize=2**8)
-def _flow_mod_rest(verb: str, table: int, priority: int) -> bytes:
-    return pack("!QBB4xHIII4x", COOKIE_MASK, table, _FLOW_COMMAND[verb], priority, _ANY, _ANY, _ANY)
-
-
-@lru_cache(maxsize=2**14)
-def _fixed_flow(fields: Match, actions: Actions, goto: int) -> bytes:
-    """Most of these are the same on every switch."""
-    return encode_match(fields) + encode_instructions(actions, goto)
+def _fixed_flow_mod(flow: Flow) -> tuple[Flow, bytes, bytes]:
+    """A new entry of `_fixed_flow_mods`."""
+    if len(_fixed_flow_mods) >= _MOST_FIXED_FLOWS:
+        _fixed_flow_mods.clear()
+    entry = _fixed_flow_mods[id(flow)] = flow, *_flow_mod("add", flow)
+    return entry

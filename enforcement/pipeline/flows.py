@@ -6,7 +6,7 @@ from itertools import chain
 
 from ...allocation import Host, Network
 from ...allocation.model.addresses import OUTSIDE, foreign_prefixes, holes
-from ..rules import EXACT, Actions, Flow, match
+from ..rules import Actions, Flow, Match, match
 from . import header
 from .admission import destination_refusals, source_flows
 from .matching import Span, families, joined, mac_of, span, spans
@@ -29,6 +29,11 @@ from .tables import (
     Layout,
     Table,
 )
+
+_BEST_EFFORT, _GUARANTEED = ("queue", BEST_EFFORT_QUEUE), ("queue", GUARANTEED_QUEUE)
+# Most matches and actions of routes recur on many switches. As shared objects they take no memory of their
+# own, and stay in the processor's cache while a switch's flows are compared and encoded.
+_SHARED_PARTS = 2**14
 
 
 class Addressing:
@@ -94,18 +99,16 @@ def path_flow(
 ) -> Flow:
     """A path's flow on its ingress switch, for the prefix `to` or else the address. No meter yet."""
     to = to or spans(dst)[0]
-    eth_type, *address = to.as_("dst")
-    marked = (eth_type, ("in_port", src.port, EXACT), ("ip_dscp", dscp, EXACT), *address)
-    table, actions = layout.first_table + Table.PATHS, (("queue", GUARANTEED_QUEUE), *send)
+    marked = _towards(to, src.port, dscp)
+    table, actions = layout.first_table + Table.PATHS, (_GUARANTEED, *send)
     return Flow(table, SPECIFIC - to.lower, marked, cookie, actions, _table_after(send, layout))
 
 
 def best_effort_flow(src: Host, dst: Host, send: Actions, layout: Layout, to: Span | None = None) -> Flow:
     """As `path_flow`, for all other traffic between two hosts."""
     to = to or spans(dst)[0]
-    eth_type, *address = to.as_("dst")
-    pair = (eth_type, ("in_port", src.port, EXACT), *address)
-    table, actions = layout.first_table + Table.BEST_EFFORT, (("queue", BEST_EFFORT_QUEUE), *send)
+    pair = _towards(to, src.port, None)
+    table, actions = layout.first_table + Table.BEST_EFFORT, (_BEST_EFFORT, *send)
     return Flow(table, GENERAL - to.lower, pair, BEST_EFFORT_COOKIE, actions, _table_after(send, layout))
 
 
@@ -133,6 +136,7 @@ def stamp_flow(stamp: int, layout: Layout) -> Flow:
     return Flow(layout.first_table + Table.DELIVER, FALLBACK, (), STAMP_COOKIE | stamp)
 
 
+@lru_cache(maxsize=_SHARED_PARTS)
 def send_with_header(route_address: int, port: int, repaired: bool = False) -> Actions:
     """Write a fresh route header and send the packet on, through the port's group if it is `repaired`."""
     return ("eth_dst", route_address), ("eth_src", header.cursor_address(0)), leave_by(port, repaired)
@@ -149,6 +153,12 @@ def transit_ports(flows: Iterable[Flow], layout: Layout) -> frozenset[int]:
     return frozenset(
         value for flow in flows if flow.goto == transit for name, value, _ in flow.match if name == "in_port"
     )
+
+
+@lru_cache(maxsize=_SHARED_PARTS)
+def _towards(to: Span, in_port: int, dscp: int | None) -> Match:
+    marked = {} if dscp is None else {"ip_dscp": dscp}
+    return joined(to.as_("dst"), match(in_port=in_port, **marked))
 
 
 def _table_after(send: Actions, layout: Layout) -> int:

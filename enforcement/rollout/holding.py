@@ -19,6 +19,7 @@ from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from operator import attrgetter
 from typing import TypeVar
 
 from ..pipeline import Layout
@@ -93,31 +94,28 @@ class Holding:
             if (present := flows.pop(key, None)) != flow:
                 foundation[key] = flow
                 flows.update({key: present} if present else {})
-        users = Counter([flow.meter for flow in flows.values()])
-        namesakes = Counter([flow.cookie for flow in flows.values()])
-        paths: dict[int, list[Ingress]] = {}
+        paths: dict[int, list[tuple[FlowKey, Ingress]]] = {}
+        users = Counter(map(attrgetter("meter"), flows.values()))
+        namesakes = Counter(map(attrgetter("cookie"), flows.values()))
         for key, wanted in self.open.ingress.items():
             if wanted.meter_kbps and layout.meters:
-                paths.setdefault(wanted.flow.cookie, []).append(wanted)
-            elif flows.get(key) == wanted.flow:
-                del flows[key]
-            else:
+                paths.setdefault(wanted.flow.cookie, []).append((key, wanted))
+            elif (present := flows.pop(key, None)) != wanted.flow:
                 ingress[key] = wanted
+                flows.update({key: present} if present else {})
         for cookie, parts in paths.items():
-            wanted = parts[0]
-            meter_id = present.meter if (present := flows.get(wanted.flow[:3])) else 0
+            meter_id, wanted = _meter_of(parts, flows), parts[0][1]
             if (
                 meters.get(meter_id) == (meter_id, wanted.meter_kbps, wanted.burst_kbit)
                 and users[meter_id] == namesakes[cookie] == len(parts)
                 and admitted_kbps.get(cookie) == wanted.meter_kbps
-                and all(flows.get(part.flow[:3]) == (*part.flow[:-1], meter_id) for part in parts)
             ):
                 del meters[meter_id]
                 added.append((cookie, meter_id, wanted.meter_kbps))
-                for part in parts:
-                    del flows[part.flow[:3]]
+                for key, _ in parts:
+                    del flows[key]
             else:
-                ingress.update((part.flow[:3], part) for part in parts)
+                ingress.update(parts)
         holding = Holding(
             self.target,
             SwitchTarget(self.target.name, foundation, ingress),
@@ -160,6 +158,19 @@ class Holding:
                 flow = flow.through(meter_id)
             flows[key] = flow
         return SwitchState(flows, meters)
+
+
+def _meter_of(parts: Iterable[tuple[FlowKey, Ingress]], flows: Mapping[FlowKey, Flow]) -> int:
+    """The one meter of a path whose flows are all as they should be. Otherwise 0."""
+    meter_id = 0
+    for key, wanted in parts:
+        present = flows.get(key)
+        if not present or not present.meter or present[:-1] != wanted.flow[:-1]:
+            return 0
+        if meter_id and present.meter != meter_id:
+            return 0
+        meter_id = present.meter
+    return meter_id
 
 
 def _differing(before: Mapping[FlowKey, _Wanted], after: Mapping[FlowKey, _Wanted]) -> set[FlowKey]:

@@ -34,10 +34,13 @@ def meters_in_use(state: SwitchState, cached: Iterable[Use] = ()) -> dict[int, s
 def admitted_kbps(state: SwitchState, cached: Iterable[Use] = ()) -> dict[int, float]:
     """For each path on the switch, by cookie, the rate that it may send: infinite without a proper meter."""
     rates = {meter.id: meter.rate_kbps for meter in state.meters.values() if meter.rate_kbps}
-    return {
-        cookie: sum(rates.get(meter_id, math.inf) for meter_id in used)
-        for cookie, used in meters_in_use(state, cached).items()
+    uses = {
+        (flow.cookie, flow.meter) for flow in state.flows.values() if flow.cookie & KIND_MASK == PATH_COOKIE
     }
+    admitted: dict[int, float] = {}
+    for cookie, meter_id in uses.union(cached):
+        admitted[cookie] = admitted.get(cookie, 0) + rates.get(meter_id, math.inf)
+    return admitted
 
 
 def home_id(cookie: int, ids: range) -> int:

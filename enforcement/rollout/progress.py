@@ -213,8 +213,5 @@ class SwitchProgress:
     def _admit(self, state: SwitchState) -> None:
         before: Mapping[int, float] = self.admitted or {}
         now = admitted_kbps(state, self.cached.admitting(state.meters))
-        self.admitted = {
-            **before,
-            **{cookie: max(kbps, before.get(cookie, 0)) for cookie, kbps in now.items()},
-        }
+        self.admitted = now | {cookie: max(kbps, now.get(cookie, 0)) for cookie, kbps in before.items()}
         self.link_ports |= transit_ports(state.flows.values(), self.layout) | self.cached.ports.keys()
