@@ -132,7 +132,7 @@ def proof_remarks(plan: Plan) -> Iterator[str]:
     if not bounds:
         yield (
             f"Delay bounds are left out: they need the whole network's plan, which has over "
-            f"{MAX_PATHS_FOR_BOUNDS:,} paths. `gmanet plan` without --from and --to gives them."
+            f"{MAX_PATHS_FOR_BOUNDS:,} paths. `gmanet plan` of all pairs gives them."
         )
     elif not plan.covers_failures:
         yield failures_left_out(plan.network)

@@ -4,8 +4,9 @@ import os
 from collections.abc import Iterable
 
 from ..allocation import InputError, Network, Plan, make_plan
-from ..allocation.limits import check_path_count
+from ..allocation.limits import MAX_PATHS_FOR_BOUNDS, check_path_count
 from ..allocation.pairs import pairs_between
+from ..allocation.plan import count_pairs
 from ..topologies.recognising import check_network_file_name
 from ..topologies.saving import check_writable
 from .options import files_read
@@ -26,6 +27,12 @@ def plan_with_progress(
     with progress("planning") as report:
         chosen = None if src is None and dst is None else pairs
         return make_plan(network, algorithm=algorithm, pairs=chosen, progress=report)
+
+
+def note_whole_plan(network: Network) -> None:
+    """Say why a plan of a few pairs is about to take long, if it is."""
+    if _QUICK_PATHS < count_pairs(network) * network.paths.k <= MAX_PATHS_FOR_BOUNDS:
+        note(f"the delay bounds need a plan of all {count_pairs(network):,} pairs of hosts")
 
 
 def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None] = ()) -> None:

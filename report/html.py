@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 from ..allocation import InputError, Network, Plan
 from ..allocation.advice import bound_remarks, meter_remarks
 from ..allocation.units import format_rate
-from .page_data import Data, plan_data, scenario_data
+from .page_data import Data, Progress, plan_data, scenario_data
 
 if TYPE_CHECKING:
     from ..harness.results import Verification
@@ -28,7 +28,7 @@ MAX_MATRIX_ENTRIES = 4_000_000
 _SCRIPTS = ("data.js", "drawing.js", "topology.js", "heatmap.js", "inspector.js", "scenarios.js", "main.js")
 
 
-def plan_page(plan: Plan, title: str = "", *, partial: bool = False) -> str:
+def plan_page(plan: Plan, title: str = "", *, partial: bool = False, progress: Progress | None = None) -> str:
     """The page for a plan. `title` names the network; `partial` says that only some pairs were planned."""
     check_size(plan.network, len(plan.paths))
     links = sum(link.over_allocated for link in plan.links)
@@ -46,7 +46,9 @@ def plan_page(plan: Plan, title: str = "", *, partial: bool = False) -> str:
             else "No pair of hosts has a guarantee."
         )
     notes = ["Only some pairs were planned, and the loads count those alone."] if partial else []
-    return _page(plan_data(plan), title, verdict, badge, sentence, _facts(plan), notes + _gaps(plan))
+    return _page(
+        plan_data(plan, progress), title, verdict, badge, sentence, _facts(plan), notes + _gaps(plan)
+    )
 
 
 def verification_page(verification: Verification, title: str = "") -> str:

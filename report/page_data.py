@@ -7,7 +7,7 @@ list, which page/data.js unpacks.
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from ..allocation import LinkLoad, Network, Plan, PlannedPath
@@ -18,9 +18,11 @@ if TYPE_CHECKING:
     from ..harness.results import ScenarioResult
 
 Data = dict[str, Any]
+Progress = Callable[[int, int], None]
+"""Is told how many paths are done, and how many there are."""
 
 
-def plan_data(plan: Plan) -> Data:
+def plan_data(plan: Plan, progress: Progress | None = None) -> Data:
     """The topology, the matrices, and every path with its explanation."""
     network = plan.network
     switches = {switch.name: n for n, switch in enumerate(network.switches)}
@@ -57,7 +59,7 @@ def plan_data(plan: Plan) -> Data:
             {"ends": [switches[link.a], switches[link.b]], "name": link.name} for link in network.links
         ],
         "loads": [_load(network, load, switches) for load in plan.links],
-        "paths": [_path(plan, path, hosts) for path in plan.paths],
+        "paths": list(_paths(plan, hosts, progress)),
         "unreachable": [(hosts[src], hosts[dst]) for src, dst in plan.unreachable],
         "overAllocated": [
             (switches[load.hop.switch], *_cell(network, *load.hop), _rate(load.allocated_bps))
@@ -144,6 +146,13 @@ def _load(network: Network, load: LinkLoad, switches: Mapping[str, int]) -> Data
         "delay": load.delay_s,
         "proven": load.proven,
     }
+
+
+def _paths(plan: Plan, hosts: Mapping[str, int], progress: Progress | None) -> Iterator[list[object]]:
+    for done, path in enumerate(plan.paths):
+        if progress:
+            progress(done, len(plan.paths))
+        yield _path(plan, path, hosts)
 
 
 def _path(plan: Plan, path: PlannedPath, hosts: Mapping[str, int]) -> list[object]:

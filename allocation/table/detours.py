@@ -131,7 +131,13 @@ def each_route_once(tables: Sequence[PathTable]) -> PathTable:
     if len(tables) == 1:
         return tables[0]
     table = PathTable.concatenate(tables)
-    return table.take(list({route: row for row, route in enumerate(_identities(table))}.values()))
+    # The first table can be huge, and only its pairs that another has too can have a route twice.
+    suspects = np.flatnonzero(np.isin(table.pairs, table.pairs[len(tables[0]) :]))
+    rows, places = np.arange(len(table)), dict[tuple[int, bytes], int]()
+    for row, route in zip(suspects.tolist(), _identities(table.take(suspects)), strict=True):
+        rows[row] = -1
+        rows[places.setdefault(route, row)] = row
+    return table.take(rows[rows >= 0])
 
 
 def _identities(routes: Routes) -> Iterator[tuple[int, bytes]]:

@@ -11,7 +11,7 @@ from ...allocation import Network
 from ...allocation.advice import meter_remarks, proof_remarks
 from ...devices.address import DEFAULT_LISTEN
 from ..options import bfd_interval_option, network_argument, paths_option, scale_option
-from ..printing.output import note
+from ..printing.output import echo, note
 
 if TYPE_CHECKING:
     from ...devices.bridge import Bridge
@@ -120,12 +120,12 @@ def command(
     for warning in (*meter_remarks(plan), *proof_remarks(plan), *bridge_warnings(bridge)):
         note(f"warning: {warning}")
     if not (apply or check):
-        click.echo(bridge_script(bridge), nl=False)
+        echo(bridge_script(bridge), nl=False)
         return
     changes = apply_bridge(bridge) if apply else []
     released, inspection = check_bridge(bridge)
     well = "nothing to change" if apply else "the queues are as planned"
-    click.echo("\n".join([*changes, *released, *inspection.faults]) or f"{bridge.name}: {well}")
+    echo("\n".join([*changes, *released, *inspection.faults]) or f"{bridge.name}: {well}")
     if inspection.faults:
         click.get_current_context().exit(1)
     for warning in (*oversized_ports(bridge), *crowded_ports(bridge)):
@@ -147,7 +147,7 @@ def _pace_borders(bridge: "Bridge", url: str) -> NoReturn:
     from ...devices.host.following import ASK_EVERY_S
 
     parse_url(url)
-    followers = border_followers(bridge, partial(fetch_pacing, url), click.echo)
+    followers = border_followers(bridge, partial(fetch_pacing, url), echo)
     while True:
         for follower in followers:
             follower.step()

@@ -9,7 +9,7 @@ from ..options import network_argument
 from ..planning import plan_with_progress
 from ..printing.contracts import note_broken
 from ..printing.listing import counted
-from ..printing.output import note
+from ..printing.output import echo, note
 
 
 @click.command("check")
@@ -43,4 +43,4 @@ def command(network: Network) -> None:
     )
     links += f", {counted(len(network.borders), 'neighbour')}" if network.borders else ""
     kept = f", {counted(len(contracts), 'contract')} kept" if contracts else ""
-    click.echo(f"ok: {switches}, {hosts}, {links}{kept}")
+    echo(f"ok: {switches}, {hosts}, {links}{kept}")

@@ -10,7 +10,7 @@ from ...allocation import Network
 from ...allocation.units import Rate, format_rate
 from ...topologies.parsing.quantities import parse_rate
 from ..options import network_argument, paths_option, scale_option
-from ..printing.output import json_option, note, print_json, print_table
+from ..printing.output import echo, json_option, note, print_json, print_table
 from ..printing.progress import progress
 
 _ROWS = 40
@@ -79,9 +79,7 @@ def command(
     if len(result.nodes) > _ROWS:
         note(f"(the lowest {_ROWS} of {len(result.nodes):,} switches; --json lists all)")
     figures = ", ".join(f"{name} {percent(share)}" for name, share in result.summary().items())
-    click.echo(f"\nCover above {format_rate(alpha)} with k = {network.paths.k}: {figures}")
+    echo(f"\nCover above {format_rate(alpha)} with k = {network.paths.k}: {figures}")
     if result.at_most:
         least, most = (f"{math.ceil(result.at_most[key] * 1000 - 1e-9) / 10:.1f}%" for key in ("min", "mean"))
-        click.echo(
-            f"The mean is {percent(mean)}. On these paths the links allow at most: min {least}, mean {most}"
-        )
+        echo(f"The mean is {percent(mean)}. On these paths the links allow at most: min {least}, mean {most}")

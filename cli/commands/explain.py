@@ -12,9 +12,10 @@ from ...allocation.units import format_delay, format_rate
 from ...devices.address import DEFAULT_HTTP
 from ...topologies.formats.network_writer import contract_text
 from ..options import network_argument, paths_option, scale_option
+from ..planning import note_whole_plan
 from ..printing.listing import counted
 from ..printing.offers import Learned, border_json, print_border
-from ..printing.output import json_option, print_json, print_table
+from ..printing.output import echo, json_option, print_json, print_table
 
 
 @click.command("explain")
@@ -48,6 +49,7 @@ def command(
     """
     network = network.adjusted(paths, scale)
     dst, learned = _beyond_the_border(network, src, dst, http)
+    note_whole_plan(network)
     pair = explain(network, src, dst)
     crosses = any(network.host_by_name[end].border for end in (pair.src, pair.dst))
     border = border_json(network, pair.paths[0].path, learned) if crosses and pair.paths else None
@@ -55,9 +57,9 @@ def command(
         print_json(pair.to_json() | ({"border": border} if network.borders else {}))
         return
     if pair.caveat:
-        click.echo(f"No guarantee from {pair.src} to {pair.dst}: {pair.caveat}.")
+        echo(f"No guarantee from {pair.src} to {pair.dst}: {pair.caveat}.")
         if pair.paths:
-            click.echo("If it were, it would get this:\n")
+            echo("If it were, it would get this:\n")
     for explanation in pair.paths:
         _print_path(network, explanation, len(pair.paths))
         if border:
@@ -65,9 +67,9 @@ def command(
         else:
             _print_shortfall(network, explanation)
     for remark in pair.remarks:
-        click.echo(f"{remark}\n")
+        echo(f"{remark}\n")
     if pair.paths:
-        click.echo(
+        echo(
             "pair: the matrix entry from in to out. divergent, convergent: its row and column sums.\n"
             "running: the allocation up to this switch. limit: what this switch allows the whole path."
         )
@@ -108,14 +110,14 @@ def _print_path(network: Network, explanation: Explanation, of: int) -> None:
     )
     if network.host_by_name[path.dst].border:
         meter = "up to the border, for all routes by this neighbour together"
-    click.echo(f"{path.src} to {path.dst}{which}: {format_rate(path.allocation_bps)} ({meter})\n")
+    echo(f"{path.src} to {path.dst}{which}: {format_rate(path.allocation_bps)} ({meter})\n")
     headers = ("switch", "in", "out", "divergent", "pair", "convergent", "running", "limit", "")
     print_table(headers, map(_step_row, explanation.steps), "lllrrrrrl")
     ties = sum(step.bottleneck for step in explanation.steps) - 1
     tied = f", tied with {counted(ties, 'other switch', 'other switches')}" if ties else ""
-    click.echo(f"\nBottleneck: {entry_name(explanation.bottleneck)}{tied}.\n{_advice(explanation)}")
+    echo(f"\nBottleneck: {entry_name(explanation.bottleneck)}{tied}.\n{_advice(explanation)}")
     crosses = any(network.host_by_name[end].border for end in (path.src, path.dst))
-    click.echo(
+    echo(
         f"{_delay(explanation, 'inside this domain' if crosses else 'from host to host')}\n"
         if path.meter_kbps
         else ""
@@ -129,7 +131,7 @@ def _print_shortfall(network: Network, explanation: Explanation) -> None:
     spelled_out = all(isinstance(network.switch_by_name[name].policy, Explicit) for name in path.switches)
     if not spelled_out or written_bps - path.allocation_bps < 1000:
         return
-    click.echo(
+    echo(
         f"Why not {format_rate(written_bps)}, the smallest entry on the path? An entry is shared by all "
         "routes that could take it,\nused or not. "
         f"Of the {format_rate(bottleneck.terms.pair)} at {entry_name(bottleneck)}, this path gets:"
@@ -137,14 +139,14 @@ def _print_shortfall(network: Network, explanation: Explanation) -> None:
     for share in explanation.shares:
         step = share.step
         whole = f"towards {step.outgoing}" if share.merge else f"from {step.incoming}"
-        click.echo(
+        echo(
             f"  x {100 * share.fraction:.3g}%, as it has {format_rate(step.terms.pair)} of the "
             f"{format_rate(share.whole_bps)} that {step.hop.switch} guarantees {whole}"
         )
     if not any((each.src, each.dst) == (path.src, path.dst) for each in network.paths.require):
         contract = contract_text(Contract(path.src, path.dst, int(written_bps)))
-        click.echo(f"To guarantee a rate, list each pair that needs one under paths.require:\n  - {contract}")
-    click.echo("`gmanet fit` writes the entries that meet the contracts there.\n")
+        echo(f"To guarantee a rate, list each pair that needs one under paths.require:\n  - {contract}")
+    echo("`gmanet fit` writes the entries that meet the contracts there.\n")
 
 
 def _step_row(step: Step) -> tuple[str, ...]:

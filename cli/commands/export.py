@@ -7,6 +7,7 @@ from ...topologies import dump_network
 from ...topologies.saving import save_text
 from ..options import as_in_its_file, network_argument, paths_option, scale_option
 from ..planning import network_output
+from ..printing.output import echo
 
 
 @click.command("export")
@@ -22,6 +23,6 @@ def command(
     output = network_output(output)
     text = dump_network(as_in_its_file(network.adjusted(paths, scale)), matrices=matrices)
     if output is None:
-        click.echo(text.encode(), nl=False)
+        echo(text.encode(), nl=False)
     else:
         save_text(output, text)

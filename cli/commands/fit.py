@@ -18,7 +18,7 @@ from ...topologies.saving import save_text
 from ..options import as_in_its_file, import_options, network_argument, paths_option, scale_option
 from ..planning import network_output
 from ..printing.listing import counted, excerpt
-from ..printing.output import json_option, note, print_json, print_table
+from ..printing.output import echo, json_option, note, print_json, print_table
 from ..printing.progress import progress
 from .explain import entry_name
 
@@ -83,7 +83,7 @@ def command(
         print_json({**result.to_json(), **({"network": text} if output is None else {"output": output})})
     else:
         if output is None:
-            click.echo(text.encode(), nl=False)
+            echo(text.encode(), nl=False)
         with redirect_stdout(sys.stderr if output is None else sys.stdout):
             _print_comparison(result, len(result.after.metered_bps))
             _print_demands(result, len(result.after.metered_bps), everything)
@@ -106,23 +106,23 @@ def _print_comparison(result: FitResult, demands: int) -> None:
         rows.append(("mean share served", _share(old.served), _share(new.served), ""))
     print_table(("pairs of hosts", "before", "after", "change"), rows, "lrrr")
     if bound := result.smallest_bound:
-        click.echo(
+        echo(
             f"\nThe smallest allocation is {_share(new.smallest_bps / bound.factor)} of its upper bound "
             f"on {_scope(bound)}, {format_rate(bound.factor)}."
         )
     if not result.improved:
-        click.echo("\nNo better policies were found, so the network is unchanged.")
+        echo("\nNo better policies were found, so the network is unchanged.")
 
 
 def _print_demands(result: FitResult, demands: int, everything: bool) -> None:
     if result.unmet:
         rows = map(_unmet_row, excerpt("Demands not met", result.unmet, "furthest off", everything))
         print_table(("from", "to", "demand", "metered", "bottleneck", "most wanted link"), rows, "llrrll")
-        click.echo(f"\nNOT MET: {len(result.unmet):,} of {counted(demands, 'demand')}.")
+        echo(f"\nNOT MET: {len(result.unmet):,} of {counted(demands, 'demand')}.")
     elif demands:
-        click.echo("\nEvery demand is met.")
+        echo("\nEvery demand is met.")
     if result.demand_scale:
-        click.echo(_scale_in_words(result.demand_scale))
+        echo(_scale_in_words(result.demand_scale))
 
 
 def _scale_in_words(scale: DemandScale) -> str:

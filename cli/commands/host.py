@@ -19,7 +19,7 @@ from ...devices.host.rules import Marking, Ports
 from ...devices.host.sender import Sender
 from ..options import network_argument, paths_option, scale_option
 from ..planning import plan_with_progress
-from ..printing.output import note
+from ..printing.output import echo, note
 
 
 @click.command()
@@ -88,7 +88,7 @@ def command(
         if apply:
             _tell(chosen, setup.remove_pacer(chosen))
         else:
-            click.echo(setup.removal_script(chosen), nl=False)
+            echo(setup.removal_script(chosen), nl=False)
         return
 
     def set_up(sender: Sender) -> tuple[Pacer, Marking]:
@@ -105,7 +105,7 @@ def command(
         _follow(follow, host, chosen, from_file, lambda sender: setup.apply_pacer(*set_up(sender)))
     pacer, marking = set_up(from_file())
     if not apply:
-        click.echo(setup.setup_script(pacer, marking), nl=False)
+        echo(setup.setup_script(pacer, marking), nl=False)
         return
     _tell(chosen, setup.apply_pacer(pacer, marking))
     if link_bps := setup.other_link_rate(pacer):
@@ -136,7 +136,7 @@ def _device(host: Host, given: str | None, must_exist: bool) -> str:
 
 
 def _tell(device: str, changes: list[str]) -> None:
-    click.echo("\n".join(changes) or f"{device}: nothing to change")
+    echo("\n".join(changes) or f"{device}: nothing to change")
 
 
 def _follow(
@@ -155,7 +155,7 @@ def _follow(
     start = None if setup.has_pacer(device) else from_file()
     if start:
         _tell(device, apply(start))
-    follower = Follower(ask, apply, click.echo, start)
+    follower = Follower(ask, apply, echo, start)
     while True:
         follower.step()
         time.sleep(ASK_EVERY_S)

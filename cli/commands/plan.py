@@ -12,10 +12,10 @@ from ...allocation.pairs import all_pairs_have_a_path, knows, pairs_between, pla
 from ...report.spreadsheet import csv_pieces
 from ...topologies.saving import save_bytes, save_text
 from ..options import load_with_options, network_argument, network_source, paths_option, scale_option
-from ..planning import check_outputs, plan_with_progress
+from ..planning import check_outputs, note_whole_plan, plan_with_progress
 from ..printing.contracts import note_broken
 from ..printing.diff_tables import print_diff
-from ..printing.output import json_option, note, print_pieces
+from ..printing.output import echo, json_option, note, print_pieces
 from ..printing.plan_tables import print_conclusion, print_plan
 from ..printing.progress import progress
 
@@ -87,6 +87,8 @@ def command(
     else:
         plan = _plan_one_side(network, old, algorithm, src, dst)
         diff = diff_plans(_plan_one_side(old, network, algorithm, src, dst), plan)
+    if partial:
+        note_whole_plan(network)
     contracts = planned_contracts(network, algorithm)
     _write_files(plan, csv_file, report, partial)
     if print_csv or as_json:  # The tables end with the same remarks.
@@ -102,7 +104,7 @@ def command(
             print_pieces(plan.json_pieces(more, written), end="\n")
     elif diff:
         print_diff(diff, everything=everything)
-        click.echo("\nThe new plan:", nl=False)
+        echo("\nThe new plan:", nl=False)
         print_conclusion(plan, everything=everything, partial=partial)
     else:
         print_plan(plan, everything=everything, partial=partial)
@@ -137,7 +139,9 @@ def _write_files(plan: Plan, csv_file: str | None, report: str | None, partial: 
 
         check_size(plan.network, len(plan.paths))
         note(f"writing {report}")
-        save_text(report, plan_page(plan, os.path.basename(network_source()), partial=partial))
+        with progress("writing") as written:
+            page = plan_page(plan, os.path.basename(network_source()), partial=partial, progress=written)
+        save_text(report, page)
     if csv_file is not None:
         note(f"writing {csv_file}")
         with progress("writing") as written:

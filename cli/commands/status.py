@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from ...devices.address import DEFAULT_HTTP
-from ..printing.output import json_option, print_json, print_table
+from ..printing.output import echo, json_option, print_json, print_table
 
 
 @click.command()
@@ -52,7 +52,7 @@ def _queue_remarks(status: dict[str, Any]) -> list[str]:
 
 
 def _print_neighbours(neighbours: list[dict[str, Any]]) -> None:
-    click.echo()
+    echo()
     print_table(
         ("neighbour", "AS", "port", "link", "session", "prefixes", "offers", "announced", "meters"),
         (
@@ -130,12 +130,12 @@ def _print(status: dict[str, Any]) -> None:
     }
     for title, lines in sections.items():
         if lines:
-            click.echo("\n  ".join([f"\n{title}:", *lines]))
+            echo("\n  ".join([f"\n{title}:", *lines]))
     verdict = "In sync" if status["in_sync"] else "Out of sync"
     remark = "" if status["meters"] else " It runs without meters, so nothing is guaranteed."
     remark += " The guarantee needs the queues mended." if status.get("queue_problems") else ""
-    click.echo(f"\n{verdict} with configuration {status['config_hash'][:12]}.{remark}")
+    echo(f"\n{verdict} with configuration {status['config_hash'][:12]}.{remark}")
     if election := status.get("election"):
         leader = "" if status["role"] == "leader" else f" The leader is {election['leader'] or 'unknown'}."
         lost = f" etcd does not answer ({election['etcd_error']})." if election["etcd_error"] else ""
-        click.echo(f"Role: {status['role']}.{leader}{lost}")
+        echo(f"Role: {status['role']}.{leader}{lost}")

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from ...allocation.units import Rate
-from ..printing.output import json_option, note, print_json, print_table
+from ..printing.output import echo, json_option, note, print_json, print_table
 from ..printing.progress import progress
 from .cover import alpha_option, percent
 
@@ -74,4 +74,4 @@ def command(
         for key, title in _FINDINGS.items()
     ]
     print_table(["", *found], rows, "l" + "r" * len(found))
-    click.echo(f"\nTables and figures are in {out}")
+    echo(f"\nTables and figures are in {out}")

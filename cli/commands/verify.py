@@ -13,7 +13,7 @@ from ...topologies.saving import save_text
 from ..lab_options import lab_options
 from ..options import network_argument, network_source, paths_option
 from ..planning import check_outputs
-from ..printing.output import json_option, note, print_json, print_table
+from ..printing.output import echo, json_option, note, print_json, print_table
 
 _EXIT_CODES = {"pass": 0, "fail": 1, "inconclusive": 3}
 _FILE = click.Path(dir_okay=False)
@@ -118,15 +118,13 @@ def _print_result(result: Verification) -> None:
         ),
         "llrrrrrr",
     )
-    click.echo()
+    echo()
     for scenario in result.scenarios:
-        click.echo(f"{scenario.name}: {scenario.reason}")
-    click.echo(
-        f"\nAt scale {result.scale:g}, meters carry {result.metered_share:.1%} of the allocated bandwidth."
-    )
+        echo(f"{scenario.name}: {scenario.reason}")
+    echo(f"\nAt scale {result.scale:g}, meters carry {result.metered_share:.1%} of the allocated bandwidth.")
     if result.unmetered:
-        click.echo(
+        echo(
             f"{len(result.unmetered):,} paths, with {result.unmetered_share:.2%} of it, "
             "are below the 1 kbps that a meter needs and were not tested."
         )
-    click.echo(f"\n{result.summary}")
+    echo(f"\n{result.summary}")

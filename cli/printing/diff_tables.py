@@ -1,11 +1,9 @@
 """The difference between two plans, as text."""
 
-import click
-
 from ...allocation.diff import PairChange, PlanDiff
 from ...allocation.units import format_rate
 from .listing import counted, excerpt
-from .output import print_table
+from .output import echo, print_table
 
 
 def print_diff(diff: PlanDiff, *, everything: bool) -> None:
@@ -15,7 +13,7 @@ def print_diff(diff: PlanDiff, *, everything: bool) -> None:
         diff.of_kind("gains", "added"),
         diff.of_kind("changed"),
     )
-    click.echo(
+    echo(
         f"Pairs of hosts: {len(losers):,} lose, {len(gainers):,} gain, {len(others):,} change at the same "
         f"bandwidth, {diff.unchanged:,} stay as they are."
     )

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import TypeVar
 
-import click
+from .output import echo
 
 Row = TypeVar("Row")
 
@@ -19,7 +19,7 @@ def counted(number: int, noun: str, plural: str = "") -> str:
 def excerpt(title: str, rows: Sequence[Row], which: str, everything: bool) -> Sequence[Row]:
     """Print a table's title, and return the rows to show: all of them, or the first few of many."""
     if everything or len(rows) <= _ALWAYS_LISTED:
-        click.echo(f"\n{title}")
+        echo(f"\n{title}")
         return rows
-    click.echo(f"\n{title}: the {EXCERPT_ROWS} {which} of {len(rows):,} (--all lists every one)")
+    echo(f"\n{title}: the {EXCERPT_ROWS} {which} of {len(rows):,} (--all lists every one)")
     return rows[:EXCERPT_ROWS]

@@ -4,13 +4,11 @@ from dataclasses import dataclass
 from ipaddress import ip_address, ip_network
 from typing import Any
 
-import click
-
 from ...allocation import InputError, MachineError, Network, PlannedPath
 from ...allocation.errors import quoted
 from ...allocation.units import format_rate
 from ...domains import Passage
-from .output import print_table
+from .output import echo, print_table
 
 Json = dict[str, Any]
 
@@ -62,23 +60,23 @@ def print_border(network: Network, path: PlannedPath, border: Json) -> None:
     """What the path means to the neighbour at its start, or what the one at its end makes of it."""
     rate = format_rate(path.allocation_bps)
     if not network.host_by_name[path.dst].border:
-        click.echo(f"{path.src} is offered {rate} for this route, with a share of {border['share']:.3g}.\n")
+        echo(f"{path.src} is offered {rate} for this route, with a share of {border['share']:.3g}.\n")
         return
-    click.echo(
+    echo(
         f"Beyond the border, {path.dst} offers each route an allocation and a share. The route gets\n"
         f"the lesser of {border['share_of_exit']:.3g} times that allocation, and that share of {rate}.\n"
     )
     if border["routes"] is None:
-        click.echo("With --http, the offers that the controller has are listed here.\n")
+        echo("With --http, the offers that the controller has are listed here.\n")
     elif not border["routes"]:
-        click.echo(f"{path.src} has no route by {path.dst} at the moment.\n")
+        echo(f"{path.src} has no route by {path.dst} at the moment.\n")
     else:
         print_table(
             ("prefixes", "AS path", "offered", "share", "gets", "meter"),
             map(_row, border["routes"]),
             "llrrrr",
         )
-        click.echo()
+        echo()
 
 
 def _row(route: Json) -> tuple[str, ...]:

@@ -4,10 +4,13 @@ import json
 import os
 import sys
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from itertools import chain, islice
 from typing import Any
 
 import click
+
+from ...allocation import InputError
 
 # tabulate takes about a second for this many rows.
 _LONG_TABLE_ROWS = 10_000
@@ -15,19 +18,34 @@ _LONG_TABLE_ROWS = 10_000
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
 
 
+def echo(text: str | bytes = "", *, nl: bool = True) -> None:
+    """Print a result. A reader that leaves early, as `head` does, changes no exit code."""
+    with _writing():
+        click.echo(text, nl=nl)
+
+
 def print_json(result: dict[str, Any]) -> None:
     """Print the one JSON object of a `--json` run."""
-    click.echo(json.dumps(result, allow_nan=False))
+    echo(json.dumps(result, allow_nan=False))
 
 
 def print_pieces(pieces: Iterable[str], end: str = "") -> None:
-    """Print a long text as it is made. A reader that leaves early, as `head` does, changes no exit code."""
-    try:
+    """Print a long text as it is made, for as long as it is read."""
+    with _writing():
         for piece in chain(pieces, [end]):
             click.echo(piece, nl=False, color=True)  # Or click would search all of it for colours to remove.
-    except BrokenPipeError:
+
+
+@contextmanager
+def _writing() -> Iterator[None]:
+    """After a failure all output is dropped, or Python would fail on it again as it exits."""
+    try:
+        yield
+    except OSError as error:
         with open(os.devnull, "w") as nowhere:
             os.dup2(nowhere.fileno(), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):
+            raise InputError(f"cannot write to standard output: {error.strerror}") from None
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]], align: str) -> None:
@@ -40,7 +58,7 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]], align:
         _print_long_table(headers, chain(cells, texts), align)
         return
     sides = ["right" if side == "r" else "left" for side in align] if cells else None
-    click.echo(tabulate(cells, headers, disable_numparse=True, colalign=sides))
+    echo(tabulate(cells, headers, disable_numparse=True, colalign=sides))
 
 
 def _print_long_table(headers: Sequence[str], rows: Iterator[list[str]], align: str) -> None:
@@ -53,7 +71,7 @@ def _print_long_table(headers: Sequence[str], rows: Iterator[list[str]], align: 
     sides = [">" if side == "r" else "<" for side in align]
     line = "  ".join(f"{{:{side}{width}}}" for side, width in zip(sides, widths, strict=True)).format
     for block in chain([[list(headers), ["-" * width for width in widths]]], map(json.loads, blocks)):
-        click.echo("\n".join(line(*row).rstrip() for row in block))
+        echo("\n".join(line(*row).rstrip() for row in block))
 
 
 def note(message: str) -> None:

@@ -3,13 +3,11 @@
 import math
 from collections.abc import Iterator
 
-import click
-
 from ...allocation import LinkLoad, Plan, PlannedPath
 from ...allocation.advice import bound_remarks, meter_remarks
 from ...allocation.units import format_delay, format_rate
 from .listing import EXCERPT_ROWS, counted, excerpt
-from .output import print_table
+from .output import echo, print_table
 from .progress import progress
 
 _LONGEST_ROUTE = 7
@@ -21,7 +19,7 @@ def print_plan(plan: Plan, *, everything: bool, partial: bool) -> None:
     sizes = counted(len(network.switches), "switch", "switches"), counted(len(network.links), "link")
     ends = [counted(len(network.hosts) - len(network.borders), "host")]
     ends += [counted(len(network.borders), "neighbour")] if network.borders else []
-    click.echo(f"{', '.join([*sizes, *ends])}; algorithm {plan.algorithm}")
+    echo(f"{', '.join([*sizes, *ends])}; algorithm {plan.algorithm}")
     if plan.paths:
         _print_paths(plan, everything)
         _print_links(plan, everything, partial)
@@ -35,36 +33,34 @@ def print_conclusion(plan: Plan, *, everything: bool, partial: bool) -> None:
     """Print what is over-allocated, what has no meter or no guarantee, and the verdict."""
     if plan.over_allocated:
         _print_over_allocation(plan, everything)
-    click.echo()
+    echo()
     rates = plan.table.allocation_bps.copy()
     small = rates[plan.table.meter_kbps == 0]
     if len(rates):
         rates.sort()
         low, middle, high = (format_rate(float(rates[place])) for place in (0, (len(rates) - 1) // 2, -1))
         spread = f" from {low} to {high}, median {middle}" if low != high else f" of {low}"
-        click.echo(f"{counted(len(rates), 'path')}{spread}.")
+        echo(f"{counted(len(rates), 'path')}{spread}.")
     elif not plan.unreachable:
         listed = plan.network.paths.pairs is not None
-        click.echo(
-            f"No guarantee: {'paths.pairs lists no such pair' if listed else 'there is no pair of hosts'}."
-        )
+        echo(f"No guarantee: {'paths.pairs lists no such pair' if listed else 'there is no pair of hosts'}.")
     if len(small):
         share = small.sum() / (rates.sum() or 1)
-        click.echo(
+        echo(
             f"Too small for a meter (under 1 kbps), so best effort only: {counted(len(small), 'path')}, "
             f"with {f'{share:.2%}' if share >= 1e-4 else 'under 0.01%'} of the allocated bandwidth."
         )
     if plan.unreachable:
-        click.echo(
+        echo(
             f"No guarantee for {counted(len(plan.unreachable), 'pair')} of hosts: the links and policies "
             "allow no path. `gmanet explain` says why."
         )
     for remark in (*meter_remarks(plan), *bound_remarks(plan)):
-        click.echo(remark)
+        echo(remark)
     if plan.over_allocated:
-        click.echo("OVER-ALLOCATED: these allocations cannot all be honoured at once.")
+        echo("OVER-ALLOCATED: these allocations cannot all be honoured at once.")
     else:
-        click.echo(f"No link and no matrix entry is over-allocated{' by these paths' if partial else ''}.")
+        echo(f"No link and no matrix entry is over-allocated{' by these paths' if partial else ''}.")
 
 
 def _print_paths(plan: Plan, everything: bool) -> None:

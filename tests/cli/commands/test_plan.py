@@ -197,10 +197,30 @@ def test_a_report_that_would_be_too_large_is_refused_before_planning(monkeypatch
     assert "at most 250,000 paths, and this has 359,400" in result.stderr
 
 
-def test_a_reader_that_leaves_early_changes_no_exit_code():
-    command = [*GMANET, "plan", "ba:60,2", "--json"]
+@pytest.mark.parametrize("flag", ["--json", "--csv=-", "--all"])
+def test_a_reader_that_leaves_early_changes_no_exit_code(flag):
+    command = [*GMANET, "plan", "ba:60,2", flag]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
-        assert process.stdout.read(1) == b"{"
+        assert process.stdout.read(1)
         process.stdout.close()
         assert b"Error" not in process.stderr.read()
     assert process.returncode == 0
+
+
+@pytest.mark.parametrize("words", ["plan ba:4,2", "plan ba:4,2 --json", "check ba:4,2", "export ba:4,2"])
+def test_a_full_disk_on_standard_output_is_an_error_message(words):
+    with open("/dev/full", "w") as full:
+        done = subprocess.run([*GMANET, *words.split()], stdout=full, stderr=subprocess.PIPE, text=True)
+    assert done.returncode == 2
+    assert done.stderr.endswith("error: cannot write to standard output: No space left on device\n")
+
+
+def test_a_report_tells_its_progress(tmp_path, monkeypatch):
+    monkeypatch.setattr("gmanet.cli.printing.progress._LOG_INTERVAL_S", 0)
+    assert "writing: 50%" in plan("ba:4,2", "--report", tmp_path / "page.html").stderr
+
+
+def test_a_part_of_a_large_network_says_that_it_plans_all(monkeypatch):
+    monkeypatch.setattr("gmanet.cli.planning._QUICK_PATHS", 10)
+    assert "need a plan of all 12 pairs" in plan("ba:4,2", "--from", "h1").stderr
+    assert "need a plan of all" not in plan("ba:4,2").stderr
