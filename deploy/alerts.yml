@@ -57,6 +57,13 @@ groups:
         annotations:
           summary: Link {{ $labels.link }} has a carrier, and carries nothing.
 
+      - alert: GmanetPairsCutOff
+        expr: gmanet_cut_off_pairs > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: Failures have left {{ $value }} pairs of hosts without a path.
+
       - alert: GmanetQueuesWrong
         expr: gmanet_switch_queues{state=~"lost|wrong|stale"} == 1
         for: 2m

@@ -196,6 +196,8 @@ class Verification:
     overlooked: int = 0
     untested_reason: str = ""
     kinds: tuple[str, ...] = ()
+    delays_left_out: bool = False
+    """Whether the links have delays that this machine could not emulate."""
 
     @property
     def verdict(self) -> Verdict:
@@ -263,7 +265,9 @@ class Verification:
             small = f"; {self.too_small:,} more are too small for a meter" if self.too_small else ""
             pathless = f"; {len(self.plan.unreachable):,} pairs have no path" if self.plan.unreachable else ""
             others = f"; the others {self.untested_reason}" if self.untested_reason else ""
-            return f"pass: {names} passed, with {self.coverage}{others}{small}{pathless}.{self._variety}"
+            delays = " The links' delays were left out." if self.delays_left_out else ""
+            remarks = f"{self._variety}{delays}"
+            return f"pass: {names} passed, with {self.coverage}{others}{small}{pathless}.{remarks}"
         causes: dict[str, list[str]] = {}
         for scenario in self.scenarios:
             if scenario.verdict == self.verdict:
@@ -286,6 +290,7 @@ class Verification:
             "untested_reason": self.untested_reason or None,
             "covered": list(self.covered),
             "not_covered": list(self.not_covered),
+            "delays_left_out": self.delays_left_out,
             "metered_share": self.metered_share,
             "unmetered_share": self.unmetered_share,
             "unmetered_paths": [path.to_json() for path in self.unmetered],

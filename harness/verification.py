@@ -87,9 +87,11 @@ def verify(
         if last and lab.plan().network != plan.network:
             lab.start(first_scale)
         results |= run_pass(trial, last, progress)
+        left_out = bool(lab.delays_refused())
     listed_results = tuple(failed_by(fault, results[name]) for name in SCENARIOS if name in results)
     too_small = sum(not path.meter_kbps for path in own_plan.paths)
-    result = Verification(plan, first_scale, listed_results, too_small, kinds=tuple(kinds_in(own_plan)))
+    kinds = tuple(kinds_in(own_plan))
+    result = Verification(plan, first_scale, listed_results, too_small, kinds=kinds, delays_left_out=left_out)
     return account_for_paths(result, own_plan, scale is not None, beyond)
 
 

@@ -34,6 +34,14 @@ def _broken_contracts(status: dict[str, Any]) -> list[str]:
     return [contract["text"] for contract in status.get("contracts", ()) if not contract["holds"]]
 
 
+def _cut_off(status: dict[str, Any]) -> list[str]:
+    cut_off = status.get("cut_off", {"pairs": 0, "first": []})
+    more = cut_off["pairs"] - len(cut_off["first"])
+    return [f"{pair['src']} > {pair['dst']}" for pair in cut_off["first"]] + [f"and {more:,} more"] * bool(
+        more
+    )
+
+
 def _refusals(status: dict[str, Any]) -> list[str]:
     lines = []
     for host in status.get("hosts", ()):
@@ -91,6 +99,7 @@ def _print(status: dict[str, Any]) -> None:
     neighbours = status["domain"]["neighbours"] if status.get("domain") else []
     if neighbours:
         _print_neighbours(neighbours)
+    cut_off = _cut_off(status)
     sections = {
         "Sessions that are not up": [
             f"{each['name']}: {each['last_error'] or 'no answer yet'} ({each['peer']})"
@@ -100,11 +109,12 @@ def _print(status: dict[str, Any]) -> None:
         "What neighbours say, and is not believed": [
             f"{each['name']}: {problem}" for each in neighbours for problem in each["problems"]
         ],
-        "Links that are routed around": [
+        "Links that are down" if cut_off else "Links that are routed around": [
             link["name"] + (f" ({link['fault']})" if link.get("fault") else "")
             for link in status["links"]
             if not link["up"]
         ],
+        "Pairs of hosts that are left without a path": cut_off,
         "Broken contracts": _broken_contracts(status),
         "Frames refused at hosts' ports": _refusals(status),
         "Switches without the groups for local repair, which lose packets until paths are moved": [

@@ -125,6 +125,8 @@ def _of_network(status: Json) -> Iterator[Metric]:
     yield _family(
         "link_up", "Whether routes may use the link.", ["link"], (([k["name"]], k["up"]) for k in links)
     )
+    cut_off = [((), status["cut_off"]["pairs"])]
+    yield _family("cut_off_pairs", "Pairs of hosts that failures have left without a path.", [], cut_off)
     refused = (
         ([host["name"], host["switch"], str(host["port"]), cause], frames)
         for host in status["hosts"]

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Any
 
+from ...allocation import Plan
 from ...allocation.table.contracts import contract_states
 from ...enforcement import Table
 from ...enforcement.pipeline import Cause
@@ -18,6 +19,7 @@ from .roles import election_problems, role_problem, role_status
 
 Json = dict[str, Any]
 
+_NAMED_PAIRS = 10
 _SILENT = (
     "silent: LLDP probes {} cross {}, and without BFD it is not routed around. "
     "On bridges that lack `gmanet bridge --apply` of this version, a flood can also starve the probes"
@@ -83,6 +85,7 @@ def status(supervisor: Supervisor) -> Json:
             for n, link in enumerate(network.links)
         ],
         "links_down": [link_name(network.links[n]) for n in sorted(supervisor.down)],
+        "cut_off": _cut_off(supervisor.rollout.target.plan),
         "contracts": _contracts(supervisor),
         # Programs compare `changes_sent` as a whole, so groups have a key of their own.
         "changes_sent": {kind: sent[kind] for kind in ("flow", "meter")},
@@ -130,6 +133,12 @@ def _hosts(supervisor: Supervisor) -> list[Json]:
         place = {"name": host.name, "switch": host.switch, "port": host.port}
         found.append({**place, "mac": supervisor.macs.mac(dpid, host), "refused": refused})
     return found
+
+
+def _cut_off(plan: Plan) -> Json:
+    """The pairs that have a path with every link in use, and have none now."""
+    pairs = plan.unreachable[len((plan.intact or plan).unreachable) :]
+    return {"pairs": len(pairs), "first": [{"src": src, "dst": dst} for src, dst in pairs[:_NAMED_PAIRS]]}
 
 
 def _contracts(supervisor: Supervisor) -> list[Json]:

@@ -94,10 +94,17 @@ def parse_seconds(text: str) -> Fraction:
 def parse_bytes(text: str) -> int:
     """A size: `3028B`, `64kB` or `64KiB`."""
     number, unit = _split(text, "a size such as 3028B")
-    size = number * _BYTES.get(unit.lower(), 0)
-    if not unit or unit.lower() not in _BYTES or unit.endswith("b") or size.denominator != 1:
-        raise InputError(f"{quoted(text)} is not a whole number of bytes: write it as 3028B, 64kB or 64KiB")
-    return int(size)
+    if not unit:
+        fault = "a size, as it has no unit"
+    elif unit.lower() not in _BYTES:
+        fault = f"a size, as the unit {quoted(unit)} is unknown"
+    elif unit.endswith("b"):
+        fault = "a size in bytes, as a small b stands for bits"
+    elif (size := number * _BYTES[unit.lower()]).denominator != 1:
+        fault = "a whole number of bytes"
+    else:
+        return int(size)
+    raise InputError(f"{quoted(text)} is not {fault}: write it as 3028B, 64kB, 64KiB, 12MB or 2GB")
 
 
 def exact_rate_text(rate_bps: Rate) -> str:

@@ -32,7 +32,10 @@ def test_they_are_read_and_written_back(tmp_path):
 @pytest.mark.parametrize(
     ("given", "words"),
     [
-        ({"buffer": "12Mb"}, ":2: switch 'a': buffer: '12Mb' is not a whole number of bytes"),
+        ({"buffer": "12Mb"}, ":2: switch 'a': buffer: '12Mb' is not a size in bytes, as a small b"),
+        ({"buffer": "1000000"}, ":2: .*it has no unit"),
+        ({"buffer": "1XB"}, ":2: .*the unit 'XB' is unknown"),
+        ({"buffer": "3000.5B"}, ":2: .*not a whole number of bytes"),
         ({"buffer": "0B"}, ":2: .*a full frame has to fit"),
         ({"delay": "2"}, ":5: .*delay: '2' is not a time"),
         ({"delay": "-2ms"}, ":5: .*is negative"),

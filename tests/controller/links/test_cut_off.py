@@ -1,0 +1,29 @@
+"""Pairs of hosts that failures leave without a path."""
+
+from click.testing import CliRunner
+from small_networks import wired
+from wired_switches import WiredSwitches
+
+from gmanet.cli.commands import status as status_command
+
+
+def printed(bench, monkeypatch):
+    monkeypatch.setattr("gmanet.controller.web.client.fetch_status", lambda *_: bench.status)
+    return CliRunner().invoke(status_command.command).stdout
+
+
+def test_the_status_names_them_until_a_way_is_back(monkeypatch):
+    bench = WiredSwitches(wired("a-b b-c c-a", "x@a y@c"))
+    bench.set_links([2], "down")
+    bench.run(1)
+    assert bench.status["cut_off"] == {"pairs": 0, "first": []}
+    assert "routed around" in printed(bench, monkeypatch)
+    bench.set_links([1], "down")
+    bench.run(1)
+    assert bench.status["cut_off"]["pairs"] == 2
+    text = printed(bench, monkeypatch)
+    assert "without a path:\n  x > y\n  y > x\n" in text
+    assert "routed around" not in text
+    bench.set_links([1], None)
+    bench.run(3)
+    assert bench.status["cut_off"]["pairs"] == 0
