@@ -17,7 +17,8 @@ MOST_ROUTINE_RULES = MOST_RULES // 2
 # A reply that differs from the last must be decoded, which is slow. Two such reads of the largest kind fit.
 DECODING_WEIGHT = 5
 # Each request wakes two threads. With hundreds awake at once, some wait half a minute for the interpreter.
-_LEAST_WEIGHT = 2000
+# This allows 100 under way. With 50, one Open vSwitch of 128 bridges runs out of work during an install.
+_LEAST_WEIGHT = 1000
 # The weight of the changes in one turn, after which other events have theirs: up to 0.3 s of work.
 TURN_RULES = 40_000
 # A switch that takes longer than this holds up the others no more.
