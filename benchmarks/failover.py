@@ -28,6 +28,7 @@ class Case(NamedTuple):
     fast_everywhere: bool = False
     silent: bool = False
     flooded: bool = False
+    network: str = "ba:16,2"
 
 
 CASES = {
@@ -36,6 +37,9 @@ CASES = {
     "silent": Case(True, 60, silent=True),
     "silent-orphaned": Case(False, 60, silent=True),
     "overloaded": Case(False, None, flooded=True),
+    # At any port's change ovs-vswitchd looks at every port of every bridge. These show a cut with few.
+    "small-cut": Case(True, 15, network="ba:4,2"),
+    "small-cut-orphaned": Case(False, 15, network="ba:4,2"),
     # Fast BFD on all 28 links takes most of the one thread that forwards, and the controller's changes can
     # then keep that thread from BFD for long enough to end other sessions.
     "fast-cut": Case(True, 15, fast_everywhere=True),
@@ -49,7 +53,7 @@ def one_round(case: Case) -> float | None:
     """Print one failure, and return its median outage beyond the baseline, in ms. None if inconclusive."""
     detection_s = 3 * FAST_BFD_S if case.silent else None
     options = LabOptions(bfd_interval_s=FAST_BFD_S if case.fast_everywhere else None)
-    with open_lab(load_network("ba:16,2").scaled(4e-5), options) as lab:
+    with open_lab(load_network(case.network).scaled(4e-5), options) as lab:
         time.sleep(3)  # A controller that has been running for a while has its failovers prepared.
         lab.wait_for_links()
         index = failover.link_with_backups(lab.plan())
