@@ -24,7 +24,6 @@ def run_pass(trial: Trial, scenarios: Sequence[Scenario], progress: Announce) ->
     if not scenarios:
         return {}
     trial.lab.use_meters(True)
-    _outwait_false_alarms(trial.lab)
     progress("Reading the switches back ...")
     fault, results = audit(trial.lab, trial.lab.plan()), {}
     for scenario in scenarios:

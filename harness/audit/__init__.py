@@ -5,8 +5,6 @@ second time, and the meters, queues and routes are read back from the switches. 
 that wrote them, or a mistake would be made twice and agree with itself: `.importlinter` sees to that.
 """
 
-from itertools import chain
-
 from ...allocation import Plan
 from ..domains.prediction import SplitPlan
 from ..lab import Lab
@@ -19,15 +17,15 @@ from .rules import rule_faults
 
 def audit(lab: Lab, plan: Plan) -> str | None:
     """What is wrong with `plan`, or with the lab's switches if they are to follow it. None if nothing is."""
-    faults = list(
-        chain(
-            allocation_faults(plan),
-            buffer_faults(plan),
-            rule_faults(lab, plan),
-            queue_faults(lab, lab.plan()),
-            pacer_faults(lab, plan) if isinstance(plan, SplitPlan) else (),
-        )
-    )
+    # Thousands of questions stall the switches. Fast BFD would give links up, and routes would move.
+    with lab.calm_bfd():
+        faults = [
+            *allocation_faults(plan),
+            *buffer_faults(plan),
+            *rule_faults(lab, plan),
+            *queue_faults(lab, lab.plan()),
+            *(pacer_faults(lab, plan) if isinstance(plan, SplitPlan) else ()),
+        ]
     if not faults:
         return None
     return faults[0] + (f" (and {len(faults) - 1:,} more faults)" if len(faults) > 1 else "")

@@ -190,6 +190,11 @@ class Emulation:
         _item("link", index, self._network.links)
         self._checks.set_interval(index, interval_s)
 
+    def keep_bfd_calm(self, wanted: bool) -> None:
+        self._checks.keep_calm(wanted)
+        if wanted and self._options.bfd_interval_s:
+            self.wait_for_links()
+
     def wait_for_links(self, timeout_s: float = SYNC_TIMEOUT_S) -> None:
         def missed() -> list[str]:
             links = self.status()["links"]

@@ -2,7 +2,8 @@
 
 import re
 import subprocess
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from fractions import Fraction
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -100,6 +101,13 @@ class Lab:
     def set_bfd_interval(self, index: int, interval_s: float | None) -> None:
         """Give a link a BFD interval of its own, or with None the lab's again."""
         self._call("set_bfd_interval", index, interval_s)
+
+    @contextmanager
+    def calm_bfd(self) -> Iterator[None]:
+        """For work that stalls the switches: BFD at the lab's own slow pace, and no false alarm left over."""
+        self._call("keep_bfd_calm", True)
+        yield  # Not followed up after an error, as Ctrl-C can leave a call unanswered.
+        self._call("keep_bfd_calm", False)
 
     def wait_for_links(self, timeout_s: float = SYNC_TIMEOUT_S) -> None:
         """As `wait_in_sync`, and the paths are back on every link that is neither cut nor silent."""

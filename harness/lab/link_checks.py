@@ -37,7 +37,7 @@ class LinkChecks:
         self._enabled = interval_s != 0
         self._calm = Bfd(max(1000, 2000 * len(self._ends) // _CALM_FRAMES_PER_S), _CALM_MISSES)
         self._named = Bfd.every(interval_s or 0)
-        self._hurried = False
+        self._hurried = self._kept_calm = False
         self._held: list[str] = []
         self._silent: set[int] = set()
         self._flaps: dict[int, int] = {}
@@ -75,9 +75,17 @@ class LinkChecks:
 
     def hurry(self) -> None:
         """Go over to the pace that the user has named, if any."""
-        if self._named and not self._hurried:
+        if self._named and not (self._hurried or self._kept_calm):
             self._set_pace(self._named, range(len(self._ends)))
             self._hurried = True
+
+    def keep_calm(self, wanted: bool) -> None:
+        """Leave the pace that the user has named, until this is called with False."""
+        self._kept_calm = wanted
+        if wanted and self._hurried:
+            self._set_pace(self._calm, range(len(self._ends)))
+            self._hurried = False
+        self.hurry()
 
     def set_interval(self, index: int, interval_s: float | None) -> None:
         """Give one link a pace of its own, or with None that of the others."""

@@ -1,9 +1,12 @@
 """`silent` and `orphan` pass where they should, and fail where they should."""
 
+import sys
+
 import pytest
 from small_networks import wired
 
 from gmanet.harness import LabOptions, open_lab, run_scenario
+from gmanet.harness.audit import audit
 from gmanet.harness.scenarios import failover, orphan
 
 pytestmark = pytest.mark.lab
@@ -33,6 +36,19 @@ def test_they_fail_without_bfd_and_without_detours():
         lab.silence_link(0, silent=False)
         verdict, reason = orphan.judge(orphan.fail_orphaned(lab, 0, 1))
         assert (verdict, "did not deliver again by a detour" in reason) == ("fail", True), reason
+
+
+def test_the_audit_may_stall_the_switches_although_bfd_is_fast(monkeypatch):
+    def stall(lab, _):
+        pid = "$(cat $OVS_RUNDIR/ovs-vswitchd.pid)"
+        before = lab.controller_log().count("is down")
+        lab.run("a", ["sh", "-c", f"kill -STOP {pid}; sleep 0.5; kill -CONT {pid}; sleep 0.3"])
+        return ["links were given up"] * (lab.controller_log().count("is down") > before)
+
+    monkeypatch.setattr(sys.modules[audit.__module__], "rule_faults", stall)
+    with ring(bfd_interval_s=0.05) as lab:
+        assert audit(lab, lab.plan()) is None
+        assert stall(lab, None), "afterwards BFD is fast again"
 
 
 @pytest.mark.long
