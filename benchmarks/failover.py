@@ -11,12 +11,15 @@ import sys
 import time
 from typing import NamedTuple
 
+from gmanet import MachineError
 from gmanet.harness import LabOptions, open_lab
+from gmanet.harness.linux import cores_awake
 from gmanet.harness.scenarios import failover, orphan
 from gmanet.harness.traffic.streams import LOST
 from gmanet.topologies import load_network
 
 ROUNDS = 5
+STEADY_S = 20
 FAST_BFD_S = RESOLUTION_S = 0.01
 
 
@@ -53,9 +56,13 @@ def one_round(case: Case) -> float | None:
     """Print one failure, and return its median outage beyond the baseline, in ms. None if inconclusive."""
     detection_s = 3 * FAST_BFD_S if case.silent else None
     options = LabOptions(bfd_interval_s=FAST_BFD_S if case.fast_everywhere else None)
-    with open_lab(load_network(case.network).scaled(4e-5), options) as lab:
+    with cores_awake(), open_lab(load_network(case.network).scaled(4e-5), options) as lab:
         time.sleep(3)  # A controller that has been running for a while has its failovers prepared.
-        lab.wait_for_links()
+        try:
+            lab.wait_for_links(STEADY_S)
+        except MachineError:
+            print("  inconclusive: this machine stalls too often for BFD to keep its links")
+            return None
         index = failover.link_with_backups(lab.plan())
         if case.silent:
             lab.set_bfd_interval(index, FAST_BFD_S)
