@@ -146,7 +146,7 @@ def longest_read_s(ovs: DummySwitches, network: Network) -> float:
         return statistics.median(cost_s(*everything) - cost_s() for _ in range(25))
 
 
-def main(source: str = "ba:128,2", rounds: str = "3") -> int:
+def main(source: str = "ba:128,2", rounds: str = "9") -> int:
     network = load_network(source)
     messages = sum(map(len, cold_batches(network).values()))
     print(
@@ -156,8 +156,10 @@ def main(source: str = "ba:128,2", rounds: str = "3") -> int:
     results: dict[str, list[tuple[float, float]]] = {"os-ken loop": [], "limit": [], "gmanet": []}
     with switches_and_controller() as (ovs, controller):
         ovs.build(network, cabled=False)
-        for _ in range(int(rounds)):
+        for number in range(int(rounds)):
             for kind, found in results.items():
+                if number and kind == "os-ken loop":  # It takes longer than many rounds of the others.
+                    continue
                 controller.kill()
                 # A bridge that loses its last controller is emptied.
                 ovs.vsctl(
@@ -182,7 +184,7 @@ def main(source: str = "ba:128,2", rounds: str = "3") -> int:
     # Round by round, since a virtual machine's speed drifts within one run.
     ratio = {
         kind: statistics.median(
-            ours[0] / theirs[0] for ours, theirs in zip(results["gmanet"], found, strict=True)
+            ours[0] / theirs[0] for ours, theirs in zip(results["gmanet"], found, strict=False)
         )
         for kind, found in results.items()
     }
