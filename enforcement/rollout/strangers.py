@@ -9,6 +9,10 @@ A neighbour never opens a port to a stranger, so whatever the stranger sends get
 need wait for it. A port that was found open stays open: that stranger was part of the network under an
 earlier controller, and has most likely just lost its connection. So the flows on the neighbours are the
 record of who may be trusted, and a restart changes nothing.
+
+A switch that is shut out itself may be back from an old file, so its open ports speak for nobody. Or just one
+neighbour has lost its record, and those ports are in use. So the ones that lead to strangers within reach are
+*spared*: they stay open, and the switch remains a stranger until those too have earned trust.
 """
 
 from collections.abc import Collection, Mapping
@@ -33,6 +37,7 @@ class Strangers:
         self._switches = switches
         self._gone: set[int] = set()
         self._found_open: dict[int, set[int]] = {}
+        self._spared: dict[int, set[int]] = {}
         self._last_far_end: dict[End, int] = {}
         self._suspected: dict[End, int] = {}
         self.at_large: list[int] = []
@@ -47,6 +52,7 @@ class Strangers:
     def left(self, dpid: int, *, emptied: bool) -> None:
         """A switch that has left the network is no longer followed."""
         self._found_open.pop(dpid, None)
+        self._spared.pop(dpid, None)
         self._suspected = {end: far for end, far in self._suspected.items() if dpid not in (end[0], far)}
         self._last_far_end = {end: far for end, far in self._last_far_end.items() if end[0] != dpid}
         if not emptied:
@@ -62,7 +68,7 @@ class Strangers:
         for dpid, switch in self._switches.items():
             if (neighbours := cables.get(dpid, {})) != switch.neighbours:
                 same = {port for port, _ in neighbours.items() & switch.neighbours.items()}
-                self._found_open.get(dpid, set()).intersection_update(same)
+                self._keep_only(dpid, same)
                 self._last_far_end |= {(dpid, port): far for port, far in neighbours.items()}
                 switch.neighbours, self.outdated = neighbours, True
 
@@ -79,7 +85,9 @@ class Strangers:
                 for port in far.shut
             )
             self._found_open[dpid] = set() if shut_out else set(neighbours)
-        self._found_open[dpid].intersection_update(open_ports)
+            if shut_out:
+                self._spared[dpid] = set(neighbours)
+        self._keep_only(dpid, open_ports)
 
     def suspect_reboots(self, down: Collection[End]) -> None:
         """Make strangers of the switches that are out of reach, and have links, all with an end in `down`."""
@@ -112,14 +120,16 @@ class Strangers:
 
     def ports_to_shut(self) -> dict[int, frozenset[int]]:
         """Trust the strangers that have earned it. Returns each switch's shut ports, where they change."""
-        switches, self.outdated = self._switches, False
-        for switch in switches.values():
-            switch.trusted = switch.trusted or _has_earned_trust(switch)
+        switches = self._switches
+        self._extend_trust()
+        self.outdated = bool(self._spared)  # Nothing tells when such a neighbour goes out of reach.
         changed, open_to = {}, set[int]()
         for dpid, found_open in self._found_open.items():
             switch = switches[dpid]
             to_strangers = {port for port, far in switch.neighbours.items() if not switches[far].trusted}
-            if (shut := frozenset(to_strangers - found_open)) != switch.shut:
+            if (
+                shut := frozenset(to_strangers.difference(found_open, self._spared.get(dpid, ())))
+            ) != switch.shut:
                 changed[dpid] = shut
             open_to.update(switch.neighbours[port] for port in to_strangers & found_open)
         self.at_large = sorted(dpid for dpid in open_to if switches[dpid].admitted is None)
@@ -134,6 +144,28 @@ class Strangers:
             if policies_changed and far in self._switches and self._switches[far].admitted is None:
                 return True
         return False
+
+    def _keep_only(self, dpid: int, ports: Collection[int]) -> None:
+        for record in (self._found_open, self._spared):
+            record.get(dpid, set()).intersection_update(ports)
+
+    def _extend_trust(self) -> None:
+        """Switches that spare ports to each other are trusted together, or not at all."""
+        switches, awaited = self._switches, dict[int, set[int]]()
+        for dpid, ports in self._spared.items():
+            neighbours = switches[dpid].neighbours
+            ports -= {port for port in ports if not _is_mendable_stranger(switches[neighbours[port]])}
+            awaited[dpid] = {neighbours[port] for port in ports}
+        earned = {dpid for dpid, switch in switches.items() if switch.trusted or _has_earned_trust(switch)}
+        while waiting := {dpid for dpid in earned & awaited.keys() if not awaited[dpid] <= earned}:
+            earned -= waiting
+        for dpid in earned:
+            switches[dpid].trusted = True
+        self._spared = {dpid: ports for dpid, ports in self._spared.items() if ports and dpid not in earned}
+
+
+def _is_mendable_stranger(switch: SwitchProgress) -> bool:
+    return not (switch.trusted or switch.failed) and switch.loose is not None
 
 
 def _has_earned_trust(switch: SwitchProgress) -> bool:

@@ -276,3 +276,58 @@ def test_without_a_stamp_that_speaks_for_it_a_switch_could_hold_anything():
     model.reload(make_plan(shared_out(4, 1, 5)))
     model.settle()
     assert sorted(rates(model, "am")) == [1000, 1000, 8000]
+
+
+def test_an_emptied_neighbour_does_not_make_a_late_switch_shut_the_ports_that_are_in_use():
+    def star(x_mbps):
+        pairs = [("u", "m"), ("m", "u")]
+        policies = {"x": Explicit(dict.fromkeys(pairs, x_mbps * MBPS))}
+        return wired("x-m m-t m-e", "u@x v@t", policies=policies)
+
+    model = installed(star(2))
+    model.empty("e")
+    model.restart(make_plan(star(1)), absent={"m"})
+    model.send()
+    model.connect("m")
+
+    def delivers():
+        assert route(model, 1, 0)[0] == "tmx"
+
+    model.settle(delivers)
+    assert model.in_sync
+
+
+@pytest.mark.parametrize("leaves_again", [False, True])
+def test_a_switch_that_is_put_back_lets_in_no_excess_of_the_one_behind_it(leaves_again):
+    def chain(far_mbps, near_mbps, links="p-a a-m m-z", hosts="u@p w@m v@z"):
+        rows = {("a", "z"): far_mbps, ("w", "z"): near_mbps}
+        policy = Explicit({pair: mbps * MBPS for pair, mbps in rows.items() if mbps})
+        return wired(links, hosts, policies={"m": policy})
+
+    whole = chain(0, 10)
+    model = installed(chain(8, 2))
+    for name in "pa":
+        model.disconnect(name)
+    rest = [switch for switch in whole.switches if switch.name in "mz"]
+    model.reload(make_plan(build_network(rest, whole.links[2:], whole.hosts[1:])))
+    model.settle()
+    model.reload(make_plan(chain(1, 9)), absent={"p", "a"})
+    model.settle()
+    model.connect("p")
+    model.connect("a")
+
+    def fits():
+        assert not route(model, 0, 2)[0] or sum(rates(model, "pm")) <= 10_000
+
+    for _ in range(5):  # All but p do their work.
+        model.send()
+        for name in "amz":
+            while model.switches[name].owes_barrier:
+                model.work(name)
+                fits()
+        model.now += CACHE_S
+    if leaves_again:
+        model.disconnect("p")
+    model.settle(fits)
+    assert model.rollout.switches[model.dpids["a"]].trusted
+    assert route(model, 0, 2)[0] == (None if leaves_again else "pamz")
