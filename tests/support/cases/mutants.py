@@ -212,7 +212,7 @@ MUTANTS = {
             (
                 ADMISSION,
                 "    for hole in holes:\n",
-                "    for hole in holes if all(own.mask for own in spans(host)) else ():\n",
+                "    for hole in holes if all(own.mask for own in sources) else ():\n",
             )
         ],
         "that uplink sent in another host's name arrived",
