@@ -15,7 +15,8 @@ def test_each_edit_has_one_place_and_uses_names_that_exist(name):
         text = texts.get(file) or (ROOT / file).read_text()
         assert text.count(old) == 1
         texts[file] = text.replace(old, new)
-    for text in texts.values():
+    for file, text in texts.items():
+        compile(text, file, "exec")
         argv = [sys.executable, "-m", "ruff", "check", "--isolated", "--select=F821", "-"]
         done = subprocess.run(argv, input=text, capture_output=True, text=True)
         assert done.returncode == 0, done.stdout + done.stderr

@@ -197,11 +197,11 @@ def test_a_report_that_would_be_too_large_is_refused_before_planning(monkeypatch
     assert "at most 250,000 paths, and this has 359,400" in result.stderr
 
 
-@pytest.mark.parametrize("flag", ["--json", "--csv=-", "--all"])
-def test_a_reader_that_leaves_early_changes_no_exit_code(flag):
+@pytest.mark.parametrize(("flag", "start"), [("--json", b"{"), ("--csv=-", b"s"), ("--all", b"60 switches")])
+def test_a_reader_that_leaves_early_changes_no_exit_code(flag, start):
     command = [*GMANET, "plan", "ba:60,2", flag]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
-        assert process.stdout.read(1)
+        assert process.stdout.read(len(start)) == start
         process.stdout.close()
         assert b"Error" not in process.stderr.read()
     assert process.returncode == 0
