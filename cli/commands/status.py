@@ -36,10 +36,10 @@ def _broken_contracts(status: dict[str, Any]) -> list[str]:
 
 def _cut_off(status: dict[str, Any]) -> list[str]:
     cut_off = status.get("cut_off", {"pairs": 0, "first": []})
-    more = cut_off["pairs"] - len(cut_off["first"])
-    return [f"{pair['src']} > {pair['dst']}" for pair in cut_off["first"]] + [f"and {more:,} more"] * bool(
-        more
-    )
+    lines = [f"{pair['src']} > {pair['dst']}" for pair in cut_off["first"]]
+    if more := cut_off["pairs"] - len(lines):
+        lines.append(f"and {more:,} more")
+    return lines
 
 
 def _refusals(status: dict[str, Any]) -> list[str]:
