@@ -121,15 +121,14 @@ class Strangers:
     def ports_to_shut(self) -> dict[int, frozenset[int]]:
         """Trust the strangers that have earned it. Returns each switch's shut ports, where they change."""
         switches = self._switches
-        self._extend_trust()
         self.outdated = bool(self._spared)  # Nothing tells when such a neighbour goes out of reach.
+        self._extend_trust()
         changed, open_to = {}, set[int]()
         for dpid, found_open in self._found_open.items():
             switch = switches[dpid]
             to_strangers = {port for port, far in switch.neighbours.items() if not switches[far].trusted}
-            if (
-                shut := frozenset(to_strangers.difference(found_open, self._spared.get(dpid, ())))
-            ) != switch.shut:
+            shut = frozenset(to_strangers.difference(found_open, self._spared.get(dpid, ())))
+            if shut != switch.shut:
                 changed[dpid] = shut
             open_to.update(switch.neighbours[port] for port in to_strangers & found_open)
         self.at_large = sorted(dpid for dpid in open_to if switches[dpid].admitted is None)
@@ -154,8 +153,9 @@ class Strangers:
         switches, awaited = self._switches, dict[int, set[int]]()
         for dpid, ports in self._spared.items():
             neighbours = switches[dpid].neighbours
-            ports -= {port for port in ports if not _is_mendable_stranger(switches[neighbours[port]])}
+            # A port that is given up only now is not yet stale, so its stranger is awaited once more.
             awaited[dpid] = {neighbours[port] for port in ports}
+            ports -= {port for port in ports if not _is_mendable_stranger(switches[neighbours[port]])}
         earned = {dpid for dpid, switch in switches.items() if switch.trusted or _has_earned_trust(switch)}
         while waiting := {dpid for dpid in earned & awaited.keys() if not awaited[dpid] <= earned}:
             earned -= waiting

@@ -297,8 +297,9 @@ def test_an_emptied_neighbour_does_not_make_a_late_switch_shut_the_ports_that_ar
     assert model.in_sync
 
 
-@pytest.mark.parametrize("leaves_again", [False, True])
-def test_a_switch_that_is_put_back_lets_in_no_excess_of_the_one_behind_it(leaves_again):
+@pytest.mark.parametrize("order", ["amz", "zma"])
+@pytest.mark.parametrize("behind", ["is slow", "leaves again", "stays away"])
+def test_a_switch_that_is_put_back_lets_in_no_excess_of_the_one_behind_it(behind, order):
     def chain(far_mbps, near_mbps, links="p-a a-m m-z", hosts="u@p w@m v@z"):
         rows = {("a", "z"): far_mbps, ("w", "z"): near_mbps}
         policy = Explicit({pair: mbps * MBPS for pair, mbps in rows.items() if mbps})
@@ -313,21 +314,25 @@ def test_a_switch_that_is_put_back_lets_in_no_excess_of_the_one_behind_it(leaves
     model.settle()
     model.reload(make_plan(chain(1, 9)), absent={"p", "a"})
     model.settle()
-    model.connect("p")
-    model.connect("a")
+    for name in "a" if behind == "stays away" else "pa":
+        model.connect(name)
 
     def fits():
         assert not route(model, 0, 2)[0] or sum(rates(model, "pm")) <= 10_000
 
-    for _ in range(5):  # All but p do their work.
-        model.send()
-        for name in "amz":
-            while model.switches[name].owes_barrier:
-                model.work(name)
-                fits()
-        model.now += CACHE_S
-    if leaves_again:
+    def all_but_p_work():
+        for _ in range(5):
+            model.send()
+            for name in order:
+                while model.switches[name].owes_barrier:
+                    model.work(name)
+                    fits()
+            model.now += CACHE_S
+
+    all_but_p_work()
+    if behind == "leaves again":
         model.disconnect("p")
+        all_but_p_work()
     model.settle(fits)
     assert model.rollout.switches[model.dpids["a"]].trusted
-    assert route(model, 0, 2)[0] == (None if leaves_again else "pamz")
+    assert route(model, 0, 2)[0] == ("pamz" if behind == "is slow" else None)
