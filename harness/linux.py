@@ -14,6 +14,8 @@ from ..allocation import MachineError
 
 # Set for every program in a lab. Process 1 is then in the namespace of the switches and the controller.
 LAB_VARIABLE = "GMANET_LAB"
+# Nicenesses for `prefer`. Each gets six to nine times the CPU of the next, when both want it.
+FIRST, SECOND, THIRD = -20, -12, -2
 
 _SO_SNDBUFFORCE, _SO_RCVBUFFORCE = 32, 33
 _SOL_PACKET, _PACKET_STATISTICS, _PACKET_QDISC_BYPASS, _PACKET_IGNORE_OUTGOING = 263, 6, 20, 23
@@ -78,8 +80,8 @@ def overflowed_frames(raw: socket.socket) -> int:
 
 
 def packet_sockets_of(pid: int) -> Iterator[socket.socket]:
-    """Each packet socket of a process in this network namespace, borrowed until the next one is asked for."""
-    with open("/proc/net/packet") as table:
+    """Each packet socket of a process, borrowed until the next one is asked for."""
+    with open(f"/proc/{pid}/net/packet") as table:
         inodes = {f"socket:[{line.split()[-1]}]" for line in table}
     process = os.pidfd_open(pid)
     try:
@@ -101,35 +103,37 @@ def packet_sockets_of(pid: int) -> Iterator[socket.socket]:
 
 @contextmanager
 def network_namespace_of(pid: int) -> Iterator[None]:
-    """Sockets opened in this block belong to the network namespace of process `pid`."""
+    """Sockets opened and programs started in this block are in the network namespace of process `pid`."""
     with open("/proc/self/ns/net") as home, open(f"/proc/{pid}/ns/net") as away:
         if _libc.setns(away.fileno(), _CLONE_NEWNET):
-            raise MachineError(f"cannot enter a host's namespace: {os.strerror(ctypes.get_errno())}")
+            raise MachineError(f"cannot enter a node's namespace: {os.strerror(ctypes.get_errno())}")
         try:
             yield
         finally:
             _libc.setns(home.fileno(), _CLONE_NEWNET)
 
 
-def set_device(device: str, up: bool) -> None:
-    """As `ip link set`, without the time that starting a program takes."""
+def set_device(device: str, up: bool) -> float:
+    """As `ip link set`, but starts no program. Returns the `time.time()` just before."""
     with socket.socket(type=socket.SOCK_DGRAM) as any_socket:
         request = _INTERFACE_FLAGS.pack(device.encode(), 0)
         name, flags = _INTERFACE_FLAGS.unpack(fcntl.ioctl(any_socket, _SIOCGIFFLAGS, request))
         flags = flags | _IFF_UP if up else flags & ~_IFF_UP
-        fcntl.ioctl(any_socket, _SIOCSIFFLAGS, _INTERFACE_FLAGS.pack(name, flags))
+        request, before = _INTERFACE_FLAGS.pack(name, flags), time.time()
+        fcntl.ioctl(any_socket, _SIOCSIFFLAGS, request)
+    return before
 
 
-def prefer(pid: int) -> None:
+def prefer(pid: int, niceness: int = FIRST) -> None:
     """Give a session leader and its threads nearly all the CPU that they ask for, where that is allowed.
 
     Not real-time scheduling: the kernel pauses a real-time thread that is always busy for 50 ms each second.
     """
     with suppress(OSError):
         for thread in os.listdir(f"/proc/{pid}/task"):
-            os.setpriority(os.PRIO_PROCESS, int(thread), -20)
+            os.setpriority(os.PRIO_PROCESS, int(thread), niceness)
         # Where the kernel shares the CPU by session first, niceness counts only within one.
-        Path(f"/proc/{pid}/autogroup").write_text("-20")
+        Path(f"/proc/{pid}/autogroup").write_text(str(niceness))
 
 
 @contextmanager

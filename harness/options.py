@@ -18,6 +18,8 @@ class LabOptions:
 
     `domains` runs the network as independent ones, with a controller each: "each" switch, or so many. Left
     out, it is as the switches' own `domain` says.
+
+    The switches in `apart` each get an Open vSwitch of their own. The others share one.
     """
 
     datapath: Literal["user", "kernel"] = "user"
@@ -25,6 +27,7 @@ class LabOptions:
     controller_args: tuple[str, ...] = ()
     bfd_interval_s: float | None = None
     domains: int | Literal["each"] | None = None
+    apart: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.datapath not in ("user", "kernel"):
@@ -36,3 +39,4 @@ class LabOptions:
         if self.bfd_interval_s is not None:
             Bfd.every(self.bfd_interval_s)
         object.__setattr__(self, "controller_args", listed("controller_args", self.controller_args))
+        object.__setattr__(self, "apart", tuple(dict.fromkeys(listed("apart", self.apart))))

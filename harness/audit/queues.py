@@ -39,10 +39,15 @@ def queue_faults(lab: Lab, plan: Plan) -> Iterator[str]:
     """Every way in which a switch's port is not shaped and queued as the plan says."""
     # A link that is too slow for any meter is also too slow for the kernel to keep its credit.
     links = [link for link in plan.links if link.port and link.capacity_bps >= 1000]
-    if not links:
-        return
+    apart = lab.apart()
+    for switch in (None, *apart):
+        if together := [link for link in links if (link.source if link.source in apart else None) == switch]:
+            yield from _faults_in_namespace(lab, plan, together)
+
+
+def _faults_in_namespace(lab: Lab, plan: Plan, links: list[LinkLoad]) -> Iterator[str]:
     devices = [lab.device(*link.outlet) for link in links for _ in range(3)]
-    shown = lab.run(plan.network.switches[0].name, ["sh", "-c", _SHOW, "sh", *devices])
+    shown = lab.run(links[0].source, ["sh", "-c", _SHOW, "sh", *devices])
     trees = re.split(r"^(?=qdisc \S+ \S+ root)", shown.stdout, flags=re.MULTILINE)[1:]
     if len(trees) != len(links):
         yield f"the queues of {len(links) - len(trees):,} ports could not be read: {shown.stderr.strip()}"

@@ -4,7 +4,6 @@ import os
 import signal
 import subprocess
 import sys
-import time
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -21,23 +20,21 @@ from ...allocation.errors import unknown
 from ...allocation.units import check_positive, check_range
 from ...controller.links import link_name
 from ...devices.bridge import Bridge
-from ...devices.checks.inspection import inspect
-from ...devices.ovsdb_reading import transact
 from ...devices.programs import run
 from ...domains.cutting import named_domains
 from ...enforcement.pipeline import COOKIE
 from ...topologies.mininet import NetworkTopo, device_name, node_names
 from ..domains.prediction import SplitPlan, plan_for_lab, predict
-from ..linux import LAB_VARIABLE, set_device, wait_until
+from ..linux import FIRST, LAB_VARIABLE, SECOND, THIRD, wait_until
 from ..options import LabOptions
 from ..traffic.probe import Probe
 from ..traffic.scale import Speed
 from ..traffic.streams import MIN_FRAME_BYTES, Measurement, Stream
-from .bridges import mininet_bridges, packet_in_limits
+from .bridges import mininet_bridges
 from .daemons.controller_process import OPENFLOW_PORT
 from .daemons.controllers import Controllers
 from .daemons.operators import Operators
-from .daemons.ovs import PrivateOpenVSwitch, leave_queues_alone
+from .daemons.ovs import PrivateOpenVSwitch
 from .daemons.wiretap import Wiretap
 from .handle import SYNC_TIMEOUT_S
 from .link_checks import LinkChecks
@@ -45,6 +42,7 @@ from .lying import drop_meters_and_forge, stop_forging
 from .measuring import Traffic
 from .prompt import LabSwitch, Prompt
 from .queues import Queues
+from .switches import Switches
 from .wires import Wires
 
 # On a tmpfs that only the lab sees, and that also hides the sockets of a system Open vSwitch.
@@ -67,10 +65,16 @@ class Emulation:
         self._network, self._options = network, options
         self._traffic: Traffic | None = None
         self._wiretap: Wiretap | None = None
+        for switch in options.apart:
+            _check_name("switch", switch, network.switch_by_name)
+        if options.apart and named_domains(network):
+            raise InputError("a lab with domains has no switches apart: leave out one of the two")
         _furnish_namespaces()
         # For `gmanet host` on the lab's hosts: the network at the lab's scale, and that it is in a lab.
         os.environ.update({"GMANET_NETWORK": str(_FOLDER / "network.yaml"), LAB_VARIABLE: "1"})
-        self._ovs = PrivateOpenVSwitch(_FOLDER)
+        # On machines of their own, switches would wait neither for other switches nor for the controller.
+        for_shared, for_controller = (SECOND, THIRD) if options.apart else (FIRST, FIRST)
+        shared = PrivateOpenVSwitch(_FOLDER, niceness=for_shared)
         try:
             self._probe = Probe(options.datapath)
         except MachineError as error:
@@ -78,31 +82,31 @@ class Emulation:
                 raise
             cure = "Run: sudo modprobe openvswitch"
             raise MachineError(f"the kernel datapath is not available ({error}). {cure}") from None
-        self._ovs.enlarge_buffers()
+        shared.enlarge_buffers()
         self._idle_speed = self._probe.frames_per_second()
         setLogLevel("warning")
         Mininet.inited = True  # Its initialisation would change limits of the whole machine.
+        aliases = node_names(network)
         self._mininet = Mininet(
             NetworkTopo(network, shaped=False),
-            switch=partial(LabSwitch, datapath=options.datapath, batch=True),
+            switch=partial(
+                LabSwitch, datapath=options.datapath, apart={aliases[name] for name in options.apart}
+            ),
             controller=partial(_LateController, port=OPENFLOW_PORT),
         )
-        self._nodes = {name: self._mininet[alias] for name, alias in node_names(network).items()}
-        self._wires = Wires(network, self.device)
+        self._nodes = {name: self._mininet[alias] for name, alias in aliases.items()}
+        self._switches = Switches(network, self._nodes, shared, options.apart)
+        self._wires = Wires(network, self.device, lambda switch: self._switches.of(switch).pid)
         self._mininet.start()
-        self._checks = LinkChecks(network, options.bfd_interval_s, self.device)
+        self._checks = LinkChecks(network, options.bfd_interval_s, self.device, self._switches)
         self._bridges: list[Bridge] = []
-        ports = (
-            self.device(switch, interface.port)
-            for switch, interfaces in network.interfaces.items()
-            for interface in interfaces
-        )
-        leave_queues_alone(ports, *self._checks.hold())
-        self._ovs.enlarge_buffers()
+        self._switches.leave_queues_alone()
+        self._checks.hold()
+        self._switches.enlarge_buffers()
         self._controller = (
             Operators(_FOLDER, options.controller_args, network, self.device)
             if named_domains(network)
-            else Controllers(_FOLDER, options.controller_args, network.switch_by_name)
+            else Controllers(_FOLDER, options.controller_args, network.switch_by_name, for_controller)
         )
         self._pointed_at: dict[str, list[str]] = {}
         self._reconnecting = len(network.switches)
@@ -137,13 +141,16 @@ class Emulation:
         self._connect()
 
     def check_queues(self) -> list[str]:
-        return list(inspect(self._bridges).faults)
+        return self._switches.inspect(self._bridges)
 
     def plan(self) -> Plan:
         return self._plan
 
     def aliases(self) -> dict[str, str]:
         return {name: node.name for name, node in self._nodes.items()}
+
+    def apart(self) -> tuple[str, ...]:
+        return self._options.apart
 
     def device(self, node: str, port: int) -> str:
         _check_name("switch or host", node, self._nodes)
@@ -155,7 +162,10 @@ class Emulation:
         _check_name("switch or host", node, self._nodes)
         if not argv:
             raise InputError("name a program to run")
-        self._background.append(self._nodes[node].popen(list(argv), stdin=subprocess.DEVNULL, text=True))
+        own = self._switches.of(node).variables if node in self._network.switch_by_name else {}
+        self._background.append(
+            self._nodes[node].popen(list(argv), stdin=subprocess.DEVNULL, text=True, env=os.environ | own)
+        )
         return len(self._background) - 1
 
     def wait(self, handle: int, timeout_s: float = 60) -> subprocess.CompletedProcess[str]:
@@ -169,13 +179,12 @@ class Emulation:
 
     def ofctl(self, switch: str, command: str, *args: str) -> str:
         _check_name("switch", switch, self._network.switch_by_name)
-        return run("ovs-ofctl", "-O", "OpenFlow13", command, self._nodes[switch].name, *args)
+        return self._switches.ofctl(switch, command, *args)
 
     def set_link(self, index: int, up: bool) -> float:
         link = _item("link", index, self._network.links)
         self._checks.disturbed(index % len(self._network.links))
-        before = time.time()
-        set_device(self.device(link.a, link.a_port), up)
+        before = self._switches.set_device(self.device(link.a, link.a_port), up)
         self._wires.pass_on_carrier(index % len(self._network.links), up)
         return before
 
@@ -208,10 +217,10 @@ class Emulation:
             self.wait_in_sync(timeout_s)
 
     def restart_vswitchd(self) -> None:
-        transact(self._checks.hold())
-        self._ovs.restart()
+        self._checks.hold()
+        self._switches.restart()
         self._probe.install()
-        self._ovs.enlarge_buffers()
+        self._switches.enlarge_buffers()
         self._checks.release()
         self.check_queues()
 
@@ -297,7 +306,7 @@ class Emulation:
 
     def _point(self) -> None:
         self._pointed_at = self._controller.targets
-        self._ovs.point({self._nodes[name].name: targets for name, targets in self._pointed_at.items()})
+        self._switches.point(self._pointed_at)
 
     def use_meters(self, wanted: bool) -> bool:
         if (metered := wanted and self._options.meters) != self._metered:
@@ -306,12 +315,12 @@ class Emulation:
         return metered
 
     def fill_buckets(self) -> None:
-        self._ovs.fill_buckets(self._nodes[switch].name for switch in self._network.switch_by_name)
+        self._switches.fill_buckets()
 
     def trace(self, packets: Sequence[tuple[str, str]]) -> list[str]:
         for switch, _ in packets:
             _check_name("switch", switch, self._network.switch_by_name)
-        return self._ovs.trace([(self._nodes[switch].name, packet) for switch, packet in packets])
+        return self._switches.trace(packets)
 
     def datapath(self) -> str:
         return self._options.datapath
@@ -327,9 +336,7 @@ class Emulation:
 
     def wait_in_sync(self, timeout_s: float = SYNC_TIMEOUT_S) -> None:
         self._controller.wait_in_sync(timeout_s)
-        self._ovs.shorten_backoff()
-        # A barrier does not wait for the flows that the datapath has cached.
-        run("ovs-appctl", "revalidator/wait")
+        self._switches.settle()
         self._checks.hurry()
 
     def status(self) -> dict[str, Any]:
@@ -339,7 +346,7 @@ class Emulation:
         return self._controller.log()
 
     def start_wiretap(self) -> None:
-        self._wiretap = Wiretap()
+        self._wiretap = self._switches.wiretap()
 
     def finish_wiretap(self) -> int:
         wiretap, self._wiretap = self._wiretap, None
@@ -355,7 +362,7 @@ class Emulation:
             check_range(
                 "a stream's frame_bytes", stream.frame_bytes, MIN_FRAME_BYTES, self._network.max_frame_bytes
             )
-        self._traffic = Traffic(self._plan, self._nodes, self._ovs, self._probe, self._queues)
+        self._traffic = Traffic(self._plan, self._nodes, self._switches, self._probe, self._queues)
         self._checks.count_alarms()
         self._traffic.start(streams, duration_s, pcap)
 
@@ -377,15 +384,18 @@ class Emulation:
 
     def _settle(self) -> None:
         """After a switch has started at the prompt. The controller may not even have missed it yet."""
+        if not self._switches.all_started():
+            return
         if isinstance(self._controller, Operators):  # Mininet knows only of one controller.
             self._point()
-        transact([*packet_in_limits(), *self._checks.hold()])
+        self._switches.limit_packet_ins()
+        self._checks.hold()
         self._checks.release()
         self.check_queues()
         for switch in self._network.switch_by_name:
             wait_until(partial(self._has_flows, switch), _RESTART_TIMEOUT_S, every_s=0.1)
         self.wait_for_links(_RESTART_TIMEOUT_S)
-        self._ovs.enlarge_buffers()
+        self._switches.enlarge_buffers()
 
     def _has_flows(self, switch: str) -> bool:
         return f"cookie={COOKIE >> 48:#x}" in self.ofctl(switch, "dump-flows")

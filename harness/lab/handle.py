@@ -55,13 +55,18 @@ class Lab:
         result: dict[str, str] = self._call("aliases")
         return result
 
+    def apart(self) -> tuple[str, ...]:
+        """The switches that have an Open vSwitch and a network namespace of their own."""
+        result: tuple[str, ...] = self._call("apart")
+        return result
+
     def device(self, node: str, port: int) -> str:
         """The Linux interface on a port of a switch, or on port 0 of a host."""
         result: str = self._call("device", node, port)
         return result
 
     def run(self, node: str, argv: Sequence[str], timeout_s: float = 60) -> subprocess.CompletedProcess[str]:
-        """Run a program on a host, or beside the switches and the controller if `node` is a switch."""
+        """Run a program on a host or beside a switch. Unless that is `apart`, the controller is there too."""
         return self.wait(self.spawn(node, argv), timeout_s)
 
     def spawn(self, node: str, argv: Sequence[str]) -> int:

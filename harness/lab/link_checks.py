@@ -10,13 +10,12 @@ import re
 import shutil
 import time
 from collections.abc import Callable, Collection, Iterable, Iterator
-from pathlib import Path
 
 from ...allocation import InputError, MachineError, Network
 from ...devices.checks.bfd import Bfd, hold_command, release_commands
-from ...devices.ovsdb_reading import read_database, transact
-from ...devices.programs import Command, run, search_path
+from ...devices.programs import run, search_path
 from ..linux import wait_until
+from .switches import Switches, grouped
 
 # Each frame wakes the thread that forwards, which then visits every port. So large labs send no more in all.
 _CALM_FRAMES_PER_S = 100
@@ -32,7 +31,14 @@ _NOTICE_S = 0.3
 class LinkChecks:
     """`interval_s` is as in `LabOptions`, and `device` names a switch's port. Links go by their index."""
 
-    def __init__(self, network: Network, interval_s: float | None, device: Callable[[str, int], str]) -> None:
+    def __init__(
+        self,
+        network: Network,
+        interval_s: float | None,
+        device: Callable[[str, int], str],
+        switches: Switches,
+    ) -> None:
+        self._switches = switches
         self._ends = [(device(link.a, link.a_port), device(link.b, link.b_port)) for link in network.links]
         self._enabled = interval_s != 0
         self._calm = Bfd(max(1000, 2000 * len(self._ends) // _CALM_FRAMES_PER_S), _CALM_MISSES)
@@ -49,29 +55,32 @@ class LinkChecks:
         return [
             index
             for index, ends in enumerate(self._ends)
-            if index not in self._silent and all(map(_has_carrier, ends))
+            if index not in self._silent and all(map(self._switches.has_carrier, ends))
         ]
 
-    def hold(self) -> list[Command]:
-        """The ovs-vsctl commands that keep the intact links live until `release`, while sessions start."""
+    def hold(self) -> None:
+        """Keep the intact links live until `release`, while sessions start."""
         if not self._enabled:
-            return []
+            return
         self._held, self._hurried = list(self._devices(self.intact())), False
-        return [*map(_STARTING.command, self._devices()), *map(hold_command, self._held)]
+        starts = ((device, _STARTING.command(device)) for device in self._devices())
+        self._switches.configure_ports([*starts, *((device, hold_command(device)) for device in self._held)])
 
     def release(self) -> None:
         """Put BFD in force, at the calm pace."""
         if not self._enabled or not (self._held or self._hurried):
             return
-        transact(map(self._calm.command, self._devices()))
+        self._configure(self._calm, self._devices())
         held, self._held, self._hurried = self._held, [], False
 
         def all_up() -> bool:
-            ports = read_database().ports
+            ports = self._switches.read_ports()
             return all(ports[device].bfd_up for device in held)
 
         wait_until(all_up, _HANDSHAKE_TIMEOUT_S + self._calm.interval_ms / 1000)
-        transact(command for device in held for command in release_commands(device))
+        self._switches.configure_ports(
+            (device, command) for device in held for command in release_commands(device)
+        )
 
     def hurry(self) -> None:
         """Go over to the pace that the user has named, if any."""
@@ -98,14 +107,19 @@ class LinkChecks:
             self._own_pace |= self._flap_counts([index])
         self._set_pace(bfd, [index])
 
+    def _configure(self, bfd: Bfd, devices: Iterable[str]) -> None:
+        self._switches.configure_ports((device, bfd.command(device)) for device in devices)
+
     def _set_pace(self, bfd: Bfd, links: Collection[int]) -> None:
         """Returns once the sessions that are up agree. Two ends that ask at once would have to ask again."""
         for end in (0, 1):
-            transact(bfd.command(self._ends[index][end]) for index in links)
+            self._configure(bfd, (self._ends[index][end] for index in links))
         wanted = set(self._devices(links))
 
         def agreed() -> bool:
-            sessions = re.findall(_SESSION, run("ovs-appctl", "bfd/show"), re.DOTALL)
+            sessions = re.findall(
+                _SESSION, self._switches.run_everywhere("ovs-appctl", "bfd/show"), re.DOTALL
+            )
             return all(
                 int(tx_ms) == int(rx_ms) == bfd.interval_ms
                 for device, tx_ms, rx_ms, state in sessions
@@ -119,20 +133,11 @@ class LinkChecks:
         """As `Lab.silence_link`."""
         if not shutil.which("nft", path=search_path()):
             raise MachineError("a silent link needs nft. Run: sudo apt-get install nftables")
-        table = f"table netdev silent{index}"
         # nftables takes whole seconds.
         due = math.ceil(time.time() + _NOTICE_S) if silent and punctually else 0
-        lines = [f"add {table}", f"delete {table}"]
-        for number, device in enumerate(self._ends[index] if silent else ()):
-            hook = f'type filter hook egress device "{device}" priority 0'
-            lines.append(
-                f"{table} {{ chain end{number} {{ {hook}; {f'meta time >= {due} ' * bool(due)}drop; }}; }}"
-            )
         before = time.time()
-        try:
-            run("nft", "--file", "-", text="\n".join([*lines, ""]))
-        except MachineError as error:
-            raise MachineError(f"a silent link needs the egress hook of Linux 5.16: {error}") from None
+        for ovs, devices in grouped(self._ends[index], self._switches.at).items():
+            ovs.call(_drop_frames, f"silent{index}", devices if silent else [], due)
         (self._silent.add if silent else self._silent.discard)(index)
         # A link that BFD has already given up has no paths left to lose.
         if due and (flaps := self._own_pace.get(index, self._flaps.get(index))) is not None:
@@ -158,7 +163,7 @@ class LinkChecks:
         return len(changed) + self._gave_up_early
 
     def _flap_counts(self, links: Iterable[int]) -> dict[int, int]:
-        ports = read_database().ports
+        ports = self._switches.read_ports()
         return {index: sum(ports[device].bfd_flaps for device in self._ends[index]) for index in links}
 
     def _devices(self, links: Iterable[int] | None = None) -> Iterator[str]:
@@ -166,8 +171,16 @@ class LinkChecks:
             yield from self._ends[index]
 
 
-def _has_carrier(device: str) -> bool:
+def _drop_frames(name: str, devices: Iterable[str], due: int) -> None:
+    """Replace an nftables table with one that drops what these devices send, from the time `due` if given."""
+    table = f"table netdev {name}"
+    lines = [f"add {table}", f"delete {table}"]
+    for number, device in enumerate(devices):
+        hook = f'type filter hook egress device "{device}" priority 0'
+        lines.append(
+            f"{table} {{ chain end{number} {{ {hook}; {f'meta time >= {due} ' * bool(due)}drop; }}; }}"
+        )
     try:
-        return Path(f"/sys/class/net/{device}/carrier").read_text() == "1\n"
-    except OSError:  # It is down, or gone.
-        return False
+        run("nft", "--file", "-", text="\n".join([*lines, ""]))
+    except MachineError as error:
+        raise MachineError(f"a silent link needs the egress hook of Linux 5.16: {error}") from None

@@ -17,8 +17,8 @@ from ..traffic.probe import Probe
 from ..traffic.send_loop import Sender
 from ..traffic.send_process import Generator
 from ..traffic.streams import Measurement, Stream
-from .daemons.ovs import PrivateOpenVSwitch
 from .queues import Counts, Queues, since
+from .switches import Switches
 
 _ALL_PROTOCOLS = 3
 # Longer than a frame of the usual size takes at 1 kbps, the least that a link with a metered path can have.
@@ -34,12 +34,12 @@ class Traffic:
         self,
         plan: Plan,
         nodes: Mapping[str, Any],
-        ovs: PrivateOpenVSwitch,
+        switches: Switches,
         probe: Probe,
         queues: Queues,
     ) -> None:
         self._plan, self._nodes = plan, nodes
-        self._ovs, self._probe, self._queues = ovs, probe, queues
+        self._switches, self._probe, self._queues = switches, probe, queues
         self._opened = ExitStack()
 
     def start(self, streams: Sequence[Stream], duration_s: float, pcap: Path | None) -> None:
@@ -61,7 +61,7 @@ class Traffic:
         captures = {host: Path(f"{pcap}-{self._nodes[host].name}.pcap") for host in sockets if pcap}
         self._opened.enter_context(cores_awake())
         self._before = self._queues.read()
-        self._ovs.overflowed_frames()
+        self._switches.overflowed_frames()
         self._generator = Generator(
             lambda: Sender(self._plan, sockets, self._probe, streams, duration_s, captures)
         )
@@ -74,7 +74,7 @@ class Traffic:
             self._generator.wait_sent()
             after = self._drain(delay_s)
             measurement = self._generator.finish()
-        overflowed = measurement.overflowed + self._ovs.overflowed_frames()
+        overflowed = measurement.overflowed + self._switches.overflowed_frames()
         return replace(measurement, overflowed=overflowed, links=since(self._before, after))
 
     def _drain(self, delay_s: float) -> Counts:

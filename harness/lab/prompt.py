@@ -3,7 +3,7 @@
 import logging
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 from mininet.cli import CLI
@@ -12,11 +12,21 @@ from mininet.node import OVSSwitch
 
 from ...allocation import InputError, MachineError
 from ...allocation.errors import all_at_once, quoted
-from ...devices.programs import run
 
 
 class LabSwitch(OVSSwitch):  # type: ignore[misc]
-    """A switch that speaks OpenFlow 1.3 to `dpctl`, and whose ports keep their queues over a restart."""
+    """A switch that speaks OpenFlow 1.3 to `dpctl`, and whose ports keep their queues over a restart.
+
+    If its name is among `apart`, it has a network namespace of its own.
+    """
+
+    def __init__(self, name: str, apart: Collection[str] = (), **params: Any) -> None:
+        self.apart = name in apart
+        super().__init__(name, batch=not self.apart, **params)
+
+    def startShell(self, mnopts: str | None = None) -> None:
+        """Mininet would refuse to start a switch with `inNamespace`."""
+        super().startShell("-cdn" if self.apart else mnopts)
 
     def dpctl(self, *args: str) -> Any:
         """Run `ovs-ofctl` on this switch."""
@@ -32,7 +42,7 @@ class LabSwitch(OVSSwitch):  # type: ignore[misc]
 
 
 class Prompt(CLI):  # type: ignore[misc]
-    """Runs until its input ends. `settle` returns once the controller has brought every switch in sync."""
+    """Runs until its input ends. `settle` is called when a switch has been started."""
 
     def __init__(self, mininet: Any, settle: Callable[[], None]) -> None:
         self._settle = settle
@@ -81,8 +91,7 @@ class Prompt(CLI):  # type: ignore[misc]
         """Stop a switch, or start it and wait for its rules.
         Usage: switch name [start/stop]"""
         super().do_switch(line)
-        running = run("ovs-vsctl", "list-br").split()
-        if line.endswith("start") and all(switch.name in running for switch in self.mn.switches):
+        if line.endswith("start"):
             try:
                 self._settle()
             except MachineError as failure:

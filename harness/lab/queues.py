@@ -20,13 +20,13 @@ class Queues:
     def __init__(self, plan: Plan, nodes: Mapping[str, Any], datapath: str) -> None:
         network = plan.network
         dscps = network.paths.dscps_in_use
-        # All switches share one namespace, so one tc serves them all.
-        any_switch = nodes[network.switches[0].name]
+        # One tc serves all switches that share a namespace.
+        sharing = [nodes[switch.name] for switch in network.switches if not nodes[switch.name].apart]
         self._devices: dict[Any, dict[str, tuple[str, int]]] = defaultdict(dict)
         commands: dict[Any, list[str]] = defaultdict(list)
         for link in plan.links:
             on_host = link.source in network.host_by_name
-            node = nodes[link.source] if on_host else any_switch
+            node = nodes[link.source] if on_host or nodes[link.source].apart else sharing[0]
             device = device_name(nodes[link.source].name, link.port)
             self._devices[node][device] = link.source, link.port
             # The kernel datapath picks the queue by `set_queue`, as it does in a deployment.

@@ -15,7 +15,7 @@ from typing import NamedTuple
 from ...allocation import MachineError, Network
 from ...devices.netem import netem_command
 from ...devices.programs import run
-from ..linux import set_device
+from ..linux import network_namespace_of, set_device
 
 
 class _Wire(NamedTuple):
@@ -28,10 +28,14 @@ class _Wire(NamedTuple):
 class Wires:
     """Rewires the links that have a delay, before their ports join a bridge. `device` names a switch's port.
 
+    `pid` gives a process in a switch's network namespace.
+
     `refusal` is the kernel's reason if it cannot, and the links then stay as they are.
     """
 
-    def __init__(self, network: Network, device: Callable[[str, int], str]) -> None:
+    def __init__(
+        self, network: Network, device: Callable[[str, int], str], pid: Callable[[str], int]
+    ) -> None:
         self._wires: dict[int, _Wire] = {}
         self.longest_delay_s = 0.0
         self.refusal = ""
@@ -43,10 +47,11 @@ class Wires:
                 self.refusal = refusal
                 return
             wire = self._wires[index] = _Wire(f"wire{index}-a", f"wire{index}-b")
-            ports = device(link.a, link.a_port), device(link.b, link.b_port)
-            run("ip", "link", "del", ports[0])
-            for port, end in zip(ports, wire, strict=True):
-                run("ip", "link", "add", port, *mtu, "up", "type", "veth", "peer", "name", end, *mtu)
+            with network_namespace_of(pid(link.a)):
+                run("ip", "link", "del", device(link.a, link.a_port))
+            for (switch, port), end in zip(((link.a, link.a_port), (link.b, link.b_port)), wire, strict=True):
+                outer = device(switch, port), "netns", str(pid(switch)), *mtu, "up"
+                run("ip", "link", "add", *outer, "type", "veth", "peer", "name", end, *mtu)
                 set_device(end, True)
             _join(wire, float(link.delay_s))
             self.longest_delay_s = max(self.longest_delay_s, float(link.delay_s))

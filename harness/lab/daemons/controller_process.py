@@ -9,7 +9,7 @@ from typing import Any
 
 from ....allocation import MachineError
 from ....controller.web.client import fetch_status
-from ...linux import prefer
+from ...linux import FIRST, prefer
 
 # All are on the loopback interface of the lab's own network namespace. The second is the standby's.
 OPENFLOW_PORTS = (6653, 6654)
@@ -23,8 +23,10 @@ _CACHE_WAIT_S = 0.5
 class ControllerProcess:
     """Starts, freezes and kills a controller that reads `file`, appends to `log` and listens at `port`."""
 
-    def __init__(self, file: Path, log: Path, port: int, host: str = "127.0.0.1") -> None:
-        self._file, self._log = file, log
+    def __init__(
+        self, file: Path, log: Path, port: int, host: str = "127.0.0.1", niceness: int = FIRST
+    ) -> None:
+        self._file, self._log, self._niceness = file, log, niceness
         self._listen, self.http = f"{host}:{port}", f"{host}:{HTTP_PORTS[port]}"
         self.target = f"tcp:{self._listen}"
         self._process: subprocess.Popen[bytes] | None = None
@@ -54,7 +56,8 @@ class ControllerProcess:
             self._process = subprocess.Popen(
                 argv, stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True
             )
-        prefer(self._process.pid)  # Or Open vSwitch would starve it just when a failure needs both.
+        # Or Open vSwitch would starve it just when a failure needs both.
+        prefer(self._process.pid, self._niceness)
 
     def freeze(self) -> None:
         """Stop the controller with SIGSTOP."""

@@ -12,7 +12,7 @@ from typing import Any
 from ....allocation import GmanetError, InputError, MachineError, Network
 from ....topologies import dump_network
 from ....topologies.saving import save_text
-from ...linux import wait_until
+from ...linux import FIRST, wait_until
 from .controller_process import OPENFLOW_PORTS, ControllerProcess
 from .etcd import PrivateEtcd
 
@@ -20,11 +20,15 @@ from .etcd import PrivateEtcd
 class Controllers:
     """All read their network from one file in `folder`. The leader speaks for them."""
 
-    def __init__(self, folder: Path, args: tuple[str, ...], switches: Collection[str]) -> None:
+    def __init__(
+        self, folder: Path, args: tuple[str, ...], switches: Collection[str], niceness: int = FIRST
+    ) -> None:
         self._switches = switches
         self.file, self._log = folder / "network.yaml", folder / "controller.log"
         self.etcd = PrivateEtcd(folder)
-        self._both = [ControllerProcess(self.file, self._log, port) for port in OPENFLOW_PORTS]
+        self._both = [
+            ControllerProcess(self.file, self._log, port, niceness=niceness) for port in OPENFLOW_PORTS
+        ]
         self._members, self._args, self._meters = self._both[:1], args, True
 
     @property

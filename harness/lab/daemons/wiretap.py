@@ -1,7 +1,9 @@
 """Counting the changes that a controller sends, on the wire, so as not to take its word for it."""
 
+import socket
 import struct
 from collections import defaultdict
+from contextlib import ExitStack
 
 from ....allocation import MachineError
 from ....enforcement.pipeline import COOKIE, COOKIE_MASK, GROUP_IDS, IPV4, Layout
@@ -17,34 +19,39 @@ class Wiretap:
     """Records the OpenFlow connections that open on the lab's loopback interface from now on."""
 
     def __init__(self) -> None:
-        self._socket = packet_socket("lo", IPV4)
+        self._sockets = [packet_socket("lo", IPV4)]
+
+    def listen(self, device: str) -> None:
+        """Also record what comes in at a device of the current network namespace."""
+        self._sockets.append(packet_socket(device, IPV4))
 
     def finish(self, switches: int) -> int:
         """Stop, and return how many changes the controller sent, other than those of users' applications."""
-        with self._socket:
-            if overflowed_frames(self._socket):
+        with ExitStack() as opened:
+            if sum(overflowed_frames(opened.enter_context(raw)) for raw in self._sockets):
                 raise MachineError("the OpenFlow channel carried more than the lab could record")
-            connections = self._sent_by_controller()
+            connections = [sent for raw in self._sockets for sent in _sent_by_controller(raw)]
         if len(connections) < switches:
             raise MachineError(f"only {len(connections)} of {switches} switches connected to the controller")
         return sum(map(_count_changes, connections))
 
-    def _sent_by_controller(self) -> list[bytearray]:
-        first_byte: dict[bytes, int] = {}
-        sent: dict[tuple[bytes, int], bytearray] = defaultdict(bytearray)
-        for frame, _ in received_frames(self._socket):
-            if frame[23] != _TCP:
-                continue
-            segment = frame[14 + (frame[14] & 0xF) * 4 :]
-            source, sequence, header, flags = struct.unpack_from("!H2xI4xBB", segment)
-            ends = bytes(segment[:4])
-            if source in OPENFLOW_PORTS and flags & _SYN:
-                first_byte[ends] = sequence + 1
-            elif source in OPENFLOW_PORTS and ends in first_byte and (data := segment[(header >> 4) * 4 :]):
-                stream, offset = sent[ends, first_byte[ends]], (sequence - first_byte[ends]) % 2**32
-                stream.extend(bytes(max(0, offset - len(stream))))
-                stream[offset : offset + len(data)] = data
-        return list(sent.values())
+
+def _sent_by_controller(raw: socket.socket) -> list[bytearray]:
+    first_byte: dict[bytes, int] = {}
+    sent: dict[tuple[bytes, int], bytearray] = defaultdict(bytearray)
+    for frame, _ in received_frames(raw):
+        if frame[23] != _TCP:
+            continue
+        segment = frame[14 + (frame[14] & 0xF) * 4 :]
+        source, sequence, header, flags = struct.unpack_from("!H2xI4xBB", segment)
+        ends = bytes(segment[:4])
+        if source in OPENFLOW_PORTS and flags & _SYN:
+            first_byte[ends] = sequence + 1
+        elif source in OPENFLOW_PORTS and ends in first_byte and (data := segment[(header >> 4) * 4 :]):
+            stream, offset = sent[ends, first_byte[ends]], (sequence - first_byte[ends]) % 2**32
+            stream.extend(bytes(max(0, offset - len(stream))))
+            stream[offset : offset + len(data)] = data
+    return list(sent.values())
 
 
 def _count_changes(data: bytearray) -> int:
