@@ -4,14 +4,19 @@ A path's outage runs from the failure to the arrival of its next frame that gets
 its backup. The baseline, from the same run, is what nothing can avoid: the wait for that frame to be sent,
 half of the path's interval. Each round has a lab of its own. Arguments: the rounds of each case, and the
 cases' names.
+
+The two switches at the link stand apart, each on an Open vSwitch of its own as in a real network, except in
+the cases named `shared`. A virtual machine's host can withhold the CPU, which lengthens outages. Each case
+says how much of that there was, but no round is left out for it.
 """
 
 import statistics
 import sys
 import time
+from pathlib import Path
 from typing import NamedTuple
 
-from gmanet import MachineError
+from gmanet import MachineError, make_plan
 from gmanet.harness import LabOptions, open_lab
 from gmanet.harness.linux import cores_awake
 from gmanet.harness.scenarios import failover, orphan
@@ -31,7 +36,7 @@ class Case(NamedTuple):
     fast_everywhere: bool = False
     silent: bool = False
     flooded: bool = False
-    network: str = "ba:16,2"
+    apart: bool = True
 
 
 CASES = {
@@ -40,9 +45,9 @@ CASES = {
     "silent": Case(True, 60, silent=True),
     "silent-orphaned": Case(False, 60, silent=True),
     "overloaded": Case(False, None, flooded=True),
-    # At any port's change ovs-vswitchd looks at every port of every bridge. These show a cut with few.
-    "small-cut": Case(True, 15, network="ba:4,2"),
-    "small-cut-orphaned": Case(False, 15, network="ba:4,2"),
+    # At any port's change ovs-vswitchd looks at every port of every bridge, here of all 16.
+    "shared-cut": Case(True, None, apart=False),
+    "shared-cut-orphaned": Case(False, None, apart=False),
     # Fast BFD on all 28 links takes most of the one thread that forwards, and the controller's changes can
     # then keep that thread from BFD for long enough to end other sessions.
     "fast-cut": Case(True, 15, fast_everywhere=True),
@@ -55,15 +60,19 @@ CASES = {
 def one_round(case: Case) -> float | None:
     """Print one failure, and return its median outage beyond the baseline, in ms. None if inconclusive."""
     detection_s = 3 * FAST_BFD_S if case.silent else None
-    options = LabOptions(bfd_interval_s=FAST_BFD_S if case.fast_everywhere else None)
-    with cores_awake(), open_lab(load_network(case.network).scaled(4e-5), options) as lab:
+    network = load_network("ba:16,2").scaled(4e-5)
+    index = failover.link_with_backups(make_plan(network))
+    options = LabOptions(
+        bfd_interval_s=FAST_BFD_S if case.fast_everywhere else None,
+        apart=(network.links[index].a, network.links[index].b) if case.apart else (),
+    )
+    with cores_awake(), open_lab(network, options) as lab:
         time.sleep(3)  # A controller that has been running for a while has its failovers prepared.
         try:
             lab.wait_for_links(STEADY_S)
         except MachineError:
             print("  inconclusive: this machine stalls too often for BFD to keep its links")
             return None
-        index = failover.link_with_backups(lab.plan())
         if case.silent:
             lab.set_bfd_interval(index, FAST_BFD_S)
         if case.controlled:
@@ -103,23 +112,31 @@ def one_round(case: Case) -> float | None:
     return beyond_ms
 
 
+def busy_and_stolen_ticks() -> tuple[int, int]:
+    """The time that this machine's cores have wanted to run, and the part of it that its host withheld."""
+    user, nice, system, _, _, irq, softirq, stolen = map(int, Path("/proc/stat").read_text().split()[1:9])
+    return user + nice + system + irq + softirq + stolen, stolen
+
+
 def main() -> None:
     rounds, missed = int(sys.argv[1]) if sys.argv[1:] else ROUNDS, []
     for name in sys.argv[2:] or CASES:
         case = CASES[name]
         print(f"{name}:", flush=True)
+        before = busy_and_stolen_ticks()
         results_ms = [ms for _ in range(rounds) if (ms := one_round(case)) is not None]
+        busy, stolen = map(int.__sub__, busy_and_stolen_ticks(), before)
+        print(f"  the host withheld {stolen / busy:.0%} of the CPU time")
         print(
             f"  {len(results_ms)} of {rounds} rounds were conclusive; in those the other paths lost nothing"
         )
         if not results_ms:
             missed.append(name)
-        elif case.target_ms:
+        elif not case.flooded:
             median_ms = statistics.median(results_ms)
-            print(
-                f"  their median is {median_ms:.0f} ms beyond the baseline; the target is {case.target_ms} ms"
-            )
-            missed += [name] * (median_ms > case.target_ms)
+            target = f"; the target is {case.target_ms} ms" if case.target_ms else ""
+            print(f"  their median is {median_ms:.1f} ms beyond the baseline{target}")
+            missed += [name] * (median_ms > (case.target_ms or median_ms))
     if missed:
         raise SystemExit(f"missed: {', '.join(missed)}")
 
