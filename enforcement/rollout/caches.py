@@ -22,7 +22,8 @@ from .meter_ids import Use, home_id, meter_uses
 CACHE_S = 2 * 2.0
 # The lowest rate that a meter can have. A cached flow that is turned down to it counts as gone.
 CLOSED_KBPS = 1
-_UNKNOWN_PORT = 0
+# Stands for any port that an earlier controller may just have shut.
+UNKNOWN_PORT = 0
 
 
 @dataclass
@@ -59,7 +60,7 @@ class Cached:
 
     def note_interrupted_reload(self) -> None:
         """Another controller was in the middle of a reload, and may just have shut any port."""
-        self.ports[_UNKNOWN_PORT], self._started = math.inf, False
+        self.ports[UNKNOWN_PORT], self._started = math.inf, False
 
     def unexplained(self, state: SwitchState) -> set[int]:
         """The meters that no flow uses, and none is known to have used."""

@@ -25,6 +25,7 @@ all that the gates let through. What they hold back is compared again once they 
 - A switch that was never read is shut out by its neighbours (see `strangers`). If their ports were found
   open, it is taken to follow the policies of the start, unless another switch's stamp shows an earlier
   change: then it could hold anything. Raises wait wherever that may be too much (see `excess`).
+- A shut port opens only if that lets in no switch which raises have not waited for (see `opening`).
 - A route is used only once the connected switches on it can carry it. Links whose switches cannot be given
   their flows are routed around (see `avoidance`): the caller asks `links_to_avoid`, and retargets.
 
@@ -169,7 +170,8 @@ class Rollout:
         if known is None or foreign:
             self._unread_excess = None
         open_ports = transit_ports(state.flows.values(), self._layout)
-        self._strangers.read(dpid, open_ports, may_be_outdated=self._policies_changed)
+        is_empty = not (open_ports or state.meters)
+        self._strangers.read(dpid, open_ports, may_be_outdated=self._policies_changed, is_empty=is_empty)
         self._review(dpid)
         if known is None:
             self._routes_moved_at = None  # They may have, a moment ago.
@@ -310,7 +312,9 @@ class Rollout:
             self._behind.add(dpid)
 
     def _shut_out_strangers(self) -> None:
-        for dpid, ports in self._strangers.ports_to_shut().items() if self._strangers.outdated else ():
+        if not self._strangers.outdated:
+            return
+        for dpid, ports in self._strangers.ports_to_shut(policies_changed=self._policies_changed).items():
             self.switches[dpid].shut = ports
             self._aim(dpid)
 

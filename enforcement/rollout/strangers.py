@@ -18,6 +18,7 @@ neighbour has lost its record, and those ports are in use. So the ones that lead
 from collections.abc import Collection, Mapping
 
 from ...allocation import Link, Network
+from .opening import Opening
 from .progress import SwitchProgress
 
 End = tuple[int, int]
@@ -38,6 +39,7 @@ class Strangers:
         self._gone: set[int] = set()
         self._found_open: dict[int, set[int]] = {}
         self._spared: dict[int, set[int]] = {}
+        self._opening = Opening(switches)
         self._last_far_end: dict[End, int] = {}
         self._suspected: dict[End, int] = {}
         self.at_large: list[int] = []
@@ -53,6 +55,7 @@ class Strangers:
         """A switch that has left the network is no longer followed."""
         self._found_open.pop(dpid, None)
         self._spared.pop(dpid, None)
+        self._opening.left(dpid)
         self._suspected = {end: far for end, far in self._suspected.items() if dpid not in (end[0], far)}
         self._last_far_end = {end: far for end, far in self._last_far_end.items() if end[0] != dpid}
         if not emptied:
@@ -72,7 +75,7 @@ class Strangers:
                 self._last_far_end |= {(dpid, port): far for port, far in neighbours.items()}
                 switch.neighbours, self.outdated = neighbours, True
 
-    def read(self, dpid: int, open_ports: Collection[int], *, may_be_outdated: bool) -> None:
+    def read(self, dpid: int, open_ports: Collection[int], *, may_be_outdated: bool, is_empty: bool) -> None:
         """A switch was found to take routed packets from these ports.
 
         If it is shut out itself, and its flows `may_be_outdated`, they speak for none of its neighbours.
@@ -88,6 +91,7 @@ class Strangers:
             if shut_out:
                 self._spared[dpid] = set(neighbours)
         self._keep_only(dpid, open_ports)
+        self._opening.read(dpid, open_ports, is_empty=is_empty)
 
     def suspect_reboots(self, down: Collection[End]) -> None:
         """Make strangers of the switches that are out of reach, and have links, all with an end in `down`."""
@@ -118,21 +122,23 @@ class Strangers:
                 self._found_open[dpid].add(port)
                 self.outdated = True
 
-    def ports_to_shut(self) -> dict[int, frozenset[int]]:
+    def ports_to_shut(self, *, policies_changed: bool) -> dict[int, frozenset[int]]:
         """Trust the strangers that have earned it. Returns each switch's shut ports, where they change."""
         switches = self._switches
         self.outdated = bool(self._spared)  # Nothing tells when such a neighbour goes out of reach.
         self._extend_trust()
-        changed, open_to = {}, set[int]()
+        shut, open_to = {}, set[int]()
         for dpid, found_open in self._found_open.items():
             switch = switches[dpid]
             to_strangers = {port for port, far in switch.neighbours.items() if not switches[far].trusted}
-            shut = frozenset(to_strangers.difference(found_open, self._spared.get(dpid, ())))
-            if shut != switch.shut:
-                changed[dpid] = shut
+            shut[dpid] = frozenset(to_strangers.difference(found_open, self._spared.get(dpid, ())))
             open_to.update(switch.neighbours[port] for port in to_strangers & found_open)
         self.at_large = sorted(dpid for dpid in open_to if switches[dpid].admitted is None)
-        return changed
+        held = self._opening.held_back(shut, set(self.at_large), policies_changed=policies_changed)
+        for dpid, ports in held.items():
+            shut[dpid] = shut[dpid].union(ports)
+            self.outdated = True
+        return {dpid: ports for dpid, ports in shut.items() if ports != switches[dpid].shut}
 
     def lets_in_the_unknown(self, dpid: int, *, policies_changed: bool) -> bool:
         """Whether a switch still has a port open, against its target, to one whose paths nobody counts."""

@@ -2,7 +2,8 @@
 
 After every single change, no link may be over-allocated, counting the flows that a switch still has cached.
 Whenever things have come to rest, hosts on connected switches must reach each other if the working links and
-connected switches allow. From there until the next fault, no change may interrupt them.
+connected switches allow, unless a restart has lost the reason for a shut port. From there until the next
+fault, no change may interrupt them.
 
 Half of the seeds run with local repair. Those end with a cut, which the switches must get round alone.
 """
@@ -20,6 +21,7 @@ from small_networks import wired, with_addresses, with_random_policies
 from gmanet.allocation import build_network, make_plan
 from gmanet.enforcement import Flow, Layout, Table
 from gmanet.enforcement.ingress import path_cookie
+from gmanet.enforcement.pipeline import transit_ports
 from gmanet.enforcement.rollout import CACHE_S
 
 _SHAPES = ("a-b b-c b-d", "a-b b-c c-a c-d", "a-b a-b b-c c-d", "a-b b-c c-d d-a", "a-b b-c c-d d-a a-c b-d")
@@ -46,6 +48,8 @@ class Replay:
         self.cached = {name: {} for name in self.names}
         self.unseen = set()
         """The switches that have been absent since a restart. Nothing can know what they lack."""
+        self.found_closed = set()
+        """The ports that were closed at the last restart. Nothing can know whom they were keeping out."""
         self.promised = []
         self.model = ModelNetwork(self.random_plan(), Layout(local_repair=seed % 4 > 1))
         self.model.cabled = self.cabled
@@ -111,6 +115,12 @@ class Replay:
         self.promised, self.unseen = [], set(self.rng.choice([[], [name], [name]]))
         plan = self.random_plan() if self.rng.random() < 0.5 else self.plan
         self.model.restart(plan, self.unseen, self.down())
+        self.found_closed = {
+            (name, out.port)
+            for name, switch in self.model.switches.items()
+            for out in self.cabled.interfaces[name]
+            if switch.meters and out.port not in transit_ports(switch.flows.values(), self.model.layout)
+        }
 
     def cut(self, _name):
         self.promised = []
@@ -219,16 +229,29 @@ class Replay:
                     yield src, dst, self.rng.choice(list(_packets(src, dst, dscp)))
 
     def check_delivery(self, probes):
-        """Returns whether all arrived. Those that did not must have met a switch that is `unseen`."""
+        """Returns whether all arrived. The others must have met an `unseen` switch, or be `held_up`."""
         arrived = True
         for src, dst, fields in probes:
             self.happened["deliveries checked"] += 1
             journey = self.model.trace(src, fields)
             if journey.host != dst.name:
                 met = {self.cabled.interface(hop.switch, hop.out_port).peer for hop in journey.hops}
-                assert met & self.unseen, f"not delivered: {src.name} to {dst.name}, {journey.hops}"
+                assert met & self.unseen or self.held_up(), (
+                    f"not delivered: {src.name} to {dst.name}, {journey.hops}"
+                )
                 arrived = False
         return arrived
+
+    def held_up(self):
+        """Whether a port that was `found_closed` stays so, while a switch is away that may have an excess."""
+        switches = self.model.rollout.switches.values()
+        away = [each for each in switches if each.loose is None and not each.trusted]
+        return any(each.admitted is None or each.excess != frozenset() for each in away) and any(
+            (each.target.name, port) in self.found_closed and self.model.rollout.switches[far].trusted
+            for each in switches
+            for port, far in each.neighbours.items()
+            if port in each.shut
+        )
 
     def check_allocations(self):
         paths, open_ports = {}, set()

@@ -1,0 +1,113 @@
+"""Groups of switches that come back from an old file, with the ports between them open."""
+
+import random
+from dataclasses import replace
+
+import pytest
+from model_switches import installed, packet
+from small_networks import MBPS, wired
+
+from gmanet.allocation import Explicit, build_network, make_plan
+from gmanet.enforcement.rollout import CACHE_S, opening
+
+GROUPS = ("p-a", "p-q q-a", "p-q q-r r-a", "p-q q-a p-r r-a", "p-q q-a a-r r-q")
+
+
+class Return:
+    """The group hangs on m. While it was out of the file, m's host got most of what p's still admits."""
+
+    def __init__(self, group):
+        def network(far_mbps, near_mbps):
+            policy = Explicit({("a", "z"): far_mbps * MBPS, ("w", "z"): near_mbps * MBPS})
+            return wired(f"{group} a-m m-z", "u@p w@m v@z", policies={"m": policy})
+
+        self.names = sorted(set(group) - set("- "))
+        self.model, self.plan = installed(network(8, 2)), make_plan(network(1, 9))
+        for name in self.names:
+            self.model.disconnect(name)
+        whole = self.plan.network
+        alone = replace(whole.switch_by_name["m"], policy=Explicit({("w", "z"): 9 * MBPS}))
+        switches = [alone, whole.switch_by_name["z"]]
+        self.model.reload(make_plan(build_network(switches, whole.links[-1:], whole.hosts[1:])))
+        self.model.settle()
+        self.model.reload(self.plan, absent=self.names)
+        self.model.settle()
+
+    def rates_kbps(self):
+        """The meters of the paths that get through to z."""
+        *senders, receiver = self.model.network.hosts
+        journeys = (self.model.trace(host, packet(host, receiver, 46)) for host in senders)
+        return [meter.rate_kbps for journey in journeys if journey.host for _, meter in journey.meters]
+
+    def fits(self):
+        assert sum(self.rates_kbps()) <= 10_000, "over-allocated"
+
+    def do(self, step):
+        model = self.model
+        if step == "settle":
+            model.settle(self.fits)
+        elif step == "restart":
+            model.restart(self.plan, {name for name in self.names if not model.switches[name].connected})
+        elif step == "empty":
+            model.empty("m")
+            model.connect("m")
+        elif model.switches[step].connected:
+            model.disconnect(step)
+        else:
+            model.connect(step)
+
+    def finish(self):
+        for name in self.names:
+            if not self.model.switches[name].connected:
+                self.model.connect(name)
+        self.do("settle")
+        planned = [path.meter_kbps for path in self.plan.paths if path.dst == "v"]
+        assert (self.rates_kbps(), len(planned), self.model.in_sync) == (planned, 2, True)
+
+
+@pytest.mark.parametrize(
+    ("group", "steps"),
+    [
+        ("p-a", "a restart"),
+        ("p-q q-a", "a q"),
+        ("p-q q-a", "q a"),
+        ("p-q q-a", "q settle a"),
+        ("p-q q-a", "q settle a settle restart"),
+        ("p-q q-a", "q settle a settle empty"),
+    ],
+)
+def test_the_group_stays_out_until_its_last_switch_is_lowered(group, steps):
+    back = Return(group)
+    for step in (*steps.split(), "settle"):
+        back.do(step)
+    # An emptied m needs its meter again, and that raise waits for p too.
+    assert back.rates_kbps() == ([] if "empty" in steps else [9000])
+    back.finish()
+
+
+def in_any_order(seed):
+    rng = random.Random(seed)
+    back = Return(rng.choice(GROUPS))
+    model = back.model
+    for step in rng.choices([*back.names, "restart"], k=8):
+        back.do(step)
+        for _ in range(rng.randrange(4)):
+            model.send()
+            for name in rng.sample([*back.names, "m", "z"], 3):
+                while model.switches[name].owes_barrier:
+                    model.work(name)
+                    back.fits()
+            model.now += rng.choice([0.3, CACHE_S])
+    back.finish()
+
+
+def test_no_order_of_connections_and_restarts_over_allocates():
+    for seed in range(40):
+        in_any_order(seed)
+
+
+def test_some_order_would_if_ports_opened_at_once(monkeypatch):
+    monkeypatch.setattr(opening.Opening, "held_back", lambda *_, **__: {})
+    with pytest.raises(AssertionError, match="over-allocated"):
+        for seed in range(40):
+            in_any_order(seed)
