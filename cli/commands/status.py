@@ -114,6 +114,11 @@ def _print(status: dict[str, Any]) -> None:
             for link in status["links"]
             if not link["up"]
         ],
+        "Links that are up, and stay unused until switches at or behind them hold their rules": [
+            link["name"]
+            for link in status["links"]
+            if link["up"] and not (link.get("used", True) or link.get("fault"))
+        ],
         "Pairs of hosts that are left without a path": cut_off,
         "Broken contracts": _broken_contracts(status),
         "Frames refused at hosts' ports": _refusals(status),

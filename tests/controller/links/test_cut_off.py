@@ -1,5 +1,7 @@
 """Pairs of hosts that failures leave without a path."""
 
+from types import SimpleNamespace
+
 from click.testing import CliRunner
 from small_networks import wired
 from wired_switches import WiredSwitches
@@ -27,3 +29,11 @@ def test_the_status_names_them_until_a_way_is_back(monkeypatch):
     bench.set_links([1], None)
     bench.run(3)
     assert bench.status["cut_off"]["pairs"] == 0
+
+
+def test_the_status_names_a_link_that_is_up_and_unused(monkeypatch):
+    status = WiredSwitches(wired("a-b b-c c-a", "x@a y@c")).status
+    assert "stay unused" not in printed(SimpleNamespace(status=status), monkeypatch)
+    status["links"][1]["used"] = False
+    text = printed(SimpleNamespace(status=status), monkeypatch)
+    assert f"hold their rules:\n  {status['links'][1]['name']}\n" in text
