@@ -5,9 +5,12 @@ its backup. The baseline, from the same run, is what nothing can avoid: the wait
 half of the path's interval. Each round has a lab of its own. Arguments: the rounds of each case, and the
 cases' names.
 
-The two switches at the link stand apart, each on an Open vSwitch of its own as in a real network, except in
-the cases named `shared`. A virtual machine's host can withhold the CPU, which lengthens outages. Each case
-says how much of that there was, but no round is left out for it.
+The two switches at the link stand apart, each on an Open vSwitch of its own. They get the CPU before the
+other 14, and those before the controller. In the cases named `shared`, one Open vSwitch plays all 16, on a
+par with the controller.
+
+A virtual machine's host can withhold the CPU, which lengthens outages. Each case says how much it withheld
+from start to end. Only rounds that the judge finds inconclusive are left out, and their number is given.
 """
 
 import statistics
@@ -48,7 +51,7 @@ CASES = {
     # At any port's change ovs-vswitchd looks at every port of every bridge, here of all 16.
     "shared-cut": Case(True, None, apart=False),
     "shared-cut-orphaned": Case(False, None, apart=False),
-    # Fast BFD on all 28 links takes most of the one thread that forwards, and the controller's changes can
+    # Fast BFD on all 28 links takes most of the shared switches' thread, and the controller's changes can
     # then keep that thread from BFD for long enough to end other sessions.
     "fast-cut": Case(True, 15, fast_everywhere=True),
     "fast-cut-orphaned": Case(False, 15, fast_everywhere=True),

@@ -39,4 +39,4 @@ class LabOptions:
         if self.bfd_interval_s is not None:
             Bfd.every(self.bfd_interval_s)
         object.__setattr__(self, "controller_args", listed("controller_args", self.controller_args))
-        object.__setattr__(self, "apart", tuple(dict.fromkeys(listed("apart", self.apart))))
+        object.__setattr__(self, "apart", tuple(dict.fromkeys(listed("apart", self.apart, str))))

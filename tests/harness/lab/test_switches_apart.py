@@ -40,7 +40,12 @@ def test_failures_and_restarts_pass(apart):
 
 
 @pytest.mark.parametrize(
-    ("apart", "domains", "words"), [("d", None, "switch 'd'"), ("a", "each", "domains has no switches apart")]
+    ("apart", "domains", "words"),
+    [
+        ("d", None, "switch 'd'"),
+        (["a"], None, "each of apart"),
+        ("a", "each", "domains has no switches apart"),
+    ],
 )
 def test_refusals(apart, domains, words):
     with pytest.raises(InputError, match=words), ring(apart, domains=domains):
