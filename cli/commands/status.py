@@ -115,7 +115,7 @@ def _print(status: dict[str, Any]) -> None:
             if not link["up"]
         ],
         "Links that are up, and stay unused until switches at or behind them hold their rules": [
-            link["name"]
+            link["name"] + (f" (waits for {', '.join(link['waits_for'])})" if link.get("waits_for") else "")
             for link in status["links"]
             if link["up"] and not (link.get("used", True) or link.get("fault"))
         ],

@@ -81,6 +81,7 @@ def status(supervisor: Supervisor) -> Json:
                 "used": n not in supervisor.avoided,
                 "cabling": cabling.get(n, "confirmed"),
                 "fault": supervisor.links.fault(network, link) or ("silent" if n in silent else None),
+                "waits_for": supervisor.rollout.kept_out_by(link_ends(network, link)),
             }
             for n, link in enumerate(network.links)
         ],

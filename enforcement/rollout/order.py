@@ -238,6 +238,11 @@ class Rollout:
             self._reboots_unchecked = False
             self._strangers.suspect_reboots(self._dark)
 
+    def kept_out_by(self, ends: Collection[End]) -> list[str]:
+        """The switches further away because of which one of these ports stays shut."""
+        dpids = {dpid for end in ends for dpid in self._strangers.held.get(end, ())}
+        return sorted(self.switches[dpid].target.name for dpid in dpids & self.switches.keys())
+
     def gates(self) -> Gates:
         """What holds changes back at this moment."""
         excess: dict[str, Outlets | None] = {}

@@ -18,11 +18,9 @@ neighbour has lost its record, and those ports are in use. So the ones that lead
 from collections.abc import Collection, Mapping
 
 from ...allocation import Link, Network
+from .opening import End as End
 from .opening import Opening
 from .progress import SwitchProgress
-
-End = tuple[int, int]
-"""A datapath id and a port."""
 
 
 def link_ends(network: Network, link: Link) -> tuple[End, End]:
@@ -44,6 +42,8 @@ class Strangers:
         self._suspected: dict[End, int] = {}
         self.at_large: list[int] = []
         """The strangers that were never read, and to which a port is open."""
+        self.held: dict[End, set[int]] = {}
+        """The ports that are shut to a trusted switch, and the switches behind it that each waits for."""
         self.outdated = True
         """Whether `ports_to_shut` could give another answer."""
 
@@ -134,9 +134,9 @@ class Strangers:
             shut[dpid] = frozenset(to_strangers.difference(found_open, self._spared.get(dpid, ())))
             open_to.update(switch.neighbours[port] for port in to_strangers & found_open)
         self.at_large = sorted(dpid for dpid in open_to if switches[dpid].admitted is None)
-        held = self._opening.held_back(shut, set(self.at_large), policies_changed=policies_changed)
-        for dpid, ports in held.items():
-            shut[dpid] = shut[dpid].union(ports)
+        self.held = self._opening.held_back(shut, self.at_large, policies_changed=policies_changed)
+        for dpid, port in self.held:
+            shut[dpid] |= {port}
             self.outdated = True
         return {dpid: ports for dpid, ports in shut.items() if ports != switches[dpid].shut}
 

@@ -34,6 +34,6 @@ def test_the_status_names_them_until_a_way_is_back(monkeypatch):
 def test_the_status_names_a_link_that_is_up_and_unused(monkeypatch):
     status = WiredSwitches(wired("a-b b-c c-a", "x@a y@c")).status
     assert "stay unused" not in printed(SimpleNamespace(status=status), monkeypatch)
-    status["links"][1]["used"] = False
+    status["links"][1] |= {"used": False, "waits_for": ["p", "q"]}
     text = printed(SimpleNamespace(status=status), monkeypatch)
-    assert f"hold their rules:\n  {status['links'][1]['name']}\n" in text
+    assert f"hold their rules:\n  {status['links'][1]['name']} (waits for p, q)\n" in text

@@ -9,6 +9,7 @@ from small_networks import MBPS, wired
 
 from gmanet.allocation import Explicit, build_network, make_plan
 from gmanet.enforcement.rollout import CACHE_S, opening
+from gmanet.enforcement.rollout.strangers import link_ends
 
 GROUPS = ("p-a", "p-q q-a", "p-q q-r r-a", "p-q q-a p-r r-a", "p-q q-a a-r r-q")
 
@@ -82,7 +83,47 @@ def test_the_group_stays_out_until_its_last_switch_is_lowered(group, steps):
         back.do(step)
     # An emptied m needs its meter again, and that raise waits for p too.
     assert back.rates_kbps() == ([] if "empty" in steps else [9000])
+    link = back.plan.network.links[-2]
+    assert back.model.rollout.kept_out_by(link_ends(back.plan.network, link)) == ["p"]
     back.finish()
+
+
+def test_it_stays_out_while_a_member_that_has_left_the_file_is_not_shut_out():
+    back = Return("p-q q-a")
+    for step in ("q", "settle", "a", "settle", "a", "q"):
+        back.do(step)
+    whole = back.plan.network
+    staying = [switch for switch in whole.switches if switch.name != "q"]
+    back.model.cabled = whole
+    back.model.reload(make_plan(build_network(staying, whole.links[2:], whole.hosts)), absent="pqa")
+    back.do("settle")
+    assert back.rates_kbps() == [9000]
+
+
+def test_a_port_further_out_takes_over_from_one_that_a_restart_found_shut():
+    back = Return("p-q q-a")
+    for step in ("q", "settle", "restart", "q", "a", "settle", "q", "settle"):
+        back.do(step)
+    assert back.rates_kbps() == [9000]
+    back.finish()
+
+
+def test_a_rebooted_switch_gets_its_links_back_although_another_was_never_read():
+    def chain(mbps):
+        policy = Explicit({("hc", "b"): mbps * MBPS, ("b", "hc"): mbps * MBPS})
+        return wired("x-a a-b b-c", policies={"c": policy})
+
+    model = installed(chain(2))
+    model.restart(make_plan(chain(1)), absent={"x"})
+    model.settle()
+    model.empty("b")
+    model.set_down([1, 2])
+    model.settle()
+    assert model.rollout.switches[model.dpids["c"]].shut
+    model.set_down([])
+    model.connect("b")
+    model.settle()
+    assert not model.rollout.target.plan.down
 
 
 def in_any_order(seed):
