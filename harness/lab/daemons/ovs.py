@@ -10,7 +10,7 @@ from typing import TypeVar, TypeVarTuple
 from ....allocation import MachineError
 from ....devices.ovsdb_changes import PACKET_IN_LIMIT
 from ....devices.ovsdb_reading import transact
-from ....devices.programs import run
+from ....devices.programs import Command, run
 from ...linux import (
     FIRST,
     enlarge_buffers,
@@ -28,10 +28,10 @@ _Arguments = TypeVarTuple("_Arguments")
 _Result = TypeVar("_Result")
 
 
-def leave_queues_alone(devices: Iterable[str]) -> None:
-    """Stop Open vSwitch from deleting the queues on these ports."""
+def leave_queues_alone(devices: Iterable[str], *others: Command) -> None:
+    """Stop Open vSwitch from deleting the queues on these ports. `others` join the transaction."""
     ports = (("set", "Port", device, "qos=@noop") for device in devices)
-    transact([("--id=@noop", "create", "QoS", "type=linux-noop"), *ports])
+    transact([("--id=@noop", "create", "QoS", "type=linux-noop"), *ports, *others])
 
 
 class PrivateOpenVSwitch:
