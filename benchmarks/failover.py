@@ -139,7 +139,8 @@ def main() -> None:
             median_ms = statistics.median(results_ms)
             target = f"; the target is {case.target_ms} ms" if case.target_ms else ""
             print(f"  their median is {median_ms:.1f} ms beyond the baseline{target}")
-            missed += [name] * (median_ms > (case.target_ms or median_ms))
+            if case.target_ms and median_ms > case.target_ms:
+                missed.append(name)
     if missed:
         raise SystemExit(f"missed: {', '.join(missed)}")
 

@@ -9,13 +9,13 @@ from ....allocation import Plan, PlannedPath
 from ...audit import audit
 from ...domains.prediction import after_failure
 from ...judging.evidence import Evidence, Finding
-from ...judging.objections import label, objection, protected_frames, stall_doubt
+from ...judging.objections import protected_frames
 from ...lab import Lab
 from ...results import slot
 from ...traffic.workload import full_load
 from ..disruption import ROUND_TIMEOUT_S, by_slot, through
 from ..scenario import NothingToTest, disruptive
-from .link_failure import LinkFailure, busiest_links, fail_a_link
+from .link_failure import LinkFailure, busiest_links, fail_a_link, objection_after_failure
 
 NO_WAY_ROUND = "no link in use has a metered way around it, so there is nothing to fail over to"
 
@@ -65,22 +65,17 @@ def fail_over(
     after = by_slot(rerouted := after_failure(plan, index))
     transfers = [through(transfer, [after]) for transfer in full_load(plan, duration_s).transfers]
     failure = fail_a_link(lab, index, transfers, duration_s, pcap, resolution_s, detection_s)
-    evidence, outages_s, late = failure.evidence, {}, []
+    evidence, outages_s, late = failure.evidence, {}, {}
     for transfer, outcome in evidence.outcomes(lambda each: each.affected and slot(each.path) in after):
         if (outage_s := failure.guaranteed_again_s(outcome)) is None:
-            late.append(transfer.path)
+            late[transfer.path] = failure.stayed_out(outcome, detours_count=False)
         else:
             outages_s[transfer.path] = outage_s
 
     def judge() -> Finding:
-        if found := objection(evidence):
+        how_late = f"with their guarantee within {failure.deadline_s - failure.at_s:.3g} s"
+        if found := objection_after_failure(evidence, late, how_late):
             return found
-        if late:
-            return stall_doubt(evidence) or (
-                "fail",
-                f"{len(late):,} paths, {label(late[0])} among them, did not deliver again with their "
-                f"guarantee within {failure.deadline_s - failure.at_s:.3g} s",
-            )
         lab.wait_in_sync(ROUND_TIMEOUT_S)
         if fault := audit(lab, rerouted):
             return "fail", f"after the failure, {fault}"

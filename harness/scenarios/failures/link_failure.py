@@ -5,13 +5,14 @@ A path can deliver again in two ways. The switch at the dead link sends its fram
 """
 
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ....allocation import Plan, PlannedPath
 from ...domains.prediction import SplitPlan
-from ...judging.evidence import Evidence
+from ...judging.evidence import Evidence, Finding
+from ...judging.objections import label, objection, stall_doubt
 from ...lab import Lab
 from ...lab.daemons.operator import GRACE_S
 from ...traffic.streams import LOST, MIN_FRAME_BYTES, Outcome
@@ -21,6 +22,8 @@ from ..disruption import LEAD_S
 RECOVERY_DEADLINE_S = 1.0
 # The longest that `Lab.silence_link` waits to be punctual.
 _PUNCTUAL_S = 1.3
+# Stalls lose frames here and there, but not this many in a row.
+_TELLING_FRAMES = 10
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,31 @@ class LinkFailure:
         detoured = [at - self.at_s for at in outcome.demoted_s.values() if at > self.at_s]
         guaranteed_s = self.guaranteed_again_s(outcome)
         return min(detoured if guaranteed_s is None else [*detoured, guaranteed_s], default=None)
+
+    def stayed_out(self, outcome: Outcome, *, detours_count: bool) -> bool:
+        """Whether nothing arrived after the deadline, for so long that a slow machine is no excuse.
+
+        The time is the traffic's own, which stands still while the emulator does.
+        """
+        measurement, due_s = self.evidence.measurement, outcome.stream.due_s
+        later = [n for n in range(outcome.sent) if due_s(n) > self.deadline_s]
+        return (
+            not (measurement.overflowed or measurement.false_alarms)
+            and len(later) >= _TELLING_FRAMES
+            and due_s(later[-1]) - due_s(later[0]) >= RECOVERY_DEADLINE_S
+            and all(outcome.arrivals_s[n] == LOST for n in later)
+            and not (detours_count and outcome.demoted_s.keys() & later)
+        )
+
+
+def objection_after_failure(evidence: Evidence, late: Mapping[PlannedPath, bool], how: str) -> Finding | None:
+    """Any `objection`, or the paths that did not deliver again `how`. `late` says if each `stayed_out`."""
+    found = objection(evidence)
+    if not late or (found and found[0] == "fail"):
+        return found
+    worst = max(late, key=late.__getitem__)
+    doubt = None if late[worst] else found or stall_doubt(evidence)
+    return doubt or ("fail", f"{len(late):,} paths, {label(worst)} among them, did not deliver again {how}")
 
 
 def crosses(plan: Plan, path: PlannedPath, index: int) -> bool:

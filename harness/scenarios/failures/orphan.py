@@ -7,13 +7,13 @@ from pathlib import Path
 from ....allocation import Plan
 from ....allocation.model.network import connected_parts
 from ...judging.evidence import Finding
-from ...judging.objections import label, objection, protected_frames, stall_doubt
+from ...judging.objections import label, objection, protected_frames
 from ...lab import Lab
 from ...traffic.streams import LOST
 from ...traffic.workload import Transfer, full_load
 from ..disruption import ROUND_TIMEOUT_S
 from ..scenario import NothingToTest, Round, disruptive
-from .link_failure import LinkFailure, busiest_links, crosses, fail_a_link
+from .link_failure import LinkFailure, busiest_links, crosses, fail_a_link, objection_after_failure
 
 
 def link_with_detour(plan: Plan) -> int | None:
@@ -58,25 +58,24 @@ def fail_orphaned(
 def judge(failure: LinkFailure) -> Finding:
     """Other paths lose nothing. The link's own arrive as best effort, as far as the detour has room."""
     evidence, link = failure.evidence, failure.evidence.plan.network.links[failure.index]
-    if found := objection(evidence):
-        return found
-    losers, outages_s = [], []
+    losers, outages_s = {}, []
     reached: dict[bool, bool] = {}
     for transfer, outcome in failure.crossing():
         later = [n for n, sent_s in enumerate(outcome.departures_s) if sent_s > failure.deadline_s]
         if any(outcome.arrivals_s[n] != LOST for n in later):
-            return "fail", f"{label(transfer.path)} kept its DSCP on a detour, where it has no allocation"
+            cause = f"{label(transfer.path)} kept its DSCP on a detour, where it has no allocation"
+            return objection(evidence) or ("fail", cause)
         if any(n not in outcome.demoted_s for n in later):
-            losers.append(transfer.path)
+            losers[transfer.path] = failure.stayed_out(outcome, detours_count=True)
         if outcome.demoted_s:
             outages_s.append(min(outcome.demoted_s.values()) - failure.at_s)
         direction = (link.a, link.a_port) in transfer.path.outlets
         reached[direction] = reached.get(direction, False) or bool(outcome.demoted_s)
     # Best effort is owed nothing once a queue is full.
     queues = (link.best_effort for link in evidence.measurement.links.values())
-    if losers and not any(queue.dropped or queue.waiting for queue in queues):
-        cause = f"{len(losers):,} paths, {label(losers[0])} among them, did not deliver again by a detour"
-        return stall_doubt(evidence) or ("fail", cause)
+    had_room = not any(queue.dropped or queue.waiting for queue in queues)
+    if found := objection_after_failure(evidence, losers if had_room else {}, "by a detour"):
+        return found
     if not all(reached.values()):
         return "inconclusive", f"a detour of {link.a} - {link.b} had no room for a single frame"
     return "pass", (
