@@ -50,6 +50,8 @@ class Replay:
         """The switches that have been absent since a restart. Nothing can know what they lack."""
         self.found_closed = set()
         """The ports that were closed at the last restart. Nothing can know whom they were keeping out."""
+        self.unconfirmed = set()
+        """The switches that have not come to rest, connected, since then."""
         self.promised = []
         self.model = ModelNetwork(self.random_plan(), Layout(local_repair=seed % 4 > 1))
         self.model.cabled = self.cabled
@@ -115,11 +117,15 @@ class Replay:
         self.promised, self.unseen = [], set(self.rng.choice([[], [name], [name]]))
         plan = self.random_plan() if self.rng.random() < 0.5 else self.plan
         self.model.restart(plan, self.unseen, self.down())
-        self.found_closed = {
+        self.found_closed = {end for end in self.closed_ports() if self.model.switches[end[0]].meters}
+        self.unconfirmed = set(self.names)
+
+    def closed_ports(self):
+        return {
             (name, out.port)
             for name, switch in self.model.switches.items()
             for out in self.cabled.interfaces[name]
-            if switch.meters and out.port not in transit_ports(switch.flows.values(), self.model.layout)
+            if out.port not in transit_ports(switch.flows.values(), self.model.layout)
         }
 
     def cut(self, _name):
@@ -184,6 +190,7 @@ class Replay:
             for name in self.names:
                 self.work(name, 10**6)
             self.model.now += step_s
+        self.unconfirmed.difference_update(self.working())
         self.promised = [probe for probe in self.probes() if self.check_delivery([probe])]
 
     def finish(self):
@@ -215,14 +222,20 @@ class Replay:
             self.model.switches[link.b].dead_ports = {link.b_port}
             self.happened["cuts repaired locally"] += self.check_delivery(self.promised)
 
-    def probes(self):
+    def working(self, without=frozenset()):
+        """The connected switches and the intact links between them, but for those at the ports `without`."""
         network, working = self.model.network, nx.Graph()
         working.add_nodes_from(name for name in network.switch_by_name if self.model.switches[name].connected)
         working.add_edges_from(
             (link.a, link.b)
             for link in network.links
             if link not in self.dead and link.a in working and link.b in working
+            if without.isdisjoint([(link.a, link.a_port), (link.b, link.b_port)])
         )
+        return working
+
+    def probes(self):
+        network, working = self.model.network, self.working()
         for src, dst in permutations([host for host in network.hosts if host.switch in working], 2):
             if nx.has_path(working, src.switch, dst.switch):
                 for dscp in (0, 46):
@@ -236,22 +249,20 @@ class Replay:
             journey = self.model.trace(src, fields)
             if journey.host != dst.name:
                 met = {self.cabled.interface(hop.switch, hop.out_port).peer for hop in journey.hops}
-                assert met & self.unseen or self.held_up(), (
+                assert met & self.unseen or self.held_up(src, dst), (
                     f"not delivered: {src.name} to {dst.name}, {journey.hops}"
                 )
                 arrived = False
         return arrived
 
-    def held_up(self):
-        """Whether a port that was `found_closed` stays so, while a switch is away that may have an excess."""
-        switches = self.model.rollout.switches.values()
-        away = [each for each in switches if each.loose is None and not each.trusted]
-        return any(each.admitted is None or each.excess != frozenset() for each in away) and any(
-            (each.target.name, port) in self.found_closed and self.model.rollout.switches[far].trusted
-            for each in switches
-            for port, far in each.neighbours.items()
-            if port in each.shut
-        )
+    def held_up(self, src, dst):
+        """Whether only ports that have been closed since the last restart part two hosts.
+
+        They may stay so while a switch is away that the new controller has not seen in sync.
+        """
+        working = self.working(without=self.found_closed & self.closed_ports())
+        doubtful = self.unconfirmed.intersection(self.model.network.switch_by_name).difference(working)
+        return bool(doubtful) and not nx.has_path(working, src.switch, dst.switch)
 
     def check_allocations(self):
         paths, open_ports = {}, set()

@@ -22,7 +22,7 @@ class Return:
             policy = Explicit({("a", "z"): far_mbps * MBPS, ("w", "z"): near_mbps * MBPS})
             return wired(f"{group} a-m m-z", "u@p w@m v@z", policies={"m": policy})
 
-        self.names = sorted(set(group) - set("- "))
+        self.names = sorted(set(group) - set("- m"))
         self.model, self.plan = installed(network(8, 2)), make_plan(network(1, 9))
         for name in self.names:
             self.model.disconnect(name)
@@ -104,6 +104,17 @@ def test_a_port_further_out_takes_over_from_one_that_a_restart_found_shut():
     back = Return("p-q q-a")
     for step in ("q", "settle", "restart", "q", "a", "settle", "q", "settle"):
         back.do(step)
+    assert back.rates_kbps() == [9000]
+    back.finish()
+
+
+def test_a_group_on_two_links_stays_out_when_a_member_is_emptied():
+    back = Return("p-q q-a q-r r-m")
+    for step in ("q", "r", "settle"):
+        back.do(step)
+    back.model.empty("a")
+    back.do("a")
+    back.do("settle")
     assert back.rates_kbps() == [9000]
     back.finish()
 
