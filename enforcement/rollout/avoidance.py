@@ -32,7 +32,8 @@ class Avoidance:
     def links(self, network: Network, down: Collection[int], doubtful: Collection[int]) -> frozenset[int]:
         """The links of `network` to keep off. A last resort that was shut for a reboot is opened."""
         switches, shut_on_suspicion = self._switches, self._strangers.shut_on_suspicion()
-        barred = _links_at(network, set(_unfit_ends(switches, shut_on_suspicion))).union(down)
+        unfit = _unfit_ends(switches, shut_on_suspicion, self._strangers.unexplained)
+        barred = _links_at(network, set(unfit)).union(down)
         new = (switch.name for switch in network.switches if switch.dpid not in switches)
         barred |= {out.link for name in new for out in network.interfaces[name] if out.link is not None}
         unproven = {end for end in self.avoided if end[0] in switches and not _is_proven(switches, end)}
@@ -78,17 +79,21 @@ def _links_at(network: Network, ends: Collection[End]) -> set[int]:
     }
 
 
-def _unfit_ends(switches: Mapping[int, SwitchProgress], excused: Collection[End]) -> Iterator[End]:
+def _unfit_ends(
+    switches: Mapping[int, SwitchProgress], excused: Collection[End], unexplained: Collection[End]
+) -> Iterator[End]:
     """The ports that are shut, unless `excused`, and those whose flows are lacking and cannot be sent.
 
     A switch that lacks flows but is within reach will have them in a moment, so no route leaves it for that.
     While most switches have never been heard of, the network is still coming up. There is little to route
-    through then, and each arrival would move most paths.
+    through then, and each arrival would move most paths. Only `unexplained` ports count then, as the switch
+    behind one may be full of old meters.
     """
     coming_up = 2 * sum(switch.carries is None for switch in switches.values()) > len(switches)
     for dpid, switch in switches.items():
-        if switch.shut and not coming_up:
-            yield from ((dpid, port) for port in switch.shut if (dpid, port) not in excused)
+        if switch.shut:
+            shut = ((dpid, port) for port in switch.shut if (dpid, port) not in excused)
+            yield from (end for end in shut if not coming_up or end in unexplained)
         if (switch.loose is None or switch.failed) and switch.carries is not None:
             yield from ((dpid, port) for port in switch.neighbours if port not in switch.carries)
 

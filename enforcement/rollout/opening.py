@@ -4,8 +4,8 @@ That switch is trusted, but one further away may not be. A group of switches can
 with the ports between them open, and one of them never answer. Raises have *overlooked* that one, as it could
 reach nobody when they were made. So the port stays shut until it is read and lowered.
 
-A port that an earlier controller left closed is *unexplained*. It may be keeping out any switch that could
-have an excess, and waits for them all. A switch that is found empty has only lost its record.
+A port that an earlier controller or file left closed is *unexplained*. It may be keeping out any switch that
+could have an excess, and waits for them all. A switch that is found empty has only lost its record.
 """
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
@@ -28,7 +28,7 @@ class Opening:
         """True while at most one switch was read, and found empty. That shows nobody to be shut out."""
         self._cleared: set[int] = set()
         self._overlooked: set[int] = set()
-        self._unexplained: set[End] = set()
+        self.unexplained: set[End] = set()
         self._found_closed: set[End] = set()
 
     def read(self, dpid: int, open_ports: Collection[int], *, is_empty: bool) -> None:
@@ -38,7 +38,14 @@ class Opening:
         if dpid not in self._read:
             self._knows_nothing &= is_empty and not self._read and len(self._switches) > 1
             self._read.add(dpid)
-            self._unexplained |= set() if is_empty else closed
+            self.unexplained |= set() if is_empty else closed
+
+    def added(self, dpid: int, ports: Collection[int]) -> None:
+        """A reload has given a switch links at these ports."""
+        if dpid in self._read:
+            ends = {(dpid, port) for port in ports}
+            self._found_closed |= ends
+            self.unexplained |= ends
 
     def left(self, dpid: int) -> None:
         """A switch has left the network, and may come back with anything."""
@@ -66,13 +73,13 @@ class Opening:
         held: dict[End, set[int]] = {}
         if policies_changed and suspects:
             held = self._letting_in(suspects & self._overlooked, opening, closed)
-            unexplained = (opening & self._unexplained) - held.keys()
+            unexplained = (opening & self.unexplained) - held.keys()
             closed_then = closed - (opening - unexplained - held.keys())
             held |= self._letting_in(suspects, unexplained, closed_then)
             # What such a port kept out may now be behind a port further away, which must take that over.
             for dpid in {dpid for dpid, _ in unexplained - held.keys()}:
                 self._overlooked |= suspects - self._reaching(dpid, closed, or_closing=False)
-        self._unexplained &= closed - (opening - held.keys())
+        self.unexplained &= closed - (opening - held.keys())
         return held
 
     def _keep_records(self, suspects: set[int], closed: set[End], at_large: Collection[int]) -> None:

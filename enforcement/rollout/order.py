@@ -165,7 +165,7 @@ class Rollout:
         if state == known and was_idle:
             return False
         if foreign := _stamps(state) - {STAMP_COOKIE | self.target.stamp}:
-            self._policies_changed = True
+            self._policies_changed = self._reboots_unchecked = True
             self._stamps_found |= foreign - self._stamps_given
         if known is None or foreign:
             self._unread_excess = None
@@ -236,7 +236,7 @@ class Rollout:
         # Last, so that shutting ports never holds up the failover that goes with it.
         if self._reboots_unchecked and all(switch.sent is None for switch in self.switches.values()):
             self._reboots_unchecked = False
-            self._strangers.suspect_reboots(self._dark)
+            self._strangers.suspect_reboots(self._dark, policies_changed=self._policies_changed)
 
     def kept_out_by(self, ends: Collection[End]) -> list[str]:
         """The switches further away because of which one of these ports stays shut."""

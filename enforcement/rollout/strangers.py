@@ -47,6 +47,11 @@ class Strangers:
         self.outdated = True
         """Whether `ports_to_shut` could give another answer."""
 
+    @property
+    def unexplained(self) -> Collection[End]:
+        """The ports that an earlier controller or file left closed, and that still are."""
+        return self._opening.unexplained
+
     def arrived(self, dpid: int) -> None:
         """A switch has come into the network."""
         self._gone.discard(dpid)
@@ -72,6 +77,7 @@ class Strangers:
             if (neighbours := cables.get(dpid, {})) != switch.neighbours:
                 same = {port for port, _ in neighbours.items() & switch.neighbours.items()}
                 self._keep_only(dpid, same)
+                self._opening.added(dpid, neighbours.keys() - same)
                 self._last_far_end |= {(dpid, port): far for port, far in neighbours.items()}
                 switch.neighbours, self.outdated = neighbours, True
 
@@ -93,12 +99,13 @@ class Strangers:
         self._keep_only(dpid, open_ports)
         self._opening.read(dpid, open_ports, is_empty=is_empty)
 
-    def suspect_reboots(self, down: Collection[End]) -> None:
+    def suspect_reboots(self, down: Collection[End], *, policies_changed: bool) -> None:
         """Make strangers of the switches that are out of reach, and have links, all with an end in `down`."""
         for dpid, switch in self._switches.items():
-            # With one link it carries nothing for others, so trusting it costs nothing.
-            in_transit = switch.loose is None and len(switch.neighbours) > 1
-            if in_transit and all((dpid, port) in down for port in switch.neighbours):
+            # With one link it carries nothing for others. Trusting it costs nothing, unless others must wait.
+            least_links = 1 if policies_changed and switch.admitted is None else 2
+            matters = switch.loose is None and len(switch.neighbours) >= least_links
+            if matters and all((dpid, port) in down for port in switch.neighbours):
                 for far in switch.neighbours.values():
                     ports = [port for port, near in self._switches[far].neighbours.items() if near == dpid]
                     self._found_open.get(far, set()).difference_update(ports)

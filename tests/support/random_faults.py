@@ -2,8 +2,8 @@
 
 After every single change, no link may be over-allocated, counting the flows that a switch still has cached.
 Whenever things have come to rest, hosts on connected switches must reach each other if the working links and
-connected switches allow, unless a restart has lost the reason for a shut port. From there until the next
-fault, no change may interrupt them.
+connected switches allow, unless a restart or a reload has lost the reason for a shut port. From there until
+the next fault, no change may interrupt them.
 
 Half of the seeds run with local repair. Those end with a cut, which the switches must get round alone.
 """
@@ -49,9 +49,9 @@ class Replay:
         self.unseen = set()
         """The switches that have been absent since a restart. Nothing can know what they lack."""
         self.found_closed = set()
-        """The ports that were closed at the last restart. Nothing can know whom they were keeping out."""
+        """The ports that were closed at the last restart, or when links were added. Nothing knows why."""
         self.unconfirmed = set()
-        """The switches that have not come to rest, connected, since then."""
+        """The switches that have not come to rest, connected, since the last restart."""
         self.promised = []
         self.model = ModelNetwork(self.random_plan(), Layout(local_repair=seed % 4 > 1))
         self.model.cabled = self.cabled
@@ -110,6 +110,10 @@ class Replay:
             self.change_policies(name)
 
     def add(self, name):
+        self.found_closed |= self.closed_ports() if self.left_out else set()
+        for link in self.cabled.links:
+            if not self.left_out.isdisjoint((link, link.a, link.b)):
+                self.found_closed |= {(link.a, link.a_port), (link.b, link.b_port)}
         self.left_out.clear()
         self.change_policies(name)
 
@@ -117,7 +121,9 @@ class Replay:
         self.promised, self.unseen = [], set(self.rng.choice([[], [name], [name]]))
         plan = self.random_plan() if self.rng.random() < 0.5 else self.plan
         self.model.restart(plan, self.unseen, self.down())
-        self.found_closed = {end for end in self.closed_ports() if self.model.switches[end[0]].meters}
+        switches, layout = self.model.switches, self.model.layout
+        filled = [n for n, s in switches.items() if s.meters or transit_ports(s.flows.values(), layout)]
+        self.found_closed = {end for end in self.closed_ports() if end[0] in filled}
         self.unconfirmed = set(self.names)
 
     def closed_ports(self):
@@ -256,7 +262,7 @@ class Replay:
         return arrived
 
     def held_up(self, src, dst):
-        """Whether only ports that have been closed since the last restart part two hosts.
+        """Whether only ports that were `found_closed`, and still are, part two hosts.
 
         They may stay so while a switch is away that the new controller has not seen in sync.
         """

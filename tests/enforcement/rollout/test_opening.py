@@ -14,31 +14,43 @@ from gmanet.enforcement.rollout.strangers import link_ends
 GROUPS = ("p-a", "p-q q-a", "p-q q-r r-a", "p-q q-a p-r r-a", "p-q q-a a-r r-q")
 
 
+def shares(links, far_mbps, near_mbps):
+    """The links hang on m, which divides m-z between a and its own host."""
+    policy = Explicit({("a", "z"): far_mbps * MBPS, ("w", "z"): near_mbps * MBPS})
+    return wired(f"{links} a-m m-z", "u@p w@m v@z", policies={"m": policy})
+
+
+def without(network, names=()):
+    """A plan for `shares` without a-m and these switches, that gives w 9 Mbps."""
+    alone = replace(network.switch_by_name["m"], policy=Explicit({("w", "z"): 9 * MBPS}))
+    switches = [alone if s.name == "m" else s for s in network.switches if s.name not in names]
+    links = [link for link in network.links if link.a not in names and link.b not in names]
+    links = [link for link in links if (link.a, link.b) != ("a", "m")]
+    return make_plan(build_network(switches, links, [h for h in network.hosts if h.switch not in names]))
+
+
+def rates_kbps(model):
+    """The meters of the paths that get through to z."""
+    *senders, receiver = model.network.hosts
+    journeys = (model.trace(host, packet(host, receiver, 46)) for host in senders)
+    return [meter.rate_kbps for journey in journeys if journey.host for _, meter in journey.meters]
+
+
 class Return:
     """The group hangs on m. While it was out of the file, m's host got most of what p's still admits."""
 
     def __init__(self, group):
-        def network(far_mbps, near_mbps):
-            policy = Explicit({("a", "z"): far_mbps * MBPS, ("w", "z"): near_mbps * MBPS})
-            return wired(f"{group} a-m m-z", "u@p w@m v@z", policies={"m": policy})
-
         self.names = sorted(set(group) - set("- m"))
-        self.model, self.plan = installed(network(8, 2)), make_plan(network(1, 9))
+        self.model, self.plan = installed(shares(group, 8, 2)), make_plan(shares(group, 1, 9))
         for name in self.names:
             self.model.disconnect(name)
-        whole = self.plan.network
-        alone = replace(whole.switch_by_name["m"], policy=Explicit({("w", "z"): 9 * MBPS}))
-        switches = [alone, whole.switch_by_name["z"]]
-        self.model.reload(make_plan(build_network(switches, whole.links[-1:], whole.hosts[1:])))
+        self.model.reload(without(self.plan.network, self.names))
         self.model.settle()
         self.model.reload(self.plan, absent=self.names)
         self.model.settle()
 
     def rates_kbps(self):
-        """The meters of the paths that get through to z."""
-        *senders, receiver = self.model.network.hosts
-        journeys = (self.model.trace(host, packet(host, receiver, 46)) for host in senders)
-        return [meter.rate_kbps for journey in journeys if journey.host for _, meter in journey.meters]
+        return rates_kbps(self.model)
 
     def fits(self):
         assert sum(self.rates_kbps()) <= 10_000, "over-allocated"
@@ -135,6 +147,55 @@ def test_a_rebooted_switch_gets_its_links_back_although_another_was_never_read()
     model.connect("b")
     model.settle()
     assert not model.rollout.target.plan.down
+
+
+def test_a_held_link_is_held_again_after_it_was_out_of_the_file():
+    back = Return("p-q q-a")
+    for step in ("q", "settle", "a", "settle"):
+        back.do(step)
+    back.model.cabled = back.plan.network
+    for plan in (without(back.plan.network), back.plan):
+        back.model.reload(plan, absent="p")
+        back.do("settle")
+    assert back.rates_kbps() == [9000]
+    back.finish()
+
+
+@pytest.mark.parametrize(("group", "removed"), [("p-a", ""), ("p-q q-a", "a")])
+def test_a_reload_does_not_join_an_unread_switch_to_a_part_that_was_raised_without_it(group, removed):
+    before, after = shares(group, 8, 2), make_plan(shares(group, 1, 9))
+    model = installed(before)
+    model.cabled = before
+    model.restart(make_plan(before), absent={"p"})
+    for plan in (make_plan(before), without(before, removed), after):
+        model.reload(plan, absent="p")
+        model.settle()
+    assert rates_kbps(model) == [9000]
+    model.connect("p")
+    model.settle()
+    assert rates_kbps(model) == [1000, 9000]
+
+
+def test_no_route_leads_into_the_group_after_a_restart_that_finds_most_switches_away():
+    back = Return("p-q q-a")
+    back.do("restart")
+    back.do("settle")
+    assert len(back.plan.network.links) - 2 in back.model.rollout.target.plan.down
+    back.finish()
+
+
+@pytest.mark.parametrize("link_is_down", [True, False])
+def test_an_unread_leaf_holds_nothing_up_once_its_link_is_down(link_is_down):
+    model = installed(shares("p-a", 8, 2))
+    model.restart(make_plan(shares("p-a", 1, 9)), absent={"p"}, down=[0] if link_is_down else [])
+    model.settle()
+    assert rates_kbps(model) == ([9000] if link_is_down else [8000, 2000])
+    model.set_down([])
+    model.settle()
+    assert sum(rates_kbps(model)) <= 10_000
+    model.connect("p")
+    model.settle()
+    assert rates_kbps(model) == [1000, 9000]
 
 
 def in_any_order(seed):
