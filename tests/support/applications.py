@@ -3,6 +3,7 @@
 import json
 import sys
 from contextlib import contextmanager
+from itertools import accumulate
 
 from gmanet.harness import LabOptions, Stream, open_lab
 from gmanet.harness.linux import wait_until
@@ -75,25 +76,44 @@ def flooded(lab):
 
 def iperf3(lab, *args, target="10.0.0.2"):
     """The payload's rate at the server after the first second, and the server's whole report."""
-    server = lab.spawn("server", ["iperf3", "--server", "--one-off", "--json"])
+    server = lab.spawn("server", ["iperf3", "--server", "--one-off", "--json", "--interval", "0.1"])
     assert wait_until(lambda: "5201" in lab.run("server", ["ss", "-ltn"]).stdout, 30)
     client = lab.run("client", ["iperf3", "--client", target, "--time", str(SECONDS), *args])
     assert client.returncode == 0, client.stdout + client.stderr
     report = json.loads(lab.wait(server).stdout)
-    steady = [interval["sum"] for interval in report["intervals"][1:SECONDS]]
+    steady = [interval["sum"] for interval in report["intervals"][10 : 10 * SECONDS]]
     return 8 * sum(each["bytes"] for each in steady) / sum(each["seconds"] for each in steady), report
+
+
+def steady_tcp_bps(report, usual_bps):
+    """The payload's rate from about the first second to the last.
+
+    After a loss, TCP holds back up to half a second of what arrives. So the time begins and ends where the
+    server is furthest ahead of `usual_bps`, and nothing is held back.
+    """
+    parts = [interval["sum"] for interval in report["intervals"]]
+    totals_bits = accumulate(8 * part["bytes"] for part in parts)
+    points = list(zip((part["end"] for part in parts), totals_bits, strict=True))
+
+    def furthest_ahead(from_s):
+        within = (point for point in points if from_s < point[0] <= from_s + 1)
+        return max(within, key=lambda point: point[1] - usual_bps * point[0])
+
+    (start_s, before_bits), (end_s, bits) = furthest_ahead(0.5), furthest_ahead(SECONDS - 1)
+    return (bits - before_bits) / (end_s - start_s)
 
 
 def flooded_tcp_share(lab):
     """What one CUBIC connection delivers under the floods, headers included, over its allocation."""
     with flooded(lab):
-        payload_bps, report = iperf3(lab, "--congestion", "cubic")
+        _, report = iperf3(lab, "--congestion", "cubic")
     # Only the whole transfer has an upper bound. A part of it also gets what TCP held back before.
     whole, path = report["end"]["sum_received"], next(p for p in lab.plan().paths if p.src == "client")
     assert 8 * whole["bytes"] / TCP_PAYLOAD_SHARE <= 1000 * (
         path.meter_kbps * whole["seconds"] + path.burst_kbit
     )
-    return payload_bps / TCP_PAYLOAD_SHARE / allocation_bps(lab)
+    whole_rate_bps = allocation_bps(lab) * TCP_PAYLOAD_SHARE
+    return steady_tcp_bps(report, whole_rate_bps) / whole_rate_bps
 
 
 def check_tcp_with_gmanet_host(lab):
