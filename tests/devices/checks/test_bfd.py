@@ -62,7 +62,8 @@ def test_turning_it_on_one_switch_at_a_time_takes_no_link_down(machine):
     assert "BFD is not in force on a-eth2" in machine.bridge("a", "--apply").stderr
     assert "b-eth2: BFD in force" in machine.apply("b")
     eventually(lambda: links_without_bfd(machine) == [1, 0])
-    assert machine.bridge("a", "--check").stdout == "a-eth2: BFD in force\n"
+    # The session comes up at a one frame after it does at b, and a check does not wait for that.
+    eventually(lambda: machine.bridge("a", "--check").stdout == "a-eth2: BFD in force\n")
     eventually(lambda: links_without_bfd(machine) == [0, 0])
     assert machine.apply("a", "--bfd-interval=300ms") == "a: bridge updated\n"
     outcomes = machine.lab.finish_traffic(stop=True).outcomes

@@ -131,10 +131,15 @@ def check_refusals(lab):
     def counted():
         return [seen(lab, "uplink")["refused"][cause] for cause in ("source", "vlan")]
 
-    assert wait_until(lambda: counted() == [5, 1], 30, every_s=0.5), counted()
+    def expected():
+        """Linux sends multicast reports from its link-local address, before or after the flows are in."""
+        reports = lab.ofctl("c", "dump-flows", "table=0,in_port=1,ipv6,ipv6_src=fe80::/10")
+        return [5 + sum(map(int, re.findall(r"n_packets=(\d+)", reports))), 1]
+
+    assert wait_until(lambda: counted() == expected(), 30, every_s=0.5), counted()
     assert seen(lab, "lab")["refused"]["source"] == 0
     printed = succeed(lab, "a", sys.executable, "-m", "gmanet.cli", "status")
-    assert re.search(r"uplink \(c port 1\): 5 source, .*1 vlan", printed), printed
+    assert re.search(rf"uplink \(c port 1\): {expected()[0]} source, .*1 vlan", printed), printed
 
 
 def check_own_mac(lab):
