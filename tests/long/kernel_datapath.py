@@ -29,7 +29,7 @@ pytestmark = pytest.mark.lab
 
 ALLOCATION_BPS = 6e6
 # What docs/deployment.md tells users to set as `min_burst` when hosts hand over large segments.
-LARGE_SEGMENT_BURST_BYTES = 128_000
+LARGE_SEGMENT_BURST_BYTES = 66_000
 TCP_PAYLOAD_SHARE = 1448 / 1514
 
 
