@@ -41,8 +41,7 @@ if TYPE_CHECKING:
     from .harness import Lab, LabOptions, ScenarioResult, Stream, Verification, open_lab, run_scenario, verify
     from .study import cover
     from .topologies import ImportOptions, ReadError, dump_network, load_network
-
-__version__ = "0.1.0"
+    from .version import __version__
 
 __all__ = [
     "Contract",
@@ -90,6 +89,7 @@ __all__ = [
 # Each name is in the `__all__` of one of these. The quickest to import come first.
 _HOMES = ("allocation", "topologies", "harness", "study")
 _ELSEWHERE = {
+    "__version__": "version",
     "diff_plans": "allocation.diff",
     "explain": "allocation.explain",
     "fit": "allocation.fit",

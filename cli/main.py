@@ -7,6 +7,7 @@ import sys
 import click
 
 from ..controller.hangup import hangup_held_back
+from ..version import __version__
 
 # Each is a module of `commands`, imported only when asked for.
 COMMANDS = (
@@ -65,7 +66,7 @@ class _Commands(click.Group):
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="gmanet")
+@click.version_option(__version__)
 def main() -> None:
     """Guaranteed bandwidth for every path in an OpenFlow network, with no reservations.
 

@@ -96,7 +96,7 @@ choose_python() {
 
 install_gmanet() {
     local extras=$1 stamp=$venv/installed$1 wanted
-    wanted=$(cat "$root"/{setup.cfg,pyproject.toml,constraints.txt,api/__init__.py} - <<<"$root $venv" | sha256sum)
+    wanted=$(cat "$root"/{setup.cfg,pyproject.toml,constraints.txt,api/version.py} - <<<"$root $venv" | sha256sum)
     # An environment does not survive being moved, or an upgrade of its interpreter.
     if ! "$venv/bin/pip" --version 2>/dev/null | grep -qF "$venv/"; then
         if [[ -d $venv && ! -e $venv/made-for-gmanet && $(ls -A "$venv") ]]; then

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING
 from ..allocation import InputError, Network, Plan
 from ..allocation.advice import bound_remarks, meter_remarks
 from ..allocation.units import format_rate
+from ..version import __version__
 from .page_data import Data, Progress, plan_data, scenario_data
 
 if TYPE_CHECKING:
@@ -118,6 +119,7 @@ def _page(
     return Template(_asset("page.html")).substitute(
         policy=f"default-src 'none'; img-src data:; script-src {_digest(script)}; style-src {_digest(style)}",
         title=escape(title.encode(errors="replace").decode() or "report"),
+        version=__version__,
         verdict=verdict,
         badge=badge,
         sentence=escape(sentence),

@@ -6,6 +6,8 @@ import re
 from typing import TYPE_CHECKING
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
+from ..version import __version__
+
 if TYPE_CHECKING:
     from ..harness.results import ScenarioResult, Verification
 
@@ -20,6 +22,7 @@ def junit_xml(verification: Verification) -> str:
     suite = Element("testsuite", name="gmanet verify")
     properties = SubElement(suite, "properties")
     for name, value in (
+        ("gmanet_version", __version__),
         ("verdict", verification.verdict),
         ("scale", verification.scale),
         ("paths", len(verification.plan.paths)),

@@ -15,7 +15,7 @@ from ..options import load_with_options, network_argument, network_source, paths
 from ..planning import check_outputs, note_whole_plan, plan_with_progress
 from ..printing.contracts import note_broken
 from ..printing.diff_tables import print_diff
-from ..printing.output import echo, json_option, note, print_pieces
+from ..printing.output import echo, json_option, note, print_pieces, versioned
 from ..printing.plan_tables import print_conclusion, print_plan
 from ..printing.progress import progress
 
@@ -101,7 +101,7 @@ def command(
         more = {"partial": partial, **({"diff": diff.to_json()} if diff else {})}
         more |= {"contracts": [each.to_json() for each in contracts]} if contracts else {}
         with progress("writing", beside_output=True) as written:
-            print_pieces(plan.json_pieces(more, written), end="\n")
+            print_pieces(plan.json_pieces(versioned(more), written), end="\n")
     elif diff:
         print_diff(diff, everything=everything)
         echo("\nThe new plan:", nl=False)

@@ -21,7 +21,7 @@ def command(http: str, as_json: bool) -> None:
 
     status = fetch_status(http)
     if as_json:
-        print_json(status)
+        print_json({"gmanet_version": "0.1.0", **status})  # The controller's, which 0.1.0 does not send.
     else:
         _print(status)
     well = status["in_sync"] and status["reload"]["ok"] and not _broken_contracts(status)

@@ -11,6 +11,7 @@ from typing import Any
 import click
 
 from ...allocation import InputError
+from ...version import __version__
 
 # tabulate takes about a second for this many rows.
 _LONG_TABLE_ROWS = 10_000
@@ -24,9 +25,14 @@ def echo(text: str | bytes = "", *, nl: bool = True) -> None:
         click.echo(text, nl=nl)
 
 
+def versioned(result: dict[str, Any]) -> dict[str, Any]:
+    """A JSON result with the version that made it: this one, unless it names another."""
+    return {"gmanet_version": __version__, **result}
+
+
 def print_json(result: dict[str, Any]) -> None:
     """Print the one JSON object of a `--json` run."""
-    echo(json.dumps(result, allow_nan=False))
+    echo(json.dumps(versioned(result), allow_nan=False))
 
 
 def print_pieces(pieces: Iterable[str], end: str = "") -> None:

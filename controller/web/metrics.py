@@ -88,6 +88,7 @@ def _of_controller(status: Json) -> Iterator[Metric]:
     ):
         yield _family(name, text, [], [((), value)])
     yield from _of_role(status)
+    yield _family("build_info", "The controller's version.", ["version"], [([status["gmanet_version"]], 1)])
     hashed = [([status["config_hash"]], 1)]
     yield _family("config_info", "The SHA-256 of the network file in force.", ["hash"], hashed)
     results = [(["ok"], reload["succeeded"]), (["failed"], reload["failed"])]

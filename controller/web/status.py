@@ -11,6 +11,7 @@ from ...enforcement import Table
 from ...enforcement.pipeline import Cause
 from ...enforcement.pipeline.admission import refusal_of
 from ...enforcement.rollout import SwitchProgress
+from ...version import __version__
 from ..links import link_ends, link_name
 from ..supervisor import Supervisor
 from . import queues
@@ -49,6 +50,7 @@ def status(supervisor: Supervisor) -> Json:
     for (_, kind), count in journal.changes.items():
         sent[kind] += count
     return {
+        "gmanet_version": __version__,
         "in_sync": not problems,
         "problems": problems,
         "queue_problems": [

@@ -14,6 +14,7 @@ def test_json_has_every_switch_and_the_summary():
     result = json.loads(run("cover", "ba:9,2", "--alpha", "5Gbps", "--json").stdout)
     covers = sorted(result.pop("nodes").values())
     assert len(covers) == 9
+    del result["gmanet_version"]
     assert result == {"min": covers[0], "median": covers[4], "max": covers[8]}
     assert covers[0] < covers[8]
 
