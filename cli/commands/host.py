@@ -83,12 +83,13 @@ def command(
         )
     if network.borders and follow is None and not undo:
         note("warning: without --follow, all that goes to other domains is best effort")
+    if undo and apply:
+        for each in _devices_to_undo(host, device):
+            _tell(each, setup.remove_pacer(each))
+        return
     chosen = _device(host, device, must_exist=apply or follow is not None)
     if undo:
-        if apply:
-            _tell(chosen, setup.remove_pacer(chosen))
-        else:
-            echo(setup.removal_script(chosen), nl=False)
+        echo(setup.removal_script(chosen), nl=False)
         return
 
     def set_up(sender: Sender) -> tuple[Pacer, Marking]:
@@ -133,6 +134,16 @@ def _device(host: Host, given: str | None, must_exist: bool) -> str:
         return "eth0"
     setup.check_device_name(device)
     return device
+
+
+def _devices_to_undo(host: Host, given: str | None) -> list[str]:
+    vanished = setup.vanished_devices() if given is None else []
+    try:
+        return [*vanished, _device(host, given, must_exist=True)]
+    except InputError:
+        if not vanished:
+            raise
+        return vanished
 
 
 def _tell(device: str, changes: list[str]) -> None:

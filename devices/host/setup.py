@@ -61,6 +61,7 @@ def removal_script(device: str) -> str:
         "nft -f - <<'END'",
         *(_deletion(family, device) for family in _FAMILIES),
         "END",
+        f"ip link show dev {device} >/dev/null 2>&1 || exit 0",
         f"if tc class show dev {device} | grep -q 'htb {queues.OWN_LINK_CLASS} '; then",
         f"    tc qdisc del dev {device} root",
         f"elif tc qdisc show dev {device} | grep -q 'pfifo_head_drop {BEST_EFFORT_HANDLE}'; then",
@@ -73,7 +74,8 @@ def removal_script(device: str) -> str:
 def apply_pacer(pacer: Pacer, marking: Marking | None = None) -> list[str]:
     """Change what differs, and return a line for each change. What can be refused is refused first."""
     device = pacer.device
-    _check_machine(device)
+    _check_machine()
+    _check_device(device)
     found, present = queues.read_queues(device), _read_tables(device)
     tables = [table for table in _tables(pacer, marking) if present.get(table.family) != _identity(table)]
     rules = "\n".join(_replacement(device, table) for table in tables)
@@ -103,11 +105,14 @@ def apply_pacer(pacer: Pacer, marking: Marking | None = None) -> list[str]:
 
 def remove_pacer(device: str) -> list[str]:
     """Take away all that `apply_pacer` made, and nothing else. Returns a line for each change."""
-    _check_machine(device)
+    _check_machine()
     changes = []
     if present := _read_tables(device):
         run("nft", "-f", "-", text="\n".join(_deletion(family, device) for family in present))
         changes.append("rules removed")
+        if device not in _devices():  # Its queues went with it.
+            return [f"{device}: rules removed"]
+    _check_device(device)
     with suppress(InputError):  # Somebody else's queues have taken the place of ours.
         found = queues.read_queues(device)
         classes = [queues.removal_command(device, minor) for minor in found.ceilings_bps]
@@ -128,8 +133,16 @@ def is_in_place(pacer: Pacer) -> bool:
 
 def has_pacer(device: str) -> bool:
     """Whether `apply_pacer` has been at work on this device."""
-    _check_machine(device)
+    _check_machine()
+    _check_device(device)
     return bool(_read_tables(device))
+
+
+def vanished_devices() -> list[str]:
+    """The devices that were removed or renamed, and have left a host's marking behind."""
+    _check_machine()
+    marked = re.findall(f"^{_name('inet', '(.+)')}$", run("nft", "list", "tables"), re.MULTILINE)
+    return sorted(set(marked) - _devices().keys())
 
 
 def other_link_rate(pacer: Pacer) -> float | None:
@@ -139,12 +152,15 @@ def other_link_rate(pacer: Pacer) -> float | None:
     return found.link_bps if shaped_before and rate_differs(found.link_bps or 0, pacer.capacity_bps) else None
 
 
-def _check_machine(device: str) -> None:
+def _check_machine() -> None:
     if missing := [name for name in _PACKAGE_OF if not shutil.which(name, path=search_path())]:
         packages = " ".join(sorted({_PACKAGE_OF[name] for name in missing}))
         raise MachineError(f"this needs {', '.join(missing)}. Run: sudo apt-get install {packages}")
     if os.geteuid() != 0:
         raise MachineError("changing rules and queues needs root: run the command again with sudo")
+
+
+def _check_device(device: str) -> None:
     if device not in (devices := _devices()):
         raise InputError(unknown("device", device, devices))
 

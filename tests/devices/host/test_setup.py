@@ -250,6 +250,28 @@ def test_only_what_differs_changes_and_all_can_be_undone(machine):
     assert machine.state() == before
 
 
+@pytest.mark.parametrize("named", [(), ("--device", "eth0")])
+def test_undo_works_once_the_device_is_gone(machine, named):
+    machine.host("--apply")
+    machine.shell("ip link delete eth0")
+    assert machine.host("--undo", "--apply", *named) == "eth0: rules removed\n"
+    assert machine.shell("nft list ruleset") == ""
+    assert machine.run(*GMANET, "host", machine.file, "me", "--undo", "--apply", *named).returncode == 2
+
+
+def test_the_undo_script_works_once_the_device_is_gone(machine):
+    machine.host("--apply")
+    machine.shell("ip link delete eth0\n" + machine.host("--undo"))
+    assert machine.shell("nft list ruleset") == ""
+
+
+def test_undo_works_once_the_device_is_renamed(machine):
+    machine.host("--apply")
+    machine.shell("ip link set eth0 down; ip link set eth0 name eth1")
+    assert machine.host("--undo", "--apply") == "eth0: rules removed\neth1: queues removed\n"
+    assert machine.shell("nft list ruleset") == ""
+
+
 @pytest.mark.parametrize(
     ("theirs", "complaint"),
     [
