@@ -4,9 +4,9 @@ import importlib.util
 import os
 import shlex
 import shutil
+import socket
 import sys
 from collections.abc import Iterator
-from pathlib import Path
 
 from ...allocation import MachineError
 from ...devices.programs import run, search_path
@@ -27,7 +27,7 @@ _UNSHARE = ("unshare", "--net", "--mount", "--pid", "--fork", "--mount-proc", "-
 _TUN = "/dev/net/tun"
 # Without root, these cap the lab's socket buffers. `verify` passes with 4 MiB. With Linux's long-time default
 # of 208 KiB, Open vSwitch drops the frames that time it.
-_BUFFER_CAPS = ("wmem_max", "rmem_max")
+_BUFFER_CAPS = {"wmem_max": socket.SO_SNDBUF, "rmem_max": socket.SO_RCVBUF}
 _LEAST_BUFFER_BYTES = 4 * 2**20
 
 
@@ -69,10 +69,16 @@ def _obstacles_without_root(datapath: str) -> Iterator[str]:
         yield f"Open vSwitch needs {_TUN}, which is missing: sudo modprobe tun"
     elif not os.access(_TUN, os.R_OK | os.W_OK):
         yield f"Open vSwitch needs {_TUN}, which you may not open: sudo chmod 666 {_TUN}"
-    for name in _BUFFER_CAPS:
-        cap = Path("/proc/sys/net/core", name)
-        if cap.exists() and int(cap.read_text()) < _LEAST_BUFFER_BYTES:
+    for name, option in _BUFFER_CAPS.items():
+        if _buffer_cap_bytes(option) < _LEAST_BUFFER_BYTES:
             yield f"socket buffers are too small: sudo sysctl -w net.core.{name}={_LEAST_BUFFER_BYTES}"
+
+
+def _buffer_cap_bytes(option: int) -> int:
+    """Asked of a socket, because many kernels hide the sysctl from a container that it still binds."""
+    with socket.socket(socket.AF_UNIX) as probe:
+        probe.setsockopt(socket.SOL_SOCKET, option, 2**29)
+        return probe.getsockopt(socket.SOL_SOCKET, option) // 2  # Linux grants twice what is asked.
 
 
 def _this_command() -> str:
