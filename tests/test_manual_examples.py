@@ -84,6 +84,7 @@ def test_links_lead_to_files_and_headings(page):
 
 
 @pytest.mark.lab
+@pytest.mark.untimed
 def test_the_two_operators_agree_on_the_smaller_offer(tmp_path):
     files = {name: text for action, name, text in steps("domains.md") if action == "write"}
     port = str(free_port())

@@ -35,6 +35,7 @@ def delivered(ovs, src, dst, frames=10, size=200):
     return (counts[-1] - counts[0]) // size  # The controller's small questions to the host make no frame.
 
 
+@pytest.mark.untimed
 def test_paths_stay_off_a_rebooted_switch_until_it_has_its_rules(ovs, controller, serve):
     network = wired("a-b b-c a-d d-e e-c", "x@a y@c")
     serve(network, "--hold-down", "0.1")
@@ -55,6 +56,7 @@ def test_paths_stay_off_a_rebooted_switch_until_it_has_its_rules(ovs, controller
     assert delivered(ovs, *network.hosts) == 10
 
 
+@pytest.mark.untimed
 def test_a_switch_that_is_put_back_gets_nothing_through_until_it_is_lowered(ovs, controller, serve):
     network = funnel(8, 2)
     ha, _, hz, *_ = network.hosts

@@ -124,6 +124,7 @@ class TestALoopWithParallelLinksAndSharedSwitches:
         assert link.best_effort.sent_bytes >= 200 * unguaranteed.sent
 
 
+@pytest.mark.untimed
 def test_one_meter_per_metered_path_and_no_transit_rules_for_more_paths():
     network = load_network("ba:12,2").scaled(2e-5)
     transit = []

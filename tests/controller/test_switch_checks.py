@@ -14,7 +14,7 @@ from small_networks import wired
 
 from gmanet.cli.main import main
 
-pytestmark = pytest.mark.lab
+pytestmark = [pytest.mark.lab, pytest.mark.untimed]
 
 RING = wired("a-b b-c c-a")
 

@@ -19,7 +19,7 @@ from gmanet.cli.main import main
 from gmanet.enforcement.pipeline import COOKIE, GROUP_IDS
 from gmanet.topologies import load_network
 
-pytestmark = pytest.mark.lab
+pytestmark = [pytest.mark.lab, pytest.mark.untimed]
 
 RING = wired("a-b b-c c-d d-a")
 

@@ -38,6 +38,7 @@ def test_each_alert_fires_on_its_fault_alone():
 
 
 @pytest.mark.lab
+@pytest.mark.untimed
 def test_the_alerts_use_metrics_that_a_running_controller_has():
     fetch = "import urllib.request as r; print(r.urlopen('http://127.0.0.1:9653/metrics').read().decode())"
     with open_lab(load_network("ba:3,1").scaled(1e-4)) as lab:

@@ -77,6 +77,7 @@ def test_the_bridges_meter_paths_and_put_them_first(machine):
     assert machine.lab.status()["in_sync"]
 
 
+@pytest.mark.untimed
 def test_the_printed_script_does_what_apply_does(machine):
     machine.bfd_interval = "1s"
     machine.apply("geneva")
@@ -99,6 +100,7 @@ def test_the_printed_script_does_what_apply_does(machine):
     assert finding() == left
 
 
+@pytest.mark.untimed
 def test_a_new_plan_resizes_the_queues_and_leaves_the_database_alone(machine):
     machine.apply("bern")
     database = state(machine)[:6]
@@ -109,6 +111,7 @@ def test_a_new_plan_resizes_the_queues_and_leaves_the_database_alone(machine):
     assert state(machine)[:6] == database
 
 
+@pytest.mark.untimed
 def test_more_paths_get_their_filters(machine):
     machine.apply("bern")
     machine.apply("bern", "--paths", "2")
@@ -121,6 +124,7 @@ def test_more_paths_get_their_filters(machine):
     ]
 
 
+@pytest.mark.untimed
 def test_a_port_without_the_filter_for_ipv6_gets_it(machine):
     machine.apply("bern")
     machine.output("tc", "filter", "del", "dev", "bern-eth1", "parent", "1:", "prio", "2")
@@ -128,6 +132,7 @@ def test_a_port_without_the_filter_for_ipv6_gets_it(machine):
     assert "match 0b800000/" in machine.output("tc", "filter", "show", "dev", "bern-eth1")
 
 
+@pytest.mark.untimed
 def test_a_small_mtu_is_raised_and_a_large_one_only_lowered_if_the_file_says_so(machine, tmp_path):
     machine.apply("bern")
     machine.output("sh", "-c", "ip link set bern-eth1 mtu 1400; ip link set bern-eth2 mtu 9000")
@@ -145,6 +150,7 @@ def test_a_small_mtu_is_raised_and_a_large_one_only_lowered_if_the_file_says_so(
     assert re.findall(r"bern-eth\d@.* mtu (\d+)", shown) == ["4000"] * 3
 
 
+@pytest.mark.untimed
 def test_drift_is_repaired(machine):
     machine.apply("bern")
     before = queues(machine)
@@ -165,6 +171,7 @@ def test_drift_is_repaired(machine):
     ]
 
 
+@pytest.mark.untimed
 def test_devices_can_be_swapped_and_replaced(machine):
     machine.apply("bern")
     machine.apply("bern", "--port", "zurich=bern-eth3", "--port", "3=bern-eth2", "--port", "1=geneva-eth1")
@@ -189,6 +196,7 @@ def test_devices_can_be_swapped_and_replaced(machine):
         ),
     ],
 )
+@pytest.mark.untimed
 def test_a_refusal_changes_nothing(machine, prepare, undo, args, message):
     machine.output("sh", "-c", prepare)
     before = state(machine)
@@ -199,12 +207,14 @@ def test_a_refusal_changes_nothing(machine, prepare, undo, args, message):
     assert message in done.stderr
 
 
+@pytest.mark.untimed
 def test_without_open_vswitch_it_says_how_to_start_it(machine, tmp_path):
     done = machine.bridge("bern", "--apply", environment=[f"OVS_RUNDIR={tmp_path}"])
     assert done.returncode == 3
     assert "systemctl start openvswitch-switch" in done.stderr
 
 
+@pytest.mark.untimed
 def test_a_bridge_can_have_a_standby_in_any_order(machine):
     first, second = "--controller=127.0.0.1:6653", "--controller=127.0.0.1:6654"
     machine.apply("bern", first, second)

@@ -37,5 +37,6 @@ def test_the_marker_and_the_fixture_select_lab_tests(tmp_path):
 
 
 @pytest.mark.lab
+@pytest.mark.untimed
 def test_the_fixture_opens_a_lab_and_closes_it(tmp_path):
     assert "3 passed" in their_pytest(tmp_path)

@@ -9,7 +9,7 @@ import pytest
 from gmanet.allocation import Host, Switch, build_network
 from gmanet.harness.lab import open_idle_lab
 
-pytestmark = pytest.mark.lab
+pytestmark = [pytest.mark.lab, pytest.mark.untimed]
 
 CUSTOM = Path(__file__).parents[2] / "topologies" / "mn_custom.py"
 BIN = Path(sys.executable).parent

@@ -53,6 +53,7 @@ def pull_cable(ovs):
 
 
 @pytest.mark.lab
+@pytest.mark.untimed
 def test_paths_leave_a_port_that_does_not_forward_or_receive_or_that_bfd_gives_up(ovs, controller, serve):
     serve(RING, *QUICKLY)
     direct = route(controller)
@@ -72,6 +73,7 @@ def test_paths_leave_a_port_that_does_not_forward_or_receive_or_that_bfd_gives_u
 
 
 @pytest.mark.lab
+@pytest.mark.untimed
 def test_without_bfd_a_silent_link_fails_the_health_check_until_probes_cross_again(ovs, controller, serve):
     serve(RING, *QUICKLY)
     first_link(controller, cabling="confirmed")

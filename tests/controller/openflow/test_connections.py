@@ -18,7 +18,7 @@ from small_networks import funnel, wired
 
 from gmanet.devices.address import parse_address
 
-pytestmark = pytest.mark.lab
+pytestmark = [pytest.mark.lab, pytest.mark.untimed]
 
 PAIR = wired("a-b")
 HELLO = pack("!BBHI", 4, 0, 8, 1)

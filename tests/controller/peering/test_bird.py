@@ -17,7 +17,7 @@ from gmanet.controller.web.client import fetch
 from gmanet.domains import decode
 from gmanet.topologies import load_network
 
-pytestmark = pytest.mark.lab
+pytestmark = [pytest.mark.lab, pytest.mark.untimed]
 
 FILE = """
 domain: {{asn: 4200000001, router_id: 192.0.2.1, listen: "127.0.0.1:{bird.our_port}"}}

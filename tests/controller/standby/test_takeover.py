@@ -169,6 +169,7 @@ def test_two_networks_on_one_etcd_need_two_names(ovs, controller, second, serve,
 
 
 @pytest.mark.parametrize("elections", [(), ("one",), ("one", "two")])
+@pytest.mark.untimed
 def test_controllers_without_a_common_election_find_each_other(
     controller, second, serve, join, etcd, elections
 ):

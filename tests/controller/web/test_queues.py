@@ -33,6 +33,7 @@ def test_an_old_finding_is_shown_and_is_no_problem():
 
 
 @pytest.mark.lab
+@pytest.mark.untimed
 def test_a_bridge_that_was_never_checked_is_healthy_and_one_that_restarted_is_not(ovs, controller, serve):
     def states(*wanted):
         return controller.until(

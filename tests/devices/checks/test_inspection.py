@@ -7,7 +7,7 @@ from dummy_switches import eventually
 from own_bridges import open_machine
 from small_networks import wired
 
-pytestmark = pytest.mark.lab
+pytestmark = [pytest.mark.lab, pytest.mark.untimed]
 
 PAIR = wired("a-b")
 HEALTH = (

@@ -58,6 +58,7 @@ def test_a_follower_keeps_up_and_outlasts_the_controller(tmp_path):
     assert "the controller answers again" in log.read_text()
 
 
+@pytest.mark.untimed
 def test_at_the_prompt_with_the_links_queues_kept(tmp_path):
     commands = """
         h1 tc class show dev h1-eth0 >before

@@ -167,6 +167,7 @@ def assert_meter_passes(path, frames):
         assert tokens >= 0
 
 
+@pytest.mark.untimed
 def test_all_traffic_takes_the_class_of_its_longest_prefix(machine):
     machine.host("--apply")
     for address in ("10.0.0.2", "10.1.0.9", "10.1.2.200", "fd00::2", "fd01::5"):
@@ -179,6 +180,7 @@ def test_all_traffic_takes_the_class_of_its_longest_prefix(machine):
     assert machine.fate("10.1.2.5", dscp=46) == (46,)
 
 
+@pytest.mark.untimed
 def test_chosen_ports_alone_are_marked(machine):
     machine.shell(machine.host("--port", "udp:7000-7009", "--port", "tcp:9"))
     assert machine.fate("10.0.0.2", port=7003) == machine.fate("fd00::2", source_port=7009) == (46, BANK)
@@ -226,6 +228,7 @@ def test_the_excess_leaves_unmarked_and_the_rest_within_the_meter(machine, addre
     assert_meter_passes(path, frames)
 
 
+@pytest.mark.untimed
 def test_only_what_differs_changes_and_all_can_be_undone(machine):
     machine.shell("nft 'add table inet theirs; add chain inet theirs mine'; tc qdisc add dev eth0 clsact")
     before = machine.state()
@@ -280,6 +283,7 @@ def test_undo_works_once_the_device_is_renamed(machine):
         ("ip address flush dev eth0", "no device of this machine has me's address 10.0.0.1"),
     ],
 )
+@pytest.mark.untimed
 def test_a_refusal_changes_nothing(machine, theirs, complaint):
     machine.shell(theirs)
     before = machine.state()

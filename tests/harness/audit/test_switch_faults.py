@@ -10,7 +10,7 @@ from gmanet import open_lab
 from gmanet.harness.audit import audit
 from gmanet.harness.audit.queues import port_faults
 
-pytestmark = pytest.mark.lab
+pytestmark = [pytest.mark.lab, pytest.mark.untimed]
 
 OURS = "cookie=0x1,priority=5000"
 TO_HB = "ip,in_port=1,nw_dst=10.0.0.2"

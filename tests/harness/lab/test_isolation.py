@@ -104,6 +104,7 @@ def test_two_labs_at_once_beside_a_system_open_vswitch():
         assert system.run("h1", ["ping", "-c1", "10.0.0.2"]).returncode == 0
 
 
+@pytest.mark.untimed
 def test_cores_stay_awake_only_while_traffic_runs():
     def wishes():
         pids = descendants(os.getpid())

@@ -42,6 +42,7 @@ def test_ping_and_iperf3(tmp_path):
     assert 0.7 * idle_bps <= tcp_bps <= idle_bps
 
 
+@pytest.mark.untimed
 def test_a_script_from_a_file_breaks_and_mends_the_network(tmp_path):
     """The padding is more than a reader's buffer, and `cat` would take the rest if it could."""
     padding = "# nothing\n" * 2000
@@ -73,6 +74,7 @@ sh touch end
     assert "error: line 2013 of the commands, 'lnik s1 s2 down': Unknown command" in done.stderr
 
 
+@pytest.mark.untimed
 def test_hosts_use_their_prefixes_and_ipv6_again_after_their_links_were_down(tmp_path):
     """The head office's name is too long for a device, so it is h1."""
     ends = {

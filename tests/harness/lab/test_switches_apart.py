@@ -47,6 +47,7 @@ def test_failures_and_restarts_pass(apart):
         ("a", "each", "domains has no switches apart"),
     ],
 )
+@pytest.mark.untimed
 def test_refusals(apart, domains, words):
     with pytest.raises(InputError, match=words), ring(apart, domains=domains):
         pass
