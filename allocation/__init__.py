@@ -2,7 +2,7 @@
 
 from .errors import GmanetError, InputError, MachineError, NetworkError
 from .formulas import Preliminary, Terms, a1, a2, gma
-from .model import Contract, Hop, Host, Interface, Link, Network, PathOptions, Service, Switch
+from .model import Contract, Hop, Host, Interface, Link, Network, PathOptions, PinnedRoute, Service, Switch
 from .model.build import build_network
 from .model.graphs import from_networkx
 from .model.policy import Explicit, Proportional
@@ -22,6 +22,7 @@ __all__ = [
     "Network",
     "NetworkError",
     "PathOptions",
+    "PinnedRoute",
     "Plan",
     "PlannedPath",
     "Preliminary",

@@ -64,8 +64,8 @@ def split(network: Network, parts: int | Literal["each"] | Mapping[str, str] | N
     Left out, `parts` is as the switches' own `domain` says, or else "each".
 
     Every matrix keeps its values, so a path has the allocation that it has in the whole network. Between
-    domains each pair of hosts has one path, so `paths.k`, `pairs` and `require` are left behind. A neighbour
-    may announce as many prefixes as the other domains have, and all speakers are on loopback.
+    domains each pair of hosts has one path, so `paths.k`, `pairs`, `require` and `routes` are left behind.
+    A neighbour may announce as many prefixes as the other domains have, and all speakers are on loopback.
     """
     check_deployable(network)
     if network.borders:
@@ -99,6 +99,8 @@ def left_behind(network: Network) -> Iterator[str]:
         yield "paths.pairs is left out: no domain knows the others' hosts, so every pair gets its allocation"
     if network.paths.require:
         yield "paths.require is left out: no domain can keep a contract on its own"
+    if network.paths.routes:
+        yield "paths.routes is left out: each domain chooses its own part of a route"
 
 
 def named_domains(network: Network) -> dict[str, str]:
@@ -153,7 +155,7 @@ def _domain(
             if border := ends.get((switch.name, port.port)):
                 hosts.append(Host(border, switch.name, port.in_bps, port.out_bps, port.port))
                 neighbours.append(Neighbour(border, asns[homes[port.peer]], accept, most))
-    paths = replace(network.paths, k=1, pairs=None, require=())
+    paths = replace(network.paths, k=1, pairs=None, require=(), routes=())
     own = build_network([_at_borders(network, s, ends) for s in switches], links, hosts, paths, network.mtu)
     return Domain(asns[name], own, tuple(neighbours))
 

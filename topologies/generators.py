@@ -1,12 +1,15 @@
 """Networks made from a few numbers."""
 
 import re
-from itertools import pairwise, permutations
+from collections.abc import Callable, Iterable
+from inspect import signature
+from itertools import pairwise, permutations, product
 
-from ..allocation import Explicit, Host, InputError, Link, Network, Switch, build_network
+from ..allocation import Explicit, Host, InputError, Link, Network, PathOptions, Switch, build_network
 from ..allocation.limits import check_size
 from ..allocation.model.graphs import degree_gravity
 
+_UNIFORM_BPS = 10 * 10**9
 _TIGHT_BPS = 36 * 10**9
 _MAX_TIGHT_LENGTH = 100
 
@@ -14,17 +17,21 @@ _MAX_TIGHT_LENGTH = 100
 def generate(kind: str, arguments: str) -> Network:
     """The network `kind:arguments`, for a kind in `GENERATORS`."""
     numbers = [int(n) if re.fullmatch(r"\s*[0-9]{1,18}\s*", n) else -1 for n in arguments.split(",")]
-    if min(numbers) >= 0:
-        if kind == "ba" and len(numbers) in (2, 3):
-            return barabasi_albert(*numbers)
-        if kind == "tight" and len(numbers) == 1:
-            return tight(*numbers)
-    raise InputError(f"write {GENERATORS[kind]}")
+    make = _MAKERS[kind]
+    parameters = signature(make).parameters.values()
+    required = sum(parameter.default is parameter.empty for parameter in parameters)
+    if min(numbers) < 0 or not required <= len(numbers) <= len(parameters):
+        raise InputError(f"write {GENERATORS[kind]}")
+    return make(*numbers)
 
 
 GENERATORS = {
     "ba": "ba:N,M or ba:N,M,SEED with whole numbers, as in ba:16,2",
     "tight": "tight:N with a whole number, as in tight:4",
+    "fat-tree": "fat-tree:K with an even number, as in fat-tree:4",
+    "leaf-spine": "leaf-spine:LEAVES,SPINES,HOSTS_PER_LEAF with whole numbers, as in leaf-spine:6,4,4",
+    "ring": "ring:N with a whole number, as in ring:8",
+    "dumbbell": "dumbbell:N with the number of hosts on each side, as in dumbbell:2",
 }
 
 
@@ -72,3 +79,64 @@ def tight(length: int) -> Network:
         for n, names in interfaces.items()
     ]
     return build_network(switches, links, [Host(f"h{n}", f"s{n}", 2 * total[n], 2 * total[n]) for n in total])
+
+
+def fat_tree(k: int) -> Network:
+    """The fat-tree of switches with `k` ports: `k` pods of edge and aggregation switches, under a core."""
+    if k < 2 or k % 2:
+        raise InputError(f"K is the number of ports of a switch, and must be even and at least 2, not {k}")
+    half = k // 2
+    check_size(5 * half**2, k * k * half, k * half**2)
+    pods = range(0, k * half, half)
+    ends = [(f"e{pod + e + 1}", f"a{pod + a + 1}") for pod in pods for e in range(half) for a in range(half)]
+    ends += [(f"a{pod + c // half + 1}", f"c{c + 1}") for pod in pods for c in range(half**2)]
+    edges = _numbered("e", k * half)
+    return _uniform([*edges, *_numbered("a", k * half), *_numbered("c", half**2)], ends, edges, half)
+
+
+def leaf_spine(leaves: int, spines: int, hosts_per_leaf: int) -> Network:
+    """Every leaf linked to every spine."""
+    if not (leaves and spines and hosts_per_leaf):
+        raise InputError("LEAVES, SPINES and HOSTS_PER_LEAF must each be at least 1")
+    check_size(leaves + spines, leaves * spines, leaves * hosts_per_leaf)
+    lower, upper = _numbered("leaf", leaves), _numbered("spine", spines)
+    return _uniform([*lower, *upper], product(lower, upper), lower, hosts_per_leaf)
+
+
+def ring(size: int) -> Network:
+    """Switches in a circle, with a host on each."""
+    if size < 3:
+        raise InputError(f"a ring needs at least 3 switches, not {size}")
+    check_size(size, size)
+    names = _numbered("s", size)
+    return _uniform(names, pairwise([*names, names[0]]), names, 1)
+
+
+def dumbbell(hosts_per_side: int) -> Network:
+    """Two switches and one link, which all traffic between the sides shares."""
+    if not hosts_per_side:
+        raise InputError("a dumbbell needs at least 1 host on each side")
+    check_size(2, 1, 2 * hosts_per_side)
+    return _uniform(["left", "right"], [("left", "right")], ["left", "right"], hosts_per_side)
+
+
+def _numbered(stem: str, count: int) -> list[str]:
+    return [f"{stem}{n + 1}" for n in range(count)]
+
+
+def _uniform(names: list[str], ends: Iterable[tuple[str, str]], homes: list[str], hosts_each: int) -> Network:
+    """A network of equal links that spreads its ties, with hosts h1, h2 and so on at `homes`."""
+    rates = _UNIFORM_BPS, _UNIFORM_BPS
+    hosts = [Host(f"h{n + 1}", homes[n // hosts_each], *rates) for n in range(len(homes) * hosts_each)]
+    links = [Link(a, b, *rates) for a, b in ends]
+    return build_network(list(map(Switch, names)), links, hosts, PathOptions(ties="spread"))
+
+
+_MAKERS: dict[str, Callable[..., Network]] = {
+    "ba": barabasi_albert,
+    "tight": tight,
+    "fat-tree": fat_tree,
+    "leaf-spine": leaf_spine,
+    "ring": ring,
+    "dumbbell": dumbbell,
+}

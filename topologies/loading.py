@@ -31,7 +31,7 @@ class Loaded:
 
 
 def load_network(source: str | os.PathLike[str], options: ImportOptions | None = None) -> Network:
-    """The network in a file, or `ba:N,M[,SEED]`, `tight:N`, `zoo:NAME`, `sndlib:NAME` or `mn:linear,4`.
+    """The network in a file, or a generated one like `ba:16,2`, `zoo:NAME`, `sndlib:NAME` or `mn:linear,4`.
 
     The text `FILE.py:NAME` runs that Mininet script; a `Path` never does.
     Warnings go to the `gmanet` logger. Bad input raises `ReadError`, with every error at once.
@@ -64,7 +64,7 @@ def _read(source: str | os.PathLike[str], reading: Reading) -> Network:
         from .formats.from_mininet.scripts import read_script
 
         return read_script(open_source(Path(match[1]), reading), match[2])
-    if isinstance(source, str) and (match := re.fullmatch(r"([A-Za-z]{2,10}):(.*)", source)):
+    if isinstance(source, str) and (match := re.fullmatch(r"([A-Za-z][A-Za-z-]{1,9}):(.*)", source)):
         kind, rest = match[1].lower(), match[2]
         if kind in GENERATORS:
             return generate(kind, rest)

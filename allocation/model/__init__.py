@@ -2,7 +2,7 @@
 
 from .network import Network
 from .ports import Hop, Interface, Outlet, outlets
-from .records import DEFAULT_DSCP, Contract, Host, Link, PathOptions, Service, Switch
+from .records import DEFAULT_DSCP, Contract, Host, Link, PathOptions, PinnedRoute, Service, Switch
 
 __all__ = [
     "DEFAULT_DSCP",
@@ -14,6 +14,7 @@ __all__ = [
     "Network",
     "Outlet",
     "PathOptions",
+    "PinnedRoute",
     "Service",
     "Switch",
     "outlets",

@@ -24,6 +24,7 @@ from .building.defaults import default_hosts, with_addresses, with_dpids, with_p
 from .network import Network, as_valid, is_known_valid
 from .policy import Explicit, Policy, Proportional
 from .records import Host, Link, PathOptions, Service, Switch
+from .routes import route_problems
 
 
 def build_network(
@@ -72,7 +73,11 @@ def build_network(
     require = tuple(replace(contract, rate_bps=exact(contract.rate_bps)) for contract in paths.require)
     traffic = tuple(Service(service.protocol, int(service.port)) for service in paths.traffic)
     paths = replace(paths, burst_s=Fraction(exact(paths.burst_s)), require=require, traffic=traffic)
-    return as_valid(Network(finished, draft.hosts, draft.links, paths, int(mtu)))
+    network = Network(finished, draft.hosts, draft.links, paths, int(mtu))
+    # A route can be followed only through a network that is otherwise sound.
+    if problems := list(islice(route_problems(network), MAX_ERRORS_SHOWN + 1)):
+        raise NetworkError(problems)
+    return as_valid(network)
 
 
 def check_network(network: Network) -> None:
@@ -149,6 +154,8 @@ def _finished_switch(switch: Switch, policy: Policy) -> Switch:
 def _exact_link(link: Link) -> Link:
     if link.delay_s != 0 and is_finite(link.delay_s):
         link = replace(link, delay_s=exact(link.delay_s))
+    if type(link.cost) is not int and is_finite(link.cost):
+        link = replace(link, cost=exact(link.cost))
     if is_plain_capacity(link.ab_bps) and is_plain_capacity(link.ba_bps):
         return link
     return replace(link, ab_bps=_capacity(link.ab_bps), ba_bps=_capacity(link.ba_bps))

@@ -6,19 +6,22 @@ One made any other way is checked when it is first used, by `check_network`.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
+from itertools import permutations
 from numbers import Integral
+from typing import Any
 
 from ..errors import InputError, WrongTypeError, listed
 from ..formulas import Terms
 from ..limits import MAX_RATE_BPS, MIN_CAPACITY_BPS
 from ..units import DEFAULT_MTU, ETHERNET_HEADER_BYTES, check_positive, check_range, exact
 from .matrix import Matrix
+from .policy import Explicit
 from .ports import Hop, Interface
-from .records import Host, Link, PathOptions, Switch, TwoFrames
+from .records import Host, Link, PathOptions, PinnedRoute, Switch, TwoFrames
 
 
 @dataclass(frozen=True)
@@ -150,6 +153,33 @@ class Network:
             )
         return as_valid(replace(self, paths=replace(self.paths, k=k)), like=self)
 
+    def with_policies(self, rate: Callable[[str, Interface, Interface], Any]) -> Network:
+        """This network with `rate(switch, incoming, outgoing)` bit/s in every entry of every matrix."""
+        from .build import build_network
+
+        _check_function("the policy", rate)
+        switches = []
+        for switch in self.switches:
+            turns = permutations(self.interfaces[switch.name], 2)
+            policy = Explicit({(a.name, b.name): rate(switch.name, a, b) for a, b in turns})
+            switches.append(replace(switch, policy=policy))
+        return build_network(switches, self.links, self.hosts, self.paths, self.mtu)
+
+    def with_routes(self, via: Callable[[Host, Host], Iterable[str] | None]) -> Network:
+        """This network with each guaranteed pair pinned to `via(source, destination)`, as in `PinnedRoute`.
+
+        A pair for which it gives None keeps its route.
+        """
+        from .build import build_network
+
+        _check_function("the route", via)
+        routes, hosts = {(each.src, each.dst): each for each in self.paths.routes}, self.host_by_name
+        for src, dst in permutations(hosts, 2) if self.paths.pairs is None else self.paths.pairs:
+            if (names := via(hosts[src], hosts[dst])) is not None:
+                routes[src, dst] = PinnedRoute(src, dst, listed("a route", names))
+        paths = replace(self.paths, routes=tuple(routes.values()))
+        return build_network(self.switches, self.links, self.hosts, paths, self.mtu)
+
     def adjusted(self, paths: int | None = None, scale: float | None = None) -> Network:
         """This network with `with_paths` and `scaled` applied, each if it is given."""
         network = self if paths is None else self.with_paths(paths)
@@ -166,6 +196,11 @@ class Network:
     @cached_property
     def _exact_matrices(self) -> dict[str, Matrix[Fraction]]:
         return {}
+
+
+def _check_function(what: str, function: object) -> None:
+    if not callable(function):
+        raise WrongTypeError(what, "a function", function)
 
 
 def is_known_valid(network: Network) -> bool:

@@ -10,6 +10,8 @@ from .policy import Policy, Proportional
 
 # Expedited forwarding for a pair's first path, then the code points that RFC 2474 leaves to local use.
 DEFAULT_DSCP = (46, 47, 43, 39, 35, 31, 27, 23, 19, 15, 11, 7, 3, 51, 55, 59)
+METRICS = ("hops", "delay", "cost")
+TIES = ("lowest", "spread")
 
 
 class TwoFrames(int):
@@ -73,7 +75,10 @@ class Host:
 
 @dataclass(frozen=True, slots=True)
 class Link:
-    """A cable between switches `a` and `b`, with a capacity for each direction. `delay_s` is one way."""
+    """A cable between switches `a` and `b`, with a capacity for each direction. `delay_s` is one way.
+
+    `cost` is its length where the paths' metric is "cost".
+    """
 
     a: str
     b: str
@@ -83,6 +88,7 @@ class Link:
     b_port: int = 0
     name: str | None = None
     delay_s: int | Fraction = 0
+    cost: int | Fraction = 1
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,6 +98,21 @@ class Contract:
     src: str
     dst: str
     rate_bps: Rate
+
+
+@dataclass(frozen=True, slots=True)
+class PinnedRoute:
+    """The first path from host `src` to host `dst`, for as long as its links are up.
+
+    `via` names its switches in order; the hosts' own may be left out. A link's name picks a parallel one.
+    """
+
+    src: str
+    dst: str
+    via: tuple[str, ...]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "via", listed("a route's switches", self.via, str))
 
 
 @dataclass(frozen=True, slots=True)
@@ -111,6 +132,9 @@ class PathOptions:
     `failure_bounds` says whether the buffers are sized for every single link failure too; None means yes,
     unless the network is large. `require` holds the contracts that an edit must not break.
     `traffic` takes a pair's first path without being marked.
+
+    A pair takes its shortest routes by `metric`, one of `METRICS`, unless `routes` has one for it. With
+    `ties` "spread", equally short routes share the pairs; with "lowest", the largest allocation wins.
     """
 
     k: int = 1
@@ -121,11 +145,15 @@ class PathOptions:
     failure_bounds: bool | None = None
     require: tuple[Contract, ...] = ()
     traffic: tuple[Service, ...] = ()
+    metric: str = "hops"
+    ties: str = "lowest"
+    routes: tuple[PinnedRoute, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "dscp", listed("dscp", self.dscp))
         object.__setattr__(self, "require", listed("the contracts", self.require, Contract))
         object.__setattr__(self, "traffic", listed("the traffic", self.traffic, Service))
+        object.__setattr__(self, "routes", listed("the routes", self.routes, PinnedRoute))
         if self.pairs is not None:
             object.__setattr__(self, "pairs", as_pairs(self.pairs))
 

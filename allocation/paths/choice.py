@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -79,15 +79,21 @@ class PlainChooser:
 
     def choose(self, source: int, targets: Sequence[int] | Ports, k: int) -> Choice:
         """The `k` best paths from a host port to each of `targets`."""
-        fabric, search = self.fabric, self.search(source)
-        lengths, allocations = np.zeros((len(targets), k), np.int32), np.zeros((len(targets), k))
-        exits: list[int] = []
-        for n, target in enumerate(targets):
-            for rank, path in enumerate(search.best(int(target), k)):
-                exits += path
-                lengths[n, rank] = len(path)
-                allocations[n, rank] = gma([fabric.terms(i, j) for i, j in fabric.turns(source, path)])
-        return Choice(source, lengths, np.array(exits, np.uint32), allocations)
+        search = self.search(source)
+        return self.choice_of(source, [search.best(int(target), k) for target in targets], k)
+
+    def choice_of(self, source: int, paths: Sequence[Sequence[Exits]], k: int) -> Choice:
+        """Up to `k` given paths to each target, with their allocations."""
+        rows = [[*map(len, own), *[0] * (k - len(own))] for own in paths]
+        lengths = np.array(rows, np.int32).reshape(len(paths), k)
+        exits = np.fromiter(chain.from_iterable(chain.from_iterable(paths)), np.uint32)
+        return Choice(source, lengths, exits, self._allocate(source, lengths, exits))
+
+    def _allocate(self, source: int, lengths: NDArray[np.int32], exits: Ports) -> Floats:
+        fabric, ports = self.fabric, iter(exits.tolist())
+        turns = (n and fabric.turns(source, list(islice(ports, n))) for n in lengths.ravel().tolist())
+        allocations = [gma([fabric.terms(i, j) for i, j in path]) if path else 0.0 for path in turns]
+        return np.reshape(allocations, lengths.shape)
 
     def allocations(self, sources: Ports, targets: Ports, k: int) -> Floats:
         """The allocations of those paths in bit/s, by source, target and rank."""

@@ -70,9 +70,12 @@ class CompiledChooser(PlainChooser):
                 paths = search.best(int(targets[n]), k)
                 exits = np.insert(exits, lengths[:n].sum(), [port for path in paths for port in path])
                 lengths[n, : len(paths)] = [len(path) for path in paths]
+        return Choice(source, lengths, exits, self._allocate(source, lengths, exits))
+
+    def _allocate(self, source: int, lengths: kernels.Array, exits: Ports) -> Floats:
         allocations = np.empty(lengths.shape)
         kernels.allocate(self._arrays, source, lengths.ravel(), exits, allocations.ravel())
-        return Choice(source, lengths, exits, allocations)
+        return allocations
 
     def allocations(self, sources: Ports, targets: Ports, k: int) -> Floats:
         """The allocations of those paths in bit/s, by source, target and rank."""

@@ -13,6 +13,7 @@ from ..model import Hop, Interface, Network
 from ..model.build import check_network
 from ..model.matrix import FactoredMatrix
 from ..model.network import link_indices
+from .routing import Routing, Ways
 
 # Allocations closer than this are equal: far above float noise, and far below what a meter can tell apart.
 TIE = 1e-11
@@ -31,7 +32,7 @@ class Fabric:
     Switch v has the ports from `first[v]` up to `first[v + 1]`: its links by port number, then from
     `first_host[v]` on its hosts. A host's port is its own `peer`. A matrix entry is a row term (`to_link` or
     `to_host`) times a `column` term, and at a `dense` switch also times `table[row[i] + j]`. `unrestricted`
-    says that no policy forbids a turn.
+    says that no policy forbids a turn. `routing` is what the network says about the order of routes.
     """
 
     switch_names: Sequence[str]
@@ -50,6 +51,7 @@ class Fabric:
     row: Sequence[int]
     table: Sequence[float]
     unrestricted: bool
+    routing: Routing
 
     def is_large(self, k: int) -> bool:
         """Whether `k` paths for all pairs take the plain search longer than the kernels take to load."""
@@ -83,6 +85,26 @@ class Fabric:
     def ports(self) -> Mapping[tuple[str, int], int]:
         """From a switch's name and its own number for a port to the number that the port has here."""
         return {(self.switch_names[index], self.interfaces[n].port): n for n, index in enumerate(self.owner)}
+
+    @cached_property
+    def length(self) -> Sequence[int]:
+        """The length of each port's link, as in `Routing.lengths`."""
+        lengths = self.routing.lengths
+        return [0 if port.link is None else lengths[port.link] for port in self.interfaces]
+
+    @cached_property
+    def ways(self) -> Ways:
+        """Each switch's links, numbered by the port that leaves it."""
+        return [
+            [(port, self.owner[self.peer[port]], self.length[port]) for port in self.links(switch)]
+            for switch in range(len(self.switch_names))
+        ]
+
+    def pinned(self, source: int, target: int) -> Exits | None:
+        """The route that the network pins between two host ports, unless a link of it is missing here."""
+        hops = self.routing.pinned(self.interfaces[source].peer, self.interfaces[target].peer)
+        exits = tuple([self.ports.get((hop.switch, hop.out_port), -1) for hop in hops])
+        return exits if exits and -1 not in exits else None
 
     @cached_property
     def block(self) -> Sequence[int]:
@@ -175,4 +197,5 @@ def flatten(network: Network, avoid: Collection[int] = ()) -> Fabric:
         row=row,
         table=table,
         unrestricted=unrestricted,
+        routing=Routing(network),
     )

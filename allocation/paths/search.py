@@ -1,6 +1,7 @@
 """The path search in plain Python. `kernels` is its compiled twin.
 
-Paths are ordered by hops, then by larger GMA allocation, then by lower ports, read from the destination back.
+Paths are ordered by length, then by larger GMA allocation, then by lower ports, read from the destination
+back. `Routing` says how long a link is, and where ties are spread it orders equally long paths instead.
 
 A sweep from the source finds, for every port, the shortest walks that the policies allow to arrive by it. All
 that GMA needs from a walk is two numbers, and it grows with both, so only their Pareto front is kept. A
@@ -37,7 +38,7 @@ class _Walk(NamedTuple):
     before: _Walk | None
 
 
-# For each port that can be reached: the fewest links crossed, and the walks that cross no more.
+# For each port that can be reached: the least length, and the walks that are no longer.
 _Arrivals = dict[int, tuple[int, list[_Walk]]]
 
 
@@ -45,12 +46,15 @@ _Arrivals = dict[int, tuple[int, list[_Walk]]]
 class _Tail:
     """The end of a path, as the ports it arrives by from the destination back, and the best it can come to.
 
-    A walk up to its earliest port gives it `min(usable * per_usable, share * per_share)`.
+    A walk up to its earliest port gives it `min(usable * per_usable, share * per_share)`. `length`
+    is the whole path's and `own_length` the tail's. `places` has each port's place in the order of ties.
     """
 
     length: int
     allocation: float
     ports: tuple[int, ...]
+    places: tuple[int, ...]
+    own_length: int
     per_usable: float
     per_share: float
     walk: _Walk
@@ -60,7 +64,7 @@ class _Tail:
             return self.length < other.length
         if abs(self.allocation - other.allocation) > TIE * max(self.allocation, other.allocation):
             return self.allocation > other.allocation
-        return self.ports < other.ports
+        return self.places < other.places
 
 
 class Search:
@@ -74,6 +78,7 @@ class Search:
         self._fabric = fabric
         self._source = source
         self._effort = 0
+        self._spread = fabric.routing.spread_from(fabric.owner[source])
         self._arrivals = self._sweep((), {})
 
     def best(self, target: int, k: int) -> list[Exits]:
@@ -101,7 +106,7 @@ class Search:
         self._effort = 0
         tracked: dict[int, int] = {}
         found: list[Exits] = []
-        queue = [_Tail(0, 0.0, (), 1.0, 1.0, _Walk(1.0, 1.0, self._source, None))]
+        queue = [_Tail(0, 0.0, (), (), 0, 1.0, 1.0, _Walk(1.0, 1.0, self._source, None))]
         while queue and len(found) < k:
             if bounded and self._effort > limit:
                 return found, False
@@ -142,11 +147,19 @@ class Search:
                     worth = [min(walk.usable * usable_factor, walk.share * share_factor) for walk in walks]
                     most = max(worth)
                     walk = walks[worth.index(most)]
+                    places = ports_back = (*tail.ports, port)
+                    if self._spread:
+                        place = self._spread.place(
+                            fabric.owner[out], fabric.interfaces[port], fabric.interfaces[out]
+                        )
+                        most, places = 0.0, (*tail.places, place)
                     longer.append(
                         _Tail(
-                            length + len(tail.ports),
+                            length + tail.own_length,
                             most,
-                            (*tail.ports, port),
+                            ports_back,
+                            places,
+                            tail.own_length + fabric.length[port],
                             usable_factor,
                             share_factor,
                             walk,
@@ -157,16 +170,16 @@ class Search:
     def _sweep(self, taken: Collection[int], tracked: Mapping[int, int]) -> _Arrivals:
         """The best walks that pass no switch in `taken`, and none in `tracked` (switch to bit) twice."""
         fabric = self._fabric
-        owner, peer, block = fabric.owner, fabric.peer, fabric.block
+        owner, peer, block, link_length = fabric.owner, fabric.peer, fabric.block, fabric.length
         home = owner[self._source]
         arrivals: _Arrivals = {}
         entered_through = {home: -1}
         reached_after: dict[int, list[int]] = defaultdict(list)
         level = {(home, 0): [_Walk(1.0, 1.0, self._source, None)]}
+        # The walks that have left a switch, by the length at which they arrive at the next.
+        under_way: dict[int, list[tuple[int, int, list[_Walk]]]] = defaultdict(list)
         length = 0
-        while level and not (tracked and self._effort > _EFFORT_LIMIT):
-            length += 1
-            following: dict[tuple[int, int], list[_Walk]] = defaultdict(list)
+        while (level or under_way) and not (tracked and self._effort > _EFFORT_LIMIT):
             reached = []
             for (switch, visits), walks in level.items():
                 for out in fabric.links(switch):
@@ -183,15 +196,18 @@ class Search:
                         continue
                     reached.append((port, after))
                     entered_through[owner[port]] = block[port]
-                    if arrivals.setdefault(port, (length, []))[0] == length:
-                        arrivals[port][1].extend(front)
-                    if owner[port] not in taken:
-                        following[owner[port], after] += front
+                    under_way[length + link_length[port]].append((port, after, front))
             for port, after in reached:
                 reached_after[port].append(after)
-            level = following
+            length = min(under_way, default=0)
+            level = defaultdict(list)
+            for port, after, front in under_way.pop(length, ()):
+                if arrivals.setdefault(port, (length, []))[0] == length:
+                    arrivals[port][1].extend(front)
+                if owner[port] not in taken:
+                    level[owner[port], after] += front
         # Half a sweep would mislead; the caller's next look at the effort ends the search.
-        return self._arrivals if level else arrivals
+        return self._arrivals if level or under_way else arrivals
 
     def _extend(self, walks: list[_Walk], out: int) -> list[_Walk]:
         """The Pareto front of `walks` after they leave by `out`."""

@@ -24,7 +24,8 @@ def select_paths(
 ) -> Iterator[tuple[str, str, list[Route]]]:
     """For each (source host, destination host), in order, its up to `k` best routes, best first.
 
-    Fewer hops win, then the larger GMA allocation, then lower port numbers, read from the destination back.
+    A pinned route comes first. Then the shorter route wins, by the network's metric. Unless the network
+    spreads ties, the larger GMA allocation settles them, then lower ports, read from the destination back.
     No route visits a switch twice. `avoid` holds indices of links that no route may use; the matrices stay
     those of the whole network.
 
@@ -34,19 +35,20 @@ def select_paths(
     check_range("k", k, 1, MAX_PATHS)
     fabric = flatten(network, avoid)
     hop, search = cache(fabric.hop), lru_cache(64)(partial(Search, fabric))
-    compiled, sources, asked = None, 0, 0
+    chooser, compiled, sources, asked = None, False, 0, 0
     for src, group in groupby(map(partial(as_pair, "each of the pairs"), pairs), itemgetter(0)):
         names = [dst for _, dst in group]
         if src in names:
             raise InputError(f"a pair needs two different hosts, not {src!r} twice")
         source, *targets = (_port(fabric, name) for name in (src, *names))
         sources, asked = sources + 1, asked + len(targets)
-        if not compiled and kernels_pay(fabric, k, sources, asked):
-            from .compiled import CompiledChooser
+        pays = kernels_pay(fabric, k, sources, asked)
+        if pays != compiled or not (chooser or fabric.routing.is_default):
+            from .survey import make_chooser
 
-            compiled = CompiledChooser(fabric)
-        if compiled:
-            chosen = compiled.choose(source, targets, k).paths()
+            chooser, compiled = make_chooser(fabric, pays), pays
+        if chooser:
+            chosen = chooser.choose(source, targets, k).paths()
         else:
             chosen = [search(source).best(target, k) for target in targets]
         for dst, paths in zip(names, chosen, strict=True):

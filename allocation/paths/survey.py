@@ -12,6 +12,7 @@ import numpy as np
 
 from .choice import Choice, Floats, Lottery, PlainChooser, Ports
 from .fabric import Fabric
+from .steered import SteeredChooser
 
 _Result = TypeVar("_Result")
 
@@ -25,12 +26,12 @@ def usable_cores() -> int:
 
 
 def make_chooser(fabric: Fabric, compiled: bool, lottery: Lottery | None = None) -> PlainChooser:
-    """The plain chooser, or its compiled twin, which loads numba."""
-    if not compiled:
-        return PlainChooser(fabric, lottery)
-    from .compiled import CompiledChooser
+    """What chooses the fabric's routes: with the plain search, or its compiled twin, which loads numba."""
+    if compiled:
+        from .compiled import CompiledChooser
 
-    return CompiledChooser(fabric, lottery)
+    chooser = CompiledChooser(fabric, lottery) if compiled else PlainChooser(fabric, lottery)
+    return chooser if fabric.routing.is_default else SteeredChooser(chooser)
 
 
 class Survey:

@@ -20,7 +20,8 @@ def command(network: Network) -> None:
     Exits with 1 if a contract under paths.require is broken.
 
     NETWORK is a network file (YAML); a GraphML, GML, node-link JSON, CSV, SNDlib, CAIDA or MiniEdit file; a
-    Mininet script as FILE.py:NAME; or one of mn:linear,4, ba:N,M[,SEED], tight:N, zoo:NAME and sndlib:NAME.
+    Mininet script as FILE.py:NAME; or one of mn:linear,4, ba:N,M[,SEED], tight:N, fat-tree:K,
+    leaf-spine:LEAVES,SPINES,HOSTS_PER_LEAF, ring:N, dumbbell:N, zoo:NAME and sndlib:NAME.
     """
     for warning in advice(network):
         note(f"warning: {warning}")

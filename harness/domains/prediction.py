@@ -98,7 +98,7 @@ def with_domains(network: Network, parts: Parts) -> Network:
     return replace(
         network,
         switches=tuple(replace(switch, domain=homes[switch.name]) for switch in network.switches),
-        paths=replace(network.paths, k=1, pairs=None, require=()),
+        paths=replace(network.paths, k=1, pairs=None, require=(), routes=()),
     )
 
 

@@ -15,6 +15,7 @@ from ...allocation import (
     Link,
     Network,
     PathOptions,
+    PinnedRoute,
     Proportional,
     Service,
     Switch,
@@ -37,8 +38,20 @@ _SHORT_POLICY_KEYS = ("weights", "no_transit", "ceiling")
 _TOP_KEYS = ("version", "mtu", "switches", "hosts", "links", "paths", "domain", "neighbours", "neighbors")
 _SWITCH_KEYS = ("dpid", "policy", *_SHORT_POLICY_KEYS, "position", "buffer", "domain")
 _HOST_KEYS = ("switch", "capacity", "address", "address6", "prefixes", "port", "mac")
-_LINK_KEYS = ("between", "capacity", "ports", "name", "delay")
-_PATH_KEYS = ("k", "pairs", "dscp", "burst", "min_burst", "failure_bounds", "require", "traffic")
+_LINK_KEYS = ("between", "capacity", "ports", "name", "delay", "cost")
+_ROUTING_KEYS = ("metric", "ties", "routes")
+_PATH_KEYS = (
+    "k",
+    "pairs",
+    "dscp",
+    "burst",
+    "min_burst",
+    "failure_bounds",
+    "require",
+    "traffic",
+    *_ROUTING_KEYS,
+)
+_ROUTE_KEYS = ("from", "to", "via")
 _CONTRACT_KEYS = ("from", "to", "rate")
 _PROTOCOLS = ("tcp", "udp")
 _MOST_WARNINGS = 10
@@ -267,6 +280,7 @@ class _Reader:
             *fields.pair(given.get("ports"), f"{what}: ports", parse_positive, 0),
             fields.value(given.get("name"), f"{what}: name", parse_name, "") or None,
             fields.value(given.get("delay"), f"{what}: delay", parse_seconds, 0),
+            fields.value(given.get("cost"), f"{what}: cost", parse_number, 1),
         )
 
     def _capacity(self, node: Node | None, what: str) -> tuple[Rate, Rate]:
@@ -303,7 +317,23 @@ class _Reader:
             fields.value(given.get("failure_bounds"), "paths: failure_bounds", parse_boolean, None),
             self._contracts(given.get("require")),
             self._traffic(given.get("traffic")),
+            fields.value(given.get("metric"), "paths: metric", _parse_word, default.metric),
+            fields.value(given.get("ties"), "paths: ties", _parse_word, default.ties),
+            self._routes(given.get("routes")),
         )
+
+    def _routes(self, node: Node | None) -> tuple[PinnedRoute, ...]:
+        fields, what = self._fields, "paths: routes"
+        found: list[PinnedRoute] = []
+        for item in fields.items(node, what):
+            given = self._record(("paths", "routes", len(found)), item, what, _ROUTE_KEYS, *_ROUTE_KEYS)
+            src, dst = (
+                fields.value(given.get(key), f"{what}: {key}", parse_name, "") for key in ("from", "to")
+            )
+            via = [fields.value(n, f"{what}: via", parse_name, "") for n in one_or_more(given.get("via"))]
+            if src and dst and "via" in given and all(via):
+                found.append(PinnedRoute(src, dst, tuple(via)))
+        return tuple(found)
 
     def _traffic(self, node: Node | None) -> tuple[Service, ...]:
         what = "paths: traffic"
@@ -358,6 +388,10 @@ class _Reader:
 
 def _parse_mtu(text: str) -> int:
     return parse_positive(text.strip().removesuffix("B"))
+
+
+def _parse_word(text: str) -> str:
+    return text.strip().lower()
 
 
 def _parse_port(text: str) -> int:

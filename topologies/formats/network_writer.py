@@ -72,6 +72,7 @@ def _count_values(network: Network, matrices: bool) -> int:
     )
     paths = network.paths
     options = 3 * len(paths.pairs or ()) + 7 * len(paths.require) + 3 * len(paths.traffic)
+    options += sum(7 + len(route.via) for route in paths.routes)
     return 2 * entries + 13 * records + addresses + options
 
 
@@ -178,6 +179,8 @@ def _link(link: Link) -> str:
         fields["name"] = _name(link.name)
     if link.delay_s:
         fields["delay"] = f"{exact_number_text(link.delay_s * 1000)}ms"
+    if link.cost != 1:
+        fields["cost"] = exact_number_text(link.cost)
     return f"  - {_mapping(fields)}"
 
 
@@ -185,6 +188,10 @@ def _paths(paths: PathOptions) -> Iterator[str]:
     default = PathOptions()
     yield "paths:"
     yield f"  k: {paths.k}"
+    if paths.metric != default.metric:
+        yield f"  metric: {paths.metric}"
+    if paths.ties != default.ties:
+        yield f"  ties: {paths.ties}"
     if paths.dscp != default.dscp:
         yield f"  dscp: {_list(map(str, paths.dscp))}"
     if paths.burst_s != default.burst_s:
@@ -201,6 +208,11 @@ def _paths(paths: PathOptions) -> Iterator[str]:
     if paths.pairs is not None:
         yield "  pairs:" if paths.pairs else "  pairs: []"
         yield from (f"    - {_list(map(_name, pair))}" for pair in paths.pairs)
+    if paths.routes:
+        yield "  routes:"
+        for route in paths.routes:
+            fields = {"from": _name(route.src), "to": _name(route.dst), "via": _list(map(_name, route.via))}
+            yield f"    - {_mapping(fields)}"
 
 
 def contract_text(contract: Contract) -> str:

@@ -9,6 +9,8 @@ from ...units import Rate, exact, format_rate, is_between
 from ..policy import Explicit, Policy, Proportional
 from ..ports import Interface
 
+# Floats such as 1e7 / 3 can add up to this share more than was meant. The largest entry gives it back.
+_FLOAT_ERROR = 1e-15
 _SHORT_POLICIES = ("weights", "no_transit", "ceiling")
 
 
@@ -64,6 +66,12 @@ class _Binder:
                 columns[b] += entries[a, b]
                 written[a] = row
         for name, interface in self._interfaces.items():
+            for side, (sums, capacity) in enumerate(((rows, interface.in_bps), (columns, interface.out_bps))):
+                if 0 < (noise := sums[name] - capacity) < min(1, capacity * _FLOAT_ERROR):
+                    a, b = max((cell for cell in entries if cell[side] == name), key=entries.__getitem__)
+                    entries[a, b] = exact(entries[a, b] - noise)
+                    rows[a] -= noise
+                    columns[b] -= noise
             if rows[name] > interface.in_bps:
                 excess = _excess(rows[name], "incoming", interface.in_bps)
                 self._add(("policy", written[name]), f"row {name!r} {excess}")

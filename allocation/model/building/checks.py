@@ -20,13 +20,14 @@ from ...limits import (
 from ...units import DEFAULT_MTU, ETHERNET_HEADER_BYTES, is_between, range_fault
 from ..names import name_fault
 from ..network import Network
-from ..records import Host, Link, PathOptions, Service, Switch, TwoFrames
+from ..records import METRICS, TIES, Host, Link, PathOptions, Service, Switch, TwoFrames
 from .address_checks import address_claims, address_faults
 
 _MAC = re.compile(r"[0-9a-f]{2}(:[0-9a-f]{2}){5}")
 _MAX_BURST_BYTES = 10**9
 _MAX_BUFFER_BYTES = 10**18
 _MAX_DELAY_S = 3600
+_MAX_COST = 10**12
 
 
 def record_problems(
@@ -179,6 +180,8 @@ def _link_faults(link: Link, switches: dict[str, None]) -> Iterator[tuple[str, s
         yield "name", name_fault(link.name)
     if link.delay_s != 0 and not is_between(link.delay_s, 0, _MAX_DELAY_S):
         yield "delay", f"the delay must be from 0 to {_MAX_DELAY_S}s"
+    if link.cost != 1 and not is_between(link.cost, 0, _MAX_COST):
+        yield "cost", f"the cost must be a number from 0 to {_MAX_COST:g}"
 
 
 def _claims(
@@ -220,8 +223,13 @@ def _path_faults(paths: PathOptions, hosts: dict[str, None]) -> Iterator[tuple[P
     if paths.failure_bounds not in (None, True, False):
         yield ("failure_bounds",), f"failure_bounds must be True, False or None, not {paths.failure_bounds!r}"
     yield from ((("pairs", n), fault) for n, fault in pair_faults(paths.pairs or (), hosts))
-    for n, fault in pair_faults(((str(each.src), str(each.dst)) for each in paths.require), hosts):
-        yield ("require", n), f"require: {fault}"
+    if paths.metric not in METRICS:
+        yield ("metric",), unknown("metric", paths.metric, METRICS)
+    if paths.ties not in TIES:
+        yield ("ties",), unknown("rule for ties", paths.ties, TIES)
+    for key, entries in (("require", paths.require), ("routes", paths.routes)):
+        for n, fault in pair_faults(((str(each.src), str(each.dst)) for each in entries), hosts):
+            yield (key, n), f"{key}: {fault}"
     for n, contract in enumerate(paths.require):
         if not is_between(contract.rate_bps, MIN_ENTRY_BPS, MAX_RATE_BPS):
             yield (

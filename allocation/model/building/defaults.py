@@ -56,14 +56,13 @@ def with_ports(hosts: Sequence[Host], links: Sequence[Link]) -> tuple[tuple[Host
             port = next(numbers[switch])
         return port
 
+    def plugged(k: Link) -> Link:
+        ports = k.a_port or free(k.a), k.b_port or free(k.b)
+        return Link(k.a, k.b, k.ab_bps, k.ba_bps, *ports, k.name, k.delay_s, k.cost)
+
     return (
         tuple(replace(host, port=host.port or free(host.switch)) for host in hosts),
-        tuple(
-            Link(
-                k.a, k.b, k.ab_bps, k.ba_bps, k.a_port or free(k.a), k.b_port or free(k.b), k.name, k.delay_s
-            )
-            for k in links
-        ),
+        tuple(map(plugged, links)),
     )
 
 

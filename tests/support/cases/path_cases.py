@@ -81,7 +81,10 @@ def brute_force(network, src, dst, k, avoid=()):
 
     def order(route):
         allocation = gma([network.exact_terms(hop) for hop in route])
-        return len(route), -allocation, [hop.in_port for hop in reversed(route)]
+        links = [network.links[network.interface(hop.switch, hop.out_port).link] for hop in route[:-1]]
+        metric = network.paths.metric
+        length = sum(link.delay_s if metric == "delay" else link.cost for link in links) * (metric != "hops")
+        return length, len(route), -allocation, [hop.in_port for hop in reversed(route)]
 
     host = network.host_by_name[src]
     return sorted(routes((), host.switch, host.port), key=order)[:k]
