@@ -12,11 +12,14 @@ import threading
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar
 
 from ...allocation import InputError, MachineError
 
 FRAMEWORKS = ("os-ken", "ryu")
+
+_DISCOVERY_ROUND_S = 1
 
 _package = "os_ken"
 _Result = TypeVar("_Result")
@@ -34,7 +37,20 @@ def use(name: str) -> None:
         raise MachineError(
             f"cannot load {name} in {sys.executable} ({error}). docs/controller.md tells how to install it"
         ) from None
-    module("cfg").CONF(args=[], project=_package, default_config_files=[], default_config_dirs=[])
+    if name == "os-ken":
+        # The `wait` of its own never times out, so that topology discovery would never drop a silent link.
+        module("lib.hub").Event = threading.Event
+    sys.meta_path.insert(0, _OneFramework())
+
+
+class _OneFramework:
+    """Refuses to import the other framework, whose threads would wait for ours for ever."""
+
+    def find_spec(self, name: str, *_: object) -> None:
+        if name in ("os_ken", "ryu") and name != _package:
+            raise ModuleNotFoundError(
+                f"it is written for {name}: choose that with --framework {name.replace('_', '-')}", name=name
+            )
 
 
 def module(name: str) -> Any:
@@ -76,18 +92,8 @@ def start_apps(own: type, others: tuple[str, ...], **arguments: Any) -> Any:
     """Start our application with `arguments`, and the users' own. Returns the framework's `AppManager`."""
     manager = module("base.app_manager").AppManager.get_instance()
     handshake = module("controller.ofp_handler")
-    if others:
-        sys.path.append(os.getcwd())  # Last, so that no file of the user's hides an installed package.
-    for name in others:
-        try:
-            manager.load_apps([name])
-        except Exception as error:
-            raise InputError(f"--app {name}: cannot load it: {type(error).__name__}: {error}") from None
-        if name not in manager.applications_cls:
-            raise InputError(
-                f"--app {name}: it defines no subclass of {_package}'s {app_base().__name__}. "
-                "If it was written for the other framework, choose that with --framework"
-            )
+    _load_apps(manager, others)
+    _configure()
 
     class Handshake(handshake.OFPHandler):  # type: ignore[name-defined,misc]
         """The framework's handshake without its listener, which would open ports on every address."""
@@ -108,7 +114,44 @@ def start_apps(own: type, others: tuple[str, ...], **arguments: Any) -> Any:
         raise InputError(
             f"--app {', '.join(others)}: cannot start: {type(error).__name__}: {error}"
         ) from None
+    if next_round := getattr(manager.applications.get("switches"), "lldp_event", None):
+        spawn(partial(_keep_discovering, next_round))
     return manager
+
+
+def _keep_discovering(next_round: threading.Event) -> None:
+    """Topology discovery stops after a round that nothing answers, as before our flows are installed."""
+    while True:
+        time.sleep(_DISCOVERY_ROUND_S)
+        next_round.set()
+
+
+def _load_apps(manager: Any, names: tuple[str, ...]) -> None:
+    if names:
+        sys.path.append(os.getcwd())  # Last, so that no file of the user's hides an installed package.
+    for name in names:
+        try:
+            manager.load_apps([name])
+        except Exception as error:
+            raise InputError(f"--app {name}: cannot load it: {type(error).__name__}: {error}") from None
+        if name not in {
+            *manager.applications_cls,
+            *(cls.__module__ for cls in manager.contexts_cls.values()),
+        }:
+            raise InputError(f"--app {name}: it defines no subclass of {_package}'s {app_base().__name__}")
+    # What one application needs as a service and a later one as a context must start only once.
+    contexts = manager.contexts_cls.values()
+    manager.applications_cls = {n: cls for n, cls in manager.applications_cls.items() if cls not in contexts}
+
+
+def _configure() -> None:
+    """After the applications are loaded, since a module may add options only until then."""
+    options = module("cfg").CONF
+    if "observe_links" in options:
+        options.set_default("observe_links", True)
+        # Our flows pass LLDP up from every link. The framework's would lie above them, and let hosts send it.
+        options.set_default("install_lldp_flow", False)
+    options(args=[], project=_package, default_config_files=[], default_config_dirs=[])
 
 
 def _threads() -> Any:

@@ -36,6 +36,7 @@ def test_the_controllers_own_tests_pass(programs):
         "test_switch_checks.py",
         "test_service.py",
         "openflow/test_connections.py",
+        "openflow/test_topology_discovery.py",
         "standby",
         "peering/test_bird.py",
     )
@@ -59,3 +60,23 @@ with open_lab(load_network("ba:4,1").scaled(1e-4), options) as lab:
 
 def test_ryus_own_rest_application_sees_our_meters(programs, tmp_path):
     assert len(json.loads(succeed(programs / "python", "-c", REST, cwd=tmp_path))["1"]) == 3
+
+
+TOPOLOGY = """
+import json, sys
+from gmanet.harness import LabOptions, open_lab
+from gmanet.harness.linux import wait_until
+from gmanet.topologies import load_network
+
+options = LabOptions(controller_args=("--framework=ryu", "--app=ryu.app.rest_topology"))
+ask = "import http.client as h; c = h.HTTPConnection('127.0.0.1:8080');"
+ask += "c.request('GET', '/v1.0/topology/links'); print(c.getresponse().read().decode())"
+with open_lab(load_network("ba:4,1").scaled(1e-4), options) as lab:
+    links = lambda: json.loads(lab.run("s1", [sys.executable, "-c", ask]).stdout)
+    wait_until(lambda: len(links()) >= 6, 30)
+    print(len(links()))
+"""
+
+
+def test_rest_topology_lists_each_link_both_ways(programs, tmp_path):
+    assert int(succeed(programs / "python", "-c", TOPOLOGY, cwd=tmp_path)) == 6
