@@ -26,6 +26,10 @@ COMMANDS = (
     "cover",
     "study",
 )
+_LIGHT = (
+    "this needs the Python package {}, which is not installed. A light install only runs `bridge` and "
+    "`host`, from their part of a plan. For the rest, run `pip install .` in gmanet's checkout"
+)
 
 
 class _Commands(click.Group):
@@ -60,6 +64,9 @@ class _Commands(click.Group):
         except (InputError, MachineError) as error:
             click.echo(f"error: {error}", err=True)
             ctx.exit(2 if isinstance(error, InputError) else 3)
+        except ModuleNotFoundError as error:
+            click.echo(f"error: {_LIGHT.format(error.name)}", err=True)
+            ctx.exit(3)
         except KeyboardInterrupt:
             click.echo("interrupted", err=True)
             ctx.exit(130)

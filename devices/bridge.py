@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Literal
 
@@ -28,6 +28,28 @@ class BridgePort:
     number: int
     device: str
     link: LinkLoad
+
+
+@dataclass(frozen=True, slots=True)
+class SwitchPart:
+    """All that one switch must know of a plan. A port's device is empty if the network names none."""
+
+    name: str
+    dpid: int
+    bridge: str
+    mtu: int
+    dscps: tuple[int, ...]
+    ports: tuple[BridgePort, ...]
+
+    @staticmethod
+    def of(plan: Plan, switch: str) -> "SwitchPart":
+        """The part of the plan for the links that leave this switch."""
+        network = plan.network
+        if not (found := network.switch_by_name.get(switch)):
+            raise InputError(unknown("switch", switch, network.switch_by_name))
+        links = {link.port: link for link in plan.links if link.source == switch}
+        ports = tuple(BridgePort(i.name, i.port, "", links[i.port]) for i in network.interfaces[switch])
+        return SwitchPart(switch, found.dpid, switch, network.mtu, network.paths.dscps_in_use, ports)
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,7 +79,7 @@ class Bridge:
 
 
 def plan_bridge(
-    plan: Plan,
+    plan: Plan | SwitchPart,
     switch: str,
     controller: str,
     *,
@@ -72,31 +94,26 @@ def plan_bridge(
     `devices` pairs an interface's name or port number with a Linux device. Any other interface is on
     `<bridge>-eth<port>`, as in Mininet. The BFD interval is by default the datapath's, and 0 means no BFD.
     """
-    network = plan.network
-    if switch not in network.switch_by_name:
-        raise InputError(unknown("switch", switch, network.switch_by_name))
-    name = switch if name is None else name
+    part = plan if isinstance(plan, SwitchPart) else SwitchPart.of(plan, switch)
+    name = part.bridge if name is None else name
     if not _DEVICE.fullmatch(name):
         raise InputError(f"{quoted(name)} cannot be a bridge's name: with --bridge, {_DEVICE_RULE}")
-    interfaces = network.interfaces[switch]
-    numbers = {str(i.port): i.port for i in interfaces} | {i.name: i.port for i in interfaces}
+    numbers = {str(p.number): p.number for p in part.ports} | {p.interface: p.number for p in part.ports}
     chosen: dict[int, str] = {}
     for key, device in devices:
         if key not in numbers:
             raise InputError(f"--port: on switch {quoted(switch)}, {unknown('interface', key, numbers)}")
         if chosen.setdefault(numbers[key], device) != device:
             raise InputError(f"--port: the interface {quoted(key)} is given two devices")
-    links = {link.port: link for link in plan.links if link.source == switch}
     ports = tuple(
-        BridgePort(i.name, i.port, chosen.get(i.port, f"{name}-eth{i.port}"), links[i.port])
-        for i in interfaces
+        replace(port, device=chosen.get(port.number, port.device or f"{name}-eth{port.number}"))
+        for port in part.ports
     )
     _check_ports(name, ports)
-    dscps = network.paths.dscps_in_use if datapath == "user" else ()
+    dscps = part.dscps if datapath == "user" else ()
     bfd = DEFAULT_BFD[datapath] if bfd_interval_s is None else Bfd.every(bfd_interval_s)
-    digest = queues_digest(links.values(), network.paths.dscps_in_use)
-    dpid = network.switch_by_name[switch].dpid
-    return Bridge(name, dpid, datapath, controller, ports, dscps, network.mtu, bfd, digest, tuple(standbys))
+    digest = queues_digest((port.link for port in ports), part.dscps)
+    return Bridge(name, part.dpid, datapath, controller, ports, dscps, part.mtu, bfd, digest, tuple(standbys))
 
 
 def _check_ports(bridge: str, ports: Iterable[BridgePort]) -> None:

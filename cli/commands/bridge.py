@@ -3,18 +3,18 @@
 import time
 from fractions import Fraction
 from functools import partial
-from typing import TYPE_CHECKING, Literal, NoReturn
+from typing import Literal, NoReturn
 
 import click
 
-from ...allocation import Network
 from ...allocation.advice import meter_remarks, proof_remarks
 from ...devices.address import DEFAULT_LISTEN
-from ..options import bfd_interval_option, network_argument, paths_option, scale_option
+from ...devices.bridge import Bridge, SwitchPart, plan_bridge
+from ...topologies import ImportOptions
+from ..options import bfd_interval_option, load_with_options, paths_option, scale_option, source_argument
+from ..parts import export_option, export_part, read_part
+from ..planning import plan_with_progress
 from ..printing.output import echo, note
-
-if TYPE_CHECKING:
-    from ...devices.bridge import Bridge
 
 
 def _pairs(_: click.Context, __: click.Parameter, values: tuple[str, ...]) -> list[tuple[str, str]]:
@@ -26,7 +26,7 @@ def _pairs(_: click.Context, __: click.Parameter, values: tuple[str, ...]) -> li
 
 
 @click.command()
-@network_argument
+@source_argument
 @click.argument("switch")
 @click.option(
     "--port",
@@ -66,8 +66,10 @@ def _pairs(_: click.Context, __: click.Parameter, values: tuple[str, ...]) -> li
     help="Keep running, and pace each border to the offers that the controller with this --http address has. "
     "Needs root.",
 )
+@export_option
 def command(
-    network: Network,
+    source: str,
+    options: ImportOptions,
     switch: str,
     devices: list[tuple[str, str]],
     name: str | None,
@@ -79,14 +81,16 @@ def command(
     apply: bool,
     check: bool,
     follow: str | None,
+    export: str | None,
 ) -> None:
     """Set up an Open vSwitch bridge as SWITCH of NETWORK.
 
     Prints a shell script that sets the datapath id, port numbers, fail mode, controller, BFD, and each port's
     MTU and two queues. With --apply, changes only what differs, so it can be run again at any time. --apply
     and --check exit with 1 if a port is left without the plan's queues.
+
+    NETWORK can also be a file from --export, or the controller's --http address, as http://HOST:PORT.
     """
-    from ...devices.bridge import plan_bridge
     from ...devices.bridge_setup import (
         apply_bridge,
         bridge_script,
@@ -95,16 +99,25 @@ def command(
         controller_target,
     )
     from ...devices.ports import crowded_ports, oversized_ports
-    from ..planning import plan_with_progress
 
     if apply and check:
         raise click.UsageError("--apply checks too: leave out --check")
     if follow is not None and (apply or check):
         raise click.UsageError("--follow is a run of its own, after --apply: leave out --apply and --check")
+    if export is not None and (apply or check or follow is not None):
+        raise click.UsageError("--export changes nothing: leave out --apply, --check and --follow")
     target, *standbys = map(controller_target, controllers)
-    plan = plan_with_progress(network.adjusted(paths, scale))
+    part = read_part(source, SwitchPart, switch, adjusted=(paths, scale) != (None, None))
+    if part is None:
+        plan = plan_with_progress(load_with_options(source).adjusted(paths, scale))
+        part = SwitchPart.of(plan, switch)
+        for warning in (*meter_remarks(plan), *proof_remarks(plan)):
+            note(f"warning: {warning}")
+    if export is not None:
+        export_part(part, export)
+        return
     bridge = plan_bridge(
-        plan,
+        part,
         switch,
         target,
         devices=devices,
@@ -117,7 +130,7 @@ def command(
         _pace_borders(bridge, follow)
     if not check and any(port.link.border for port in bridge.ports):
         note("This switch has a border: keep `gmanet bridge` running with --follow, to pace what leaves.")
-    for warning in (*meter_remarks(plan), *proof_remarks(plan), *bridge_warnings(bridge)):
+    for warning in bridge_warnings(bridge):
         note(f"warning: {warning}")
     if not (apply or check):
         echo(bridge_script(bridge), nl=False)
@@ -141,7 +154,7 @@ def command(
         )
 
 
-def _pace_borders(bridge: "Bridge", url: str) -> NoReturn:
+def _pace_borders(bridge: Bridge, url: str) -> NoReturn:
     from ...controller.web.client import fetch_pacing, parse_url
     from ...devices.borders import border_followers
     from ...devices.host.following import ASK_EVERY_S

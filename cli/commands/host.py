@@ -1,29 +1,28 @@
 """`gmanet host`"""
 
-import os
 import time
 from collections.abc import Callable
-from contextlib import nullcontext
 from typing import Any, NoReturn
 
 import click
 
-from ...allocation import Host, InputError, Network
-from ...allocation.errors import quoted
-from ...allocation.pairs import find_host, knows
+from ...allocation import InputError, make_plan
 from ...allocation.units import format_rate
 from ...devices.host import setup
 from ...devices.host.following import ASK_EVERY_S, Follower
 from ...devices.host.pacer import Pacer
 from ...devices.host.rules import Marking, Ports
 from ...devices.host.sender import Sender
-from ..options import network_argument, paths_option, scale_option
+from ...devices.parts import HostPart, find_sender
+from ...topologies import ImportOptions
+from ..options import load_with_options, paths_option, scale_option, source_argument
+from ..parts import beside_the_controller, export_option, export_part, read_part
 from ..planning import plan_with_progress
 from ..printing.output import echo, note
 
 
 @click.command()
-@network_argument
+@source_argument
 @click.argument("name")
 @click.option(
     "--device", metavar="DEV", help="The device on the switch.  [default: that with NAME's address]"
@@ -53,8 +52,10 @@ from ..printing.output import echo, note
 @paths_option
 @scale_option
 @click.option("--apply", is_flag=True, help="Make the changes that are needed, on this machine. Needs root.")
+@export_option
 def command(
-    network: Network,
+    source: str,
+    options: ImportOptions,
     name: str,
     device: str | None,
     ports: tuple[Ports, ...],
@@ -65,23 +66,33 @@ def command(
     paths: int | None,
     scale: float | None,
     apply: bool,
+    export: str | None,
 ) -> None:
     """Mark and pace the traffic of the Linux host NAME, so that its applications get their guarantee.
 
     Prints a shell script for nftables and tc. With --apply, changes only what differs, so it can be run again
     at any time. Run it on both ends of a connection: replies need the guarantee too.
+
+    NETWORK can also be a file from --export, or the controller's --http address, as http://HOST:PORT.
     """
     if ports and no_marking:
         raise InputError("--port chooses what to mark, and so cannot go with --no-marking")
     if follow is not None and undo:
         raise InputError("--follow cannot go with --undo")
-    network = network.adjusted(paths, scale)
-    host = _named_host(network, name)
-    if host.border:
-        raise InputError(
-            f"{quoted(host.name)} is a neighbour: its border is paced by `gmanet bridge --follow`"
-        )
-    if network.borders and follow is None and not undo:
+    if export is not None and (apply or undo or follow is not None):
+        raise InputError("--export changes nothing: leave out --apply, --undo and --follow")
+    host = read_part(source, HostPart, name, adjusted=(paths, scale) != (None, None))
+    if host is None:
+        network = load_with_options(source).adjusted(paths, scale)
+        name = find_sender(network, name)
+        plan = make_plan(network, pairs=()) if undo else plan_with_progress(network, src=name)
+        host = HostPart.of(plan, name)
+    if not (undo or host.in_domain or host.sender.classes):
+        note(f"warning: no path from {host.name} has a meter, so all that it sends is best effort")
+    if export is not None:
+        export_part(host, export)
+        return
+    if host.in_domain and follow is None and not undo:
         note("warning: without --follow, all that goes to other domains is best effort")
     if undo and apply:
         for each in _devices_to_undo(host, device):
@@ -96,15 +107,9 @@ def command(
         marking = Marking(ports if ports or no_marking else None, sender.named)
         return sender.pacer(chosen, demote_excess=excess == "best-effort"), marking
 
-    def from_file() -> Sender:
-        sender = Sender.of(plan_with_progress(network, src=host.name), host.name)
-        if not (sender.classes or network.borders):
-            note(f"warning: no path from {host.name} has a meter, so all that it sends is best effort")
-        return sender
-
     if follow is not None:
-        _follow(follow, host, chosen, from_file, lambda sender: setup.apply_pacer(*set_up(sender)))
-    pacer, marking = set_up(from_file())
+        _follow(follow, host, chosen, lambda sender: setup.apply_pacer(*set_up(sender)))
+    pacer, marking = set_up(host.sender)
     if not apply:
         echo(setup.setup_script(pacer, marking), nl=False)
         return
@@ -117,17 +122,10 @@ def command(
         )
 
 
-def _named_host(network: Network, name: str) -> Host:
-    """Mininet's prompt puts a host's address in the place of its name, so that names it too."""
-    by_address = (host for host in network.hosts if name in filter(None, (host.address, host.address6)))
-    found = None if knows(network, name) else next(by_address, None)
-    return found or network.host_by_name[find_host(network, name)]
-
-
-def _device(host: Host, given: str | None, must_exist: bool) -> str:
-    device = given if given is not None else setup.device_with(filter(None, (host.address, host.address6)))
+def _device(host: HostPart, given: str | None, must_exist: bool) -> str:
+    device = given if given is not None else setup.device_with(host.addresses)
     if device is None:
-        lack = f"no device of this machine has {host.name}'s address {host.address}"
+        lack = f"no device of this machine has {host.name}'s address {host.addresses[0]}"
         if must_exist:
             raise InputError(f"{lack}: run this on that host, or name the device with --device")
         note(f"warning: {lack}, so the script is for eth0. Name another with --device")
@@ -136,7 +134,7 @@ def _device(host: Host, given: str | None, must_exist: bool) -> str:
     return device
 
 
-def _devices_to_undo(host: Host, given: str | None) -> list[str]:
+def _devices_to_undo(host: HostPart, given: str | None) -> list[str]:
     vanished = setup.vanished_devices() if given is None else []
     try:
         return [*vanished, _device(host, given, must_exist=True)]
@@ -150,20 +148,16 @@ def _tell(device: str, changes: list[str]) -> None:
     echo("\n".join(changes) or f"{device}: nothing to change")
 
 
-def _follow(
-    url: str, host: Host, device: str, from_file: Callable[[], Sender], apply: Callable[[Sender], list[str]]
-) -> NoReturn:
+def _follow(url: str, host: HostPart, device: str, apply: Callable[[Sender], list[str]]) -> NoReturn:
     from ...controller.web.client import fetch_pacing, parse_url
-    from ...harness.linux import LAB_VARIABLE, network_namespace_of
 
     def ask(known: str) -> dict[str, Any]:
-        # A lab's controller is beside its switches, where no packet of its hosts can go.
-        with network_namespace_of(1) if LAB_VARIABLE in os.environ else nullcontext():
+        with beside_the_controller():
             return fetch_pacing(url, host.name, known)
 
     parse_url(url)
     # What an earlier run left may be a failover's rates, which are better than the file's.
-    start = None if setup.has_pacer(device) else from_file()
+    start = None if setup.has_pacer(device) else host.sender
     if start:
         _tell(device, apply(start))
     follower = Follower(ask, apply, echo, start)

@@ -1,16 +1,19 @@
 """Asks a running controller what it sees."""
 
 import json
+from http import HTTPStatus
 from http.client import HTTPConnection, HTTPException
 from typing import Any
 from urllib.parse import urlencode
 
-from ...allocation import MachineError
+from ...allocation import InputError, MachineError
 from ...devices.address import DEFAULT_HTTP, Address, parse_address
 
 _TIMEOUT_S = 30
 # A controller that hangs must not keep a follower from looking after its machine.
 _PACING_TIMEOUT_S = 5
+# After a reload, the first to ask waits until the buffers of the whole network are worked out.
+_PART_TIMEOUT_S = 300
 
 
 def fetch_status(address: str = DEFAULT_HTTP) -> dict[str, Any]:
@@ -26,6 +29,14 @@ def fetch_pacing(address: str, host: str, known: str) -> dict[str, Any]:
     return fetch(address, f"/pacing?{urlencode({'host': host, 'known': known})}", _PACING_TIMEOUT_S)
 
 
+def fetch_part(address: str, kind: str, name: str) -> dict[str, Any]:
+    """The part of the plan for the "switch" or "host" with this name."""
+    part = fetch(address, f"/part?{urlencode({kind: name})}", _PART_TIMEOUT_S)
+    if "error" in part:
+        raise InputError(f"the controller at {address} says {str(part['error'])!r}")
+    return part
+
+
 def parse_url(address: str) -> Address:
     """The server in HOST:PORT, or in its URL."""
     return parse_address(address.removeprefix("http://").removesuffix("/"))
@@ -36,7 +47,10 @@ def fetch(address: str, page: str, timeout_s: float = _TIMEOUT_S) -> dict[str, A
     connection = HTTPConnection(*parse_url(address), timeout=timeout_s)
     try:
         connection.request("GET", page)
-        found = json.load(connection.getresponse())
+        answer = connection.getresponse()
+        if answer.status == HTTPStatus.NOT_FOUND and answer.peek().startswith(b"the pages are /"):
+            raise MachineError(f"the controller at {address} is too old for this: upgrade it first")
+        found = json.load(answer)
     except (HTTPException, ValueError, ConnectionResetError):
         found = None
     except OSError as error:

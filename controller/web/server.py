@@ -16,11 +16,12 @@ from ..openflow import framework
 from ..supervisor import Supervisor
 from . import queues, status
 from .pacing import PacingPage
+from .part import part_page
 from .paths import PathsInForce
 
 _log = logging.getLogger(__name__)
 _TEXT, _JSON = "text/plain; charset=utf-8", "application/json"
-_PAGES = ("/health", "/status", "/switches", "/paths", "/pacing", "/metrics")
+_PAGES = ("/health", "/status", "/switches", "/paths", "/pacing", "/part", "/metrics")
 # A longer page is sent as it is made, and so without its length.
 _MOST_HELD_BYTES = 2**24
 # Long enough for a waiting thread to take the lock.
@@ -73,6 +74,9 @@ class WebServer(ThreadingHTTPServer):
             with self._turn():
                 pacing = self._pacing.json(asked.get("host", ""), asked.get("known", ""))
             return HTTPStatus.NOT_FOUND if "error" in pacing else HTTPStatus.OK, _JSON, [json.dumps(pacing)]
+        if path == "/part":
+            part = part_page(self._supervisor.config.compiler.plan, dict(parse_qsl(query)))
+            return HTTPStatus.NOT_FOUND if "error" in part else HTTPStatus.OK, _JSON, [json.dumps(part)]
         queues.prepare(self._supervisor)
         with self._lock:
             seen = status.status(self._supervisor)

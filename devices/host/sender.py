@@ -100,8 +100,8 @@ class Sender:
         try:
             sender = Sender(
                 float(found["capacity_bps"]),
-                _whole(found["frame_bytes"], 60, 2**17),
-                tuple(_whole(dscp, 1, 64) for dscp in found["dscps"]),
+                whole(found["frame_bytes"], 60, 2**17),
+                tuple(whole(dscp, 1, 64) for dscp in found["dscps"]),
                 tuple(map(_paced_class, found["classes"])),
                 tuple(Ports.parse("{}:{}-{}".format(*ports)) for ports in found["named"]),
             )
@@ -114,18 +114,19 @@ class Sender:
 
 def _paced_class(found: Any) -> PacedClass:
     return PacedClass(
-        _whole(found["number"], 0, MOST_CLASSES),
+        whole(found["number"], 0, MOST_CLASSES),
         "".join(filter(str.isprintable, found["name"])),
         tuple(map(ip_network, found["prefixes"])),
-        _whole(found["dscp"], 1, 64),
-        _whole(found["rate_bps"], 1, 2**64),
-        _whole(found["burst_bytes"], 1, 2**64),
+        whole(found["dscp"], 1, 64),
+        whole(found["rate_bps"], 1, 2**64),
+        whole(found["burst_bytes"], 1, 2**64),
         tuple(map(ip_network, found["holes"])),
-        _whole(found["queue_bytes"], 0, 2**64),
+        whole(found["queue_bytes"], 0, 2**64),
     )
 
 
-def _whole(value: object, least: int, beyond: int) -> int:
+def whole(value: object, least: int, beyond: int) -> int:
+    """A whole number from JSON. Raises `ValueError` unless it is in this range."""
     if type(value) is not int or not least <= value < beyond:
         raise ValueError(f"{value!r} is out of range")
     return value
