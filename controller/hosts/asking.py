@@ -5,70 +5,80 @@ the host with the most similar address, which it most likely has a route to. One
 no name, but a host that is just checking its address would take it for a rival, and give the address up.
 """
 
-from collections.abc import Iterator, Sequence
+from bisect import bisect, insort
+from collections.abc import Sequence
 from struct import pack
 
 from ...allocation import Host
 from ...enforcement.pipeline import ARP, IPV4, IPV6
-from ...enforcement.pipeline.matching import mac_of, spans
+from ...enforcement.pipeline.matching import Span, families, mac_of, spans
 from ...enforcement.pipeline.neighbours import (
     ADVERTISEMENT,
     ARP_REQUEST,
     DISCOVERY_SOURCE,
     ICMPV6,
     SOLICITATION,
+    singles_of,
 )
+from ...enforcement.rules import EXACT
 
 _SOLICITED_NODE = 0xFF02 << 112 | 0x1FF << 24
 _SOURCE_OPTION = b"\x01\x01"
 
 
 def questions(hosts: Sequence[Host]) -> dict[str, list[bytes]]:
-    """For each host, by name, the frames that make it speak."""
+    """For each host, by name, a frame for each of its single addresses that makes the owner speak."""
+    askers: dict[int, list[tuple[int, int]]] = {IPV4: [], IPV6: []}
+    for n, host in enumerate(hosts):
+        for own in own_addresses(host):
+            insort(askers[own.eth_type], (own.value, n))
     frames: dict[str, list[bytes]] = {host.name: [] for host in hosts}
-    for host, asker in _with_nearest(hosts, 0):
-        frames[host.name].append(_arp_request(asker, host))
-    for host, asker in _with_nearest([host for host in hosts if host.address6], 1):
-        frames[host.name].append(_solicitation(asker, host))
+    for n, host in enumerate(hosts):
+        for single in singles_of(host):
+            rising = askers[single.eth_type]
+            place = bisect(rising, (single.value, n))
+            near = [(value ^ single.value, value, m) for value, m in rising[max(0, place - 2) : place + 2]]
+            for _, value, m in sorted(each for each in near if each[2] != n)[:1]:
+                ask = _arp_request if single.eth_type == IPV4 else _solicitation
+                frames[host.name].append(ask(mac_of(hosts[m]).to_bytes(6), value, single.value))
     return frames
 
 
-def mac_in(frame: bytes, host: Host) -> int | None:
-    """The source of a frame in which `host` speaks for its own address, if a device can have it."""
+def own_addresses(host: Host) -> tuple[Span, ...]:
+    """The addresses of the host's own device."""
+    return spans(host)[: len(families(host))]
+
+
+def claim_in(frame: bytes, host: Host) -> tuple[Span | None, int] | None:
+    """The single address of `host` that a frame speaks for, or None for its own, and the frame's source.
+
+    Nothing, unless a device can have that source.
+    """
     source, eth_type = int.from_bytes(frame[6:12]), int.from_bytes(frame[12:14])
+    discovers = frame[20:21] == bytes([ICMPV6]) and int.from_bytes(frame[54:55]) in (
+        SOLICITATION,
+        ADVERTISEMENT,
+    )
     if eth_type == ARP:
-        signed = frame[28:32] == _address(host, 0)
+        single = Span(IPV4, int.from_bytes(frame[28:32]), EXACT, 0)
+    elif eth_type == IPV6 and discovers:
+        single = Span(IPV6, int.from_bytes(frame[22:38]), EXACT, 0)
     else:
-        discovers = frame[20:21] == bytes([ICMPV6]) and int.from_bytes(frame[54:55]) in (
-            SOLICITATION,
-            ADVERTISEMENT,
-        )
-        signed = eth_type == IPV6 and discovers and bool(host.address6) and frame[22:38] == _address(host, 1)
-    return source if signed and source and not frame[6] & 1 else None
+        return None
+    if single not in spans(host) or not source or frame[6] & 1:
+        return None
+    return None if single in own_addresses(host) else single, source
 
 
-def _with_nearest(hosts: Sequence[Host], which: int) -> Iterator[tuple[Host, Host]]:
-    """Each host, with the other whose address shares the most leading bits with its own."""
-    rising = sorted((spans(host)[which].value, n) for n, host in enumerate(hosts))
-    for place, (value, n) in enumerate(rising if len(rising) > 1 else ()):
-        beside = [*rising[max(0, place - 1) : place], *rising[place + 1 : place + 2]]
-        yield hosts[n], hosts[min((other ^ value, m) for other, m in beside)[1]]
-
-
-def _address(host: Host, which: int) -> bytes:
-    return spans(host)[which].value.to_bytes(16 if which else 4)
-
-
-def _arp_request(asker: Host, host: Host) -> bytes:
-    mac = mac_of(asker).to_bytes(6)
+def _arp_request(mac: bytes, asker: int, address: int) -> bytes:
     head = pack("!HHHBBH", ARP, 1, IPV4, 6, 4, ARP_REQUEST)
-    return b"\xff" * 6 + mac + head + mac + _address(asker, 0) + bytes(6) + _address(host, 0)
+    return b"\xff" * 6 + mac + head + mac + asker.to_bytes(4) + bytes(6) + address.to_bytes(4)
 
 
-def _solicitation(asker: Host, host: Host) -> bytes:
-    mac, target = mac_of(asker).to_bytes(6), _address(host, 1)
+def _solicitation(mac: bytes, asker: int, address: int) -> bytes:
+    target = address.to_bytes(16)
     group = (_SOLICITED_NODE | int.from_bytes(target[-3:])).to_bytes(16)
-    ends, body = _address(asker, 1) + group, bytes(4) + target + _SOURCE_OPTION + mac
+    ends, body = asker.to_bytes(16) + group, bytes(4) + target + _SOURCE_OPTION + mac
     length = 4 + len(body)
     # The Internet checksum is the negated sum of 16-bit words modulo 65,535, and so of the bytes as one
     # number.

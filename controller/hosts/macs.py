@@ -1,4 +1,4 @@
-"""Follows the MAC address of each host, with learned flows on its switch.
+"""Follows the MAC address of each host, and of the machines behind it, with learned flows on its switch.
 
 The switch is the record: a new controller believes the learned flows that it finds. They change no rate and
 no route, so they are kept out of the rollout. There a host that kept changing its address would hold up the
@@ -6,33 +6,41 @@ changes of others. No I/O, and no clock.
 """
 
 import logging
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from ipaddress import IPv4Address, IPv6Address
 
 from ...allocation import Host, Network
 from ...enforcement import Change, Flow, Layout, SwitchState
-from ...enforcement.pipeline import KIND_MASK, LEARNED_COOKIE
-from ...enforcement.pipeline.matching import mac_of
-from ...enforcement.pipeline.neighbours import learned_macs, mac_flows
+from ...enforcement.pipeline import IPV4, KIND_MASK, LEARNED_COOKIE
+from ...enforcement.pipeline.matching import Span, mac_of, spans
+from ...enforcement.pipeline.neighbours import learned_macs, mac_flows, machine_flows
 from ...enforcement.rules import FlowKey, writes
-from .asking import mac_in, questions
+from .asking import claim_in, own_addresses, questions
 
 _log = logging.getLogger(__name__)
 # A silent host is found within ten seconds, even if one question is lost.
 ASKING_INTERVAL_S = 4
 # However fast its hosts change their addresses, a switch gets no more than two batches a second for them.
 _BATCH_INTERVAL_S = 0.5
+# The further addresses of a host that one round asks for. Their answers stay below the limit on packet-ins.
+_MOST_ASKED = 64
+
+# A port, and one of the further single addresses behind it, or None for the host's own.
+_Place = tuple[int, Span | None]
 
 
 @dataclass
 class _Learned:
-    """One switch: the MAC address last seen on each port, and the learned flows that it holds."""
+    """One switch: the MAC address last seen at each place, and the learned flows that it holds."""
 
-    seen: dict[int, int] = field(default_factory=dict)
+    seen: dict[_Place, int] = field(default_factory=dict)
     held: dict[FlowKey, Flow] = field(default_factory=dict)
     sent: list[Change] = field(default_factory=list)
     next_batch: float = 0
     next_question: float = 0
+    rounds: int = 0
 
 
 class MacWatch:
@@ -52,9 +60,7 @@ class MacWatch:
             self._hosts.setdefault(network.switch_by_name[host.switch].dpid, {})[host.port] = host
         self._questions = questions(hosts)
         for dpid, switch in self._switches.items():
-            switch.seen = {
-                port: mac for port, mac in switch.seen.items() if port in self._hosts.get(dpid, ())
-            }
+            switch.seen = self._in_use(dpid, switch.seen)
         self.due |= {dpid for dpid, switch in self._switches.items() if switch.seen or switch.held}
 
     def forget(self, dpid: int) -> None:
@@ -69,10 +75,7 @@ class MacWatch:
             key: flow for key, flow in state.flows.items() if flow.cookie & KIND_MASK == LEARNED_COOKIE
         }
         switch.sent = []
-        found = learned_macs(switch.held.values())
-        switch.seen = {
-            port: mac for port, mac in found.items() if port in self._hosts.get(dpid, ())
-        } | switch.seen
+        switch.seen = self._in_use(dpid, learned_macs(switch.held.values())) | switch.seen
         if switch.seen or switch.held:
             self.due.add(dpid)
         if not switch.held:
@@ -84,8 +87,8 @@ class MacWatch:
     def received(self, dpid: int, port: int, frame: bytes) -> None:
         """Take note of a frame, if it comes from a host and gives its MAC address."""
         switch, host = self._switches.get(dpid), self._hosts.get(dpid, {}).get(port)
-        if switch and host and (mac := mac_in(frame, host)) is not None:
-            switch.seen[port] = mac
+        if switch and host and (claim := claim_in(frame, host)):
+            switch.seen[port, claim[0]] = claim[1]
             self.due.add(dpid)
 
     def changes(self, dpid: int, now: float) -> list[Change]:
@@ -96,9 +99,11 @@ class MacWatch:
         self.due.discard(dpid)
         if sent := self._missing(dpid):
             switch.sent, switch.next_batch = sent, now + _BATCH_INTERVAL_S
-            for port, host in self._hosts.get(dpid, {}).items():
-                if (mac := switch.seen.get(port)) and mac != self._in_force(dpid, host):
-                    _log.info("%s: now uses the MAC address %s", host.name, _text(mac))
+            held = learned_macs(switch.held.values())
+            for (port, single), mac in switch.seen.items():
+                host = self._hosts[dpid][port]
+                if mac != held.get((port, single), held.get((port, None), mac_of(host))):
+                    _log.info("%s: now uses the MAC address %s", _name(host, single), _text(mac))
         return sent
 
     def is_changing(self, dpid: int) -> bool:
@@ -120,31 +125,52 @@ class MacWatch:
 
     def mac(self, dpid: int, host: Host) -> str:
         """The MAC address that a host's switch sends its frames to."""
-        return _text(self._in_force(dpid, host))
+        held = self._switches[dpid].held if dpid in self._switches else {}
+        return _text(learned_macs(held.values()).get((host.port, None), mac_of(host)))
 
     def questions(self, dpid: int, now: float) -> Iterator[tuple[int, bytes]]:
         """The frames to send to the hosts of a switch, with their ports, if it is time for that."""
         if (switch := self._switches.get(dpid)) and now >= switch.next_question:
             switch.next_question = now + ASKING_INTERVAL_S
             for port, host in self._hosts.get(dpid, {}).items():
-                yield from ((port, frame) for frame in self._questions[host.name])
+                frames, own = self._questions[host.name], len(own_addresses(host))
+                turns = max(1, math.ceil((len(frames) - own) / _MOST_ASKED))
+                further = frames[own + switch.rounds % turns :: turns]
+                yield from ((port, frame) for frame in (*frames[:own], *further))
+            switch.rounds += 1
 
-    def _in_force(self, dpid: int, host: Host) -> int:
-        held = self._switches[dpid].held if dpid in self._switches else {}
-        return learned_macs(held.values()).get(host.port, mac_of(host))
+    def _in_use(self, dpid: int, macs: Mapping[_Place, int]) -> dict[_Place, int]:
+        """Those at places that the network has."""
+        hosts = self._hosts.get(dpid, {})
+        return {
+            (port, single): mac
+            for (port, single), mac in macs.items()
+            if port in hosts and single in (None, *spans(hosts[port])[len(own_addresses(hosts[port])) :])
+        }
+
+    def _wanted(self, dpid: int) -> Iterator[Flow]:
+        seen, hosts = self._switches[dpid].seen, self._hosts.get(dpid, {})
+        machines: dict[tuple[int, int], list[Span]] = {}
+        for (port, single), mac in seen.items():
+            if single is None and mac != mac_of(hosts[port]):
+                yield from mac_flows(hosts[port], mac, self._layout)
+            elif single and mac != seen.get((port, None), mac_of(hosts[port])):
+                machines.setdefault((port, mac), []).append(single)
+        for (port, mac), singles in machines.items():
+            yield from machine_flows(hosts[port], mac, sorted(singles), self._layout)
 
     def _missing(self, dpid: int) -> list[Change]:
-        switch, hosts = self._switches[dpid], self._hosts.get(dpid, {})
-        wanted = {
-            flow.key: flow
-            for port, mac in switch.seen.items()
-            if mac != mac_of(hosts[port])
-            for flow in mac_flows(hosts[port], mac, self._layout)
-        }
+        switch, wanted = self._switches[dpid], {flow.key: flow for flow in self._wanted(dpid)}
         return [
             *writes(wanted, switch.held),
             *(Change("remove", flow) for key, flow in switch.held.items() if key not in wanted),
         ]
+
+
+def _name(host: Host, single: Span | None) -> str:
+    if single is None:
+        return host.name
+    return f"{(IPv4Address if single.eth_type == IPV4 else IPv6Address)(single.value)} behind {host.name}"
 
 
 def _text(mac: int) -> str:

@@ -5,11 +5,11 @@ from dataclasses import replace
 import pytest
 from model_switches import ModelNetwork, between
 from scapy.all import ARP, Ether, ICMPv6ND_NA, ICMPv6ND_NS, ICMPv6NDOptSrcLLAddr, IPv6
-from small_networks import offices, wired
+from small_networks import offices, wired, with_addresses
 
 from gmanet.allocation import make_plan
 from gmanet.controller.hosts import MacWatch
-from gmanet.controller.hosts.asking import mac_in, questions
+from gmanet.controller.hosts.asking import claim_in, questions
 from gmanet.controller.hosts.macs import ASKING_INTERVAL_S
 from gmanet.enforcement import Layout, SwitchState
 
@@ -44,14 +44,14 @@ def test_the_questions_are_those_that_scapy_builds_in_the_name_of_the_nearest_ad
         / ICMPv6ND_NS(tgt=LAB.address6)
         / ICMPv6NDOptSrcLLAddr(lladdr=BANK.mac)
     )
-    assert questions(NETWORK.hosts)["lab"] == [bytes(arp), bytes(solicitation)]
+    assert questions(NETWORK.hosts)["lab"][:2] == [bytes(arp), bytes(solicitation)]
     assert questions(NETWORK.hosts[:1]) == {"bank": []}
 
 
 def test_hosts_are_asked_once_an_interval():
     watch = watching()
     asked = [[port for port, _ in watch.questions(1, now)] for now in (0, 1, ASKING_INTERVAL_S)]
-    assert asked == [[1, 1, 2], [], [1, 1, 2]]
+    assert asked == [[1, 1, 2, 2], [], [1, 1, 2, 2]]
 
 
 @pytest.mark.parametrize(
@@ -60,8 +60,8 @@ def test_hosts_are_asked_once_an_interval():
 )
 def test_only_a_usable_address_that_a_host_gives_for_itself_counts(frame):
     advertisement = Ether(src=OWN, dst=LAB.mac) / IPv6(src=BANK.address6, dst=LAB.address6) / ICMPv6ND_NA()
-    assert mac_in(reply(), BANK) == mac_in(bytes(advertisement), BANK) == 0x0212_3456_789A
-    assert mac_in(frame, BANK) is mac_in(bytes(advertisement), DESK) is None
+    assert claim_in(reply(), BANK) == claim_in(bytes(advertisement), BANK) == (None, 0x0212_3456_789A)
+    assert claim_in(frame, BANK) is claim_in(bytes(advertisement), DESK) is None
 
 
 def test_learned_flows_change_the_frames_for_that_port_alone():
@@ -112,3 +112,48 @@ def test_learned_flows_follow_the_file(network):
     kept = learned(watch, state, now=1)
     assert bool(kept.flows) == any(host.name == "hc" for host in network.hosts)
     assert watch.in_sync(1)
+
+
+VM, SECOND = "02:00:00:00:00:77", "10.0.0.50"
+
+
+def delivered_to(state, address):
+    model = ModelNetwork(make_plan(NETWORK))
+    model.settle()
+    model.switches["a"].flows |= state.flows
+    journey = model.trace(LAB, between(LAB.address, address, 46))
+    assert journey.host == "desk" and len(journey.meters) == 1
+    return journey.fields["eth_dst"].to_bytes(6).hex(":")
+
+
+@pytest.mark.parametrize(
+    ("desk", "second"), [(DESK.mac, VM), (OWN, VM), (OWN, DESK.mac), (OWN, OWN), (DESK.mac, DESK.mac)]
+)
+def test_each_machine_behind_a_port_gets_its_own_frames_also_after_a_restart(desk, second):
+    watch = watching()
+    watch.received(1, DESK.port, reply(second, SECOND))
+    watch.received(1, DESK.port, reply(desk, DESK.address))
+    state = learned(watch)
+    assert (delivered_to(state, DESK.address), delivered_to(state, SECOND)) == (desk, second)
+    assert bool(state.flows) == ({desk, second} != {DESK.mac})
+    again = watching(state)
+    assert (again.changes(1, 0), again.mac(1, DESK)) == ([], desk)
+
+
+def test_a_machine_is_forgotten_with_its_address_and_no_other_port_can_claim_it():
+    watch = watching()
+    watch.received(1, BANK.port, reply(VM, SECOND))
+    assert watch.in_sync(1)
+    watch.received(1, DESK.port, reply(VM, SECOND))
+    state = learned(watch)
+    watch.follow(replace(NETWORK, hosts=(BANK, replace(DESK, prefixes=()), *NETWORK.hosts[2:])))
+    assert state.flows and not learned(watch, state, now=1).flows
+
+
+def test_many_addresses_are_asked_for_in_turns_and_the_hosts_own_each_time():
+    many = [f"10.1.0.{n}" for n in range(1, 151)]
+    watch = watching()
+    watch.follow(with_addresses(wired("a-b"), ha=" ".join(["10.0.0.1", *(f"{each}/32" for each in many)])))
+    rounds = [[Ether(frame).pdst for _, frame in watch.questions(1, n * ASKING_INTERVAL_S)] for n in range(3)]
+    assert all(asked[0] == "10.0.0.1" and len(asked) <= 65 for asked in rounds)
+    assert sorted(address for asked in rounds for address in asked[1:]) == sorted(many)
