@@ -19,7 +19,7 @@ from .checks.finding import Finding, expect_command, leave_command
 from .checks.inspection import HANDSHAKE_S, Inspection, inspect, put_bfd_in_force, wait_for_sessions
 from .ovsdb_changes import Database, database_changes
 from .ovsdb_reading import VSCTL, read_database, transact
-from .ports import check_devices, device_commands, update_device
+from .ports import check_devices, device_commands, offload_faults, update_device
 from .programs import Command, search_path
 from .queues import guaranteed_bytes
 
@@ -136,7 +136,7 @@ def check_bridge(bridge: Bridge) -> tuple[list[str], Inspection]:
     if bridge.name not in found.bridges:
         raise MachineError(f"there is no bridge {bridge.name} on this machine: set it up with --apply")
     released, found = put_bfd_in_force(bridge, found)
-    return _in_force(released), inspect([bridge], found)
+    return _in_force(released), inspect([bridge], found, offload_faults(bridge))
 
 
 def _in_force(devices: list[str]) -> list[str]:

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from ..allocation import InputError
@@ -15,21 +15,25 @@ from .programs import Command, run
 from .queues import BEST_EFFORT_HANDLE, GUARANTEED_HANDLE, tc_commands
 
 # Frames merged on arrival reach the meter as one, with one header: it would count too little, or drop all.
-_MERGING_OFFLOADS = {"gro": "generic-receive-offload", "lro": "large-receive-offload"}
+# Each has the name that ethtool takes, and the one that it shows. virtio merges under the last.
+_MERGING_OFFLOADS = {
+    "gro": "generic-receive-offload",
+    "lro": "large-receive-offload",
+    "rx-gro-hw": "rx-gro-hw",
+}
 _PACED = re.compile(r"^qdisc tbf (\w{3,4}): parent 1:\1 .*", re.MULTILINE)
 
 
 def device_commands(bridge: Bridge, port: BridgePort) -> list[Command]:
     """The set-up of a device that has none yet."""
     sizing = [] if bridge.mtu == DEFAULT_MTU else [_set_mtu(bridge, port)]
-    return [_stop_merging(port), *sizing, *_queue_commands(bridge, port), _bring_up(port)]
+    return [_turn_off(port, _MERGING_OFFLOADS), *sizing, *_queue_commands(bridge, port), _bring_up(port)]
 
 
 def update_device(bridge: Bridge, port: BridgePort) -> Iterator[str]:
     """Set up a device in any state, and yield what changed. Queues that exist keep their frames."""
-    features = run("ethtool", "--show-features", port.device)
-    if any(f"{feature}: on" in features for feature in _MERGING_OFFLOADS.values()):
-        run(*_stop_merging(port))
+    if merging := merging_offloads(port.device):
+        run(*_turn_off(port, merging))
         yield "receive offloads turned off"
     # A file that says nothing on the MTU is no reason to cut off jumbo frames that someone has set up.
     mtu = _link(port.device)["mtu"]
@@ -79,6 +83,29 @@ def check_devices(bridge: Bridge, exists: bool) -> None:
         raise InputError("\n".join(faults))
 
 
+def merging_offloads(device: str, fixed: bool = False) -> list[str]:
+    """The offloads that merge frames on a device: those that can be turned off, or the `fixed` ones."""
+    shown = run("ethtool", "--show-features", device, may_fail=True)
+    on = dict(re.findall(r"^([\w-]+): on( \[.*)?$", shown, re.MULTILINE))
+    return [name for name, long in _MERGING_OFFLOADS.items() if long in on and bool(on[long]) == fixed]
+
+
+def offload_faults(bridge: Bridge) -> dict[str, str]:
+    """What is wrong with each device that merges frames although it need not."""
+    merging = {port.device: merging_offloads(port.device) for port in bridge.ports}
+    return {device: f"merges frames: it has {', '.join(on)} on" for device, on in merging.items() if on}
+
+
+def merging_ports(bridge: Bridge) -> Iterator[str]:
+    """A warning for each device that cannot be stopped from merging frames."""
+    for port in bridge.ports:
+        if fixed := merging_offloads(port.device, fixed=True):
+            yield (
+                f"{port.device} cannot turn {', '.join(fixed)} off, so the meters may get merged frames "
+                "and drop them: in a VM, turn the card's offloads off in the hypervisor"
+            )
+
+
 def oversized_ports(bridge: Bridge) -> Iterator[str]:
     """A warning for each device that passes larger frames than the plan counts on."""
     for port in bridge.ports:
@@ -111,8 +138,8 @@ def _set_mtu(bridge: Bridge, port: BridgePort) -> Command:
     return ("ip", "link", "set", "dev", port.device, "mtu", str(bridge.mtu))
 
 
-def _stop_merging(port: BridgePort) -> Command:
-    return ("ethtool", "-K", port.device, *(word for name in _MERGING_OFFLOADS for word in (name, "off")))
+def _turn_off(port: BridgePort, offloads: Iterable[str]) -> Command:
+    return ("ethtool", "-K", port.device, *(word for name in offloads for word in (name, "off")))
 
 
 def _bring_up(port: BridgePort) -> Command:

@@ -98,7 +98,7 @@ def command(
         check_bridge,
         controller_target,
     )
-    from ...devices.ports import crowded_ports, oversized_ports
+    from ...devices.ports import crowded_ports, merging_ports, oversized_ports
 
     if apply and check:
         raise click.UsageError("--apply checks too: leave out --check")
@@ -141,7 +141,7 @@ def command(
     echo("\n".join([*changes, *released, *inspection.faults]) or f"{bridge.name}: {well}")
     if inspection.faults:
         click.get_current_context().exit(1)
-    for warning in (*oversized_ports(bridge), *crowded_ports(bridge)):
+    for warning in (*oversized_ports(bridge), *crowded_ports(bridge), *merging_ports(bridge)):
         note(f"warning: {warning}")
     if bridge.bfd and inspection.turned_off:
         note(f"BFD was turned off on {', '.join(inspection.turned_off)}. Only --apply turns it on again.")

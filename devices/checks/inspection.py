@@ -1,7 +1,7 @@
 """Checking the bridges of this machine, for `gmanet bridge`, the lab and a user's own Mininet alike."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from ..bridge import Bridge
@@ -46,8 +46,13 @@ def put_bfd_in_force(bridge: Bridge, found: Database) -> tuple[list[str], Databa
     return list(ready), replace(found, ports={**found.ports, **ready})
 
 
-def inspect(bridges: Sequence[Bridge], found: Database | None = None) -> Inspection:
-    """Check the queues of these bridges, and leave each one's finding on it. Holds are made to last."""
+def inspect(
+    bridges: Sequence[Bridge], found: Database | None = None, known: Mapping[str, str] | None = None
+) -> Inspection:
+    """Check the queues of these bridges, and leave each one's finding on it. Holds are made to last.
+
+    `known` has the faults that the caller found, by device.
+    """
     found = found or read_database()
     faults: list[str] = []
     unwatched: list[str] = []
@@ -56,6 +61,7 @@ def inspect(bridges: Sequence[Bridge], found: Database | None = None) -> Inspect
         wrong = {}
         for port in bridge.ports:
             fault = queue_fault(queues.get(port.device), port.link, bridge.dscps)
+            fault = fault or (known or {}).get(port.device)
             if (have := _port(found, bridge, port.device)) is None or have.number != port.number:
                 fault = f"is not port {port.number} of {bridge.name}"
             if fault:

@@ -151,6 +151,15 @@ def test_a_small_mtu_is_raised_and_a_large_one_only_lowered_if_the_file_says_so(
 
 
 @pytest.mark.untimed
+def test_the_check_finds_a_port_that_merges_frames(machine):
+    machine.apply("bern")
+    machine.output("ethtool", "-K", "bern-eth2", "gro", "on")
+    done = machine.bridge("bern", "--check")
+    assert machine.apply("bern") == "bern-eth2: receive offloads turned off\n"
+    assert (done.returncode, done.stdout) == (1, "bern-eth2 merges frames: it has gro on\n")
+
+
+@pytest.mark.untimed
 def test_drift_is_repaired(machine):
     machine.apply("bern")
     before = queues(machine)
