@@ -41,7 +41,11 @@ def read_file(source: Source) -> Network:
     """The network in a file of any format. A script is refused, since only `FILE.py:NAME` may run one."""
     suffix, start = Path(source.name).suffix.lower(), source.text[:10_000]
     if suffix == ".py":
-        source.fail(0, f"a script is run only when you name its topology: write {source.name}:NAME")
+        source.fail(
+            0,
+            f"a script is run only when you name its topology: write {source.name}:NAME, "
+            f"or {source.name}:__main__ for the Mininet that it makes as a program",
+        )
     for name, (suffixes, opening) in _OTHER_FORMATS.items():
         if suffix in suffixes or re.match(opening, start):
             _refuse_format(source, name)

@@ -33,7 +33,8 @@ def mutate(text, rng):
 
 @pytest.mark.parametrize("name", [*SAMPLES, "basel.csv"])
 def test_mutated_files_give_a_network_or_a_clear_error(tmp_path, name):
-    rng, accepted, rounds = random.Random(name), 0, 400
+    # Each script is a process of its own.
+    rng, accepted, rounds = random.Random(name), 0, 40 if ".py:" in name else 400
     for _ in range(rounds):
         try:
             if name == "basel.csv":

@@ -88,7 +88,7 @@ def test_bad_arguments(monkeypatch, source, cause):
         ),
         (script("pass", "1 / 0"), "t.py:5: building 'T' raised ZeroDivisionError: division by zero"),
         ("import sys\nsys.exit(0)", "t.py:2: the script raised SystemExit"),
-        ("x = 1\nprint 'old'", "t.py:2: the script raised SyntaxError"),
+        ("x = 1\nx = (", "t.py:2: the script raised SyntaxError"),
         ("topos = {'T': dict}", "t.py: 'T' gave a dict, not a Mininet Topo"),
         ("topos = {'U': dict}", "t.py: unknown topology 'T': choose from 'U'"),
         ("if __name__ == '__main__': 1 / 0", "t.py: the script has no 'topos'"),

@@ -10,7 +10,8 @@ from ....allocation.errors import quoted, unknown
 from ...parsing.fields import Fields, parse_name, parse_positive
 from ...parsing.source import Source
 from ...parsing.tree import Node
-from .topo import LINE, network_of_topo
+from .outline import LINE, outline_of_topo
+from .topo import network_of_outline
 
 _LINK_OPTIONS = ("bw", "delay", "loss", "jitter", "max_queue_size")
 
@@ -37,7 +38,7 @@ def read_miniedit(source: Source, root: Node) -> Network:
             options = {key: given[key] for key in _LINK_OPTIONS if given.get(key, "0") != "0"}
             topo.addLink(*ends, **options, **{LINE: node.line})
     source.reading.raise_errors()
-    return network_of_topo(source, topo)
+    return network_of_outline(source, outline_of_topo(topo))
 
 
 def _texts(fields: Fields, node: Node | None, what: str) -> dict[str, str]:

@@ -1,12 +1,11 @@
-"""From a Mininet `Topo` to a network, with the names, ports, ids and addresses that Mininet would give it."""
+"""From an outline to a network, with the names, ports, ids and addresses that Mininet would give it."""
 
-import inspect
 import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from functools import partial
+from ipaddress import IPv4Address
 from typing import Any, NamedTuple
 
 from ....allocation import Host, InputError, Link, Network, Switch, build_network
@@ -17,13 +16,11 @@ from ....allocation.model.graphs import degree_gravity
 from ....allocation.units import Rate, format_rate
 from ...parsing.quantities import parse_rate, parse_seconds
 from ...parsing.source import Source
-
-# An option of a node or link that is not Mininet's: where a file has it.
-LINE = "gmanet_line"
+from .outline import LINE, NOT_MODELLED, End, Node, Outline
 
 # The most that Mininet's TCLink shapes.
 _UNSHAPED_BPS = 10**9
-_NOT_MODELLED = ("loss", "jitter", "max_queue_size")
+_IP_BASE = IPv4Address("10.0.0.0")
 
 
 class _End(NamedTuple):
@@ -39,17 +36,17 @@ class _End(NamedTuple):
 _Cable = tuple[_End, _End]
 
 
-def network_of_topo(source: Source, topo: Any) -> Network:
-    """The network of `topo`. Errors and warnings go to `source`."""
-    check_size(len(topo.switches()), len(topo.links()) - len(topo.hosts()), len(topo.hosts()))
-    if not topo.switches():
+def network_of_outline(source: Source, outline: Outline) -> Network:
+    """The network of `outline`. Errors and warnings go to `source`."""
+    check_size(len(outline.switches), len(outline.cables) - len(outline.hosts), len(outline.hosts))
+    if not outline.switches:
         source.fail(0, "the topology has no switches")
     cables: list[_Cable] = []
-    for a, b, info in topo.links(sort=True, withInfo=True):
-        with source.at(info.get(LINE, 0), f"link {quoted(a)} - {quoted(b)}"):
-            cables.append((_end(source, info, 1), _end(source, info, 2)))
+    for one, other in outline.cables:
+        with source.at(one.options.get(LINE, 0), f"link {quoted(one.node)} - {quoted(other.node)}"):
+            cables.append((_end(source, one), _end(source, other)))
     source.reading.raise_errors()
-    switch_names = set(topo.switches())
+    switch_names = {switch.name for switch in outline.switches}
     _warn_of_what_is_left_out(source, cables, switch_names)
     links, uplinks = [], defaultdict(list)
     for (a, b), fill in zip(cables, _fills(source, cables, switch_names), strict=True):
@@ -62,50 +59,24 @@ def network_of_topo(source: Source, topo: Any) -> Network:
                     (own._replace(bps=own.bps or fill), far._replace(bps=far.bps or fill))
                 )
     hosts = []
-    for name in topo.hosts():
-        with source.at(topo.nodeInfo(name).get(LINE, 0), f"host {quoted(name)}"):
-            hosts.append(_host(name, topo.nodeInfo(name), uplinks[name], switch_names))
-    switches = _switches(source, topo)
+    for name, options in outline.hosts:
+        with source.at(options.get(LINE, 0), f"host {quoted(name)}"):
+            hosts.append(_host(name, options, uplinks[name], switch_names))
+    switches = _switches(source, outline.switches)
     source.reading.raise_errors()
     try:
-        return build_network(switches, links, hosts)
+        network = build_network(switches, links, hosts)
     except NetworkError as error:
         for problem in error.problems:
             source.error(0, problem.message)
         raise source.reading.failure() from None
+    _warn_of_addresses(source, outline, hosts, network)
+    return network
 
 
-def _unwrapped(maker: Any, given: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
-    """What is behind any `partial` and Mininet's `custom`, and the options that reach it."""
-    if isinstance(maker, partial):
-        return _unwrapped(maker.func, {**maker.keywords, **given})
-    if inspect.isfunction(maker) and (maker.__module__, maker.__code__.co_name) == (
-        "mininet.util",
-        "customized",
-    ):
-        held = inspect.getclosurevars(maker).nonlocals
-        return _unwrapped(held["cls"], {**given, **held["params"]})
-    return maker, dict(given)
-
-
-def _may_hide_bw(maker: Any) -> bool:
-    """Whether code other than Mininet's own sets up the link or interface."""
-    if not isinstance(maker, type):
-        return callable(maker)
-    own = [kind for kind in maker.__mro__ if kind.__module__ not in ("mininet.link", "builtins")]
-    return any(name in vars(kind) for kind in own for name in ("__init__", "config", "bwCmds"))
-
-
-def _end(source: Source, written: Mapping[str, Any], side: int) -> _End:
-    link, info = _unwrapped(written.get("cls"), written)
-    own = info.get(f"params{side}") or {}
-    if not isinstance(own, Mapping):
-        raise InputError(f"params{side} must be a dict")
-    interface, options = _unwrapped(
-        info.get(f"cls{side}") or info.get("intf"), {"mac": info.get(f"addr{side}"), **own, **info}
-    )
-    is_guessed = options.get("bw") is None and source.reading.options.default_capacity is None
-    if is_guessed and (_may_hide_bw(link) or _may_hide_bw(interface)):
+def _end(source: Source, end: End) -> _End:
+    options = end.options
+    if end.may_hide_bw and options.get("bw") is None and source.reading.options.default_capacity is None:
         raise InputError(
             "its class may set a bw that cannot be read: pass bw to addLink, or use --default-capacity"
         )
@@ -115,7 +86,7 @@ def _end(source: Source, written: Mapping[str, Any], side: int) -> _End:
     # As tc reads it: a bare number counts microseconds, and `msec` is `ms`.
     delay = re.sub("(?i)secs?$", "s", str(options.get("delay") or 0).strip())
     delay_s = parse_seconds(f"{delay}us" if delay[-1:].isdigit() else delay)
-    return _End(info[f"node{side}"], info[f"port{side}"], bps, delay_s, options)
+    return _End(end.node, end.port, bps, delay_s, options)
 
 
 def _fills(source: Source, cables: Sequence[_Cable], switches: set[str]) -> Sequence[Rate]:
@@ -150,7 +121,7 @@ def _fills(source: Source, cables: Sequence[_Cable], switches: set[str]) -> Sequ
 
 def _warn_of_what_is_left_out(source: Source, cables: Sequence[_Cable], switches: set[str]) -> None:
     ends = [end for cable in cables for end in cable]
-    if options := [key for key in _NOT_MODELLED if any(end.options.get(key) for end in ends)]:
+    if options := [key for key in NOT_MODELLED if any(end.options.get(key) for end in ends)]:
         source.warn(f"left out these options of links: {some(options)}")
     delayed = [end.node for a, b in cables if a.delay_s or b.delay_s for end in (a, b)]
     if hosts := [node for node in delayed if node not in switches]:
@@ -167,16 +138,45 @@ def _host(name: str, options: Mapping[str, Any], uplinks: Sequence[_Cable], swit
     own, far = uplinks[0]
     if far.node not in switches:
         raise InputError(f"it is linked to the host {quoted(far.node)}: put a switch between them")
-    address = str(options.get("ip") or own.options.get("ip") or "").partition("/")[0]
+    # Mininet sets a host's address, be it the default, after that of its link.
+    address = str(options["ip"] or own.options.get("ip") or "").partition("/")[0] if "ip" in options else ""
+    address = "" if address in ("0", "0.0.0.0") else address
     mac = str(options.get("mac") or own.options["mac"] or "")
     return Host(name, far.node, own.bps or 0, far.bps or 0, far.port, address, mac)
 
 
-def _switches(source: Source, topo: Any) -> list[Switch]:
+def _warn_of_addresses(source: Source, outline: Outline, given: Sequence[Host], network: Network) -> None:
+    addresses = {host.address for host in network.hosts}
+    set_by_link = {end.node for cable in outline.cables for end in cable if end.options.get("ip")}
+    overwritten, chosen, gateways = [], [], []
+    for n, (node, before, host) in enumerate(zip(outline.hosts, given, network.hosts, strict=True), 1):
+        if "ip" not in node.options and node.name in set_by_link:
+            overwritten.append(node.name)
+        if not before.address and ("ip" in node.options or host.address != str(_IP_BASE + n)):
+            chosen.append(node.name)
+        via = re.search(r"\bvia +([0-9.]+)", str(node.options.get("defaultRoute")))
+        if via and via[1] not in addresses:
+            gateways.append(via[1])
+    if overwritten:
+        source.warn(
+            f"Mininet replaces the ip on the links of {some(overwritten)} by its default, and so did we: "
+            "give the ip to addHost, or give that ip=None"
+        )
+    if chosen:
+        source.warn(
+            f"Mininet gives no address, or another host's, to {some(chosen)}: chose free ones. Set ip="
+        )
+    if gateways:
+        source.warn(
+            f"the gateways {some(list(dict.fromkeys(gateways)))} are no hosts, so nothing answers for them "
+            "in your own Mininet: put the hosts in one subnet, or write defaultRoute='dev h1-eth0' for h1"
+        )
+
+
+def _switches(source: Source, nodes: Sequence[Node]) -> list[Switch]:
     """Without a `dpid`, Mininet takes the first number in a switch's name."""
     switches, derived = [], set()
-    for name in topo.switches():
-        options = topo.nodeInfo(name)
+    for name, options in nodes:
         if not (written := options.get("dpid")):
             number = re.search("[0-9]{1,18}", name)
             switches.append(Switch(name, int(number[0]) if number else 0))
@@ -188,9 +188,10 @@ def _switches(source: Source, topo: Any) -> list[Switch]:
                 options.get(LINE, 0), f"switch {quoted(name)}: the dpid must be text of 1 to 16 hex digits"
             )
     uses = Counter(switch.dpid for switch in switches)
-    unfit = {s.name: None for s in switches if s.name in derived and (not s.dpid or uses[s.dpid] > 1)}
+    unfit = {s.name: None for s in switches if not s.dpid or (s.name in derived and uses[s.dpid] > 1)}
     if unfit:
         source.warn(
-            f"chose datapath ids for switches whose names give none of their own: {some(list(unfit))}"
+            f"chose datapath ids for switches whose own is missing, 0 or shared: {some(list(unfit))}. "
+            "Your own Mininet will have others, until you set dpid= to hex digits above 0"
         )
     return [replace(switch, dpid=0) if switch.name in unfit else switch for switch in switches]
