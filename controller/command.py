@@ -16,7 +16,7 @@ from ..devices.address import DEFAULT_HTTP, DEFAULT_LISTEN, parse_address
 from ..enforcement import Layout
 from .openflow.framework import FRAMEWORKS
 from .settings import EtcdSettings, Settings, Timing
-from .standby.etcd import parse_members
+from .standby.etcd import Login, parse_members
 
 if TYPE_CHECKING:
     from .network_source import NetworkSource
@@ -79,6 +79,9 @@ _OPTIONS = (
     _option("--etcd-ca", "FILE", _PEM, None, "The authority that signs etcd's certificate."),
     _option("--etcd-cert", "FILE", _PEM, None, "The certificate to show to etcd."),
     _option("--etcd-key", "FILE", _PEM, None, "Its private key."),
+    _option("--etcd-user", "NAME", str, None, "The user to log in to etcd as."),
+    _option("--etcd-password-file", "FILE", _PEM, None, "A file with that user's password."),
+    _option("--etcd-token-file", "FILE", _PEM, None, "A file with a token for etcd, in place of a user."),
     click.option(
         "--framework",
         type=click.Choice(FRAMEWORKS),
@@ -133,15 +136,28 @@ def _etcd_settings(given: dict[str, Any]) -> EtcdSettings | None:
     members = tuple(dict.fromkeys(member for listed in given["etcd"] for member in listed))
     name = given["etcd_name"]
     tls = given["etcd_ca"], given["etcd_cert"], given["etcd_key"]
+    login = _etcd_login(given["etcd_user"], given["etcd_password_file"], given["etcd_token_file"])
     if not members:
-        if any(tls) or name != EtcdSettings.name:
-            raise InputError("--etcd-name, --etcd-ca, --etcd-cert and --etcd-key need --etcd URL")
+        if any(tls) or login or name != EtcdSettings.name:
+            raise InputError("--etcd-name and the other options for etcd need --etcd URL")
         return None
     if bool(given["etcd_cert"]) != bool(given["etcd_key"]):
         raise InputError("--etcd-cert and --etcd-key need each other")
     if any(tls) and not all(member.secure for member in members):
         raise InputError("with --etcd-ca or --etcd-cert, every URL in --etcd must begin with https://")
-    return EtcdSettings(members, name, tls)
+    return EtcdSettings(members, name, tls, login)
+
+
+def _etcd_login(user: str | None, password_file: Path | None, token_file: Path | None) -> Login | None:
+    if bool(user) != bool(password_file):
+        raise InputError("--etcd-user and --etcd-password-file need each other")
+    if user and token_file:
+        raise InputError("give either --etcd-user or --etcd-token-file")
+    if not (file := password_file or token_file):
+        return None
+    login = Login(user, file)
+    login.secret()
+    return login
 
 
 @click.command()

@@ -6,7 +6,7 @@ from pathlib import Path
 from ..devices.address import Address
 from ..enforcement import Layout
 from ..enforcement.rollout import CACHE_S
-from .standby.etcd import Member
+from .standby.etcd import Login, Member
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,7 @@ class EtcdSettings:
     members: tuple[Member, ...]
     name: str = "default"
     tls: tuple[Path | None, Path | None, Path | None] = (None, None, None)
+    login: Login | None = None
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,15 @@ Revisions only rise, so with one offset every term's id is above the last. But a
 restored counts from a lower revision, while the switches remember the old ids. So a leader that finds an id
 on a switch that is not below its own raises the offset, in a transaction that needs its `leader` key to
 stand. A former leader therefore cannot outbid its successor, however long it slept.
+
+An etcd that is full, or lets its user only read, still answers all that a standby asks. So a standby
+rehearses a takeover: it takes a lease, and writes `leader` on a condition that never holds. etcd checks its
+room and the user's rights first, and the write adds no revision.
 """
 
 import json
 import logging
+import math
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -22,13 +27,15 @@ from .etcd import Entry, Etcd, EtcdError
 _log = logging.getLogger(__name__)
 
 # A takeover waits for the lease, for etcd's half-second sweep, and for one round: under four seconds. With
-# etcd's least lease of 2 s, one silent member would end a term.
+# etcd's least lease of 2 s, one silent member would end a term. An etcd with slow elections grants more.
 LEASE_S = 3
 ROUND_S = 0.25
 # A controller whose file differs from what the switches hold lets the others go first, by two rounds.
 _COURTESY_S = 0.5
 # A controller whose own thread has hung must not keep the lead.
 _HUNG_S = 30
+_REHEARSE_EVERY_S = 2
+_NO_REVISION = -1
 
 
 @dataclass(frozen=True)
@@ -55,11 +62,16 @@ class Term:
 
 @dataclass(frozen=True)
 class Verdict:
-    """The outcome of a round that began at `at`: the term in force if there is one, or an `error`."""
+    """The outcome of a round that began at `at`: the term in force if there is one, or an `error`.
+
+    `obstacle` is why etcd would not let this controller take over, and `lease_s` is what it last granted.
+    """
 
     at: float
     term: Term | None = None
     error: str | None = None
+    obstacle: str | None = None
+    lease_s: int = LEASE_S
 
 
 class Election:
@@ -69,13 +81,16 @@ class Election:
         self._etcd, self._controller = etcd, controller
         self._folder = f"/gmanet/{name}"
         self._leader_key, self._offset_key = f"{self._folder}/leader", f"{self._folder}/offset"
-        self._lease = 0
+        self._lease, self._lease_s = 0, LEASE_S
         self._vacant_since: float | None = None
+        self._rehearse_at = -math.inf
 
     def round(self, wish: Wish, now: float) -> Verdict:
         """Keep, take or give up the lead."""
         try:
-            return Verdict(now, self._settle(wish, now))
+            term = self._settle(wish, now)
+            obstacle = None if term and term.ours else self._rehearse(now)
+            return Verdict(now, term, obstacle=obstacle, lease_s=self._lease_s)
         except EtcdError as error:
             return Verdict(now, error=str(error))
         except (ValueError, LookupError, TypeError, AttributeError) as error:
@@ -101,7 +116,7 @@ class Election:
             self._vacant_since = now if self._vacant_since is None else self._vacant_since
             if not to_lead or not (wish.in_sync or now >= self._vacant_since + _COURTESY_S):
                 return None
-            self._lease = self._lease or self._etcd.grant(LEASE_S)
+            self._lease = self._lease or self._grant()
             self._etcd.write_if(self._leader_key, 0, {self._leader_key: (card, self._lease)})
             term = self._read()
         self._vacant_since = None
@@ -115,6 +130,23 @@ class Election:
             return term
         self._etcd.write_if(self._leader_key, term.revision, values)
         return self._read()
+
+    def _grant(self) -> int:
+        lease, seconds = self._etcd.grant(LEASE_S)
+        if seconds != self._lease_s:
+            _log.warning("etcd grants leases of %d s, so a takeover waits that long", seconds)
+        self._lease_s = seconds
+        return lease
+
+    def _rehearse(self, now: float) -> str | None:
+        """After a failure, each round tries again. The lease runs out by itself."""
+        if now >= self._rehearse_at:
+            try:
+                self._etcd.write_if(self._leader_key, _NO_REVISION, {self._leader_key: ("", self._grant())})
+            except EtcdError as error:
+                return str(error)
+            self._rehearse_at = now + _REHEARSE_EVERY_S
+        return None
 
     def _read(self) -> Term | None:
         entries = self._etcd.read(self._folder)

@@ -4,6 +4,8 @@ import json
 import ssl
 from base64 import b64decode, b64encode
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from http import HTTPStatus
 from http.client import HTTPConnection, HTTPException, HTTPSConnection
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,11 +13,16 @@ from urllib.parse import urlsplit
 
 from ...allocation import InputError
 from ..openflow.tls import load_certificate
+from . import etcd_causes as causes
 
 # A member that has gone silent costs one of these, and the next must still renew the lease in time.
 TIMEOUT_S = 1
 _PORT = 2379
 _MOST_BYTES = 2**20
+# Parts of the refusals that a first token can cure, and of those that ask for a new one. Over TLS the gateway
+# shows etcd a certificate, so a call without a token is denied and not nameless.
+_NEEDS_TOKEN = ("user name is empty", "permission denied")
+_NEEDS_NEW_TOKEN = ("invalid auth token", "revision of auth store is old")
 
 
 class EtcdError(Exception):
@@ -39,12 +46,43 @@ class Entry(NamedTuple):
     lease: int
 
 
+class Lease(NamedTuple):
+    """A lease, and how long it lasts. etcd grants no less than its own elections may take."""
+
+    id: int
+    seconds: int
+
+
+class Login(NamedTuple):
+    """A `user` whose password is in `file`. Without a user, the file holds a token."""
+
+    user: str | None
+    file: Path
+
+    def secret(self) -> str:
+        """Read anew each time, so that it can be replaced while the controller runs."""
+        what = f"--etcd-{'password' if self.user else 'token'}-file: {self.file}"
+        try:
+            if not self.file.is_file():
+                raise InputError(f"{what} is not a regular file")
+            text = self.file.read_text("utf-8-sig").rstrip("\n")
+        except OSError as error:
+            raise InputError(f"{what} cannot be read: {error.strerror}") from None
+        except UnicodeError:
+            raise InputError(f"{what} is not text in UTF-8") from None
+        if not (text.strip() and text.isprintable() and (self.user or text.isascii())):
+            raise InputError(f"{what} must hold one line, and nothing else")
+        return text if self.user else text.strip()
+
+
 def parse_members(text: str) -> tuple[Member, ...]:
     """The members in a list of URLs with commas between them."""
     members = []
     for url in map(str.strip, text.split(",")):
         if "@" in url:
-            raise InputError("etcd's URL cannot hold a user or password: use --etcd-cert and --etcd-key")
+            raise InputError(
+                "etcd's URL cannot hold a user or password: use --etcd-user and --etcd-password-file"
+            )
         try:
             parts = urlsplit(url)
             plain = parts.path in ("", "/") and not (parts.query or parts.fragment) and " " not in url
@@ -74,13 +112,17 @@ def client_context(authority: Path | None, certificate: Path | None, key: Path |
 class Etcd:
     """Talks to one member at a time, and after an `EtcdError` to the next. For one thread only."""
 
-    def __init__(self, members: Sequence[Member], tls: ssl.SSLContext | None = None) -> None:
-        self._members, self._tls = list(members), tls
+    def __init__(
+        self, members: Sequence[Member], tls: ssl.SSLContext | None = None, login: Login | None = None
+    ) -> None:
+        self._members, self._tls, self._login = list(members), tls, login
         self._connection: HTTPConnection | None = None
+        self._token = ""
 
-    def grant(self, seconds: int) -> int:
-        """A new lease."""
-        return int(self._call("lease/grant", {"TTL": seconds}, "ID")["ID"])
+    def grant(self, seconds: int) -> Lease:
+        """A new lease, of at least this long."""
+        granted = self._call("lease/grant", {"TTL": seconds}, "ID")
+        return Lease(int(granted["ID"]), int(granted["TTL"]))
 
     def renew(self, lease: int) -> bool:
         """Start a lease's time anew. False if it has run out."""
@@ -115,6 +157,50 @@ class Etcd:
         self._call("kv/txn", {"compare": [condition], "success": writes})
 
     def _call(self, method: str, request: object, needed: str = "header") -> dict[str, Any]:
+        """Logs in only once etcd asks for it, so that authentication can be turned on at any time."""
+        member = self._members[0]
+        try:
+            try:
+                return self._post(method, request, needed)
+            except EtcdError as error:
+                curable = _NEEDS_NEW_TOKEN if self._token else _NEEDS_TOKEN
+                if not (self._login and any(part in str(error) for part in curable)):
+                    raise
+                self._log_in(self._login)
+                return self._post(method, request, needed)
+        except (EtcdError, InputError) as error:
+            cause = str(error)
+        except OSError as error:
+            cause = causes.of_connection(error, secure=member.secure)
+        except HTTPException:
+            cause = causes.NOT_ETCD
+        if self._connection:
+            self._connection.close()
+        self._connection, self._members = None, [*self._members[1:], member]
+        raise EtcdError(f"{member.url}: {cause}")
+
+    def _log_in(self, login: Login) -> None:
+        self._token, secret = "", login.secret()
+        if login.user:
+            secret = self._post("auth/authenticate", {"name": login.user, "password": secret}, "token")[
+                "token"
+            ]
+        self._token = secret
+
+    def _post(self, method: str, request: object, needed: str) -> dict[str, Any]:
+        status, answer = self._ask("POST", f"/v3/{method}", json.dumps(request).encode())
+        if isinstance(answer, dict) and needed in answer:
+            return answer
+        if status == HTTPStatus.NOT_FOUND and not isinstance(answer, dict):
+            raise EtcdError(causes.of_missing_gateway(self._ask("GET", "/version")[1]))
+        if isinstance(answer, dict) and (said := causes.refusal_in(answer)):
+            raise EtcdError(causes.of_refusal(said))
+        if status == HTTPStatus.BAD_REQUEST and isinstance(answer, str):
+            raise EtcdError(causes.of_refusal(answer.strip()))
+        raise EtcdError(f"{causes.NOT_ETCD} (HTTP status {status})")
+
+    def _ask(self, verb: str, path: str, body: bytes | None = None) -> tuple[int, object]:
+        """The status, and the answer as JSON or else as text."""
         member = self._members[0]
         if self._connection is None:
             self._connection = (
@@ -122,21 +208,12 @@ class Etcd:
                 if member.secure
                 else HTTPConnection(member.host, member.port, timeout=TIMEOUT_S)
             )
-        cause = "what answers is not etcd 3.4 or later"
-        try:
-            self._connection.request("POST", f"/v3/{method}", json.dumps(request).encode())
-            answer = json.loads(self._connection.getresponse().read(_MOST_BYTES))
-            if isinstance(answer, dict) and needed in answer:
-                return answer
-            if isinstance(answer, dict) and "error" in answer:
-                cause = f"it says {answer['error']!r:.200}"
-        except OSError as error:
-            cause = error.strerror or str(error)
-        except (HTTPException, ValueError):
-            pass
-        self._connection.close()
-        self._connection, self._members = None, [*self._members[1:], member]
-        raise EtcdError(f"{member.url}: {cause}")
+        self._connection.request(verb, path, body, {"Authorization": self._token} if self._token else {})
+        response = self._connection.getresponse()
+        text = response.read(_MOST_BYTES).decode(errors="replace")
+        with suppress(ValueError):
+            return response.status, json.loads(text)
+        return response.status, text
 
 
 def _text(plain: str) -> str:

@@ -25,11 +25,8 @@ _log = logging.getLogger(__name__)
 
 # A leader without a switch makes way for a controller that has some. Open vSwitch restarts in less.
 _LONELY_S = 5
-# A gap that may have cost the lease, which is up to a round old when the gap begins.
-_FROZEN_S = LEASE_S - 2 * ROUND_S
 # How long a leader that wakes waits for etcd: until the next round, and for one call.
 _WAKING_S = ROUND_S + TIMEOUT_S
-_HANGS = f"a round of calls has taken over {LEASE_S} s"
 
 
 class Leadership:
@@ -42,7 +39,9 @@ class Leadership:
         self.term: Term | None = None
         """What etcd last said."""
         self.error: str | None = None
-        """Why etcd did not answer in the last round, or that it is too slow."""
+        """Why etcd did not answer in the last round, or would refuse a takeover, or that it is too slow."""
+        self.lease_s = LEASE_S
+        """How long the leases last that etcd grants."""
         self.generation: int | None = None
         """Our generation id, while we lead by election."""
         self.takeovers = 0
@@ -74,12 +73,13 @@ class Leadership:
         """The controller is running. It says so many times a second."""
         if self.election is None:
             return
-        if now > self._ticked_at + _FROZEN_S:
+        # A gap that may have cost the lease, which is up to a round old when the gap begins.
+        if now > self._ticked_at + self.lease_s - 2 * ROUND_S:
             self._woke_at = now
         self._ticked_at = now
-        self.waking = now < self._woke_at + _WAKING_S and now >= self._last_round_began + LEASE_S
-        if not self.error and self._is_overdue(self._last_round_ended, now):
-            self._note_error(_HANGS)
+        self.waking = now < self._woke_at + _WAKING_S and now >= self._last_round_began + self.lease_s
+        if not self.error:
+            self._note_error(self._delay_since(self._last_round_ended, now))
 
     def role_to_ask(self, known: Role | None) -> Role | None:
         """What to ask of a switch with each read. Even a slave must show the switch's generation id."""
@@ -101,9 +101,10 @@ class Leadership:
         """A round is over. Returns whether a controller outside the election took a switch from us."""
         self._last_round_began, self._last_round_ended = verdict.at, now
         self.tick(now)
-        self._note_error(verdict.error or (_HANGS if self._is_overdue(verdict.at, now) else None))
+        self._note_error(verdict.error or verdict.obstacle or self._delay_since(verdict.at, now))
         if verdict.error:
             return False
+        self.lease_s = verdict.lease_s
         before, term = self.term, verdict.term
         self.term = term
         if term and not term.ours:
@@ -143,13 +144,14 @@ class Leadership:
         """Whether a standby's switch has it as a slave, and was claimed by the leader that etcd names."""
         return self.term is not None and role == (roles.SLAVE, self.term.generation)
 
-    def _is_overdue(self, since: float, now: float) -> bool:
+    def _delay_since(self, since: float, now: float) -> str | None:
         """Time that this controller slept through is not held against etcd."""
-        return now > max(since, self._woke_at) + LEASE_S
+        is_overdue = now > max(since, self._woke_at) + self.lease_s
+        return f"a round of calls has taken over {self.lease_s} s" if is_overdue else None
 
     def _note_error(self, error: str | None) -> None:
         if error and not self.error:
-            _log.error("etcd does not answer (%s); this controller stays the %s", error, self.role)
+            _log.error("etcd cannot be used (%s); this controller stays the %s", error, self.role)
         elif self.error and not error:
-            _log.info("etcd answers again")
+            _log.info("etcd can be used again")
         self.error = error

@@ -15,6 +15,7 @@ def role_status(supervisor: Supervisor) -> dict[str, Any]:
         election = {
             "name": leadership.election,
             "etcd_error": leadership.error,
+            "lease_s": leadership.lease_s,
             "leader": term and term.controller,
             "leader_config_hash": term and term.config_hash,
             "generation": term and term.generation,
@@ -34,7 +35,7 @@ def election_problems(supervisor: Supervisor) -> Iterator[str]:
             )
         return
     if leadership.error:
-        yield f"this standby cannot take over, as etcd does not answer ({leadership.error})"
+        yield f"this standby cannot take over, as etcd cannot be used ({leadership.error})"
     elif leadership.term is None or leadership.term.ours:
         yield "no controller leads yet"
 

@@ -66,6 +66,33 @@ def test_what_is_not_etcd_or_not_ours_is_an_error_and_the_next_member_is_tried(e
     assert "under /gmanet/network/ is not gmanet's" in election.round(EAGER, 0).error
 
 
+@pytest.mark.parametrize(
+    ("answers", "words"),
+    [
+        ([(429, '{"code": 8, "message": "too many requests"}')], "it says 'too many requests'"),
+        ([(200, '{"error": {"code": 14, "message": "no leader"}}')], "it says 'no leader'"),
+        ([(404, "not found"), (200, '{"etcdserver": "3.2.26"}')], "it is etcd 3.2.26, and 3.4 or later"),
+        ([(404, "not found"), (404, "not found")], "what answers is not etcd"),
+        ([(200, "[]")], "what answers is not etcd (HTTP status 200)"),
+    ],
+)
+def test_the_answers_of_other_versions_and_servers_are_told_apart(answers, words):
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.rfile.read(int(self.headers.get("Content-Length", 0)))
+            status, text = answers.pop(0)
+            self.send_response(status)
+            self.end_headers()
+            self.wfile.write(text.encode())
+
+        do_POST = do_GET
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as web:
+        for _ in answers:
+            threading.Thread(target=web.handle_request, daemon=True).start()
+        assert words in candidate(f"http://127.0.0.1:{web.server_port}", "first").round(EAGER, 0).error
+
+
 def test_etcd_over_tls_with_a_client_certificate(idle_etcd, tmp_path):
     pem, key = tmp_path / "both.pem", tmp_path / "both.key"
     make = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=etcd"
@@ -92,6 +119,9 @@ def test_etcd_over_tls_with_a_client_certificate(idle_etcd, tmp_path):
         (["--etcd=http://127.0.0.1:1", "--etcd-name=a/b"], "is not a name"),
         (["--etcd=http://127.0.0.1:1", f"--etcd-ca={__file__}"], "must begin with https://"),
         (["--etcd=https://127.0.0.1:1", f"--etcd-key={__file__}"], "need each other"),
+        (["--etcd=http://127.0.0.1:1", "--etcd-user=me"], "need each other"),
+        (["--etcd=http://127.0.0.1:1", f"--etcd-token-file={__file__}"], "must hold one line"),
+        (["--etcd=http://127.0.0.1:1", "--etcd-token-file=/dev/null"], "is not a regular file"),
     ],
 )
 def test_bad_options_are_refused(options, words):

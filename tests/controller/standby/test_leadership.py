@@ -53,7 +53,7 @@ def test_a_standby_whose_round_hangs_is_not_healthy():
     assert not any(election_problems(standby))
     run(standby, 2, 4)
     [problem] = election_problems(standby)
-    assert "cannot take over, as etcd does not answer (a round of calls has taken over 3 s)" in problem
+    assert "cannot take over, as etcd cannot be used (a round of calls has taken over 3 s)" in problem
 
 
 def test_a_leader_that_was_frozen_waits_for_a_new_round_and_says_so():
@@ -71,3 +71,16 @@ def test_a_leader_that_was_frozen_does_not_wait_long_for_an_etcd_that_hangs():
     run(leader, 0, 1)
     assert not run(leader, 60, 62)[0]
     assert all(run(leader, 62, 70))
+
+
+def test_a_longer_lease_is_used():
+    leader = elected(OURS)
+    leader.decided(Verdict(0, OURS, lease_s=8), 0)
+    assert all(run(leader, 5, 7)) and etcd_error(leader) is None, "a freeze of 5 s cannot have cost the lease"
+    assert not run(leader, 15, 16)[0]
+
+
+def test_a_leader_that_was_replaced_steps_back_though_it_could_not_lead_again():
+    former = elected(OURS)
+    former.decided(Verdict(1, THEIRS, obstacle="it is full"), 1)
+    assert (former.leadership.role, etcd_error(former)) == ("standby", "it is full")

@@ -137,7 +137,7 @@ def test_etcd_is_lost_and_then_rebuilt_with_lower_revisions(ovs, controller, sec
     stands_by(controller)
 
     etcd.kill()
-    controller.until_problem("this standby cannot take over, as etcd does not answer")
+    controller.until_problem("this standby cannot take over, as etcd cannot be used")
     second.until(lambda status: status["election"]["etcd_error"])
     assert "gmanet_etcd_reachable 0.0" in page(second, "/metrics")[1]
     time.sleep(3)  # Until the lease would have run out.
