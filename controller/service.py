@@ -51,7 +51,8 @@ def serve(source: NetworkSource, settings: Settings) -> None:
     from .web.server import MOST_CONNECTIONS, WebServer
 
     tls = server_context(*settings.tls) if settings.tls else None
-    etcd = Etcd(settings.etcd.members, client_context(*settings.etcd.tls)) if settings.etcd else None
+    given = settings.etcd
+    etcd = Etcd(given.members, client_context(*given.tls), given.login) if given else None
     config = source.load(settings.layout)
     if config.domain:
         if etcd:
@@ -130,7 +131,11 @@ def _keep_reloading(app: "Gmanet", source: NetworkSource, settings: Settings, si
         signals.discard(signal.SIGHUP)
         gc.collect()  # A network and its wiring refer to each other, and the collector seldom runs by itself.
         try:
-            app.post(partial(app.supervisor.reloaded, framework.compute(load)))
+            config = framework.compute(load)
+            if config.domain and app.supervisor.peers:
+                check_addresses(config.domain, app.supervisor.peers.grace.router.domain)
+            app.post(partial(app.supervisor.reloaded, config))
+            del config  # Or its plan would outlive the next reload's.
         except Exception as error:
             if not isinstance(error, GmanetError):
                 _log.exception("cannot plan the network")

@@ -173,6 +173,16 @@ install_bird() {
     take_program bird2 usr/sbin/bird usr/sbin/birdcl
 }
 
+# The tests run FRR's bgpd alone, with its library beside it.
+install_bgpd() {
+    [[ -x $venv/bin/bgpd ]] && return
+    apt_update
+    local libraries
+    mapfile -t libraries < <(LC_ALL=C apt-cache depends frr | grep -oP 'Depends: \Klib(yang|json-c|cap|unwind|protobuf-c|lua)\S*')
+    apt_install "${libraries[@]}"
+    take_program frr usr/lib/frr/bgpd "usr/lib/$(uname -m)-linux-gnu/frr/libfrr.so.0"
+}
+
 # Ubuntu's Chromium is a snap, which neither runs in a container nor reads the tests' files in /tmp.
 install_chromium() {
     if ! grep -Eq '^ID(_LIKE)?=.*ubuntu' /etc/os-release; then
@@ -214,6 +224,7 @@ test | long | vm)
     install_promtool
     install_etcd
     install_bird
+    install_bgpd
     install_chromium
     ;;
 *)

@@ -12,12 +12,14 @@ from math import fsum
 from typing import NamedTuple
 
 from ..allocation.model.addresses import Prefix
-from .communities import MAX_FIELD, Quote, encode
+from .attributes import PLAIN
+from .communities import MAX_FIELD, Community, Quote, encode, without_offers
 from .domain import Domain
+from .learned import NeighbourRoutes
 from .offers import Offer
 from .route_ids import RouteIds
 from .routes import Route, meter_for
-from .updates import Announcement, Update, Withdrawal
+from .updates import Announcement, Update, Withdrawal, attributes_of, carrying
 
 Held = Callable[[Prefix, Route], tuple[Offer, int] | None]
 """The offer, and the burst in kbit, that a border's meter has for a prefix's route at this moment."""
@@ -52,11 +54,12 @@ class Announcer:
         neighbour: str,
         routes: Mapping[Prefix, Route],
         prefixes: Iterable[Prefix],
+        learned: Mapping[str, NeighbourRoutes],
         held: Held | None = None,
     ) -> list[Update]:
         """What a neighbour must hear about `prefixes` to know that its packets take `routes`.
 
-        No offer goes beyond what is `held`.
+        A route keeps the attributes that it was `learned` with. No offer goes beyond what is `held`.
         """
         sent, exits = self._sent.setdefault(neighbour, {}), _public_names(domain)
         replaced: list[_Told] = []
@@ -67,7 +70,8 @@ class Announcer:
             if before := sent.pop(prefix, None):
                 replaced.append(before)
             if route := routes.get(prefix):
-                now = sent[prefix] = self._tell(domain, neighbour, prefix, route, exits[route.exit], held)
+                bare = _passed_on(domain, neighbour, prefix, route, learned)
+                now = sent[prefix] = self._tell(domain, neighbour, bare, route, exits[route.exit], held)
                 if not (before and before.route):
                     raised += [] if now == before else [now.announcement]
                 elif now.route not in (None, before.route):
@@ -77,27 +81,49 @@ class Announcer:
             elif before:
                 lowered.append(Withdrawal(prefix))
         if moved and _most_share(chain(sent.values(), replaced)) > 1:
-            lowered += (announcement._replace(communities=()) for announcement in moved)
+            lowered += (_with_offer(announcement, ()) for announcement in moved)
         self._release(replaced)
         # Near routes first, in case the neighbour has no room for all.
         return [*lowered, *sorted(moved + raised, key=lambda announcement: len(announcement.as_path))]
 
     def _tell(
-        self, domain: Domain, neighbour: str, prefix: Prefix, route: Route, exit_name: str, held: Held | None
+        self,
+        domain: Domain,
+        neighbour: str,
+        bare: Announcement,
+        route: Route,
+        exit_name: str,
+        held: Held | None,
     ) -> _Told:
-        as_path = (domain.asn, *route.as_path)
-        most = route.offer and (held(prefix, route) if held else (route.offer, MAX_FIELD))
+        most = route.offer and (held(bare.prefix, route) if held else (route.offer, MAX_FIELD))
         if not (route.offer and most):
-            return _Told(Announcement(prefix, as_path))
+            return _Told(bare)
         name, offer = f"{exit_name} {route.onward_id}", route.offer.within(most[0])
         burst_kbit = min(meter_for(domain, neighbour, offer)[1], most[1])
         communities = encode(domain.asn, Quote(offer, self._ids.take(name), burst_kbit))
-        return _Told(Announcement(prefix, as_path, communities), name, float(offer.share))
+        return _Told(_with_offer(bare, communities), name, float(offer.share))
 
     def _release(self, gone: Iterable[_Told]) -> None:
         for told in gone:
             if told.route:
                 self._ids.release(told.route)
+
+
+def _passed_on(
+    domain: Domain, neighbour: str, prefix: Prefix, route: Route, learned: Mapping[str, NeighbourRoutes]
+) -> Announcement:
+    """A route as a neighbour is to hear of it, but for the offer."""
+    source = learned[route.exit].accepted[prefix] if route.as_path else None
+    communities, attributes = (source.communities, source.attributes) if source else ((), PLAIN)
+    if domain.neighbour_by_name[neighbour].relation in ("customer", "peer"):
+        attributes = attributes.marked_by(domain.asn)
+    return carrying(Announcement(prefix, (domain.asn, *route.as_path), communities), attributes)
+
+
+def _with_offer(announcement: Announcement, offer: tuple[Community, ...]) -> Announcement:
+    prefix, as_path, communities = announcement[:3]
+    changed = Announcement(prefix, as_path, offer + without_offers(communities))
+    return carrying(changed, attributes_of(announcement))
 
 
 def _most_share(announcements: Iterable[_Told]) -> float:

@@ -68,6 +68,11 @@ def decode(asn: int, communities: Collection[Community]) -> Quote | None:
     return Quote(Offer(Fraction(allocation_bps), Fraction(part)), route_id, burst_kbit)
 
 
+def without_offers(communities: Collection[Community]) -> tuple[Community, ...]:
+    """Those that may be passed on. An offer in any AS's name would be believed once that AS relays it."""
+    return tuple(each for each in communities if each[1] not in _PARTS)
+
+
 def check_communities(communities: object) -> None:
     """Refuse anything but large communities."""
     if not isinstance(communities, Collection) or not all(

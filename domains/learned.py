@@ -8,17 +8,24 @@ from typing import NamedTuple
 
 from ..allocation import InputError
 from ..allocation.model.addresses import NOT_ROUTED, Prefix
-from .communities import MAX_FIELD, Quote, decode
+from .attributes import PLAIN, Attributes
+from .communities import MAX_FIELD, Community, Quote, decode, without_offers
 from .domain import Domain, Neighbour
 from .offers import Offer
-from .updates import Announcement, Update
+from .updates import Announcement, Update, attributes_of
 
 
 class Learned(NamedTuple):
-    """An accepted route. Without a `quote` it is best effort."""
+    """An accepted route. Without a `quote` it is best effort.
+
+    `communities` and `attributes` go on with it, if it `may_leave` the domain.
+    """
 
     as_path: tuple[int, ...]
     quote: Quote | None
+    communities: tuple[Community, ...] = ()
+    attributes: Attributes = PLAIN
+    may_leave: bool = True
 
 
 class _Covers:
@@ -41,6 +48,8 @@ class _Covers:
 _NOT_ROUTED = _Covers(NOT_ROUTED)
 # With ours in front, it still fits one segment of a BGP update.
 _LONGEST_AS_PATH = 254
+# An update has 4,096 bytes. The rest is for its headers, the prefix, the next hop, our AS and our offer.
+_MOST_CARRIED_BYTES = 3800
 
 
 class NeighbourRoutes:
@@ -135,7 +144,7 @@ class NeighbourRoutes:
             yield quote.route_id
 
     def _add(self, announcement: Announcement) -> Iterator[int]:
-        prefix, as_path, communities = announcement
+        prefix, as_path, communities = announcement[:3]
         if len(self._announced) >= self._neighbour.max_prefixes:
             if len(self._waiting) < self._neighbour.max_prefixes:
                 self._waiting[prefix] = announcement
@@ -153,18 +162,31 @@ class NeighbourRoutes:
             quote = decode(self._neighbour.asn, communities)
         except InputError as error:
             quote, self._faults[prefix] = None, f"is best effort: {error}"
-        self.accepted[prefix] = Learned(tuple(as_path), quote)
+        attributes, others = attributes_of(announcement), without_offers(communities)
+        if self._neighbour.is_peer_or_provider:
+            attributes = attributes.marked_by(self._neighbour.asn)
+        if hindrance := _hindrance(as_path, others, attributes):
+            self._faults.setdefault(prefix, f"is not passed on: {hindrance}")
+        may_leave = not (hindrance or attributes.forbids_export)
+        self.accepted[prefix] = Learned(tuple(as_path), quote, others, attributes, may_leave)
         if quote:
             self._members.setdefault(quote.route_id, set()).add(prefix)
             self._stated.setdefault(quote.route_id, Counter())[quote.offer] += 1
             yield quote.route_id
 
     def _refusal(self, announcement: Announcement) -> str:
-        prefix, as_path, _ = announcement
+        prefix, as_path, attributes = announcement.prefix, announcement.as_path, attributes_of(announcement)
+        if attributes.fault:
+            return attributes.fault
         if not as_path or as_path[0] != self._neighbour.asn:
             return f"its AS path does not start with {self._neighbour.asn}"
         if len(as_path) > _LONGEST_AS_PATH or not all(0 < asn <= MAX_FIELD for asn in as_path):
             return f"its AS path is not up to {_LONGEST_AS_PATH} AS numbers"
+        relation, marked_by = self._neighbour.relation, attributes.only_to_customer
+        if marked_by is not None and (
+            relation == "customer" or (relation == "peer" and marked_by != self._neighbour.asn)
+        ):
+            return f"it has leaked: AS {marked_by} has marked it for customers only"
         if _NOT_ROUTED.longest(prefix) >= 0:
             return "no router forwards to such addresses"
         if (wanted := self._wanted.longest(prefix)) < 0:
@@ -186,3 +208,13 @@ class NeighbourRoutes:
         offer = self._offers[route_id] = Offer(*map(min, zip(*stated, strict=True)))
         self._total_share += offer.share
         return set() if offer == before else self._members[route_id]
+
+
+def _hindrance(as_path: tuple[int, ...], communities: tuple[Community, ...], attributes: Attributes) -> str:
+    """Why a route cannot be announced as it is. A neighbour with short AS numbers gets the path twice."""
+    if attributes.has_as_set:
+        return "its AS path has a set, which RFC 9774 forbids"
+    carried_bytes = sum(4 + len(each.value) for each in attributes.transitive)
+    if carried_bytes + 6 * len(as_path) + 12 * len(communities) > _MOST_CARRIED_BYTES:
+        return "its attributes would not fit an update"
+    return ""

@@ -3,14 +3,16 @@
 A policy matrix depends on the port by which a packet enters, so each *entry*, a host or a neighbour, has a
 choice of its own for every prefix:
 
-1. a route with an offer, before one without;
-2. the shorter AS path;
-3. the larger allocation at this entry;
-4. the neighbour with the lower AS number, and then the lower name.
+1. a customer's route, before a peer's, before a provider's;
+2. a route with an offer, before one without;
+3. the shorter AS path;
+4. the larger allocation at this entry;
+5. the neighbour with the lower AS number, and then the lower name.
 
-Each domain that passes a route on lengthens its AS path, and can lose its offer but never add one. So a route
-is always worse than the one that it was made from, which is what makes a path-vector protocol settle
-(Sobrinho, "An algebraic theory of dynamic network routing").
+Each domain that passes a route on lengthens its AS path, and can lose its offer but never add one. A peer's
+or a provider's route goes only to customers, for which it is a provider's. So a route is always worse than
+the one that it was made from, which is what makes a path-vector protocol settle (Sobrinho, "An algebraic
+theory of dynamic network routing").
 
 Work follows the change. An update is held against each entry's present choice, and only where that choice
 itself has changed are all neighbours looked at again.
@@ -27,7 +29,7 @@ from ..allocation.model.addresses import Prefix
 from ..allocation.model.network import link_indices
 from ..allocation.units import exact, is_between
 from .announcing import Announcer, Held
-from .domain import Domain
+from .domain import RELATIONS, Domain
 from .learned import NeighbourRoutes
 from .offers import Offer
 from .passages import Way, Ways, ways_through
@@ -111,7 +113,8 @@ class Router:
         if not (prefixes := sorted(self._untold[neighbour], key=in_order)):
             return []
         self._untold[neighbour].clear()
-        return self._announcer.updates(self.domain, neighbour, self._chosen[neighbour], prefixes, held)
+        chosen = self._chosen[neighbour]
+        return self._announcer.updates(self.domain, neighbour, chosen, prefixes, self._learned, held)
 
     def retell(self, neighbour: str, prefixes: Iterable[Prefix]) -> None:
         """Have the next `updates_for` look at these prefixes again, as what is held for them has changed."""
@@ -191,14 +194,14 @@ class Router:
 
     def _best(self, entry: str, prefix: Prefix, exits: Iterable[str], best: Route | None) -> Route | None:
         """The best of `best` and the routes by these neighbours."""
-        for as_path, exit_, way, onward_id in sorted(self._candidates(entry, prefix, exits), key=_length):
-            if best and best.offer and len(as_path) > len(best.as_path):
+        for order, exit_, as_path, way, onward_id in sorted(self._candidates(entry, prefix, exits)):
+            if best and best.offer and order > self._order(best.exit, best.as_path):
                 break
             offer = None
             if way.passage and onward_id is not None and (onward := self._onward(exit_, onward_id)):
                 offer = self._usable(entry, way.passage.before(onward))
             route = Route(exit_, way.hops, as_path, onward_id, offer)
-            if not best or _rank(route) < _rank(best):
+            if not best or self._rank(route) < self._rank(best):
                 best = route
         return best
 
@@ -208,8 +211,21 @@ class Router:
             way, routes = self._ways[entry].get(exit_), self._learned.get(exit_)
             learned = routes.accepted.get(prefix) if routes and way is not None else None
             # A neighbour would drop a route that leads through itself, so it gets the best of the others.
-            if way is not None and learned and not (sender and sender.asn in learned.as_path):
-                yield learned.as_path, exit_, way, learned.quote.route_id if learned.quote else None
+            if way is None or not learned or (sender and sender.asn in learned.as_path):
+                continue
+            if learned.may_leave or not sender:
+                onward_id = learned.quote.route_id if learned.quote else None
+                yield self._order(exit_, learned.as_path), exit_, learned.as_path, way, onward_id
+
+    def _order(self, exit_: str, as_path: tuple[int, ...]) -> tuple[int, int]:
+        """The part of a route's rank that is known before its offer is worked out."""
+        relation = self.domain.neighbour_by_name[exit_].relation
+        return RELATIONS.index(relation) if relation else 0, len(as_path)
+
+    def _rank(self, route: Route) -> tuple[int, bool, int, Fraction | int, int, str]:
+        relation, length = self._order(route.exit, route.as_path)
+        allocation_bps = route.offer.allocation_bps if route.offer else 0
+        return relation, not route.offer, length, -allocation_bps, route.as_path[0], route.exit
 
     def _onward(self, neighbour: str, route_id: int) -> Offer | None:
         offer = self._learned[neighbour].offer(route_id)
@@ -227,13 +243,4 @@ class Router:
             raise InputError(unknown(kind, name, valid))
 
 
-_Candidate = tuple[tuple[int, ...], str, Way, int | None]
-
-
-def _length(candidate: _Candidate) -> int:
-    return len(candidate[0])
-
-
-def _rank(route: Route) -> tuple[bool, int, Fraction | int, int, str]:
-    allocation_bps = route.offer.allocation_bps if route.offer else 0
-    return not route.offer, len(route.as_path), -allocation_bps, route.as_path[0], route.exit
+_Candidate = tuple[tuple[int, int], str, tuple[int, ...], Way, int | None]

@@ -4,9 +4,13 @@ Switches go on forwarding while a controller or its speaker restarts, so the rou
 the neighbour has asked. They are *stale* then. What it says in its next session is put aside until it has
 said all, and takes their place in one step. So a neighbour that comes back with the same routes changes
 nothing.
+
+That holds for each version of IP only as far as the neighbour says that it goes on forwarding: when a session
+begins it names the versions that it can preserve, and of those the ones that it has preserved. Neither counts
+if it was our own speaker that went away, since the neighbour has then had no reason to stop.
 """
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -23,6 +27,8 @@ class _Session:
 
     restart_s: float
     unfinished: set[int]
+    preserves: Collection[int]
+    ended_by_us: bool = False
     is_up: bool = True
     stale_since: float | None = None
     aside: dict[Prefix, Announcement] = field(default_factory=dict)
@@ -53,13 +59,27 @@ class Sessions:
         """Whether the neighbour has marked the end of its routes. Without graceful restart, it need not."""
         return self.is_up(neighbour) and not self._sessions[neighbour].unfinished
 
-    def up(self, neighbour: str, restart_s: float, versions: Iterable[int], now: float) -> None:
-        """A session has begun, for these versions of IP. `restart_s` is 0 without graceful restart."""
+    def up(
+        self,
+        neighbour: str,
+        restart_s: float,
+        versions: Iterable[int],
+        now: float,
+        *,
+        preserves: Collection[int] = (4, 6),
+        preserved: Collection[int] = (4, 6),
+    ) -> None:
+        """A session has begun, for these versions of IP. `restart_s` is 0 without graceful restart.
+
+        The neighbour `preserves` some versions' forwarding through a restart, and has `preserved` some.
+        """
         if neighbour not in self._router.domain.neighbour_by_name:
             return
-        session = _Session(restart_s, set(versions))
-        if (before := self._session(neighbour)) and restart_s:
+        session, before = _Session(restart_s, set(versions), preserves), self._session(neighbour)
+        kept = {each for each in session.unfinished if each in preserved or (before and before.ended_by_us)}
+        if before and restart_s and kept:
             session.stale_since = now if before.stale_since is None else before.stale_since
+            self._keep_only(neighbour, kept)
             self._router.repeat(neighbour)
         else:
             self._router.connected(neighbour)
@@ -86,14 +106,19 @@ class Sessions:
             if not session.unfinished and session.stale_since is not None:
                 self._renew(neighbour, session)
 
-    def down(self, neighbour: str, now: float, *, for_good: bool = False) -> None:
-        """A session has ended. `for_good` is when either side has said so, with a notification."""
+    def down(self, neighbour: str, now: float, *, for_good: bool = False, by_us: bool = False) -> None:
+        """A session has ended. `for_good` is when either side has said so, with a notification.
+
+        `by_us` is when our own speaker has gone away.
+        """
         if not (session := self._session(neighbour)) or not session.is_up:
             return
-        if for_good or not session.restart_s:
+        if for_good or not session.restart_s or not (by_us or session.preserves):
             self._drop(neighbour)
         else:
-            session.is_up, session.aside = False, {}
+            if not by_us:
+                self._keep_only(neighbour, session.preserves)
+            session.is_up, session.ended_by_us, session.aside = False, by_us, {}
             session.stale_since = now if session.stale_since is None else session.stale_since
 
     def expire(self, now: float) -> bool:
@@ -112,6 +137,10 @@ class Sessions:
 
     def _session(self, neighbour: str) -> _Session | None:
         return self._sessions.get(neighbour) if neighbour in self._router.learned else None
+
+    def _keep_only(self, neighbour: str, versions: Collection[int]) -> None:
+        held = self._router.learned[neighbour].held()
+        self._router.receive(neighbour, [Withdrawal(each) for each in held if each.version not in versions])
 
     def _renew(self, neighbour: str, session: _Session) -> None:
         gone = self._router.learned[neighbour].held() - session.aside.keys()

@@ -1,9 +1,10 @@
 """What two domains tell each other: the part of a BGP update that matters here, for one prefix."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self, cast
 
 from ..allocation.errors import WrongTypeError
 from ..allocation.model.addresses import Prefix
+from .attributes import PLAIN, Attributes
 from .communities import Community, check_communities
 
 
@@ -22,6 +23,28 @@ class Withdrawal(NamedTuple):
 
 
 Update = Announcement | Withdrawal
+
+
+class _WithAttributes(Announcement):
+    """Has a fourth item, which `Announcement` cannot have: programs unpack that into three."""
+
+    __slots__ = ()
+
+    def __new__(cls, *items: object) -> Self:
+        return tuple.__new__(cls, items)
+
+    def __repr__(self) -> str:
+        return f"{Announcement(*self[:3])!r} with {attributes_of(self)!r}"
+
+
+def carrying(announcement: Announcement, attributes: Attributes) -> Announcement:
+    """The announcement of a route with these attributes."""
+    return announcement if attributes == PLAIN else _WithAttributes(*announcement, attributes)
+
+
+def attributes_of(announcement: Announcement) -> Attributes:
+    """What `carrying` has given it."""
+    return cast(Attributes, announcement[-1]) if len(announcement) > len(announcement._fields) else PLAIN
 
 
 def check_update(update: object) -> None:

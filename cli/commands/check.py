@@ -5,7 +5,9 @@ import click
 from ...allocation import Network
 from ...allocation.advice import advice, advice_needs_a_plan, application_advice, meter_remarks
 from ...allocation.pairs import planned_contracts
-from ..options import network_argument
+from ...domains import Domain
+from ...domains.advice import domain_advice
+from ..options import as_in_its_file, network_argument
 from ..planning import plan_with_progress
 from ..printing.contracts import note_broken
 from ..printing.listing import counted
@@ -23,7 +25,8 @@ def command(network: Network) -> None:
     Mininet script as FILE.py:NAME; or one of mn:linear,4, ba:N,M[,SEED], tight:N, fat-tree:K,
     leaf-spine:LEAVES,SPINES,HOSTS_PER_LEAF, ring:N, dumbbell:N, zoo:NAME and sndlib:NAME.
     """
-    for warning in advice(network):
+    whole = as_in_its_file(network)
+    for warning in (*advice(network), *(domain_advice(whole) if isinstance(whole, Domain) else ())):
         note(f"warning: {warning}")
     has_buffers = any(switch.buffer_bytes for switch in network.switches)  # Only a plan shows what they hold.
     plan = plan_with_progress(network) if has_buffers or advice_needs_a_plan(network) else None

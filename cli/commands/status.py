@@ -31,7 +31,8 @@ def command(http: str, as_json: bool) -> None:
 
 def _broken_contracts(status: dict[str, Any]) -> list[str]:
     # A controller of the first release does not send the key.
-    return [contract["text"] for contract in status.get("contracts", ()) if not contract["holds"]]
+    contracts = (*status.get("contracts", ()), *(status.get("domain") or {}).get("contracts", ()))
+    return [contract["text"] for contract in contracts if not contract["holds"]]
 
 
 def _cut_off(status: dict[str, Any]) -> list[str]:
@@ -103,6 +104,7 @@ def _print(status: dict[str, Any]) -> None:
     sections = {
         "Sessions that are not up": [
             f"{each['name']}: {each['last_error'] or 'no answer yet'} ({each['peer']})"
+            + (f"; {each['hint']}" if each.get("hint") else "")
             for each in neighbours
             if each["session"] != "established"
         ],
@@ -152,5 +154,5 @@ def _print(status: dict[str, Any]) -> None:
     echo(f"\n{verdict} with configuration {status['config_hash'][:12]}.{remark}")
     if election := status.get("election"):
         leader = "" if status["role"] == "leader" else f" The leader is {election['leader'] or 'unknown'}."
-        lost = f" etcd does not answer ({election['etcd_error']})." if election["etcd_error"] else ""
+        lost = f" etcd cannot be used ({election['etcd_error']})." if election["etcd_error"] else ""
         echo(f"Role: {status['role']}.{leader}{lost}")

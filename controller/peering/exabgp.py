@@ -2,18 +2,23 @@
 
 import json
 from base64 import b64encode
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from ipaddress import IPv4Address, IPv6Address, ip_network
 from typing import Any, NamedTuple
 
 from ...allocation.model.addresses import Prefix
 from ...devices.address import Address
 from ...domains import Announcement, Domain, Neighbour, Withdrawal
-from ...domains.updates import Update
+from ...domains.updates import Update, attributes_of, carrying
+from .attributes import read_attributes
 
 # How long a neighbour is asked to keep our routes after a session has ended.
 RESTART_S = 120
 HOLD_S = 30
+NO_CONNECTION, CHANGED = "no connection", "its settings have changed"
+ASK = "version"
+"""A line that ExaBGP answers at once."""
+_REASONS = {"closing connection": NO_CONNECTION, "stop, message [removed]": CHANGED}
 _FAMILIES = {"ipv4 unicast": 4, "ipv6 unicast": 6}
 
 Ends = tuple[str, str]
@@ -23,8 +28,9 @@ Ends = tuple[str, str]
 class Event(NamedTuple):
     """Something that happened in a session. `kind` says which of the other fields count.
 
-    An `open` has `restart_s`, `negotiated` and `finished` have `versions` of IP, `updates` has those, and
-    `down` has a `reason`. `up` has none.
+    An `open` has `restart_s`, `preserves` and `preserved`, as `Sessions.up` takes them. `negotiated` has
+    `hold_s`, and like `finished` has `versions` of IP. `updates` has those. `down` has a `reason`, and
+    `for_good` and `by_us` as `Sessions.down` takes them. `up` has none.
     """
 
     ends: Ends
@@ -33,6 +39,11 @@ class Event(NamedTuple):
     versions: tuple[int, ...] = ()
     updates: tuple[Update, ...] = ()
     reason: str = ""
+    preserves: tuple[int, ...] = (4, 6)
+    preserved: tuple[int, ...] = (4, 6)
+    hold_s: int = 0
+    for_good: bool = False
+    by_us: bool = False
 
 
 def addresses(domain: Domain, neighbour: Neighbour) -> tuple[Address, Address]:
@@ -48,23 +59,30 @@ def ends_of(domain: Domain, neighbour: Neighbour) -> Ends:
     return own.host, peer.host
 
 
-def neighbours_section(domain: Domain, passwords: Mapping[str, bytes]) -> str:
-    """The configuration of all sessions. It holds only numbers, addresses and Base64."""
-    sections = []
-    for neighbour in domain.neighbours:
-        own, peer = addresses(domain, neighbour)
-        key = passwords.get(neighbour.name)
-        signing = f'md5-base64 true; md5-password "{b64encode(key).decode()}";' if key else ""
-        sections.append(f"""
+def section(domain: Domain, neighbour: Neighbour, key: bytes | None) -> str:
+    """The configuration of one session. It holds only numbers, addresses and Base64."""
+    own, peer = addresses(domain, neighbour)
+    signing = f'md5-base64 true; md5-password "{b64encode(key).decode()}";' if key else ""
+    text = f"""
 neighbor {peer.host} {{
     router-id {domain.router_id}; local-as {domain.asn}; peer-as {neighbour.asn};
     local-address {own.host}; listen {own.port}; connect {peer.port}; {signing}
-    hold-time {HOLD_S}; manual-eor true; adj-rib-in false; adj-rib-out false;
-    capability {{ graceful-restart {RESTART_S}; route-refresh disable; }}
+    hold-time {HOLD_S}; manual-eor true; adj-rib-in false; adj-rib-out true;
+    capability {{ graceful-restart {RESTART_S}; route-refresh enable; }}
     family {{ ipv4 unicast; ipv6 unicast; }}
-    api {{ processes [ gmanet ]; neighbor-changes; negotiated; receive {{ parsed; open; update; }} }}
-}}""")
-    return "".join(sections).replace("; ", ";\n").replace("{ ", "{\n") + "\n"
+    api {{
+        processes [ gmanet ]; neighbor-changes; negotiated;
+        receive {{ parsed; packets; consolidate; open; update; }}
+    }}
+}}
+"""
+    return text.replace("; ", ";\n").replace("{ ", "{\n")
+
+
+def change_sessions(close: Iterable[tuple[Ends, bool]], sections: Iterable[str]) -> str:
+    """The line that closes sessions, each for good or gracefully, and opens others. See `exabgp_main`."""
+    change = [(*ends, for_good) for ends, for_good in close], "".join(sections)
+    return f"sessions {json.dumps(change).encode().hex()}"
 
 
 def command(ends: Ends, router_id: str, update: Update, serial: int) -> str:
@@ -83,6 +101,11 @@ def command(ends: Ends, router_id: str, update: Update, serial: int) -> str:
     if isinstance(update, Withdrawal):
         return f"{_session(ends)} withdraw {route}"
     line = f"{_session(ends)} announce {route} as-path [ {' '.join(map(str, update.as_path))} ]"
+    attributes = attributes_of(update)
+    line += f" origin {attributes.origin}"
+    line += f" aggregator ( {attributes.aggregator} )" * bool(attributes.aggregator)
+    for code, flags, value in attributes.transitive:
+        line += f" attribute [ {code:#x} {flags:#x} 0x{value.hex()} ]"
     communities = " ".join(":".join(map(str, each)) for each in update.communities)
     return f"{line} large-community [ {communities} ]" if communities else line
 
@@ -98,7 +121,9 @@ def event_in(line: bytes) -> Event | None:
         return None
     try:
         found = json.loads(line)
-        return _event(found["type"], found["neighbor"]) if "neighbor" in found else None
+        return (
+            _event(found["type"], found["neighbor"], found.get("body", "")) if "neighbor" in found else None
+        )
     except (LookupError, TypeError, AttributeError) as error:
         raise ValueError(repr(error)) from None
 
@@ -107,32 +132,47 @@ def _session(ends: Ends) -> str:
     return f"neighbor {ends[1]} local-ip {ends[0]}"
 
 
-def _event(kind: str, said: dict[str, Any]) -> Event | None:
+def _event(kind: str, said: dict[str, Any], body: str) -> Event | None:
     ends = said["address"]["local"], said["address"]["peer"]
     if kind == "state" and said["state"] in ("up", "down"):
-        return Event(ends, said["state"], reason=said.get("reason", ""))
+        reason = _REASONS.get(given := said.get("reason", ""), given)
+        return Event(ends, said["state"], reason=reason, for_good=reason.startswith("notification"))
     if kind == "open":
-        return Event(ends, kind, restart_s=said["open"]["capabilities"].get("64", {}).get("time", 0))
+        restart = said["open"]["capabilities"].get("64", {})
+        # The one flag of a family is the forwarding bit, which ExaBGP calls "restart".
+        flags = {name.replace("/", " "): on for name, on in restart.get("address-family-flags", {}).items()}
+        preserves, preserved = _versions(flags), _versions(filter(flags.get, flags))
+        return Event(ends, kind, restart.get("time", 0), preserves=preserves, preserved=preserved)
     if kind == "negotiated":
-        families = said["negotiated"]["families"]
-        return Event(ends, kind, versions=tuple(_FAMILIES[each] for each in families if each in _FAMILIES))
+        agreed = said["negotiated"]
+        return Event(ends, kind, versions=_versions(agreed["families"]), hold_s=agreed["hold_time"])
     if kind != "update":
         return None
     if end := said["message"].get("eor"):
-        version = _FAMILIES.get(f"{end['afi']} {end['safi']}")
-        return Event(ends, "finished", versions=(version,) if version else ())
-    return Event(ends, "updates", updates=tuple(_updates(said["message"]["update"])))
+        return Event(ends, "finished", versions=_versions([f"{end['afi']} {end['safi']}"]))
+    updates = _updates(said["message"]["update"], bytes.fromhex(body[2:]), said["negotiated"]["asn4"])
+    return Event(ends, "updates", updates=tuple(updates))
 
 
-def _updates(update: dict[str, Any]) -> Iterator[Update]:
+def _versions(families: Iterable[str]) -> tuple[int, ...]:
+    return tuple(_FAMILIES[each] for each in families if each in _FAMILIES)
+
+
+def _updates(update: dict[str, Any], body: bytes, long_asns: bool) -> Iterator[Update]:
+    for family in _FAMILIES:
+        yield from (Withdrawal(_prefix(each)) for each in update.get("withdraw", {}).get(family, ()))
+    if "announce" not in update:
+        return
     attributes = update.get("attribute", {})
+    carried = read_attributes(body, long_asns=long_asns, aggregator=attributes.get("aggregator", ""))
     # A set of AS numbers counts by its members, which is enough to see a loop.
     as_path = tuple(int(asn) for part in attributes.get("as-path", {}).values() for asn in part["value"])
     communities = tuple((a, b, c) for a, b, c in attributes.get("large-community", ()))
     for family in _FAMILIES:
-        yield from (Withdrawal(_prefix(each)) for each in update.get("withdraw", {}).get(family, ()))
-        for routes in update.get("announce", {}).get(family, {}).values():
-            yield from (Announcement(_prefix(each), as_path, communities) for each in routes)
+        for routes in update["announce"].get(family, {}).values():
+            yield from (
+                carrying(Announcement(_prefix(each), as_path, communities), carried) for each in routes
+            )
 
 
 def _prefix(route: dict[str, str]) -> Prefix:

@@ -115,7 +115,17 @@ class Peers:
             self._spoken.add(name)
         elif event.kind == "up":
             _log.info("the session with %s is up", name)
-            self.sessions.up(name, event.restart_s, event.versions, now)
+            was_restarting = self.sessions.state(name) == "restarting"
+            self.sessions.up(
+                name,
+                event.restart_s,
+                event.versions,
+                now,
+                preserves=event.preserves,
+                preserved=event.preserved,
+            )
+            if was_restarting and self.sessions.state(name) != "restarting":
+                _log.warning("%s has not preserved its forwarding, so its stale routes are dropped", name)
             self.remarks.pop(name, None)
             self._unfinished.add(name)
         elif event.kind == "finished":
@@ -123,12 +133,12 @@ class Peers:
                 self._read(name)
                 self.sessions.finished(name, version)
         else:
-            self.remarks[name] = event.reason.replace("closing connection", "no connection")
+            self.remarks[name] = event.reason
             if not self.sessions.is_up(name):
                 return
             _log.warning("the session with %s has ended: %s", name, event.reason)
             self._read(name)
-            self.sessions.down(name, now, for_good="notification" in event.reason)
+            self.sessions.down(name, now, for_good=event.for_good, by_us=event.by_us)
         self.grace.outdated, self._news_at = True, now
 
     def _read(self, name: str) -> None:

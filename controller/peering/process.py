@@ -1,7 +1,7 @@
 """An ExaBGP process, and the lines that go to it and come from it. No call waits.
 
 ExaBGP talks only to a program that it starts itself. Ours is two `cat`s, which lead to named pipes. It takes
-the files away once it has opened them, so no password outlasts the start.
+the files away once it has opened them. The sessions go through a pipe too, so no key is ever in a file.
 """
 
 import io
@@ -22,12 +22,7 @@ rm -r -- "${0%/*}"
 cat <&3 &
 exec cat >&4
 """
-# Linux kills the speaker when the controller ends, however it ends. That sends the peers no notification,
-# which would make them drop our routes.
-_START = (
-    "import ctypes, os, runpy, sys; ctypes.CDLL(None).prctl(1, 9); "
-    "os.getppid() == int(sys.argv.pop()) and runpy.run_module('exabgp', run_name='__main__')"
-)
+_MAIN = Path(__file__).with_name("exabgp_main.py")
 _SETTINGS = {
     "api_ack": "false",
     "api_cli": "false",
@@ -40,9 +35,9 @@ _TURN_BYTES = 2**16
 
 
 class SpeakerProcess:
-    """Starts ExaBGP with these sessions. Call from a thread that lives as long as the speaker should."""
+    """Starts ExaBGP, with no session. Call from a thread that lives as long as the speaker should."""
 
-    def __init__(self, sessions: str) -> None:
+    def __init__(self) -> None:
         self._folder = folder = Path(tempfile.mkdtemp(prefix="gmanet-bgp-"))
         self._unsent, self._unread = bytearray(), b""
         self.last_words = ""
@@ -52,7 +47,7 @@ class SpeakerProcess:
         (folder / "etc/exabgp/exabgp.env").touch()
         (folder / "relay").write_text(_RELAY)
         process = f'process gmanet {{\nrun /bin/sh "{folder}/relay";\nencoder json;\n}}\n'
-        (folder / "exabgp.conf").write_text(process + sessions)
+        (folder / "exabgp.conf").write_text(process)
         settings = _SETTINGS | ({"daemon_user": pwd.getpwuid(0).pw_name} if os.getuid() == 0 else {})
         inherited = {
             name: value for name, value in os.environ.items() if not name.lower().startswith("exabgp")
@@ -62,7 +57,7 @@ class SpeakerProcess:
         self._logged = io.FileIO(logged)
         try:
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-c", _START, "server", f"{folder}/exabgp.conf", str(os.getpid())],
+                [sys.executable, "-P", _MAIN, "server", f"{folder}/exabgp.conf", str(os.getpid())],
                 stdin=subprocess.DEVNULL,
                 stdout=logging_to,
                 stderr=logging_to,
@@ -96,11 +91,10 @@ class SpeakerProcess:
         """Put a line in the queue that `flush` writes."""
         self._unsent += f"{line}\n".encode()
 
-    def flush(self) -> bool:
-        """Write what the pipe takes. Returns whether it took anything."""
+    def flush(self) -> None:
+        """Write what the pipe takes."""
         written = (self._unsent and self._commands.write(self._unsent[:_TURN_BYTES])) or 0
         del self._unsent[:written]
-        return bool(written)
 
     def lines(self) -> list[bytes]:
         """One turn's worth of what ExaBGP has said. Its log goes to ours."""

@@ -4,10 +4,12 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ...allocation.table.meters import rounded_down
-from ...domains import Domain, Offer, Route
+from ...domains import Domain, Neighbour, Offer, Route
+from ...domains.contracts import states_of_contracts
 from ...domains.learned import Learned
 from ...domains.routes import in_order, meters_at
 from ...enforcement.ingress import path_cookie
+from ..peering.exabgp import CHANGED, NO_CONNECTION
 from ..peering.peers import Peers
 
 Json = dict[str, Any]
@@ -21,6 +23,7 @@ _MOST_PROBLEMS = 20
 def domain_status(peers: Peers, *, metered: bool) -> Json:
     """The key `domain` of the status. What a neighbour gets wrong does not fail our health check."""
     domain = peers.grace.router.domain
+    contracts = states_of_contracts(peers.grace.domain, peers.grace.routes)
     return {
         "asn": domain.asn,
         "router_id": domain.router_id,
@@ -31,6 +34,7 @@ def domain_status(peers: Peers, *, metered: bool) -> Json:
             "starts": peers.speaker.starts,
         },
         "neighbours": [_neighbour(peers, name, metered) for name in domain.neighbour_by_name],
+        "contracts": [{**state.to_json(), "text": str(state)} for state in contracts],
     }
 
 
@@ -53,18 +57,30 @@ def _neighbour(peers: Peers, name: str, metered: bool) -> Json:
     return {
         "name": name,
         "asn": neighbour.asn,
+        "relation": neighbour.relation,
         "peer": str(neighbour.peer),
         "switch": port.switch,
         "port": port.port,
         "link_up": name not in peers.cut,
         "session": peers.sessions.state(name),
         "last_error": peers.remarks.get(name),
+        "hint": _hint(peers, neighbour),
         "prefixes": len(learned.accepted) if learned else 0,
         "offers": learned.count_offers() if learned else 0,
         "announced_prefixes": router.count_announced(name),
         "border_meters": peers.grace.count_confirmed(name) if metered else 0,
         "problems": problems,
     }
+
+
+def _hint(peers: Peers, neighbour: Neighbour) -> str | None:
+    """TCP drops a segment with a wrong signature in silence, so a wrong key looks like a dead neighbour."""
+    remark = peers.remarks.get(neighbour.name, NO_CONNECTION)
+    if peers.sessions.is_up(neighbour.name) or remark not in (NO_CONNECTION, CHANGED):
+        return None
+    if neighbour.password_file:
+        return f"if it is running, check that its TCP MD5 key is the one in {neighbour.password_file}"
+    return "if it is running and expects a TCP MD5 key, give it a password_file"
 
 
 class RoutesInForce:

@@ -18,14 +18,14 @@ from gmanet.domains import (
 )
 
 
-def test_an_offer_is_extended_and_no_other_community_is_passed_on():
+def test_an_offer_is_extended_and_no_other_offer_is_passed_on():
     own = router()
     given = offered("west", FAR)
     own.receive("west", [given._replace(communities=(*given.communities, (1, 666, 1), (9, 7101, 5)))])
     updates = own.updates()
     assert updates.keys() == {"east", "north"}
     [(prefix, as_path, communities)] = updates["east"]
-    assert (prefix, as_path, [each[0] for each in communities]) == (FAR, (100, 1), [100] * 4)
+    assert (prefix, as_path, [each[0] for each in communities]) == (FAR, (100, 1), [*[100] * 4, 1])
     quote = decode(100, communities)
     assert quote.offer == (10**6, pytest.approx(1 / 12, rel=2**-23))
     [meter] = [each for each in own.meters() if (each.entry, each.exit) == ("east", "west")]

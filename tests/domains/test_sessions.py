@@ -73,3 +73,32 @@ def test_a_neighbour_that_has_left_the_file_is_ignored():
     sessions.received("south", [Withdrawal(FAR)])
     sessions.down("south", now=1)
     assert sessions.state("south") == "down" and FAR in foreign(router)
+
+
+def test_only_the_versions_that_a_neighbour_preserves_are_kept():
+    router, sessions = started()
+    sessions.up("west", 120, (4, 6), now=1, preserves=(4,))
+    sessions.down("west", now=2)
+    assert (sessions.state("west"), foreign(router).keys()) == ("restarting", {FAR})
+    sessions.up("west", 120, (4, 6), now=3, preserves=())
+    sessions.down("west", now=4)
+    assert (sessions.state("west"), foreign(router)) == ("down", {})
+
+
+@pytest.mark.parametrize(
+    ("back", "kept"),
+    [({"preserved": (6,)}, {OTHER}), ({"preserved": ()}, set()), ({"versions": (4,)}, {FAR})],
+)
+def test_stale_routes_go_at_once_where_forwarding_was_not_preserved(back, kept):
+    router, sessions = started()
+    sessions.down("west", now=10)
+    sessions.up("west", 120, now=20, **{"versions": (4, 6)} | back)
+    assert foreign(router).keys() == kept
+
+
+def test_a_neighbour_need_preserve_nothing_when_it_is_our_speaker_that_restarts():
+    router, sessions = started()
+    sessions.up("west", 120, (4, 6), now=1, preserves=())
+    sessions.down("west", now=10, by_us=True)
+    sessions.up("west", 120, (4, 6), now=20, preserves=(), preserved=())
+    assert foreign(router).keys() == {FAR, OTHER}

@@ -4,21 +4,25 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from ipaddress import IPv4Address, ip_address
 
-from ...allocation import Network
-from ...allocation.errors import InputError, quoted
+from ...allocation import Contract, Network
+from ...allocation.errors import InputError, quoted, unknown
 from ...allocation.model.addresses import EVERYTHING, Prefix
 from ...allocation.model.building.address_checks import parse_prefix
 from ...devices.address import Address, parse_address
 from ...domains import Domain, Neighbour
 from ...domains.communities import MAX_FIELD
-from ..parsing.fields import Fields, parse_positive
-from ..parsing.quantities import parse_seconds
+from ...domains.domain import RELATIONS, contract_fault
+from ..parsing.fields import Fields, parse_name, parse_positive
+from ..parsing.quantities import parse_rate, parse_seconds
 from ..parsing.tree import Node, one_or_more
 
 PORT_KEYS = ("switch", "capacity", "port", "mac")
-NEIGHBOUR_KEYS = (*PORT_KEYS, "asn", "peer", "listen", "password_file", "burst", "accept", "max_prefixes")
+_SESSION_KEYS = ("asn", "peer", "listen", "password_file")
+NEIGHBOUR_KEYS = (*PORT_KEYS, *_SESSION_KEYS, "burst", "accept", "max_prefixes", "relation")
+_CONTRACT_KEYS = ("from", "to", "rate")
 _DOMAIN_KEYS = ("asn", "router_id", "listen")
 _BGP_PORT = 179
 # Stands for any long AS number in a short field (RFC 6793).
@@ -30,11 +34,13 @@ class DomainReader:
 
     def __init__(self, fields: Fields, node: Node) -> None:
         self._fields = fields
-        given = fields.record(node, "domain", _DOMAIN_KEYS, _DOMAIN_KEYS)
+        given = fields.record(node, "domain", (*_DOMAIN_KEYS, "require"), _DOMAIN_KEYS)
         self._asn = fields.value(given.get("asn"), "domain: asn", _parse_asn, 0)
         self._router_id = fields.value(given.get("router_id"), "domain: router_id", _parse_router_id, None)
         self._listen = fields.value(given.get("listen"), "domain: listen", _parse_speaker, None)
+        self._contracts = [(item.line, self._contract(item)) for item in one_or_more(given.get("require"))]
         self._neighbours: list[Neighbour] = []
+        self._without_relation: dict[str, int] = {}
         self._sessions: dict[tuple[str, str], str] = {}
 
     def neighbour(self, name: str, given: dict[str, Node], line: int) -> None:
@@ -50,7 +56,10 @@ class DomainReader:
             peer=value(given.get("peer"), f"{what}: peer", _parse_speaker, None),
             listen=value(given.get("listen"), f"{what}: listen", _parse_speaker, None),
             password_file=value(given.get("password_file"), f"{what}: password_file", str.strip, None),
+            relation=value(given.get("relation"), f"{what}: relation", _parse_relation, None),
         )
+        if "relation" not in given:
+            self._without_relation[what] = line
         settings: dict[str, Callable[[str], Neighbour]] = {
             "max_prefixes": lambda text: replace(neighbour, max_prefixes=_parse_count(text)),
             "burst": lambda text: replace(neighbour, burst_s=parse_seconds(text)),
@@ -62,8 +71,28 @@ class DomainReader:
         self._neighbours.append(neighbour)
 
     def finish(self, network: Network) -> Domain:
-        """The domain, if the file had no errors so far."""
-        return Domain(self._asn, network, tuple(self._neighbours), self._router_id, self._listen)
+        """The domain, if the file had no errors so far. Raises those that only the whole shows."""
+        source, contracts = self._fields.source, tuple(contract for _, contract in self._contracts)
+        if len(self._without_relation) < len(self._neighbours):
+            for what, line in self._without_relation.items():
+                source.error(line, f"{what}: 'relation' is missing, which others have")
+        source.reading.raise_errors()
+        domain = Domain(self._asn, network, tuple(self._neighbours), self._router_id, self._listen)
+        for n, (line, contract) in enumerate(self._contracts):
+            if fault := contract_fault(domain, contract, contracts[:n]):
+                source.error(line, f"domain: require: {fault}")
+        source.reading.raise_errors()
+        return replace(domain, require=contracts)
+
+    def _contract(self, node: Node) -> Contract:
+        fields, what = self._fields, "domain: require"
+        given = fields.record(node, what, _CONTRACT_KEYS, _CONTRACT_KEYS)
+        rate = partial(parse_rate, unit=fields.source.reading.options.unit_bps)
+        return Contract(
+            fields.value(given.get("from"), f"{what}: from", parse_name, ""),
+            fields.value(given.get("to"), f"{what}: to", lambda text: str(parse_prefix(text.strip())), ""),
+            fields.value(given.get("rate"), f"{what}: rate", rate, 1),
+        )
 
     def _accepted(self, node: Node, what: str) -> Iterator[Prefix]:
         for item in one_or_more(node):
@@ -97,6 +126,12 @@ def _parse_asn(text: str) -> int:
     raise InputError(
         f"{quoted(text)} is not an AS number: write a plain one from 1 to {MAX_FIELD - 1}, not {_AS_TRANS}"
     )
+
+
+def _parse_relation(text: str) -> str:
+    if (relation := text.strip().lower()) not in RELATIONS:
+        raise InputError(unknown("relation", text.strip(), RELATIONS))
+    return relation
 
 
 def _parse_count(text: str) -> int:

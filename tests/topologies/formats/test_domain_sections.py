@@ -1,12 +1,13 @@
 """The sections `domain` and `neighbours`, and a switch's own `domain`."""
 
+import re
 from fractions import Fraction
 from ipaddress import ip_network
 
 import pytest
 from network_samples import DOMAIN_FILE, read_text, refusal
 
-from gmanet import InputError, load_network
+from gmanet import Contract, InputError, load_network
 from gmanet.domains import split
 from gmanet.topologies import dump_network
 
@@ -133,3 +134,48 @@ def test_the_files_of_a_split_load_back_and_their_speakers_face_each_other(tmp_p
         assert parts.domains[name].neighbour_by_name[neighbour].peer == (
             far.neighbour_by_name[far_neighbour].listen or far.listen
         )
+
+
+RELATED = """\
+domain:
+  asn: 1
+  router_id: 192.0.2.1
+  listen: 192.0.2.1
+  require:
+    - {from: bank, to: 10.2.0.0/16, rate: 3Mbps}
+switches: [a]
+hosts:
+  bank: {switch: a, capacity: 10Mbps, address: 10.1.0.1}
+neighbours:
+  west: {switch: a, capacity: 10Mbps, asn: 2, peer: 192.0.2.2, relation: Provider}
+  east: {switch: a, capacity: 10Mbps, asn: 3, peer: 192.0.2.3, relation: peer}
+"""
+
+
+def test_relations_and_contracts_are_read(tmp_path):
+    loaded = read_text(tmp_path, "n.yaml", RELATED)
+    assert [each.relation for each in loaded.domain.neighbours] == ["provider", "peer"]
+    assert loaded.domain.require == (Contract("bank", "10.2.0.0/16", 3 * 10**6),)
+    assert loaded.network.switches[0].policy.no_transit == (("west", "east"),)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("Provider", "providr", "11: neighbour 'west': relation: unknown relation 'providr': did you mean"),
+        (", relation: peer", "", "12: neighbour 'east': 'relation' is missing, which others have"),
+        ("from: bank", "from: bnk", "6: domain: require: unknown host or neighbour 'bnk'"),
+        ("10.2.0.0/16", "west", "6: domain: require: to: 'west'"),
+        ("10.2.0.0/16", "10.1.0.1", "6: domain: require: 10.1.0.1/32 is this domain's own"),
+        ("3Mbps", "0", "6: domain: require: the rate must be above 0"),
+        (", rate: 3Mbps", "", "6: domain: require: 'rate' is missing"),
+        (
+            "3Mbps}",
+            "3Mbps}\n    - {from: bank, to: 10.2.0.0/16, rate: 1Mbps}",
+            "7: domain: require: the contract",
+        ),
+    ],
+)
+def test_a_bad_relation_or_contract_is_refused_at_its_line(tmp_path, old, new, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        read_text(tmp_path, "n.yaml", RELATED.replace(old, new))
