@@ -10,6 +10,9 @@ from ..limits import MAX_NAME_LENGTH
 # Control characters, and those that break a line, reorder text on a terminal or cannot be saved.
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufeff\ufffe\uffff]")
 _SPACES = re.compile(r"[ \xa0\u2000-\u200a\u202f\u205f\u3000]+")
+# Linux allows more, but these are safe in Open vSwitch's, tc's and a shell's syntax alike.
+_DEVICE = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.-]{0,14}")
+DEVICE_RULE = "use up to 15 letters, digits, '_', '.' or '-'"
 
 
 def tidy_name(name: str) -> str:
@@ -32,6 +35,13 @@ def name_fault(name: object) -> str | None:
     if name != tidy_name(name):
         return f"the name {name!a} has stray spaces or separate accents: write {quoted(tidy_name(name))}"
     return None
+
+
+def device_fault(name: object) -> str | None:
+    """Why this cannot be the name of a Linux device or a bridge, or None if it can."""
+    if isinstance(name, str) and _DEVICE.fullmatch(name):
+        return None
+    return f"{quoted(str(name))} is no name for a device: {DEVICE_RULE}"
 
 
 def distinct_names(wanted: Sequence[str], taken: Collection[str] = ()) -> list[str]:

@@ -75,14 +75,32 @@ class Network:
         found: dict[str, list[Interface]] = {switch.name: [] for switch in self.switches}
         for host in self.hosts:
             found[host.switch].append(
-                Interface(host.name, host.port, host.up_bps, host.down_bps, host.name, 0, None)
+                Interface(host.name, host.port, host.up_bps, host.down_bps, host.name, 0, None, host.device)
             )
         for n, link in enumerate(self.links):
             found[link.a].append(
-                Interface(link.name or link.b, link.a_port, link.ba_bps, link.ab_bps, link.b, link.b_port, n)
+                Interface(
+                    link.name or link.b,
+                    link.a_port,
+                    link.ba_bps,
+                    link.ab_bps,
+                    link.b,
+                    link.b_port,
+                    n,
+                    link.a_device,
+                )
             )
             found[link.b].append(
-                Interface(link.name or link.a, link.b_port, link.ab_bps, link.ba_bps, link.a, link.a_port, n)
+                Interface(
+                    link.name or link.a,
+                    link.b_port,
+                    link.ab_bps,
+                    link.ba_bps,
+                    link.a,
+                    link.a_port,
+                    n,
+                    link.b_device,
+                )
             )
         return {name: tuple(sorted(ports, key=lambda i: i.port)) for name, ports in found.items()}
 

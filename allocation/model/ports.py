@@ -12,7 +12,10 @@ Outlet = tuple[str, int]
 
 @dataclass(frozen=True, slots=True)
 class Interface:
-    """One port of a switch. `link` is an index into `Network.links`, or None for a host's port."""
+    """One port of a switch. `link` is an index into `Network.links`, or None for a host's port.
+
+    `device` is its Linux device, if the network names one.
+    """
 
     name: str
     port: int
@@ -21,6 +24,7 @@ class Interface:
     peer: str
     peer_port: int
     link: int | None
+    device: str = ""
 
     @property
     def is_local(self) -> bool:

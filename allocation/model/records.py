@@ -25,7 +25,7 @@ class Switch:
     """A switch and its policy. `position` is (longitude, latitude), for drawing only.
 
     `buffer_bytes` is the most that each of its guaranteed queues can hold, if there is such a limit.
-    `domain` names the operator that it goes to when the network is split.
+    `domain` names the operator that it goes to when the network is split. `device` is its bridge's name.
     """
 
     name: str
@@ -34,6 +34,7 @@ class Switch:
     position: tuple[float, float] | None = None
     buffer_bytes: int | None = None
     domain: str | None = None
+    device: str = ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,6 +57,7 @@ class Host:
     `address` and `address6` are those of the device on the port, and `prefixes` are further addresses that
     are reached through it. `mac` is where frames for it go until it is seen to use another.
     A host with a `border` stands for another domain, and has no addresses of its own: see `gmanet.domains`.
+    `device` is the Linux device of its port, on the switch's machine.
     """
 
     name: str
@@ -68,6 +70,7 @@ class Host:
     address6: str = ""
     prefixes: tuple[str, ...] = ()
     border: BorderPort | None = None
+    device: str = ""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "prefixes", listed("the prefixes", self.prefixes))
@@ -89,6 +92,8 @@ class Link:
     name: str | None = None
     delay_s: int | Fraction = 0
     cost: int | Fraction = 1
+    a_device: str = ""
+    b_device: str = ""
 
 
 @dataclass(frozen=True, slots=True)

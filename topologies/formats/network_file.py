@@ -36,9 +36,9 @@ from .policy_csv import read_policy_csv
 
 _SHORT_POLICY_KEYS = ("weights", "no_transit", "ceiling")
 _TOP_KEYS = ("version", "mtu", "switches", "hosts", "links", "paths", "domain", "neighbours", "neighbors")
-_SWITCH_KEYS = ("dpid", "policy", *_SHORT_POLICY_KEYS, "position", "buffer", "domain")
-_HOST_KEYS = ("switch", "capacity", "address", "address6", "prefixes", "port", "mac")
-_LINK_KEYS = ("between", "capacity", "ports", "name", "delay", "cost")
+_SWITCH_KEYS = ("dpid", "policy", *_SHORT_POLICY_KEYS, "position", "buffer", "domain", "device")
+_HOST_KEYS = ("switch", "capacity", "address", "address6", "prefixes", "port", "mac", "device")
+_LINK_KEYS = ("between", "capacity", "ports", "devices", "name", "delay", "cost")
 _ROUTING_KEYS = ("metric", "ties", "routes")
 _PATH_KEYS = (
     "k",
@@ -128,11 +128,11 @@ class _Reader:
         nodes = self._fields.mapping(sections[0] if sections else None, "neighbours")
         for n, (name, node) in enumerate(nodes.items(), first):
             what, required = f"neighbour {quoted(name)}", ("switch", "capacity", "asn", "peer")
-            given = self._record(("hosts", n), node, what, NEIGHBOUR_KEYS, *required)
+            given = self._record(("hosts", n), node, what, (*NEIGHBOUR_KEYS, "device"), *required)
             if domain:
                 domain.neighbour(name, given, node.line)
             yield self._on_port(
-                ("hosts", n), name, what, {key: given[key] for key in PORT_KEYS if key in given}
+                ("hosts", n), name, what, {key: given[key] for key in (*PORT_KEYS, "device") if key in given}
             )
 
     def _check_domain_names(self, switches: list[Switch], domain: DomainReader | None) -> None:
@@ -165,7 +165,8 @@ class _Reader:
         dpid = fields.value(given.get("dpid"), f"{what}: dpid", parse_positive, 0)
         buffer_bytes = fields.value(given.get("buffer"), f"{what}: buffer", parse_bytes, None)
         domain = fields.value(given.get("domain"), f"{what}: domain", parse_name, None)
-        return Switch(name, dpid, self._policy(place, what, given), position, buffer_bytes, domain)
+        device = fields.value(given.get("device"), f"{what}: device", str.strip, "")
+        return Switch(name, dpid, self._policy(place, what, given), position, buffer_bytes, domain, device)
 
     def _policy(self, place: Place, what: str, given: dict[str, Node]) -> Policy:
         node = given.get("policy")
@@ -254,6 +255,7 @@ class _Reader:
             fields.value(given.get("mac"), f"{what}: mac", str.strip, ""),
             fields.value(given.get("address6"), f"{what}: address6", str.strip, ""),
             self._prefixes((*place, "prefixes"), given.get("prefixes"), f"{what}: prefixes"),
+            device=fields.value(given.get("device"), f"{what}: device", str.strip, ""),
         )
 
     def _prefixes(self, place: Place, node: Node | None, what: str) -> tuple[str, ...]:
@@ -281,6 +283,7 @@ class _Reader:
             fields.value(given.get("name"), f"{what}: name", parse_name, "") or None,
             fields.value(given.get("delay"), f"{what}: delay", parse_seconds, 0),
             fields.value(given.get("cost"), f"{what}: cost", parse_number, 1),
+            *fields.pair(given.get("devices"), f"{what}: devices", str.strip, ""),
         )
 
     def _capacity(self, node: Node | None, what: str) -> tuple[Rate, Rate]:

@@ -77,7 +77,10 @@ def _count_values(network: Network, matrices: bool) -> int:
 
 
 def _switch(network: Network, switch: Switch, matrices: bool) -> Iterator[str]:
-    fields = {"dpid": str(switch.dpid)}
+    fields = {
+        "dpid": str(switch.dpid) if switch.dpid < 2**32 else f"{switch.dpid:#x}",
+        **_device(switch.device),
+    }
     if switch.position:
         fields["position"] = _list(map(repr, switch.position))
     if switch.buffer_bytes is not None:
@@ -130,6 +133,7 @@ def _host(host: Host) -> str:
         "switch": _name(host.switch),
         "capacity": _capacity(host.up_bps, host.down_bps),
         "port": str(host.port),
+        **_device(host.device),
         "address": host.address,
         "mac": f'"{host.mac}"',
     }
@@ -152,6 +156,7 @@ def _neighbour(neighbour: Neighbour, host: Host) -> str:
     fields = {
         "switch": _name(host.switch),
         "port": str(host.port),
+        **_device(host.device),
         "capacity": _capacity(host.up_bps, host.down_bps),
         "mac": f'"{host.mac}"',
         "asn": str(neighbour.asn),
@@ -175,6 +180,8 @@ def _link(link: Link) -> str:
         "capacity": _capacity(link.ab_bps, link.ba_bps),
         "ports": _list([str(link.a_port), str(link.b_port)]),
     }
+    if link.a_device or link.b_device:
+        fields["devices"] = _list(map(_name, (link.a_device, link.b_device)))
     if link.name is not None:
         fields["name"] = _name(link.name)
     if link.delay_s:
@@ -219,6 +226,10 @@ def contract_text(contract: Contract) -> str:
     """An item of `paths.require`."""
     rate = exact_rate_text(exact(contract.rate_bps))
     return _mapping({"from": _name(contract.src), "to": _name(contract.dst), "rate": rate})
+
+
+def _device(device: str) -> dict[str, str]:
+    return {"device": _name(device)} if device else {}
 
 
 def _capacity(forth_bps: Rate, back_bps: Rate) -> str:

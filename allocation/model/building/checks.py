@@ -18,7 +18,7 @@ from ...limits import (
     MIN_MTU,
 )
 from ...units import DEFAULT_MTU, ETHERNET_HEADER_BYTES, is_between, range_fault
-from ..names import name_fault
+from ..names import device_fault, name_fault
 from ..network import Network
 from ..records import METRICS, TIES, Host, Link, PathOptions, Service, Switch, TwoFrames
 from .address_checks import address_claims, address_faults
@@ -50,7 +50,7 @@ def record_problems(
         if (kind, value) not in first:
             first[kind, value] = record
         else:
-            what = f"port {value[1]} of {value[0]!r}" if isinstance(value, tuple) else f"{kind} {value!r}"
+            what = f"{kind} {value[1]} of {value[0]!r}" if isinstance(value, tuple) else f"{kind} {value!r}"
             yield Problem(place, f"{title(record)}: {what} is already used by {title(first[kind, value])}")
 
 
@@ -149,6 +149,8 @@ def _about(
 
 def _switch_faults(switch: Switch) -> Iterator[tuple[str, str | None]]:
     yield "name", name_fault(switch.name)
+    if switch.device != "":
+        yield "device", device_fault(switch.device)
     if switch.dpid:
         yield "dpid", range_fault("the dpid", switch.dpid, 1, MAX_DPID)
     position = switch.position
@@ -165,6 +167,8 @@ def _host_faults(host: Host, switches: dict[str, None]) -> Iterator[tuple[str, s
         yield "port", range_fault("the port", host.port, 1, MAX_PORT)
     if host.mac:
         yield "mac", _mac_fault(host.mac)
+    if host.device != "":
+        yield "device", device_fault(host.device)
 
 
 def _link_faults(link: Link, switches: dict[str, None]) -> Iterator[tuple[str, str | None]]:
@@ -176,6 +180,9 @@ def _link_faults(link: Link, switches: dict[str, None]) -> Iterator[tuple[str, s
     yield "capacity", capacity_fault(link.ab_bps) or capacity_fault(link.ba_bps)
     for port in filter(None, (link.a_port, link.b_port)):
         yield "ports", range_fault("a port", port, 1, MAX_PORT)
+    for device in (link.a_device, link.b_device):
+        if device != "":
+            yield "devices", device_fault(device)
     if link.name is not None:
         yield "name", name_fault(link.name)
     if link.delay_s != 0 and not is_between(link.delay_s, 0, _MAX_DELAY_S):
@@ -200,10 +207,15 @@ def _claims(
             yield ("hosts", n, "mac"), host, "MAC", plain_mac(host.mac)
         if host.port:
             yield ("hosts", n, "port"), host, "port", (host.switch, host.port)
+        if host.device:
+            yield ("hosts", n, "device"), host, "device", (host.switch, str(host.device))
     for n, link in enumerate(links):
         for end in ((link.a, link.a_port), (link.b, link.b_port)):
             if end[1] and link.a != link.b:
                 yield ("links", n, "ports"), link, "port", end
+        for name, device in ((link.a, link.a_device), (link.b, link.b_device)):
+            if device and link.a != link.b:
+                yield ("links", n, "devices"), link, "device", (name, str(device))
 
 
 def _path_faults(paths: PathOptions, hosts: dict[str, None]) -> Iterator[tuple[Place, str]]:
