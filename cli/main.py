@@ -21,14 +21,15 @@ COMMANDS = (
     "lab",
     "controller",
     "status",
+    "discover",
     "bridge",
     "host",
     "cover",
     "study",
 )
 _LIGHT = (
-    "this needs the Python package {}, which is not installed. A light install only runs `bridge` and "
-    "`host`, from their part of a plan. For the rest, run `pip install .` in gmanet's checkout"
+    "this needs the Python package {}, which is not installed. A light install only runs `discover`, "
+    "and `bridge` and `host` from their part of a plan. For the rest, run `pip install .` in the checkout"
 )
 
 

@@ -1,6 +1,5 @@
 """What the Open vSwitch bridge of one switch must be like before the controller can use it."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -8,15 +7,13 @@ from typing import Literal
 
 from ..allocation import InputError, LinkLoad, Plan
 from ..allocation.errors import quoted, unknown
+from ..allocation.model.names import DEVICE_RULE, device_fault
 from ..allocation.units import DEFAULT_MTU
 from .checks.bfd import DEFAULT_BFD, Bfd
 from .checks.finding import queues_digest
 
 Datapath = Literal["kernel", "user"]
 
-# Linux allows more, but these are safe in Open vSwitch's, tc's and a shell's syntax alike.
-_DEVICE = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.-]{0,14}")
-_DEVICE_RULE = "use up to 15 letters, digits, '_', '.' or '-'"
 _MAX_PORT = 0xFEFF
 
 
@@ -48,8 +45,10 @@ class SwitchPart:
         if not (found := network.switch_by_name.get(switch)):
             raise InputError(unknown("switch", switch, network.switch_by_name))
         links = {link.port: link for link in plan.links if link.source == switch}
-        ports = tuple(BridgePort(i.name, i.port, "", links[i.port]) for i in network.interfaces[switch])
-        return SwitchPart(switch, found.dpid, switch, network.mtu, network.paths.dscps_in_use, ports)
+        ports = tuple(BridgePort(i.name, i.port, i.device, links[i.port]) for i in network.interfaces[switch])
+        return SwitchPart(
+            switch, found.dpid, found.device or switch, network.mtu, network.paths.dscps_in_use, ports
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,15 +88,16 @@ def plan_bridge(
     bfd_interval_s: float | Fraction | None = None,
     standbys: Iterable[str] = (),
 ) -> Bridge:
-    """The bridge for `switch`, by default of the same name.
+    """The bridge for `switch`, by default with the name that the network gives it, or the switch's own.
 
-    `devices` pairs an interface's name or port number with a Linux device. Any other interface is on
-    `<bridge>-eth<port>`, as in Mininet. The BFD interval is by default the datapath's, and 0 means no BFD.
+    `devices` pairs an interface's name or port number with a Linux device. Any other is on the device that
+    the network names, or on `<bridge>-eth<port>`, as in Mininet. The BFD interval is by default the
+    datapath's, and 0 means no BFD.
     """
     part = plan if isinstance(plan, SwitchPart) else SwitchPart.of(plan, switch)
     name = part.bridge if name is None else name
-    if not _DEVICE.fullmatch(name):
-        raise InputError(f"{quoted(name)} cannot be a bridge's name: with --bridge, {_DEVICE_RULE}")
+    if device_fault(name):
+        raise InputError(f"{quoted(name)} cannot be a bridge's name: with --bridge, {DEVICE_RULE}")
     numbers = {str(p.number): p.number for p in part.ports} | {p.interface: p.number for p in part.ports}
     chosen: dict[int, str] = {}
     for key, device in devices:
@@ -122,10 +122,10 @@ def _check_ports(bridge: str, ports: Iterable[BridgePort]) -> None:
         user = f"the interface {quoted(port.interface)}"
         if port.number > _MAX_PORT:
             raise InputError(f"{user} is on port {port.number}, and Open vSwitch's ports end at {_MAX_PORT}")
-        if not _DEVICE.fullmatch(port.device):
+        if device_fault(port.device):
             raise InputError(
                 f"{quoted(port.device)} cannot be the device of {user}: "
-                f"with --port {port.number}=DEVICE, {_DEVICE_RULE}"
+                f"with --port {port.number}=DEVICE, {DEVICE_RULE}"
             )
         if users.setdefault(port.device, user) != user:
             raise InputError(f"the device {port.device} cannot be both {users[port.device]} and {user}")

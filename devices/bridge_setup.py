@@ -5,7 +5,8 @@ import platform
 import re
 import shlex
 import shutil
-from collections.abc import Iterator
+import socket
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from ipaddress import ip_address
 
@@ -20,10 +21,12 @@ from .checks.inspection import HANDSHAKE_S, Inspection, inspect, put_bfd_in_forc
 from .ovsdb_changes import Database, database_changes
 from .ovsdb_reading import VSCTL, read_database, transact
 from .ports import check_devices, device_commands, offload_faults, update_device
+from .preview import device_changes, loses_flows, upheavals
 from .programs import Command, search_path
 from .queues import guaranteed_bytes
 
 _PACKAGE_OF = {"ovs-vsctl": "openvswitch-switch", "ip": "iproute2", "tc": "iproute2", "ethtool": "ethtool"}
+_NEXT_LINE = " \\\n    "
 
 
 def controller_target(text: str) -> str:
@@ -72,7 +75,7 @@ def bridge_script(bridge: Bridge) -> str:
             f"with {guaranteed_bytes(link)} bytes for guaranteed traffic",
             *map(shlex.join, device_commands(bridge, port)),
         ]
-    lines += ["", _transaction_text(database_changes(bridge, Database()), " \\\n    ")]
+    lines += ["", _transaction_text(database_changes(bridge, Database()), _NEXT_LINE)]
     return "\n".join([*lines, "", *_closing_lines(bridge), ""])
 
 
@@ -102,15 +105,24 @@ def _transaction_text(commands: list[Command], separator: str) -> str:
     return separator.join([shlex.join(VSCTL), *(f"-- {shlex.join(command)}" for command in commands)])
 
 
-def apply_bridge(bridge: Bridge) -> list[str]:
+def preview_bridge(bridge: Bridge, warn: Callable[[str], None]) -> list[str]:
+    """What `apply_bridge` would change, with the same refusals and warnings."""
+    found, transaction = _prepare(bridge, warn)
+    changes = [*device_changes(bridge), *(each.told("would change") for each in upheavals(bridge, found))]
+    if transaction:
+        verb = "update" if bridge.name in found.bridges else "create"
+        changes.append(
+            f"{bridge.name}: would {verb} the bridge with {_transaction_text(transaction, _NEXT_LINE)}"
+        )
+    return changes
+
+
+def apply_bridge(bridge: Bridge, warn: Callable[[str], None]) -> list[str]:
     """Set the bridge up, or bring it up to date. Returns what changed, which is nothing the second time.
 
-    Names, devices and conflicts are all checked before the first change.
+    Names, devices and conflicts are all checked before the first change, and `warn` is told of upheavals.
     """
-    _check_machine()
-    found = read_database()
-    transaction = database_changes(bridge, found)
-    check_devices(bridge, exists=bridge.name in found.bridges)
+    found, transaction = _prepare(bridge, warn)
     # Queues first, so that no port ever forwards without them.
     changes = [
         f"{port.device}: {', '.join(changed)}"
@@ -119,6 +131,7 @@ def apply_bridge(bridge: Bridge) -> list[str]:
     ]
     if transaction:
         transact(transaction)
+        changes += (each.told("changed") for each in upheavals(bridge, found))
         changes.append(f"{bridge.name}: bridge {'updated' if bridge.name in found.bridges else 'created'}")
     applied = read_database()
     _check_ports(bridge, applied)
@@ -131,7 +144,7 @@ def apply_bridge(bridge: Bridge) -> list[str]:
 
 def check_bridge(bridge: Bridge) -> tuple[list[str], Inspection]:
     """Check the queues, and leave the finding for the controller. Also returns where BFD came into force."""
-    _check_machine()
+    check_machine()
     found = read_database()
     if bridge.name not in found.bridges:
         raise MachineError(f"there is no bridge {bridge.name} on this machine: set it up with --apply")
@@ -143,7 +156,38 @@ def _in_force(devices: list[str]) -> list[str]:
     return [f"{device}: BFD in force" for device in devices]
 
 
-def _check_machine() -> None:
+def _prepare(bridge: Bridge, warn: Callable[[str], None]) -> tuple[Database, list[Command]]:
+    check_machine()
+    found = read_database()
+    _refuse_unnamed_devices(bridge, found)
+    transaction = database_changes(bridge, found)
+    check_devices(bridge, exists=bridge.name in found.bridges)
+    for each in upheavals(bridge, found):
+        warn(f"{each.told('changes')}. {each.advice}")
+    if loses_flows(bridge, found):
+        warn(
+            f"{bridge.name} gets its first controller, so it loses its flows, and "
+            "forwards nothing until that has filled it"
+        )
+    return found, transaction
+
+
+def _refuse_unnamed_devices(bridge: Bridge, found: Database) -> None:
+    """Where a port's device does not exist and another has its number, that one is most likely meant."""
+    present = {name for _, name in socket.if_nameindex()}
+    holders = {port.number: name for name, port in found.ports.items() if port.bridge == bridge.name}
+    absent = [port for port in bridge.ports if port.device not in present]
+    if unnamed := [port for port in absent if holders.get(port.number, port.device) != port.device]:
+        missing = ", ".join(port.device for port in unnamed)
+        options = " ".join(f"--port {port.number}={holders[port.number]}" for port in unnamed)
+        raise InputError(
+            f"there is no device {missing}, and {bridge.name} has other devices on those ports. "
+            f"To keep them, add {options}, or name them in the network file, as `gmanet discover` does"
+        )
+
+
+def check_machine() -> None:
+    """Raise `MachineError` unless this process can read and change bridges and their devices."""
     missing = {
         package for program, package in _PACKAGE_OF.items() if not shutil.which(program, path=search_path())
     }
@@ -152,9 +196,7 @@ def _check_machine() -> None:
             f"this machine lacks programs. Run: sudo apt-get install {' '.join(sorted(missing))}"
         )
     if os.geteuid() != 0:
-        raise MachineError(
-            "--apply needs root to change devices and Open vSwitch, as does --check. Run it with sudo"
-        )
+        raise MachineError("reading or changing Open vSwitch and its devices needs root. Run it with sudo")
 
 
 def _check_ports(bridge: Bridge, found: Database) -> None:

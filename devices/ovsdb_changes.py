@@ -20,7 +20,10 @@ PACKET_IN_LIMIT = "controller_rate_limit=1000"
 
 @dataclass(frozen=True, slots=True)
 class FoundPort:
-    """A port in the database. `number` is the one in use; `qos` is the type of its QoS record."""
+    """A port in the database. `number` is the one in use; `qos` is the type of its QoS record.
+
+    `kind` is its interface's type, or "bond". `line_bps` is 0 if its speed is unknown.
+    """
 
     bridge: str
     number: int | None
@@ -32,6 +35,8 @@ class FoundPort:
     bfd_flaps: int = 0
     cfm_id: int | None = None
     bfd_turned_off: bool = False
+    kind: str = ""
+    line_bps: int = 0
 
     @property
     def runs_bfd(self) -> bool:
@@ -48,12 +53,13 @@ class FoundPort:
 class FoundBridge:
     """A bridge in the database. `settings` has `column` and `column:key`, as ovs-vsctl writes them.
 
-    `unlimited` has the UUIDs of its controllers that may be sent any number of packet-ins.
+    `unlimited` has the UUIDs of its controllers that may be sent any number of packet-ins. `dpid` is in use.
     """
 
     settings: Mapping[str, str]
     controllers: tuple[str, ...]
     unlimited: tuple[str, ...] = ()
+    dpid: int | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -99,7 +105,8 @@ def limit_changes(found: FoundBridge) -> list[Command]:
     return [("set", "Controller", uuid, PACKET_IN_LIMIT) for uuid in found.unlimited]
 
 
-def _settings(bridge: Bridge) -> dict[str, str]:
+def bridge_settings(bridge: Bridge) -> dict[str, str]:
+    """What `FoundBridge.settings` must have."""
     return {
         "datapath_type": "system" if bridge.datapath == "kernel" else "netdev",
         "protocols": "OpenFlow13",
@@ -114,7 +121,9 @@ def _settings(bridge: Bridge) -> dict[str, str]:
 def _bridge_changes(bridge: Bridge, found: FoundBridge | None) -> list[Command]:
     commands: list[Command] = [] if found else [("add-br", bridge.name)]
     have = found.settings if found else {}
-    if wrong := [f"{key}={value}" for key, value in _settings(bridge).items() if have.get(key) != value]:
+    if wrong := [
+        f"{key}={value}" for key, value in bridge_settings(bridge).items() if have.get(key) != value
+    ]:
         commands.append(("set", "Bridge", bridge.name, *wrong))
     targets = dict.fromkeys((bridge.controller, *bridge.standbys))
     if not found or set(found.controllers) != targets.keys():
@@ -156,7 +165,8 @@ def _refuse_conflicts(bridge: Bridge, found: Database) -> None:
     faults = [
         f"the bridge {name} has datapath id {bridge.dpid} already: keep it with --bridge {name}, or delete it"
         for name, other in found.bridges.items()
-        if name != bridge.name and other.settings.get(key) == _settings(bridge)[key]
+        if name != bridge.name
+        and (other.dpid == bridge.dpid or other.settings.get(key) == bridge_settings(bridge)[key])
     ]
     devices = {port.device for port in bridge.ports}
     numbers = {port.number for port in bridge.ports}

@@ -40,6 +40,8 @@ def read_database() -> Database:
                     int(session.get("flap_count", 0)),
                     _optional(interface["cfm_mpid"]),
                     OFF_KEY in dict(interface["external_ids"][1]),
+                    "bond" if len(_set(port["interfaces"])) > 1 else interface["type"],
+                    _optional(interface["link_speed"]) or 0,
                 )
     return Database(
         {
@@ -51,6 +53,7 @@ def read_database() -> Database:
                     for uuid in _set(row["controller"])
                     if not _set(controllers[uuid]["controller_rate_limit"])
                 ),
+                next((int(digits, 16) for digits in _set(row["datapath_id"])), None),
             )
             for row in bridges.values()
         },

@@ -34,9 +34,15 @@ def _pairs(_: click.Context, __: click.Parameter, values: tuple[str, ...]) -> li
     multiple=True,
     callback=_pairs,
     metavar="INTERFACE=DEVICE",
-    help="The Linux device of an interface, by name or port number.  [default: BRIDGE-ethPORT]",
+    help="The Linux device of an interface, by name or port number.  "
+    "[default: as the network says, or BRIDGE-ethPORT]",
 )
-@click.option("--bridge", "name", metavar="NAME", help="The bridge's name.  [default: the switch's]")
+@click.option(
+    "--bridge",
+    "name",
+    metavar="NAME",
+    help="The bridge's name.  [default: the switch's `device`, or its name]",
+)
 @click.option(
     "--controller",
     "controllers",
@@ -57,6 +63,7 @@ def _pairs(_: click.Context, __: click.Parameter, values: tuple[str, ...]) -> li
 @paths_option
 @scale_option
 @click.option("--apply", is_flag=True, help="Make the changes that are needed, on this machine. Needs root.")
+@click.option("--dry-run", is_flag=True, help="Only show what --apply would change. Needs root.")
 @click.option(
     "--check", is_flag=True, help="Only check this machine's queues, and tell the controller. Needs root."
 )
@@ -79,6 +86,7 @@ def command(
     paths: int | None,
     scale: float | None,
     apply: bool,
+    dry_run: bool,
     check: bool,
     follow: str | None,
     export: str | None,
@@ -97,6 +105,7 @@ def command(
         bridge_warnings,
         check_bridge,
         controller_target,
+        preview_bridge,
     )
     from ...devices.ports import crowded_ports, merging_ports, oversized_ports
 
@@ -104,6 +113,10 @@ def command(
         raise click.UsageError("--apply checks too: leave out --check")
     if follow is not None and (apply or check):
         raise click.UsageError("--follow is a run of its own, after --apply: leave out --apply and --check")
+    if dry_run and (check or follow is not None or export is not None):
+        raise click.UsageError(
+            "--dry-run shows what --apply would do: leave out --check, --follow and --export"
+        )
     if export is not None and (apply or check or follow is not None):
         raise click.UsageError("--export changes nothing: leave out --apply, --check and --follow")
     target, *standbys = map(controller_target, controllers)
@@ -112,7 +125,7 @@ def command(
         plan = plan_with_progress(load_with_options(source).adjusted(paths, scale))
         part = SwitchPart.of(plan, switch)
         for warning in (*meter_remarks(plan), *proof_remarks(plan)):
-            note(f"warning: {warning}")
+            _warn(warning)
     if export is not None:
         export_part(part, export)
         return
@@ -131,18 +144,21 @@ def command(
     if not check and any(port.link.border for port in bridge.ports):
         note("This switch has a border: keep `gmanet bridge` running with --follow, to pace what leaves.")
     for warning in bridge_warnings(bridge):
-        note(f"warning: {warning}")
+        _warn(warning)
+    if dry_run:
+        echo("\n".join(preview_bridge(bridge, _warn)) or f"{bridge.name}: nothing to change")
+        return
     if not (apply or check):
         echo(bridge_script(bridge), nl=False)
         return
-    changes = apply_bridge(bridge) if apply else []
+    changes = apply_bridge(bridge, _warn) if apply else []
     released, inspection = check_bridge(bridge)
     well = "nothing to change" if apply else "the queues are as planned"
     echo("\n".join([*changes, *released, *inspection.faults]) or f"{bridge.name}: {well}")
     if inspection.faults:
         click.get_current_context().exit(1)
     for warning in (*oversized_ports(bridge), *crowded_ports(bridge), *merging_ports(bridge)):
-        note(f"warning: {warning}")
+        _warn(warning)
     if bridge.bfd and inspection.turned_off:
         note(f"BFD was turned off on {', '.join(inspection.turned_off)}. Only --apply turns it on again.")
     if bridge.bfd and (
@@ -152,6 +168,10 @@ def command(
             f"BFD is not in force on {', '.join(waiting)}. Once both ends have had --apply, the "
             "next --check or --apply here puts it in force."
         )
+
+
+def _warn(warning: str) -> None:
+    note(f"warning: {warning}")
 
 
 def _pace_borders(bridge: Bridge, url: str) -> NoReturn:

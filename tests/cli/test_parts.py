@@ -65,6 +65,11 @@ def test_a_light_install_makes_the_same_script_from_a_file_and_from_the_controll
         assert done.stdout == script, done.stderr
 
 
+def test_a_light_install_has_all_that_discover_imports():
+    done = light("discover", "--on=false")
+    assert "did not get as far as listening" in done.stderr
+
+
 def test_a_light_install_says_what_it_lacks():
     done = light("bridge", OFFICES, SWITCH)
     assert (done.returncode, done.stdout) == (3, "")

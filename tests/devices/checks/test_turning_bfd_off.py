@@ -73,7 +73,7 @@ def switch(monkeypatch):
     for module in (ovsdb_reading, inspection):
         monkeypatch.setattr(module, "run", switch.run)
     monkeypatch.setattr(inspection, "read_queues", lambda _: {})
-    monkeypatch.setattr(bridge_setup, "_check_machine", lambda: None)
+    monkeypatch.setattr(bridge_setup, "check_machine", lambda: None)
     switch.apply()
     return switch
 

@@ -1,0 +1,1 @@
+"""Finding out what running bridges there are, how they are cabled, and who is on their other ports."""
