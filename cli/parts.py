@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from contextlib import AbstractContextManager, nullcontext
 from typing import TypeVar
 
@@ -18,6 +19,9 @@ from .printing.output import echo
 
 _Part = TypeVar("_Part", SwitchPart, HostPart)
 _KINDS = {SwitchPart: "switch", HostPart: "host"}
+# It comes first, unless a tool has sorted the keys.
+_MARK = re.compile(rf'"{KIND_KEY}"\s*:\s*"'.encode())
+_SEARCHED_BYTES = 2**24
 
 export_option = click.option(
     "--export",
@@ -72,7 +76,7 @@ def _holds_a_part(source: str) -> bool:
     if not (os.path.isfile(source) and os.access(source, os.R_OK)):
         return False
     with open(source, "rb") as file:
-        return b"".join(file.read(100).split()).startswith(f'{{"{KIND_KEY}":'.encode())
+        return bool(_MARK.search(file.read(_SEARCHED_BYTES)))
 
 
 def _read_json(source: str) -> object:

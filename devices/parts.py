@@ -52,7 +52,7 @@ def find_sender(network: Network, name: str) -> str:
 
 
 def part_to_json(part: SwitchPart | HostPart) -> dict[str, Any]:
-    """The kind comes first, so that a file's first bytes tell a part from a network."""
+    """`KIND_KEY` tells a part from a network."""
     head = {KIND_KEY: "host" if isinstance(part, HostPart) else "switch", "gmanet_version": __version__}
     if isinstance(part, SwitchPart):
         return head | asdict(part)

@@ -84,6 +84,12 @@ def test_a_part_loses_nothing_on_its_way(network):
         assert part_from_json(json.loads(json.dumps(part_to_json(part))), "") == part
 
 
+def test_a_part_may_be_rewritten_with_sorted_keys(tmp_path):
+    file = exported(tmp_path, "bridge")
+    file.write_text(json.dumps(json.loads(file.read_text()), sort_keys=True), "utf-8-sig")
+    assert run("bridge", file, SWITCH).stdout == run("bridge", OFFICES, SWITCH).stdout != ""
+
+
 def test_the_controller_names_the_nearest_name(url):
     result = run("bridge", url, f"{SWITCH}x")
     assert result.exit_code == 2 and f"did you mean '{SWITCH}'" in result.stderr
