@@ -56,10 +56,23 @@ class Switch:
 
     def _tables(self):
         none, empty = ["set", []], ["map", []]
-        own = {"name": "a", "ports": ["uuid", "id"], "datapath_type": "", "other_config": empty}
+        own = {
+            "name": "a",
+            "ports": ["uuid", "id"],
+            "datapath_id": "0000000000000001",
+            "datapath_type": "",
+            "other_config": empty,
+        }
         own |= dict.fromkeys(("controller", "protocols", "fail_mode"), none)
         port = {"interfaces": ["uuid", "id"], "qos": none, "external_ids": empty}
-        interface = {"name": DEVICE, "ofport": 2, "ofport_request": 2, "cfm_mpid": ["set", self.cfm_id]}
+        interface = {
+            "name": DEVICE,
+            "ofport": 2,
+            "type": "",
+            "link_speed": ["set", []],
+            "ofport_request": 2,
+            "cfm_mpid": ["set", self.cfm_id],
+        }
         interface |= {name: ["map", list(self.maps[name].items())] for name in ("bfd", "external_ids")}
         interface["bfd_status"] = ["map", [["state", "up"]]]
         for row in (own, port, interface):
