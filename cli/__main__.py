@@ -1,5 +1,15 @@
-"""`python -m gmanet.cli` is `gmanet`."""
+"""The `gmanet` program, which is also `python -m gmanet.cli`."""
 
-from .main import main
+from .stopping import end_at_once_on_interrupt
 
-main(prog_name="gmanet")
+
+def run() -> None:
+    """Run the command that the arguments name."""
+    end_at_once_on_interrupt()
+    from .main import main
+
+    main(prog_name="gmanet")
+
+
+if __name__ == "__main__":
+    run()

@@ -8,6 +8,7 @@ import click
 
 from ..controller.hangup import hangup_held_back
 from ..version import __version__
+from .stopping import INTERRUPTED, cleaning_up_on_signals
 
 # Each is a module of `commands`, imported only when asked for.
 COMMANDS = (
@@ -61,7 +62,8 @@ class _Commands(click.Group):
         from ..allocation import InputError, MachineError
 
         try:
-            super().invoke(ctx)
+            with cleaning_up_on_signals():
+                super().invoke(ctx)
         except (InputError, MachineError) as error:
             click.echo(f"error: {error}", err=True)
             ctx.exit(2 if isinstance(error, InputError) else 3)
@@ -70,7 +72,7 @@ class _Commands(click.Group):
             ctx.exit(3)
         except KeyboardInterrupt:
             click.echo("interrupted", err=True)
-            ctx.exit(130)
+            ctx.exit(INTERRUPTED)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

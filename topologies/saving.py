@@ -4,8 +4,8 @@ import errno
 import os
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from ..allocation import InputError
@@ -18,13 +18,27 @@ def save_text(path: str | os.PathLike[str], text: str) -> None:
 
 def save_bytes(path: str | os.PathLike[str], data: bytes | Iterable[bytes]) -> None:
     """Replace the file in one step, however many pieces `data` has. Links are followed, permissions kept."""
-    pieces = [data] if isinstance(data, bytes) else data
-    with _explained(path):
-        if _is_special(path):
-            with open(path, "wb") as file:
-                file.writelines(pieces)
-        else:
-            _replace(Path(os.path.realpath(path)), pieces)
+    save_all({path: [data] if isinstance(data, bytes) else data})
+
+
+def save_all(files: Mapping[str | os.PathLike[str], Iterable[bytes]]) -> None:
+    """As `save_bytes`, but no file is replaced until all are on the disk, so a full one changes nothing."""
+    with ExitStack() as drafts:
+        finished = []
+        for path, pieces in files.items():
+            with _explained(path):
+                if _is_special(path):
+                    with open(path, "wb") as file:
+                        file.writelines(pieces)
+                    continue
+                target = Path(os.path.realpath(path))
+                draft = target.with_name(f".gmanet-{os.urandom(8).hex()}.tmp")
+                drafts.callback(_remove, draft)
+                _write_draft(draft, target, pieces)
+                finished.append((path, draft, target))
+        for path, draft, target in finished:
+            with _explained(path):
+                draft.replace(target)
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:
@@ -59,15 +73,15 @@ def _explained(path: str | os.PathLike[str]) -> Iterator[None]:
         raise InputError(f"cannot write {os.fspath(path)}: {error.strerror}") from None
 
 
-def _replace(target: Path, pieces: Iterable[bytes]) -> None:
-    draft = target.with_name(f".gmanet-{os.urandom(8).hex()}.tmp")
-    try:
-        with draft.open("xb") as file:
-            with suppress(FileNotFoundError):
-                shutil.copymode(target, draft)
-            file.writelines(pieces)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)
+def _write_draft(draft: Path, target: Path, pieces: Iterable[bytes]) -> None:
+    with draft.open("xb") as file:
+        with suppress(FileNotFoundError):
+            shutil.copymode(target, draft)
+        file.writelines(pieces)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _remove(draft: Path) -> None:
+    with suppress(OSError):  # It has been renamed, or could not be made.
+        draft.unlink()

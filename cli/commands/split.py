@@ -13,7 +13,7 @@ from ...allocation.model.names import distinct_names
 from ...domains import split
 from ...domains.cutting import left_behind
 from ...topologies import dump_network
-from ...topologies.saving import make_folder, save_text
+from ...topologies.saving import make_folder, save_all
 from ..options import domains_option, network_argument, scale_option
 from ..planning import check_outputs
 from ..printing.output import note, print_table
@@ -49,8 +49,7 @@ def command(
         )
     for remark in left_behind(network):
         note(f"warning: {remark}")
-    for file, text in zip(files, texts, strict=True):
-        save_text(file, text)
+    save_all({file: [text.encode()] for file, text in zip(files, texts, strict=True)})
     print_table(
         ("domain", "AS", "switches", "neighbours", "file"),
         (
