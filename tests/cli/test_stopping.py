@@ -31,7 +31,7 @@ def test_a_signal_while_saving_leaves_no_file(tmp_path, number, code):
     assert (done.returncode, "Traceback" in done.stderr, list(tmp_path.iterdir())) == (code, False, [])
 
 
-@pytest.mark.parametrize("module", ["click", "numpy"])
+@pytest.mark.parametrize("module", ["click", "gmanet.topologies"])
 def test_an_early_interrupt_has_no_traceback(tmp_path, module):
     done = gmanet(tmp_path, SIGNAL_IN_IMPORT.format(module), "check", "ba:4,1")
     assert (done.returncode, done.stderr) == (130, "interrupted\n")

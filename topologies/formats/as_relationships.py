@@ -12,7 +12,7 @@ from ...allocation.limits import check_size
 from ..parsing.source import Source
 from .any_graph import GraphEdge, GraphNode, import_graph
 
-_ROW = re.compile(r"([0-9]{1,10}) *\| *([0-9]{1,10}) *\| *(-1|0) *(?:\|[^|]*)?")
+_ROW = re.compile(r"([0-9]{1,10}) *\| *([0-9]{1,10}) *\| *(-1|0) *(?:\|([^|]*))?")
 _FIRST_ROW = re.compile(r"(?m)^[ \t]*([^#\s].*)")
 
 
@@ -25,7 +25,7 @@ def is_as_relationships(text: str) -> bool:
 def read_as_relationships(source: Source) -> Network:
     """A switch for each AS, named by its number. The file has no speeds."""
     first_lines: dict[str, int] = {}
-    pair_lines: dict[frozenset[str], int] = {}
+    seen: dict[frozenset[str], tuple[int, str | None]] = {}
     not_customers: dict[str, list[str]] = defaultdict(list)
     edges: list[GraphEdge] = []
     for number, written in enumerate(source.text.split("\n"), 1):
@@ -35,12 +35,15 @@ def read_as_relationships(source: Source) -> Network:
             source.error(number, f"expected provider|customer|-1 or peer|peer|0, not {quoted(line)}")
             continue
         a, b = str(int(row[1])), str(int(row[2]))
-        if (first := pair_lines.setdefault(frozenset((a, b)), number)) != number:
+        provider = None if row[3] == "0" else a
+        first, earlier_provider = seen.setdefault(frozenset((a, b)), (number, provider))
+        if provider != earlier_provider:
             source.error(number, f"a second relationship between {a} and {b}, after line {first}")
+        if first != number:
             continue
         first_lines.setdefault(a, number)
         first_lines.setdefault(b, number)
-        edges.append(GraphEdge(number, a, b))
+        edges.append(GraphEdge(number, a, b, attributes={"column 4": row[4]} if row[4] else {}))
         check_size(len(first_lines), len(edges))
         if a != b:
             not_customers[b].append(a)

@@ -1,17 +1,19 @@
 """Demands: a table of source, destination and rate, a matrix, or an SNDlib file."""
 
 import os
+import re
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from ...allocation import InputError, Network
-from ...allocation.errors import quoted
+from ...allocation.errors import quoted, some
 from ...allocation.limits import MAX_RATE_BPS
 from ...allocation.pairs import find_host, find_pair
 from ...allocation.units import Rate, format_rate
-from ..parsing.matrices import is_matrix, read_matrix
+from ..parsing.matrices import is_bare_matrix, is_matrix, read_matrix, read_rows
+from ..parsing.quantities import parse_rate
 from ..parsing.source import Reading, Source, open_source
-from ..parsing.tables import read_table
+from ..parsing.tables import Grid, find_header, is_comment, is_figure, read_table
 from .sndlib import is_sndlib, sndlib_demands
 
 _COLUMNS = {
@@ -35,8 +37,12 @@ def read_demands(
     names = {name.casefold() for name in (*network.host_by_name, *network.switch_by_name)}
     if may_repeat := is_sndlib(source.text):
         entries = sndlib_demands(source)
+    elif is_matrix(source, names):
+        entries = _from_matrix(source, names)
+    elif _has_no_names(source) and is_bare_matrix((grid := read_rows(source)).body):
+        entries = _from_bare_matrix(source, grid, network)
     else:
-        entries = _from_matrix(source, names) if is_matrix(source, names) else _from_list(source, names)
+        entries = _from_list(source, names)
     demands: dict[tuple[str, str], Rate] = {}
     lines: dict[tuple[str, str], int] = {}
     for line, src, dst, rate in entries:
@@ -72,6 +78,34 @@ def _from_list(source: Source, names: Collection[str]) -> _Entries:
         with source.at(row.line):
             rate = table.rate(row, "rate")
         yield row.line, row["source"], row["destination"], rate
+
+
+def _has_no_names(source: Source) -> bool:
+    header = find_header(source, lambda top, n: len(top[n].cells) > 1 and not is_comment(top[n]))
+    return all(map(is_figure, header.top[header.row].cells))
+
+
+def _from_bare_matrix(source: Source, grid: Grid, network: Network) -> _Entries:
+    """Rows and columns stand for the hosts: by their switches' numbers, if those are their names."""
+    hosts = list(network.hosts)
+    if len(grid.body) != len(hosts):
+        source.fail(
+            grid.header.number,
+            f"this matrix has {len(grid.body)} rows and no names, but there are {len(hosts)} hosts: "
+            "name its rows and columns",
+        )
+    if len({host.switch for host in hosts if re.fullmatch("[0-9]+", host.switch)}) == len(hosts):
+        hosts.sort(key=lambda host: int(host.switch))
+    else:
+        source.warn(
+            f"the matrix has no names, so its rows are the hosts in order: {some([h.name for h in hosts])}"
+        )
+    for src, (line, cells) in zip(hosts, grid.body, strict=True):
+        for dst, cell in zip(hosts, cells, strict=True):
+            rate: Rate = 0
+            with source.at(line):
+                rate = parse_rate(cell, unit=source.reading.options.unit_bps, decimal=grid.decimal)
+            yield line, src.name, dst.name, rate
 
 
 def _from_matrix(source: Source, names: Collection[str]) -> _Entries:

@@ -40,7 +40,8 @@ def read_gml(source: Source) -> Network:
             edges.append(GraphEdge(line, given.pop("source"), given.pop("target"), directed, given))
         else:
             source.error(line, "a node needs an id, and an edge a source and a target")
-    return import_graph(source, nodes, edges)
+    about = {key: str(value) for _, key, value in graphs[0] if key.lower() not in ("node", "edge")}
+    return import_graph(source, nodes, edges, about=about)
 
 
 def _attributes(source: Source, items: list[_Item]) -> dict[str, str]:

@@ -43,7 +43,9 @@ def read_graphml(source: Source) -> Network:
                     edges.append(GraphEdge(line, given["source"], given["target"], one_way, data))
                 else:
                     source.error(line, "a <node> needs an id, and an <edge> a source and a target")
-    return import_graph(source, nodes, edges)
+    own = [data for data in graphs[0].all("data") if data.attributes.get("key") in keys]
+    about = {_name(keys[data.attributes["key"]]): "".join(data.text) for data in own}
+    return import_graph(source, nodes, edges, about=about)
 
 
 def _name(key: Element) -> str:

@@ -7,11 +7,22 @@ from dataclasses import replace
 
 from ...allocation import Network
 from ...allocation.errors import quoted, some
+from ...allocation.model.names import distinct_names
 from ..parsing.headings import key_of
 from ..parsing.labels import is_speed
-from ..parsing.matrices import Matrix, is_matrix, read_matrix
+from ..parsing.matrices import Matrix, is_bare_matrix, is_matrix, read_matrix, read_rows
 from ..parsing.source import Source
-from ..parsing.tables import Columns, Grid, Line, find_header, is_comment, is_figure, read_grid
+from ..parsing.tables import (
+    Columns,
+    Grid,
+    Line,
+    error_cell_fault,
+    find_header,
+    is_comment,
+    is_figure,
+    is_zero,
+    read_grid,
+)
 from ..parsing.tree import MAX_VALUES, TOO_MANY
 from .any_graph import GraphEdge, GraphNode, import_graph
 from .link_speeds import is_speed_field
@@ -53,6 +64,7 @@ def read_link_list(source: Source) -> Network:
         if is_speed_field(headings[n]) and headings[n] in headings[:n]:
             source.error(grid.header.number, f"the column {quoted(headings[n])} is repeated")
     kinds = {n: _IS_DIRECTED[key] for n in others if (key := key_of(headings[n])) in _IS_DIRECTED}
+    names = distinct_names([text or f"column {n + 1}" for n, text in enumerate(headings)])
     nodes: dict[str, GraphNode] = {}
     edges = []
     for line, cells in grid.body:
@@ -61,10 +73,14 @@ def read_link_list(source: Source) -> Network:
         if not (a and b):
             source.error(line, f"the {'target' if a else 'source'} is missing")
             continue
+        # `read_grid` has checked the first column.
+        if fault := error_cell_fault(cells[n] for n in columns.values() if n):
+            source.error(line, fault)
         for name in (a, b):
             nodes.setdefault(name, GraphNode(line, name))
-        directed = next((kinds[n][cells[n].lower()] for n in kinds if cells[n].lower() in kinds[n]), None)
-        edges.append(GraphEdge(line, a, b, directed, {headings[n]: cells[n] for n in others}))
+        said = next((n for n in kinds if cells[n].lower() in kinds[n]), None)
+        directed = None if said is None else kinds[said][cells[said].lower()]
+        edges.append(GraphEdge(line, a, b, directed, {names[n]: cells[n] for n in others if n != said}))
     ends = [headings[n] for n in columns.values()]
     heads_figures = any(is_figure(cells[n]) for _, cells in grid.body[:1] for n in others if n < len(cells))
     if not (_is_surely_a_header(headings) or heads_figures) and any(end in nodes for end in ends):
@@ -115,20 +131,24 @@ def _with_header(source: Source) -> tuple[Grid, dict[str, int]]:
     keys = [key_of(cell) for cell in grid.header.cells]
     is_lettered = "abc" in "".join(key if len(key) == 1 else " " for key in keys)
     is_settled = _is_surely_a_header(grid.header.cells) or source.reading.options.capacity_field
-    if not is_settled and (is_lettered or (len(grid.body) > 2 and _is_a_bare_matrix(grid.body))):
+    if not is_settled and (is_lettered or (len(grid.body) > 2 and is_bare_matrix(grid.body))):
         source.fail(grid.header.number, _MATRIX_OR_LIST)
     return grid, columns
 
 
 def _without_header(source: Source) -> tuple[Grid, dict[str, int]]:
     """Rows of source, target and perhaps a speed, if the first row is clearly one of them."""
-    grid = read_grid(source, lambda top, n: len(top[n].cells) > 1 and not is_comment(top[n]), headed=False)
+    grid = read_rows(source)
     first, *rest = rows = grid.body
     if len(first.cells) < 2:
         source.fail(first.number, f"expected links, each with two ends: {_ADD_A_HEADER}")
-    if _is_a_bare_matrix(rows):
+    if is_bare_matrix(rows):
         source.fail(first.number, _MATRIX_OR_LIST)
-    if len(first.cells) > 2:
+    if _counts_the_rest(first, rest):
+        source.warn("took this row for the numbers of nodes and links, and not for a link", first.number)
+        grid, is_a_link = replace(grid, body=rest), True
+        first, *rest = rest
+    elif len(first.cells) > 2:
         is_a_link = is_speed(first.cells[2]) or (len(first.cells) == 3 and is_figure(first.cells[2]))
     else:
         named_again = {cell for line in rest for cell in line.cells[:2]}
@@ -153,15 +173,13 @@ def _without_header(source: Source) -> tuple[Grid, dict[str, int]]:
     return replace(grid, header=Line(first.number, headings)), {"source": 0, "target": 1}
 
 
-def _is_a_bare_matrix(rows: Sequence[Line]) -> bool:
-    return all(
-        len(line.cells) == len(rows) and _is_zero(line.cells[n]) and all(map(is_figure, line.cells))
-        for n, line in enumerate(rows)
-    )
-
-
-def _is_zero(cell: str) -> bool:
-    return is_figure(cell) and not re.search("[1-9]", cell.lower().partition("e")[0])
+def _counts_the_rest(first: Line, rest: Sequence[Line]) -> bool:
+    """Whether the row has the numbers of nodes and of links, above rows that are wider."""
+    if len(first.cells) != 2 or not all(re.fullmatch("[0-9]{1,9}", cell) for cell in first.cells):
+        return False
+    nodes, links = map(int, first.cells)
+    named = {cell for line in rest for cell in line.cells[:2]}
+    return nodes == len(named) and 0 < links == len(rest) and all(len(line.cells) > 2 for line in rest)
 
 
 def _refuse_row(source: Source, row: Line) -> None:
@@ -190,7 +208,7 @@ def _read_link_matrix(source: Source) -> Network:
     named = {*ends.values(), *(cell.row for cell in matrix.cells)}
     nodes = [GraphNode(line, name) for name, line in matrix.row_lines.items() if name in named]
     source.reading.raise_errors()
-    cells = [cell for cell in matrix.cells if not _is_zero(cell.text)]
+    cells = [cell for cell in matrix.cells if not is_zero(cell.text)]
     has_speeds = source.reading.options.unit_bps or any(
         cell.text not in ("1", "1.0") or cell.column.unit for cell in cells
     )
@@ -206,7 +224,7 @@ def _may_be_a_list(source: Source, matrix: Matrix) -> bool:
     if len(matrix.columns) != 2 or not all(map(is_figure, matrix.columns)):
         return False
     header = source.text.split("\n")[matrix.header_line - 1]
-    has_loops = any(cell.row == cell.column.name and not _is_zero(cell.text) for cell in matrix.cells)
+    has_loops = any(cell.row == cell.column.name and not is_zero(cell.text) for cell in matrix.cells)
     return header.lstrip(' "').startswith(matrix.columns[0]) and (has_loops or len(matrix.row_lines) != 2)
 
 

@@ -10,14 +10,13 @@ from contextlib import suppress
 
 from ...allocation.errors import InputError, quoted, some, unknown
 from ...allocation.model.building.checks import capacity_fault
+from ...allocation.model.graph_fields import NOT_GIVEN
 from ...allocation.units import Rate
 from ..parsing.headings import heading, key_of
 from ..parsing.labels import LabelSpeed, is_slower, is_speed, label_speed, stated_speed
 from ..parsing.quantities import parse_rate, parse_unit
 from ..parsing.source import Source
 from ..parsing.tables import is_figure
-
-NOT_GIVEN = ("", "-", "n/a", "na", "nan", "none", "null", "unknown")
 
 _CAPACITY_KEYS = ("capacity", "bandwidth", "speed", "linkspeed", "linkcapacity", "rate", "bw", "cap")
 _UNIT_KEYS = tuple(f"{key}{word}" for key in ("", *_CAPACITY_KEYS) for word in ("unit", "units"))
@@ -49,6 +48,7 @@ class LinkSpeeds:
         self._fields = self._speed_fields(list(names))
         others = [] if self._options.capacity_field else [name for name in names if name not in self._fields]
         self._labels = [name for name in others if heading(name).key in _LABEL_KEYS]
+        self._units = [name for name in names if heading(name).key in _UNIT_KEYS]
         known = (*_LABEL_KEYS, *_UNIT_KEYS, _ZOO_SCRAPS_KEY)
         self._unused = [name for name in others if heading(name).key not in known]
         # Beside an E2 or a T7, the labels E1 and T3 count links and name no carriers.
@@ -83,6 +83,13 @@ class LinkSpeeds:
             elif (speed is None or speed.is_bound) and self._may_be_a_speed(name, text):
                 self._beside_fills[name] = None
         return speed
+
+    @property
+    def accounted_for(self) -> set[str]:
+        """The fields that were read, or that `finish` names."""
+        has_raw = any(heading(name).key == _ZOO_KEY for name in self._fields)
+        labels = self._labels if self._labelled or self._bounded or self._contradicted or has_raw else ()
+        return {*self._fields, *self._units, *labels, *self._look_alikes, *self._beside_fills}
 
     def finish(self) -> None:
         """Say what was read from labels and what was left unread, or refuse to guess beside it."""

@@ -6,6 +6,9 @@ from ..parsing.source import Source
 from ..parsing.tree import Node
 from .any_graph import GraphEdge, GraphNode, import_graph
 
+_ENDS = (("source", "target"), ("src", "dst"), ("src", "dest"), ("from", "to"), ("node1", "node2"))
+_ANY_CASE = {"id", "name", "pos", *(end for ends in _ENDS for end in ends)}
+
 
 def read_node_link(source: Source, root: Node) -> Network:
     """The graph of `nodes` and `edges`, which older versions of networkx call `links`."""
@@ -27,15 +30,18 @@ def read_node_link(source: Source, root: Node) -> Network:
             source.error(node.line, "a node needs an 'id'")
     for edge in fields.items(top.get("edges") or top["links"], "edges"):
         given = _attributes(fields.mapping(edge, "edge"))
-        if given.get("source") and given.get("target"):
-            edges.append(GraphEdge(edge.line, given.pop("source"), given.pop("target"), directed, given))
+        if ends := next((ends for ends in _ENDS if all(map(given.get, ends))), None):
+            edges.append(GraphEdge(edge.line, given.pop(ends[0]), given.pop(ends[1]), directed, given))
         else:
             source.error(edge.line, "an edge needs a 'source' and a 'target'")
     if _is_by_index(nodes, edges):
         nodes = [
             GraphNode(node.line, str(n), {"name": node.id} | node.attributes) for n, node in enumerate(nodes)
         ]
-    return import_graph(source, nodes, edges)
+    about = {key: node for key, node in top.items() if key not in ("nodes", "edges", "links") and node.value}
+    if isinstance(graph := about.get("graph"), Node) and isinstance(graph.value, dict):
+        about = {key: node for key, node in (about | graph.value).items() if key != "graph" and node.value}
+    return import_graph(source, nodes, edges, about={key: _text(node) for key, node in about.items()})
 
 
 def _is_by_index(nodes: list[GraphNode], edges: list[GraphEdge]) -> bool:
@@ -47,7 +53,7 @@ def _is_by_index(nodes: list[GraphNode], edges: list[GraphEdge]) -> bool:
 def _attributes(members: dict[str, Node]) -> dict[str, str]:
     found = {}
     for key, node in members.items():
-        key = key.lower() if key.lower() in ("id", "name", "source", "target", "pos") else key
+        key = key.lower() if key.lower() in _ANY_CASE else key
         if key == "pos" and isinstance(node.value, list) and len(node.value) == 2:
             found["longitude"], found["latitude"] = map(_text, node.value)
         else:

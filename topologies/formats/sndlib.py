@@ -23,10 +23,13 @@ _ROWS = {
     "META": (re.compile(r"(\w+) ?= ?(.*)"), "key = value"),
     "NODES": (re.compile(r"([^ ()]+)(?: ?\( ?([^ ()]+) ([^ ()]+) ?\))?"), "name ( longitude latitude )"),
     "LINKS": (
-        re.compile(rf"{_ENDS}([^ ()]+)(?: [^ ()]+){{3}} ?\(([^()]*)\)"),
+        re.compile(rf"{_ENDS}([^ ()]+)((?: [^ ()]+){{3}}) ?\(([^()]*)\)"),
         "name ( source target ) capacity cost cost cost ( modules )",
     ),
-    "DEMANDS": (re.compile(rf"{_ENDS}(\S+) (\S+) \S+"), "name ( source target ) unit value length"),
+    "DEMANDS": (
+        re.compile(rf"{_ENDS}(\S+) (\S+) [^ ()]+(?: ?\( ?\))?"),
+        "name ( source target ) unit value length",
+    ),
 }
 
 
@@ -36,6 +39,7 @@ class _Link(NamedTuple):
     target: str
     installed: str
     modules: list[str]
+    costs: list[str]
 
 
 class _Demand(NamedTuple):
@@ -76,7 +80,8 @@ def read_sndlib(source: Source) -> Network:
             edges.append(GraphEdge(link.line, link.source, link.target, None, {f"capacity{unit}": capacity}))
     if unbuilt:
         source.warn(f"{unbuilt} of {len(edges)} links have no capacity installed: took their smallest module")
-    return import_graph(source, instance.nodes, edges)
+    has_costs = any(re.search("[1-9]", cost) for link in instance.links for cost in link.costs)
+    return import_graph(source, instance.nodes, edges, about={"costs": "some"} if has_costs else None)
 
 
 def sndlib_demands(source: Source) -> Iterator[tuple[int, str, str, Rate]]:
@@ -93,7 +98,7 @@ def sndlib_demands(source: Source) -> Iterator[tuple[int, str, str, Rate]]:
 def _parse(source: Source) -> _Instance:
     instance = _parse_xml(source) if source.text.lstrip().startswith("<") else _parse_native(source)
     if instance.unit:
-        if not (match := re.fullmatch("([KMGT]?)BITPERSEC", instance.unit.upper())):
+        if not (match := re.fullmatch("([KMGT]?)BITS?PERSEC", instance.unit.upper())):
             source.fail(0, f"the unit {quoted(instance.unit)} is not a rate such as MBITPERSEC")
         instance.unit = f"{match[1]}bps"
     return instance
@@ -132,7 +137,10 @@ def _add_row(instance: _Instance, section: str, number: int, line: str) -> None:
     if section == "NODES":
         instance.nodes.append(GraphNode(number, row[1], {"lon": row[2] or "", "lat": row[3] or ""}))
     elif section == "LINKS":
-        instance.links.append(_Link(number, row[1], row[2], row[3], row[4].split()[::2]))
+        modules = row[5].split()
+        instance.links.append(
+            _Link(number, row[1], row[2], row[3], modules[::2], row[4].split() + modules[1::2])
+        )
     elif section == "DEMANDS":
         instance.demands.append(_Demand(number, row[1], row[2], row[3], row[4]))
     elif row[1].lower() == "unit":
@@ -148,8 +156,9 @@ def _parse_xml(source: Source) -> _Instance:
     for link in root.all("networkStructure", "links", "link"):
         modules = [module.text_at("capacity") for module in link.all("additionalModules", "addModule")]
         installed = link.text_at("preInstalledModule", "capacity")
+        costs = ["".join(part.text) for part in link.descendants() if part.tag.lower().endswith("cost")]
         instance.links.append(
-            _Link(link.line, link.text_at("source"), link.text_at("target"), installed, modules)
+            _Link(link.line, link.text_at("source"), link.text_at("target"), installed, modules, costs)
         )
     for demand in root.all("demands", "demand"):
         texts = map(demand.text_at, ("source", "target", "routingUnit", "demandValue"))

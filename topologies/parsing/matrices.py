@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ...allocation.errors import quoted
 from .headings import Heading, heading, key_of
 from .source import Source
-from .tables import TOTALS, Grid, Line, find_header, is_comment, is_figure, read_grid
+from .tables import TOTALS, Grid, Line, find_header, is_comment, is_figure, is_zero, read_grid
 
 _REMARKS = ("remark", "remarks", "note", "notes", "comment", "comments")
 _NOTHING = ("", "-", "\u2013", "\u2014")
@@ -60,6 +60,19 @@ def is_matrix(source: Source, names: Collection[str] = ()) -> bool:
         return named if named >= 2 and 2 * named >= min(len(columns), len(below)) and has_figures else 0
 
     return find_header(source, likeness).likeness > 0
+
+
+def read_rows(source: Source) -> Grid:
+    """A table that has no header, from its first row of several cells on."""
+    return read_grid(source, lambda top, n: len(top[n].cells) > 1 and not is_comment(top[n]), headed=False)
+
+
+def is_bare_matrix(rows: Sequence[Line]) -> bool:
+    """Whether this is a square of figures without names, with 0 on its diagonal."""
+    return all(
+        len(line.cells) == len(rows) and is_zero(line.cells[n]) and all(map(is_figure, line.cells))
+        for n, line in enumerate(rows)
+    )
 
 
 def read_matrix(source: Source, names: Collection[str] = ()) -> Matrix:

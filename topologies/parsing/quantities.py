@@ -4,10 +4,11 @@ import re
 from fractions import Fraction
 
 from ...allocation.errors import InputError, quoted
+from ...allocation.model.graph_fields import TIME_UNIT, short_time_unit
 from ...allocation.units import Rate, exact
 
 _PREFIXES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
-_SECONDS = {"s": Fraction(1), "ms": Fraction(1, 10**3), "us": Fraction(1, 10**6), "μs": Fraction(1, 10**6)}
+_SECONDS = {"s": Fraction(1), "ms": Fraction(1, 10**3), "us": Fraction(1, 10**6)}
 _BYTES = {
     "": 1,
     "b": 1,
@@ -83,12 +84,17 @@ def parse_share(text: str) -> Rate:
     return exact(number / 100 if unit else number)
 
 
-def parse_seconds(text: str) -> Fraction:
-    """A time: `100ms` or `0.1s`."""
-    number, unit = _split(text, "a time such as 100ms")
-    if unit.casefold() not in _SECONDS and (unit or number):
+def parse_seconds(text: str, decimal: str = ".") -> Fraction:
+    """A time: `100ms`, `100 msec` or `0.1s`."""
+    number, unit = _split(text, "a time such as 100ms", decimal)
+    if not is_time_unit(unit) and (unit or number):
         raise InputError(f"{quoted(text)} is not a time: give it in s, ms or us, as in 100ms")
-    return number * _SECONDS[unit.casefold() or "s"]
+    return number * _SECONDS[short_time_unit(unit.casefold() or "s")]
+
+
+def is_time_unit(text: str) -> bool:
+    """Whether this is `s`, `ms`, `us` or a longer word for one of them."""
+    return bool(re.fullmatch(TIME_UNIT, text.casefold()))
 
 
 def parse_bytes(text: str) -> int:

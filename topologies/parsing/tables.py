@@ -4,16 +4,18 @@ import csv
 import io
 import os
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
 from ...allocation.errors import quoted, some
+from ...allocation.model.graph_fields import left_out
 from ...allocation.model.names import tidy_name
 from ...allocation.units import Rate
 from .headings import Heading, heading, key_of
+from .quantities import is_time_unit
 from .source import Reading, Source, open_source
 from .tree import MAX_VALUES, TOO_MANY
 
@@ -23,6 +25,10 @@ TOTALS = ("total", "totals", "sum", "grandtotal")
 _TOP_ROWS = 50
 _DELIMITERS = "\t;,|"
 _COMMENT_MARKS = ("#", "//", "%", ";")
+# What a spreadsheet shows for a formula that failed, in the commoner languages.
+_ERROR_CELL = re.compile(
+    r"#(N/[ABDV]|NV|\u041d/\u0414|[\xa1\xbf]?(?!TODO|FIXME|NOTE|XXX)[^\Wa-z]{3,12}(/0)?[!?])|Err:5[0-9]{2}"
+)
 _FIGURE = re.compile(r"(?i)[-+]?[.,]?[0-9][0-9.,' ]*(e[-+]?[0-9]+)? ?([kmgt]?(bits?|b)(ps|/s)?|[kmgt])?")
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 _AS_TEXT = re.compile(r'="(.*)"')
@@ -125,10 +131,13 @@ def read_table(
     reading: Reading | None = None,
     names: Collection[str] = (),
 ) -> CsvTable:
-    """A CSV file with these columns, each given with its other names. Other columns are ignored."""
+    """A CSV file with these columns, each given with its other names. Other columns get a warning."""
     source = open_source(Path(path), reading or Reading())
     grid, found = find_columns(source, columns, names)
     source.reading.raise_errors()
+    filled = {n for _, cells in grid.body for n, cell in enumerate(cells) if cell} - {*found.values()}
+    if unread := left_out(grid.header.cells[n] or f"column {n + 1}" for n in sorted(filled)):
+        source.warn(unread)
     rows = [
         Row(number, {column: cells[n] for column, n in found.items() if n < len(cells)})
         for number, cells in grid.body
@@ -150,16 +159,34 @@ def is_figure(cell: str) -> bool:
     return bool(_FIGURE.fullmatch(cell))
 
 
+def is_zero(cell: str) -> bool:
+    """Whether this is the figure 0, however it is written."""
+    return is_figure(cell) and not re.search("[1-9]", cell.lower().partition("e")[0])
+
+
 def is_comment(line: Line, names: Collection[str] = ()) -> bool:
     """Whether a row is commented out. `names` (in lower case) are names, however they start."""
-    return line.cells[0].startswith(_COMMENT_MARKS) and line.cells[0].casefold() not in names
+    first = line.cells[0]
+    return (
+        first.startswith(_COMMENT_MARKS)
+        and first.casefold() not in names
+        and not _ERROR_CELL.fullmatch(first)
+    )
+
+
+def error_cell_fault(cells: Iterable[str], names: Collection[str] = ()) -> str | None:
+    """The message for the first of these that is a spreadsheet's error, where a name should be."""
+    cell = next(
+        (cell for cell in cells if _ERROR_CELL.fullmatch(cell) and cell.casefold() not in names), None
+    )
+    return cell and f"{quoted(cell)} is a spreadsheet's error: mend its formula, or delete the row"
 
 
 def _without_margins(grid: Grid, required: Sequence[int]) -> Grid:
     """Move a row of units up into the header, and drop a row of totals at the end."""
     header, body = grid.header, list(grid.body)
-    if body and all(cell in ("", "-") or _is_unit(cell) for cell in body[0].cells):
-        units = [heading(cell).unit for cell in body.pop(0).cells]
+    if body and all(cell in ("", "-") or _unit(cell) for cell in body[0].cells):
+        units = list(map(_unit, body.pop(0).cells))
         cells = [f"{name} ({unit})" if unit else name for name, unit in zip_longest(header.cells, units)]
         header = Line(header.number, cells)
     if body and any(key_of(cell) in TOTALS for cell in body[-1].cells):
@@ -173,8 +200,16 @@ def _is_unit(cell: str) -> bool:
     return bool(heading(cell).unit) and not heading(cell).key
 
 
+def _unit(cell: str) -> str:
+    """The unit of rate or of time that is all that the cell says, or ''."""
+    bare = cell.strip("()[] ")
+    return heading(cell).unit if _is_unit(cell) else bare if is_time_unit(bare) and bare != "S" else ""
+
+
 def find_header(source: Source, likeness: Likeness) -> Header:
     """The delimiter and the row that give the best header. Spaces split only what nothing else does."""
+    if max(map(source.text.count, _DELIMITERS)) > MAX_VALUES:
+        source.fail(0, TOO_MANY)
     declared = _DECLARED_DELIMITER.match(source.text)
     best: tuple[tuple[int, bool, int], Header] | None = None
     is_split = False
@@ -223,6 +258,10 @@ def read_grid(
     # Rows that all start with #1, #2 and so on are numbered, not commented out.
     if not all(re.fullmatch("#[0-9]+", line.cells[0]) for line in below):
         below = [line for line in below if not is_comment(line, names)]
+    for line in below if headed else [header, *below]:
+        if fault := error_cell_fault(line.cells[:1], names):
+            source.error(line.number, fault)
+    below = [line for line in below if not error_cell_fault(line.cells[:1], names)]
     if not headed:
         return Grid(
             lines[: found.row], header, [header, *below], _decimal_mark([header, *below], found.delimiter)
@@ -244,6 +283,8 @@ def read_grid(
 
 def _lines(source: Source, delimiter: str, strict: bool) -> Iterator[Line]:
     text = source.text.replace("\t", " ") if delimiter == " " else source.text
+    if delimiter == " " and len(text.split(maxsplit=MAX_VALUES)) > MAX_VALUES:
+        source.fail(0, TOO_MANY)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     number, count = 1, 0
     try:
@@ -271,7 +312,9 @@ def _rejoined(words: Sequence[str]) -> list[str]:
     for word in filter(None, words):
         if cells and word == "#":
             break
-        is_unit = _is_unit(word) and cells and (word[0] in "([" or is_figure(cells[-1]))
+        is_unit = (
+            (_is_unit(word) or len(_unit(word)) > 1) and cells and (word[0] in "([" or is_figure(cells[-1]))
+        )
         if is_unit or (len(cells) == 1 and cells[0] in _COMMENT_MARKS):
             cells[-1] += f" {word}"
         else:

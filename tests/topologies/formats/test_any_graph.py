@@ -17,7 +17,8 @@ def test_all_formats_give_the_same_network(tmp_path, name, has_suffix):
     slow = ("St. Gallen", "Genève", 10 * MBPS, 10 * MBPS)
     assert cables(loaded.network) == [("Zürich", "St. Gallen", 2500 * MBPS, 2500 * MBPS), slow, slow]
     assert loaded.network.switches[0].position == (None if name == "links.csv" else (8.5, 47.4))
-    assert loaded.warnings == ()
+    unread = [warning.partition("not read: ")[2] for warning in loaded.warnings]
+    assert unread == ["'graphics.x'"] * (name == "graph.gml")
 
 
 @pytest.mark.parametrize("suffix", ["gml", "graphml", "json"])

@@ -111,7 +111,7 @@ def test_opposite_rows_in_doubt_get_no_more_than_either_reading(tmp_path):
         ("id,start,end,capacity\n1,A,B,10M\n2,B,C,10M\n", "l.csv:1: no column 'source' or 'target'"),
         ("A,B,C\n0,10,0\n10,0,30\n0,30,0\n", "l.csv:1: this may be a matrix or a list"),
         (",A,B,C\nX,1,2,3\nY,4,5,6\n", "l.csv:1: this may be a matrix or a list"),
-        ("3 2\n1 2 10M\n2 3 10M\n", "l.csv:1: this row may be the header or a link from '3' to '2'"),
+        ("3 2\n1 2 10M\n2 4 10M\n1 4 10M\n", "l.csv:1: this row may be the header or a link from '3' to '2'"),
         ("1,ash,elm,10M\n", "l.csv:1: cannot tell which of"),
         ("0,10,0\n10,0,30\n0,30,0\n", "l.csv:1: this may be a matrix or a list"),
         ("ash,elm,1M\nelm,oak,1M,2M\n", "l.csv:2: 4 cells, but line 1 has 3"),

@@ -83,8 +83,8 @@ def _end(source: Source, end: End) -> _End:
     bps = None if options.get("bw") is None else parse_rate(str(options["bw"]), unit=10**6)
     if bps is not None and (fault := capacity_fault(bps)):
         raise InputError(fault)
-    # As tc reads it: a bare number counts microseconds, and `msec` is `ms`.
-    delay = re.sub("(?i)secs?$", "s", str(options.get("delay") or 0).strip())
+    # As tc reads it: a bare number counts microseconds.
+    delay = str(options.get("delay") or 0).strip()
     delay_s = parse_seconds(f"{delay}us" if delay[-1:].isdigit() else delay)
     return _End(end.node, end.port, bps, delay_s, options)
 
