@@ -135,7 +135,6 @@ def _keep_reloading(app: "Gmanet", source: NetworkSource, settings: Settings, si
             if config.domain and app.supervisor.peers:
                 check_addresses(config.domain, app.supervisor.peers.grace.router.domain)
             app.post(partial(app.supervisor.reloaded, config))
-            del config  # Or its plan would outlive the next reload's.
         except Exception as error:
             if not isinstance(error, GmanetError):
                 _log.exception("cannot plan the network")
