@@ -65,7 +65,7 @@ MODULES = {
     "enforcement.bridge": "devices.bridge",
     "enforcement.bridge_database": "devices.ovsdb_changes",
     "enforcement.difference": "enforcement.rollout.difference",
-    "enforcement.excess": "enforcement.rollout.excess",
+    "enforcement.excess": "enforcement.rollout.metering",
     "enforcement.header": "enforcement.pipeline.header",
     "enforcement.meters": "enforcement.rollout.meter_ids",
     "harness.controller_process": "harness.lab.daemons.controller_process",

@@ -34,7 +34,12 @@ def cold_batches(network: Network) -> dict[int, list[Change]]:
     rollout = Rollout(Compiler(make_plan(network), layout).target(), layout)
     for switch in network.switches:
         rollout.observed(switch.dpid, SwitchState())
-    return dict(rollout.step(0))
+    batches: dict[int, list[Change]] = {}
+    while sent := dict(rollout.step(0)):
+        for dpid, changes in sent.items():
+            batches.setdefault(dpid, []).extend(changes)
+            rollout.confirmed(dpid, 0)
+    return batches
 
 
 def baseline(kind: str, source: str, port: str) -> None:

@@ -1,4 +1,4 @@
-"""The first release, taken from git, as the baseline of a benchmark; and a way to time a whole process.
+"""A release, taken from git, as the baseline of a benchmark; and a way to time a whole process.
 
 The release is unpacked into build/, where its compiled kernels stay for the next run. It runs on the same
 interpreter and libraries as this checkout.
@@ -15,10 +15,11 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-RELEASE = "b2417cd"
+RELEASES = FIRST, SECOND = "b2417cd", "dab0f34"
 ROOT = Path(__file__).resolve().parents[1]
 GMANET = ("-m", "gmanet.cli")
 _PACKAGES = ("allocation", "topologies", "enforcement", "controller", "harness", "study", "report", "cli")
+_FOLDERS = {FIRST: _PACKAGES, SECOND: (*_PACKAGES, "api", "devices", "domains")}
 
 
 class Cost(NamedTuple):
@@ -33,12 +34,16 @@ class Cost(NamedTuple):
 
 
 @cache
-def environment(release: bool) -> Mapping[str, str]:
-    """The environment in which `import gmanet` finds the release, or else this checkout. Kernels are warm."""
-    found = os.environ | ({"PYTHONPATH": str(_unpacked())} if release else {})
+def environment(release: bool | str) -> Mapping[str, str]:
+    """The environment in which `import gmanet` finds a release, or else this checkout. Kernels are warm.
+
+    True stands for the first release.
+    """
+    commit = FIRST if release is True else release
+    found = os.environ | ({"PYTHONPATH": str(_unpacked(commit))} if commit else {})
     probe = "from gmanet import allocation; print(allocation.__file__)"
     where = subprocess.check_output(python("-c", probe), env=found, text=True)
-    if (RELEASE in where) != release:
+    if [each for each in RELEASES if each in where] != [commit] * bool(commit):
         raise SystemExit(f"gmanet is imported from the wrong place: {where}")
     for paths in "12":
         warm_up = python(*GMANET, "cover", "ba:256,2", "--paths", paths, "--json")
@@ -51,7 +56,7 @@ def python(*arguments: object) -> list[str]:
     return [sys.executable, "-P", *map(str, arguments)]
 
 
-def measure(*arguments: object, release: bool = False, output: Path | None = None) -> Cost:
+def measure(*arguments: object, release: bool | str = False, output: Path | None = None) -> Cost:
     """Run Python with these arguments, such as `*GMANET, "plan", "ba:16,2"`. It prints to `output`."""
     found = environment(release)
     with open(output or os.devnull, "wb") as file:
@@ -75,18 +80,22 @@ def report(*targets: tuple[str, float, str, float]) -> bool:
     return all(met)
 
 
-def _unpacked() -> Path:
-    folder = ROOT / "build" / f"release-{RELEASE}"
+def _unpacked(commit: str) -> Path:
+    folder = ROOT / "build" / f"release-{commit}"
     if not folder.exists():
         git = ("git", "-c", f"safe.directory={ROOT}", "-C", ROOT)
-        archive = subprocess.run([*git, "archive", RELEASE, *_PACKAGES], stdout=subprocess.PIPE, check=False)
+        archive = subprocess.run(
+            [*git, "archive", commit, *_FOLDERS[commit]], stdout=subprocess.PIPE, check=False
+        )
         if archive.returncode:
-            raise SystemExit(f"the baseline is commit {RELEASE}: run this in a clone with the whole history")
+            raise SystemExit(f"the baseline is commit {commit}: run this in a clone with the whole history")
         folder.parent.mkdir(exist_ok=True)
         with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
             package = Path(scratch, "draft", "gmanet")
             package.mkdir(parents=True)
             subprocess.run(["tar", "--extract", "--directory", package], input=archive.stdout, check=True)
+            for file in package.glob("api/*"):
+                file.rename(package / file.name)
             (package / "__init__.py").touch()  # Or the installed gmanet would be preferred.
             shutil.move(package.parent, folder)
     return folder

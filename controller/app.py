@@ -98,7 +98,7 @@ class Gmanet(framework.app_base()):  # type: ignore[misc]
                 self._advance()
 
     def _is_urgent(self) -> bool:
-        return self.supervisor.stirred and self.events.empty()
+        return self.supervisor.has_work and self.events.empty()
 
     def _advance(self) -> None:
         self.supervisor.advance(time.monotonic())
@@ -106,10 +106,9 @@ class Gmanet(framework.app_base()):  # type: ignore[misc]
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:
-        """A failure is logged and counted, and the next event still gets its turn."""
+        """After a failure the supervisor starts over, and the next event still gets its turn."""
         with self.lock:
             try:
                 yield
             except Exception as error:
-                self.supervisor.stirred = False
-                self.supervisor.journal.handler_failed(error)
+                self.supervisor.failed(error, time.monotonic())

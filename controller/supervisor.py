@@ -1,13 +1,15 @@
 """Turns what happens to switches, links and the network file into reads and changes.
 
-It knows no framework, thread or clock: the application calls it with one event at a time, and then `advance`.
-It decides only what happens when. `Routing` knows what the switches should hold, the `Switchboard` which are
+It knows no framework, thread or clock. The application reports one event at a time, which is only noted and
+sends nothing. `advance` then looks at how things stand, whatever has happened, and is the one place that
+sends. `states` has the phases. `Routing` knows what the switches should hold, the `Switchboard` which are
 connected, `sync/` how to read and write them, `standby/` whether this controller may, and `peering/` what
 other domains say.
 """
 
 import logging
 import struct
+from collections.abc import Generator, Iterable, Iterator
 
 from ..allocation import Network
 from ..enforcement import Layout, Rollout
@@ -15,22 +17,23 @@ from ..enforcement.pipeline import CONTROLLER
 from .hosts import MacWatch
 from .journal import Journal
 from .network_source import Config
-from .openflow.session import Answer, Connection
+from .openflow.session import Connection, Message
 from .peering.peers import Peers
 from .routing import Routing
 from .settings import Timing
 from .standby.election import Verdict
 from .standby.leadership import Leadership
 from .standby.rivals import Rivals
+from .states import Phase
 from .switchboard import Switchboard
-from .sync.answers import Answers
 from .sync.cable_check import CableCheck
-from .sync.following import Follower
 from .sync.probation import Probation
 from .sync.reading import Reader
 from .sync.writing import Writer
 
 _log = logging.getLogger(__name__)
+# So that an exception which recurs does not have the switches read without a break.
+_PAUSE_AFTER_FAILURE_S = 0.5
 
 
 class Supervisor:
@@ -58,12 +61,16 @@ class Supervisor:
         self.cabling = self._cables.cabling
         self.probation = Probation(self._routing, self._cables, self.sessions)
         self.macs = MacWatch(self.network, layout)
-        self.starting = True
-        self.stirred = False
+        self.has_work = False
         """Whether `advance` has more to do than what the passing of time brings."""
-        self._follower = Follower(self.leadership, self._routing, self.sessions)
-        self._serve_rollout()
-        self._in_sync = self._writes = False
+        self._new_rivals_at: set[int] = set()
+        self._failed_at = 0.0
+        self._begin_term(None)
+
+    @property
+    def starting(self) -> bool:
+        """Whether it is too early to judge the switches."""
+        return self.phase.is_starting
 
     @property
     def config(self) -> Config:
@@ -126,14 +133,15 @@ class Supervisor:
         if self._board.session(connection):
             self.macs.received(connection.id, port, frame)
             if self._cables.received(connection.id, port, frame):
-                self.stirred |= self.probation.is_surveying or bool(self.probation.uncrossed)
+                self.has_work |= self.phase is Phase.SURVEYING or bool(self.probation.uncrossed)
 
     def beacon_in(self, connection: Connection, frame: bytes, now: float) -> None:
         """A switch has passed up what a controller sent. A new rival is answered, so that it knows too."""
         if self._board.session(connection):
             self.cabling.passing_frames.add(connection.id)
-            if self._writes and self.rivals.received(frame, now):
-                self._send_beacon(connection.id)
+            if self.phase is Phase.LEADING and self.rivals.received(frame, now):
+                self._new_rivals_at.add(connection.id)
+                self.has_work = True
 
     def decided(self, verdict: Verdict, now: float) -> None:
         """A round of the election is over."""
@@ -148,24 +156,30 @@ class Supervisor:
             return
         role, asked_at = session.role, session.asked_at
         try:
-            answer = session.answered(replies, now)
+            answer = session.answered(replies)
         except (ValueError, LookupError, struct.error) as error:
             self.journal.refused("protocol", f"{self.name(connection.id)} sent a malformed reply ({error!r})")
             self._board.drop(connection)
             return
-        if answer and session.asked_at is None and not self._reader.is_current(session):
-            session.forget()
-            if not answer.was_read:
-                self.rollout.lost(connection.id)
-            self.stirred = True
-        elif answer:
-            if answer.was_read and asked_at is not None and session.asked_at is None:
-                self.stirred |= self.probation.read(connection.id, asked_at)
-            self._take(connection.id, answer, now)
-            if answer.role:
-                generation = self.leadership.generation
-                self.leadership.role_read(self.name(connection.id), answer.role, role)
-                self._follow_role(generation, now)
+        dpid, generation = connection.id, self.leadership.generation
+        is_routine = (
+            answer and answer.was_read and not (answer.state or answer.failed or session.needs_reading)
+        )
+        self.has_work |= not (is_routine and self.rollout.switches[dpid].in_sync and not self.starting)
+        if not answer:
+            return
+        if answer.was_read and asked_at is not None and not session.needs_reading:
+            self.has_work |= self.probation.read(dpid, asked_at)
+        self._writer.take(dpid, answer, now, leads=self.leadership.leads)
+        self._board.release_retired()
+        if answer.role:
+            self.leadership.role_read(self.name(dpid), answer.role, role)
+            self._follow_role(generation, now)
+
+    def failed(self, error: Exception, now: float) -> None:
+        """An event or a step has raised an exception."""
+        self.journal.handler_failed(error)
+        self.phase, self.has_work, self._failed_at = Phase.FAILED, False, now
 
     def reloaded(self, config: Config, now: float) -> None:
         """The network was read again. Other domains hear of it a grace time before it is put in force."""
@@ -194,32 +208,34 @@ class Supervisor:
             self.config.compiler.prepare_failover()
 
     def advance(self, now: float) -> None:
-        """Do whatever is due, or one turn's worth of it: then the supervisor stays `stirred`."""
-        self.stirred = False
+        """Do whatever is due, or one turn's worth of it: then the supervisor still `has_work`."""
+        self.has_work = False
+        for connection, data in self._step(now):
+            connection.send(data)
+
+    def _step(self, now: float) -> Iterator[Message]:
         self.leadership.tick(now)
         self.rivals.expire(now)
+        if self.phase is Phase.FAILED:
+            if now < self._failed_at + _PAUSE_AFTER_FAILURE_S:
+                return
+            self._begin_term(now)
         if self.peers:
-            if self.starting and all(switch.loose is not None for switch in self.rollout.switches.values()):
+            if self.starting and all(switch.in_reach for switch in self.rollout.switches.values()):
                 self._routing.follow_links(now)  # The switches' meters are those of the routes in use.
-            self.stirred |= self.peers.listen(self._routing, now)
+            self.has_work |= self.peers.listen(self._routing, now)
         if self._next_config and now >= self._next_config[0]:
             config, self._next_config = self._next_config[1], None
             self._put_in_force(config, now)
-        if self.starting and not (self.peers and self.peers.recovering) and self._has_seen_enough(now):
-            self._begin(now)
-        self._writes = not self.starting and self.leadership.may_write
+        yield from self._move_on(now)
         if not self.starting:
-            self._follow_links(now)
-            if self._writes:
-                self._writer.follow_hosts(now)
-                self.stirred |= self._writer.send_changes(now)
-            elif not self.leadership.leads:
-                self._stand_by(now)
+            is_unfinished = yield from self._follow_target(now)
+            self.has_work |= is_unfinished
             self._board.release_retired()
             if self.avoided != self.down and self._routing.in_sync:
                 self._follow_links(now)  # This turn may have freed links: then the work is not done.
-            self._note_sync(now)
-        self._keep_reading(now)
+            yield from self._note_sync(now)
+        yield from self._keep_reading(now)
         if self.peers:
             self.peers.speak(self._routing, now, starting=self.starting)
         self.leadership.make_wish(
@@ -230,71 +246,70 @@ class Supervisor:
             in_sync=self._in_sync,
         )
 
+    def _begin_term(self, now: float | None) -> None:
+        """The controller is as one that has just started, and believes only the switches."""
+        if now is not None:
+            self._routing.start_over()
+        self._reader = Reader(self.rollout, self.sessions, self._timing, now)
+        self._writer = Writer(self.rollout, self.macs, self.sessions, self.journal)
+        self._board.release_retired()
+        for session in self.sessions.values():
+            session.start_over()
+        self.probation.drop_survey()
+        self.phase, self._in_sync, self._cables.all_due, self.has_work = Phase.READING, False, True, True
+
+    def _move_on(self, now: float) -> Iterator[Message]:
+        """Enter the phase that is due. A beacon that comes back shows that a switch can pass probes up."""
+        before, may_write = self.phase, self.leadership.may_write
+        if before is Phase.READING:
+            if (self.peers and self.peers.recovering) or self._reader.still_gathering(now):
+                return
+            if may_write:
+                self.probation.begin_survey(now)
+        elif before is Phase.SURVEYING:
+            self.probation.follow_survey(now)
+        if self.probation.is_surveying:
+            self.phase = Phase.SURVEYING
+        else:
+            self.phase = (
+                Phase.LEADING if may_write else Phase.WAKING if self.leadership.leads else Phase.STANDING_BY
+            )
+        if may_write and before.is_starting and self.phase is not before:
+            yield from self._beacons(dpid for dpid in self.sessions if self.rollout.switches[dpid].in_reach)
+
+    def _follow_target(self, now: float) -> Generator[Message, None, bool]:
+        """Returns whether there is more to do."""
+        self._follow_links(now)
+        if self.phase is Phase.LEADING:
+            yield from self._writer.for_hosts(now)
+            rivals_at, self._new_rivals_at = self._new_rivals_at, set()
+            yield from self._beacons(rivals_at & self.sessions.keys())
+            return (yield from self._writer.batches(now))
+        if self.phase is Phase.WAKING:
+            return False
+        switches, follows = self.rollout.switches, self.leadership.is_followed_by
+        unsettled = (
+            dpid
+            for dpid, each in self.sessions.items()
+            if not (switches[dpid].in_sync and follows(each.role))
+        )
+        self._reader.look_again(unsettled, now)
+        return self.rollout.watch()
+
     def _follow_role(self, generation_before: int | None, now: float) -> None:
         if self.leadership.generation != generation_before:
             self.rivals.forget()
             if not self.leadership.leads:
                 self.cabling.forget()
-            self._gather_again(
-                now, forget=not (self.leadership.leads and self._follower.knows_all_switches())
-            )
-
-    def _gather_again(self, now: float, *, forget: bool) -> None:
-        """With `forget`, the controller is as one that has just started, and believes only the switches."""
-        if forget:
-            self._routing.start_over()
-            self._serve_rollout()
-            self._board.release_retired()
-            for session in self.sessions.values():
-                session.forget()
-        self._reader.read_all_again(now)
-        self.probation.drop_survey()
-        self.starting = self.stirred = self._cables.all_due = True
-        self._writes = self._in_sync = False
-
-    def _serve_rollout(self) -> None:
-        self._reader = Reader(self.rollout, self.sessions, self._timing)
-        self._writer = Writer(self.rollout, self.macs, self.sessions, self.journal)
-        self._answers = Answers(self.rollout, self.macs, self.sessions, self.journal)
-
-    def _stand_by(self, now: float) -> None:
-        self.stirred |= self._writer.withhold_changes(now)
-        self._reader.look_again(self._follower.unsettled(), now)
-        if self._follower.is_out_of_patience(now):
-            self._follower.double_patience()
-            self._gather_again(now, forget=True)
-
-    def _has_seen_enough(self, now: float) -> bool:
-        """Whether the switches have been read, and the links probed if need be."""
-        if self.probation.is_surveying:
-            self.probation.follow_survey(now)
-        elif self._reader.still_gathering(now):
-            return False
-        elif self.leadership.may_write:
-            self.probation.begin_survey(now)
-            if self.probation.is_surveying:
-                # A beacon that comes back shows that it is not the switch that loses the probes.
-                for dpid in self.sessions.keys() - self._reader.awaited:
-                    self._writer.emit(dpid, [(CONTROLLER, self.rivals.beacon)])
-        return not self.probation.is_surveying
-
-    def _begin(self, now: float) -> None:
-        self.starting = False
-        self._follower.begin(now)
-        self._reader.give_up_on_the_awaited()
-        self._writes = self.leadership.may_write
-        for dpid in self.sessions.keys() - self._reader.awaited:
-            self._send_beacon(dpid)
+            self._begin_term(now)
 
     def _adopt(self, connection: Connection, now: float) -> None:
-        self._reader.contact(now)
         if self.fits(connection):
             self._board.open_session(connection)
             self.ports_changed(connection, now)
-            self._reader.add(connection.id, now)
 
     def _wiring_changed(self) -> None:
-        self.stirred = True
+        self.has_work = True
         self._cables.prober.reconsider()
 
     def _follow_links(self, now: float) -> None:
@@ -302,43 +317,32 @@ class Supervisor:
         if self._routing.follow_links(now):
             self._cables.prober.reconsider()
 
-    def _take(self, dpid: int, answer: Answer, now: float) -> None:
-        self.stirred |= bool(answer.state or answer.failed) or not self.rollout.switches[dpid].in_sync
-        in_charge = self.leadership.leads and dpid not in self._reader.awaited
-        if answer.was_read and self.sessions[dpid].asked_at is None:
-            self._reader.awaited.discard(dpid)
-        self.stirred |= self.starting
-        self._answers.take(dpid, answer, now, in_charge=in_charge)
-        if dpid not in self.rollout.switches:
-            self._board.release_retired()
-
-    def _keep_reading(self, now: float) -> None:
+    def _keep_reading(self, now: float) -> Iterator[Message]:
         for dpid in self._reader.mute(now):
             _log.error("%s: silent for %g s", self.name(dpid), self._timing.answer_timeout_s)
             self._board.drop(self.sessions[dpid].connection)
-        self._reader.read_the_unread(now)
-        for dpid in self.probation.to_read():
-            self._reader.add(dpid, now)
-        if self._writes or (self.probation.is_surveying and self.leadership.may_write):
+        yield from self._reader.urgent_reads(now, self.probation.to_read())
+        if self.phase in (Phase.LEADING, Phase.SURVEYING) and self.leadership.may_write:
             for dpid, port, frame in self._cables.retries(now):
-                self._writer.emit(dpid, [(port, frame)])
-        for dpid in () if self.stirred else self._reader.read_the_due(now):
-            self._probe(dpid)
-            self._send_beacon(dpid)
+                yield from self.sessions[dpid].emit([(port, frame)])
+        for message in () if self.has_work else self._reader.periodic_reads(now):
+            yield message
+            if self.phase is Phase.LEADING:
+                yield from self._probes([message.connection.id])
+                yield from self._beacons([message.connection.id])
 
-    def _note_sync(self, now: float) -> None:
+    def _note_sync(self, now: float) -> Iterator[Message]:
         was_in_sync, self._in_sync = self._in_sync, self._routing.in_sync
         if self._in_sync and not was_in_sync:
             _log.info("all switches hold their flows and meters")
-        if self._in_sync and self._cables.all_due and self._writes:
+        if self._in_sync and self._cables.all_due and self.phase is Phase.LEADING:
             self._cables.begin_round(now)
-            for dpid in self.sessions:
-                self._probe(dpid)
+            yield from self._probes(self.sessions)
 
-    def _probe(self, dpid: int) -> None:
-        if self._writes:
-            self._writer.emit(dpid, self._cables.probes(dpid))
+    def _probes(self, dpids: Iterable[int]) -> Iterator[Message]:
+        for dpid in dpids:
+            yield from self.sessions[dpid].emit(self._cables.probes(dpid))
 
-    def _send_beacon(self, dpid: int) -> None:
-        if self._writes:
-            self._writer.emit(dpid, [(CONTROLLER, self.rivals.beacon)])
+    def _beacons(self, dpids: Iterable[int]) -> Iterator[Message]:
+        for dpid in dpids:
+            yield from self.sessions[dpid].emit([(CONTROLLER, self.rivals.beacon)])

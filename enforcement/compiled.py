@@ -27,6 +27,7 @@ from . import pipeline
 from .best_effort import pairs_without_a_path, with_shortest_routes
 from .ingress import Bundle, IngressMaker, Relay, stable_hash
 from .pipeline import Layout
+from .pipeline.marks import UNMETERED, stamp_of
 from .rules import Flow, FlowKey
 from .spares import spares_in
 from .switch_target import Ingress, SwitchTarget
@@ -65,7 +66,7 @@ class CompiledPlan:
     def __init__(self, plan: Plan, layout: Layout) -> None:
         self.plan, self.layout = plan, layout
         network = plan.network
-        self.stamp = _policy_stamp(network)
+        self.stamp = policy_stamp(plan) if layout.meters else UNMETERED
         self.outline = _outline(network, layout)
         self.uses_kernels = failures_need_kernels(plan.table)
         self.repairs = pipeline.Repairs(network, layout)
@@ -247,8 +248,9 @@ def _outline(network: Network, layout: Layout) -> str:
     )
 
 
-def _policy_stamp(network: Network) -> int:
-    described = []
+def policy_stamp(plan: Plan) -> int:
+    """The stamp of all that the plan's allocations depend on."""
+    network, described = plan.network, []
     for switch in sorted(network.switches, key=lambda switch: switch.dpid):
         matrix, interfaces = network.matrix(switch.name), network.interfaces[switch.name]
         cables = [
@@ -258,4 +260,4 @@ def _policy_stamp(network: Network) -> int:
         cells = range(len(interfaces))
         rows = [stable_hash([float(matrix.entry(i, j)) for j in cells]) for i in cells]
         described.append((switch.dpid, cables, rows))
-    return stable_hash(described) or 1
+    return stamp_of(stable_hash((plan.algorithm, described)))

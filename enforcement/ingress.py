@@ -25,6 +25,9 @@ from .switch_target import Ingress
 
 Relay = tuple[str, Flow]
 """A relay flow and its switch."""
+_Send = tuple[Actions, Sequence[Relay]]
+"""What a route's first switch does, and the relay flows that write its later headers."""
+_UNUSED: _Send = (), ()
 
 
 class Bundle(NamedTuple):
@@ -87,18 +90,18 @@ class IngressMaker:
         for row, ports, source, target, dscp, meter_kbps, burst_kbit, long in rows:
             src, dst = hosts[source], hosts[target]
             if long:
-                marked = self._send_in_stages(table, row, ports, dst, True)[0] if meter_kbps else ()
-                plain = self._send_in_stages(table, row, ports, dst, False)[0] if row in first else ()
+                marked = self._send_in_stages(table, row, ports, dst, True) if meter_kbps else _UNUSED
+                plain = self._send_in_stages(table, row, ports, dst, False) if row in first else _UNUSED
             else:
                 plain, marked = self._send(src, dst, ports)
             cookie = path_cookie(src, ports) if meter_kbps else 0
             for to in self._destinations[bool(src.address6)][target]:
                 if meter_kbps:
-                    flow = pipeline.path_flow(src, dst, dscp, cookie, marked, layout, to)
-                    paths[flow[:3]] = Ingress(flow, meter_kbps, burst_kbit, planned, row)
+                    flow = pipeline.path_flow(src, dst, dscp, cookie, marked[0], layout, to)
+                    paths[flow[:3]] = Ingress(flow, meter_kbps, burst_kbit, planned, row, marked[1])
                 if row in first:
-                    flow = pipeline.best_effort_flow(src, dst, plain, layout, to)
-                    best_effort[flow[:3]] = Ingress(flow, 0, 0, planned, row)
+                    flow = pipeline.best_effort_flow(src, dst, plain[0], layout, to)
+                    best_effort[flow[:3]] = Ingress(flow, 0, 0, planned, row, plain[1])
         return paths | best_effort
 
     def border_flows(
@@ -113,36 +116,36 @@ class IngressMaker:
         for row, ports, source, target, most_kbps, long in rows:
             src, dst = hosts[source], hosts[target]
             if long:
-                marked = self._send_in_stages(table, row, ports, dst, True)[0] if most_kbps else ()
-                plain = self._send_in_stages(table, row, ports, dst, False)[0]
+                marked = self._send_in_stages(table, row, ports, dst, True) if most_kbps else _UNUSED
+                plain = self._send_in_stages(table, row, ports, dst, False)
             else:
                 plain, marked = self._send(src, dst, ports)
             for bundle in bundles.get(src.name, {}).get(dst.name, ()):
                 cookie = path_cookie(src, ports, bundle.onward_id)
                 for to in (to for to in bundle.spans if to.eth_type in families(src)):
                     if bundle.meter_kbps and most_kbps:
-                        flow = pipeline.path_flow(src, dst, dscp, cookie, marked, layout, to)
-                        found.append(Ingress(flow, bundle.meter_kbps, bundle.burst_kbit, planned, row))
-                    found.append(
-                        Ingress(pipeline.best_effort_flow(src, dst, plain, layout, to), 0, 0, planned, row)
-                    )
+                        flow = pipeline.path_flow(src, dst, dscp, cookie, marked[0], layout, to)
+                        meter = bundle.meter_kbps, bundle.burst_kbit
+                        found.append(Ingress(flow, *meter, planned, row, marked[1]))
+                    flow = pipeline.best_effort_flow(src, dst, plain[0], layout, to)
+                    found.append(Ingress(flow, 0, 0, planned, row, plain[1]))
         return {each.flow.key: each for each in found}
 
-    def _send(self, src: Host, dst: Host, ports: Sequence[int]) -> tuple[Actions, Actions]:
+    def _send(self, src: Host, dst: Host, ports: Sequence[int]) -> tuple[_Send, _Send]:
         """What the first switch of a short route does with best effort, and with guaranteed packets."""
         if len(ports) == 1:
-            return (send := pipeline.send_to_host(src, dst)), send
-        address = header.route_address(ports[1:], guaranteed=False)
-        repaired = ports[0] in self._groups[src.switch]
-        return (
-            pipeline.send_with_header(address, ports[0], repaired),
-            pipeline.send_with_header(address | header.GUARANTEED_BIT, ports[0], repaired),
-        )
+            plain, marked = pipeline.send_to_host(src, dst)
+        else:
+            address = header.route_address(ports[1:], guaranteed=False)
+            repaired = ports[0] in self._groups[src.switch]
+            plain = pipeline.send_plain(address, ports[0], repaired)
+            marked = pipeline.send_metered(address | header.GUARANTEED_BIT, ports[0], repaired)
+        return (plain, ()), (marked, ())
 
     def _send_in_stages(
         self, table: PathTable, row: int, ports: Sequence[int], dst: Host, guaranteed: bool
-    ) -> tuple[Actions, list[Relay]]:
-        """What the first switch of a long route does, and the relay flows that write its later headers."""
+    ) -> _Send:
+        """As `_send`, for one class of a long route."""
         stages = []
         start = 0
         while start < len(ports) - 1:
@@ -171,7 +174,8 @@ class IngressMaker:
                     (switch, pipeline.relay_flow(labelled, cursor, dst, send, self._layout, to))
                     for to in spans(dst)[1:]
                 )
-            send = pipeline.send_with_header(
+            sending = pipeline.send_metered if guaranteed else pipeline.send_plain
+            send = (pipeline.send_relayed if start else sending)(
                 address, ports[start], ports[start] in self._groups[switches[start]]
             )
         return send or (), relays

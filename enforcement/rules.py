@@ -13,7 +13,8 @@ Match = tuple[tuple[str, int, int], ...]
 
 Actions = tuple[tuple[str, int], ...]
 """In order: ("output", port), ("group", id), ("queue", id), ("push_vlan", type), ("pop_vlan", 0),
-("dec_ttl", 0), or (field, value) to set a field."""
+("dec_ttl", 0), or (field, value) to set a field. After those may come ("write_output", port) or
+("write_group", id), which take effect after the last table, and then a `write_metadata`."""
 
 FlowKey = tuple[int, int, Match]
 """Table, priority and match: what makes two flows the same one to a switch."""
@@ -22,6 +23,11 @@ FlowKey = tuple[int, int, Match]
 def match(**fields: int | tuple[int, int]) -> Match:
     """A match from `field=value` and `field=(value, mask)`."""
     return tuple(sorted((k, *v) if isinstance(v, tuple) else (k, v, EXACT) for k, v in fields.items()))
+
+
+def write_metadata(value: int, mask: int = 2**64 - 1) -> tuple[str, int]:
+    """The action that sets these bits of the metadata, which later tables can match."""
+    return "write_metadata", mask << 64 | value
 
 
 _Key = TypeVar("_Key")

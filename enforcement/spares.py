@@ -6,7 +6,7 @@ from ..allocation import Hop, Network, PlannedPath
 from ..allocation.table.meters import allocate_route
 from ..allocation.table.path_table import PathTable
 from .pipeline import KIND_MASK, PATH_COOKIE, header
-from .pipeline.repair import without_group
+from .pipeline.repair import out_port
 from .rules import Flow
 
 
@@ -16,9 +16,9 @@ def spares_of_flows(network: Network, flows: Iterable[tuple[str, Flow]]) -> Path
     for switch, flow in flows:
         if flow.cookie & KIND_MASK != PATH_COOKIE:
             continue
-        fields, actions = {name: value for name, value, _ in flow.match}, dict(without_group(flow).actions)
-        if fields.keys() >= {"in_port", "ip_dscp"} and actions.keys() >= {"output", "eth_dst"}:
-            ports = actions["output"], *header.ports_in(actions["eth_dst"])
+        fields, actions = {name: value for name, value, _ in flow.match}, dict(flow.actions)
+        if fields.keys() >= {"in_port", "ip_dscp"} and "eth_dst" in actions and (first := out_port(flow)):
+            ports = first, *header.ports_in(actions["eth_dst"])
             paths += _path(network, switch, fields["in_port"], ports, fields["ip_dscp"])
     return PathTable.of_paths(network, paths)
 

@@ -16,7 +16,7 @@ class Ingress:
     """A flow that begins a route: a guaranteed path's, or with a `meter_kbps` of 0 best effort.
 
     Two are equal when they put the same rules on the switch. The route is row `row` of `planned()`, which is
-    slow and seldom needed.
+    slow and seldom needed. A long route relies on `relays`, each of which comes with its switch.
     """
 
     flow: Flow
@@ -24,6 +24,7 @@ class Ingress:
     burst_kbit: int
     planned: Callable[[], Sequence[PlannedPath]] = field(compare=False, repr=False)
     row: int = field(compare=False, repr=False)
+    relays: Sequence[tuple[str, Flow]] = field(default=(), compare=False, repr=False)
 
     @property
     def hops(self) -> Route:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Target:
-    """What all switches should hold, by datapath id. `stamp` is a hash of the policies and cabling."""
+    """What all switches should hold, by datapath id. `stamp` is a hash of all that allocations depend on."""
 
     plan: Plan
     stamp: int

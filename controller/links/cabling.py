@@ -14,7 +14,7 @@ from struct import pack
 
 from ...allocation import Network
 from ...enforcement.pipeline import LLDP
-from ...enforcement.rollout.strangers import End, link_ends
+from ...enforcement.rollout import End, link_ends
 from .port_state import Ends
 
 _ETHERNET = bytes.fromhex("0180c200000e 02676d610100") + pack("!H", LLDP)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from ...allocation import Link, Network
-from ...enforcement.rollout.strangers import End, link_ends
+from ...enforcement.rollout import End, link_ends
 
 Ends = tuple[End, End]
 """A link, by what a reload leaves alone."""

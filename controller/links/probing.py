@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable, Collection
 
 from ...allocation import Network
-from ...enforcement.rollout.strangers import End
+from ...enforcement.rollout import End
 from .cabling import MISSED_PROBES, Cabling
 from .port_state import LinkWatch
 

@@ -6,10 +6,15 @@ from itertools import pairwise, starmap
 from struct import Struct, pack, unpack_from
 
 from ...enforcement.pipeline import CONTROLLER
-from ...enforcement.rules import EXACT, Actions, Match
+from ...enforcement.rules import EXACT, Actions, Match, write_metadata
 
-_GOTO, _APPLY, METER = 1, 4, 6
-METER_INSTRUCTION, _APPLY_INSTRUCTION = Struct("!HHI"), Struct("!HH4x")
+_GOTO, _WRITE_METADATA, _WRITE, _APPLY, METER = 1, 2, 3, 4, 6
+METER_INSTRUCTION, _ACTIONS_INSTRUCTION, _METADATA_INSTRUCTION = (
+    Struct("!HHI"),
+    Struct("!HH4x"),
+    Struct("!HH4xQQ"),
+)
+_LATER = "write_"
 _SET_FIELD = 25
 # Name: type, and the bytes of its value and of the padding after that.
 _ACTIONS = {
@@ -28,6 +33,7 @@ _FIELDS = {
     name: (0x8000 << 7 | number, size)
     for name, number, size in (
         ("in_port", 0, 4),
+        ("metadata", 2, 8),
         ("eth_dst", 3, 6),
         ("eth_src", 4, 6),
         ("eth_type", 5, 2),
@@ -108,9 +114,17 @@ def encode_actions(actions: Actions) -> bytes:
 @lru_cache(maxsize=2**14)
 def encode_instructions(actions: Actions, goto: int) -> bytes:
     """The instructions that follow a flow's meter."""
-    body = encode_actions(actions)
-    apply = _APPLY_INSTRUCTION.pack(_APPLY, 8 + len(body)) + body if body else b""
-    return apply + pack("!HHB3x", _GOTO, 8, goto) if goto else apply
+    applied = written = metadata = b""
+    for name, value in actions:
+        if not name.startswith(_LATER):
+            applied += _encode_action(name, value)
+        elif name == "write_metadata":
+            metadata = _METADATA_INSTRUCTION.pack(_WRITE_METADATA, 24, value % 2**64, value >> 64)
+        else:
+            written += _encode_action(name.removeprefix(_LATER), value)
+    applied = applied and _ACTIONS_INSTRUCTION.pack(_APPLY, 8 + len(applied)) + applied
+    written = written and _ACTIONS_INSTRUCTION.pack(_WRITE, 8 + len(written)) + written
+    return applied + written + metadata + (pack("!HHB3x", _GOTO, 8, goto) if goto else b"")
 
 
 def records(body: bytes, length_at: int, shortest: int) -> Iterator[tuple[int, int]]:
@@ -175,6 +189,10 @@ def decode_instructions(body: bytes) -> tuple[Actions, int, int]:
         kind, value = unpack_from("!H2xI", body, start)
         if kind == _APPLY:
             actions += decode_actions(body[start + 8 : end])
+        elif kind == _WRITE:
+            actions += ((_LATER + name, value) for name, value in decode_actions(body[start + 8 : end]))
+        elif kind == _WRITE_METADATA:
+            actions.append(write_metadata(*_METADATA_INSTRUCTION.unpack_from(body, start)[2:]))
         elif kind == _GOTO:
             goto = value >> 24
         elif kind == METER:

@@ -1,10 +1,11 @@
 """The conversation with one switch: one request at a time, each closed by a barrier."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from struct import unpack_from
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from ...enforcement import Change, Flow, Group, Layout, Meter, SwitchState
 from ...enforcement.pipeline import DETOUR_COOKIE, GROUP_IDS
@@ -51,6 +52,13 @@ class Connection(Protocol):
         """End the connection."""
 
 
+class Message(NamedTuple):
+    """Bytes that are to be sent to a switch."""
+
+    connection: Connection
+    data: bytes
+
+
 @dataclass(frozen=True)
 class Answer:
     """The outcome of a request. `failed` is about the request itself.
@@ -68,7 +76,7 @@ class Answer:
 
 
 class Session:
-    """Reads and changes one connected switch. Each read opens with the `role_to_ask`, given the last."""
+    """Makes the requests to one connected switch. Each read opens with the `role_to_ask`, given the last."""
 
     def __init__(
         self, connection: Connection, layout: Layout, role_to_ask: Callable[[Role | None], Role | None]
@@ -76,6 +84,8 @@ class Session:
         self.connection, self._role_to_ask = connection, role_to_ask
         self.role: Role | None = None
         self.asked_at: float | None = None
+        self.needs_reading = True
+        """Whether its rules are not known, and no read that would tell has been asked for."""
         self.rules = 0
         """How much work the latest request is, in rules."""
         self.most_meters: int | None = None
@@ -89,6 +99,7 @@ class Session:
         self._layout = layout
         self._batch: Sequence[Change] | None = None
         self._last_found: int | None = None
+        self._ignores_answer = False
 
     @property
     def expects_no_change(self) -> bool:
@@ -100,13 +111,13 @@ class Session:
         """Whether a batch is under way."""
         return self._batch is not None
 
-    def forget(self) -> None:
-        """Have the next read give its `state`, even if nothing has changed."""
-        self._last_found = None
+    def start_over(self) -> None:
+        """Set aside the answer to any request under way, and have the next read give its `state`."""
+        self.needs_reading, self._last_found, self._ignores_answer = True, None, self.asked_at is not None
 
-    def read(self, now: float, rules: int | None = None) -> None:
+    def read(self, now: float, rules: int) -> Message:
         """Ask for our rules. Until it is known whether the switch has meters and groups, only ask that."""
-        self.rules = self.rules if rules is None else rules
+        self.rules, self.needs_reading = rules, self.most_meters is None
         kinds = (
             [wire.METER_FEATURES, wire.GROUP_FEATURES]
             if self.most_meters is None
@@ -116,15 +127,30 @@ class Session:
         kinds += [wire.METERS, wire.METER_COUNTERS] if self.most_meters else []
         self.asked_at, self._batch = now, None
         role = self._role_to_ask(self.role)
-        self.connection.send((roles.encode_request(role) if role else b"") + wire.encode_read(kinds))
+        return Message(
+            self.connection, (roles.encode_request(role) if role else b"") + wire.encode_read(kinds)
+        )
 
-    def apply(self, changes: Sequence[Change], now: float, read_meters: bool = False) -> None:
-        """Send a batch of changes, and with `read_meters` ask what the meters have become."""
+    def apply(self, changes: Sequence[Change], now: float, read_meters: bool = False) -> Message:
+        """A batch of changes, and with `read_meters` the question what the meters have become."""
         self.asked_at, self._batch, self.rules, self._last_found = now, changes, len(changes), None
-        self.connection.send(wire.encode_changes(changes, read_meters))
+        return Message(self.connection, wire.encode_changes(changes, read_meters))
 
-    def answered(self, replies: list[bytes], now: float) -> Answer | None:
-        """Make sense of the replies to the request under way. None if it goes on."""
+    def emit(self, frames: Iterable[tuple[int, bytes]]) -> Iterator[Message]:
+        """Have the switch send each frame out of its port. That names no queue, so as to pass both."""
+        if data := b"".join(wire.encode_packet_out(port, None, frame) for port, frame in frames):
+            yield Message(self.connection, data)
+
+    def answered(self, replies: list[bytes]) -> Answer | None:
+        """Make sense of the replies to the request under way. None if they are of no further use."""
+        answer = self._answer(replies)
+        if self._ignores_answer:
+            self.start_over()
+            return None
+        self.needs_reading |= bool(answer and answer.failed and not answer.was_read)
+        return answer
+
+    def _answer(self, replies: list[bytes]) -> Answer | None:
         if self.asked_at is None:
             raise ValueError("a reply that nobody asked for")
         self.asked_at = None
@@ -149,7 +175,6 @@ class Session:
             meters, groups = bodies.get(wire.METER_FEATURES), bodies.get(wire.GROUP_FEATURES)
             self.most_meters = wire.decode_meter_limit(meters) if meters else 0
             self.has_groups = bool(groups and wire.has_failover_groups(groups))
-            self.read(now)
             return Answer(True, False, errors) if errors else None
         if self._batch is not None or failed:
             batch, self._batch, self._last_found = self._batch, None, None
@@ -199,5 +224,9 @@ def _is_for_repair(change: Change) -> bool:
 
 def error_name(connection: Connection, kind: int, code: int) -> str:
     """An OpenFlow error by its names in the specification."""
-    ofproto = connection.ofproto
+    return _error_name(connection.ofproto, kind, code)
+
+
+@lru_cache(maxsize=64)  # The frameworks search all their constants, and a batch can have thousands of errors.
+def _error_name(ofproto: Any, kind: int, code: int) -> str:
     return f"{ofproto.ofp_error_type_to_str(kind)} {ofproto.ofp_error_code_to_str(kind, code)}"

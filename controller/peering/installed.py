@@ -28,9 +28,13 @@ class BorderMeters:
         for border in routing.network.borders:
             switch = routing.rollout.switches[routing.network.switch_by_name[border.switch].dpid]
             seen = switch.loose, switch.holding, self._grace.routes.get(border.name)
-            if switch.loose is None:
+            if not switch.in_reach:
                 continue
-            if not (starting or switch.failed) and (switch.remaining is None or switch.remaining.changes):
+            if (
+                switch.takes_changes
+                and not starting
+                and (switch.remaining is None or switch.remaining.changes)
+            ):
                 changing.add(border.name)
                 continue
             if list(map(id, seen)) != list(map(id, self._told.get(border.name, ()))):
@@ -57,7 +61,6 @@ def meters_by_cookie(in_place: PathMeters, loose: SwitchState) -> dict[int, tupl
 
 
 def _installed(switch: SwitchProgress, border: Host) -> Installed:
-    assert switch.loose is not None
     meters = meters_by_cookie(switch.holding.meters, switch.loose)
 
     def meter_of(route: Route) -> tuple[int, int] | None:

@@ -149,10 +149,8 @@ class Peers:
     def _has_recovered(self, routing: Routing, now: float) -> bool:
         assert self._started_at is not None
         switches, waited_s = routing.rollout.switches.values(), now - self._started_at
-        read = [switch for switch in switches if switch.loose is not None]
-        if not self._found_rules and any(
-            each.holding.flows or (each.loose and each.loose.flows) for each in read
-        ):
+        read = [switch for switch in switches if switch.in_reach]
+        if not self._found_rules and any(each.holding.flows or each.loose.flows for each in read):
             self._found_rules = self.grace.outdated = True
         is_late = waited_s > self._timing.startup_wait_s
         if not self._found_rules:

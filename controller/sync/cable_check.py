@@ -86,6 +86,6 @@ class CableCheck:
     def _listens(self, end: End) -> bool:
         (dpid, port), routing = end, self._routing
         switch = routing.rollout.switches.get(dpid)
-        if dpid not in self._connected or switch is None or switch.loose is None:
+        if dpid not in self._connected or switch is None or not switch.in_reach:
             return False
         return bool(routing.links.ports[dpid].get(port)) and (switch.ready or port in (switch.carries or ()))

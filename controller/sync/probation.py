@@ -67,9 +67,8 @@ class Probation:
         return bool(self.unanswered)
 
     def to_read(self) -> set[int]:
-        """The switches that owe a read, and have no request under way."""
-        owing = {dpid for trial in self._trials.values() for dpid in trial.unread} & self._sessions.keys()
-        return {dpid for dpid in owing if self._sessions[dpid].asked_at is None}
+        """The switches that owe a read."""
+        return {dpid for trial in self._trials.values() for dpid in trial.unread}
 
     def review(self, *, probes: bool) -> None:
         """Bring the doubts up to date. A standby gets no `probes`, and so waits for none."""

@@ -23,7 +23,7 @@ CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _OF_SWITCHES = (
     ("switch_connected", "connected", "Whether the switch is connected."),
     ("switch_in_sync", "in_sync", "Whether the switch holds what the network says."),
-    ("switch_waiting_paths", "waiting_paths", "Paths whose raise waits for another switch to lower."),
+    ("switch_waiting_paths", "waiting_paths", "Paths that have less than their rate, for now."),
     ("repairs_total", "repairs", "Times that something else had changed our flows or meters."),
     ("openflow_errors_total", "openflow_errors", "OpenFlow errors that the switch has sent."),
 )
@@ -135,7 +135,8 @@ def _of_network(status: Json) -> Iterator[Metric]:
     )
     labels = ["host", "switch", "port", "cause"]
     yield _family("refused_frames_total", "Frames that a host's port did not let in.", labels, refused)
-    broken = (([each["src"], each["dst"]], not each["holds"]) for each in status["contracts"])
+    contracts = [*status["contracts"], *(status["domain"]["contracts"] if status["domain"] else ())]
+    broken = (([each["src"], each["dst"]], not each["holds"]) for each in contracts)
     yield _family(
         "contract_broken", "Whether the routes give a pair less than it requires.", ["src", "dst"], broken
     )

@@ -39,7 +39,7 @@ class PacingPage:
         version, sender = self._in_domain(peers, plan, found) if peers else (self._version, None)
         switch = rollout.switches[plan.network.switch_by_name[found.switch].dpid]
         # A border's rates are the neighbour's, which has raised its meters before it says so.
-        settled = bool(found.border) or (not self._supervisor.starting and switch.routes_in_place)
+        settled = bool(found.border) or (not self._supervisor.starting and switch.rates_in_place)
         head = {"version": f"{version}-{settled:d}", "settled": settled}
         return head if known == head["version"] else head | (sender or Sender.of(plan, host)).to_json()
 

@@ -46,7 +46,7 @@ class PathsInForce:
         self._switches = {
             dpid: _Switch(switch.holding.meters, switch.loose, supervisor.sessions[dpid].counters)
             for dpid, switch in supervisor.rollout.switches.items()
-            if switch.loose is not None and dpid in supervisor.sessions
+            if switch.in_reach and dpid in supervisor.sessions
         }
 
     @cached_property

@@ -10,9 +10,10 @@ from ...allocation.table.contracts import contract_states
 from ...enforcement import Table
 from ...enforcement.pipeline import Cause
 from ...enforcement.pipeline.admission import refusal_of
-from ...enforcement.rollout import SwitchProgress
+from ...enforcement.rollout import Compliance, SwitchProgress
 from ...version import __version__
 from ..links import link_ends, link_name
+from ..states import Phase
 from ..supervisor import Supervisor
 from . import queues
 from .domain import domain_problems, domain_status
@@ -25,6 +26,10 @@ _SILENT = (
     "silent: LLDP probes {} cross {}, and without BFD it is not routed around. "
     "On bridges that lack `gmanet bridge --apply` of this version, a flood can also starve the probes"
 )
+_WAITS = (
+    "a change of policy waits at step {} of 5 for {}, and no path is raised meanwhile: connect or mend it, "
+    "unplug its links, or remove it from the file"
+)
 _UNCROSSED = (
     "unconfirmed: no LLDP probe has crossed {} since it was out of use, so routes keep off it if they can"
 )
@@ -33,7 +38,9 @@ _UNCROSSED = (
 def status(supervisor: Supervisor) -> Json:
     """Switches, links and errors. `problems` says in sentences why `in_sync` is false, if it is."""
     network, journal = supervisor.network, supervisor.journal
-    switches = [_switch(supervisor, dpid, switch) for dpid, switch in supervisor.rollout.switches.items()]
+    change, progress = _policy_change(supervisor), supervisor.rollout.switches
+    switches = [_switch(supervisor, dpid, switch, change) for dpid, switch in progress.items()]
+    taking = {switch.target.name: switch.takes_changes for switch in progress.values()}
     miswired = list(supervisor.cabling.miswired(network, range(len(network.links))))
     cabling = dict.fromkeys(supervisor.cabling.unheard(network), "unconfirmed")
     cabling |= {n: "miswired" for n, _ in miswired}
@@ -44,6 +51,10 @@ def status(supervisor: Supervisor) -> Json:
     problems += _link_problems(supervisor, silent)
     if not supervisor.starting and supervisor.links.down(network) != supervisor.down:
         problems.append("the routes do not follow the links that are down: see the recent errors")
+    if supervisor.phase is Phase.FAILED:
+        problems.append("the controller is starting over after an internal error: see the recent errors")
+    if change and (absent := [name for name in change["waits_for"] if not taking[name]]):
+        problems.append(_WAITS.format(change["step"], ", ".join(absent)))
     problems += election_problems(supervisor)
     problems += domain_problems(supervisor.peers) if supervisor.peers else ()
     sent: Counter[str] = Counter()
@@ -68,6 +79,7 @@ def status(supervisor: Supervisor) -> Json:
             "succeeded": journal.reloads["ok"],
             "failed": journal.reloads["failed"],
         },
+        "policy_change": change,
         "domain": supervisor.peers and domain_status(supervisor.peers, metered=supervisor.layout.meters),
         "switches": switches,
         "hosts": _hosts(supervisor),
@@ -100,6 +112,14 @@ def status(supervisor: Supervisor) -> Json:
             for when, text in journal.recent_errors
         ],
     }
+
+
+def _policy_change(supervisor: Supervisor) -> Json | None:
+    """The step under way, and the switches that have yet to finish it."""
+    rollout = supervisor.rollout
+    if rollout.stage is None or rollout.stage.marks == {rollout.target.stamp}:
+        return None
+    return {"step": rollout.stage.step(rollout.target.stamp), "waits_for": sorted(rollout.gates().excess)}
 
 
 def _link_problems(supervisor: Supervisor, silent: set[int]) -> Iterator[str]:
@@ -150,8 +170,11 @@ def _contracts(supervisor: Supervisor) -> list[Json]:
     return [{**state.to_json(), "text": str(state)} for state in states]
 
 
-def _switch(supervisor: Supervisor, dpid: int, switch: SwitchProgress) -> Json:
-    name, journal = switch.target.name, supervisor.journal
+def _switch(supervisor: Supervisor, dpid: int, switch: SwitchProgress, change: Json | None) -> Json:
+    name, journal, left = switch.target.name, supervisor.journal, switch.remaining
+    awaited = (
+        left.waiting_for.union(change["waits_for"] if change and left.waiting_paths else ()) if left else ()
+    )
     connection = supervisor.connections.get(dpid)
     problems = list(_problems(supervisor, dpid, switch))
     return {
@@ -161,12 +184,12 @@ def _switch(supervisor: Supervisor, dpid: int, switch: SwitchProgress) -> Json:
         "connected": connection is not None,
         "in_sync": not problems,
         "problems": problems,
-        "flows": len(switch.loose.flows) + switch.holding.flows if switch.loose else None,
-        "meters": len(switch.loose.meters) + len(switch.holding.meters.ids) if switch.loose else None,
-        "groups": len(switch.loose.groups) if switch.loose else None,
-        "local_repair": supervisor.layout.local_repair and switch.can_repair if switch.loose else None,
-        "waiting_paths": switch.remaining.waiting_paths if switch.remaining else 0,
-        "waiting_for": sorted(switch.remaining.waiting_for) if switch.remaining else [],
+        "flows": len(switch.loose.flows) + switch.holding.flows if switch.in_reach else None,
+        "meters": len(switch.loose.meters) + len(switch.holding.meters.ids) if switch.in_reach else None,
+        "groups": len(switch.loose.groups) if switch.in_reach else None,
+        "local_repair": supervisor.layout.local_repair and switch.can_repair if switch.in_reach else None,
+        "waiting_paths": left.waiting_paths if left else 0,
+        "waiting_for": sorted(awaited),
         "changes_sent": {kind: journal.changes[name, kind] for kind in ("flow", "meter")},
         "group_changes_sent": journal.changes[name, "group"],
         "queues": queues.queues(supervisor, dpid),
@@ -191,9 +214,9 @@ def _problems(supervisor: Supervisor, dpid: int, switch: SwitchProgress) -> Iter
     for interface in supervisor.network.interfaces.get(switch.target.name, ()):
         if interface.port not in supervisor.links.ports[dpid]:
             yield f"it has no port {interface.port}, which should lead to {interface.peer}"
-    if switch.failed:
+    if switch.compliance is not Compliance.WILLING:
         yield "it refused a change (see the recent errors), which will be tried again"
-    elif switch.loose is None:
+    elif not switch.in_reach:
         yield "its flows and meters have not been read yet"
     elif supervisor.starting:
         yield "waiting for the other switches to connect"
@@ -206,9 +229,10 @@ def _problems(supervisor: Supervisor, dpid: int, switch: SwitchProgress) -> Iter
         cause = "it has no meters with a rate in kbit/s, a burst, a drop band and counters"
         cause = f"it has room for {room} meters" if session.most_meters else cause
         yield f"{cause}, so {left.paths_without_room} of its paths have no guarantee"
+    elif left and left.waiting_for:
+        yield f"some of its routes wait until {', '.join(sorted(left.waiting_for))} can carry them"
     elif left and left.waiting_paths:
-        others = ", ".join(sorted(left.waiting_for))
-        yield f"raising {left.waiting_paths} of its paths waits until {others} can be lowered"
+        yield f"raising {left.waiting_paths} of its paths waits until no link can be over-allocated by that"
     elif left and not left.changes and (left.paths_rounded_down or left.paths_without_a_setting):
         yield (
             f"it rounds the rates or bursts of meters, so {left.paths_rounded_down} of its paths get less "
@@ -216,8 +240,10 @@ def _problems(supervisor: Supervisor, dpid: int, switch: SwitchProgress) -> Iter
         )
     elif left and left.unused_meters and switch.routes_in_place:
         yield f"it keeps {left.unused_meters} unused meters until its cached flows have expired"
-    elif left and left.unused_relays and switch.routes_in_place:
-        yield "it keeps the flows of earlier long routes until all switches are in sync"
+    elif left and left.unused_flows and switch.routes_in_place:
+        yield "it keeps the flows of earlier routes until all switches have their new ones"
+    elif left and not (left.changes or switch.settled):
+        yield "it waits for the next step of a change of policy"
     elif not switch.in_sync:
         yield "changes are under way"
     elif not supervisor.macs.in_sync(dpid):

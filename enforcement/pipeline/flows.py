@@ -1,17 +1,17 @@
 """The flows that carry IP packets from switch to switch, and all the flows of a port or a switch together."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import lru_cache
 from itertools import chain
 
 from ...allocation import Host, Network
 from ...allocation.model.addresses import OUTSIDE, foreign_prefixes, holes
-from ..rules import Actions, Flow, Match, match
-from . import header
+from ..rules import Actions, Flow, Match, match, write_metadata
+from . import header, marks
 from .admission import destination_refusals, source_flows
 from .matching import Span, families, joined, mac_of, span, spans
 from .neighbours import answer_flows, mac_flows, question_flows
-from .repair import Repairs, guard_flows, leave_by
+from .repair import Repairs, guard_flow, leave_by
 from .tables import (
     BEST_EFFORT_COOKIE,
     BEST_EFFORT_QUEUE,
@@ -19,21 +19,21 @@ from .tables import (
     FALLBACK,
     FIXED_COOKIE,
     GENERAL,
-    GUARANTEED_QUEUE,
     IPV4,
     LLDP,
     OUTSIDE_MAC,
     RELAY_COOKIE,
     SPECIFIC,
-    STAMP_COOKIE,
     Layout,
     Table,
 )
 
-_BEST_EFFORT, _GUARANTEED = ("queue", BEST_EFFORT_QUEUE), ("queue", GUARANTEED_QUEUE)
+_BEST_EFFORT = "queue", BEST_EFFORT_QUEUE
 # Most matches and actions of routes recur on many switches. As shared objects they take no memory of their
 # own, and stay in the processor's cache while a switch's flows are compared and encoded.
 _SHARED_PARTS = 2**14
+# Beside the priorities of version 0.1, whose flows for the same packets stay for a while after an upgrade.
+_FOLLOWING, _RELAYING = GENERAL + 1, SPECIFIC - 1
 
 
 class Addressing:
@@ -55,6 +55,7 @@ def port_flows(
 ) -> Iterator[Flow]:
     """The flows that follow from the ports of a switch. Pass the last two to share them between switches."""
     addressing, repairs = addressing or Addressing(network), repairs or Repairs(network, layout)
+    yield from marks.plain_copying_flows(layout) if network.interfaces[switch] else ()
     yield from repairs.flows[switch]
     for interface in network.interfaces[switch]:
         if interface.is_local:
@@ -69,6 +70,7 @@ def edge_flows(network: Network, layout: Layout, addressing: Addressing | None =
     addressing = addressing or Addressing(network)
     paths, best_effort = layout.first_table + Table.PATHS, layout.first_table + Table.BEST_EFFORT
     unmark = (("ip_dscp", 0),)
+    yield from marks.unadmitted_flows(addressing.families, layout)
     yield Flow(paths, FALLBACK, (), FIXED_COOKIE, goto=best_effort)
     for dscp in network.paths.dscp:
         for eth_type in addressing.families:
@@ -100,8 +102,8 @@ def path_flow(
     """A path's flow on its ingress switch, for the prefix `to` or else the address. No meter yet."""
     to = to or spans(dst)[0]
     marked = _towards(to, src.port, dscp)
-    table, actions = layout.first_table + Table.PATHS, (_GUARANTEED, *send)
-    return Flow(table, SPECIFIC - to.lower, marked, cookie, actions, _table_after(send, layout))
+    paths = layout.first_table + Table.PATHS
+    return Flow(paths, SPECIFIC - to.lower, marked, cookie, send, layout.first_table + Table.BEST_EFFORT)
 
 
 def best_effort_flow(src: Host, dst: Host, send: Actions, layout: Layout, to: Span | None = None) -> Flow:
@@ -124,45 +126,48 @@ def relay_flow(
 ) -> Flow:
     """The flow that replaces a used-up header with the next, or without `send` delivers the packet."""
     to = to or spans(dst)[0]
-    spent = joined(match(eth_dst=route_address, eth_src=header.cursor_address(cursor)), to.as_("dst"))
+    spent = joined(match(eth_dst=route_address, eth_src=(cursor, header.CURSOR_MASK)), to.as_("dst"))
     transit, addresses = layout.first_table + Table.TRANSIT, layout.first_table + Table.ADDRESSES
-    if send is None:
-        return Flow(transit, SPECIFIC - to.lower, spent, RELAY_COOKIE, (("eth_dst", mac_of(dst)),), addresses)
-    return Flow(transit, SPECIFIC - to.lower, spent, RELAY_COOKIE, send)
-
-
-def stamp_flow(stamp: int, layout: Layout) -> Flow:
-    """The flow whose cookie records the policies that the switch's meters follow. It only drops."""
-    return Flow(layout.first_table + Table.DELIVER, FALLBACK, (), STAMP_COOKIE | stamp)
+    actions = send or (("eth_dst", mac_of(dst)),)
+    return Flow(transit, _RELAYING - to.lower, spent, RELAY_COOKIE, actions, addresses)
 
 
 @lru_cache(maxsize=_SHARED_PARTS)
-def send_with_header(route_address: int, port: int, repaired: bool = False) -> Actions:
-    """Write a fresh route header and send the packet on, through the port's group if it is `repaired`."""
+def send_plain(route_address: int, port: int, repaired: bool) -> Actions:
+    """Give best effort its route header and send it on, through the port's group if it is `repaired`."""
     return ("eth_dst", route_address), ("eth_src", header.cursor_address(0)), leave_by(port, repaired)
 
 
-def send_to_host(src: Host, dst: Host) -> Actions:
-    """Address a packet to a host on the sender's own switch, for DELIVER to hand over."""
-    return ("eth_dst", mac_of(dst)), ("eth_src", mac_of(src))
+@lru_cache(maxsize=_SHARED_PARTS)
+def send_metered(route_address: int, port: int, repaired: bool) -> Actions:
+    """As `send_plain`, for a packet that has passed its meter and has yet to get its marks."""
+    return ("eth_dst", route_address), leave_by(port, repaired, "write_"), marks.METERED_FOR_LINK
 
 
-def transit_ports(flows: Iterable[Flow], layout: Layout) -> frozenset[int]:
-    """The ports from which these flows let packets into TRANSIT."""
-    transit = layout.first_table + Table.TRANSIT
-    return frozenset(
-        value for flow in flows if flow.goto == transit for name, value, _ in flow.match if name == "in_port"
-    )
+def send_relayed(route_address: int, port: int, repaired: bool) -> Actions:
+    """As `send_plain`, for a packet on its way, which keeps its marks."""
+    return ("eth_dst", route_address), leave_by(port, repaired, "write_"), marks.leaving_at(0)
+
+
+def send_to_host(src: Host, dst: Host) -> tuple[Actions, Actions]:
+    """Address best effort, and a metered packet, to a host on the sender's own switch."""
+    addressed = "eth_dst", mac_of(dst)
+    return (addressed, ("eth_src", mac_of(src))), (addressed, marks.METERED_FOR_HOST)
+
+
+def in_port(flow: Flow) -> int | None:
+    """The port whose packets a flow takes, if it is for only one."""
+    return next((value for name, value, _ in flow.match if name == "in_port"), None)
 
 
 @lru_cache(maxsize=_SHARED_PARTS)
-def _towards(to: Span, in_port: int, dscp: int | None) -> Match:
+def _towards(to: Span, port: int, dscp: int | None) -> Match:
     marked = {} if dscp is None else {"ip_dscp": dscp}
-    return joined(to.as_("dst"), match(in_port=in_port, **marked))
+    return joined(to.as_("dst"), match(in_port=port, **marked))
 
 
 def _table_after(send: Actions, layout: Layout) -> int:
-    return 0 if not send or send[-1][0] in ("output", "group") else layout.first_table + Table.DELIVER
+    return 0 if send[-1][0] in ("output", "group") else layout.first_table + Table.DELIVER
 
 
 def _host_port_flows(network: Network, host: Host, addressing: Addressing, layout: Layout) -> Iterator[Flow]:
@@ -187,19 +192,25 @@ def _link_port_flows(
     port: int, eth_types: tuple[int, ...], repaired: bool, layout: Layout
 ) -> tuple[Flow, ...]:
     """They are the same on every switch."""
-    guards = guard_flows(port, eth_types, layout) if layout.local_repair else ()
-    return (*guards, *_link_flows(port, eth_types, layout), *_transit_flows(port, None, layout, repaired))
+    guards = (guard_flow(port, layout),) if layout.local_repair else ()
+    return (*guards, *_transit_flows(port, None, layout, repaired), *_link_flows(port, eth_types, layout))
 
 
 def _link_flows(port: int, eth_types: tuple[int, ...], layout: Layout) -> Iterator[Flow]:
-    entry = layout.first_table
+    """Whatever no admitting flow takes is best effort. So is a packet with DSCP 0, which one has refused."""
+    entry, transit = layout.first_table, layout.first_table + Table.TRANSIT
     yield Flow(entry, FALLBACK, match(in_port=port), FIXED_COOKIE)
     yield Flow(entry, GENERAL, match(in_port=port, eth_type=LLDP), FIXED_COOKIE, (("output", CONTROLLER),))
-    for bit, queue in ((0, BEST_EFFORT_QUEUE), (header.GUARANTEED_BIT, GUARANTEED_QUEUE)):
-        routed = match(in_port=port, eth_src=header.ANY_CURSOR, eth_dst=(bit, header.GUARANTEED_BIT))
-        for eth_type in eth_types:
-            fields = joined(routed, match(eth_type=eth_type))
-            yield Flow(entry, GENERAL, fields, FIXED_COOKIE, (("queue", queue),), entry + Table.TRANSIT)
+    plain = _BEST_EFFORT, write_metadata(0)
+    for eth_type in eth_types:
+        arriving = match(in_port=port, eth_type=eth_type)
+        unmetered = joined(arriving, match(eth_src=header.ANY_CURSOR, eth_dst=(0, header.GUARANTEED_BIT)))
+        metered = joined(arriving, match(eth_dst=(header.GUARANTEED_BIT, header.GUARANTEED_BIT)))
+        yield Flow(entry, GENERAL, unmetered, FIXED_COOKIE, plain, transit)
+        yield Flow(
+            entry, marks.ABOVE_ADMISSION, joined(metered, match(ip_dscp=0)), FIXED_COOKIE, plain, transit
+        )
+        yield Flow(entry, marks.BELOW_ADMISSION, metered, FIXED_COOKIE, (("ip_dscp", 0), *plain), transit)
 
 
 def _transit_flows(port: int, host_mac: int | None, layout: Layout, repaired: bool = False) -> Iterator[Flow]:
@@ -208,9 +219,7 @@ def _transit_flows(port: int, host_mac: int | None, layout: Layout, repaired: bo
         return
     transit, addresses = layout.first_table + Table.TRANSIT, layout.first_table + Table.ADDRESSES
     for cursor in range(header.DIGITS - len(code) + 1):
-        here = match(eth_src=header.cursor_address(cursor), eth_dst=header.code_match(code, cursor))
-        if host_mac is None:
-            advance = ("eth_src", header.cursor_address(cursor + len(code)))
-            yield Flow(transit, GENERAL, here, FIXED_COOKIE, (advance, leave_by(port, repaired)))
-        else:
-            yield Flow(transit, GENERAL, here, FIXED_COOKIE, (("eth_dst", host_mac),), addresses)
+        here = match(eth_src=(cursor, header.CURSOR_MASK), eth_dst=header.code_match(code, cursor))
+        onward = leave_by(port, repaired, "write_"), marks.leaving_at(cursor + len(code))
+        actions = onward if host_mac is None else (("eth_dst", host_mac),)
+        yield Flow(transit, _FOLLOWING, here, FIXED_COOKIE, actions, addresses)

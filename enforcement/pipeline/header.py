@@ -9,6 +9,10 @@ source address holds a cursor: the first digit that no switch has used yet.
     7 7 7 x x x x x x    ports 511 to 262,654
     0                stop: the five last digits are a label, under which this switch knows the next header
 
+The rest of the source address holds the *marks* of a guaranteed packet (see `marks`). Counted from the lowest
+bit, and round the two that make it a local unicast address, there are 4 bits of cursor, 19 for each of two
+marks, three that are 0, and a 1. With no marks, it is 02:67:6d:61:00 and the cursor: the *plain* form.
+
 A port's code depends on its number alone, not on the switch's degree. So no edit of the network changes the
 meaning of a header that is in flight, or that an unreachable switch still writes.
 """
@@ -25,6 +29,9 @@ _CURSOR_BASE = _LOCAL_UNICAST | int.from_bytes(b"gma") << 16
 
 GUARANTEED_BIT = 1 << 47
 ANY_CURSOR = (_CURSOR_BASE, 0xFFFF_FFFF_FF00)
+CURSOR_BITS, MARK_BITS = 4, 19
+CURSOR_MASK = 2**CURSOR_BITS - 1
+_MARKED_FORM = 1 << 45
 
 
 @cache
@@ -69,9 +76,14 @@ def ports_in(address: int) -> list[int]:
     return ports
 
 
-def cursor_address(cursor: int) -> int:
-    """The source address that points at this digit."""
-    return _CURSOR_BASE | cursor
+def cursor_address(cursor: int, marks: int = 0) -> int:
+    """The source address that points at this digit. `marks` has their bits, above those of the cursor."""
+    return _spread(_MARKED_FORM | marks | cursor) | _LOCAL_UNICAST if marks else _CURSOR_BASE | cursor
+
+
+def marks_match(marks: int, mask: int) -> tuple[int, int]:
+    """The value and mask of the source addresses that have marks, and these bits among them."""
+    return _spread(_MARKED_FORM | marks & mask), _spread(_MARKED_FORM | mask)
 
 
 def cursor_after(ports: Sequence[int]) -> int:

@@ -22,8 +22,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from zlib import crc32
 
 from ...allocation import Interface, Link, Network
-from ..rules import Actions, Flow, Group, match
-from . import header
+from ..rules import Actions, Flow, Group, match, write_metadata
 from .tables import (
     BEST_EFFORT_QUEUE,
     DETOUR_COOKIE,
@@ -67,7 +66,7 @@ class Repairs:
         ):
             return
         entry = self._layout.first_table
-        actions: Actions = (("pop_vlan", 0), _FORGET_IN_PORT, _BEST_EFFORT)
+        actions: Actions = (("pop_vlan", 0), _FORGET_IN_PORT, _BEST_EFFORT, write_metadata(0))
         goto: int = entry + Table.TRANSIT
         rest: tuple[int, ...] = ()
         for out in reversed(detour):
@@ -82,25 +81,37 @@ class Repairs:
         self.groups[switch][port] = Group(GROUP_IDS[port], ((port, (("output", port),)), (rest[0], leaving)))
 
 
-def guard_flows(port: int, eth_types: Sequence[int], layout: Layout) -> Iterator[Flow]:
-    """What every link's port needs, even on a switch without groups: no priority for what took a detour."""
-    entry = layout.first_table
-    yield Flow(entry, GENERAL + 2, match(in_port=port, vlan_vid=(TAGGED, TAGGED)), FIXED_COOKIE)
-    for eth_type in eth_types:
-        unmarked = match(in_port=port, eth_type=eth_type, eth_src=header.ANY_CURSOR, ip_dscp=0)
-        yield Flow(entry, GENERAL + 1, unmarked, FIXED_COOKIE, (_BEST_EFFORT,), entry + Table.TRANSIT)
+def guard_flow(port: int, layout: Layout) -> Flow:
+    """What every link's port needs, even on a switch without groups: an end to unknown detours."""
+    return Flow(layout.first_table, GENERAL + 2, match(in_port=port, vlan_vid=(TAGGED, TAGGED)), FIXED_COOKIE)
 
 
-def leave_by(port: int, repaired: bool) -> tuple[str, int]:
-    """The action that sends a routed packet onto a link."""
-    return ("group", GROUP_IDS[port]) if repaired else ("output", port)
+def leave_by(port: int, repaired: bool, prefix: str = "") -> tuple[str, int]:
+    """The action that sends a routed packet onto a link. With the prefix "write_", after the last table."""
+    return (f"{prefix}group", GROUP_IDS[port]) if repaired else (f"{prefix}output", port)
 
 
 def without_group(flow: Flow) -> Flow:
     """The flow as a switch without groups takes it."""
-    if not flow.actions or flow.actions[-1][0] != "group":
+    if not (group := group_of(flow)):
         return flow
-    return flow._replace(actions=(*flow.actions[:-1], ("output", flow.actions[-1][1] - GROUP_IDS.start)))
+    port = group - GROUP_IDS.start
+    return flow._replace(
+        actions=tuple(
+            leave_by(port, False, name.removesuffix("group")) if name.endswith("group") else (name, value)
+            for name, value in flow.actions
+        )
+    )
+
+
+def group_of(flow: Flow) -> int | None:
+    """The group that a flow sends through."""
+    return next((value for name, value in flow.actions if name.endswith("group")), None)
+
+
+def out_port(flow: Flow) -> int | None:
+    """The port that a flow sends to, by itself or through that port's group."""
+    return next((value for name, value in without_group(flow).actions if name.endswith("output")), None)
 
 
 def _free_tag(ports: tuple[int, ...], taken: set[int]) -> int:

@@ -1,17 +1,19 @@
 """The tables of a switch, with their priorities, queues and cookies.
 
-    from a host  ENTRY -> PATHS ----------------> out   guaranteed: meter, queue 1, write the route header
+    from a host  ENTRY -> PATHS -> BEST_EFFORT -> ADDRESSES -> out   guaranteed: meter and route, marks and
+                                                                   queue, then the source address
                           PATHS -> BEST_EFFORT -> out   all other IP: queue 0, write the route header
                           either of them -> DELIVER -> out   to a host on the same switch
                  ENTRY -> ADDRESSES -> DELIVER -> back  ARP and neighbour discovery: the switch answers
-    from a link  ENTRY -> TRANSIT --------------> out   follow the header, advance its cursor
+    from a link  ENTRY -> TRANSIT -> ADDRESSES -> out   pick the queue, follow the header, advance its cursor
                  ENTRY -> TRANSIT -> ADDRESSES -> DELIVER -> out   last switch: restore both MAC addresses
 
 The rules that hold here:
 
 - Only a link's port leads to TRANSIT. A host's frame counts by its port and IP source, not its MACs.
 - Sources and destinations go by longest match, which the priorities spell out (see `matching`).
-- Past PATHS, a guaranteed DSCP means that the packet passed its meter: any other has it set to 0.
+- Only an admitting flow picks the guaranteed queue (see `marks`). Any packet that leaves in the other one
+  has no guaranteed DSCP.
 - TRANSIT depends on the switch's ports alone, except where a route is too long for one header.
   There a relay flow writes the next header.
 - A packet for a link goes through that port's group, if it has a way round (see `repair`).
@@ -62,10 +64,12 @@ FIXED_COOKIE = COOKIE
 BEST_EFFORT_COOKIE = COOKIE | 1 << 44
 PATH_COOKIE = COOKIE | 2 << 44  # With a hash of the path's ports: the path's identity on its ingress switch.
 RELAY_COOKIE = COOKIE | 3 << 44
-STAMP_COOKIE = COOKIE | 4 << 44  # With a hash of all policies, or 0 while the network is between two of them.
+# Kind 4 is not free: switches that version 0.1 filled have a flow of it.
 REFUSAL_COOKIE = COOKIE | 5 << 44  # With the cause, and in the lowest 32 bits the port.
 LEARNED_COOKIE = COOKIE | 6 << 44  # With the port of a host that does not use the `mac` of the file.
 DETOUR_COOKIE = COOKIE | 7 << 44
+ADMIT_COOKIE = COOKIE | 8 << 44  # With the bits of its policies' stamps that their marks leave out.
+COPY_COOKIE = COOKIE | 9 << 44
 PORT_MASK = 2**32 - 1
 # A port's group is "gm" and the port's number.
 GROUP_IDS = range(0x676D_0000, 0x676E_0000)

@@ -1,11 +1,15 @@
-"""The links that routes keep off: those that are down, and those whose switches may lack their rules.
+"""The one place that decides which links routes keep off.
 
-A link is *barred* while it is known not to work. It is *in doubt* if it has been out of use and a switch of
-it cannot be asked, which may have rebooted, or if the caller says so. Such a link may well work,
-and keeping off it gains nothing where that cuts hosts off. So the sure links divide the network into parts,
-and just enough others are taken, as *last resorts*, to join the parts that have hosts. Each of them is then
-the only link between its two sides. No route can leave by it and come back, so those that have a sure way
-keep to that.
+A link that is down is never used. Any other is *in doubt* for one of these causes, from slight to grave:
+
+1. It has been out of use, and a switch of it cannot be asked, which may have rebooted. Or one is shunned.
+2. The caller doubts it.
+3. A switch of it lacks the link's flows. If it is about to get them, only a link that is out of use stays so.
+
+Such a link may well work, or soon will, and keeping off it gains nothing where that cuts hosts off. So the
+sure links divide the network into parts, and just enough others are taken, as *last resorts*, to join the
+parts that have hosts. Each of them is then the only link between its two sides. No route can leave by it and
+come back, so those that have a sure way keep to that.
 """
 
 from collections import Counter
@@ -13,8 +17,8 @@ from collections.abc import Collection, Iterator, Mapping
 from functools import lru_cache
 
 from ...allocation import Network
+from .policy import End, link_ends
 from .progress import SwitchProgress
-from .strangers import End, Strangers, link_ends
 
 _Cable = tuple[str, str]
 """The switches at the ends of a link."""
@@ -23,38 +27,39 @@ _Cable = tuple[str, str]
 class Avoidance:
     """Judges by `switches`, which the rollout keeps up to date, as it does `avoided`."""
 
-    def __init__(self, switches: Mapping[int, SwitchProgress], strangers: Strangers) -> None:
-        self._switches, self._strangers = switches, strangers
+    def __init__(self, switches: Mapping[int, SwitchProgress]) -> None:
+        self._switches = switches
         self.avoided: set[End] = set()
         """The ends of the links that the target keeps off."""
         self._last_resorts: set[End] = set()
 
     def links(self, network: Network, down: Collection[int], doubtful: Collection[int]) -> frozenset[int]:
-        """The links of `network` to keep off. A last resort that was shut for a reboot is opened."""
-        switches, shut_on_suspicion = self._switches, self._strangers.shut_on_suspicion()
-        unfit = _unfit_ends(switches, shut_on_suspicion, self._strangers.unexplained)
-        barred = _links_at(network, set(unfit)).union(down)
+        """The links of `network` to keep off."""
+        switches = self._switches
         new = (switch.name for switch in network.switches if switch.dpid not in switches)
-        barred |= {out.link for name in new for out in network.interfaces[name] if out.link is not None}
-        unproven = {end for end in self.avoided if end[0] in switches and not _is_proven(switches, end)}
-        unasked = {
+        lacking = {out.link for name in new for out in network.interfaces[name] if out.link is not None}
+        unproven = {
             end
-            for end in unproven | self._last_resorts
-            if end[0] in switches and switches[end[0]].loose is None
+            for end in self.avoided | self._last_resorts
+            if end[0] in switches and not _is_proven(switches, end)
         }
-        filling = _links_at(network, unproven - unasked)
-        in_doubt = _links_at(network, unasked | shut_on_suspicion).union(doubtful) - barred
-        taken = self._needed(network, barred | filling | in_doubt, in_doubt, doubtful) if in_doubt else set()
+        unasked = {end for end in unproven if not switches[end[0]].in_reach}
+        lacking |= _links_at(network, (unproven - unasked).union(closed_ends(switches)))
+        shunned = {
+            (dpid, port) for dpid, each in switches.items() if each.shunned for port in each.link_ports
+        }
+        in_doubt = _links_at(network, unasked | shunned).union(doubtful, lacking).difference(down)
+        gravity = {index: (index in lacking, index in doubtful) for index in in_doubt}
+        taken = self._needed(network, in_doubt.union(down), gravity) if in_doubt else set()
         self._last_resorts = ends_of(network, taken)
-        self._strangers.reopen(self._last_resorts & shut_on_suspicion)
-        return frozenset(barred | filling | (in_doubt - taken))
+        return frozenset(in_doubt - taken).union(down)
 
     def _needed(
-        self, network: Network, unsure: set[int], in_doubt: set[int], doubtful: Collection[int]
+        self, network: Network, unsure: set[int], gravity: Mapping[int, tuple[bool, bool]]
     ) -> set[int]:
-        """The caller's doubts weigh more than a switch's absence. Otherwise a link in use stays so."""
+        """Among equal doubts, a link in use stays so."""
         links, unused = network.links, _links_at(network, self.avoided)
-        ranked = sorted(in_doubt, key=lambda index: (index in doubtful, index in unused, index))
+        ranked = sorted(gravity, key=lambda index: (gravity[index], index in unused, index))
         places = _joining(
             tuple((link.a, link.b) for index, link in enumerate(links) if index not in unsure),
             tuple((links[index].a, links[index].b) for index in ranked),
@@ -79,28 +84,16 @@ def _links_at(network: Network, ends: Collection[End]) -> set[int]:
     }
 
 
-def _unfit_ends(
-    switches: Mapping[int, SwitchProgress], excused: Collection[End], unexplained: Collection[End]
-) -> Iterator[End]:
-    """The ports that are shut, unless `excused`, and those whose flows are lacking and cannot be sent.
-
-    A switch that lacks flows but is within reach will have them in a moment, so no route leaves it for that.
-    While most switches have never been heard of, the network is still coming up. There is little to route
-    through then, and each arrival would move most paths. Only `unexplained` ports count then, as the switch
-    behind one may be full of old meters.
-    """
-    coming_up = 2 * sum(switch.carries is None for switch in switches.values()) > len(switches)
+def closed_ends(switches: Mapping[int, SwitchProgress]) -> Iterator[End]:
+    """The links' ports whose flows are known to be lacking, and cannot be sent."""
     for dpid, switch in switches.items():
-        if switch.shut:
-            shut = ((dpid, port) for port in switch.shut if (dpid, port) not in excused)
-            yield from (end for end in shut if not coming_up or end in unexplained)
-        if (switch.loose is None or switch.failed) and switch.carries is not None:
-            yield from ((dpid, port) for port in switch.neighbours if port not in switch.carries)
+        if not (switch.ready or switch.takes_changes) and switch.carries is not None:
+            yield from ((dpid, port) for port in switch.link_ports - switch.carries)
 
 
 def _is_proven(switches: Mapping[int, SwitchProgress], end: End) -> bool:
     switch = switches[end[0]]
-    return switch.loose is not None and (switch.ready or switch.failed) and end[1] in (switch.carries or ())
+    return switch.in_reach and end[1] in (switch.carries or ()) and (switch.ready or not switch.takes_changes)
 
 
 @lru_cache(maxsize=1)  # The question stays the same for as long as a switch is away.

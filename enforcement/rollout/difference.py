@@ -1,208 +1,107 @@
-"""The changes that take one switch towards its target, as far as the rest of the network allows."""
+"""The changes that take one switch towards its target, as far as the situation allows. A pure function.
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+A rule that is correct is never touched. Routes are made before they are broken: an ingress flow stays until
+its successor can be used, and the flows that carry routes across a switch stay until all routes have moved.
+"""
 
-from ...allocation.model import Outlet, outlets
-from ...allocation.paths import Route
-from ..pipeline import RELAY_COOKIE, Layout, stamp_flow
-from ..rules import Change, Flow, FlowKey, Meter, SwitchState, writes
+from collections.abc import Mapping
+from operator import attrgetter
+
+from ..pipeline import COPY_COOKIE, DETOUR_COOKIE, KIND_MASK, PATH_COOKIE, Table, in_port
+from ..pipeline.marks import UNMETERED, reads_metadata
+from ..pipeline.repair import group_of, guard_flow
+from ..rules import Change, Flow, FlowKey, writes
 from ..switch_target import Ingress
-from .caches import CLOSED_KBPS, Cached
-from .holding import Holding
-from .meter_ids import admitted_kbps, assign_meter_ids, meters_in_use
-from .rounding import Rounding
-
-Outlets = frozenset[Outlet]
-
-
-@dataclass(frozen=True)
-class Gates:
-    """What the rest of the network holds back.
-
-    `excess` names the switches that may still admit more on some path than the policies now allow, with the
-    links that those paths cross (None if unknown). `unready` switches lack flows that routes rely on.
-    """
-
-    excess: Mapping[str, Outlets | None] = field(default_factory=dict)
-    unready: Collection[str] = ()
-
-    def against_raising(self, hops: Route) -> set[str]:
-        """The switches that must lower before this path may get more."""
-        crossed = outlets(hops)
-        return {name for name, used in self.excess.items() if used is None or not used.isdisjoint(crossed)}
-
-    def against_routing(self, hops: Route) -> set[str]:
-        """The switches that could not carry this route yet."""
-        return {hop.switch for hop in hops[1:] if hop.switch in self.unready}
+from .caches import way_of
+from .marking import can_mark, marking, own_marks
+from .metering import Metering, is_within, unused_meters
+from .progress import Difference, SwitchProgress
+from .situation import Situation
 
 
-@dataclass
-class Difference:
-    """The changes to send now, in order, and what has to wait."""
-
-    changes: list[Change] = field(default_factory=list)
-    waiting_paths: int = 0
-    waiting_for: set[str] = field(default_factory=set)
-    paths_without_room: int = 0
-    paths_rounded_down: int = 0
-    paths_without_a_setting: int = 0
-    unused_meters: int = 0
-    unused_relays: int = 0
-
-
-@dataclass(frozen=True)
-class Metering:
-    """What a switch's meters depend on, apart from its target. See `SwitchProgress`."""
-
-    cached: Cached
-    allowed_kbps: Mapping[int, int]
-    rounding: Rounding
-    frame_kbit: int
-
-
-def difference(
-    holding: Holding,
-    state: SwitchState,
-    layout: Layout,
-    stamp: int | None,
-    gates: Gates,
-    metering: Metering,
-    *,
-    drop_relays: bool = True,
-) -> Difference:
-    """What to change on a switch whose loose rules are `state`. A rule that is correct is never touched.
-
-    Unused relay flows go only with `drop_relays`. With a `stamp` of None, the switch is to have none.
-    """
-    result, target = Difference(), holding.open
-    wanted, meters, meter_ids = _wanted_ingress(holding, state, layout, gates, metering, result)
-    stamps = _stamp_flows(state, layout, stamp, gates)
-    removals = []
+def difference(switch: SwitchProgress, situation: Situation) -> Difference:
+    """What to change on a switch that is idle, and has caught up with its target."""
+    result, state, target = Difference(), switch.loose, switch.holding.open
+    paths = {each.flow.cookie: each for each in target.ingress.values() if each.meter_kbps}
+    marks = marking(switch, situation, is_within=is_within(switch, paths))
+    routes, meters, meter_ids = _routes(switch, situation, paths, result)
+    removals, last_removals = [], []
     for key, flow in state.flows.items():
-        if key in wanted or key in target.foundation or key in stamps:
+        if key in marks.flows or key in routes or key in target.foundation:
             continue
-        if flow.cookie == RELAY_COOKIE and not drop_relays:
-            result.unused_relays += 1
+        if key in switch.admitting and flow.cookie & KIND_MASK != PATH_COOKIE:
+            last_removals.append(Change("remove", flow))
+        elif _stays_for_earlier_routes(switch, situation, flow):
+            result.unused_flows += 1
         else:
             removals.append(Change("remove", flow))
-    groups = holding.target.groups
+    admission, groups = writes(marks.flows, state.flows), switch.holding.target.groups
+    result.marks_pending = bool(admission or last_removals) or not (marks.is_complete and switch.ready)
     result.changes = [
         *writes(groups, state.groups),
-        *writes(stamps, state.flows),
         *sorted(removals),
-        *writes(target.foundation, state.flows),
+        # A flow is there before those that lead to it.
+        *sorted(writes(target.foundation, state.flows), key=attrgetter("rule.table"), reverse=True),
+        *admission,
+        *sorted(last_removals),
         *meters,
-        *writes(wanted, state.flows),
+        *writes(routes, state.flows),
     ]
     if unwanted := state.groups.keys() - groups.keys():
         # A group takes its flows with it, so it goes only after the last of them.
-        staying = state.after(result.changes).flows.values()
-        unwanted -= {value for flow in staying for name, value in flow.actions if name == "group"}
+        unwanted.difference_update(map(group_of, state.flows.values()))
         result.changes += (Change("remove", state.groups[group_id]) for group_id in sorted(unwanted))
-    if surplus := state.meters.keys() - meter_ids:
-        result.changes += _turned_down(surplus - {flow.meter for flow in wanted.values()}, state, metering)
-        in_use = {flow.meter for flow in state.flows.values()}
-        removable = sorted(surplus - in_use - metering.cached.meter_ids)
-        result.changes += (Change("remove", state.meters[meter_id]) for meter_id in removable)
-        result.unused_meters = len(surplus) - len(removable)
+    result.changes += unused_meters(switch, meter_ids, result)
     return result
 
 
-def _turned_down(unused: set[int], state: SwitchState, metering: Metering) -> list[Change]:
-    """Lower the `unused` meters through which cached flows could send more than their paths may.
-
-    They keep their burst, which tides the traffic over the milliseconds that a cache usually lasts.
-    """
-    if not metering.allowed_kbps:
-        return []
-    used, lowest_kbps = meters_in_use(state, metering.cached.uses), dict[int, int]()
-    for cookie, kbps in metering.allowed_kbps.items():
-        for meter_id in unused.intersection(used.get(cookie, ())):
-            lowest_kbps[meter_id] = max(CLOSED_KBPS, min(kbps, lowest_kbps.get(meter_id, kbps)))
-    changes = []
-    for meter_id, kbps in sorted(lowest_kbps.items()):
-        meter = state.meters[meter_id]
-        if meter.rate_kbps > kbps and (fit := metering.rounding.fit(meter._replace(rate_kbps=kbps))):
-            changes.append(Change("replace", fit.asked))
-    return changes
-
-
-def _wanted_ingress(
-    holding: Holding, state: SwitchState, layout: Layout, gates: Gates, metering: Metering, result: Difference
+def _routes(
+    switch: SwitchProgress, situation: Situation, paths: Mapping[int, Ingress], result: Difference
 ) -> tuple[dict[FlowKey, Flow], list[Change], set[int]]:
-    """The ingress flows to have after this batch, the meter changes for them, and all their meter ids."""
-    target = holding.open
-    cookies = {i.flow.cookie for i in target.ingress.values() if i.meter_kbps} if layout.meters else set()
-    ids = assign_meter_ids(cookies, state, layout.meter_ids, holding.meters.ids, metering.cached.uses)
-    rounds = bool(metering.rounding)
-    # An empty switch has no route to keep in the meantime.
-    must_wait = bool(gates.unready and (state.flows or holding.flows))
-    admitted = admitted_kbps(state)
-    wanted: dict[FlowKey, Flow] = {}
-    meters: list[Change] = []
-
-    def meter_for(ingress: Ingress) -> int:
-        """The meter that a path may use after this batch, or 0 if it must do without its flows."""
-        if (cookie := ingress.flow.cookie) not in ids:
-            result.paths_without_room += 1
-            return 0
-        asked = meter = Meter(ids[cookie], ingress.meter_kbps, ingress.burst_kbit)
-        if rounds:
-            if not (fit := metering.rounding.fit(meter, metering.frame_kbit)):
-                result.paths_without_a_setting += 1
-                del ids[cookie]
-                return 0
-            result.paths_rounded_down += fit.stored != meter
-            asked, meter = fit
-        installed, admitted_now = state.meters.get(meter.id), admitted.get(cookie, 0)
-        raises = gates.excess and meter.rate_kbps > admitted_now
-        if raises and (blockers := gates.against_raising(ingress.hops)):
-            result.waiting_paths += 1
-            result.waiting_for |= blockers
-            if installed and installed.rate_kbps > meter.rate_kbps:  # Cached flows may be using it.
-                meters.append(Change("replace", asked))
-            if installed is None or not 0 < installed.rate_kbps <= admitted_now:
-                return 0
-        elif installed != meter:
-            meters.append(Change("replace" if installed else "add", asked))
-        return meter.id
-
-    usable: dict[int, int] = {}
-    for key, ingress in target.ingress.items():
-        flow = ingress.flow
-        if ingress.meter_kbps and layout.meters:
-            if (meter_id := usable.get(flow.cookie)) is None:
-                meter_id = usable[flow.cookie] = meter_for(ingress)
-            if not meter_id:
-                continue
-            flow = flow.through(meter_id)
-        if placed := _once_routable(flow, ingress, target.name, state, gates, result) if must_wait else flow:
-            wanted[key] = placed
-    return wanted, meters, set(ids.values())
+    """The ingress flows to have after this batch, the changes to their meters, and the meters to keep."""
+    held, ingress = switch.loose.flows, switch.holding.open.ingress
+    blocked: dict[FlowKey, set[str]] = {}
+    if situation.unknown or situation.lacking or (situation.unready and not switch.filling):
+        for key, each in ingress.items():
+            is_new = key not in held or way_of(held[key]) != way_of(each.flow)
+            if is_new and (names := situation.in_the_way(each, waits_for_unready=not switch.filling)):
+                blocked[key] = names
+        result.waiting_for.update(*blocked.values())
+    # A path that is there keeps its meter, and has it lowered, even while its flows cannot be changed.
+    unwanted = {ingress[key].flow.cookie for key in blocked} - {flow.cookie for flow in held.values()}
+    metered = {cookie: each for cookie, each in paths.items() if cookie not in unwanted}
+    metering = Metering(switch, situation, metered if switch.layout.meters else {}, result)
+    usable, waiting = metering.usable, metering.pending
+    if not switch.layout.meters:
+        unlimited = own_marks(switch, situation) == {UNMETERED}
+        usable = dict.fromkeys(paths, 0) if unlimited else {flow.cookie: flow.meter for flow in held.values()}
+        result.waiting_paths += 0 if unlimited else len(paths)
+    flows, marks = {}, can_mark(switch)
+    for key, each in ingress.items():
+        cookie = each.flow.cookie
+        if key not in blocked and not each.meter_kbps:
+            flows[key] = each.flow
+        elif key not in blocked and marks and cookie in usable:
+            flows[key] = each.flow.through(usable[cookie])
+        elif key in held and (
+            not each.meter_kbps
+            or cookie in waiting
+            or (situation.is_passing(blocked[key]) if key in blocked else cookie in usable)
+        ):
+            flows[key] = held[key]
+    return flows, metering.changes, set(metering.ids.values())
 
 
-def _once_routable(
-    flow: Flow, ingress: Ingress, switch: str, state: SwitchState, gates: Gates, result: Difference
-) -> Flow | None:
-    """`flow`, or the one in its place for as long as a switch on the new route is not ready for it."""
-    if (present := state.flows.get(flow.key)) == flow:
-        return flow
-    if blockers := gates.against_routing(ingress.hops):
-        result.waiting_for |= blockers
-        # The same path through the same meter, as when only its group changes, is lowered with that meter.
-        if present and (present.cookie, present.meter) == (flow.cookie, flow.meter):
-            return present
-        return None if ingress.meter_kbps and switch in gates.excess else present
-    return flow
-
-
-def _stamp_flows(state: SwitchState, layout: Layout, stamp: int | None, gates: Gates) -> dict[FlowKey, Flow]:
-    """The stamp says that all switches follow these policies, so it is only given once none has an excess."""
-    if stamp is None:
-        return {}
-    flow = stamp_flow(stamp, layout)
-    present = state.flows.get(flow.key)
-    if not gates.excess or present == flow:
-        return {flow.key: flow}
-    return {flow.key: stamp_flow(0, layout)} if present else {}
+def _stays_for_earlier_routes(switch: SwitchProgress, situation: Situation, flow: Flow) -> bool:
+    """A switch that leaves the network keeps these until its cache admits nothing, so as not to look new."""
+    transit = switch.layout.first_table + Table.TRANSIT
+    ports = situation.policies[situation.file].cables.get(switch.dpid)
+    if flow.cookie in (DETOUR_COOKIE, COPY_COOKIE):
+        return False
+    port = in_port(flow) or 0
+    is_of_link = flow.goto == transit or flow == guard_flow(port, switch.layout)
+    is_from_link = is_of_link and (ports or {}).get(port, True) is not None
+    if not (is_from_link or flow.table == transit or reads_metadata(flow)):
+        return False
+    is_leaving = ports is None and bool(switch.admitting or switch.cached.admission is not None)
+    return is_leaving or not situation.routes_moved

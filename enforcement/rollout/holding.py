@@ -5,7 +5,7 @@ what they are, so all that is kept of them is each path's meter. They take no pa
 exactly their allocation, and are never touched. The other flows of the target are *open*, and the other rules
 on the switch are *loose*. Both are objects, and so memory and work follow the change and not the network.
 
-Groups are few, and always loose.
+Groups, and the flows that admit and copy marks, are few and always loose.
 
 A new target *releases* the rules in place that it no longer wants, which makes them loose. Loose rules that
 turn out to be right are *absorbed*. A path's flows, one for each prefix, go either way together with its
@@ -81,12 +81,10 @@ class Holding:
             del ingress[key]
         return self._rules(foundation, ingress, layout)
 
-    def absorbing(
-        self, loose: SwitchState, admitted_kbps: Mapping[int, float], layout: Layout
-    ) -> tuple[Holding, SwitchState]:
+    def absorbing(self, loose: SwitchState, layout: Layout) -> tuple[Holding, SwitchState]:
         """This holding with the loose rules that are right, and the rules that stay loose.
 
-        A path is right only if its meter and cookie are its alone, and it cannot be admitting any other rate.
+        A path is right only if its meter and cookie are its alone.
         """
         flows, meters = dict(loose.flows), dict(loose.meters)
         foundation, ingress, added = {}, {}, []
@@ -105,11 +103,9 @@ class Holding:
                 flows.update({key: present} if present else {})
         for cookie, parts in paths.items():
             meter_id, wanted = _meter_of(parts, flows), parts[0][1]
-            if (
-                meters.get(meter_id) == (meter_id, wanted.meter_kbps, wanted.burst_kbit)
-                and users[meter_id] == namesakes[cookie] == len(parts)
-                and admitted_kbps.get(cookie) == wanted.meter_kbps
-            ):
+            if meters.get(meter_id) == (meter_id, wanted.meter_kbps, wanted.burst_kbit) and users[
+                meter_id
+            ] == namesakes[cookie] == len(parts):
                 del meters[meter_id]
                 added.append((cookie, meter_id, wanted.meter_kbps))
                 for key, _ in parts:
@@ -125,10 +121,10 @@ class Holding:
         # Copies, as a dict keeps the room of what was taken from it.
         return holding, replace(loose, flows=dict(flows.items()), meters=dict(meters.items()))
 
-    def towards(self, target: SwitchTarget, layout: Layout) -> tuple[Holding, SwitchState, Iterable[Ingress]]:
-        """The holding for another target, the rules that it releases, and routes that it may have left."""
+    def towards(self, target: SwitchTarget, layout: Layout) -> tuple[Holding, SwitchState]:
+        """The holding for another target, and the rules that it releases."""
         if self.open is self.target:
-            return Holding(target, target), SwitchState(), ()
+            return Holding(target, target), SwitchState()
         before, after = self.target.parts_that_may_differ(target)
         differing = _differing(before.foundation, after.foundation)
         foundation, old_foundation = _reopened(
@@ -143,7 +139,7 @@ class Holding:
             self.flows - len(released.flows),
             self.meters.changed(removed={flow.cookie for flow in released.flows.values() if flow.meter}),
         )
-        return holding, released, before.ingress.values()
+        return holding, released
 
     def _rules(
         self, foundation: Mapping[FlowKey, Flow], ingress: Mapping[FlowKey, Ingress], layout: Layout

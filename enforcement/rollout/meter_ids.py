@@ -1,6 +1,5 @@
 """Which meter belongs to which path. The switch's own flows are the record of that."""
 
-import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable
 
@@ -9,15 +8,6 @@ from ..rules import SwitchState
 
 Use = tuple[int, int]
 """A path's cookie, and a meter that it sends through. 0 stands for none."""
-
-
-def meter_uses(state: SwitchState) -> set[Use]:
-    """The paths on the switch with their meters. One that is not ours counts as none."""
-    return {
-        (flow.cookie, flow.meter if flow.meter in state.meters else 0)
-        for flow in state.flows.values()
-        if flow.cookie & KIND_MASK == PATH_COOKIE
-    }
 
 
 def meters_in_use(state: SwitchState, cached: Iterable[Use] = ()) -> dict[int, set[int]]:
@@ -31,19 +21,7 @@ def meters_in_use(state: SwitchState, cached: Iterable[Use] = ()) -> dict[int, s
     return dict(used)
 
 
-def admitted_kbps(state: SwitchState, cached: Iterable[Use] = ()) -> dict[int, float]:
-    """For each path on the switch, by cookie, the rate that it may send: infinite without a proper meter."""
-    rates = {meter.id: meter.rate_kbps for meter in state.meters.values() if meter.rate_kbps}
-    uses = {
-        (flow.cookie, flow.meter) for flow in state.flows.values() if flow.cookie & KIND_MASK == PATH_COOKIE
-    }
-    admitted: dict[int, float] = {}
-    for cookie, meter_id in uses.union(cached):
-        admitted[cookie] = admitted.get(cookie, 0) + rates.get(meter_id, math.inf)
-    return admitted
-
-
-def home_id(cookie: int, ids: range) -> int:
+def _home_id(cookie: int, ids: range) -> int:
     """The meter id that a path gets unless another has it."""
     return ids[cookie % len(ids)]
 
@@ -65,7 +43,7 @@ def assign_meter_ids(
         return {}
     used = meters_in_use(state, (use for use in cached if use[1] in state.meters))
     claims = sorted(
-        (meter_id != home_id(cookie, ids), cookie, meter_id)
+        (meter_id != _home_id(cookie, ids), cookie, meter_id)
         for cookie in cookies
         for meter_id in used.get(cookie, ())
         if meter_id in state.meters
@@ -82,7 +60,7 @@ def assign_meter_ids(
         if len(taken) == len(ids):
             break
         position = cookie
-        while (meter_id := home_id(position, ids)) in taken:
+        while (meter_id := _home_id(position, ids)) in taken:
             position += 1
         if meter_id in state.meters or room > 0:
             room -= meter_id not in state.meters

@@ -1,60 +1,43 @@
-"""Takes all switches to a target in an order that never over-allocates a link. No I/O, and no clock.
+"""Takes all switches to a target. No I/O, and no clock.
 
 The caller reports what it learns (`observed`, `confirmed`, `refused`, `lost`), and sends what `step` returns.
 
-Why an order is needed
-----------------------
-Each plan fits the links, but a mix of two need not. If one switch raises a path before another has lowered
-the path that makes room for it, their common link carries both at their larger rates. Switches cannot be
-changed at one instant, and any of them may be out of reach.
+Each plan fits the links, but a mix of two need not, and switches can neither be changed at one instant nor
+all be reached. So packets name the policy that their meter obeys, and a switch gives priority to one policy
+only (see `pipeline.marks`). That makes safety a matter of each switch alone: `marking` and `metering` keep
+it, whatever this module does. What is left here is to do no harm:
 
-What makes an order possible is GMA's own property: any set of distinct paths fits, as long as each keeps
-within its allocation under the *current* policies. So the only danger is a path that admits more than that,
-an *excess*, and only on the links that it crosses. Lowering is always safe, and never waits.
+- The network goes through a change of policy stage by stage, so that no packet is demoted (see `states`).
+- A route is used only if its switches are known to carry it (see `situation`). Those that cannot be made to
+  are routed around (see `avoidance`): the caller asks `links_to_avoid`, and retargets.
 
-How it works
-------------
-For each switch, `SwitchProgress.admitted` is the most that each of its paths may be letting in. It is a
-pessimist's figure, and from it `excess` follows. The excesses of all switches, and the switches that lack
-flows which routes rely on, make up the `Gates`. `step` compares each idle switch with its target, and sends
-all that the gates let through. What they hold back is compared again once they open.
-
-- A raise counts from the moment it is sent. A lowering counts once the switch has confirmed it, and the
-  queues have had time to drain. A flow that is gone counts for as long as it may be cached (see `caches`).
-- A path is raised or added only while no path that exceeds its allocation shares a link with it.
-- A switch that was never read is shut out by its neighbours (see `strangers`). If their ports were found
-  open, it is taken to follow the policies of the start, unless another switch's stamp shows an earlier
-  change: then it could hold anything. Raises wait wherever that may be too much (see `excess`).
-- A shut port opens only if that lets in no switch which raises have not waited for (see `opening`).
-- A route is used only once the connected switches on it can carry it. Links whose switches cannot be given
-  their flows are routed around (see `avoidance`): the caller asks `links_to_avoid`, and retargets.
-
-Nothing here remembers a sequence of steps. Every batch follows from the target and from what is known now, so
-a new target, an error or a restart in the middle needs no special case.
+Every batch follows from the target and from what is known now (see `difference`), so a new target, an error
+or a restart in the middle needs no special case.
 
 All of this looks only at what is not in place yet (see `holding`), so a change costs what it moves. A switch
 *catches up* with a new target when its holding is brought in line with it. After a reload all switches must,
-before anything is sent, since any may now have an excess. A failover changes no route's allocation, so there
-each switch catches up when its turn comes, and the first batch leaves without waiting for the others.
+before anything is sent, since any may now lack flows. In a failover most only get other routes. Those catch
+up when their turn comes, and the first batch leaves without waiting for the others.
 """
 
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from ...allocation import Network
-from ..pipeline import KIND_MASK, STAMP_COOKIE, Layout, transit_ports
+from ..pipeline import Layout, Table, in_port
 from ..rules import Change, Flow, Meter, SwitchState
 from ..switch_target import SwitchTarget
 from ..target import Target
-from .avoidance import Avoidance, ends_of
+from .avoidance import Avoidance, closed_ends, ends_of
 from .caches import CACHE_S
-from .difference import Gates, Metering, Outlets, difference
-from .excess import possible_excess
+from .difference import difference
 from .holding import Holding
+from .policy import End, Policy
 from .progress import SwitchProgress
-from .strangers import End, Strangers
+from .situation import Situation
+from .states import Compliance, Contact, Stage, elected
 
 if TYPE_CHECKING:
     from ...allocation.table.path_table import PathTable
@@ -67,29 +50,30 @@ _SETTLE_BURSTS = 2.5
 _CATCH_UP_PAIRS = 20_000
 
 
+class Gates(NamedTuple):
+    """The switches that a change of policy waits for, each with None, and those that routes wait for."""
+
+    excess: Mapping[str, None]
+    unready: Collection[str]
+
+
 class Rollout:
     """The way of all switches to the current target. They may keep a removed flow cached for `cache_s`."""
 
     def __init__(self, target: Target, layout: Layout, cache_s: float = CACHE_S) -> None:
-        self.target = target
-        self._layout, self._cache_s = layout, cache_s
+        self.target, self._layout, self._cache_s = target, layout, cache_s
         self.switches: dict[int, SwitchProgress] = {}
-        self._strangers = Strangers(self.switches)
+        self.stage: Stage | None = None
+        """The one that the switches are brought to. None until any has been read."""
+        self._policies = {target.stamp: Policy(target.plan)}
+        self._behind: set[int] = set()
         for dpid, switch in target.switches.items():
             self._add(dpid, switch)
-        self._strangers.recable(target.plan.network)
-        self._avoidance = Avoidance(self.switches, self._strangers)
-        self._avoidance.avoided = ends_of(target.plan.network, target.plan.down)
-        self._dark: set[End] = set()
-        self._first_network, self._first_stamp = target.plan.network, STAMP_COOKIE | target.stamp
-        self._stamps_found: set[int] = set()
-        self._stamps_given = {STAMP_COOKIE, self._first_stamp}
-        self._unread_excess: Mapping[str, Outlets] | None = None
+        self._recable()
+        self._avoidance = Avoidance(self.switches)
+        self._avoidance.avoided = self._down = ends_of(target.plan.network, target.plan.down)
         self._drain_s = _drain_s(target)
-        self._policies_changed = self._reboots_unchecked = False
         self._routes_moved_at: float | None = None
-        self._moving_routes: set[int] = set()
-        self._behind: set[int] = set()
 
     @property
     def catching_up(self) -> bool:
@@ -104,9 +88,7 @@ class Rollout:
         One that is `doubtful`, or whose switch cannot be asked, is used only where hosts have no other way.
         `network` is the target's, or one that is about to be.
         """
-        if (dark := ends_of(network, {*down, *doubtful})) != self._dark:
-            self._dark, self._reboots_unchecked = dark, True
-        self._shut_out_strangers()
+        self._down = ends_of(network, down)
         return self._avoidance.links(network, down, doubtful)
 
     def spares(self) -> PathTable | None:
@@ -122,243 +104,218 @@ class Rollout:
             return None
         if self.target.moved is not None:
             return self.target.moved
-        loose = ((switch.target.name, switch.loose) for switch in self.switches.values())
-        flows = ((name, flow) for name, state in loose if state for flow in state.flows.values())
-        return spares_of_flows(network, flows)
+        switches = self.switches.values()
+        return spares_of_flows(
+            network, ((s.target.name, flow) for s in switches for flow in s.loose.flows.values())
+        )
 
     def retarget(self, target: Target) -> None:
         """Head for another target. A switch that it leaves out is emptied, if it can be reached."""
-        self._policies_changed |= target.stamp != self.target.stamp
-        self._stamps_given.add(STAMP_COOKIE | target.stamp)
-        network = target.plan.network
-        other_network = network is not self.target.plan.network
-        self.target, self._avoidance.avoided = target, ends_of(network, target.plan.down)
-        self._drain_s, self._reboots_unchecked = max(self._drain_s, _drain_s(target)), True
+        other_network = target.plan.network is not self.target.plan.network
+        self.target, self._avoidance.avoided = target, ends_of(target.plan.network, target.plan.down)
+        self._drain_s = max(self._drain_s, _drain_s(target))
         for dpid in target.switches.keys() - self.switches.keys():
             self._add(dpid, target.switches[dpid]).carries = frozenset()
         for dpid in self.switches.keys() - target.switches.keys():
-            if self.switches[dpid].loose is None:
-                self._forget(dpid, emptied=False)
+            if not self.switches[dpid].in_reach:
+                self._forget(dpid)
         if other_network:
-            self._strangers.recable(network)
-            self._unread_excess = None
+            marked = self.stage.marks if self.stage else ()
+            self._policies = {stamp: each for stamp, each in self._policies.items() if stamp in marked}
+            self._policies[target.stamp] = Policy(target.plan)
+            self._recable()
         for dpid, switch in self.switches.items():
             planned = target.switches.get(dpid) or SwitchTarget(f"datapath {dpid:#x}")
             if other_network or planned is not switch.planned:
-                switch.planned = planned
-                self._aim(dpid)
-        self._shut_out_strangers()
+                before = switch.target
+                switch.aim(planned)
+                if not before.only_reroutes(switch.target):
+                    self._behind.add(dpid)
         self._catch_up_some()
 
     def observed(self, dpid: int, state: SwitchState) -> bool:
         """The switch was read, with no batch under way. Returns whether known rules have changed."""
         switch = self.switches[dpid]
         if self._layout.local_repair and state.can_repair != switch.can_repair:
-            switch.can_repair, switch.failed = state.can_repair, False
-            switch.aim()
-        was_idle = switch.sent is None
-        if switch.admitted is None:
-            self._stamps_found |= (stamps := _stamps(state))
-            if STAMP_COOKIE in stamps:
-                switch.cached.note_interrupted_reload()
-        known = switch.read(state)
-        if state == known and was_idle:
-            return False
-        if foreign := _stamps(state) - {STAMP_COOKIE | self.target.stamp}:
-            self._policies_changed = self._reboots_unchecked = True
-            self._stamps_found |= foreign - self._stamps_given
-        if known is None or foreign:
-            self._unread_excess = None
-        open_ports = transit_ports(state.flows.values(), self._layout)
-        is_empty = not (open_ports or state.meters)
-        self._strangers.read(dpid, open_ports, may_be_outdated=self._policies_changed, is_empty=is_empty)
-        self._review(dpid)
-        if known is None:
+            switch.can_repair = state.can_repair
+            switch.aim(switch.planned)
+        if not switch.in_reach:
             self._routes_moved_at = None  # They may have, a moment ago.
-            return False
-        return (known.flows, known.meters, known.groups) != (state.flows, state.meters, state.groups)
+        return switch.read(state)
 
     def confirmed(self, dpid: int, now: float, meters: Mapping[int, Meter] | None = None) -> None:
         """The switch has carried out the whole batch. It has these `meters`, if they were read back."""
-        switch = self.switches[dpid]
-        switch.settles_at = now + self._drain_s
-        switch.cached.start(now + self._cache_s)
-        if switch.confirm(meters):
-            self._review(dpid)
-        if dpid in self._moving_routes:
-            self._moving_routes.remove(dpid)
+        switch, ingress = self.switches[dpid], self._layout.first_table + Table.PATHS
+        if any(type(rule) is Flow and rule.table - ingress in (0, 1) for _, rule in reversed(switch.sent)):
             self._routes_moved_at = now
+        switch.confirm(meters)
+        switch.cached.start(now + self._wait_s)
 
     def refused(self, dpid: int, now: float) -> None:
         """The switch has answered part of the batch with errors. It must be read again."""
-        self.switches[dpid].failed = True
-        self.switches[dpid].settles_at = now + self._drain_s
+        switch = self.switches[dpid]
+        was_willing = switch.compliance is Compliance.WILLING
+        switch.compliance = Compliance.WITHOUT_NEW_METERS if was_willing else Compliance.REFUSING
         self.lost(dpid)
 
     def retry(self, dpid: int) -> None:
         """Let a switch that refused a change have another try."""
-        self.switches[dpid].failed = False
+        switch = self.switches[dpid]
+        if switch.compliance is not Compliance.WILLING:
+            switch.compliance, switch.remaining = Compliance.WILLING, None
 
     def lost(self, dpid: int) -> None:
         """The switch is out of reach. It goes on forwarding, with any part of the batch under way."""
-        switch = self.switches[dpid]
-        switch.loose = switch.sent = switch.remaining = None
-        switch.ready = self._reboots_unchecked = True
+        self.switches[dpid].lose()
         if dpid not in self.target.switches:
-            self._forget(dpid, emptied=False)
+            self._forget(dpid)
 
     def step(self, now: float, busy: Collection[int] = ()) -> Iterator[tuple[int, list[Change]]]:
         """The batches to send now, by datapath id. A switch has one at a time, and none while `busy`.
 
         The caller may stop early: the other batches come with the next call.
         """
-        self._pass_time(now)
-        self._shut_out_strangers()
         self._catch_up_some()
         if self._behind:
             return
-        gates = self.gates()
-        if not gates.excess:
-            self._drain_s = _drain_s(self.target)
-        if self._routes_moved_at is None:
-            self._routes_moved_at = now
-        drop_relays = now >= self._routes_moved_at + self._cache_s + self._drain_s and all(
-            switch.routes_in_place for switch in self.switches.values()
-        )
+        self._pass_time(now)
+        situation = self._follow_situation(now)
         for dpid, switch in list(self.switches.items()):
-            if switch.loose is None or switch.sent is not None or switch.failed or dpid in busy:
+            if switch.contact is not Contact.IDLE or not switch.takes_changes or dpid in busy:
                 continue
-            if _is_due(switch, gates, drop_relays, now):
-                if changes := self._compare(dpid, gates, drop_relays, now):
-                    yield dpid, changes
-            elif dpid not in self.target.switches and switch.in_sync and switch.settles_at is None:
-                self._forget_once_harmless(dpid)
-        # Last, so that shutting ports never holds up the failover that goes with it.
-        if self._reboots_unchecked and all(switch.sent is None for switch in self.switches.values()):
-            self._reboots_unchecked = False
-            self._strangers.suspect_reboots(self._dark, policies_changed=self._policies_changed)
+            if _is_due(switch, situation, now) and (changes := self._compare(switch, situation, now)):
+                switch.send(changes)
+                yield dpid, changes
+
+    def watch(self) -> bool:
+        """In place of `step`, only compare one switch with its target. Returns whether there was one to."""
+        file = self.target.stamp
+        for switch in self.switches.values():
+            if switch.in_reach and switch.remaining is None:
+                self._compare(switch, Situation(Stage.settled(file), file, self._policies, True), 0)
+                return True
+        return False
 
     def kept_out_by(self, ends: Collection[End]) -> list[str]:
-        """The switches further away because of which one of these ports stays shut."""
-        dpids = {dpid for end in ends for dpid in self._strangers.held.get(end, ())}
-        return sorted(self.switches[dpid].target.name for dpid in dpids & self.switches.keys())
+        """The switches at these ports of an unused link that cannot be asked, or given their flows."""
+        switches = (
+            self.switches.get(dpid) for dpid, _ in self._avoidance.avoided.intersection(ends) - self._down
+        )
+        return sorted(switch.target.name for switch in switches if switch and not switch.takes_changes)
 
     def gates(self) -> Gates:
         """What holds changes back at this moment."""
-        excess: dict[str, Outlets | None] = {}
-        strangers, changed = self._strangers, self._policies_changed
-        for dpid, switch in self.switches.items() if self._layout.meters else ():
-            if switch.stale_ports and strangers.lets_in_the_unknown(dpid, policies_changed=changed):
-                excess[switch.target.name] = None
-            elif switch.excess is None or switch.excess:
-                excess[switch.target.name] = switch.excess
-        if changed and self._layout.meters and strangers.at_large:
-            excess |= self._excess_of_the_unread()
-        return Gates(excess, {s.target.name for s in self.switches.values() if not (s.ready or s.failed)})
+        stage, file, switches = self.stage, self.target.stamp, self.switches.values()
+        unready = {switch.target.name for switch in switches if switch.takes_changes and not switch.ready}
+        if stage is None or stage == Stage.settled(file):
+            return Gates({}, unready)
+        following = stage.towards(file)
+        late = (switch for switch in switches if self._holds_back(switch, stage, following))
+        return Gates(dict.fromkeys(switch.target.name for switch in late), unready)
 
-    def _excess_of_the_unread(self) -> Mapping[str, Outlets | None]:
-        """For the strangers at large. Other unread switches count too, as they may send through those."""
-        switches = self.switches.values()
-        at_large = [self.switches[dpid].target.name for dpid in self._strangers.at_large]
-        if any(switch.stale_ports for switch in switches):
-            return dict.fromkeys(at_large)  # Their packets may cross links that the file no longer has.
-        if self._unread_excess is None:
-            followed = self._first_network if self._stamps_found == {self._first_stamp} else None
-            unread = {switch.target.name for switch in switches if switch.admitted is None}
-            self._unread_excess = possible_excess(self.target.plan.network, unread, followed)
-        return {name: self._unread_excess[name] for name in at_large if self._unread_excess[name]}
+    @property
+    def _wait_s(self) -> float:
+        return max(self._cache_s, self._drain_s)
 
-    def _compare(self, dpid: int, gates: Gates, drop_relays: bool, now: float) -> list[Change]:
-        """The switch's next batch, which counts as sent."""
-        switch = self.switches[dpid]
-        if switch.holding.target is not switch.target:
-            self._review(dpid)
-        assert switch.loose is not None
-        switch.compared, switch.holding = (now, gates), switch.holding.spelled_out()
-        frame_kbit = -(-8 * self.target.plan.network.max_frame_bytes // 1000)
-        switch.remaining = difference(
-            switch.holding,
-            switch.loose,
-            self._layout,
-            self.target.stamp if dpid in self.target.switches else None,
-            gates,
-            Metering(switch.cached, switch.allowed_kbps, switch.rounding, frame_kbit),
-            drop_relays=drop_relays,
-        )
-        if changes := switch.remaining.changes:
-            switch.send(changes)
-            if any(isinstance(change.rule, Flow) for change in changes):
-                self._moving_routes.add(dpid)
-        return changes
+    def _holds_back(self, switch: SwitchProgress, stage: Stage, following: Stage) -> bool:
+        if switch.takes_changes:
+            return switch.reached != stage or switch.cached.admission is not None
+        is_of_no_stage = switch.contact is not Contact.UNREAD and switch.stage is None
+        if is_of_no_stage or not stage.leaves_behind(switch.stage, following):
+            return False
+        cables = self._policies[self.target.stamp].cables.get(switch.dpid, {})
+        return any(self._admits_from(far) for far in cables.values() if far)
+
+    def _admits_from(self, end: End) -> bool:
+        """Whether guaranteed packets can arrive at this port of a switch that the rollout is changing."""
+        switch = self.switches[end[0]]
+        ports = (in_port(switch.loose.flows[key]) for key in switch.admitting)
+        return switch.takes_changes and end not in self._down and end[1] in ports
 
     def _pass_time(self, now: float) -> None:
-        for dpid, switch in self.switches.items():
-            if switch.loose is None or switch.sent is not None:
-                continue
-            switch.cached.start(now + self._cache_s)
-            if switch.cached.expire(now):
-                switch.settles_at = now + self._drain_s
-                if switch.remaining and switch.remaining.unused_meters:
+        for switch in self.switches.values():
+            if switch.contact is Contact.IDLE:
+                switch.cached.start(now + self._wait_s)
+                if switch.cached.expire(now) and not switch.in_sync:
                     switch.remaining = None
-            if switch.settles_at is not None and now >= switch.settles_at and switch.settle():
-                self._review(dpid)
+
+    def _follow_situation(self, now: float) -> Situation:
+        """Move on to the next stage if it is time, and have the switches compared that this bears on."""
+        file, switches, before = self.target.stamp, self.switches.values(), self.stage
+        settled = Stage.settled(file)
+        if self.stage != settled and any(switch.in_reach for switch in switches):
+            in_reach, absent = ([s.stage for s in switches if s.takes_changes == x] for x in (True, False))
+            self.stage = elected(self.stage, in_reach, absent) or settled
+            if self.stage != settled and not self.gates().excess:
+                self.stage = self.stage.towards(file)
+        for switch in switches if self.stage != before else ():
+            switch.remaining = None
+        if self.stage == settled and all(s.reached == settled and not s.cached.admission for s in switches):
+            self._policies, self._drain_s = {file: self._policies[file]}, _drain_s(self.target)
+        if self._routes_moved_at is None:
+            self._routes_moved_at = now
+        routes_moved = now >= self._routes_moved_at + self._cache_s + self._drain_s
+        routes_moved = routes_moved and all(switch.routes_in_place for switch in switches)
+        absent_switches = {s.target.name: s for s in switches if not s.takes_changes}
+        return Situation(
+            self.stage or settled,
+            file,
+            self._policies,
+            routes_moved,
+            {s.target.name for s in switches if s.takes_changes and not s.ready},
+            {name for name, s in absent_switches.items() if s.contact is Contact.UNREAD and not s.shunned},
+            {name: switch.holding.open for name, switch in absent_switches.items() if not switch.ready},
+            {(self.switches[dpid].target.name, port) for dpid, port in closed_ends(self.switches)},
+            {name for name, switch in absent_switches.items() if switch.shunned},
+        )
+
+    def _compare(self, switch: SwitchProgress, situation: Situation, now: float) -> list[Change]:
+        if switch.holding.target is not switch.target:
+            switch.review()
+        switch.holding = switch.holding.spelled_out()
+        left = switch.remaining = difference(switch, situation)
+        switch.compared = now, situation.obstacles
+        switch.reached = None if left.marks_pending else situation.stage
+        switch.settled = situation.stage == Stage.settled(situation.file)
+        switch.filling &= bool(left.changes)
+        for name in left.waiting_for.intersection(situation.lacking):
+            self.switches[self.target.plan.network.switch_by_name[name].dpid].shunned = True
+        if switch.dpid not in self.target.switches and not (
+            switch.loose.flows or switch.loose.meters or left.changes
+        ):
+            self._forget(switch.dpid)
+        return left.changes
 
     def _add(self, dpid: int, planned: SwitchTarget) -> SwitchProgress:
-        self.switches[dpid] = SwitchProgress(planned, planned, self._layout, Holding(planned, planned))
-        self._strangers.arrived(dpid)
+        self.switches[dpid] = SwitchProgress(dpid, planned, planned, self._layout, Holding(planned, planned))
         return self.switches[dpid]
 
-    def _aim(self, dpid: int) -> None:
-        switch = self.switches[dpid]
-        before, switch.failed = switch.target, False
-        switch.aim()
-        if switch.excess != frozenset() or not before.only_reroutes(switch.target):
-            switch.excess = None
-            self._behind.add(dpid)
+    def _recable(self) -> None:
+        cables = self._policies[self.target.stamp].cables
+        for dpid, switch in self.switches.items():
+            switch.link_ports = frozenset(port for port, far in cables.get(dpid, {}).items() if far)
+            switch.reached = None
 
-    def _shut_out_strangers(self) -> None:
-        if not self._strangers.outdated:
-            return
-        for dpid, ports in self._strangers.ports_to_shut(policies_changed=self._policies_changed).items():
-            self.switches[dpid].shut = ports
-            self._aim(dpid)
-
-    def _forget_once_harmless(self, dpid: int) -> None:
-        switch = self.switches[dpid]
-        if switch.excess == frozenset() and not switch.stale_ports:
-            self._forget(dpid, emptied=True)
-
-    def _forget(self, dpid: int, *, emptied: bool) -> None:
+    def _forget(self, dpid: int) -> None:
         del self.switches[dpid]
         self._behind.discard(dpid)
-        self._strangers.left(dpid, emptied=emptied)
 
     def _catch_up_some(self) -> None:
         most = max(1, _CATCH_UP_PAIRS // max(1, len(self.target.plan.network.hosts)))
         for _ in range(min(most, len(self._behind))):
-            self._review(self._behind.pop())
-
-    def _review(self, dpid: int) -> None:
-        switch = self.switches[dpid]
-        switch.review(self.target.plan.network)
-        self._strangers.outdated |= not switch.trusted and switch.loose is not None
-
-
-def _stamps(state: SwitchState) -> set[int]:
-    return {flow.cookie for flow in state.flows.values() if flow.cookie & KIND_MASK == STAMP_COOKIE}
+            self.switches[self._behind.pop()].review()
 
 
 def _drain_s(target: Target) -> float:
     return max(SETTLE_S, _SETTLE_BURSTS * float(target.plan.network.paths.burst_s))
 
 
-def _is_due(switch: SwitchProgress, gates: Gates, drop_relays: bool, now: float) -> bool:
+def _is_due(switch: SwitchProgress, situation: Situation, now: float) -> bool:
     """Whether comparing the switch with its target again could give another result."""
-    left, (then, gates_then) = switch.remaining, switch.compared
-    if left is None or (left.unused_relays and drop_relays) or (gates_then.excess and not gates.excess):
+    left, (then, obstacles) = switch.remaining, switch.compared
+    if left is None or (left.unused_flows and situation.routes_moved):
         return True
-    if not left.waiting_for:
+    if not left.waiting_for or obstacles == situation.obstacles:
         return False
-    # While the gates open one by one, comparing after each would take quadratic time.
-    all_open = left.waiting_for.isdisjoint(gates.excess) and left.waiting_for.isdisjoint(gates.unready)
-    return all_open or (now >= then + SETTLE_S and gates != gates_then)
+    # While switches become ready one by one, comparing after each would take quadratic time.
+    return left.waiting_for.isdisjoint(situation.unready) or now >= then + SETTLE_S

@@ -1,22 +1,37 @@
 """What is known of one switch on its way to a target."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
-from ...allocation import Network
-from ...allocation.paths import Route
-from ..pipeline import FIXED_COOKIE, Layout, Table, transit_ports
-from ..pipeline.repair import without_group
-from ..rules import Change, Meter, SwitchState
+from ..pipeline import FIXED_COOKIE, Layout, Table, in_port
+from ..pipeline.marks import Stamps, admitted_by, reads_metadata
+from ..pipeline.repair import out_port
+from ..rules import Change, Flow, FlowKey, Meter, SwitchState
 from ..switch_target import SwitchTarget
 from ..unrepaired import Unrepaired
-from .caches import Cached
-from .difference import Difference, Gates, Outlets
-from .excess import find_excess
+from .caches import Cached, Use, uses
 from .holding import Holding
-from .meter_ids import admitted_kbps
 from .rounding import Rounding
-from .shut import Shut
+from .states import Compliance, Contact, Stage
+
+
+@dataclass
+class Difference:
+    """The changes to send to a switch now, in order, and what has to wait."""
+
+    changes: list[Change] = field(default_factory=list)
+    waiting_paths: int = 0
+    """Those with less than their rate, for now."""
+    waiting_for: set[str] = field(default_factory=set)
+    """The switches that are not known to carry a new route."""
+    marks_pending: bool = False
+    """Whether the admitting flows are not those of the stage."""
+    paths_without_room: int = 0
+    paths_rounded_down: int = 0
+    paths_without_a_setting: int = 0
+    unused_meters: int = 0
+    unused_flows: int = 0
+
 
 _NOTHING = Difference()
 
@@ -25,193 +40,179 @@ _NOTHING = Difference()
 class SwitchProgress:
     """How far one switch has come."""
 
+    dpid: int
     planned: SwitchTarget
     """What the plan gives it."""
     target: SwitchTarget
-    """What it is to hold: that, as far as it `can_repair`, and with the ports in `shut` shut."""
+    """What it is to hold: that, as far as it `can_repair`."""
     layout: Layout
     holding: Holding
     """What it has in place. Until it catches up, that is of an earlier target."""
-    loose: SwitchState | None = None
-    """What else it holds. None while it is out of reach, or after an error."""
-    sent: SwitchState | None = None
-    """What `loose` will be once it confirms the batch under way."""
-    written: list[Meter] = field(default_factory=list)
-    """The meters in that batch."""
-    admitted: dict[int, float] | None = None
-    """For each path that is not in place, by cookie, the most that it may admit. None if never read."""
-    link_ports: frozenset[int] = frozenset()
-    """The ports on which it may be taking packets that are routed and metered already, by loose flows."""
-    stale_ports: frozenset[int] = frozenset()
-    """Those of them that its target does not have."""
+    loose: SwitchState = field(default_factory=SwitchState)
+    """What else it holds."""
+    contact: Contact = Contact.UNREAD
+    compliance: Compliance = Compliance.WILLING
+    sent: list[Change] = field(default_factory=list)
+    """The batch under way."""
     cached: Cached = field(default_factory=Cached)
-    routes: dict[int, Route] = field(default_factory=dict)
-    excess: Outlets | None = frozenset()
-    allowed_kbps: Mapping[int, int] = field(default_factory=dict)
-    """For each path with an excess, by cookie, what a meter that it leaves behind may admit."""
-    neighbours: Mapping[int, int] = field(default_factory=dict)
-    """For each of its links' ports, the datapath id at the far end."""
-    trusted: bool = False
-    """False while it is one of the `strangers`."""
-    shut: frozenset[int] = frozenset()
+    admitting: Mapping[FlowKey, Stamps] = field(default_factory=dict)
+    """The policies of its admitting flows."""
+    stage: Stage | None = None
+    """What those amount to."""
+    reached: Stage | None = None
+    """The stage for which it has done all that it can."""
+    settled: bool = False
+    """Whether the network was at the last stage when the switch was last compared."""
+    link_ports: frozenset[int] = frozenset()
     carries: frozenset[int] | None = None
-    """The links' ports whose flows it had when last heard of. None if nothing speaks for or against it."""
+    """The `link_ports` whose flows it had when last heard of. None if nothing speaks for or against it."""
+    ready: bool = False
+    """Whether it has all the flows that routes rely on."""
+    shunned: bool = False
+    """Whether a route has needed something of it that it cannot be given, or is not known to have."""
+    filling: bool = False
+    """Whether it was found empty and has not got its routes yet, so that it has none to keep meanwhile."""
+    can_repair: bool = True
     rounding: Rounding = field(default_factory=Rounding)
     keeps_meters_exactly: bool = False
-    """Whether meters were read back as written, and nothing has cast doubt on that since."""
+    """Whether its meters were last read just as they were written."""
     remaining: Difference | None = None
     """The outcome of the last comparison. None if another is due."""
-    compared: tuple[float, Gates] = (0, Gates())
-    settles_at: float | None = None
-    ready: bool = True
-    can_repair: bool = True
-    failed: bool = False
-    """It refused a change, and is left alone until `retry` or a new target."""
+    compared: tuple[float, object] = (0, None)
+    """When that was, and the `Situation.obstacles` then."""
+
+    @property
+    def in_reach(self) -> bool:
+        """Whether its rules are known."""
+        return self.contact in (Contact.IDLE, Contact.CHANGING)
+
+    @property
+    def takes_changes(self) -> bool:
+        """Whether it can be expected to get what it lacks."""
+        return self.in_reach and self.compliance is not Compliance.REFUSING
 
     @property
     def state(self) -> SwitchState | None:
         """All that it holds, if that is known. Slow."""
-        return None if self.loose is None else self.loose | self.holding.in_place(self.layout)
+        return self.loose | self.holding.in_place(self.layout) if self.in_reach else None
 
     @property
     def routes_in_place(self) -> bool:
-        """Whether it has every flow and meter that it should and can have."""
+        """Whether it has every route that it should and can have."""
         left = self.remaining
-        return self.loose is not None and left is not None and not (left.changes or left.waiting_for)
+        return left is not None and not (left.changes or left.waiting_for)
+
+    @property
+    def rates_in_place(self) -> bool:
+        """Whether those routes also have their whole rates."""
+        return self.routes_in_place and not (self.remaining and self.remaining.waiting_paths)
 
     @property
     def in_sync(self) -> bool:
-        """Whether it holds its target, and nothing else of ours, and its neighbours may open their ports."""
-        return self.trusted and self.routes_in_place and self.remaining == _NOTHING
+        """Whether it holds its target, and nothing else of ours."""
+        return self.settled and self.remaining == _NOTHING
 
     @property
     def reads_meters_back(self) -> bool:
         """Whether the batch under way should end with a reading of the meters, for `Rollout.confirmed`."""
-        return bool(self.written) and not self.keeps_meters_exactly
+        verbs = ("replace",) if self.keeps_meters_exactly else ("add", "replace")
+        return any(type(rule) is Meter and verb in verbs for verb, rule in self.sent)
 
-    def aim(self) -> None:
-        """Work out `target` anew."""
-        target = Shut(self.planned, self.shut, self.layout) if self.shut else self.planned
-        self.target, self.remaining = target if self.can_repair else Unrepaired(target), None
+    def aim(self, planned: SwitchTarget) -> None:
+        """Head for this. The switch is given another try."""
+        self.planned, self.target = planned, planned if self.can_repair else Unrepaired(planned)
+        self.remaining, self.compliance = None, Compliance.WILLING
 
-    def read(self, state: SwitchState) -> SwitchState | None:
-        """Take in what the switch holds. Returns what was known. If they differ, a `review` is due."""
+    def read(self, state: SwitchState) -> bool:
+        """Take in what the switch holds. Returns whether it was known to hold other rules."""
         self._catch_up()
-        in_place = self.holding.in_place(self.layout)
-        known = None if self.loose is None else self.loose | in_place
-        if state == known and self.sent is None:
-            return known
-        if self.settles_at is None:
-            self.admitted, self.link_ports = {}, frozenset()
+        known = self.loose | self.holding.in_place(self.layout)
+        was_idle = self.contact is Contact.IDLE
+        if was_idle and state == known:
+            return False
+        if self.contact is Contact.CHANGING:
+            self.lose()
+        before, admitting = self.admitting, _admitting(state.flows.values())
+        if not state.flows:  # It has rebooted, and may be another device.
+            self.rounding, self.filling, self.cached.admission = Rounding(), True, None
+        elif self.contact is Contact.UNREAD:
+            unused = state.meters.keys() - {flow.meter for flow in state.flows.values()}
+            self.cached.note((Use(0, meter_id, ()) for meter_id in unused), admission=True)
         else:
-            self._admit(in_place)
-        self.cached.note(known or in_place, state, self.layout)
-        self.cached.keep_to(state)
-        if known is None and self.cached.unexplained(state):
-            planned = [each.flow.cookie for each in self.target.ingress.values() if each.meter_kbps]
-            self.cached.note_unexplained(state, planned, self.layout)
-        if not state.flows:  # It may be another device.
-            self.rounding = Rounding()
-        self.holding, self.loose, self.sent = Holding(self.target, self.target), state, None
-        self.keeps_meters_exactly = False
-        self._admit(state)
-        if state.flows or self.admitted:
-            self._absorb()
-        return known
+            self.cached.note(admission=admitting != before or bool(admitting and not was_idle))
+        self.cached.note(uses(flow for key, flow in known.flows.items() if state.flows.get(key) != flow))
+        self.cached.uses = {use: end for use, end in self.cached.uses.items() if use.meter_id in state.meters}
+        self.holding, self.loose, self.contact = Holding(self.target, self.target), state, Contact.IDLE
+        self.reached, self.shunned = None, False
+        self._take_stock()
+        self.keeps_meters_exactly = bool(self.holding.meters.ids) and not (self.rounding or self.loose.meters)
+        return was_idle and (known.flows, known.meters, known.groups) != (
+            state.flows,
+            state.meters,
+            state.groups,
+        )
 
     def send(self, changes: list[Change]) -> None:
-        """A batch leaves. Its raises count from now on."""
-        assert self.loose is not None
-        self.sent = self.loose.after(changes)
-        self.written = [rule for verb, rule in changes if type(rule) is Meter and verb != "remove"]
-        self.cached.note(self.loose, self.sent, self.layout)
-        self._admit(self.sent)
+        """A batch leaves."""
+        self.sent, self.contact = changes, Contact.CHANGING
 
-    def confirm(self, meters: Mapping[int, Meter] | None) -> bool:
-        """The batch is done, and these meters were read back. Returns whether a `review` is due."""
-        assert self.sent is not None
-        self.loose, self.sent, rounded = self.sent, None, {}
+    def confirm(self, meters: Mapping[int, Meter] | None) -> None:
+        """The batch is done, and these meters were read back."""
+        self._note_batch()
+        loose = self.loose.after(self.sent)
         if meters is not None:
-            rounded = self.rounding.learn(self.written, meters)
+            written = (rule for verb, rule in self.sent if type(rule) is Meter and verb != "remove")
+            loose = replace(loose, meters={**loose.meters, **self.rounding.learn(written, meters)})
             self.keeps_meters_exactly = not self.rounding
-        if rounded:
-            self.loose = replace(self.loose, meters={**self.loose.meters, **rounded})
-            self._admit(self.loose)
-        self.written, self.remaining = [], None
-        self._absorb()
-        self._note_foundation()
-        return bool(rounded)
+        self.loose, self.sent, self.contact = loose, [], Contact.IDLE
+        self._take_stock()
 
-    def settle(self) -> bool:
-        """What it has confirmed has had its time. Returns whether a `review` is due."""
-        assert self.loose is not None
-        before, self.settles_at = (self.admitted, self.link_ports), None
-        self.admitted, self.link_ports = {}, frozenset()
-        self._admit(self.loose)
-        if changed := before != (self.admitted, self.link_ports):
-            self._absorb()
-        return changed
+    def lose(self) -> None:
+        """The switch is out of reach, and may have carried out any part of the batch."""
+        self._note_batch()
+        self.cached.note(uses(rule for verb, rule in self.sent if type(rule) is Flow))
+        self.sent, self.remaining, self.reached = [], None, None
+        self.contact = Contact.UNREAD if self.contact is Contact.UNREAD else Contact.LOST
 
-    def review(self, network: Network) -> None:
-        """Catch up with the target, and work out what the other switches must wait for."""
+    def review(self) -> None:
+        """Catch up with the target."""
         self._catch_up()
         self._note_foundation()
-        self.remaining, self.excess, self.allowed_kbps = None, frozenset(), {}
-        self.stale_ports = self.link_ports - (self.neighbours.keys() - self.shut)
-        if self.layout.meters and self.admitted:
-            self.excess, self.allowed_kbps = find_excess(
-                network, self.holding.open, self.admitted, self.routes
-            )
+
+    def _note_batch(self) -> None:
+        flows, held = [rule for _, rule in self.sent if type(rule) is Flow], self.loose.flows
+        keys = held.keys() & {flow[:3] for flow in flows} if held else set()
+        admission = not keys.isdisjoint(self.admitting) or bool(_admitting(flows))
+        self.cached.note(uses(map(held.__getitem__, keys)), admission=admission)
+
+    def _take_stock(self) -> None:
+        if self.loose.flows:
+            self.holding, self.loose = self.holding.spelled_out().absorbing(self.loose, self.layout)
+        self.admitting, self.remaining = _admitting(self.loose.flows.values()), None
+        self.stage = Stage.of(set(self.admitting.values()))
+        self._note_foundation()
 
     def _note_foundation(self) -> None:
-        if self.loose is None:
-            return
         holding, flows = self.holding, self.loose.flows
+        if self.contact is Contact.UNREAD or holding.target is not self.target:
+            return
         if holding.open is holding.target:  # It holds no flow.
             self.ready, self.carries = not holding.target.has_foundation, frozenset()
             return
-        self.ready = holding.open.foundation.items() <= flows.items()
-        if holding.target is not self.target:
-            return
-        later = flows if self.sent is None else self.sent.flows
-        missing = [
-            flow for key, flow in holding.open.foundation.items() if key not in flows or key not in later
-        ]
-        fixed, transit = (
-            [f for f in missing if f.cookie == FIXED_COOKIE],
-            self.layout.first_table + Table.TRANSIT,
-        )
-        exits = (without_group(flow).actions[-1] for flow in fixed if flow.table == transit)
-        lacking = transit_ports(fixed, self.layout) | {port for action, port in exits if action == "output"}
-        self.carries = frozenset(self.neighbours) - self.shut - lacking
+        missing = [flow for key, flow in holding.open.foundation.items() if flows.get(key) != flow]
+        # A flow that is there in another form, as with another group, still carries packets.
+        lacking = [flow for flow in missing if flow.cookie == FIXED_COOKIE and flow.key not in flows]
+        transit = self.layout.first_table + Table.TRANSIT
+        ports = {in_port(flow) if flow.goto == transit else out_port(flow) for flow in lacking}
+        self.ready = not missing
+        self.carries = frozenset() if any(map(reads_metadata, lacking)) else self.link_ports - ports
+        self.shunned &= not (self.ready and self.in_reach)
 
     def _catch_up(self) -> None:
-        if self.holding.target is self.target:
-            return
-        self.holding, released, earlier = self.holding.towards(self.target, self.layout)
-        if released.flows:
-            self.loose, self.sent = (state and state | released for state in (self.loose, self.sent))
-            self._admit(released)
-        admitted = self.admitted or {}
-        self.routes = {cookie: hops for cookie, hops in self.routes.items() if cookie in admitted}
-        self.routes |= {route.flow.cookie: route.hops for route in earlier if route.flow.cookie in admitted}
+        if self.holding.target is not self.target:
+            self.holding, released = self.holding.towards(self.target, self.layout)
+            self.loose = self.loose | released if released.flows else self.loose
 
-    def _absorb(self) -> None:
-        """Only while no batch is under way."""
-        if self.loose is None:
-            return
-        before, admitted = self.loose, self.admitted or {}
-        self.holding, self.loose = self.holding.spelled_out().absorbing(before, admitted, self.layout)
-        # What is gone from the switch may live on in its caches, and is not in place.
-        absorbed = {flow.cookie for flow in before.flows.values()}
-        absorbed -= {flow.cookie for flow in self.loose.flows.values()}
-        self.admitted = {cookie: kbps for cookie, kbps in admitted.items() if cookie not in absorbed}
-        self.link_ports -= transit_ports(before.flows.values(), self.layout) - transit_ports(
-            self.loose.flows.values(), self.layout
-        )
 
-    def _admit(self, state: SwitchState) -> None:
-        before: Mapping[int, float] = self.admitted or {}
-        now = admitted_kbps(state, self.cached.admitting(state.meters))
-        self.admitted = now | {cookie: max(kbps, now.get(cookie, 0)) for cookie, kbps in before.items()}
-        self.link_ports |= transit_ports(state.flows.values(), self.layout) | self.cached.ports.keys()
+def _admitting(flows: Iterable[Flow]) -> dict[FlowKey, Stamps]:
+    return {flow[:3]: stamps for flow in flows if (stamps := admitted_by(flow))}

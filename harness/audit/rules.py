@@ -18,6 +18,7 @@ from ..judging.objections import label
 from ..lab import Lab
 from ..results import slot
 from .detours import detour_faults
+from .marks import mark_faults, without_marks
 from .packets import Packet, Packets
 from .tracing import Journey, follow
 
@@ -50,7 +51,8 @@ def rule_faults(lab: Lab, plan: Plan) -> Iterator[str]:
     yield from _best_effort_faults(lab, plan, paths, owners, packets)
     yield from _false_address_faults(lab, plan, packets)
     yield from _forgery_faults(lab, plan, honest)
-    yield from detour_faults(lab, plan.network, honest)
+    yield from detour_faults(lab, plan.network)
+    yield from mark_faults(lab, plan.network, honest)
 
 
 def _guaranteed_cases(
@@ -221,6 +223,7 @@ def _forgery_faults(lab: Lab, plan: Plan, honest: dict[tuple[PlannedPath, int], 
         if len(journey.packets) > 2:
             host, routed = network.host_by_name[path.src], journey.packets[1]
             cases.append((host, routed, "with a route header"))
+            cases.append((host, without_marks(routed), "with a route header"))
             cases.append((host, re.sub(r"nw_tos=\d+", "nw_tos=0", routed), "with a route header"))
             cases.append((host, re.sub(r"vlan_tci=\w+", "vlan_tci=0x1001", routed), "with a VLAN tag"))
             macs = ",".join(re.findall(r"dl_(?:src|dst)=[^,]+", routed))

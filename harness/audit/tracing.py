@@ -1,5 +1,6 @@
 """Following packets through the lab's switches, by asking Open vSwitch what it would do with each."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -39,14 +40,21 @@ class Journey:
 
 def follow(lab: Lab, network: Network, packets: Sequence[tuple[Host, str]]) -> list[Journey]:
     """The journey of each packet that a host sends. All take a step together, which is much quicker."""
-    journeys = [Journey([packet]) for _, packet in packets]
-    moving = [(journey, host.switch, host.port) for journey, (host, _) in zip(journeys, packets, strict=True)]
+    return follow_from(lab, network, [(host.switch, host.port, packet) for host, packet in packets])
+
+
+def follow_from(
+    lab: Lab, network: Network, arrivals: Sequence[tuple[str, int, str]], most_hops: float = math.inf
+) -> list[Journey]:
+    """As `follow`, for packets that arrive at some switch and port."""
+    journeys = [Journey([packet]) for _, _, packet in arrivals]
+    moving = [(journey, switch, port) for journey, (switch, port, _) in zip(journeys, arrivals, strict=True)]
     while moving:
         questions = [(switch, f"in_port={port},{journey.packets[-1]}") for journey, switch, port in moving]
         distinct = list(dict.fromkeys(questions))
         answers = dict(zip(distinct, lab.trace(distinct), strict=True))
         steps = (_step(network, *at, answers[asked]) for at, asked in zip(moving, questions, strict=True))
-        moving = [step for step in steps if step]
+        moving = [step for step in steps if step and len(step[0].hops) < most_hops]
     return journeys
 
 

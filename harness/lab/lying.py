@@ -6,7 +6,7 @@ from collections.abc import Callable
 from ...allocation import Network
 from ...domains import Domain
 from ...enforcement import Table
-from ...enforcement.pipeline import header
+from ...enforcement.pipeline import COPY_COOKIE, header
 
 _COOKIE = 0x11E
 
@@ -14,7 +14,7 @@ Ofctl = Callable[..., str]
 
 
 def drop_meters_and_forge(whole: Network, liar: Domain, ofctl: Ofctl) -> None:
-    """Let all through unmetered, and give what leaves by a border the header of a guaranteed route.
+    """Let all through unmetered, and give what leaves by a border a route header with the neighbour's marks.
 
     A neighbour that believed it would hand the frame to whatever is on its switch's first other port.
     """
@@ -26,8 +26,9 @@ def drop_meters_and_forge(whole: Network, liar: Domain, ofctl: Ofctl) -> None:
     for border in liar.network.borders:
         out = whole.interface(border.switch, border.port)
         ports = [each.port for each in whole.interfaces[out.peer] if each.port != out.peer_port][:1]
-        macs = header.cursor_address(0), header.route_address(ports, guaranteed=True)
-        source, target = (mac.to_bytes(6).hex(":") for mac in macs)
+        copying = ofctl(out.peer, "dump-flows", f"cookie={COPY_COOKIE:#x}/-1")
+        source = min(re.findall(r"set_field:([\w:]+)->eth_src", copying))
+        target = header.route_address(ports, guaranteed=True).to_bytes(6).hex(":")
         match = f"cookie={_COOKIE},table={Table.DELIVER:d},priority=60000,dl_dst={border.mac}"
         actions = f"set_field:{source}->eth_src,set_field:{target}->eth_dst,output:{border.port}"
         ofctl(border.switch, "add-flow", f"{match},actions={actions}")

@@ -1,7 +1,7 @@
 """How a rogue host tries to get around its meter."""
 
 from ...allocation import Plan, PlannedPath
-from ...enforcement.pipeline import header
+from ...enforcement.pipeline import header, marks
 from ..addresses import AddressBook, versions
 from .streams import Disguise
 
@@ -9,11 +9,11 @@ from .streams import Disguise
 _MOST_SOURCES = 8
 
 
-def disguises(plan: Plan, book: AddressBook, path: PlannedPath) -> tuple[Disguise, ...]:
-    """Honest frames; frames that look already policed and in transit; and frames from somebody else."""
+def disguises(plan: Plan, book: AddressBook, path: PlannedPath, stamp: int) -> tuple[Disguise, ...]:
+    """Honest frames; frames that look policed under the policy with this `stamp`; and somebody else's."""
     ports = [hop.out_port for hop in path.hops]
     route = header.route_address(ports[: header.ports_that_fit(ports)], guaranteed=True)
-    in_transit = Disguise(src_mac=_text(header.cursor_address(0)), dst_mac=_text(route))
+    in_transit = Disguise(src_mac=_text(marks.first_source_address(stamp)), dst_mac=_text(route))
     # A neighbour on the same switch has meters there to steal from.
     others = (host for host in plan.network.hosts if host.name != path.src)
     victim = min(others, key=lambda host: (host.name == path.dst, host.switch != path.hops[0].switch))

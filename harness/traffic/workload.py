@@ -8,8 +8,10 @@ from __future__ import annotations
 import math
 import random
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 from ...allocation import LinkLoad, Plan, PlannedPath
+from ...enforcement.compiled import policy_stamp
 from ..addresses import AddressBook
 from .envelopes import envelopes
 from .forgery import disguises
@@ -90,7 +92,7 @@ class Workload:
     def streams(self, plan: Plan, duration_s: float) -> list[Stream]:
         """One stream for each transfer, then the intruders. Rogues start together, the rest spread out."""
         phases, network, book = random.Random(0), plan.network, AddressBook(plan.network)
-        streams = []
+        streams, stamp = [], cache(partial(policy_stamp, plan))
         for transfer in self.transfers:
             path = transfer.path
             dscp = path.dscp if transfer.guaranteed else transfer.mark
@@ -104,7 +106,7 @@ class Workload:
                 path.src, path.dst, dscp, transfer.rate_bps, duration_s, phase, frame_bytes, mixed
             )
             if transfer.forging:
-                stream = replace(stream, disguises=disguises(plan, book, path))
+                stream = replace(stream, disguises=disguises(plan, book, path, stamp()))
             # The host's own link would take unmarked frames for best effort, and has a short queue for that.
             unmarked = not all(envelope.marked for envelope in mixed)
             streams.append(replace(stream, unshaped=unmarked or not transfer.compliant))

@@ -57,7 +57,7 @@ def test_paths_stay_off_a_rebooted_switch_until_it_has_its_rules(ovs, controller
 
 
 @pytest.mark.untimed
-def test_a_switch_that_is_put_back_gets_nothing_through_until_it_is_lowered(ovs, controller, serve):
+def test_a_switch_that_is_put_back_is_best_effort_until_it_is_lowered(ovs, controller, serve):
     network = funnel(8, 2)
     ha, _, hz, *_ = network.hosts
     middle = replace(network.switch_by_name["m"], policy=Explicit({("b", "z"): 10 * MBPS}))
@@ -67,11 +67,14 @@ def test_a_switch_that_is_put_back_gets_nothing_through_until_it_is_lowered(ovs,
     controller.reload(build_network([middle, *network.switches[2:]], network.links[1:], network.hosts[1:]))
     controller.until_in_sync()
     controller.reload(funnel(1, 9))
-    controller.until(lambda status: status["problems"] == ["a: not connected"])
-    assert (ovs.rates("a"), ovs.rates("b"), delivered(ovs, ha, hz)) == ([8000], [9000], 0)
+    controller.until(lambda status: status["reload"]["succeeded"] == 2 and not status["policy_change"])
+    assert (ovs.rates("a"), ovs.rates("b"), delivered(ovs, ha, hz)) == ([8000], [9000], 10)
+    demoting = r"n_packets=(\d+).*in_port=1,.*actions=set_field:0->ip_dscp,set_queue:0"
+    eventually(lambda: re.findall(demoting, ovs.ofctl("dump-flows", "m", "table=0")) == ["10"])
     ovs.point("a", f"tcp:{controller.listen}")
     controller.until_in_sync()
     assert (ovs.rates("a"), ovs.rates("b"), delivered(ovs, ha, hz)) == ([1000], [9000], 10)
+    assert re.findall(demoting, ovs.ofctl("dump-flows", "m", "table=0")) == ["10"]
 
 
 def test_a_cached_flow_stays_metered_while_revalidation_is_late(ovs, controller, serve):

@@ -10,7 +10,9 @@ from small_networks import chain, offices, wired
 
 from gmanet.allocation import Proportional, make_plan
 from gmanet.enforcement import Table
+from gmanet.enforcement.compiled import policy_stamp
 from gmanet.enforcement.pipeline import RELAY_COOKIE, header
+from gmanet.enforcement.pipeline.marks import first_source_address
 from gmanet.harness import Stream, open_lab
 from gmanet.harness.traffic.streams import Disguise
 from gmanet.topologies import load_network
@@ -100,7 +102,10 @@ class TestALoopWithParallelLinksAndSharedSwitches:
     def test_forged_addresses_and_route_headers_gain_nothing(self, lab):
         w = self.network.host_by_name["w"]
         path = next(path for path in lab.plan().paths if (path.src, path.dst) == ("v", "y"))
-        ports, cursor = [hop.out_port for hop in path.hops], mac_text(header.cursor_address(0))
+        ports, cursor = (
+            [hop.out_port for hop in path.hops],
+            mac_text(first_source_address(policy_stamp(lab.plan()))),
+        )
         routed = tuple(
             Disguise(cursor, mac_text(header.route_address(route, guaranteed=True)))
             for route in (ports, ports[1:])

@@ -8,7 +8,8 @@ from struct import pack
 import pytest
 from os_ken.ofproto import ofproto_v1_3
 from prometheus_client.parser import text_string_to_metric_families
-from small_networks import wired
+from simulator import installed
+from small_networks import funnel, wired
 
 from gmanet.allocation import Host, Link, Switch, build_network, make_plan
 from gmanet.allocation.table import text
@@ -18,11 +19,14 @@ from gmanet.controller.network_source import Config
 from gmanet.controller.openflow import wire
 from gmanet.controller.settings import Timing
 from gmanet.controller.standby.election import Term, Verdict
+from gmanet.controller.states import Phase
 from gmanet.controller.supervisor import Supervisor
 from gmanet.controller.sync import pacing
 from gmanet.controller.web.server import WebServer
 from gmanet.controller.web.status import status
-from gmanet.enforcement import Compiler, Layout
+from gmanet.enforcement import Compiler, Layout, Meter
+from gmanet.enforcement.pipeline import KIND_MASK, PATH_COOKIE
+from gmanet.enforcement.rollout import Contact
 
 
 class Scripted:
@@ -54,48 +58,56 @@ def supervise(network=None, **timing):
     return Supervisor(Config(Compiler(plan, Layout()), "0"), Layout(), Timing(**timing))
 
 
-def join(supervisor, switch, meter_features=None, meters=b""):
+def join(supervisor, switch, meter_features=None, meters=b"", more_features=()):
     supervisor.connected(switch, 0)
-    supervisor.answered(switch, [meter_features or features()], 0)
-    supervisor.answered(switch, [reply(wire.FLOWS), reply(wire.METERS, meters)], 0)
+    answer(supervisor, switch, meter_features or features(), *more_features)
+    answer(supervisor, switch, reply(wire.FLOWS), reply(wire.METERS, meters))
     supervisor.advance(0)
     return switch
 
 
-def confirm(supervisor, *switches):
-    for switch in switches:
-        supervisor.answered(switch, [], 0)
+def answer(supervisor, switch, *replies):
     supervisor.advance(0)
+    supervisor.answered(switch, list(replies), 0)
+
+
+def confirm(supervisor, *switches):
+    """These switches carry out every batch, until they get no more."""
+    while busy := [switch for switch in switches if supervisor.sessions[switch.id].is_changing]:
+        for switch in busy:
+            supervisor.answered(switch, [], 0)
+        supervisor.advance(0)
 
 
 REFUSED = pack("!BBHIHH", 4, wire.ERROR, 12, wire.OWN_XID + wire.METER_FEATURES, 1, 2)
 
 
-@pytest.mark.parametrize("answer", [features(most=0), features(capabilities=0b1011), REFUSED])
-def test_a_switch_without_proper_meters_gives_no_priority_and_is_reported(answer):
+@pytest.mark.parametrize("features_reply", [features(most=0), features(capabilities=0b1011), REFUSED])
+def test_a_switch_without_proper_meters_gives_no_priority_and_is_reported(features_reply):
     supervisor = supervise()
-    confirm(supervisor, join(supervisor, Scripted(1), answer), join(supervisor, Scripted(2)))
+    confirm(supervisor, join(supervisor, Scripted(1), features_reply), join(supervisor, Scripted(2)))
     [problem] = status(supervisor)["problems"]
     assert problem.startswith("a: it has no meters")
     assert problem.endswith("1 of its paths have no guarantee")
     flows = supervisor.rollout.switches[1].state.flows.values()
-    assert [flow.table for flow in flows if ("queue", 1) in flow.actions] == [0]  # From its link only.
+    assert not [flow for flow in flows if flow.cookie & KIND_MASK == PATH_COOKIE]
 
 
 def test_a_switch_that_lacks_or_refuses_groups_works_without_them_and_is_named():
     layout = Layout(local_repair=True)
-    supervisor = Supervisor(Config(Compiler(make_plan(wired("a-b b-c c-a")), layout), "0"), layout, Timing())
+    supervisor = Supervisor(
+        Config(Compiler(make_plan(wired("a-b b-c c-a")), layout), "0"), layout, Timing(cache_wait_s=0)
+    )
     with_groups = reply(wire.GROUP_FEATURES, pack("!I16xI16x", 0b1111, 100))
     switches = [Scripted(dpid) for dpid in (1, 2, 3)]
     for switch in switches:
-        supervisor.connected(switch, 0)
-        supervisor.answered(switch, [features(), *[with_groups] * (switch.id > 1)], 0)
-        supervisor.answered(switch, [reply(wire.FLOWS), reply(wire.METERS)], 0)
-    supervisor.advance(0)
+        join(supervisor, switch, more_features=[with_groups] * (switch.id > 1))
     first_change_refused = pack("!BBHIHH", 4, wire.ERROR, 12, wire.OWN_XID, 2, 15)
     supervisor.answered(switches[1], [first_change_refused], 0)
-    supervisor.answered(switches[1], [reply(wire.FLOWS), reply(wire.METERS)], 0)
+    answer(supervisor, switches[1], reply(wire.FLOWS), reply(wire.METERS))
     supervisor.advance(0)
+    confirm(supervisor, *switches)
+    supervisor.advance(0.5)  # Routes kept off the switch for a moment, and their meters can now go.
     confirm(supervisor, *switches)
     seen = status(supervisor)
     assert seen["problems"] == []
@@ -112,10 +124,10 @@ def test_a_new_leader_does_not_believe_what_it_once_read_of_a_switch_that_it_has
         Config(Compiler(make_plan(wired("a-b")), Layout()), "0"), Layout(), Timing(), "me", "ours"
     )
     supervisor.disconnected(join(supervisor, Scripted(1)))
-    assert supervisor.rollout.switches[1].admitted is not None
+    assert supervisor.rollout.switches[1].contact is Contact.LOST
     supervisor.decided(Verdict(0, Term("me", "0", 5, 5, ours=True)), 0)
     assert supervisor.leadership.leads
-    assert supervisor.rollout.switches[1].admitted is None
+    assert supervisor.rollout.switches[1].contact is Contact.UNREAD
 
 
 def test_other_applications_meters_count_against_the_limit():
@@ -153,8 +165,8 @@ def test_a_switch_that_stops_answering_is_dropped_so_that_it_can_connect_again()
 def test_a_malformed_reply_ends_only_that_connection(replies):
     supervisor = supervise()
     supervisor.connected(switch := Scripted(1), 0)
-    supervisor.answered(switch, [features()], 0)
-    supervisor.answered(switch, replies, 0)
+    answer(supervisor, switch, features())
+    answer(supervisor, switch, *replies)
     assert (switch.aborted, status(supervisor)["refused_connections"]["protocol"]) == (True, 1)
 
 
@@ -179,6 +191,33 @@ def test_an_exception_in_a_handler_is_shown_and_the_next_event_is_handled(caplog
     assert "Traceback" in caplog.text
 
 
+def test_after_an_exception_the_controller_reads_again_and_then_changes_nothing():
+    model = installed(wired("a-b b-c"))
+    model.supervisor.rollout.switches[1].loose = None
+    model.supervisor.failed(ValueError("half done"), model.now)
+    model.supervisor.advance(model.now)
+    assert model.supervisor.phase is Phase.FAILED
+    model.run(1)
+    assert (model.settle(), model.in_sync, model.status["changes_sent"]["flow"]) == (
+        [],
+        True,
+        len(model.log) - 6,
+    )
+
+
+def test_a_standby_sends_nothing_and_follows_a_change_of_policy():
+    model = installed(funnel(8, 2))
+    model.kill()
+    leader, standby = model.add_member(), model.add_member()
+    model.elect(leader)
+    model.run(2)
+    assert status(standby)["problems"] == []
+    model.reload(funnel(2, 8)).run(1)
+    assert (standby.phase, status(standby)["in_sync"]) == (Phase.STANDING_BY, False)
+    model.run(8)
+    assert (status(standby)["problems"], standby.journal.changes.total()) == ([], 0)
+
+
 def test_a_probe_is_valid_lldp_and_cannot_be_altered():
     from scapy.contrib.lldp import LLDPDUPortID
     from scapy.layers.l2 import Ether
@@ -201,10 +240,11 @@ def test_requests_are_paced_and_a_mute_switch_holds_up_the_others_only_briefly(m
     switches = {dpid: Scripted(dpid) for dpid in (1, 2, 3)}
     for switch in switches.values():
         supervisor.connected(switch, 0)
+    supervisor.advance(0)
     for _ in switches:
         [dpid] = under_way(supervisor)
-        supervisor.answered(switches[dpid], [features()], 0)
-        supervisor.answered(switches[dpid], [reply(wire.FLOWS), reply(wire.METERS)], 0)
+        answer(supervisor, switches[dpid], features())
+        answer(supervisor, switches[dpid], reply(wire.FLOWS), reply(wire.METERS))
         supervisor.advance(0)
     assert under_way(supervisor) == [1]
     confirm(supervisor, switches[1])
@@ -220,7 +260,7 @@ def test_a_long_job_goes_on_in_further_turns_without_another_event(monkeypatch):
         join(app.supervisor, Scripted(dpid))
     assert len(+app.supervisor.journal.changes) == 2
     app._called(EventCall(lambda now: None))
-    assert (len(+app.supervisor.journal.changes), app.supervisor.stirred) == (6, False)
+    assert (len(+app.supervisor.journal.changes), app.supervisor.has_work) == (6, False)
 
 
 def test_paths_and_metrics_are_streamed_with_the_lock_free_between_pieces(monkeypatch):
@@ -249,18 +289,20 @@ def test_paths_and_metrics_are_streamed_with_the_lock_free_between_pieces(monkey
 
 
 def test_a_meter_that_the_switch_rounds_up_is_lowered_at_once_and_reported():
-    supervisor = supervise(wired("a-b"))
+    supervisor = supervise(wired("a-b"), cache_wait_s=0)
     rounding, exact = join(supervisor, Scripted(1)), join(supervisor, Scripted(2))
     confirm(supervisor, exact)
     progress, stored = supervisor.rollout.switches[1], []
-    while progress.sent:
-        [meter] = progress.sent.meters.values()
+    while written := [rule for _, rule in progress.sent if isinstance(rule, Meter)]:
+        [meter] = written
         stored.append(-(-meter.rate_kbps // 64) * 64)
         body = pack("!HHIHHII4x", 24, 0b1101, meter.id, 1, 16, stored[-1], meter.burst_kbit)
         *_, request = (sent[-32:-8] for sent in rounding.sent if sent[-24:-22] == pack("!H", wire.METERS))
         head = pack("!BBH4sH6x", 4, wire.MULTIPART_REPLY, 16 + len(body), request[4:8], wire.METERS)
         supervisor.answered(rounding, [head + body], 0)
         supervisor.advance(0)
+    confirm(supervisor, rounding, exact)
+    supervisor.advance(0.5)
     assert stored == [10_048, 9984]
     assert status(supervisor)["problems"] == [
         "a: it rounds the rates or bursts of meters, so 1 of its paths get less than planned, "

@@ -10,7 +10,7 @@ from http.client import HTTPConnection
 
 import pytest
 from click.testing import CliRunner
-from dummy_switches import changes_sent, eventually
+from dummy_switches import changes_sent
 from small_networks import funnel, wired
 
 from gmanet.allocation import Contract, make_plan
@@ -153,15 +153,14 @@ def test_a_reload_waits_for_an_unreachable_switch_and_says_so_also_after_a_resta
     ovs.point("a", None)
     controller.until_problem("a: not connected")
     controller.reload(funnel(2, 8, 9))
-    waiting = "b: raising 1 of its paths waits until a can be lowered"
-    controller.until_problem(waiting)
-    eventually(lambda: ovs.rates("c") == [9000])
-    controller.start("--startup-wait", "2")
-    controller.until_problem(waiting)
-    assert (ovs.rates("a"), ovs.rates("b")) == ([8000], [2000])
+    for restart in (False, True):
+        if restart:
+            controller.start("--startup-wait", "2", "--cache-wait", "0.25")
+        controller.until(lambda status: status["policy_change"] == {"step": 2, "waits_for": ["a"]})
+        assert (ovs.rates("a"), ovs.rates("b"), ovs.rates("c")) == ([8000], [2000], [5000])
     ovs.point("a", f"tcp:{controller.listen}")
     controller.until_in_sync()
-    assert (ovs.rates("a"), ovs.rates("b")) == ([2000], [8000])
+    assert (ovs.rates("a"), ovs.rates("b"), ovs.rates("c")) == ([2000], [8000], [9000])
 
 
 def test_a_cold_start_serves_the_others_when_one_switch_is_absent(ovs, controller, serve):

@@ -1,4 +1,4 @@
-"""A domain's rules, on model switches."""
+"""A domain's rules, on simulated switches."""
 
 import random
 from collections import Counter
@@ -8,11 +8,14 @@ from ipaddress import ip_network
 
 import pytest
 from domain_claims import lie
-from model_switches import ModelNetwork, between, mac
+from simulator import between, mac
+from simulator.packets import pack
+from wired_domain import WiredDomain
 
 from gmanet import Host, Link, PathOptions, Service, Switch, build_network, load_network, make_plan
-from gmanet.domains import Announcement, Domain, Grace, Neighbour, Offer, Quote, Simulation, encode, split
-from gmanet.enforcement import Compiler, Layout, Table
+from gmanet.devices.address import Address
+from gmanet.domains import Announcement, Domain, Neighbour, Offer, Quote, Simulation, encode, split
+from gmanet.enforcement import Compiler, Layout
 from gmanet.enforcement.borders import BorderCompiler
 from gmanet.enforcement.pipeline import ARP, Cause, header
 from gmanet.enforcement.pipeline.admission import refusal_of
@@ -33,7 +36,9 @@ def transit(length=2, prefixes=("10.1.0.0/16",), **east):
     network = build_network(
         list(map(Switch, names)), links, hosts, PathOptions(traffic=(Service("udp", 53),))
     )
-    return Domain(100, network, [Neighbour("west", 1), Neighbour("east", 2, **east)], "192.0.2.1")
+    own, *peers = (Address(f"127.0.0.{n}", 1179) for n in (1, 2, 3))
+    neighbours = [Neighbour("west", 1, peer=peers[0]), Neighbour("east", 2, peer=peers[1], **east)]
+    return Domain(100, network, neighbours, "192.0.2.1", own)
 
 
 def offered(name, prefix, route_id=None, mbps=3, share=0.25):
@@ -41,32 +46,20 @@ def offered(name, prefix, route_id=None, mbps=3, share=0.25):
     return Announcement(ip_network(prefix), (ASNS[name],), encode(ASNS[name], quote) if route_id else ())
 
 
-class ModelDomain(ModelNetwork):
-    def __init__(self, domain):
-        self.grace, self._borders = Grace(domain, 0), BorderCompiler(Layout())
-        for name in ASNS:
-            self.grace.router.connected(name)
-        super().__init__(make_plan(domain.network))
-
+class ModelDomain(WiredDomain):
     def hear(self, neighbour, *updates):
-        self.grace.router.receive(neighbour, updates)
-        self.grace.refresh(self.now, at_once=True)
-        self.rollout.retarget(
-            self._borders.target(self.compiler.target(), self.grace.domain, self.grace.routes)
-        )
-        return self
+        self.say(neighbour, *updates)
+        return self.run(3)
 
     def sent(self, entry, source, target, dscp=46, **fields):
         return self.trace(self.network.host_by_name[entry], between(source, target, dscp, **fields))
 
-    def _route(self):
-        pass
-
 
 def learned(*updates, domain=None):
-    model = ModelDomain(domain or transit()).hear("east", *updates)
-    model.settle()
-    assert model.in_sync
+    model = ModelDomain(domain or transit())
+    model.up("west")
+    model.up("east")
+    assert model.hear("east", *updates).in_sync
     return model
 
 
@@ -97,7 +90,7 @@ def test_all_senders_and_prefixes_of_a_route_share_one_meter_and_leave_as_plain_
 
 def test_the_longest_match_decides_even_where_it_has_no_offer():
     model = learned(offered("east", "0.0.0.0/0", 1), offered("east", "10.2.0.0/16"))
-    model.hear("west", offered("west", "10.3.0.0/16", 1)).settle()
+    model.hear("west", offered("west", "10.3.0.0/16", 1))
     found = {
         to: model.sent("bank", "10.1.0.1", to)
         for to in ("8.8.8.8", "10.2.0.1", "10.3.0.1", "10.1.2.3", "224.0.0.1")
@@ -217,21 +210,24 @@ def test_no_change_of_offers_over_allocates_a_way_even_halfway_through_a_batch(s
     rng, model = random.Random(seed), learned()
     prefixes, most = [ip_network(f"198.51.{n}.0/24") for n in range(6)], 0
 
-    def admitted_from_west():
-        switch = model.switches["s0"]
+    def note_what_west_may_send():
+        nonlocal most
+        switch, west = model.switches["s0"], model.network.host_by_name["west"].port
+        packets = (
+            between("10.7.0.1", prefix[1], 46, in_port=west)
+            for prefix in (*prefixes, ip_network("10.1.0.0/16"))
+        )
         used = {
-            f.meter for f in switch.flows.values() if f.table == Table.PATHS and ("in_port", 2, -1) in f.match
+            meter
+            for each in packets
+            for outcome in switch.tables.outcomes(pack(each))
+            for meter in outcome.meters
         }
-        return sum(switch.meters[each].rate_kbps for each in used if each)
+        most = max(most, sum(switch.meters[each].rate_kbps for each in used))
 
+    model.after_change = note_what_west_may_send
     for _ in range(25):
-        model.hear("east", *(lie(2, prefixes, rng) for _ in range(3)))
-        for _ in range(rng.randrange(1, 5)):
-            model.send()
-            for name, switch in model.switches.items():
-                while switch.owes_barrier:
-                    model.work(name)
-                    most = max(most, admitted_from_west())
-            model.now += 0.3
+        model.say("east", *(lie(2, prefixes, rng) for _ in range(3)))
+        model.run(0.25 * rng.randrange(1, 9))
     # 6 Mbps lead to east, and as much to the bank.
     assert 11_000 < most <= 12_000

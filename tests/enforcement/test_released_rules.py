@@ -1,57 +1,99 @@
-"""Switches that the first release filled are taken over without a gap."""
+"""Switches that a release filled are taken over without a gap."""
 
 import json
 import lzma
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import pytest
-from filled_switches import CASES, from_json, situations
-from model_switches import ModelNetwork, packet
+from filled_switches import CASES, situations
+from simulator import Simulator, installed
+from simulator.oracle import Oracle
 
 from gmanet.allocation.failover import reroute
-from gmanet.enforcement import Meter
-from gmanet.enforcement.pipeline import ARP
-from gmanet.enforcement.rules import EXACT
+from gmanet.controller.network_source import Config
+from gmanet.enforcement import Flow, Group, Meter
 
-RELEASED = json.loads(lzma.decompress(Path(__file__).with_name("released_rules.json.xz").read_bytes()))
+pytestmark = pytest.mark.parametrize("release", ["b2417cd", "dab0f34"])
 
 
-def as_the_release_left_them(case):
-    for (compiler, layout, down), rules in zip(situations(case), RELEASED[case], strict=True):
-        model, states = ModelNetwork(compiler.plan, replace(layout, local_repair=True)), from_json(rules)
-        for name, switch in model.switches.items():
-            state = states[model.dpids[name]]
-            switch.flows, switch.meters = dict(state.flows), dict(state.meters)
-        model.restart(compiler.plan, down=down)
-        assert model.rollout.target.plan == reroute(compiler.plan, down)
-        yield model
+@cache
+def recorded(release):
+    def frozen(value):
+        return tuple(map(frozen, value)) if isinstance(value, list) else value
+
+    cases = json.loads(
+        lzma.decompress((Path(__file__).parent / f"released_rules/{release}.json.xz").read_bytes())
+    )
+    return {
+        case: [
+            {
+                int(dpid): [
+                    kind(*rule)
+                    for kind, rules in reversed(list(zip((Flow, Meter, Group), frozen(lists), strict=False)))
+                    for rule in rules
+                ]
+                for dpid, lists in switches.items()
+            }
+            for switches in found
+        ]
+        for case, found in cases.items()
+    }
+
+
+def as_the_release_left_them(release, case):
+    for (compiler, layout, down), rules in zip(situations(case), recorded(release)[case], strict=True):
+        model = Simulator(compiler.plan.network, layout, tick_s=0.25)
+        for switch in model.cabled.switches:
+            model.switches[switch.name].tamper(*(("add", rule) for rule in rules[switch.dpid]), now=-9)
+        model.set_down(down)
+        yield model.run(0.25).restart(Config(compiler, "0")), down
+
+
+def promised(model):
+    """An oracle that holds the controller to every pair and path that works now."""
+    oracle = Oracle(model)
+    oracle.rest({(path.src, path.dst) for path in reroute(model.plan, model.cut).paths}, set(), promise=True)
+    return oracle
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_no_meter_is_written_and_no_flow_for_ip_goes(case):
-    for model in as_the_release_left_them(case):
-        changes = [change for _, change in model.settle()]
-        assert model.in_sync
-        assert Meter not in {type(rule) for _, rule in changes}
-        assert all(("eth_type", ARP, EXACT) in flow.match for verb, flow in changes if verb == "remove")
+def test_no_meter_is_written_and_nothing_is_left_behind(release, case):
+    for model, down in as_the_release_left_them(release, case):
+        assert Meter not in {type(rule) for _, (_, rule) in model.settle()}
+        assert (model.in_sync, model.plan) == (True, reroute(model.config.compiler.plan, down))
+        flows = (flow for switch in model.switches.values() for flow in switch.flows.values())
+        assert all(flow.cookie >> 44 & 15 == 8 for flow in flows if ("queue", 1) in flow.actions)
 
 
-@pytest.mark.parametrize(("case", "one_in"), [("no meters", 1), ("listed pairs and forbidden turns", 20)])
-def test_paths_keep_their_route_meter_and_queue_after_each_change(case, one_in):
-    for model in as_the_release_left_them(case):
-        hosts, paths = model.network.host_by_name, model.rollout.target.plan.paths[::one_in]
+@pytest.mark.parametrize("case", ["long port codes", "relays for best effort"])
+def test_every_packet_arrives_and_every_path_keeps_its_priority_after_each_message(release, case):
+    model, _ = next(as_the_release_left_them(release, case))
+    oracle = promised(model)
+    for messages in (500, 1500):
+        model.wait(1.25)
+        model.work(messages)
+        model.restart()
+    model.settle()
+    oracle.check_converged()
 
-        def journeys(model=model, hosts=hosts, paths=paths):
-            through = model.log[-1][0] if model.log else None
-            for path in (path for path in paths if through is None or through in path.switches):
-                seen = model.trace(hosts[path.src], packet(hosts[path.src], hosts[path.dst], path.dscp))
-                yield path, (seen.host, seen.hops, seen.meters, seen.queues, seen.fields)
 
-        before = dict(journeys())
-        assert all(seen[0] == path.dst for path, seen in before.items())
+def test_no_packet_gets_marks_while_a_switch_that_would_drop_it_is_away(release):
+    model, _ = next(as_the_release_left_them(release, "long port codes"))
+    oracle = promised(model)
+    model.disconnect("s3")
+    model.run(10)
+    assert model.status["policy_change"] == {"step": 1, "waits_for": ["s3"]}
+    model.connect("s3")
+    model.settle()
+    oracle.check_converged()
 
-        def unchanged(before=before, journeys=journeys):
-            assert all(seen == before[path] for path, seen in journeys())
 
-        assert model.settle(unchanged)
+def test_the_file_may_have_changed_meanwhile(release):
+    model, _ = next(as_the_release_left_them(release, "long port codes"))
+    smaller = replace(model.cabled, paths=replace(model.cabled.paths, pairs=(("h0", "h1"),))).scaled(0.5)
+    oracle = Oracle(model)
+    model.restart(smaller).settle()
+    oracle.check_converged()
+    assert model.switches["s0"].meters == installed(smaller, model.layout).switches["s0"].meters

@@ -3,7 +3,7 @@
 from itertools import permutations
 
 import pytest
-from model_switches import installed
+from simulator import installed
 
 from gmanet.allocation import make_plan
 from gmanet.allocation.failover import reroute
@@ -56,7 +56,7 @@ def test_a_restart_or_a_reload_leaves_the_paths_on_their_spare_routes(failures):
     for down in failures:
         model.set_down(down)
         model.settle()
-    assert model.rollout.target.plan.paths != model.compiler.target(down).plan.paths
+    assert model.plan.paths != model.config.compiler.target(down).plan.paths
     for begin_again in (model.restart, model.reload):
-        begin_again(make_plan(load_network("ba:7,2").with_paths(2)), down=down)
+        begin_again(load_network("ba:7,2").with_paths(2))
         assert (model.settle(), model.in_sync) == ([], True)

@@ -1,7 +1,8 @@
-"""`./run long release`: the first release's tests of the public API pass, unchanged, against this checkout.
+"""`./run long release`: what was written against either release, or stored by it, works with this checkout.
 
-A test file qualifies when all that it imports from gmanet is pinned in tests/api/public_api.json or is the
-command. What its support modules and its conftest.py import counts as its own.
+A release's tests of the public API must pass unchanged. A test file qualifies when all that it imports from
+gmanet is pinned in tests/api/public_api.json or is the command. What its support modules and its
+conftest.py import counts as its own.
 """
 
 import ast
@@ -23,7 +24,7 @@ from gmanet.harness.scenarios.disruption import under_load
 from gmanet.harness.traffic.workload import full_load
 from gmanet.topologies import dump_network, load_network
 
-RELEASE = "b2417cd"
+RELEASES = "b2417cd", "dab0f34"
 PUBLIC = {*json.loads(PINNED.read_text()), "gmanet", "gmanet.cli.main:main"}
 # The release's tests that expect what gmanet no longer does, by the start of their names.
 SUPERSEDED = (
@@ -38,19 +39,26 @@ SUPERSEDED = (
     # A list without a header is read, where its first row has a speed.
     "tests/topologies/test_importing.py::test_a_link_from_a_to_b_is_not_taken_for_the_header[a,b,10M",
     "tests/topologies/test_importing.py::test_a_link_from_a_to_b_is_not_taken_for_the_header[x,y,1G",
+    # Other networks' communities are passed on, as BGP asks.
+    "tests/domains/test_router.py::test_an_offer_is_extended_and_no_other_community_is_passed_on",
     # These depend on how the release's manual was written. Today's tests run today's pages.
     "tests/test_manual_examples.py::test_console_examples[fit.md]",
     "tests/topologies/test_network_file.py::test_the_examples_in_the_manual",
 )
 
 
+@pytest.fixture(scope="module", params=RELEASES)
+def commit(request):
+    return request.param
+
+
 @pytest.fixture(scope="module")
-def release(tmp_path_factory):
+def release(commit, tmp_path_factory):
     """This checkout, with the tests and examples of the release in place of its own."""
     folder = copy_checkout(tmp_path_factory.mktemp("release"))
     archive = tmp_path_factory.mktemp("archive") / "release.tar"
     git = ("git", "-c", f"safe.directory={ROOT}")
-    succeed(*git, "archive", "--output", archive, RELEASE, "tests", "examples", "pyproject.toml", cwd=ROOT)
+    succeed(*git, "archive", "--output", archive, commit, "tests", "examples", "pyproject.toml", cwd=ROOT)
     for name in ("tests", "examples"):
         shutil.rmtree(folder / name)
     succeed("tar", "--extract", "--file", archive, cwd=folder)
@@ -78,7 +86,7 @@ def private_imports(test_file, release):
         for name in imports(file):
             package = name.partition(":")[0].partition(".")[0]
             if package != "gmanet":
-                waiting.append(release / "tests" / "support" / f"{package}.py")
+                waiting += (release / "tests" / "support").glob(f"**/{package}.py")
             elif name not in PUBLIC:
                 private.add(name)
     return private
@@ -90,7 +98,9 @@ def test_private_imports_are_seen_directly_and_through_other_files(release):
 
     assert not found("examples/test_clearing.py")
     assert "gmanet.study.sweep:run_study" in found("tests/study/test_sweep.py")
-    assert found("tests/support/made_up_verification.py") & found("tests/report/test_junit.py")
+    assert found(next(release.glob("tests/support/**/made_up_verification.py"))) & found(
+        "tests/report/test_junit.py"
+    )
 
 
 @pytest.mark.parametrize(
@@ -105,11 +115,11 @@ def test_the_public_tests_of_the_release_pass(release, marker):
     print(succeed(sys.executable, "-P", "-m", "pytest", "-q", *chosen, cwd=release))
 
 
-def test_the_recorded_rules_are_those_that_the_release_puts_on_switches(tmp_path, monkeypatch):
+def test_the_recorded_rules_are_those_of_the_release(commit, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
     script, printed = ROOT / "tests" / "support" / "filled_switches.py", tmp_path / "rules.json"
-    import_module("release").measure(script, release=True, output=printed)
-    recorded = ROOT / "tests" / "enforcement" / "released_rules.json.xz"
+    import_module("release").measure(script, release=commit, output=printed)
+    recorded = ROOT / "tests" / "enforcement" / "released_rules" / f"{commit}.json.xz"
     assert printed.read_bytes() == lzma.decompress(recorded.read_bytes())
 
 
@@ -119,22 +129,22 @@ def test_the_recorded_rules_are_those_that_the_release_puts_on_switches(tmp_path
     [lambda: load_network("ba:12,2").scaled(2e-5), lambda: wired("a-b b-c c-a", "x@a y@a z@b v@c w@c", k=2)],
     ids=["a mesh", "hosts that share switches"],
 )
-def test_switches_that_the_release_filled_are_taken_over_under_full_load(network, tmp_path, monkeypatch):
+def test_the_releases_switches_are_taken_over_under_full_load(commit, network, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
-    released = f"PYTHONPATH={import_module('release').environment(release=True)['PYTHONPATH']}"
+    released = f"PYTHONPATH={import_module('release').environment(commit)['PYTHONPATH']}"
     with open_lab(network()) as lab:
         plan, file = lab.plan(), tmp_path / "network.yaml"
         switches = list(plan.network.switch_by_name)
         file.write_text(dump_network(plan.network))
         lab.kill_controller()
         for switch in switches:
-            for command in ("del-flows", "del-meters"):
+            for command in ("del-flows", "del-meters", "del-groups"):
                 lab.ofctl(switch, command)
         controller = ["env", released, sys.executable, "-P", "-m", "gmanet.controller", str(file)]
         handle = lab.spawn(switches[0], controller)
         asking = [sys.executable, "-P", "-m", "gmanet.cli", "status"]
         assert wait_until(lambda: lab.run(switches[0], asking).returncode == 0, 60)
-        assert "hosts" not in lab.status(), "this is not the release"
+        assert "gmanet_version" not in lab.status(), "this is not the release"
         lab.wait(handle, timeout_s=0)
 
         def take_over(_):

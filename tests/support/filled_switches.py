@@ -1,7 +1,7 @@
-"""What the compiler and the rollout put on switches, through nothing that the first release lacks.
+"""What the compiler and the rollout of a release put on switches, through nothing that the first one lacks.
 
-Run as a script, this prints the rules that tests/enforcement/released_rules.json.xz holds. Those came from
-the release, and `./run long release` checks that they did.
+Run as a script by a release, this prints the rules that tests/enforcement/released_rules/ holds.
+`./run long release` checks that they came from there.
 """
 
 import json
@@ -10,7 +10,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 from gmanet.allocation import Host, Link, PathOptions, Proportional, Switch, build_network, make_plan
-from gmanet.enforcement import Compiler, Flow, Layout, Meter, Rollout, SwitchState
+from gmanet.enforcement import Compiler, Layout, Rollout, SwitchState
 from gmanet.topologies import load_network
 
 
@@ -60,27 +60,15 @@ def filled(compiler, layout, down):
 def situations(case):
     """For the whole network and for some failures: the compiler, its layout, and the links that are down."""
     network, layout = CASES[case]()
+    layout = replace(layout, local_repair=True) if hasattr(layout, "local_repair") else layout
     compiler = Compiler(make_plan(network), layout)
     return [(compiler, layout, down) for down in ((), (1, 4))]
 
 
 def as_json(states):
-    """Every field of every rule."""
-    return {
-        dpid: [sorted(state.flows.values()), sorted(state.meters.values())] for dpid, state in states.items()
-    }
-
-
-def from_json(switches):
-    def frozen(value):
-        return tuple(map(frozen, value)) if isinstance(value, list) else value
-
-    return {
-        int(dpid): SwitchState(
-            {flow[:3]: Flow(*flow) for flow in frozen(flows)}, {meter[0]: Meter(*meter) for meter in meters}
-        )
-        for dpid, (flows, meters) in switches.items()
-    }
+    """Every field of every flow, meter and group."""
+    kinds = [kind for kind in ("flows", "meters", "groups") if hasattr(SwitchState(), kind)]
+    return {dpid: [sorted(getattr(state, kind).values()) for kind in kinds] for dpid, state in states.items()}
 
 
 if __name__ == "__main__":

@@ -49,9 +49,14 @@ def add_message(datapath, rule):
         ]
         return parser.OFPGroupMod(datapath, ofp.OFPGC_ADD, ofp.OFPGT_FF, rule.id, buckets)
     steps = [parser.OFPInstructionMeter(rule.meter)] if rule.meter else []
-    if rule.actions:
-        actions = [_action(*action) for action in rule.actions]
-        steps.append(parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, actions))
+    if applied := [_action(name, value) for name, value in rule.actions if not name.startswith("write_")]:
+        steps.append(parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, applied))
+    for name, value in rule.actions:
+        if name == "write_metadata":
+            steps.append(parser.OFPInstructionWriteMetadata(value % 2**64, value >> 64))
+        elif name.startswith("write_"):
+            later = _action(name.removeprefix("write_"), value)
+            steps.append(parser.OFPInstructionActions(ofp.OFPIT_WRITE_ACTIONS, [later]))
     if rule.goto:
         steps.append(parser.OFPInstructionGotoTable(rule.goto))
     return parser.OFPFlowMod(

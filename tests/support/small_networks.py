@@ -62,19 +62,23 @@ def funnel(a_mbps, b_mbps, c_mbps=10):
     return wired("a-m b-m m-z c-d", "ha@a hb@b hz@z hc@c hd@d", policies=explicit)
 
 
-def with_random_policies(network, rng):
-    """Sparse policies that fill their links, so that two of them together would over-allocate."""
+def with_random_policies(network, rng, least_bps=0):
+    """Sparse policies that fill their links, so that two of them together would over-allocate.
+
+    With `least_bps`, every turn gets that much first.
+    """
     switches = []
     for switch in network.switches:
         interfaces = network.interfaces[switch.name]
-        rows = {i.name: i.in_bps for i in interfaces}
-        columns = {i.name: i.out_bps for i in interfaces}
+        rows = {i.name: i.in_bps - least_bps * (len(interfaces) - 1) for i in interfaces}
+        columns = {i.name: i.out_bps - least_bps * (len(interfaces) - 1) for i in interfaces}
         cells = [(a, b) for a in rows for b in columns if a != b]
         entries = {}
         for a, b in rng.sample(cells, len(cells)):
             entries[a, b] = min(rows[a], columns[b]) * rng.choice((0, 50, 90, 100, 100)) // 100
             rows[a] -= entries[a, b]
             columns[b] -= entries[a, b]
+            entries[a, b] += least_bps
         switches.append(replace(switch, policy=Explicit(entries)))
     return replace(network, switches=tuple(switches))
 

@@ -1,15 +1,14 @@
-"""A domain's supervisor on switches in memory, with a speaker that the test plays."""
+"""A domain's supervisor on simulated switches, with a speaker that the test plays."""
 
 from fractions import Fraction
 from ipaddress import ip_network
 
-from wired_switches import WiredSwitches
+from simulator import Simulator
 
 from gmanet import Host, Link, Switch, build_network, make_plan
 from gmanet.controller.network_source import Config
 from gmanet.controller.peering.exabgp import Event
 from gmanet.controller.settings import Timing
-from gmanet.controller.supervisor import Supervisor
 from gmanet.devices.address import Address
 from gmanet.domains import Announcement, Domain, Neighbour, Offer, Quote, decode, encode
 from gmanet.enforcement import Compiler, Layout
@@ -58,18 +57,16 @@ class PlayedSpeaker:
         pass
 
 
-class WiredDomain(WiredSwitches):
+class WiredDomain(Simulator):
     def __init__(self, domain, meters=True):
-        self.domain, self._layout = domain, Layout(meters=meters)
-        super().__init__(domain.network)
+        super().__init__(domain.network, Layout(meters=meters), Timing(1, cache_wait_s=0.25, grace_s=0.5))
+        self.domain = domain
+        self.restart().run(1)
 
     def restart(self):
-        config = Config(Compiler(make_plan(self.domain.network), self._layout), "0", self.domain)
-        timing = Timing(1, cache_wait_s=0, grace_s=0.5)
-        self.supervisor, self.lines = Supervisor(config, self._layout, timing), {}
+        super().restart(Config(Compiler(make_plan(self.domain.network), self.layout), "0", self.domain))
         self.speaker = self.supervisor.peers.speaker = PlayedSpeaker()
-        for name in self.switches:
-            self.connect(name)
+        return self
 
     def up(self, name, *updates, finished=True):
         self.speaker.news.append((name, Event((), "up", 120, (4,))))

@@ -3,11 +3,10 @@
 from dataclasses import replace
 
 import pytest
-from model_switches import ModelNetwork, between
 from scapy.all import ARP, Ether, ICMPv6ND_NA, ICMPv6ND_NS, ICMPv6NDOptSrcLLAddr, IPv6
+from simulator import between, installed
 from small_networks import offices, wired, with_addresses
 
-from gmanet.allocation import make_plan
 from gmanet.controller.hosts import MacWatch
 from gmanet.controller.hosts.asking import claim_in, questions
 from gmanet.controller.hosts.macs import ASKING_INTERVAL_S
@@ -65,10 +64,9 @@ def test_only_a_usable_address_that_a_host_gives_for_itself_counts(frame):
 
 
 def test_learned_flows_change_the_frames_for_that_port_alone():
-    model, watch = ModelNetwork(make_plan(NETWORK)), watching()
-    model.settle()
+    model, watch = installed(NETWORK), watching()
     watch.received(1, BANK.port, reply(DESK.mac))
-    model.switches["a"].flows |= learned(watch).flows
+    model.switches["a"].tamper(*(("add", flow) for flow in learned(watch).flows.values()))
     for src, dst in ((LAB, BANK), (DESK, BANK), (LAB, DESK), (BANK, DESK)):
         journey = model.trace(src, between(src.address, dst.address, 46))
         assert (journey.host, journey.fields["eth_dst"].to_bytes(6).hex(":")) == (dst.name, DESK.mac)
@@ -118,9 +116,8 @@ VM, SECOND = "02:00:00:00:00:77", "10.0.0.50"
 
 
 def delivered_to(state, address):
-    model = ModelNetwork(make_plan(NETWORK))
-    model.settle()
-    model.switches["a"].flows |= state.flows
+    model = installed(NETWORK)
+    model.switches["a"].tamper(*(("add", flow) for flow in state.flows.values()))
     journey = model.trace(LAB, between(LAB.address, address, 46))
     assert journey.host == "desk" and len(journey.meters) == 1
     return journey.fields["eth_dst"].to_bytes(6).hex(":")

@@ -3,8 +3,8 @@
 from types import SimpleNamespace
 
 from click.testing import CliRunner
+from simulator import installed
 from small_networks import wired
-from wired_switches import WiredSwitches
 
 from gmanet.cli.commands import status as status_command
 
@@ -15,24 +15,24 @@ def printed(bench, monkeypatch):
 
 
 def test_the_status_names_them_until_a_way_is_back(monkeypatch):
-    bench = WiredSwitches(wired("a-b b-c c-a", "x@a y@c"))
-    bench.set_links([2], "down")
+    bench = installed(wired("a-b b-c c-a", "x@a y@c"))
+    bench.set_down([2])
     bench.run(1)
     assert bench.status["cut_off"] == {"pairs": 0, "first": []}
     assert "routed around" in printed(bench, monkeypatch)
-    bench.set_links([1], "down")
+    bench.set_down([1, 2])
     bench.run(1)
     assert bench.status["cut_off"]["pairs"] == 2
     text = printed(bench, monkeypatch)
     assert "without a path:\n  x > y\n  y > x\n" in text
     assert "routed around" not in text
-    bench.set_links([1], None)
+    bench.set_down([2])
     bench.run(3)
     assert bench.status["cut_off"]["pairs"] == 0
 
 
 def test_the_status_names_a_link_that_is_up_and_unused(monkeypatch):
-    status = WiredSwitches(wired("a-b b-c c-a", "x@a y@c")).status
+    status = installed(wired("a-b b-c c-a", "x@a y@c")).status
     assert "stay unused" not in printed(SimpleNamespace(status=status), monkeypatch)
     status["links"][1] |= {"used": False, "waits_for": ["p", "q"]}
     text = printed(SimpleNamespace(status=status), monkeypatch)

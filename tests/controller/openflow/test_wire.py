@@ -35,7 +35,10 @@ def batches():
     rollout = Rollout(Compiler(make_plan(network), layout).target(), layout)
     for switch in network.switches:
         rollout.observed(switch.dpid, SwitchState())
-    return [changes for _, changes in rollout.step(0)]
+    first = list(rollout.step(0))
+    for dpid, _ in first:
+        rollout.confirmed(dpid, 0)
+    return [changes for _, changes in (*first, *rollout.step(0))]
 
 
 def test_every_kind_of_rule_has_the_bytes_that_os_ken_gives_it(batches):

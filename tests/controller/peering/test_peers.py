@@ -34,9 +34,7 @@ def announced_and_meters(bench, name):
 @pytest.mark.parametrize("link_down", [False, True])
 def test_a_restart_waits_for_a_slow_neighbour_and_changes_nothing(running, link_down):
     if link_down:
-        link = running.network.links[0]
-        running.faults[link.a][link.a_port] = running.faults[link.b][link.b_port] = "down"
-        running.supervisor.ports_changed(running.lines[link.a], running.now)
+        running.set_down([0])
         running.run(4)
     before = latest(running, "west")
     running.restart()
@@ -73,9 +71,8 @@ def test_a_neighbour_that_never_finishes_cannot_drag_a_restart_out(running):
 
 def test_routes_without_room_for_a_meter_take_no_other_offer_away(running):
     before = latest(running, "west")
-    session = running.supervisor.sessions[running.network.switch_by_name["s0"].dpid]
-    session.most_meters = 12
-    session.forget()
+    running.switches["s0"].stated_meters = 12
+    running.reconnect("s0")
     running.run(9)
     running.say("east", *(offered(number, 1 / 32) for number in range(3, 15)))
     running.run(4)

@@ -1,4 +1,4 @@
-"""Prefixes, IPv6 and named ports, traced through model switches and held against a plain longest match."""
+"""Prefixes, IPv6 and named ports, traced through the switches and held against a plain longest match."""
 
 import random
 from dataclasses import replace
@@ -6,10 +6,10 @@ from ipaddress import ip_address, ip_network
 from itertools import product
 
 import pytest
-from model_switches import ModelNetwork, between
+from simulator import between, installed
 from small_networks import offices, wired, with_addresses
 
-from gmanet.allocation import Service, make_plan
+from gmanet.allocation import Service
 from gmanet.enforcement import Meter
 from gmanet.enforcement.pipeline import ARP, KIND_MASK, LLDP, REFUSAL_COOKIE, Cause
 from gmanet.enforcement.pipeline.admission import refusal_of
@@ -42,13 +42,6 @@ ADDRESSES = [
 TCP, UDP = {"ip_proto": 6}, {"ip_proto": 17}
 
 
-def installed(network):
-    model = ModelNetwork(make_plan(network))
-    model.settle()
-    assert model.in_sync
-    return model
-
-
 def owner(network, text):
     address = ip_address(text)
     special = address.is_multicast or address.is_loopback or address.is_unspecified or address.is_link_local
@@ -69,7 +62,7 @@ def refused(journey):
 
 def check_every_pair_of_addresses(model):
     network, meters = model.network, {}
-    paths = {(p.src, p.dst, p.dscp): p for p in model.rollout.target.plan.paths if p.meter_kbps}
+    paths = {(p.src, p.dst, p.dscp): p for p in model.plan.paths if p.meter_kbps}
     owners = {text: owner(network, text) for text in ADDRESSES}
     for src, source, destination, dscp in product(network.hosts, ADDRESSES, ADDRESSES, (0, 46, 47)):
         if (":" in source) != (":" in destination) or (owners[source] != src.name and dscp):
@@ -123,11 +116,11 @@ def test_prefixes_that_come_go_and_move_change_no_meter():
         given = {"x": ["10.0.0.1 2001:db8::1"], "y": ["10.0.0.2"], "z": ["10.0.0.3 2001:db8::3"]}
         for prefix in rng.sample(spare, 5):
             given[rng.choice("xz" if ":" in prefix else "xyz")].append(prefix)
-        model.reload(make_plan(with_addresses(base, **{k: " ".join(v) for k, v in given.items()})))
+        model.reload(with_addresses(base, **{k: " ".join(v) for k, v in given.items()}))
         assert not [rule for _, (_, rule) in model.settle() if isinstance(rule, Meter)]
         assert model.in_sync
         check_every_pair_of_addresses(model)
-        model.restart(model.compiler.plan)
+        model.restart()
         assert model.settle() == []
 
 
@@ -137,8 +130,9 @@ def test_a_failover_moves_all_prefixes_of_a_path_and_a_lost_flow_is_put_back():
     model.settle()
     check_every_pair_of_addresses(model)
     switch = model.switches["a"]
-    lost = switch.flows.pop(next(key for key, flow in reversed(switch.flows.items()) if flow.meter))
-    model.connect("a")
+    lost = next(flow for flow in reversed(switch.flows.values()) if flow.meter)
+    switch.tamper(("remove", lost))
+    model.reconnect("a")
     assert model.settle() == [("a", ("add", lost))]
     assert model.in_sync
 

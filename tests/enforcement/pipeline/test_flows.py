@@ -4,20 +4,15 @@ from collections import Counter
 from itertools import permutations
 
 import pytest
-from model_switches import ModelNetwork, address, mac, packet
+from simulator import address, installed, mac, packet
 from small_networks import MBPS, chain, wired
 
 from gmanet.allocation import Host, InputError, Link, Proportional, Switch, build_network, make_plan
 from gmanet.enforcement import Compiler, Layout, Table
 from gmanet.enforcement.pipeline import ARP, LLDP, RELAY_COOKIE, header
+from gmanet.enforcement.pipeline.marks import first_source_address
+from gmanet.enforcement.pipeline.tables import ADMIT_COOKIE
 from gmanet.topologies import load_network
-
-
-def installed(network, layout=None):
-    model = ModelNetwork(make_plan(network), layout)
-    model.settle()
-    assert model.in_sync
-    return model
 
 
 def odd_ports():
@@ -44,7 +39,7 @@ NETWORKS = {
 def test_each_path_takes_its_route_through_its_one_meter_and_arrives_unchanged(name, layout):
     model = installed(NETWORKS[name](), layout)
     hosts, seen = model.network.host_by_name, set()
-    for path in model.compiler.plan.paths:
+    for path in model.config.compiler.plan.paths:
         sent = packet(hosts[path.src], hosts[path.dst], path.dscp)
         journey = model.trace(hosts[path.src], sent)
         [(switch, meter)] = journey.meters
@@ -53,14 +48,18 @@ def test_each_path_takes_its_route_through_its_one_meter_and_arrives_unchanged(n
         assert meter.id in layout.meter_ids
         assert set(journey.queues) == {1}
         seen.add((switch, meter.id))
-    assert len(seen) == len(model.compiler.plan.paths) == sum(len(s.meters) for s in model.switches.values())
+    assert (
+        len(seen)
+        == len(model.config.compiler.plan.paths)
+        == sum(len(s.meters) for s in model.switches.values())
+    )
 
 
 @pytest.mark.parametrize("name", NETWORKS)
 def test_best_effort_follows_the_first_path_and_loses_a_guaranteed_mark(name):
     model = installed(NETWORKS[name]())
     hosts = model.network.host_by_name
-    for path in (path for path in model.compiler.plan.paths if path.rank == 0):
+    for path in (path for path in model.config.compiler.plan.paths if path.rank == 0):
         for dscp, arrives_as in ((0, 0), (10, 10), (model.network.paths.dscp[-1], 0)):
             journey = model.trace(hosts[path.src], packet(hosts[path.src], hosts[path.dst], dscp))
             assert (journey.hops, journey.meters, set(journey.queues)) == (path.hops, [], {0})
@@ -92,11 +91,14 @@ def test_separate_components_have_no_route():
     assert installed(network).trace(network.hosts[0], packet(*network.hosts[::2])).hops == ()
 
 
-def test_without_meters_the_flows_are_the_same_but_for_the_meter():
+def test_without_meters_the_flows_are_the_same_but_for_the_meter_and_the_mark():
+    def unmarked(switch):
+        return {flow for flow in switch.flows.values() if flow.cookie < ADMIT_COOKIE}
+
     metered, bare = installed(wired("a-b b-c c-a")), installed(wired("a-b b-c c-a"), Layout(meters=False))
     for name, switch in bare.switches.items():
         assert not switch.meters
-        assert switch.flows == {k: flow._replace(meter=0) for k, flow in metered.switches[name].flows.items()}
+        assert unmarked(switch) == {flow._replace(meter=0) for flow in unmarked(metered.switches[name])}
 
 
 def test_forged_fields_gain_nothing():
@@ -104,7 +106,7 @@ def test_forged_fields_gain_nothing():
     x, y, z = model.network.hosts
     honest = model.trace(x, packet(x, z, 46))
     route = header.route_address([hop.out_port for hop in honest.hops], guaranteed=True)
-    forged = {"eth_dst": route, "eth_src": header.cursor_address(0)}
+    forged = {"eth_dst": route, "eth_src": first_source_address(model.supervisor.rollout.target.stamp)}
     assert model.trace(x, packet(x, z, 46, **forged)) == honest
     assert model.trace(x, packet(x, z, 0, **forged)) == model.trace(x, packet(x, z, 0))
     for fields in ({"ipv4_src": address(y)}, {"vlan_vid": 0x1005}, {"eth_type": LLDP}, {"eth_type": 0x86DD}):
@@ -146,7 +148,7 @@ def test_routes_whose_labels_collide_are_kept_apart(monkeypatch):
     line = " ".join(f"s{n}-s{n + 1}" for n in range(1, 18))
     model = installed(wired(f"{line} s17-s18 s17-s18 s17-s18", "x@s1 y@s18", k=4))
     x, y = model.network.hosts
-    for path in model.compiler.plan.paths[:4]:
+    for path in model.config.compiler.plan.paths[:4]:
         assert model.trace(x, packet(x, y, path.dscp)).hops == path.hops
 
 

@@ -3,7 +3,7 @@
 import networkx as nx
 import pytest
 from filled_switches import ring
-from model_switches import ModelNetwork, between, packet
+from simulator import Simulator, between, packet
 from small_networks import offices, wired
 
 from gmanet.allocation import make_plan
@@ -20,22 +20,18 @@ NETWORKS = {
 }
 
 
-def installed(network, unable=""):
-    model = ModelNetwork(make_plan(network), LAYOUT)
+def installed(network, unable="", cabled=None):
+    model = Simulator(cabled or network, LAYOUT)
     for name in unable:
         model.switches[name].can_repair = False
-        model.connect(name)
-    model.settle()
+    model.restart(network).settle()
     assert model.in_sync
     return model
 
 
 def cut(model, *links):
-    for switch in model.switches.values():
-        switch.dead_ports = set()
-    for link in links:
-        model.switches[link.a].dead_ports.add(link.a_port)
-        model.switches[link.b].dead_ports.add(link.b_port)
+    model.kill()
+    model.set_down(map(model.cabled.links.index, links))
 
 
 def check_every_cut(model):
@@ -45,7 +41,7 @@ def check_every_cut(model):
         cut(model, link)
         rest = nx.restricted_view(graph, [], [(link.a, link.b, index)])
         longer = nx.has_path(rest, link.a, link.b) and nx.shortest_path_length(rest, link.a, link.b) - 1
-        for path in model.compiler.plan.paths:
+        for path in model.config.compiler.plan.paths:
             src, dst = network.host_by_name[path.src], network.host_by_name[path.dst]
             journey = model.trace(src, packet(src, dst, path.dscp))
             used = [network.interface(hop.switch, hop.out_port).link for hop in path.hops]
@@ -105,7 +101,7 @@ def test_a_switch_without_groups_forwards_as_ever_and_drops_the_detours_of_other
         model.set_down(down)
         model.settle()
         assert model.in_sync
-        for path in model.rollout.target.plan.paths:
+        for path in model.plan.paths:
             assert (
                 model.trace(hosts[path.src], packet(hosts[path.src], hosts[path.dst], 46)).hops == path.hops
             )
@@ -115,17 +111,17 @@ def test_a_switch_without_groups_forwards_as_ever_and_drops_the_detours_of_other
 
 
 def test_groups_follow_the_file_and_are_repaired():
-    model = installed(wired("a-b b-c"))
+    model = installed(wired("a-b b-c"), cabled=wired("a-b b-c c-a a-b"))
     for edges, groups in (("a-b b-c c-a", 6), ("a-b b-c c-a a-b", 8), ("a-b b-c", 0), ("a-b b-c c-a", 6)):
-        model.reload(make_plan(wired(edges)))
+        model.reload(wired(edges))
         model.settle()
         assert (model.in_sync, sum(len(switch.groups) for switch in model.switches.values())) == (
             True,
             groups,
         )
     group = next(iter(model.switches["a"].groups.values()))
-    model.switches["a"].groups[group.id] = Group(group.id, group.buckets[:1])
-    model.connect("a")
+    model.switches["a"].tamper(("replace", Group(group.id, group.buckets[:1])))
+    model.reconnect("a")
     assert model.settle() == [("a", ("replace", group))]
-    model.restart(model.compiler.plan)
+    model.restart()
     assert model.settle() == []

@@ -1,15 +1,15 @@
 """The rollout looks only at what changes, and still ends where a first install would."""
 
 from dataclasses import replace
-from types import SimpleNamespace
 
 import pytest
-from filled_switches import CASES, filled
-from model_switches import installed
+from filled_switches import CASES
+from simulator import TIMING, Simulator, installed
 from small_networks import funnel
 
 from gmanet.allocation import Proportional, make_plan
-from gmanet.enforcement import compiled
+from gmanet.controller.network_source import Config
+from gmanet.enforcement import Compiler, compiled
 from gmanet.enforcement.ingress import IngressMaker
 from gmanet.enforcement.rollout import order
 from gmanet.topologies import load_network
@@ -31,33 +31,39 @@ def test_failures_and_reloads_end_with_the_rules_of_a_first_install(monkeypatch,
     monkeypatch.setattr(compiled, "_KEPT_ROUTES", 0)
     model = installed(*CASES[case]())
     weighted = make_plan(with_a_weight(model.network))
-    for plan, down in ((None, [0]), (None, [0, 3]), (weighted, [3]), (None, [])):
-        model.reload(plan, down) if plan else model.set_down(down)
+    weighted = with_a_weight(model.network)
+    for network, down in ((None, [0]), (None, [0, 3]), (weighted, [3]), (None, [])):
+        (model.reload(network) if network else model).set_down(down)
         model.settle()
-        same_spares = SimpleNamespace(target=lambda down: model.compiler.target(down, model.rollout.spares()))
-        for dpid, expected in filled(same_spares, model.layout, down).items():
-            progress = model.rollout.switches[dpid]
-            held = model.switches[progress.target.name].state()
+        fresh = Simulator(model.cabled, model.layout)
+        fresh.set_down(down)
+        fresh.restart(model.config).supervisor.rollout.spares = model.supervisor.rollout.spares
+        fresh.settle()
+        for progress in model.supervisor.rollout.switches.values():
+            held, expected = (each.switches[progress.target.name] for each in (model, fresh))
             assert apart_from_meter_ids(held) == apart_from_meter_ids(expected)
-            assert progress.state == held
-            assert (progress.in_sync, len(progress.loose.flows), progress.loose.meters) == (True, 1, {})
+            assert (progress.state.flows, progress.state.meters) == (held.flows, held.meters)
+            marking = 16 + 1 + 2 * len(progress.link_ports)
+            assert (progress.in_sync, len(progress.loose.flows), progress.loose.meters) == (True, marking, {})
 
 
 def test_flows_are_made_only_for_the_paths_that_a_failure_or_a_reload_changes(monkeypatch):
     monkeypatch.setattr(compiled, "_KEPT_ROUTES", 0)
-    model = installed(load_network("ba:30,2"))
-    plan, weighted = model.compiler.plan, make_plan(with_a_weight(model.network))
+    model = installed(load_network("ba:30,2"), timing=replace(TIMING, sync_interval_s=1e6))
+    plan, weighted = model.config.compiler.plan, make_plan(with_a_weight(model.network))
+    reloaded = Config(Compiler(weighted, model.layout), "1")
     rows, flows = [], IngressMaker.flows
     monkeypatch.setattr(
         IngressMaker, "flows", lambda self, table: rows.append(len(table)) or flows(self, table)
     )
     for change, after in (
-        (lambda: model.set_down([40]), model.compiler.target([40]).plan),
-        (lambda: model.set_down([]), model.compiler.target([40]).plan),
-        (lambda: model.reload(weighted), weighted),
+        (lambda: model.set_down([40]), model.config.compiler.target([40]).plan),
+        (lambda: model.set_down([]), model.config.compiler.target([40]).plan),
+        (lambda: model.reload(reloaded), weighted),
     ):
-        rows.clear()
         change()
+        model.run(0)  # Both switches of a link that comes back are read, which takes all of their flows.
+        rows[:] = () if model.status["links_down"] and not model.cut else rows
         model.settle()
         changed = sum(
             (a.hops, a.meter_kbps) != (b.hops, b.meter_kbps)
@@ -65,17 +71,16 @@ def test_flows_are_made_only_for_the_paths_that_a_failure_or_a_reload_changes(mo
         )
         assert model.in_sync
         assert 0 < sum(rows) == 2 * changed < len(plan.paths)
+        rows.clear()
 
 
 def test_nothing_is_sent_until_every_switch_has_caught_up_with_a_large_reload(monkeypatch):
     model = installed(funnel(8, 2))
     monkeypatch.setattr(order, "_CATCH_UP_PAIRS", 1)
-    model.reload(make_plan(funnel(2, 8)))
-    steps = 0
-    while model.rollout.catching_up:
-        assert not any(switch.inbox for switch in model.switches.values())
-        assert model.rollout.gates().excess
-        model.send()
+    rollout, steps = model.reload(funnel(2, 8)).supervisor.rollout, 0
+    while rollout.catching_up:
+        assert not any(switch.sent for switch in rollout.switches.values())
+        model.supervisor.advance(model.now)
         steps += 1
     assert steps == len(model.switches) - 1
-    assert model.rollout.switches[model.dpids["b"]].remaining.waiting_for == {"a"}
+    assert rollout.switches[1].sent

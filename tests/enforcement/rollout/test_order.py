@@ -1,16 +1,19 @@
-"""The order of changes between plans, on model switches."""
+"""Changes of policy, restarts and failovers, on simulated switches."""
 
 from dataclasses import replace
+from fractions import Fraction
 
 import pytest
-from model_switches import ModelNetwork, installed, packet
-from small_networks import MBPS, chain, funnel, wired
+from simulator import TIMING, Simulator, installed, packet
+from simulator.oracle import Oracle
+from small_networks import MBPS, funnel, wired
 
-from gmanet.allocation import Explicit, Host, Link, Proportional, build_network, make_plan
-from gmanet.enforcement import Layout, Meter, Table
-from gmanet.enforcement.pipeline import RELAY_COOKIE
-from gmanet.enforcement.rollout import SETTLE_S
+from gmanet.allocation import Explicit, Host, Proportional, build_network, make_plan
+from gmanet.enforcement import Compiler, Flow, Layout, Meter, Rollout, SwitchState, Table, compiled
+from gmanet.enforcement.pipeline.marks import stamp_of
 from gmanet.topologies import load_network
+
+WAIT_S = TIMING.cache_wait_s
 
 
 def rates(model):
@@ -18,8 +21,10 @@ def rates(model):
 
 
 def meters_by_route(model):
-    hosts, plan = model.network.host_by_name, model.rollout.target.plan
-    journeys = (model.trace(hosts[p.src], packet(hosts[p.src], hosts[p.dst], p.dscp)) for p in plan.paths)
+    hosts = model.network.host_by_name
+    journeys = (
+        model.trace(hosts[p.src], packet(hosts[p.src], hosts[p.dst], p.dscp)) for p in model.plan.paths
+    )
     return {journey.hops: journey.meters[0][1] for journey in journeys if journey.meters}
 
 
@@ -27,77 +32,164 @@ def meter_changes(log):
     return [(name, verb, rule) for name, (verb, rule) in log if isinstance(rule, Meter)]
 
 
-def test_a_raise_waits_for_the_barrier_of_the_lowering_and_then_for_the_queues():
-    model = installed(funnel(8, 2))
-    model.reload(make_plan(funnel(2, 8)))
-
-    def run(names, seconds):
-        model.now += seconds
-        for _ in range(5):
-            model.send()
-            for name in names:
-                model.work(name)
-
-    run("bcdmz", 60)
-    assert (rates(model)["a"], rates(model)["b"]) == (8000, 2000)
-    run("abcdmz", 0)
-    assert (rates(model)["a"], rates(model)["b"]) == (2000, 2000)
-    run("abcdmz", SETTLE_S)
-    assert (rates(model)["a"], rates(model)["b"]) == (2000, 8000)
+def with_a_weight(network):
+    last = network.switches[-1]
+    weighted = replace(last, policy=Proportional(weights={network.interfaces[last.name][0].name: 2}))
+    return replace(network, switches=(*network.switches[:-1], weighted))
 
 
-def test_only_the_raises_that_share_a_link_wait_for_an_unreachable_switch():
-    model = installed(funnel(8, 2, 5))
-    model.disconnect("a")
-    model.reload(make_plan(funnel(2, 8, 9)))
-    model.settle()
-    assert rates(model) == {"a": 8000, "b": 2000, "c": 9000}
-    assert model.rollout.switches[model.dpids["b"]].remaining.waiting_for == {"a"}
-    model.connect("a")
-    model.settle()
-    assert rates(model) == {"a": 2000, "b": 8000, "c": 9000}
+def test_a_lowering_is_made_at_once_and_a_raise_after_four_waits():
+    model, steps = installed(funnel(8, 2)).reload(funnel(2, 8)).run(0), []
+    for _ in range(4):
+        assert (rates(model)["a"], rates(model)["b"], model.in_sync) == (2000, 2000, False)
+        steps.append((model.status["policy_change"] or {}).get("step"))
+        model.run(WAIT_S)
+    assert (rates(model)["b"], model.in_sync, steps) == (8000, True, [2, 3, 3, None])
 
 
-def test_an_unreachable_switch_that_need_not_lower_holds_up_nothing():
-    model = installed(funnel(2, 2))
-    model.disconnect("a")
-    model.reload(make_plan(funnel(2, 8)))
-    model.settle()
-    assert rates(model)["b"] > 7999
+@pytest.mark.parametrize("bursts_s", [(2, 2), (2, Fraction(1, 10))])
+def test_the_waits_are_longer_for_the_queues_of_long_bursts(bursts_s):
+    old, new = (
+        replace(network, paths=replace(network.paths, burst_s=Fraction(burst_s)))
+        for network, burst_s in zip((funnel(8, 2), funnel(2, 8)), bursts_s, strict=True)
+    )
+    model = installed(old).run(5).reload(new).run(19.5)
+    assert rates(model)["b"] == 2000
+    assert rates(model.run(1))["b"] == 8000
 
 
-def test_a_file_that_changed_while_the_controller_was_down_waits_for_an_absent_switch():
+def test_the_flows_that_a_change_of_marks_takes_do_not_grow_with_the_paths():
+    def flows_for_marks(hosts):
+        network = wired("a-b b-c", " ".join(f"h{n}@{'abc'[n % 3]}" for n in range(hosts)))
+        model = installed(network)
+        return sum(isinstance(rule, Flow) for _, (_, rule) in model.reload(with_a_weight(network)).settle())
+
+    assert flows_for_marks(6) == flows_for_marks(15) > 0
+
+
+@pytest.mark.parametrize("restart", [False, True])
+def test_raises_wait_for_a_switch_that_is_away_and_the_status_names_it(restart):
     model = installed(funnel(8, 2, 9))
-    for _ in range(2):
-        model.restart(make_plan(funnel(2, 8, 5)), absent={"a"})
-        model.settle()
-        assert rates(model) == {"a": 8000, "b": 2000, "c": 5000}
+    model.disconnect("a")
+    (model.restart if restart else model.reload)(funnel(2, 8, 5)).settle()
+    assert rates(model) == {"a": 8000, "b": 2000, "c": 5000}
+    assert model.status["policy_change"] == {"step": 2, "waits_for": ["a"]}
+    assert [s["waiting_for"] for s in model.status["switches"] if s["waiting_paths"]] == [["a"]]
+    assert "for a, and no path is raised" in model.status["problems"][-1]
+    assert model.supervisor.rollout.gates().excess.keys() == {"a"}
     model.connect("a")
     model.settle()
-    assert rates(model) == {"a": 2000, "b": 8000, "c": 5000}
-    assert model.in_sync
+    assert (rates(model), model.in_sync) == ({"a": 2000, "b": 8000, "c": 5000}, True)
+
+
+def test_going_back_to_the_old_file_waits_for_nobody():
+    model = installed(funnel(2, 8))
+    model.disconnect("a")
+    model.reload(funnel(8, 2)).settle()
+    model.reload(funnel(2, 8)).run(4 * WAIT_S)
+    assert (rates(model)["b"], model.status["problems"]) == (8000, ["a: not connected"])
+
+
+def funnel_without_a():
+    network = funnel(0, 10)
+    middle = replace(network.switch_by_name["m"], policy=Explicit({("b", "z"): 10 * MBPS}))
+    return build_network([middle, *network.switches[2:]], network.links[1:], network.hosts[1:])
+
+
+@pytest.mark.parametrize("how", ["removed", "unplugged"])
+def test_the_wait_ends_once_the_switch_is_removed_or_unplugged_and_its_packets_are_then_best_effort(how):
+    model = installed(funnel(8, 2))
+    Oracle(model)
+    model.disconnect("a")
+    model.reload(funnel(0, 10)).settle()
+    model.reload(funnel_without_a()) if how == "removed" else model.set_down([0])
+    model.settle()
+    assert (rates(model)["a"], rates(model)["b"]) == (8000, 10_000)
+    model.reload(funnel(0, 10)).set_down([])
+    model.settle()
+    src, _, dst, *_ = model.cabled.hosts
+    journey = model.trace(src, packet(src, dst, 46))
+    assert (journey.host, journey.queues, journey.fields["ip_dscp"]) == ("hz", [1, 0, 0], 0)
+
+
+def test_a_latecomer_admits_nothing_for_one_wait():
+    model = installed(funnel(8, 2))
+    model.disconnect("a")
+    model.set_down([0])
+    model.reload(funnel(2, 8)).settle()
+    model.set_down([])
+    model.run(2 * TIMING.hold_down_s).connect("a")
+    src, _, dst, *_ = model.cabled.hosts
+    assert model.run(WAIT_S - 0.25).trace(src, packet(src, dst, 46)).queues == [0, 0, 0]
+    assert model.run(0.5).trace(src, packet(src, dst, 46)).queues == [1, 1, 1]
+
+
+def test_two_policies_with_one_mark_are_told_apart(monkeypatch):
+    monkeypatch.setattr(compiled, "stamp_of", lambda digest: stamp_of(digest >> 19 << 19))
+    model = installed(funnel(8, 2))
+    Oracle(model)
+    model.slow["a"] = 2
+    model.reload(funnel(2, 8)).settle(60)
+    assert (rates(model)["b"], model.in_sync) == (8000, True)
+
+
+def test_a_recabled_port_admits_nothing_of_the_old_policy():
+    before, after = (wired(edges, "x@a y@b z@c") for edges in ("a-b c-d", "a-d c-b"))
+    model = installed(before)
+    model.disconnect("a")
+    model.cabled = after = replace(after, switches=before.switches)
+    model.reload(after).run(WAIT_S)
+    admitting = {
+        name: {
+            flow.cookie
+            for flow in model.switches[name].flows.values()
+            if flow.table == 0 and ("queue", 1) in flow.actions
+        }
+        for name in "ad"
+    }
+    assert admitting["a"] and admitting["a"].isdisjoint(admitting["d"])
+
+
+def test_a_failover_during_a_change_gets_the_least_of_both_policies():
+    old, new = (wired("a-b b-c c-a c-d", "x@a y@b", capacity=mbps * MBPS) for mbps in (10, 20))
+    model = installed(old, cabled=new)
+    model.disconnect("d")
+    model.reload(new).run(WAIT_S)
+    model.set_down([0])
+    expected = Compiler(make_plan(old), Layout()).target([0]).plan.paths
+    assert {hops: m.rate_kbps for hops, m in meters_by_route(model.run(0)).items()} == {
+        p.hops: p.meter_kbps for p in expected
+    }
+
+
+def test_after_a_restart_with_another_file_a_moved_path_is_best_effort_until_the_change_is_over():
+    old, new = (wired("a-b b-c c-a", "x@a y@b", capacity=mbps * MBPS) for mbps in (10, 20))
+    model = installed(old, cabled=new).restart(new).run(0)
+    model.set_down([0])
+    x, y = new.hosts
+    journey = model.run(WAIT_S).trace(x, packet(x, y, 46))
+    assert (journey.host, journey.queues) == ("y", [0, 0, 0])
+    model.settle()
+    assert model.trace(x, packet(x, y, 46)).queues == [1, 1, 1]
 
 
 def test_a_cold_start_serves_the_others_when_one_switch_is_absent_even_if_it_is_interrupted():
-    plan = make_plan(funnel(8, 2))
-    model = ModelNetwork(plan)
-    model.restart(plan, absent={"a"})
-    model.send()
-    for _ in range(30):
-        model.work("b")
-    model.restart(plan, absent={"a"})
-    model.settle()
+    model = Simulator(funnel(8, 2))
+    model.disconnect("a")
+    model.restart().wait(TIMING.startup_wait_s)
+    model.work(100)
+    assert model.log
+    model.restart().settle(8)
     assert rates(model) == {"b": 2000, "c": 10000}
 
 
 def test_after_a_restart_an_absent_switch_does_not_hold_up_a_failover():
     model = installed(wired("a-b b-c c-a c-d"))
-    model.restart(model.compiler.plan, absent={"d"})
-    model.set_down([0])
-    model.settle()
+    model.disconnect("d")
+    model.restart().run(TIMING.startup_wait_s).set_down([0])
     a, b = model.network.hosts[:2]
-    journey = model.trace(a, packet(a, b, 46))
-    assert ([hop.switch for hop in journey.hops], len(journey.meters)) == (["a", "c", "b"], 1)
+    journey = model.run(0).trace(a, packet(a, b, 46))
+    assert ([hop.switch for hop in journey.hops], journey.queues) == (["a", "c", "b"], [1, 1, 1])
 
 
 @pytest.mark.parametrize("down", [(), (3,)])
@@ -105,8 +197,7 @@ def test_a_restart_changes_nothing(down):
     model = installed(load_network("ba:8,2").with_paths(2))
     model.set_down(down)
     model.settle()
-    model.restart(make_plan(load_network("ba:8,2").with_paths(2)), down=down)
-    assert model.settle() == []
+    assert model.restart(load_network("ba:8,2").with_paths(2)).settle() == []
     assert model.in_sync
 
 
@@ -117,13 +208,12 @@ def test_a_failover_is_one_batch_and_touches_no_other_path():
     spared = {hops: m for hops, m in before.items() if dead.isdisjoint((h.switch, h.out_port) for h in hops)}
     start = len(model.log)
     model.set_down([2])
-    model.send()
-    for name, switch in model.switches.items():
-        while switch.inbox:
-            model.work(name)
-    after = meters_by_route(model)
+    model.work(0)
+    sent = sum(len(switch.sent) for switch in model.supervisor.rollout.switches.values())
+    after = meters_by_route(model.run(0))
+    assert len(model.log) - start == sent
     assert {hops: m.rate_kbps for hops, m in after.items()} == {
-        path.hops: path.meter_kbps for path in model.rollout.target.plan.paths
+        p.hops: p.meter_kbps for p in model.plan.paths
     }
     assert spared.items() < after.items()
     assert [verb for _, verb, _ in meter_changes(model.log[start:])] == ["add"] * (len(before) - len(spared))
@@ -137,21 +227,19 @@ def test_a_policy_change_touches_only_the_meters_whose_rate_changes():
     network = load_network("ba:10,2")
     model = installed(network)
     before = meters_by_route(model)
-    last = network.switches[-1]
-    weighted = replace(last, policy=Proportional(weights={network.interfaces[last.name][0].name: 2}))
-    model.reload(make_plan(replace(network, switches=(*network.switches[:-1], weighted))))
-    touched = {(name, rule.id) for name, _, rule in meter_changes(model.settle())}
-    after = meters_by_route(model)
-    changed = {(hops[0].switch, meter.id) for hops, meter in before.items() ^ after.items()}
+    touched = {
+        (name, rule.id) for name, _, rule in meter_changes(model.reload(with_a_weight(network)).settle())
+    }
+    changed = {(hops[0].switch, meter.id) for hops, meter in before.items() ^ meters_by_route(model).items()}
     assert touched == changed
     assert 0 < len(changed) < len(before) / 2
 
 
 def test_paths_that_swap_ranks_keep_their_meters():
     model = installed(wired("a-b b-c c-a", k=2, dscp=(46, 47)))
-    before, routes = meters_by_route(model), {}
-    model.reload(make_plan(wired("a-b b-c c-a", k=2, dscp=(47, 46))))
-    log = model.settle(lambda: model.admitted_bps(routes))
+    before = meters_by_route(model)
+    Oracle(model)
+    log = model.reload(wired("a-b b-c c-a", k=2, dscp=(47, 46))).settle()
     assert [verb for _, (verb, _) in log] == ["replace"] * 12
     assert meters_by_route(model) == before
 
@@ -159,114 +247,66 @@ def test_paths_that_swap_ranks_keep_their_meters():
 @pytest.mark.parametrize("restart", [False, True])
 def test_meter_ids_survive_new_hosts_even_where_they_collide(restart):
     network = wired("a-b b-c")
-    model = installed(network, Layout(meter_ids=range(1, 13)))
-    before = {hops: meter.id for hops, meter in meters_by_route(model).items()}
     added = [Host(f"new{n}", "a", MBPS, MBPS, 9 + n, f"10.9.0.{n}", f"02:00:00:00:09:0{n}") for n in (1, 2)]
-    plan = make_plan(build_network(network.switches, network.links, [*added, *network.hosts]))
-    (model.restart if restart else model.reload)(plan)
-    model.settle()
+    larger = build_network(network.switches, network.links, [*added, *network.hosts])
+    model = installed(network, Layout(meter_ids=range(1, 13)), larger)
+    before = {hops: meter.id for hops, meter in meters_by_route(model).items()}
+    (model.restart if restart else model.reload)(larger).settle()
     assert model.in_sync
     assert before.items() < {hops: meter.id for hops, meter in meters_by_route(model).items()}.items()
 
 
 def test_a_switch_short_of_meters_guarantees_what_fits_and_says_so():
-    model = ModelNetwork(make_plan(wired("a-b b-c c-d")))
-    model.switches["a"].meter_limit = 2
-    model.connect("a")
-    model.settle()
+    model = Simulator(wired("a-b b-c c-d"))
+    model.switches["a"].stated_meters = 2
+    model.restart().run(1)
     assert len(meters_by_route(model)) == 11
-    assert model.rollout.switches[1].remaining.paths_without_room == 1
-    assert not model.in_sync
+    assert model.status["problems"] == ["a: it has room for 2 meters, so 1 of its paths have no guarantee"]
 
 
 @pytest.mark.parametrize(("limit", "ids"), [(2, range(1, 99)), (99, range(1, 3))])
 def test_a_full_switch_fails_over_once_the_old_meter_has_gone(limit, ids):
-    model = installed(wired("a-b b-c c-a"), Layout(meter_ids=ids))
-    model.switches["a"].meter_limit = limit
-    model.connect("a")
+    model = Simulator(wired("a-b b-c c-a"), Layout(meter_ids=ids))
+    model.switches["a"].stated_meters = model.switches["a"].most_meters = limit
+    model.restart().settle()
     model.set_down([0])
     model.settle()
-    assert model.in_sync
-    assert len(meters_by_route(model)) == 6
+    assert (model.in_sync, len(meters_by_route(model)), model.status["recent_errors"]) == (True, 6, [])
 
 
-def test_going_with_and_without_meters_leaves_nothing_behind():
+def test_going_without_meters_and_back_keeps_the_priority_and_leaves_nothing_behind():
     model = installed(wired("a-b b-c"))
-    before = {name: switch.state() for name, switch in model.switches.items()}
+    before = {name: (dict(switch.flows), dict(switch.meters)) for name, switch in model.switches.items()}
+    a, _, c = model.network.hosts
+
+    def has_priority():
+        assert model.trace(a, packet(a, c, 46)).queues == [1, 1, 1]
+
+    model.after_change = has_priority
     for meters in (False, True):
         model.layout = Layout(meters=meters)
-        model.restart(model.compiler.plan)
-        model.settle()
-        assert model.in_sync
-        assert bool(rates(model)) == meters
-    assert {name: switch.state() for name, switch in model.switches.items()} == before
-
-
-def test_a_long_route_is_moved_without_a_moment_in_which_it_is_broken():
-    ring = wired(" ".join(f"s{n}-s{(n + 1) % 40}" for n in range(40)), "x@s0 y@s18")
-    model = installed(ring)
-    x, y = ring.hosts
-
-    def delivers():
-        assert (model.trace(x, packet(x, y, 46)).host, model.trace(y, packet(y, x, 0)).host) == ("y", "x")
-
-    def relay_flows():
-        return {f for s in model.switches.values() for f in s.flows.values() if f.cookie == RELAY_COOKIE}
-
-    before = relay_flows()
-    model.set_down([5])
-    model.settle(delivers)
-    assert len(model.trace(x, packet(x, y, 46)).hops) == 23
-    assert model.in_sync
-    assert before.isdisjoint(relay_flows())
-
-
-def test_relay_flows_stay_while_an_unreachable_switch_may_write_their_headers():
-    model = installed(chain(20))
-    x, y = model.network.hosts
-    model.disconnect("s1")
-    shortcut = Link("s1", "s20", MBPS, MBPS, 9, 9)
-    model.reload(make_plan(replace(model.network, links=(*model.network.links, shortcut))))
-    model.settle()
-    assert len(model.trace(x, packet(x, y, 46)).hops) == 20
+        model.restart(model.network).settle()
+        assert (model.in_sync, bool(rates(model))) == (True, meters)
+    assert {name: (switch.flows, switch.meters) for name, switch in model.switches.items()} == before
 
 
 def test_a_switch_that_leaves_the_network_is_emptied():
     model = installed(wired("a-b b-c"))
-    model.reload(make_plan(wired("a-b")))
-    model.settle()
+    model.reload(wired("a-b")).settle()
     assert (model.switches["c"].flows, model.switches["c"].meters) == ({}, {})
-    assert set(model.rollout.switches) == {1, 2}
-    assert model.in_sync
-
-
-@pytest.mark.parametrize("restart", [False, True])
-def test_the_share_of_a_dead_switch_is_given_out_once_its_neighbour_has_shut_it_out(restart):
-    model, network = installed(funnel(8, 2)), funnel(0, 10)
-    middle = replace(network.switch_by_name["m"], policy=Explicit({("b", "z"): 10 * MBPS}))
-    switches = [middle, *network.switches[2:]]
-    plan = make_plan(build_network(switches, network.links[1:], network.hosts[1:]))
-    model.disconnect("a")
-    model.restart(plan, absent={"a"}) if restart else model.reload(plan)
-    for _ in range(50):
-        model.now += 1
-        model.send()
-        model.work("b")
-    assert rates(model)["b"] == 2000
-    model.settle()
-    assert (rates(model)["b"], model.in_sync) == (10000, True)
+    assert (set(model.supervisor.rollout.switches), model.in_sync) == ({1, 2}, True)
 
 
 def test_a_flow_that_was_given_another_paths_meter_gets_its_own_back():
     model = installed(wired("a-b b-c"))
     switch = model.switches["a"]
-    before = switch.state()
+    before = dict(switch.flows), dict(switch.meters)
     for one, other in ((0, 1), (1, 0)):
-        flows = [flow for flow in switch.flows.values() if flow.table == Table.PATHS and flow.meter]
-        switch.flows[flows[one].key] = flows[one]._replace(meter=flows[other].meter)
-        model.connect("a")
+        flows = sorted(flow for flow in switch.flows.values() if flow.table == Table.PATHS and flow.meter)
+        switch.tamper(("replace", flows[one]._replace(meter=flows[other].meter)))
+        model.reconnect("a")
         assert not [change for change in meter_changes(model.settle()) if change[2].id == flows[other].meter]
-        assert switch.state() == before
+        assert (switch.flows, switch.meters) == before
 
 
 def test_a_path_keeps_its_guarantee_while_its_link_loses_its_detour_and_gets_it_back():
@@ -274,14 +314,32 @@ def test_a_path_keeps_its_guarantee_while_its_link_loses_its_detour_and_gets_it_
     kept = [link for link in whole.links if "c" not in (link.a, link.b)]
     part = replace(whole, switches=whole.switches[:2], hosts=whole.hosts[:2], links=kept)
     model = installed(whole, Layout(local_repair=True))
-    model.cabled = whole
 
     def still_guaranteed():
         for src, dst in (part.hosts, part.hosts[::-1]):
             journey = model.trace(src, packet(src, dst, 46))
             assert (journey.host, len(journey.meters), set(journey.queues)) == (dst.name, 1, {1})
 
+    model.after_change = still_guaranteed
     for network in (part, whole):
-        model.reload(make_plan(network))
-        assert model.settle(after_each=still_guaranteed)
+        assert model.reload(network).settle()
         assert model.in_sync
+
+
+def test_a_program_can_drive_a_rollout_by_its_public_methods_alone():
+    old, new = (Compiler(make_plan(funnel(*mbps)), Layout()).target() for mbps in ((8, 2), (2, 8)))
+    rollout, states = Rollout(old, Layout()), dict.fromkeys(old.switches, SwitchState())
+    for dpid, state in states.items():
+        rollout.observed(dpid, state)
+    for now in range(40):
+        if now == 10:
+            rollout.retarget(new)
+        for dpid, changes in rollout.step(now):
+            states[dpid] = states[dpid].after(changes)
+            rollout.confirmed(dpid, now)
+    assert [meter.rate_kbps for state in states.values() for meter in state.meters.values()] == [
+        2000,
+        8000,
+        10_000,
+    ]
+    assert rollout.gates() == ({}, set())

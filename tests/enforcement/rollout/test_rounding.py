@@ -1,10 +1,9 @@
 """Switches that store a meter's rate or burst in steps."""
 
 import pytest
-from model_switches import ModelNetwork, packet
+from simulator import Simulator, packet
 from small_networks import funnel
 
-from gmanet.allocation import make_plan
 from gmanet.enforcement import Meter
 from gmanet.enforcement.rollout.rounding import Rounding
 
@@ -24,18 +23,20 @@ def stepping(way, rate_step=1, burst_step=1):
 
 def with_b_storing(stores):
     """b's path is planned at 2,000 kbps with a burst of 213 kbit."""
-    model = ModelNetwork(make_plan(funnel(8, 2)))
+    model = Simulator(funnel(8, 2))
     model.switches["b"].stores = stores
-    model.settle(lambda: never_in_sync(model))
+    src, dst = model.cabled.hosts[1:3]
+
+    def never_too_high():
+        assert all(meter.rate_kbps <= 2000 for _, meter in model.trace(src, packet(src, dst, 46)).meters)
+
+    model.after_change = never_too_high
+    model.restart().settle(2)
     for _ in range(3):
-        model.connect("b")
-        assert model.settle() == []
-    never_in_sync(model)
-    return model, model.rollout.switches[model.dpids["b"]].remaining
-
-
-def never_in_sync(model):
-    assert not model.rollout.switches[model.dpids["b"]].in_sync
+        model.reconnect("b")
+        assert model.settle(2) == []
+    assert not model.in_sync
+    return model, model.supervisor.rollout.switches[model.cabled.switch_by_name["b"].dpid].remaining
 
 
 @pytest.mark.parametrize("way", ROUNDINGS)
@@ -59,17 +60,16 @@ def test_a_path_below_the_switchs_smallest_step_is_best_effort(way, steps):
     assert (left.paths_rounded_down, left.paths_without_a_setting) == (0, 1)
 
 
-def test_rounding_that_shows_only_after_a_reload_is_found_by_the_next_read():
-    model = ModelNetwork(make_plan(funnel(8, 2)))
+def test_rounding_that_shows_only_after_a_reload_is_found_at_once():
+    model = Simulator(funnel(8, 2))
     model.switches["b"].stores = stepping("up", 400)
-    model.settle()
+    model.restart().settle()
     assert model.in_sync
-    model.reload(make_plan(funnel(7, 3)))
-    model.settle()
-    model.connect("b")
-    model.settle()
-    assert [meter.rate_kbps for meter in model.switches["b"].meters.values()] == [2800]
-    never_in_sync(model)
+    model.run(1).reload(funnel(7, 3)).run(4 * model.timing.cache_wait_s)
+    assert ([meter.rate_kbps for meter in model.switches["b"].meters.values()], model.in_sync) == (
+        [2800],
+        False,
+    )
 
 
 @pytest.mark.parametrize("way", ROUNDINGS)

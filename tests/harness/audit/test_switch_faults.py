@@ -35,7 +35,7 @@ def path_flow(lab):
         ("a", f"table=1,{TO_HB},ip_dscp=46,actions={{send}}", "ha -> hb passes 0 meters"),
         ("a", f"table=1,{TO_HB},tcp,ip_dscp=46,actions={{send}}", "ha -> hb passes 0 meters"),
         ("a", f"table=1,{TO_HB},ip_dscp=46,actions=drop", "ha -> hb is not delivered"),
-        ("a", f"table=1,{TO_HB},ip_dscp=46,actions={{meter}},{{send}},output:3", "ha -> hb is copied"),
+        ("a", f"table=1,{TO_HB},ip_dscp=46,actions={{meter}},output:3,{{send}}", "ha -> hb is copied"),
         (
             "a",
             f"table=1,{TO_HB},ip_dscp=46,actions={{meter}},mod_nw_tos:0,{{send}}",
@@ -49,6 +49,16 @@ def path_flow(lab):
             "a",
             "table=0,ip,in_port=1,dl_src=02:67:6d:61:00:00,nw_src=10.0.0.1,actions=set_queue:1,output:2",
             "a route header",
+        ),
+        (
+            "a",
+            "table=0,ip,in_port=1,dl_src=80:00:00:00:00:00/80:00:00:00:00:00,nw_src=10.0.0.1,actions=set_queue:1,output:2",
+            "a route header",
+        ),
+        (
+            "b",
+            "table=0,ip,in_port=2,dl_src=02:67:6d:61:00:00,ip_dscp=46,actions=set_queue:1,goto_table:3",
+            "with no marks",
         ),
         ("a", "table=0,ipv6,in_port=1,actions=set_queue:1,output:2", "that is not IPv4"),
         (

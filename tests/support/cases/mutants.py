@@ -30,6 +30,12 @@ FLOWS, QUEUES = "enforcement/pipeline/flows.py", "devices/queues.py"
 ADMISSION, NEIGHBOURS = "enforcement/pipeline/admission.py", "enforcement/pipeline/neighbours.py"
 INGRESS = "enforcement/ingress.py"
 RATES, SOURCE = "allocation/table/rates.py", "controller/network_source.py"
+MARKS = "enforcement/pipeline/marks.py"
+# A flow that takes a host's frame with marks for one in transit. The port's queues go by its code point.
+BELIEVING_HEADERS = (
+    "        marked = match(in_port=host.port, eth_src=header.marks_match(0, 0))\n"
+    "        yield Flow(0, SPECIFIC, marked, FIXED_COOKIE, (write_metadata(0),), Table.TRANSIT)\n"
+)
 
 
 class Mutant(NamedTuple):
@@ -104,6 +110,10 @@ MUTANTS = {
         ],
         "is put in queue 0",
     ),
+    "ports that admit any marks": Mutant(
+        [(MARKS, "{2: header.marks_match(bits, _FIRST),", "{2: header.marks_match(bits, 0),")],
+        "with other marks",
+    ),
     "equal priorities": Mutant([(QUEUES, "{ceiling} prio 1", "{ceiling} prio 0")], "does not put guaranteed"),
     "no source check": Mutant(
         [(ADMISSION, 'untagged, own.as_("src"))', "untagged, match(eth_type=own.eth_type))")],
@@ -114,9 +124,7 @@ MUTANTS = {
             (
                 FLOWS,
                 "        yield from question_flows(host, layout)\n",
-                "        yield from question_flows(host, layout)\n"
-                "        yield from (f._replace(priority=SPECIFIC) for f in "
-                "_link_flows(host.port, (IPV4,), layout) if f.goto)\n",
+                "        yield from question_flows(host, layout)\n" + BELIEVING_HEADERS,
             )
         ],
         "gets past its meters",
@@ -146,8 +154,8 @@ MUTANTS = {
         [
             (
                 NEIGHBOURS,
-                '("arp_tpa", address.value), _BACK',
-                '("arp_tpa", address.value), ("queue", 1), _BACK',
+                "(*asker, _BACK)",
+                '(*asker, ("queue", 1), _BACK)',
             )
         ],
         "that asks for an address",
@@ -160,8 +168,8 @@ MUTANTS = {
         [
             (
                 INGRESS,
-                "cookie, marked, layout, to)\n                    paths",
-                "cookie ^ (to.eth_type == pipeline.IPV6), marked, layout, to)\n                    paths",
+                "cookie, marked[0], layout, to)\n                    paths",
+                "cookie ^ (to.eth_type == pipeline.IPV6), marked[0], layout, to)\n                    paths",
             )
         ],
         "exceeded rate and burst",
@@ -172,8 +180,7 @@ MUTANTS = {
             (
                 FLOWS,
                 "    if host.border:\n",
-                "    if host.border:\n        yield from (f._replace(priority=SPECIFIC) for f in "
-                "_link_flows(host.port, (IPV4,), layout) if f.goto)\n",
+                "    if host.border:\n" + BELIEVING_HEADERS,
             )
         ],
         "liar: ",
@@ -199,7 +206,7 @@ MUTANTS = {
         [
             (
                 INGRESS,
-                "Ingress(flow, meter_kbps, burst_kbit, planned, row)",
+                "Ingress(flow, meter_kbps, burst_kbit, planned, row, marked[1])",
                 "Ingress(flow, meter_kbps, burst_kbit, planned, row) if to.eth_type == pipeline.IPV4 else "
                 "Ingress(flow._replace(cookie=pipeline.BEST_EFFORT_COOKIE), 0, 0, planned, row)",
             )

@@ -108,7 +108,7 @@ def check_addresses(lab):
     assert min(over_ipv4, over_ipv6) > 0
     assert 0.9 < share < 1.1
     counted = lab.ofctl("a", "dump-flows", "table=1,ip,in_port=1")
-    assert re.search(r"n_packets=[1-9].*ip,in_port=1,nw_tos=184 actions=meter.*set_queue:1", counted)
+    assert re.search(r"n_packets=[1-9].*ip,in_port=1,nw_tos=184 actions=meter.*goto_table:2", counted)
     lab.start_controller()
 
 

@@ -4,13 +4,15 @@ Cables: `a-b b-c`, with `hosts=ac` for hosts on some switches only, `ports=600` 
 make long route headers, and `repair` for local repair. Switch a has the host ha. All links have 100 Mbps.
 
 A file: `abc=90` gives each turn of the route a, b, c 90 Mbps, and `others=1` all turns 1 Mbps more. Or
-`random=7` gives sparse policies that fill their links. With neither, the policies are the default ones.
+`random=7` gives sparse policies that fill their links, and `dense=7` the same with a little for every turn.
+`greedy=7` gives a few random routes most of each link that they cross. With none of these, the policies are
+the default ones.
+
 `k=2` asks for two paths, `dscp=47` gives the first the other code point, and `without=b`, `without=hb` or
 `without=a-b` leaves a switch, a host or a link out.
 """
 
 import random
-from collections import Counter, defaultdict
 from dataclasses import replace
 from functools import cache
 from itertools import permutations
@@ -49,18 +51,45 @@ def config(cables, words):
     )
     if "random" in options:
         network = with_random_policies(network, random.Random(options["random"]))
+    elif "dense" in options:
+        network = with_random_policies(network, random.Random(options["dense"]), 2 * MBPS)
+    elif "greedy" in options:
+        network = _with_routes(network, _greedy_routes(network, random.Random(options["greedy"])), 2 * MBPS)
     elif options:
-        network = _with_routes(network, {route: int(mbps) * MBPS for route, mbps in options.items()})
+        others = int(options.pop("others", 0)) * MBPS
+        routes = {_named_route(route): int(mbps) * MBPS for route, mbps in options.items()}
+        network = _with_routes(network, routes, others)
     return Config(Compiler(make_plan(network), layout), " ".join(words))
 
 
-def _with_routes(network, rates):
-    entries, others = defaultdict(Counter), rates.pop("others", 0)
-    for name, interfaces in network.interfaces.items():
-        entries[name].update(dict.fromkeys(permutations((out.name for out in interfaces), 2), others))
-    for route, rate in rates.items():
-        stops = [f"h{route[0]}", *route, f"h{route[-1]}"]
-        for before, name, after in zip(stops, stops[1:], stops[2:], strict=False):
-            entries[name][before, after] += rate
-    switches = [replace(switch, policy=Explicit(dict(entries[switch.name]))) for switch in network.switches]
-    return replace(network, switches=tuple(switches))
+def _named_route(switches):
+    stops = [f"h{switches[0]}", *switches, f"h{switches[-1]}"]
+    return tuple(zip(switches, stops, stops[2:], strict=False))
+
+
+def _greedy_routes(network, rng):
+    paths, taken, routes = list(make_plan(network.with_paths(2)).paths), set(), {}
+    for path in rng.sample(paths, len(paths)):
+        ends = {(hop.switch, side, hop[side]) for hop in path.hops for side in (1, 2)}
+        if ends.isdisjoint(taken):
+            taken |= ends
+            turns = (
+                (name, *(network.interface(name, port).name for port in ports)) for name, *ports in path.hops
+            )
+            routes[tuple(turns)] = 90 * MBPS
+    return routes
+
+
+def _with_routes(network, routes, others):
+    """Each route is its turns: a switch, and the interfaces in and out."""
+    entries = {
+        name: dict.fromkeys(permutations((out.name for out in interfaces), 2), others)
+        for name, interfaces in network.interfaces.items()
+    }
+    for turns, rate in routes.items():
+        for name, *turn in turns:
+            entries[name][tuple(turn)] += rate
+    return replace(
+        network,
+        switches=tuple(replace(each, policy=Explicit(entries[each.name])) for each in network.switches),
+    )

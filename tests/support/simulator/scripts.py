@@ -112,12 +112,11 @@ class Player:
     def finish(self):
         for name in self.simulator.switches:
             self.heal(name)
-        if self.simulator.cut:
-            self._fault().set_down(())
-        if not self.simulator.supervisors:
-            self.simulator.restart()
-        self.simulator.run(self.simulator.timing.hold_down_s)
-        self.simulator.settle()
+        simulator = self._fault() if self.simulator.cut else self.simulator
+        simulator.set_down(())
+        if not simulator.supervisors:
+            simulator.restart()
+        simulator.settle()
         self._oracle.check_converged()
 
     def _file(self, words):
@@ -175,7 +174,7 @@ def failure(lines):
 
 
 def shrunk(lines):
-    """A failing script with every line left out, and then every word of a file, that the failure can spare."""
+    """A failing script without every line, and every word of a file, that the failure can spare."""
 
     def kind(script):
         error = failure(script)
@@ -229,7 +228,7 @@ def random_script(seed):
     left_out = f"without={links[-1]}", f"without={names[-1]}", f"without={links[0]}", "without=hb"
 
     def file():
-        policy = rng.choice(["", *(f"random={n}" for n in (1, 2, 3, 1, 2, 3))])
+        policy = rng.choice(["", "random=1", "dense=1", "greedy=1", "greedy=2", "greedy=3"])
         return " ".join(
             filter(None, (policy, rng.choice(["", "", "k=2", "k=2 dscp=47", rng.choice(left_out)])))
         )
@@ -244,11 +243,29 @@ def random_script(seed):
         **dict.fromkeys(("cut", "mend"), lambda: rng.choice(links)),
         **dict.fromkeys(("kill", "rest"), str),
     }
-    events = _CALM if seed % 4 == 0 else _CALM | _FAULTS
+
+    def missed_change():
+        name = rng.choice(names)
+        own = [link for link in dict.fromkeys(links) if name in link]
+        change = f"{rng.choice(['reload', 'restart'])} {file()}", f"wait {rng.choice([2.5, 3.5, 6, 8])}"
+        return [f"away {name}", *(f"cut {link}" for link in own), *change, *(f"mend {link}" for link in own)]
+
+    def other_switches():
+        some = rng.sample(names, rng.randrange(1, len(names)))
+        moves = (f"{'back' if name in some else 'away'} {name}" for name in names)
+        return [*moves, *[f"empty {some[0]}"] * (rng.random() < 0.5), f"restart {file()}", "wait 2"]
+
+    # Single faults seldom add up to a switch with another policy's rules, so these do it on purpose.
+    sequences = {"missed change": missed_change, "other switches": other_switches}
+    events = _CALM if seed % 4 == 0 else _CALM | _FAULTS | dict.fromkeys(sequences, 3)
     lines = [f"cables {cables}{rng.choice(['', ' repair'])}", f"restart {file()}"]
     lines += ["rest"] * (rng.random() < 0.9)
-    for verb in rng.choices(list(events), list(events.values()), k=rng.randrange(3, 12)):
-        lines.append(f"{verb} {words.get(verb, lambda: rng.choice(names))()}")
+    for verb in rng.choices(list(events), list(events.values()), k=rng.randrange(3, 10)):
+        lines += (
+            sequences[verb]()
+            if verb in sequences
+            else [f"{verb} {words.get(verb, lambda: rng.choice(names))()}"]
+        )
         lines += [f"wait {rng.choice([0.25, 1, 1.25, 2.5, 3.5, 6])}"] * (rng.random() < 0.6)
         lines += [f"work {rng.choice([3, 10, 30, 100])}"] * (rng.random() < 0.4)
     return [line.strip() for line in (*lines, *["rest"] * (rng.random() < 0.5))]

@@ -65,8 +65,9 @@ class Simulator:
     """The switches of `cabled`, all empty, and no controller yet.
 
     Those in `away` cannot connect, those in `off` have no power, and those in `slow` carry out so many
-    messages a tick. The links in `black_holes` carry no probe, and the switches in `without_probes` send none.
-    `after_change` is called when a message or a fault may have changed what becomes of some packet.
+    messages a tick. The links in `black_holes` carry no probe, and the switches in `without_probes` send
+    none. `after_change` is called when a message or a fault may have changed what becomes of some packet.
+    `log` has each switch that has made a change, with that change.
     """
 
     def __init__(self, cabled, layout=None, timing=TIMING, tick_s=0.125):
@@ -130,10 +131,10 @@ class Simulator:
             supervisor.reloaded(self.config, self.now)
         return self
 
-    def disconnect(self, name):
-        """The switch's connections end, and it makes no new one until `connect`."""
+    def disconnect(self, name, *, silently=False):
+        """The switch's connections end, or `silently` seem to stay open. It makes no more until `connect`."""
         self.away.add(name)
-        self.reconnect(name)
+        self._break_lines(name, silently)
 
     def connect(self, name):
         self.away.discard(name)
@@ -150,11 +151,7 @@ class Simulator:
 
     def power_off(self, name, *, silently=False):
         """It loses its rules, and its links go down. `silently`, its connections seem to stay open."""
-        for line in self._lines_of(name):
-            line.half_open = True
-            line.inbox.clear()
-        if not silently:
-            self.reconnect(name)
+        self._break_lines(name, silently)
         self.off.add(name)
         self.switches[name].wipe()
         self._tell_ports()
@@ -188,11 +185,11 @@ class Simulator:
                 switch.tables.expire(self.now)
 
     def settle(self, most_s=30):
-        """Run until all is in sync, or for `most_s`. Returns what was changed, as (switch, change)."""
+        """Run until all is in sync and no link is held down, or for `most_s`. Returns the `log` of that."""
         start, end = len(self.log), self.now + most_s
         self.run(0)
-        while self.now < end and not self.in_sync:
-            self.run(2 * self.tick_s)
+        while self.now < end and not self._is_settled():
+            self.run(0.5)
         return self.log[start:]
 
     def work(self, most=10**9):
@@ -235,6 +232,10 @@ class Simulator:
             return self.cabled.interface(name, port)
         return None
 
+    def _is_settled(self):
+        seen = self.status
+        return seen["in_sync"] and all(link["fault"] != "held down" for link in seen["links"])
+
     def _read(self, file):
         if isinstance(file, Config):
             self.config = file
@@ -243,6 +244,13 @@ class Simulator:
 
     def _lines_of(self, name):
         return [line for line in self.lines.values() if line.name == name]
+
+    def _break_lines(self, name, silently):
+        for line in self._lines_of(name):
+            line.half_open = True
+            line.inbox.clear()
+        if not silently:
+            self.reconnect(name)
 
     def _faults(self, name):
         dead = self.switches[name].dead_ports
@@ -277,7 +285,7 @@ class Simulator:
             if ticks:
                 supervisor.advance(self.now)
             for _ in range(10_000):
-                if not supervisor.stirred:
+                if not supervisor.has_work:
                     break
                 supervisor.advance(self.now)
             else:

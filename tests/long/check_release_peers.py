@@ -5,10 +5,11 @@ They peer over BGP and take each other's offers, and they share an election in o
 
 import sys
 from contextlib import ExitStack
+from importlib import import_module
 
 import pytest
 from dummy_switches import RunningController, changes_sent, eventually, switches_and_controller
-from fresh_checkout import ROOT, succeed
+from fresh_checkout import ROOT
 from own_network import own_network
 from small_networks import wired
 
@@ -30,19 +31,12 @@ neighbours:
 """
 
 
-@pytest.fixture(scope="module")
-def released_program(tmp_path_factory):
+@pytest.fixture
+def released_program(monkeypatch):
     """The command `gmanet` of the release."""
-    folder = tmp_path_factory.mktemp("released")
-    git = ("git", "-c", f"safe.directory={ROOT}")
-    succeed(*git, "archive", "--output", folder / "release.tar", PEERS_RELEASE, cwd=ROOT)
-    succeed("tar", "--extract", "--file", "release.tar", cwd=folder)
-    package = folder / "path" / "gmanet"
-    package.parent.mkdir()
-    (folder / "api").rename(package)
-    for marker in folder.glob("*/py.typed"):
-        marker.parent.rename(package / marker.parent.name)
-    return "env", f"PYTHONPATH={package.parent}", sys.executable, "-P", "-m", "gmanet.cli"
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    path = import_module("release").environment(PEERS_RELEASE)["PYTHONPATH"]
+    return "env", f"PYTHONPATH={path}", sys.executable, "-P", "-m", "gmanet.cli"
 
 
 @pytest.fixture
