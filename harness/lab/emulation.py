@@ -48,6 +48,8 @@ from .wires import Wires
 # On a tmpfs that only the lab sees, and that also hides the sockets of a system Open vSwitch.
 _FOLDER = Path("/run/openvswitch")
 # How long the prompt waits for a switch that it has started.
+# Nothing listens there, on the lab's own loopback. A bridge that loses its last controller loses its rules.
+_NO_CONTROLLER = "tcp:127.0.0.1:1"
 _RESTART_TIMEOUT_S = 60
 
 _Item = TypeVar("_Item")
@@ -187,6 +189,10 @@ class Emulation:
         before = self._switches.set_device(self.device(link.a, link.a_port), up)
         self._wires.pass_on_carrier(index % len(self._network.links), up)
         return before
+
+    def set_control(self, switch: str, up: bool) -> None:
+        _check_name("switch", switch, self._network.switch_by_name)
+        self._switches.point({switch: self._pointed_at[switch] if up else [_NO_CONTROLLER]})
 
     def silence_link(self, index: int, silent: bool = True, punctually: bool = False) -> float:
         _item("link", index, self._network.links)

@@ -89,6 +89,10 @@ class Lab:
         result: float = self._call("set_link", index, up)
         return result
 
+    def set_control(self, switch: str, up: bool) -> None:
+        """Cut or mend a switch's way to its controllers. It keeps its rules, and goes on forwarding."""
+        self._call("set_control", switch, up)
+
     def silence_link(self, index: int, silent: bool = True, *, punctually: bool = False) -> float:
         """Make a link drop everything while it keeps its carrier, or mend it.
 

@@ -2,13 +2,22 @@
 
 from ...allocation import InputError
 from ...allocation.errors import unknown
-from . import burst, control, flood, full, liar, reload, restart, rogue, takeover
+from . import burst, control, flood, full, liar, reload, restart, rogue, stale, takeover
 from .failures import failover, orphan, silent
 from .scenario import Scenario
 
 # Each with its turn in a run. `control` takes the meters out, and `failover` leaves a link down.
 _BY_DEFAULT = ((full, 1), (rogue, 6), (flood, 2), (control, 7), (burst, 3))
-_WHEN_NAMED = ((reload, 4), (restart, 5), (takeover, 5), (failover, 10), (silent, 8), (orphan, 9), (liar, 6))
+_WHEN_NAMED = (
+    (reload, 4),
+    (restart, 5),
+    (takeover, 5),
+    (failover, 10),
+    (silent, 8),
+    (orphan, 9),
+    (liar, 6),
+    (stale, 4),
+)
 
 DEFAULT_SCENARIOS: tuple[str, ...] = tuple(module.SCENARIO.name for module, _ in _BY_DEFAULT)
 SCENARIOS: tuple[str, ...] = (*DEFAULT_SCENARIOS, *(module.SCENARIO.name for module, _ in _WHEN_NAMED))
