@@ -149,6 +149,8 @@ def _domain(domain: Domain) -> str:
     if not (domain.router_id and domain.listen and all(each.peer for each in domain.neighbours)):
         raise InputError("a domain's file needs its router_id and listen, and each neighbour's peer")
     fields = {"asn": str(domain.asn), "router_id": domain.router_id, "listen": f'"{domain.listen}"'}
+    if domain.require:
+        fields["require"] = _list(map(contract_text, domain.require))
     return f"domain: {_mapping(fields)}"
 
 
@@ -163,6 +165,8 @@ def _neighbour(neighbour: Neighbour, host: Host) -> str:
         "peer": f'"{neighbour.peer}"',
         "max_prefixes": str(neighbour.max_prefixes),
     }
+    if neighbour.relation:
+        fields["relation"] = neighbour.relation
     if neighbour.listen:
         fields["listen"] = f'"{neighbour.listen}"'
     if neighbour.password_file:

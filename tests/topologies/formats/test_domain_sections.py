@@ -157,6 +157,7 @@ def test_relations_and_contracts_are_read(tmp_path):
     assert [each.relation for each in loaded.domain.neighbours] == ["provider", "peer"]
     assert loaded.domain.require == (Contract("bank", "10.2.0.0/16", 3 * 10**6),)
     assert loaded.network.switches[0].policy.no_transit == (("west", "east"),)
+    assert read_text(tmp_path, "again.yaml", dump_network(loaded.domain)).domain == loaded.domain
 
 
 @pytest.mark.parametrize(
