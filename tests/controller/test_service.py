@@ -131,7 +131,7 @@ def test_a_slow_switch_is_dropped_only_once_it_falls_silent(controller, stack):
     slow, _ = connect(controller, stack, network)
     controller.until_in_sync()
     slow.rule_s = 1.5 / len(slow.flows)
-    slow.flows.popitem()
+    slow.tamper(("remove", max(slow.flows.values())))
     status = controller.until(lambda status: status["switches"][0]["repairs"] or "silent" in controller.log())
     assert status["switches"][0]["connected"]
     slow.rule_s = 2

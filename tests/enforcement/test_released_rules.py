@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 from filled_switches import CASES, situations
-from simulator import Simulator, installed
+from simulator import Simulator, installed, packet
 from simulator.oracle import Oracle
 
 from gmanet.allocation.failover import reroute
@@ -97,3 +97,19 @@ def test_the_file_may_have_changed_meanwhile(release):
     model.restart(smaller).settle()
     oracle.check_converged()
     assert model.switches["s0"].meters == installed(smaller, model.layout).switches["s0"].meters
+
+
+def test_a_port_that_was_found_shut_carries_only_best_effort(release):
+    model, _ = next(as_the_release_left_them(release, "long port codes"))
+    src, dst = model.cabled.hosts[:2]
+    [_, arrival] = model.trace(src, packet(src, dst, 46)).hops
+    switch = model.switches[arrival.switch]
+    shut = [
+        flow
+        for flow in switch.flows.values()
+        if flow.goto == 3 and ("in_port", arrival.in_port, -1) in flow.match
+    ]
+    switch.tamper(*(("remove", flow) for flow in shut))
+    model.disconnect(src.switch)
+    journey = model.run(10).trace(src, packet(src, dst, 46))
+    assert (journey.host, journey.queues, journey.fields["ip_dscp"]) == (dst.name, [1, 0], 0)

@@ -15,7 +15,7 @@ def test_memory_stays_flat_over_450_reloads(tmp_path):
     with ExitStack() as stack:
         controller = RunningController(tmp_path, stack)
         controller.write(network)
-        controller.start()
+        controller.start("--cache-wait", "0.25")
         for switch in network.switches:
             ports = [interface.port for interface in network.interfaces[switch.name]]
             stack.enter_context(MockSwitch(controller.listen, switch.dpid, ports))

@@ -79,9 +79,9 @@ class Switch:
             return [message(kind + 1, xid)], None
         if kind == MULTIPART:
             subject = int.from_bytes(body[:2])
-            return [
-                message(kind + 1, xid, pack("!H6x", subject) + part) for part in self._list(subject, body)
-            ], None
+            listed = b"".join(self.listed(subject, body))
+            parts = (listed[start : start + 60_000] for start in range(0, len(listed) + 1, 60_000))
+            return [message(kind + 1, xid, pack("!H6x", subject) + part) for part in parts], None
         if kind == ROLE:
             return [self._take_role(xid, *unpack_from("!I4xQ", body), sender)], None
         change = self._decode(kind, body)
@@ -89,6 +89,18 @@ class Switch:
             return [message(wire.ERROR, xid, pack("!HH", *error))], None
         self._change(*change, body, now)
         return [], change
+
+    def listed(self, subject, request):
+        """The entries of a multipart reply."""
+        if subject == _METER_FEATURES:
+            return [pack("!IIIBB2x", self.stated_meters, 2, 15, 1, 0)]
+        if subject == _GROUP_FEATURES:
+            return [pack("!I16xI16x", 15 * self.can_repair, 1000)]
+        if subject == _METERS:
+            return [pack("!HHIHHII4x", 24, 13, n, 1, 16, *meter[1:]) for n, meter in self.meters.items()]
+        if subject == _GROUPS:
+            return [self._listed_groups[group] for group in self.groups]
+        return list(self._listed_flows.values()) if (subject, request[8:9]) == (_FLOWS, b"\xff") else []
 
     def is_slave(self, sender):
         return sender in self._slaves
@@ -151,23 +163,9 @@ class Switch:
 
     def _write(self, flow, now, listed):
         self.tables.write(flow, now, remove=listed is None)
-        self._listed_flows[flow.key] = listed or b""
-
-    def _list(self, subject, request):
-        if subject == _METER_FEATURES:
-            yield pack("!IIIBB2x", self.stated_meters, 2, 15, 1, 0)
-        elif subject == _GROUP_FEATURES:
-            yield pack("!I16xI16x", 15 * self.can_repair, 1000)
-        elif subject in (_METERS, _GROUPS, _FLOWS):
-            entries = {
-                _METERS: (
-                    pack("!HHIHHII4x", 24, 13, n, 1, 16, *meter[1:]) for n, meter in self.meters.items()
-                ),
-                _GROUPS: map(self._listed_groups.get, self.groups),
-                _FLOWS: self._listed_flows.values() if request[8:9] == b"\xff" else (),
-            }
-            listed = b"".join(entries[subject])
-            yield from (listed[start : start + 60_000] for start in range(0, len(listed) + 1, 60_000))
+        self._listed_flows[flow.key] = listed
+        if listed is None:
+            del self._listed_flows[flow.key]
 
     def _take_role(self, xid, role, generation, sender):
         if role in (_MASTER, _SLAVE):

@@ -233,6 +233,9 @@ class Simulator:
         return None
 
     def _is_settled(self):
+        """A controller cannot know that a connection is half open before it has asked something."""
+        if any(line.half_open for line in self.lines.values()):
+            return False
         seen = self.status
         return seen["in_sync"] and all(link["fault"] != "held down" for link in seen["links"])
 
