@@ -4,7 +4,7 @@ import pytest
 from dummy_switches import changes_sent
 from gmanet_process import verify_passes
 
-from gmanet.harness import open_lab
+from gmanet.harness import open_lab, run_scenario
 from gmanet.harness.scenarios import failover, reload, restart, takeover
 from gmanet.topologies import load_network
 
@@ -41,6 +41,13 @@ def test_twenty_reloads_lose_no_frame_on_unchanged_paths(lab):
     unchanged = evidence.outcomes(lambda transfer: not transfer.affected)
     assert len(unchanged) >= 40
     assert all(outcome.sent and not outcome.lost for _, outcome in unchanged)
+
+
+def test_a_switch_with_an_old_larger_meter_floods_in_vain(lab):
+    result = run_scenario(lab, "stale", 2)
+    assert result.verdict == "pass", result.reason
+    assert result.paths and all(0 < path.sent == path.received for path in result.paths)
+    assert lab.status()["in_sync"]
 
 
 def test_the_wiretap_counts_what_a_restarted_controller_has_to_mend(lab):
