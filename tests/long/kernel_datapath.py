@@ -28,8 +28,9 @@ from gmanet.topologies import load_network
 pytestmark = pytest.mark.lab
 
 ALLOCATION_BPS = 6e6
-# What docs/deployment.md tells users to set as `min_burst` when hosts hand over large segments.
-LARGE_SEGMENT_BURST_BYTES = 66_000
+# What docs/deployment.md tells users to set for unpaced TCP in large segments. The burst must outlast TCP's
+# shortest timeout, 200 ms, or the bucket overflows while the sender waits.
+LARGE_SEGMENT_BURST_BYTES, TCP_BURST_S = 66_000, Fraction(1, 4)
 TCP_PAYLOAD_SHARE = 1448 / 1514
 
 
@@ -49,17 +50,28 @@ def turn_offloads_on(lab, host):
     assert "tcp-segmentation-offload: on" in lab.run(host, ["ethtool", "-k", device]).stdout
 
 
-def tcp_share(lab):
-    """What guaranteed TCP delivers with the hosts' offloads on, headers included, over its allocation."""
-    for host in ("zurich_bank", "clearing"):
+def as_they_come(lab, *hosts):
+    """Hosts with their offloads on, and no queues."""
+    for host in hosts:
         turn_offloads_on(lab, host)
         lab.run(host, ["tc", "qdisc", "del", "dev", lab.device(host, 0), "root"])
+
+
+def tcp_share(lab):
+    """What unpaced, guaranteed TCP delivers, headers included, over its allocation."""
     server = lab.spawn("clearing", ["iperf3", "--server", "--one-off"])
     assert wait_until(lambda: "5201" in lab.run("clearing", ["ss", "-ltn"]).stdout, 30)
     client = "iperf3 --client 10.0.0.3 --dscp 46 --omit 2 --time 10 --congestion cubic --json"
+    before = tcp_timeouts(lab)
     result = json.loads(lab.run("zurich_bank", client.split(), timeout_s=120).stdout)
     lab.wait(server)
-    return result["end"]["sum_received"]["bits_per_second"] / TCP_PAYLOAD_SHARE / ALLOCATION_BPS
+    share = result["end"]["sum_received"]["bits_per_second"] / TCP_PAYLOAD_SHARE / ALLOCATION_BPS
+    print(f"TCP got {share:.1%} of its allocation, with {tcp_timeouts(lab) - before} timeouts")
+    return share
+
+
+def tcp_timeouts(lab):
+    return int(lab.run("zurich_bank", ["nstat", "-asz", "TcpExtTCPTimeouts"]).stdout.split()[-2])
 
 
 def test_paths_are_metered_and_protected(tmp_path):
@@ -73,20 +85,15 @@ def test_paths_are_metered_and_protected(tmp_path):
         assert machine.apply("bern") == "bern: nothing to change\n"
 
 
-def test_tcp_with_offloads_gets_close_to_its_allocation(tmp_path):
-    # Alone, 10 ms would be a burst of 7.5 kB.
-    with deployed(tmp_path, burst_s=Fraction(1, 100), min_burst_bytes=LARGE_SEGMENT_BURST_BYTES) as machine:
-        share = tcp_share(machine.lab)
-    print(f"TCP got {share:.1%} of its allocation")
-    assert 0.9 <= share <= 1.1
+def test_unpaced_tcp_with_offloads_gets_its_allocation(tmp_path):
+    with deployed(tmp_path, burst_s=TCP_BURST_S, min_burst_bytes=LARGE_SEGMENT_BURST_BYTES) as machine:
+        as_they_come(machine.lab, "zurich_bank", "clearing")
+        assert 0.9 <= tcp_share(machine.lab) <= 1.1
 
 
 def test_tcp_under_floods_with_gmanet_host(tmp_path):
-    """On hosts as they come: with their offloads on, and no queues."""
     with open_dumbbell(tmp_path, "kernel") as lab:
-        for host in ("client", "server"):
-            turn_offloads_on(lab, host)
-            lab.run(host, ["tc", "qdisc", "del", "dev", lab.device(host, 0), "root"])
+        as_they_come(lab, "client", "server")
         check_tcp_with_gmanet_host(lab)
 
 
@@ -108,3 +115,8 @@ def test_real_hosts_and_local_repair():
 
 def test_verify_passes():
     print(succeed(sys.executable, "-m", "gmanet.cli", "verify", "ba:4,2", "--datapath", "kernel"))
+
+
+def test_verify_passes_across_borders():
+    network = ("ba:4,2", "--domains", "2")
+    print(succeed(sys.executable, "-m", "gmanet.cli", "verify", *network, "--datapath", "kernel"))
