@@ -7,9 +7,10 @@
 #   deploy/install.sh lab [VENV]       also Mininet and Open vSwitch
 #   deploy/install.sh test [VENV]      also what the checks and tests need
 #   deploy/install.sh long [VENV]      also what the long checks need
-#   deploy/install.sh vm [VENV]        also Vagrant, which only `./run long vm` needs
+#   deploy/install.sh vm [VENV]        also Vagrant and libvirt, which only `./run long vm` needs
+#   deploy/install.sh box              only the tools of vagrant/build-box.sh
 #
-# Every level ends by compiling the kernels, unless GMANET_COMPILE is "no".
+# Every level but `box` ends by compiling the kernels, unless GMANET_COMPILE is "no".
 set -euo pipefail
 
 LAB_PACKAGES=(
@@ -17,7 +18,12 @@ LAB_PACKAGES=(
 )
 # Playwright's driver needs libatomic1.
 TEST_PACKAGES=(git libatomic1 shellcheck systemd tcpdump)
-LONG_PACKAGES=(busybox-static cpio debootstrap qemu-system-x86)
+LONG_PACKAGES=(busybox-static cpio qemu-system-x86)
+BOX_PACKAGES=(mmdebstrap debian-archive-keyring e2fsprogs fdisk mtools openssh-client qemu-utils)
+# Not libvirt-daemon-system, which would start a service: the check runs a libvirtd of its own.
+VM_PACKAGES=(
+    vagrant-libvirt libvirt-daemon libvirt-daemon-driver-qemu dnsmasq-base iptables slirp4netns genisoimage rsync
+)
 
 root=$(dirname "$(dirname "$(readlink -f "$0")")")
 level=${1:-lab}
@@ -194,11 +200,9 @@ install_chromium() {
 }
 
 install_vagrant() {
-    command -v vagrant >/dev/null && return
-    apt_update
-    apt_offers vagrant || fail "apt has no vagrant package here (Ubuntu dropped it in 24.04), and this check needs it:\
- install it from https://developer.hashicorp.com/vagrant/install"
-    apt_install vagrant
+    command -v vagrant >/dev/null || apt_update
+    apt_offers vagrant-libvirt || fail "apt has no vagrant-libvirt here, and this check needs it: use Debian 12"
+    apt_install vagrant "${VM_PACKAGES[@]}"
 }
 
 case $level in
@@ -215,6 +219,11 @@ lab)
     apt_install "${LAB_PACKAGES[@]}"
     install_gmanet ""
     ;;
+box)
+    need_apt
+    apt_install "${BOX_PACKAGES[@]}"
+    exit
+    ;;
 test | long | vm)
     need_apt
     [[ $level != vm ]] || install_vagrant
@@ -228,7 +237,7 @@ test | long | vm)
     install_chromium
     ;;
 *)
-    fail "unknown level '$level': choose planner, host, lab, test, long or vm" 2
+    fail "unknown level '$level': choose planner, host, lab, test, long, vm or box" 2
     ;;
 esac
 [[ ${GMANET_COMPILE:-} == no ]] || compile_kernels

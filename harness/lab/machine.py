@@ -39,7 +39,7 @@ def unshare_command() -> tuple[str, ...]:
 def check_machine(datapath: str = "user") -> None:
     """Raise `MachineError`, with every cure at once, unless the lab can run here."""
     if sys.platform != "linux":
-        raise MachineError("the lab needs Linux. Start the VM: cd vagrant && vagrant up")
+        raise MachineError("the lab needs Linux. To run it in a VM, see docs/vm.md")
     lacks = []
     missing = [program for program in _PACKAGE_OF if not shutil.which(program, path=search_path())]
     if missing:

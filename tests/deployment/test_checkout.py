@@ -23,7 +23,7 @@ def long_check_where_apt_offers_nothing(name, folder):
         "apt-cache": "echo 'Candidate: (none)'",
         "apt-get": '[[ " $* " != *" install "* ]]',
         # The packages of the long checks are the first ones to be missing.
-        "dpkg-query": '[[ " $* " =~ " "(debootstrap|vagrant)" " ]] || echo installed',
+        "dpkg-query": '[[ " $* " =~ " "(cpio|vagrant)" " ]] || echo installed',
         "sudo": 'exec "$@"',
     }
     for program, script in scripts.items():
@@ -36,11 +36,11 @@ def long_check_where_apt_offers_nothing(name, folder):
     return done.stderr
 
 
-def test_the_vm_check_says_where_to_get_vagrant(tmp_path):
-    assert "apt has no vagrant package" in long_check_where_apt_offers_nothing("vm", tmp_path)
+def test_the_vm_check_says_that_it_needs_vagrant(tmp_path):
+    assert "apt has no vagrant-libvirt" in long_check_where_apt_offers_nothing("vm", tmp_path)
 
 
 def test_other_long_checks_do_not_ask_for_vagrant(tmp_path):
     printed = long_check_where_apt_offers_nothing("install", tmp_path)
-    assert printed.endswith("apt could not install debootstrap\n")
+    assert printed.endswith("apt could not install cpio\n")
     assert "vagrant" not in printed

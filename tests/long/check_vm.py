@@ -1,45 +1,45 @@
-"""`./run long vm`: the Vagrantfile is valid, and its provisioning works on a bare Debian 12."""
+"""`./run long vm`: build the box, start it with `vagrant up` under software emulation, and use it."""
 
 import os
-import re
-import shutil
 import time
-from pathlib import Path
 
 import pytest
+import units_in_guest as units
 from fresh_checkout import ROOT, copy_checkout, succeed
+from vagrant_guest import open_libvirt
 
-CHECKOUT = "/home/vagrant/gmanet"
+# Those that rest on the kernel, its settings or a user's rights, and measure no rate.
+MACHINE_TESTS = "-m 'untimed and not long' tests/harness/lab tests/devices tests/topologies/test_mn_custom.py"
 
-# pivot_root, because Mininet's hosts enter mount namespaces, which would take them out of a chroot.
-ENTER = """
-mount --bind "$0" "$0" && cd "$0"
-mount -t proc proc proc && mount -t sysfs sysfs sys && mount --rbind /dev dev && mount -t tmpfs tmpfs run
-pivot_root . mnt && umount --lazy /mnt
-exec runuser -u "$1" -- bash -c "$2"
+# Only the first, since the card is the VM's way out.
+FIRST_CHANGE_OF_A_PORT = """
+from types import SimpleNamespace
+from gmanet.devices.ports import update_device
+next(update_device(None, SimpleNamespace(device="eth0")))
+"""
+
+SEEDED = """
+  config.vm.synced_folder "..", "/home/vagrant/gmanet", disabled: true
+  config.vm.synced_folder "..", "/srv/checkout", type: "rsync", rsync__exclude: ["*.box", ".vagrant"]
+  config.vm.provider("libvirt") {{ |libvirt| libvirt.storage :file, device: :cdrom, path: "{seed}" }}
 """
 
 
-def inside(root, user, command):
-    environment = {**os.environ, "PATH": "/usr/sbin:/usr/bin", "LANG": "C.UTF-8"}
-    environment.pop("GMANET_VENV", None)
-    namespaces = ("unshare", "--mount", "--pid", "--fork", "--kill-child")
-    return succeed(*namespaces, "sh", "-ec", ENTER, root, user, command, env=environment)
+@pytest.fixture(scope="module")
+def libvirt(tmp_path_factory):
+    checkout = copy_checkout(tmp_path_factory.mktemp("checkout"))
+    start = time.monotonic()
+    succeed(checkout / "vagrant/build-box.sh", "amd64", "test")
+    print(f"building the box: {time.monotonic() - start:.0f} s")
+    with open_libvirt(tmp_path_factory.mktemp("libvirt"), checkout) as opened:
+        yield opened
 
 
-def bare_debian(root):
-    """Only what a Vagrant box promises: the user vagrant, with sudo."""
-    root.chmod(0o755)
-    succeed("debootstrap", "--variant=minbase", "--include=sudo", "bookworm", root)
-    shutil.copy("/etc/hosts", root / "etc")
-    # It shares this machine's network: so it starts no services, and trusts the same certificates.
-    (root / "usr/sbin/policy-rc.d").write_text("#!/bin/sh\nexit 101\n")
-    (root / "usr/sbin/policy-rc.d").chmod(0o755)
-    certificates = Path("/usr/local/share/ca-certificates")
-    shutil.copytree(certificates, root / certificates.relative_to("/"), dirs_exist_ok=True)
-    (root / "etc/sudoers.d/vagrant").write_text("vagrant ALL=(ALL) NOPASSWD: ALL\n")
-    copy_checkout(root / CHECKOUT[1:])
-    inside(root, "root", "useradd vagrant && chown -R vagrant: /home/vagrant")
+@pytest.fixture(scope="class")
+def guest(libvirt):
+    print(libvirt.up())
+    yield libvirt
+    libvirt.vagrant("destroy", "--force")
 
 
 @pytest.mark.parametrize("box", ["", "my-box", "/boxes/debian.box"])
@@ -48,14 +48,40 @@ def test_the_vagrantfile_is_valid(box, tmp_path):
     succeed("vagrant", "validate", "--ignore-provider", cwd=ROOT / "vagrant", env=os.environ | settings)
 
 
-@pytest.mark.lab
-def test_provisioning_twice_leaves_a_working_demo(tmp_path):
-    bare_debian(tmp_path)
-    inline = re.search(r'inline: "(.*)"', (ROOT / "vagrant/Vagrantfile").read_text())[1]
-    for attempt in ("first", "second"):
-        start = time.monotonic()
-        printed = inside(tmp_path, "vagrant", inline.replace("#{checkout}", CHECKOUT))
-        print(f"{attempt} provisioning: {time.monotonic() - start:.1f} s")
-    assert printed == "", "the second run still found something to do"
-    print(inside(tmp_path, "vagrant", f"cd {CHECKOUT} && ./run demo"))
-    assert (tmp_path / CHECKOUT[1:] / "gmanet-report.html").exists()
+class TestInTheVM:
+    def test_provisioning_again_finds_nothing_to_do(self, guest):
+        assert guest.run("GMANET_COMPILE=no gmanet/deploy/install.sh lab") == ""
+
+    def test_verify_passes_on_the_kernel_datapath(self, guest):
+        print(guest.run("GMANET_COMPILE=no gmanet/run gmanet verify ba:3,1 --datapath kernel"))
+
+    def test_a_virtio_card_is_stopped_from_merging_frames(self, guest):
+        shown = "sudo ethtool -k eth0 | grep rx-gro-hw"
+        assert guest.run(shown) == "rx-gro-hw: on\n"
+        guest.run(f"sudo gmanet/.venv/bin/python -Pc '{FIRST_CHANGE_OF_A_PORT}'")
+        assert guest.run(shown) == "rx-gro-hw: off\n"
+
+    def test_the_tests_that_rest_on_the_machine_pass(self, guest):
+        print(guest.run(f"GMANET_COMPILE=no gmanet/run test {MACHINE_TESTS}"))
+
+    def test_the_units_come_back(self, guest):
+        units.install_units(guest)
+        for event in (units.start_before_the_devices_exist, units.upgrade_open_vswitch, units.reboot):
+            print(event.__name__)
+            event(guest)
+            units.check_all_is_well(guest)
+
+
+def test_cloud_init_provisions_the_vm(libvirt, tmp_path):
+    """As under Multipass: a seed image, and the checkout mounted once cloud-init has ended."""
+    (tmp_path / "meta-data").write_text("instance-id: gmanet\n")
+    files = (f"user-data={libvirt.checkout}/vagrant/cloud-init.yaml", "meta-data")
+    succeed("genisoimage", "-o", "seed.iso", "-V", "cidata", "-r", "-graft-points", *files, cwd=tmp_path)
+    libvirt.up("--no-provision", more=SEEDED.format(seed=tmp_path / "seed.iso"))
+    assert "DataSourceNoCloud" in libvirt.run("sudo cloud-init status --wait --long")
+    # The box holds an installation already, so the installer is given work for apt and for pip.
+    libvirt.run("sudo dpkg --remove iperf3; rm gmanet/run gmanet/.venv/installed* gmanet/.venv/bin/gmanet")
+    libvirt.run("echo GMANET_COMPILE=no | sudo tee /etc/default/gmanet-install")
+    libvirt.run("sudo mount --mkdir --bind /srv/checkout /mnt/gmanet; sudo systemctl start gmanet-install")
+    libvirt.run("command -v iperf3; test -x gmanet/.venv/bin/gmanet")
+    assert "ok: " in libvirt.run("GMANET_COMPILE=no gmanet/run gmanet check gmanet/examples/clearing.yaml")

@@ -7,7 +7,7 @@ from pathlib import Path
 ROOT = Path(__file__).parents[2]
 
 
-def succeed(*command, **options):
+def succeed(*command, timeout=3600, **options):
     """Run a command that must exit with 0, and return all that it printed."""
     done = subprocess.run(
         command,
@@ -15,7 +15,7 @@ def succeed(*command, **options):
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
-        timeout=3600,
+        timeout=timeout,
         **options,
     )
     assert done.returncode == 0, done.stdout[-8000:]
