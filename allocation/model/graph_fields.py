@@ -124,7 +124,7 @@ class GraphFields:
         named = _DELAY.fullmatch(words_of(self._delay))
         faults = []
         for n, text in _values(self._edges, self._delay):
-            unit = (named and (named[1] or named[2])) or self._edges[n].get(self._delay_unit, "")
+            unit = (named and (named[1] or named[2])) or words_of(self._edges[n].get(self._delay_unit, ""))
             try:
                 delays[n] = self._seconds(f"{text} {unit}".strip() if text[-1].isdigit() else text)
             except InputError as error:

@@ -10,6 +10,7 @@ from ...allocation import Network, Proportional
 from ...allocation.errors import quoted
 from ...allocation.limits import check_size
 from ..parsing.source import Source
+from ..parsing.tables import error_cell_fault
 from .any_graph import GraphEdge, GraphNode, import_graph
 
 _ROW = re.compile(r"([0-9]{1,10}) *\| *([0-9]{1,10}) *\| *(-1|0) *(?:\|([^|]*))?")
@@ -29,7 +30,10 @@ def read_as_relationships(source: Source) -> Network:
     not_customers: dict[str, list[str]] = defaultdict(list)
     edges: list[GraphEdge] = []
     for number, written in enumerate(source.text.split("\n"), 1):
-        if not (line := written.strip()) or line.startswith("#"):
+        line = written.strip()
+        if fault := error_cell_fault(line.split("|")[:1]):
+            source.error(number, fault)
+        if fault or not line.strip("| ") or line.startswith("#"):
             continue
         if not (row := _ROW.fullmatch(line)):
             source.error(number, f"expected provider|customer|-1 or peer|peer|0, not {quoted(line)}")

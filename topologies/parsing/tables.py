@@ -187,7 +187,10 @@ def _without_margins(grid: Grid, required: Sequence[int]) -> Grid:
     header, body = grid.header, list(grid.body)
     if body and all(cell in ("", "-") or _unit(cell) for cell in body[0].cells):
         units = list(map(_unit, body.pop(0).cells))
-        cells = [f"{name} ({unit})" if unit else name for name, unit in zip_longest(header.cells, units)]
+        cells = [
+            f"{name} ({unit})" if unit and not re.search(rf"[\W_]{re.escape(unit)}\W*$", name) else name
+            for name, unit in zip_longest(header.cells, units, fillvalue="")
+        ]
         header = Line(header.number, cells)
     if body and any(key_of(cell) in TOTALS for cell in body[-1].cells):
         last = body[-1].cells

@@ -34,6 +34,7 @@ def as_json(nodes, links, **more):
         ("n.csv", "source;target;bw;latencyUs\nlima;quito;100M;2500"),
         ("n.csv", "source;target;bw;Delay in seconds\nlima;quito;100M;0,0025"),
         ("n.csv", "source,target,bw,delay\n,,Mbps,ms\nlima,quito,100,2.5"),
+        ("n.csv", "source,target,bw (Mbps),delay (ms)\n,,Mbps,ms\nlima,quito,100,2.5"),
         ("n.txt", "lima quito 100 Mbps 2.5 ms\n"),
         ("n.txt", "lima quito {'capacity': '100M', 'delay_ms': 2.5}"),
         (
@@ -186,6 +187,7 @@ def test_counts_above_a_list_must_be_right(tmp_path):
 def test_a_repeated_relationship_counts_once(tmp_path):
     assert len(read_text(tmp_path, "n.txt", "1|2|-1\n2|3|0\n3|2|0\n1|2|-1").network.links) == 2
     assert "a second relationship" in refusal(tmp_path, "n.txt", "1|2|-1\n2|1|-1")
+    assert refusal(tmp_path, "n.txt", "#N/A|2|-1\n2|1|-1\n||").endswith("delete the row")
 
 
 def test_sndlib_as_other_tools_write_it(tmp_path):
