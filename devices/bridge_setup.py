@@ -1,5 +1,6 @@
 """Setting up an Open vSwitch bridge on this machine, or writing the script that does."""
 
+import logging
 import os
 import platform
 import re
@@ -25,6 +26,7 @@ from .preview import device_changes, loses_flows, upheavals
 from .programs import Command, search_path
 from .queues import guaranteed_bytes
 
+_log = logging.getLogger(__name__)
 _PACKAGE_OF = {"ovs-vsctl": "openvswitch-switch", "ip": "iproute2", "tc": "iproute2", "ethtool": "ethtool"}
 _NEXT_LINE = " \\\n    "
 
@@ -117,7 +119,7 @@ def preview_bridge(bridge: Bridge, warn: Callable[[str], None]) -> list[str]:
     return changes
 
 
-def apply_bridge(bridge: Bridge, warn: Callable[[str], None]) -> list[str]:
+def apply_bridge(bridge: Bridge, warn: Callable[[str], None] = _log.warning) -> list[str]:
     """Set the bridge up, or bring it up to date. Returns what changed, which is nothing the second time.
 
     Names, devices and conflicts are all checked before the first change, and `warn` is told of upheavals.

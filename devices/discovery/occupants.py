@@ -54,13 +54,9 @@ def occupants(sightings: Iterable[Sighting], taken: set[str]) -> Occupants:
 
 
 def _is_usable(seen: Sighting) -> bool:
-    address = ip_address(seen.address)
-    host = (
-        Host("", "", 0, 0, address6=seen.address)
-        if address.version == 6
-        else Host("", "", 0, 0, 0, seen.address)
-    )
-    return not any(address_faults(host))
+    """Whether a host may have the address, unlike 0.0.0.0 or a link-local one."""
+    ipv4, ipv6 = ("", seen.address) if ":" in seen.address else (seen.address, "")
+    return not any(address_faults(Host("", "", 0, 0, address=ipv4, address6=ipv6)))
 
 
 def _doubts(

@@ -3,7 +3,9 @@
 import json
 import subprocess
 import sys
+import threading
 from contextlib import ExitStack
+from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 from click.testing import CliRunner
@@ -88,6 +90,17 @@ def test_a_part_may_be_rewritten_with_sorted_keys(tmp_path):
     file = exported(tmp_path, "bridge")
     file.write_text(json.dumps(json.loads(file.read_text()), sort_keys=True), "utf-8-sig")
     assert run("bridge", file, SWITCH).stdout == run("bridge", OFFICES, SWITCH).stdout != ""
+
+
+def test_a_controller_without_the_page_is_called_too_old():
+    class Released(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.wfile.write(b"HTTP/1.0 404 Not Found\r\n\r\nthe pages are /health, /status\n")
+
+    with HTTPServer(("127.0.0.1", 0), Released) as server:
+        threading.Thread(target=server.handle_request, daemon=True).start()
+        result = run("bridge", f"http://127.0.0.1:{server.server_port}", SWITCH)
+    assert result.exit_code == 3 and "is too old for this" in result.stderr
 
 
 def test_the_controller_names_the_nearest_name(url):
