@@ -12,15 +12,19 @@ from .rules import Flow
 
 def spares_of_flows(network: Network, flows: Iterable[tuple[str, Flow]]) -> PathTable:
     """The paths among these flows, each of which comes with its switch. Routes with relays are left out."""
-    paths: list[PlannedPath] = []
-    for switch, flow in flows:
-        if flow.cookie & KIND_MASK != PATH_COOKIE:
-            continue
-        fields, actions = {name: value for name, value, _ in flow.match}, dict(flow.actions)
-        if fields.keys() >= {"in_port", "ip_dscp"} and "eth_dst" in actions and (first := out_port(flow)):
-            ports = first, *header.ports_in(actions["eth_dst"])
-            paths += _path(network, switch, fields["in_port"], ports, fields["ip_dscp"])
-    return PathTable.of_paths(network, paths)
+    paths = (path_of_flow(network, switch, flow) for switch, flow in flows)
+    return PathTable.of_paths(network, list(filter(None, paths)))
+
+
+def path_of_flow(network: Network, switch: str, flow: Flow) -> PlannedPath | None:
+    """The path that a switch's flow begins, if the network allows it and it has no relays."""
+    if flow.cookie & KIND_MASK != PATH_COOKIE:
+        return None
+    fields, actions = {name: value for name, value, _ in flow.match}, dict(flow.actions)
+    if not (fields.keys() >= {"in_port", "ip_dscp"} and "eth_dst" in actions and (first := out_port(flow))):
+        return None
+    ports = first, *header.ports_in(actions["eth_dst"])
+    return next(_path(network, switch, fields["in_port"], ports, fields["ip_dscp"]), None)
 
 
 def spares_in(network: Network, spares: PathTable) -> PathTable:

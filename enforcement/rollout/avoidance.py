@@ -4,7 +4,8 @@ A link that is down is never used. Any other is *in doubt* for one of these caus
 
 1. It has been out of use, and a switch of it cannot be asked, which may have rebooted. Or one is shunned.
 2. The caller doubts it.
-3. A switch of it lacks the link's flows. If it is about to get them, only a link that is out of use stays so.
+3. A switch of it lacks the link's flows, or admits nothing yet. If that is about to be mended, only a link
+   that is out of use stays so.
 
 Such a link may well work, or soon will, and keeping off it gains nothing where that cuts hosts off. So the
 sure links divide the network into parts, and just enough others are taken, as *last resorts*, to join the
@@ -93,7 +94,11 @@ def closed_ends(switches: Mapping[int, SwitchProgress]) -> Iterator[End]:
 
 def _is_proven(switches: Mapping[int, SwitchProgress], end: End) -> bool:
     switch = switches[end[0]]
-    return switch.in_reach and end[1] in (switch.carries or ()) and (switch.ready or not switch.takes_changes)
+    return (
+        switch.in_reach
+        and end[1] in (switch.carries or ())
+        and (switch.reached is not None or not switch.takes_changes)
+    )
 
 
 @lru_cache(maxsize=1)  # The question stays the same for as long as a switch is away.

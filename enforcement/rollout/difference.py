@@ -17,14 +17,20 @@ from .marking import can_mark, marking, own_marks
 from .metering import Metering, is_within, unused_meters
 from .progress import Difference, SwitchProgress
 from .situation import Situation
+from .stand_ins import stand_ins
 
 
 def difference(switch: SwitchProgress, situation: Situation) -> Difference:
     """What to change on a switch that is idle, and has caught up with its target."""
     result, state, target = Difference(), switch.loose, switch.holding.open
-    paths = {each.flow.cookie: each for each in target.ingress.values() if each.meter_kbps}
+    kept = stand_ins(switch, situation)
+    ingress = {**target.ingress, **kept} if kept else target.ingress
+    # An old route may stand in for one path while it is the new route of another.
+    paths = {each.flow.cookie: each for each in kept.values()}
+    paths |= {each.flow.cookie: each for key, each in ingress.items() if each.meter_kbps and key not in kept}
+    result.waiting_paths = len({each.flow.cookie for each in kept.values()})
     marks = marking(switch, situation, is_within=is_within(switch, paths))
-    routes, meters, meter_ids = _routes(switch, situation, paths, result)
+    routes, meters, meter_ids = _routes(switch, situation, ingress, paths, result)
     removals, last_removals = [], []
     for key, flow in state.flows.items():
         if key in marks.flows or key in routes or key in target.foundation:
@@ -56,10 +62,14 @@ def difference(switch: SwitchProgress, situation: Situation) -> Difference:
 
 
 def _routes(
-    switch: SwitchProgress, situation: Situation, paths: Mapping[int, Ingress], result: Difference
+    switch: SwitchProgress,
+    situation: Situation,
+    ingress: Mapping[FlowKey, Ingress],
+    paths: Mapping[int, Ingress],
+    result: Difference,
 ) -> tuple[dict[FlowKey, Flow], list[Change], set[int]]:
     """The ingress flows to have after this batch, the changes to their meters, and the meters to keep."""
-    held, ingress = switch.loose.flows, switch.holding.open.ingress
+    held = switch.loose.flows
     blocked: dict[FlowKey, set[str]] = {}
     if situation.unknown or situation.lacking or (situation.unready and not switch.filling):
         for key, each in ingress.items():

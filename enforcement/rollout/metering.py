@@ -2,7 +2,7 @@
 
 - Lowering a meter is always safe, and never waits.
 - A new route gets its least allocation under the marked policies. If one of them forbids the route or is not
-  known, the path is best effort meanwhile. Two routes of a pair are two paths, each within its own
+  known, it gets none meanwhile (see `stand_ins`). Two routes of a pair are two paths, each within its own
   allocation, so moving a path waits for nothing.
 - A meter is raised only once the switch marks the file's policy alone, and no cached flow can mark another.
 - The routes to a border share one *way* and its allocation. None of them gets more while the others, cached
@@ -58,19 +58,17 @@ class Metering:
         return (meter and meter.rate_kbps) or math.inf
 
     def _limit_kbps(self, path: Ingress) -> int:
-        """The most that the marked policies allow. A path that is there is within them as it is."""
+        """The most that the marked policies allow. A path that is there is within the unknown ones."""
         cookie, situation = path.flow.cookie, self._situation
-        if self._marks == {situation.file}:
+        if self._marks == {situation.file} or not (whole := path.path):
             return path.meter_kbps
+        least = situation.allocation_kbps(whole.hops, self._marks - {situation.file})
         if cookie in self._present:
-            return int(min(path.meter_kbps, max(map(self._rate_kbps, self._present[cookie]))))
-        others, file = self._marks - {situation.file}, situation.policies[situation.file]
-        if not others or not others <= situation.policies.keys() or not (whole := path.path):
-            return 0
-        least = min(situation.policies[stamp].allocation_kbps(whole.hops, file) for stamp in others)
-        if least >= whole.meter_kbps:
+            held = max(map(self._rate_kbps, self._present[cookie]))
+            return int(min(path.meter_kbps, held, math.inf if least is None else least))
+        if least and least >= whole.meter_kbps:
             return path.meter_kbps
-        return least if path.meter_kbps == whole.meter_kbps else 0
+        return (least or 0) if path.meter_kbps == whole.meter_kbps else 0
 
     def _surplus_kbps(self, limits: Mapping[int, int]) -> Counter[Way]:
         """For each way, how much more its meters let through than they are to."""

@@ -221,10 +221,13 @@ class Rollout:
         if switch.takes_changes:
             return switch.reached != stage or switch.cached.admission is not None
         is_of_no_stage = switch.contact is not Contact.UNREAD and switch.stage is None
-        if is_of_no_stage or not stage.leaves_behind(switch.stage, following):
+        if is_of_no_stage or not stage.leaves_behind(switch.stage, following, self._policies.keys()):
             return False
         cables = self._policies[self.target.stamp].cables.get(switch.dpid, {})
         return any(self._admits_from(far) for far in cables.values() if far)
+
+    def _is_unplugged(self, switch: SwitchProgress) -> bool:
+        return not switch.in_reach and all((switch.dpid, port) in self._down for port in switch.link_ports)
 
     def _admits_from(self, end: End) -> bool:
         """Whether guaranteed packets can arrive at this port of a switch that the rollout is changing."""
@@ -255,13 +258,14 @@ class Rollout:
         if self._routes_moved_at is None:
             self._routes_moved_at = now
         routes_moved = now >= self._routes_moved_at + self._cache_s + self._drain_s
-        routes_moved = routes_moved and all(switch.routes_in_place for switch in switches)
+        routes_moved = routes_moved and all(s.routes_in_place or self._is_unplugged(s) for s in switches)
         absent_switches = {s.target.name: s for s in switches if not s.takes_changes}
         return Situation(
             self.stage or settled,
             file,
             self._policies,
             routes_moved,
+            self.target.plan.down,
             {s.target.name for s in switches if s.takes_changes and not s.ready},
             {name for name, s in absent_switches.items() if s.contact is Contact.UNREAD and not s.shunned},
             {name: switch.holding.open for name, switch in absent_switches.items() if not switch.ready},

@@ -139,7 +139,8 @@ class SwitchProgress:
             unused = state.meters.keys() - {flow.meter for flow in state.flows.values()}
             self.cached.note((Use(0, meter_id, ()) for meter_id in unused), admission=True)
         else:
-            self.cached.note(admission=admitting != before or bool(admitting and not was_idle))
+            was_away = not was_idle and self.compliance is Compliance.WILLING
+            self.cached.note(admission=admitting != before or bool(admitting and was_away))
         self.cached.note(uses(flow for key, flow in known.flows.items() if state.flows.get(key) != flow))
         self.cached.uses = {use: end for use, end in self.cached.uses.items() if use.meter_id in state.meters}
         self.holding, self.loose, self.contact = Holding(self.target, self.target), state, Contact.IDLE

@@ -1,8 +1,9 @@
 """All that the changes to one switch depend on, apart from that switch."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 
+from ...allocation.paths import Route
 from ..rules import FlowKey
 from ..switch_target import Ingress, SwitchTarget
 from .policy import Policy
@@ -20,6 +21,8 @@ class Situation:
     """That one, and the earlier ones that are known, by stamp."""
     routes_moved: bool
     """Whether no switch, cache or queue can have a route that the target lacks."""
+    avoided: Collection[int] = ()
+    """The links that the target's routes keep off."""
     unready: Collection[str] = ()
     """The switches that lack flows which routes rely on, and are about to get them."""
     unknown: Collection[str] = ()
@@ -35,6 +38,13 @@ class Situation:
     def obstacles(self) -> object:
         """Equal for two situations with the same switches in the way of any route."""
         return self.unready, self.unknown, self.lacking.keys(), self.closed, self.shunned
+
+    def allocation_kbps(self, route: Route, stamps: Iterable[int]) -> int | None:
+        """The least that these policies give a route of the file's network. None if one is not known."""
+        if not self.policies.keys() >= (stamps := set(stamps)):
+            return None
+        file = self.policies[self.file]
+        return min((self.policies[stamp].allocation_kbps(route, file) for stamp in stamps), default=None)
 
     def in_the_way(self, ingress: Ingress, *, waits_for_unready: bool) -> set[str]:
         """The switches that are not known to carry a route. There is no way round its last one."""

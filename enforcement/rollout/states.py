@@ -89,16 +89,16 @@ class Stage(NamedTuple):
         """Whether switches at the two stages admit each other's packets."""
         return other is not None and self.admits <= other.marks and other.admits <= self.marks
 
-    def leaves_behind(self, absent: Stage | None, following: Stage) -> bool:
+    def leaves_behind(self, absent: Stage | None, following: Stage, files: Collection[int]) -> bool:
         """Whether going on would harm the traffic of a switch that stays at a stage, or at an unknown one.
 
-        An unknown one is taken to have missed the change. One that admits `UNMARKED` may be unable to
-        forward any packet with marks.
+        An unknown one is taken to have missed the change, and to need every mark that is not one of this
+        controller's own `files`. One that admits `UNMARKED` may be unable to forward any packet with marks.
         """
         if self.marks == {UNMARKED}:
             return True
         if absent is None:
-            return len(following.admits) == 2
+            return len(following.admits) == 2 or not (self.marks - following.marks).issubset(files)
         return self.suits(absent) and not following.suits(absent)
 
 

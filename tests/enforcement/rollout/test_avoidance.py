@@ -48,6 +48,16 @@ def test_paths_return_to_a_rebooted_switch_only_once_it_holds_its_rules(restart)
     assert (route(model), model.in_sync) == (("abc", True), True)
 
 
+def test_paths_return_to_a_switch_that_missed_a_change_only_once_it_admits_them():
+    model = installed(RING)
+    model.disconnect("b")
+    model.set_down([0, 1])
+    model.reload(RING.scaled(0.5)).run(AT_REST_S).set_down([])
+    model.run(AT_REST_S).connect("b")
+    seen = {route(model.run(0.25)) for _ in range(12)}
+    assert seen == {("adec", True), ("abc", True)}
+
+
 def test_an_emptied_switch_that_is_lost_before_it_is_filled_is_routed_around():
     model = installed(RING)
     model.empty("b")

@@ -173,6 +173,55 @@ def test_after_a_restart_with_another_file_a_moved_path_is_best_effort_until_the
     assert model.trace(x, packet(x, y, 46)).queues == [1, 1, 1]
 
 
+@pytest.mark.parametrize("restart", [False, True])
+def test_a_path_keeps_its_old_route_until_the_new_one_can_be_guaranteed(restart):
+    whole = wired("a-b b-c c-a", "x@a y@c")
+    model, (x, y), routes = installed(wired("a-b b-c", "x@a y@c"), cabled=whole), whole.hosts, []
+    oracle = Oracle(model)
+
+    def is_guaranteed():
+        oracle.check()
+        journey = model.trace(x, packet(x, y, 46))
+        assert set(journey.queues) == {1}
+        routes.append("".join(hop.switch for hop in journey.hops))
+
+    model.after_change = is_guaranteed
+    (model.restart if restart else model.reload)(whole).settle()
+    assert (list(dict.fromkeys(routes)), model.in_sync) == (["abc", "ac"], True)
+
+
+def test_a_restart_goes_on_waiting_for_a_switch_that_went_away_in_step_3():
+    model = installed(funnel(8, 2)).reload(funnel(2, 8)).run(1.5 * WAIT_S)
+    model.disconnect("m")
+    model.run(4 * WAIT_S).restart().settle()
+    _, src, dst, *_ = model.network.hosts
+    assert model.status["policy_change"] == {"step": 3, "waits_for": ["m"]}
+    assert model.trace(src, packet(src, dst, 46)).queues == [1, 1, 1]
+
+
+def test_a_switch_that_refuses_a_meter_at_every_sync_holds_no_change_up():
+    model = Simulator(funnel(8, 2), timing=replace(TIMING, sync_interval_s=WAIT_S / 2))
+    model.switches["c"].most_meters = 0
+    model.restart().run(2).reload(funnel(2, 8)).settle()
+    assert rates(model) == {"a": 2000, "b": 8000}
+
+
+def test_a_meter_that_was_tampered_with_during_a_change_goes_back_within_the_old_policy():
+    model = installed(funnel(8, 2))
+    model.disconnect("a")
+    [meter] = model.reload(funnel(2, 8)).run(WAIT_S).switches["b"].meters.values()
+    model.switches["b"].tamper(("replace", meter._replace(rate_kbps=99_000)))
+    assert rates(model.run(TIMING.sync_interval_s))["b"] == 2000
+
+
+def test_a_dead_switch_does_not_keep_a_removed_one_from_being_emptied():
+    whole = wired("a-b b-c b-d", "x@a y@b")
+    model = installed(whole)
+    model.power_off("c")
+    model.reload(wired("a-b b-c", "x@a y@b")).settle()
+    assert (model.switches["d"].flows, model.status["problems"]) == ({}, ["c: not connected"])
+
+
 def test_a_cold_start_serves_the_others_when_one_switch_is_absent_even_if_it_is_interrupted():
     model = Simulator(funnel(8, 2))
     model.disconnect("a")
