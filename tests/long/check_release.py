@@ -140,6 +140,7 @@ def test_the_releases_switches_are_taken_over_under_full_load(commit, network, t
         for switch in switches:
             for command in ("del-flows", "del-meters", "del-groups"):
                 lab.ofctl(switch, command)
+        lab.check_queues()  # Their finding has gone with the flows.
         controller = ["env", released, sys.executable, "-P", "-m", "gmanet.controller", str(file)]
         handle = lab.spawn(switches[0], controller)
         asking = [sys.executable, "-P", "-m", "gmanet.cli", "status"]
