@@ -19,7 +19,7 @@ from ..errors import InputError, quoted
 from ..limits import MAX_FAILURE_SWEEPS, MAX_QUEUE_BYTES
 from ..model import Network
 from ..model.network import connected_parts
-from ..table.detours import each_route_once, single_failures
+from ..table.detours import distinct_failures, each_route_once
 from ..table.loads import outlet_loads
 from ..table.path_table import PathTable
 from ..table.planned import PlannedPath
@@ -82,9 +82,9 @@ class WorstCase:
         looped = _has_loop(table.network)
         self._covers_failures = not looped or (failures and _failures_wanted(table))
         self._leaves_room = failures and not self._covers_failures
-        backups = single_failures(table, algorithm) if looped and self._covers_failures else ()
-        table = each_route_once([table, *others, *(moved.paths for moved in backups if len(moved.paths))])
-        self._table = table if table.meter_kbps.all() else table.take(np.flatnonzero(table.meter_kbps))
+        failures_seen = distinct_failures(table, algorithm) if looped and self._covers_failures else ()
+        backups = (moved.paths.metered() for *_, moved in failures_seen)
+        self._table = each_route_once([table, *others, *filter(len, backups)]).metered()
         first = np.asarray(self._wiring.fabric.first)
         self._feeds = Feeds(first, self._wiring.peer, self._table.offsets, self._table.exits)
 

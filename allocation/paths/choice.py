@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property, lru_cache, partial
 from itertools import chain, islice
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..formulas import gma
+from ..formulas import Preliminary
 from .fabric import Exits, Fabric
 from .search import Search
+from .shortest import ShortestRoutes
 
 Floats = NDArray[np.float64]
 Ports = NDArray[np.uint32]
@@ -67,11 +68,16 @@ class Lottery:
 
 
 class PlainChooser:
-    """Chooses with `Search`."""
+    """Chooses with `Search`.
+
+    A first path seldom needs that: it is the shortest route, if the policies allow it and no allocation has
+    to settle a tie. Such routes share their beginnings, so a long one costs little more than a short one.
+    """
 
     def __init__(self, fabric: Fabric, lottery: Lottery | None = None) -> None:
         self.fabric = fabric
         self.lottery = lottery
+        self._shortest = lru_cache(1)(partial(ShortestRoutes, fabric))
 
     def search(self, source: int) -> Search:
         """The plain search from a host port."""
@@ -79,8 +85,19 @@ class PlainChooser:
 
     def choose(self, source: int, targets: Sequence[int] | Ports, k: int) -> Choice:
         """The `k` best paths from a host port to each of `targets`."""
-        search = self.search(source)
-        return self.choice_of(source, [search.best(int(target), k) for target in targets], k)
+        search = cache(partial(self.search, source))
+        paths = [
+            [route] if k == 1 and (route := self._obvious(source, target)) else search().best(target, k)
+            for target in map(int, targets)
+        ]
+        return self.choice_of(source, paths, k)
+
+    def _obvious(self, source: int, target: int) -> Exits | None:
+        fabric, shortest = self.fabric, self._shortest(self.fabric.owner[source])
+        if source == target or (shortest.is_tied(target) and not fabric.routing.spreads):
+            return None
+        route = shortest.to(target)
+        return route if route and fabric.allows(source, route) else None
 
     def choice_of(self, source: int, paths: Sequence[Sequence[Exits]], k: int) -> Choice:
         """Up to `k` given paths to each target, with their allocations."""
@@ -90,10 +107,19 @@ class PlainChooser:
         return Choice(source, lengths, exits, self._allocate(source, lengths, exits))
 
     def _allocate(self, source: int, lengths: NDArray[np.int32], exits: Ports) -> Floats:
-        fabric, ports = self.fabric, iter(exits.tolist())
-        turns = (n and fabric.turns(source, list(islice(ports, n))) for n in lengths.ravel().tolist())
-        allocations = [gma([fabric.terms(i, j) for i, j in path]) if path else 0.0 for path in turns]
-        return np.reshape(allocations, lengths.shape)
+        fabric, allocations = self.fabric, np.zeros(lengths.shape)
+        begun: dict[Exits, Preliminary[float]] = {}
+        for n, own in enumerate(Choice(source, lengths, exits, allocations).paths()):
+            for rank, path in enumerate(own):
+                known = len(path)
+                while known > 1 and path[:known] not in begun:
+                    known -= 1
+                so_far = begun.get(path[:known]) or Preliminary.start(fabric.terms(source, path[0]))
+                for hop in range(known, len(path)):
+                    terms = fabric.terms(fabric.peer[path[hop - 1]], path[hop])
+                    so_far = begun[path[: hop + 1]] = so_far.extend(terms)
+                allocations[n, rank] = so_far.allocation
+        return allocations
 
     def allocations(self, sources: Ports, targets: Ports, k: int) -> Floats:
         """The allocations of those paths in bit/s, by source, target and rank."""

@@ -73,6 +73,10 @@ class Fabric:
         """The ports by which a path from the host port `source` enters and leaves each switch."""
         return list(zip((source, *(self.peer[j] for j in exits[:-1])), exits, strict=True))
 
+    def allows(self, source: int, exits: Sequence[int]) -> bool:
+        """Whether the policies allow every turn of a path."""
+        return self.unrestricted or all(self.entry(i, j) for i, j in self.turns(source, exits))
+
     def terms(self, i: int, j: int) -> Terms[float]:
         """The divergent, pair allocation and convergent from port i to port j."""
         return Terms(self.divergent[i], self.entry(i, j), self.convergent[j])

@@ -169,6 +169,10 @@ class PathTable(Routes):
         arrays = {name: np.array(values, _TYPES[name]) for name, values in columns.items()}
         return cls(network, burst_s=network.paths.burst_s, **arrays)
 
+    def metered(self) -> PathTable:
+        """The rows that have a meter."""
+        return self if self.meter_kbps.all() else self.take(np.flatnonzero(self.meter_kbps))
+
     def planned(self) -> Iterator[PlannedPath]:
         """Each row as an object."""
         name = self.wiring.host_names.__getitem__
