@@ -8,16 +8,20 @@ How ties are spread
 A route is read from the destination back. At each switch, several links may be equally near the source. They
 take turns by the port that the route leaves by: the switch's first host is reached over one, its second over
 the next, and so on. So the flows between two leaves, one to each host, never share an uplink while another is
-idle, as they would under a hash. The numbers of both switches shift the turn, which evens out switches with
-few hosts. A new host takes the next turn and moves nobody. The links whose turn it is not follow in an order
-of their own for each turn, so that the paths of a failed link are shared among the rest.
+idle, as they would under a hash. Like switches start at different turns, which evens out those with few
+hosts. A new host takes the next turn and moves nobody. The source has no say in the turn, so the routes to
+one host merge and never split again, which is what lets fitted policies fill the links. The links whose turn
+it is not follow in an order of their own for each source, so that the paths of a failed link are shared among
+the rest.
 """
 
 from __future__ import annotations
 
 import heapq
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import count
 from math import lcm
 
 from ..model import Hop, Interface, Network, PinnedRoute
@@ -79,6 +83,12 @@ class Routing:
         ]
 
     @cached_property
+    def first_turns(self) -> Sequence[int]:
+        """For each switch, how many before it have as many links."""
+        counters: dict[int, Iterator[int]] = defaultdict(count)
+        return [next(counters[len(ways)]) for ways in self._ways]
+
+    @cached_property
     def _routes(self) -> dict[tuple[str, str], PinnedRoute]:
         return {(route.src, route.dst): route for route in self._network.paths.routes}
 
@@ -99,13 +109,13 @@ class Spread:
     """The order in which the routes from one switch prefer the links of another."""
 
     def __init__(self, routing: Routing, home: int) -> None:
-        self._home, self._positions, self._nearer = home, routing.positions, routing.nearer_links(home)
+        self._home, self._routing, self._nearer = home, routing, routing.nearer_links(home)
 
     def place(self, switch: int, arrival: Interface, departure: Interface) -> int:
         """The place of `arrival` among the ways to a departure. No two share one, and the lowest wins."""
-        nearer, positions = self._nearer[switch], self._positions[switch]
+        nearer, positions = self._nearer[switch], self._routing.positions[switch]
         turn, own = positions[departure.port], positions[arrival.port]
-        if nearer and arrival.link == nearer[(turn + self._home + switch) % len(nearer)]:
+        if nearer and arrival.link == nearer[(turn + self._routing.first_turns[switch]) % len(nearer)]:
             return -1
         return _scrambled(_scrambled(self._home << 40 | switch << 20 | turn) + own)
 
