@@ -68,9 +68,27 @@ def application_advice(network: Network, plan: Plan | None = None) -> Iterator[s
 
 
 def advice_needs_a_plan(network: Network) -> bool:
-    """Whether a plan can tell `application_advice` more than the path options do, and is quickly made."""
+    """Whether a plan can tell `application_advice` more than the path options do, and is quickly made.
+
+    Or whether it may give `idle_remarks`.
+    """
     matters = network.paths.traffic or any(_has_one_way_turn(switch.policy) for switch in network.switches)
-    return bool(matters) and count_pairs(network) * network.paths.k <= MAX_PATHS_FOR_ADVICE
+    return (
+        bool(matters or _may_idle(network)) and count_pairs(network) * network.paths.k <= MAX_PATHS_FOR_ADVICE
+    )
+
+
+def idle_remarks(plan: Plan) -> Iterator[str]:
+    """A sentence if links lie idle only because every tie between routes goes the same way."""
+    from .table.idle import idle_links
+
+    if not (plan.partial or plan.down or plan.across_domains) and (idle := idle_links(plan.table)):
+        links = (plan.network.links[index] for index in idle)
+        yield (
+            "Links lie idle although routes over them are as short as those in use: "
+            f"{some([link.name or f'{link.a} - {link.b}' for link in links])}. `ties: spread` under `paths` "
+            "shares the pairs among equal routes, and `gmanet fit` also raises their allocations."
+        )
 
 
 def meter_remarks(plan: Plan) -> Iterator[str]:
@@ -149,6 +167,16 @@ def failures_left_out(network: Network) -> str:
         f"Buffers and delay bounds are proven with every link up only, as {why}. "
         "`paths: {failure_bounds: true}` proves them for any one link's failure too."
     )
+
+
+def _may_idle(network: Network) -> bool:
+    """False if ties are spread, or each link is the one shortest route between the hosts at its two ends."""
+    homes = {host.switch for host in network.hosts}
+    ends = {frozenset((link.a, link.b)) for link in network.links}
+    all_direct = len(ends) == len(network.links) and all(pair <= homes for pair in ends)
+    is_plain = network.paths.pairs is None and network.paths.metric == "hops"
+    has_loop = len(network.links) > len(network.switches) - len(connected_parts(network))
+    return has_loop and network.paths.ties != "spread" and not (all_direct and is_plain)
 
 
 def _has_one_way_turn(policy: Policy) -> bool:

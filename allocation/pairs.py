@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from .errors import InputError, WrongTypeError, quoted, unknown
 from .model import Network
-from .model.build import check_network
+from .model.lookup import find_host as find_host
+from .model.lookup import find_pair as find_pair
 from .model.names import tidy_name
 from .model.network import connected_parts
 from .plan import count_pairs, guaranteed_pairs, make_plan
@@ -17,34 +17,6 @@ if TYPE_CHECKING:
 def knows(network: Network, name: str) -> bool:
     """Whether a host or a switch has this name."""
     return tidy_name(name) in network.host_by_name or tidy_name(name) in network.switch_by_name
-
-
-def find_host(network: Network, name: str) -> str:
-    """The host with this name, or else the only host of the switch with this name."""
-    check_network(network)
-    if not isinstance(name, str):
-        raise WrongTypeError("a host's name", "text", name)
-    name = tidy_name(name)
-    if name in network.host_by_name:
-        return name
-    if name not in network.switch_by_name:
-        raise InputError(unknown("host", name, [*network.host_by_name, *network.switch_by_name]))
-    hosts = [port.name for port in network.interfaces[name] if port.is_local]
-    if not hosts:
-        raise InputError(f"{quoted(name)} is a switch without hosts: guarantees run from a host to a host")
-    if len(hosts) > 1:
-        raise InputError(
-            f"{quoted(name)} is a switch with {len(hosts)} hosts: name one, such as {quoted(hosts[0])}"
-        )
-    return hosts[0]
-
-
-def find_pair(network: Network, src: str, dst: str) -> tuple[str, str]:
-    """Two different hosts, named as for `find_host`."""
-    pair = find_host(network, src), find_host(network, dst)
-    if pair[0] == pair[1]:
-        raise InputError(f"{quoted(pair[0])} is both source and destination: name two different hosts")
-    return pair
 
 
 def planned_contracts(network: Network, algorithm: str = "gma") -> list["ContractState"]:

@@ -17,9 +17,10 @@ from .model import Hop, Network, Outlet
 from .model.build import check_network
 from .model.building.checks import pair_faults
 from .model.frozen import as_pairs
+from .model.lookup import find_pair
 from .table.planned import PlannedPath as PlannedPath
 from .table.planned import PlannedPaths
-from .units import FLOAT_NOISE, MAX_FRAME_BYTES
+from .units import FLOAT_NOISE, MAX_FRAME_BYTES, format_rate
 
 # The tables need numpy, which is loaded only once a plan is made.
 if TYPE_CHECKING:
@@ -114,6 +115,36 @@ class Plan:
     intact: Plan | None = field(default=None, compare=False, repr=False)
     across_domains: ClassVar[bool] = False
     """Whether the paths are those that independent domains arrive at."""
+
+    def __repr__(self) -> str:
+        rates = self.table.allocation_bps
+        spread = f" from {format_rate(rates.min())} to {format_rate(rates.max())}" if len(rates) else ""
+        without = f", pairs without a path: {len(self.unreachable):,}" * bool(self.unreachable)
+        sizes = f"switches: {len(self.network.switches):,}, hosts: {len(self.network.hosts):,}"
+        return f"<Plan by {self.algorithm}; {sizes}, paths: {len(rates):,}{spread}{without}>"
+
+    def _repr_html_(self) -> str:
+        from ..report.notebook import plan_html
+
+        return plan_html(self)
+
+    def to_pandas(self, rows: str = "paths") -> Any:
+        """A DataFrame with a row for each of the "paths" or the "links", and the columns of their JSON."""
+        from ..report.notebook import plan_frame
+
+        return plan_frame(self, rows)
+
+    def to_networkx(self) -> Any:
+        """A MultiDiGraph of switches and hosts. An edge is one of `links`, and its key is the port."""
+        from ..report.notebook import plan_graph
+
+        return plan_graph(self)
+
+    def between(self, src: str, dst: str) -> tuple[PlannedPath, ...]:
+        """The paths from one host to another, by rank. A switch's name stands for its only host."""
+        table = self.table
+        source, target = (table.wiring.host_index[name] for name in find_pair(self.network, src, dst))
+        return tuple(table.take(((table.src == source) & (table.dst == target)).nonzero()[0]).planned())
 
     @property
     def burst_s(self) -> Fraction:

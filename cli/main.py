@@ -17,6 +17,7 @@ COMMANDS = (
     "explain",
     "export",
     "fit",
+    "compare",
     "split",
     "verify",
     "lab",

@@ -46,9 +46,12 @@ def source_argument(command: Command) -> Command:
         capacity_field: str | None,
         encoding: str | None,
         opposite_rows: Literal["directions", "links"] | None,
+        distance_delays: bool,
         **others: Any,
     ) -> Any:
-        options = ImportOptions(default_capacity, rate_unit, capacity_field, encoding, opposite_rows)
+        options = ImportOptions(
+            default_capacity, rate_unit, capacity_field, encoding, opposite_rows, distance_delays
+        )
         click.get_current_context().meta[_META_KEY] = source, options
         return command(source=source, options=options, **others)
 
@@ -171,6 +174,11 @@ def _import_options() -> list[click.Option]:
             ["--opposite-rows"],
             type=click.Choice(["directions", "links"]),
             help="What the rows a,b and b,a of a link list are.  [default: one link at the lower speed]",
+        ),
+        click.Option(
+            ["--distance-delays"],
+            is_flag=True,
+            help="Give links without a delay that of their length on the map.",
         ),
     ]
 

@@ -1,17 +1,18 @@
-"""The five result figures of the GMA paper, drawn from a study, with our variants beside the reproduction."""
+"""The GMA paper's five result figures, with our variants beside the reproduction, and the comparison."""
 
 import io
 from collections.abc import Callable, Iterator, Sequence
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, NullLocator, PercentFormatter, ScalarFormatter
+from matplotlib.ticker import EngFormatter, MaxNLocator, NullLocator, PercentFormatter, ScalarFormatter
 
 from ..allocation.units import format_rate
-from ..study.results import VARIANTS, GraphResult, Variant
+from ..study.results import FIGURES, SCHEMES, VARIANTS, Compared, GraphResult, Variant
 
 # Okabe and Ito's colours, and a marker each, so that the figures also read in grey.
 _BLUE, _ORANGE, _GREEN = "#0072b2", "#d55e00", "#009e73"
+_SCHEME_LOOKS = (("o", _BLUE), ("D", _ORANGE), ("s", _GREEN), ("^", "#cc79a7"), ("*", "black"))
 _STATISTICS = {
     "max": ("maximum", "P", _GREEN),
     "median": ("median", "o", _BLUE),
@@ -32,10 +33,39 @@ def study_figures(results: Sequence[GraphResult], alpha_bps: float) -> Iterator[
         "single-graph": _single_graph(shown, cover),
     }
     for name, figure in figures.items():
-        for kind, undated in (("png", {}), ("pdf", {"CreationDate": None})):
-            image = io.BytesIO()
-            figure.savefig(image, format=kind, dpi=130, metadata=undated)
-            yield f"{name}.{kind}", image.getvalue()
+        for kind in ("png", "pdf"):
+            yield f"{name}.{kind}", _image(figure, kind)
+
+
+def comparison_figure(results: Sequence[Compared], kind: str) -> bytes:
+    """Each scheme's figures on each network, with their confidence intervals, as "png", "pdf" or "svg"."""
+    figure = Figure((12, 1.6 + 0.9 * len(results)), layout="constrained")
+    row = figure.subplots(1, len(FIGURES), sharey=True)
+    for key, axes in zip(FIGURES, row, strict=True):
+        for n, ((scheme, label), (marker, colour)) in enumerate(
+            zip(SCHEMES.items(), _SCHEME_LOOKS, strict=True)
+        ):
+            own = {
+                y + (n - 2) / 7: r.schemes[scheme][key] for y, r in enumerate(results) if scheme in r.schemes
+            }
+            axes.scatter(
+                [each.mean for each in own.values()], list(own), 40, colour, marker=marker, label=label
+            )
+            for y, each in own.items():
+                if each.interval:
+                    axes.hlines(y, *each.interval, colour)
+        axes.set(xscale="log", xlabel=f"{key.removesuffix('_bps')} rate", ylim=(len(results) - 0.5, -0.5))
+        axes.xaxis.set_major_formatter(EngFormatter("bps"))
+        axes.grid(axis="x", which="both", alpha=0.25)
+    row[0].set_yticks(range(len(results)), [result.name for result in results], parse_math=False)
+    _legend(figure, len(SCHEMES))
+    return _image(figure, kind)
+
+
+def _image(figure: Figure, kind: str) -> bytes:
+    image, undated = io.BytesIO(), {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
+    figure.savefig(image, format=kind, dpi=130, metadata=undated[kind])
+    return image.getvalue()
 
 
 def _panels(
@@ -59,9 +89,9 @@ def _doubling(axes: Axes) -> None:
     axes.xaxis.set_minor_locator(NullLocator())
 
 
-def _legend(figure: Figure) -> None:
+def _legend(figure: Figure, columns: int = 4) -> None:
     figure.legend(
-        *figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
+        *figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=columns, frameon=False
     )
 
 

@@ -4,8 +4,12 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING
 
 from ..allocation import Plan
+
+if TYPE_CHECKING:
+    from ..study.results import Compared
 
 _FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@])")
 _WITHOUT_A_PATH = {"allocation_bps": 0, "meter_kbps": 0, "burst_kbit": 0}
@@ -45,6 +49,21 @@ def csv_pieces(plan: Plan, progress: Callable[[int, int], None] = lambda done, t
     for start in range(0, len(plan.unreachable), TEXT_ROWS):
         pairs = plan.unreachable[start : start + TEXT_ROWS]
         yield _lines((_inert(src), _inert(dst), *rest) for src, dst in pairs)
+
+
+def comparison_csv(results: Iterable["Compared"]) -> str:
+    """A row for each network and scheme. The ends of a confidence interval are empty with one seed."""
+    from ..study.results import FIGURES
+
+    ends = [figure.replace("_bps", f"_{end}_bps") for figure in FIGURES for end in ("low", "high")]
+    rows: list[Sequence[object]] = [("network", "scheme", "seeds", *FIGURES, *ends)]
+    for result in results:
+        for scheme, own in result.schemes.items():
+            intervals = (end for each in own.values() for end in each.interval or ("", ""))
+            rows.append(
+                (_inert(result.name), scheme, len(result.runs), *(e.mean for e in own.values()), *intervals)
+            )
+    return _lines(rows)
 
 
 def _lines(rows: Iterable[Sequence[object]]) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from statistics import median
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,3 +61,49 @@ class GraphResult:
         """By what share `k` paths raise the median cover of one path. None if that is zero."""
         one, more = (self.cover(variant, paths).summary()["median"] for paths in (1, k))
         return more / one - 1 if one else None
+
+
+SCHEMES = {
+    "gma": "GMA",
+    "fitted": "fitted GMA",
+    "equal_share": "equal shares",
+    "max_min": "max-min fair",
+    "optimal": "optimal flow",
+}
+
+
+class Figures(NamedTuple):
+    """What one scheme gives the pairs of one network."""
+
+    smallest_bps: float
+    median_bps: float
+    total_bps: float
+
+
+FIGURES = Figures._fields
+
+
+class Estimate(NamedTuple):
+    """A mean over seeds, and its 95% confidence interval if there are several."""
+
+    mean: float
+    interval: tuple[float, float] | None
+
+
+@dataclass(frozen=True, slots=True)
+class Compared:
+    """One network under each scheme. `runs` has each seed's figures, and `schemes` their estimates."""
+
+    name: str
+    runs: Sequence[Mapping[str, Figures]]
+    schemes: Mapping[str, Mapping[str, Estimate]]
+
+    def to_json(self) -> dict[str, Any]:
+        """An item of `networks` in `gmanet compare --json`. A scheme that was left out is null."""
+        schemes: dict[str, Any] = dict.fromkeys(SCHEMES)
+        for scheme, own in self.schemes.items():
+            intervals = {figure: each.interval for figure, each in own.items()}
+            means = {figure: each.mean for figure, each in own.items()}
+            schemes[scheme] = {**means, "confidence_intervals": intervals if len(self.runs) > 1 else None}
+        runs = [{scheme: own._asdict() for scheme, own in run.items()} for run in self.runs]
+        return {"name": self.name, "schemes": schemes, "runs": runs}

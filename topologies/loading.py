@@ -3,11 +3,12 @@
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..allocation import InputError, Network
 from ..allocation.errors import WrongTypeError, unknown
+from ..allocation.model.distances import with_distance_delays
 from ..domains import Domain
 from .catalogue import COLLECTIONS, find_in_catalogue
 from .generators import GENERATORS, generate
@@ -52,6 +53,9 @@ def read_network(source: str | os.PathLike[str], options: ImportOptions | None =
     reading = Reading(options or ImportOptions(), warnings.append)
     try:
         network = _read(source, reading)
+        if reading.options.distance_delays:
+            network = with_distance_delays(network, Source(reading, os.fspath(source)).warn)
+            reading.domain = reading.domain and replace(reading.domain, network=network)
     except ReadError:
         raise
     except InputError as error:

@@ -80,7 +80,7 @@ class WorstCase:
         self._wiring = table.wiring
         self._frame_bytes = table.network.max_frame_bytes
         looped = _has_loop(table.network)
-        self._covers_failures = not looped or (failures and _failures_wanted(table))
+        self._covers_failures = not looped or (failures and failures_wanted(table))
         self._leaves_room = failures and not self._covers_failures
         failures_seen = distinct_failures(table, algorithm) if looped and self._covers_failures else ()
         backups = (moved.paths.metered() for *_, moved in failures_seen)
@@ -197,7 +197,8 @@ def ceiling_advice(share: float | None) -> str:
     return f"A ceiling of {share:.0%} on every switch would give one: multiply each ceiling or matrix by that"
 
 
-def _failures_wanted(table: PathTable) -> bool:
+def failures_wanted(table: PathTable) -> bool:
+    """Whether to look at every single failure: as the network says, or else unless it is large."""
     network = table.network
     if network.paths.failure_bounds is not None:
         return network.paths.failure_bounds

@@ -2,43 +2,38 @@
 
 The proportional policy holds a share for every turn, whether or not a path takes it, and each such share
 divides the paths that do exist. A fit moves those shares to where they raise the allocations most.
-`to_demands` and `to_objective` only propose entries: ordinary matrices within the capacities, so GMA's
-guarantee does not depend on them.
-
-Here each proposal is planned afresh, with exact meters, and scored on that plan. The first that is no worse
-than the input in any figure wins. One that is worse in some is tried again part of the way from the input,
-where the loss may be gone and some of the gain left. `certificates` then bounds what its paths allow.
+`attempts` finds the result, and `certificates` then bounds what its paths allow.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import chain
 from typing import Any, get_args
 
 import numpy as np
 
+from ..bounds.buffers import failures_wanted
 from ..errors import InputError, quoted
 from ..explain import Step, explain_path, why_no_guarantee
 from ..model import Network
 from ..model.build import check_network
 from ..model.frozen import as_pair, frozen_mapping
 from ..pairs import find_pair
-from ..paths.choice import Floats
-from ..paths.fabric import flatten
-from ..plan import LinkLoad, Plan, make_plan
-from ..units import Rate, is_finite
+from ..plan import LinkLoad, make_plan
+from ..table.rivals import OptimalFlow
+from ..table.wiring import wiring_of
+from ..units import Rate, is_between, is_finite
+from .attempts import Attempts, planned, routed_demands
 from .certificates import Bound, bracket
-from .optimiser import Tick, blend
+from .optimiser import Tick
 from .path_tree import PathTree, targets_of
 from .score import Demands, Objective, Pair, Score, score
-from .to_demands import DemandSearch
-from .to_objective import ObjectiveSearch
 from .turns import RESERVE, Turns
 
-_PARTIAL_STEPS = (0.75, 0.5, 0.25, 0.1)
 # The work of a fit in which the first proposal wins, as a `Tick` counts it.
 _USUAL_WORK = 4
+# The optimal flow takes a second with 16,000 unknowns, and ten with 40,000.
+_MOST_FLOWS = 25_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,7 +84,8 @@ class DemandScale:
 class FitResult:
     """The fitted network is `after.plan.network`. `unmet` starts with the demand that is furthest off.
 
-    On its paths, no policies make the smallest allocation larger than `smallest_bound.factor` bit/s.
+    On its paths, no policies make the smallest allocation larger than `smallest_bound.factor` bit/s. On any
+    routes and by any scheme, it cannot exceed `optimal_bps`, which is None for a large network.
     """
 
     before: Score
@@ -97,6 +93,15 @@ class FitResult:
     unmet: tuple[Unmet, ...]
     smallest_bound: Bound | None = None
     demand_scale: DemandScale | None = None
+    optimal_bps: float | None = None
+    survive: float | None = None
+
+    @property
+    def survives(self) -> bool:
+        """False if less than the share `survive` of the smallest allocation outlasts the worst failure."""
+        return (self.after.after_failure_bps or 0) >= (self.survive or 0) * self.after.smallest_bps * (
+            1 - 1e-9
+        )
 
     @property
     def improved(self) -> bool:
@@ -110,6 +115,9 @@ class FitResult:
             "before": self.before.to_json(),
             "after": self.after.to_json(),
             "smallest_at_most_bps": self.smallest_bound and self.smallest_bound.factor,
+            "optimal_bps": self.optimal_bps,
+            "every_failure": self.after.every_failure,
+            "survives": self.survives if self.survive else None,
             "demand_scale": self.demand_scale and self.demand_scale.to_json(),
             "unmet": [
                 {
@@ -132,43 +140,52 @@ def fit(
     *,
     objective: Objective = "smallest",
     reserve: float = RESERVE,
+    survive: float | None = None,
+    keep_routes: bool = False,
     progress: Callable[[int, int], object] = lambda done, most: None,
 ) -> FitResult:
-    """Fit the policies to `demands`, (source, destination) to bit/s, and then to the guaranteed paths.
+    """Fit the policies and routes to `demands`, (source, destination) to bit/s, and then to all pairs.
 
     The network's contracts count as demands.
 
-    `objective` says whether to raise the smallest allocation or the total. The result is the input unless
-    `Score.improves_on` holds. Forbidden turns and ceilings are kept, and the share `reserve` of each capacity
-    is spread over all allowed turns. `progress` hears of each step, and of an estimate of their number.
+    `objective` says whether to raise the smallest allocation or the total. With `survive`, every pair keeps
+    that share of the smallest allocation after any one link has failed. With `keep_routes`, the `paths`
+    section stays as it is. The result is the input unless `Score.improves_on` holds. Forbidden turns,
+    ceilings and pinned routes are kept, and the share `reserve` of each capacity is spread over all allowed
+    turns. `progress` hears of each step, and of an estimate of their number.
     """
     if objective not in get_args(Objective):
         raise InputError(f"the objective is smallest or total, not {objective!r}")
+    if survive is not None and not is_between(survive, 1e-9, 1):
+        raise InputError(f"the share that survives a failure must be above 0 and at most 1, not {survive}")
+    if survive and objective != "smallest":
+        raise InputError(
+            "the share that survives a failure is one of the smallest allocation, not of the total"
+        )
     wanted = _checked(network, demands or {})
     tick = _ticker(progress)
-    plan = _plan(network, tick)
+    plan = planned(network, tick)
     if not plan.paths:
         raise InputError("no pair of hosts has a path, so there is nothing to fit the policies to")
-    before, turns = score(plan, wanted), Turns(network, reserve)
-    listed = network.paths.pairs
-    targets = None if listed is None else targets_of(turns.original, listed)
-    routed = _routed(before, wanted)
-    search = ObjectiveSearch(turns, targets, objective, tick)
-    keep = before.kept_contracts | {pair: wanted[pair] for pair in before.met_pairs}
-    proposals = search.proposals(DemandSearch(turns, routed, keep, tick) if routed else None)
-    after = _first_better(turns, proposals, before, wanted, objective, tick)
+    survive, every = survive and float(survive), bool(survive) or failures_wanted(plan.table)
+    before, turns = score(plan, wanted).with_failures(every), Turns(network, reserve)
+    attempts = Attempts(before, wanted, objective, survive, tick)
+    after = attempts.best(turns, keep_routes)
+    after = after if after.after_failure_bps is not None else after.with_failures(every)
 
     fitted = after.plan.network
-    fabric, entries = flatten(fitted), turns.entries_of(fitted)
-    tree = PathTree.select(turns, fabric, targets, tick)
+    fabric, entries = wiring_of(fitted).fabric, turns.entries_of(fitted)
+    tree = PathTree.select(turns, fabric, attempts.targets, tick)
     _, smallest_bound = bracket(tree, entries, np.ones(len(tree.pairs)), tick)
-    scale = DemandScale(0.0, Bound(0.0, ())) if len(routed) < len(wanted) else None
+    scale = DemandScale(0.0, Bound(0.0, ())) if len(attempts.routed) < len(wanted) else None
     if wanted and not scale:
         tree = PathTree.select(turns, fabric, targets_of(fabric, wanted), tick)
         rates = np.array([float(wanted[pair]) for pair in tree.named_pairs()])
         scale = DemandScale(*bracket(tree, entries, rates, tick))
+    flow = OptimalFlow(plan.table)
+    optimal_bps = flow.smallest_bps() if flow.size <= _MOST_FLOWS else None
     progress(1000, 1000)
-    return FitResult(before, after, _unmet(after, wanted), smallest_bound, scale)
+    return FitResult(before, after, _unmet(after, wanted), smallest_bound, scale, optimal_bps, survive)
 
 
 def _checked(network: Network, demands: Demands) -> dict[Pair, Rate]:
@@ -200,53 +217,13 @@ def _ticker(progress: Callable[[int, int], object]) -> Tick:
     return tick
 
 
-def _plan(network: Network, tick: Tick) -> Plan:
-    def still_planning(done: int, pairs: int) -> None:
-        tick(0)
-
-    return make_plan(network, progress=still_planning)
-
-
-def _routed(before: Score, demands: Demands) -> dict[Pair, Rate]:
-    """The demands whose pairs have a guaranteed path."""
-    listed = before.plan.network.paths.pairs
-    possible = set(demands if listed is None else listed) - set(before.plan.unreachable)
-    return {pair: rate for pair, rate in demands.items() if pair in possible}
-
-
-def _first_better(
-    turns: Turns,
-    proposals: Iterator[Floats],
-    before: Score,
-    demands: Demands,
-    objective: Objective,
-    tick: Tick,
-) -> Score:
-    refused: list[Floats] = []
-
-    def part_way() -> Iterator[Floats]:
-        original = turns.entries_of(turns.source)
-        yield from [blend(original, refused[0], step) for step in _PARTIAL_STEPS]
-
-    for entries in chain(proposals, part_way()):
-        network = turns.network(entries)
-        refused.append(entries)
-        try:
-            result = score(_plan(network, tick), demands)
-        except InputError:  # The larger bursts do not fit a switch's buffer.
-            continue
-        if result.improves_on(before, objective):
-            return result
-    return before
-
-
 def _unmet(result: Score, demands: Demands) -> tuple[Unmet, ...]:
     plan = result.plan
     missed = [pair for pair in demands if pair not in result.met_pairs]
     if not missed:
         return ()
     paths = defaultdict(list)
-    for path in make_plan(plan.network, pairs=_routed(result, demands)).paths:
+    for path in make_plan(plan.network, pairs=routed_demands(result, demands)).paths:
         paths[path.src, path.dst].append(path)
     # A demand loads its pair's paths in proportion to their allocations.
     asked: dict[tuple[str, int], float] = defaultdict(float)

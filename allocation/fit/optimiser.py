@@ -28,8 +28,9 @@ to whole bit/s by `Turns`, and planned like any others.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
@@ -57,6 +58,14 @@ _BLUR = 2
 _PRICE_DROP = 3
 # How far above a hold the penalty aims, so that the end of the last round seldom misses it.
 _HOLD_MARGIN = 0.003
+
+
+class Round(NamedTuple):
+    """One run of L-BFGS-B. `choosiness` is the tree's during it."""
+
+    sharpness: float
+    steps: int
+    choosiness: float = 1.0
 
 
 def smallest(targets: Floats) -> Goal:
@@ -129,16 +138,19 @@ class Optimiser:
         found = self.maximise(goal, start, holds + _HOLD_MARGIN).entries
         return as_far_as_holds(self.tree, start, found, holds)
 
-    def maximise(self, goal: Goal, start: Floats, holds: Floats | None = None) -> Optimum:
+    def maximise(
+        self, goal: Goal, start: Floats, holds: Floats | None = None, rounds: Sequence[Round] = ()
+    ) -> Optimum:
         """Raise `goal` from the entries `start`, with each pair's log allocation near `holds` or above."""
         tree = self.tree
         point = np.log(np.clip(start[tree.used], self.least, self.most))
-        rounds = _SHARPNESS[: max(_FEWEST_ROUNDS, self._steps // (2 * _FEWEST_STEPS_A_ROUND))]
-        steps = max(_FEWEST_STEPS_A_ROUND, self._steps // len(rounds))
+        usual = _SHARPNESS[: max(_FEWEST_ROUNDS, self._steps // (2 * _FEWEST_STEPS_A_ROUND))]
+        steps = max(_FEWEST_STEPS_A_ROUND, self._steps // len(usual))
+        rounds = rounds or [Round(sharpness, steps) for sharpness in usual]
         function = _Penalised(self, goal, holds)
         # More threads only slow down products of this size, and would make the result depend on their number.
         with threadpool_limits(1, "blas"):
-            for function.sharpness in rounds:
+            for function.sharpness, steps, tree.choosiness in rounds:
                 point = self._round(function, point, steps, 1 / (steps * len(rounds)))
                 function.reprice(point)
         entries = self._unused.copy()

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise, starmap
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,7 @@ from numpy.typing import NDArray
 from ..paths.choice import Choice, Floats
 from ..paths.fabric import Fabric
 from ..paths.survey import Survey, make_chooser
+from ..table.path_table import PathTable
 from .turns import Turns, Whole
 
 PortPairs = NDArray[np.int32]
@@ -44,6 +46,9 @@ class PathTree:
 
     `pairs` has the source's and the destination's port of each, `path_counts` the number of its paths, and
     `used` the numbers of the turns that any path takes, from `entry_ports` to `exit_ports`.
+
+    A pair gets the sum of its paths at a `choosiness` of 1, and ever more nearly the best one's above that.
+    `by_path` has each path's log allocation, as of the last call to `allocations`.
     """
 
     def __init__(self, turns: Turns, chosen: Iterable[tuple[Choice, Sequence[int]]]) -> None:
@@ -72,6 +77,7 @@ class PathTree:
         self._step = latest[np.concatenate([np.zeros(1, np.int32), *steps])]
         self._state, self._lean = np.empty((size, 2)), np.zeros(size, np.float32)
         self._path_shares: Floats | None = None
+        self.choosiness, self.by_path = 1.0, np.empty(0)
 
     @classmethod
     def select(
@@ -99,7 +105,7 @@ class PathTree:
     def positions(self, pairs: PortPairs) -> Whole:
         """Where each of these stands in `pairs`."""
         known, asked = (each @ np.array([len(self.turns.row), 1]) for each in (self.pairs, pairs))
-        order = np.argsort(known)
+        order = np.argsort(known, kind="stable")
         found: Whole = order[np.searchsorted(known, asked, sorter=order)]
         return found
 
@@ -115,12 +121,15 @@ class PathTree:
         )
         paths = np.empty(len(self._leaf))
         forward(self._parent, self._step, self._leaf, terms, float(blur), self._state, self._lean, paths)
+        self.by_path = paths
         if len(paths) == len(self.pairs):
             return paths
-        rates = np.exp(np.maximum(paths, -700))
-        totals = np.add.reduceat(rates, np.cumsum(self.path_counts) - self.path_counts)
+        starts = np.cumsum(self.path_counts) - self.path_counts
+        best = np.maximum.reduceat(paths, starts)
+        rates = np.exp(np.maximum(self.choosiness * (paths - np.repeat(best, self.path_counts)), -60))
+        totals = np.add.reduceat(rates, starts)
         self._path_shares = rates / np.repeat(totals, self.path_counts)
-        logs: Floats = np.log(totals)
+        logs: Floats = best + np.log(totals) / self.choosiness
         return logs
 
     def slopes(self, weights: Floats) -> Slopes:
@@ -172,6 +181,18 @@ def targets_of(fabric: Fabric, pairs: Iterable[tuple[str, str]]) -> Targets:
     for src, dst in pairs:
         targets.setdefault(fabric.host_ports[src], []).append(fabric.host_ports[dst])
     return targets
+
+
+def choices_of(table: PathTable) -> Iterator[tuple[Choice, Sequence[int]]]:
+    """The paths of a table whose pairs' rows follow one another, as `PathTree` takes them."""
+    ports, k = table.wiring.host_port, table.network.paths.k
+    starts = np.flatnonzero(np.diff(table.src, prepend=-1)).tolist()
+    for part in starmap(table.part, pairwise([*starts, len(table)])):
+        is_first = np.diff(part.dst, prepend=-1) != 0
+        lengths = np.zeros((is_first.sum(), k), np.int32)
+        lengths[np.cumsum(is_first) - 1, part.rank] = part.lengths
+        choice = Choice(int(ports[part.src[0]]), lengths, part.exits, np.zeros(lengths.shape))
+        yield choice, ports[part.dst[is_first]].tolist()
 
 
 def _choose(fabric: Fabric, targets: Targets | None, k: int) -> Iterator[tuple[Choice, Sequence[int]]]:

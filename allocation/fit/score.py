@@ -1,7 +1,7 @@
 """How good a plan is, and when one plan is better than another."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import Any, Literal
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from ..plan import Plan
 from ..table.contracts import contract_states, metered_bps
+from ..table.detours import distinct_failures
 from ..units import Rate
 
 Pair = tuple[str, str]
@@ -17,6 +18,8 @@ Objective = Literal["smallest", "total"]
 
 # A gain below this is not worth replacing a user's policies for.
 _WORTHWHILE = 1.001
+# The failures of this many paths take well under a second in a network of a thousand switches.
+_SAMPLED_PATHS = 16
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,6 +28,10 @@ class Score:
 
     A demand is met when its pair's meters add up to it. `served` is the mean share of a demand that they
     give, counting no demand as more than met.
+
+    `after_failure_bps` is the smallest allocation after the worst single failure, that of the link with the
+    index `worst_link`, among the pairs that still have a path. Without `every_failure` only the longest paths
+    were tried, and it may be lower. `with_failures` fills in these three.
     """
 
     plan: Plan
@@ -36,6 +43,9 @@ class Score:
     metered_bps: Mapping[Pair, int]
     met_pairs: frozenset[Pair]
     served: float
+    after_failure_bps: float | None = None
+    worst_link: int | None = None
+    every_failure: bool = False
 
     @property
     def met(self) -> int:
@@ -48,12 +58,16 @@ class Score:
         kept = (state.contract for state in contract_states(self.plan.table) if state.holds)
         return {(contract.src, contract.dst): contract.rate_bps for contract in kept}
 
-    def improves_on(self, old: "Score", objective: Objective = "smallest") -> bool:
+    def improves_on(
+        self, old: "Score", objective: Objective = "smallest", survive: float | None = None
+    ) -> bool:
         """Whether this is better than `old` in some way, and worse in none of those that count.
 
         Contracts and demands come first: each that was met must stay met, and `served` must not fall. Where
         they fare the same, neither the smallest allocation, the median nor the geometric mean may fall, and
         no more pairs may be left without a meter. The total counts as well where it is the `objective`.
+        With `survive`, those figures give way to the smallest allocation of which that share outlasts a
+        failure.
         """
         if old.kept_contracts.keys() - self.kept_contracts.keys():
             return False
@@ -61,6 +75,11 @@ class Score:
             return False
         if self.met > old.met or self.served > old.served * _WORTHWHILE:
             return True
+        if survive:
+            new_bps, old_bps = (
+                min(s.smallest_bps, (s.after_failure_bps or 0) / survive) for s in (self, old)
+            )
+            return new_bps > old_bps * _WORTHWHILE
         figures = [
             (self.smallest_bps, old.smallest_bps),
             (self.median_bps, old.median_bps),
@@ -74,10 +93,23 @@ class Score:
             and any(new > before * _WORTHWHILE for new, before in figures)
         )
 
+    def with_failures(self, every: bool) -> "Score":
+        """These figures with those of the worst failure: out of `every` one, or of a sample."""
+        table, least_bps, worst = self.plan.table, self.smallest_bps, None
+        if not every:
+            longest = np.argsort(table.lengths.astype(np.int16), kind="stable")[-_SAMPLED_PATHS:]
+            table = table.take(np.flatnonzero(np.isin(table.pairs, table.pairs_of(longest))))
+        for link, part, moved in distinct_failures(table):
+            after = moved.applied_to(part)
+            if (rate_bps := after.by_pair(after.allocation_bps).min(initial=np.inf)) < least_bps:
+                least_bps, worst = float(rate_bps), link
+        return replace(self, after_failure_bps=least_bps, worst_link=worst, every_failure=every)
+
     def to_json(self) -> dict[str, Any]:
         """The figures, as `gmanet fit --json` has them."""
         return {
             "smallest_bps": self.smallest_bps,
+            "after_failure_bps": self.after_failure_bps,
             "median_bps": self.median_bps,
             "geometric_mean_bps": self.geometric_mean_bps,
             "total_bps": self.total_bps,
@@ -90,9 +122,7 @@ class Score:
 def score(plan: Plan, demands: Demands) -> Score:
     """The figures of a plan that has at least one path."""
     table = plan.table
-    _, of_path = np.unique(table.pairs, return_inverse=True)
-    rates = np.sort(np.bincount(of_path, table.allocation_bps))
-    meters_kbps = np.bincount(of_path, table.meter_kbps)
+    rates, meters_kbps = np.sort(table.by_pair(table.allocation_bps)), table.by_pair(table.meter_kbps)
     metered = dict(zip(demands, metered_bps(table, list(demands)), strict=True))
     return Score(
         plan,

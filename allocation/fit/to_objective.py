@@ -23,7 +23,7 @@ from .to_demands import DemandSearch
 from .turns import Turns
 
 # The last tenth of the smallest allocation costs a quarter to two thirds of the total on the benchmark.
-_HELD = 0.9
+HELD = 0.9
 # On ba:64,2 and ba:200,2 the second choice of paths adds 5% to the smallest allocation, and later ones less.
 _PATH_CHOICES = 3
 # As a logarithm. A smaller gain is not worth another round. Also the margin above the input's figures.
@@ -77,7 +77,7 @@ class ObjectiveSearch:
 
     def _raise_smallest(self, optimiser: Optimiser, entries: Floats, holds: Floats) -> Floats:
         entries = optimiser.maximise_holding(smallest(np.zeros_like(holds)), entries, holds)
-        least = optimiser.tree.allocations_under(entries).min() + np.log(_HELD)
+        least = optimiser.tree.allocations_under(entries).min() + np.log(HELD)
         return optimiser.maximise_holding(geometric_mean, entries, np.maximum(holds, least))
 
     def _raise_total(self, optimiser: Optimiser, entries: Floats, holds: Floats) -> Floats:

@@ -17,7 +17,8 @@ from ..model import Network
 from ..model.network import as_valid
 from ..model.policy import Explicit, Proportional
 from ..paths.choice import Choice, Floats
-from ..paths.fabric import Fabric, flatten
+from ..paths.fabric import Fabric
+from ..table.wiring import wiring_of
 from ..units import is_finite
 
 RESERVE = 0.1
@@ -36,7 +37,7 @@ class Turns:
         if not (is_finite(reserve) and 0 < reserve <= 1):
             raise InputError(f"the reserve must be above 0 and at most 1, not {reserve}")
         self.source, self.reserve = network, float(reserve)
-        self.original = fabric = flatten(network)
+        self.original = fabric = wiring_of(network).fabric
         first, owner = np.asarray(fabric.first, np.int64), np.asarray(fabric.owner)
         sizes = np.diff(first)
         self._starts = np.concatenate([[0], np.cumsum(sizes**2)])
@@ -111,7 +112,7 @@ class Turns:
 
     def entries_of(self, network: Network) -> Floats:
         """The entries of `network`, which must have the same ports."""
-        fabric, entries = flatten(network), np.empty_like(self.even)
+        fabric, entries = wiring_of(network).fabric, np.empty_like(self.even)
         is_host = np.asarray(fabric.peer) == np.arange(len(fabric.peer))
         to_host, to_link, column = map(np.asarray, (fabric.to_host, fabric.to_link, fabric.column))
         for switch, own, matrix in self.blocks(entries):

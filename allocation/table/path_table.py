@@ -87,6 +87,10 @@ class Routes:
         pairs: Array = self.src[rows].astype(np.int64) * len(self.network.hosts) + self.dst[rows]
         return pairs
 
+    def by_pair(self, values: Array) -> Array:
+        """The sum of a value for each row over each pair's rows, by rising `pairs`."""
+        return np.bincount(np.unique(self.pairs, return_inverse=True)[1], values).astype(float)
+
     def take(self, rows: Array | Sequence[int]) -> Self:
         """These rows, given by their indices, in the order given."""
         rows = np.asarray(rows, np.intp)

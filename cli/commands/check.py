@@ -3,7 +3,7 @@
 import click
 
 from ...allocation import Network
-from ...allocation.advice import advice, advice_needs_a_plan, application_advice, meter_remarks
+from ...allocation.advice import advice, advice_needs_a_plan, application_advice, idle_remarks, meter_remarks
 from ...allocation.pairs import planned_contracts
 from ...domains import Domain
 from ...domains.advice import domain_advice
@@ -33,6 +33,7 @@ def command(network: Network) -> None:
     for remark in (
         *(meter_remarks(plan) if plan and has_buffers else ()),
         *application_advice(network, plan),
+        *(idle_remarks(plan) if plan else ()),
     ):
         note(f"warning: {remark}")
     contracts = planned_contracts(network)

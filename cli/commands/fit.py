@@ -1,8 +1,9 @@
-"""`gmanet fit`: policies fitted to the paths in use, or to demands."""
+"""`gmanet fit`: policies and routes fitted to all pairs, or to demands."""
 
 from __future__ import annotations
 
 import sys
+from collections.abc import Iterator
 from contextlib import redirect_stdout
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import TYPE_CHECKING, Literal
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Literal
 import click
 
 from ...allocation import Network
-from ...allocation.units import Rate, format_rate
+from ...allocation.units import FLOAT_NOISE, Rate, format_rate
 from ...topologies import dump_network
 from ...topologies.parsing.quantities import parse_share
 from ...topologies.parsing.source import Reading
@@ -45,6 +46,15 @@ _LINKS_NAMED = 5
     metavar="SHARE",
     help="The share of each link that is kept for all allowed paths, backups among them.  [default: 10%]",
 )
+@click.option(
+    "--survive",
+    type=parse_share,
+    metavar="SHARE",
+    help="Keep this share of the smallest allocation for every pair after any one link fails.",
+)
+@click.option(
+    "--keep-routes", is_flag=True, help="Fit the policies only, and leave the `paths` section as it is."
+)
 @paths_option
 @scale_option
 @click.option("--all", "everything", is_flag=True, help="List every demand that is not met, however many.")
@@ -55,15 +65,18 @@ def command(
     output: str | None,
     objective: Literal["smallest", "total"],
     reserve: Rate | None,
+    survive: Rate | None,
+    keep_routes: bool,
     paths: int | None,
     scale: float | None,
     everything: bool,
     as_json: bool,
 ) -> None:
-    """Write the network with policies fitted to its paths, or to demands.
+    """Write the network with policies and routes fitted to all pairs, or to demands.
 
-    Forbidden turns and ceilings are kept, and the result is never worse than the input. Exits with 1 if a
-    demand is not met; the best network that was found is still written.
+    Forbidden turns, ceilings and your own routes are kept. With all links up, the result is never worse than
+    the input, unless --survive needs that. Exits with 1 if a demand or --survive is not met; the best network
+    that was found is still written.
     """
     from ...allocation.fit import fit
     from ...allocation.fit.turns import RESERVE
@@ -74,7 +87,15 @@ def command(
     demands = {} if demand_file is None else read_demands(demand_file, network, Reading(import_options()))
     with progress("fitting") as report:
         share = RESERVE if reserve is None else float(reserve)
-        result = fit(network, demands, objective=objective, reserve=share, progress=report)
+        result = fit(
+            network,
+            demands,
+            objective=objective,
+            reserve=share,
+            survive=None if survive is None else float(survive),
+            keep_routes=keep_routes,
+            progress=report,
+        )
     text = dump_network(as_in_its_file(result.after.plan.network))
     if output is not None:
         note(f"writing {output}")
@@ -87,14 +108,20 @@ def command(
         with redirect_stdout(sys.stderr if output is None else sys.stdout):
             _print_comparison(result, len(result.after.metered_bps))
             _print_demands(result, len(result.after.metered_bps), everything)
-    if result.unmet:
+    for warning in _failure_warnings(result):
+        note(f"warning: {warning}")
+    if result.unmet or not result.survives:
         raise click.exceptions.Exit(1)
 
 
 def _print_comparison(result: FitResult, demands: int) -> None:
     old, new = result.before, result.after
+    failure = (
+        "smallest after the worst failure" if new.every_failure else "smallest after a sample of failures"
+    )
     rates = (
         ("smallest allocation", old.smallest_bps, new.smallest_bps),
+        (failure, old.after_failure_bps or 0, new.after_failure_bps or 0),
         ("median", old.median_bps, new.median_bps),
         ("geometric mean", old.geometric_mean_bps, new.geometric_mean_bps),
         ("total", old.total_bps, new.total_bps),
@@ -110,8 +137,35 @@ def _print_comparison(result: FitResult, demands: int) -> None:
             f"\nThe smallest allocation is {_share(new.smallest_bps / bound.factor)} of its upper bound "
             f"on {_scope(bound)}, {format_rate(bound.factor)}."
         )
+    if best := result.optimal_bps:
+        echo(
+            f"It is {_share(new.smallest_bps / best)} of the most that any scheme could give every pair on "
+            f"any routes, {format_rate(best)}."
+        )
+    before, after = old.plan.network.paths, new.plan.network.paths
+    if after.ties != before.ties:
+        echo(f"The file now says `ties: {after.ties}`.")
+    if added := len(after.routes) - len(before.routes):
+        echo(
+            f"The file pins {counted(added, 'more route' if before.routes else 'route')} under paths.routes."
+        )
     if not result.improved:
         echo("\nNo better policies were found, so the network is unchanged.")
+
+
+def _failure_warnings(result: FitResult) -> Iterator[str]:
+    old_bps, new_bps = (score.after_failure_bps or 0 for score in (result.before, result.after))
+    if result.after.worst_link is None:
+        return
+    link = result.after.plan.network.links[result.after.worst_link]
+    worst = (
+        f"if the link {link.name or f'{link.a} - {link.b}'} fails, a pair is left with {format_rate(new_bps)}"
+    )
+    if not result.survives:
+        yield f"{worst}, only {_share(new_bps / result.after.smallest_bps)} of the smallest allocation"
+    elif new_bps < old_bps * (1 - FLOAT_NOISE):
+        cure = "A larger --survive" if result.survive else "`--survive 25%`"
+        yield f"{worst}. Before the fit, the worst failure left {format_rate(old_bps)}. {cure} keeps more"
 
 
 def _print_demands(result: FitResult, demands: int, everything: bool) -> None:

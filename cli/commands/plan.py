@@ -5,7 +5,7 @@ import os
 import click
 
 from ...allocation import Network, Plan, make_plan
-from ...allocation.advice import bound_remarks, domain_remarks, meter_remarks
+from ...allocation.advice import bound_remarks, domain_remarks, idle_remarks, meter_remarks
 from ...allocation.diff import diff_plans
 from ...allocation.formulas import ALGORITHMS
 from ...allocation.pairs import all_pairs_have_a_path, knows, pairs_between, planned_contracts
@@ -92,7 +92,8 @@ def command(
     contracts = planned_contracts(network, algorithm)
     _write_files(plan, csv_file, report, partial)
     if print_csv or as_json:  # The tables end with the same remarks.
-        for remark in (*meter_remarks(plan), *(bound_remarks(plan) if as_json else domain_remarks(plan))):
+        bounds = bound_remarks(plan) if as_json else domain_remarks(plan)
+        for remark in (*meter_remarks(plan), *bounds, *idle_remarks(plan)):
             note(remark)
     if print_csv:
         with progress("writing", beside_output=True) as written:

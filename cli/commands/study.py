@@ -1,10 +1,13 @@
 """`gmanet study`: the paper's whole evaluation."""
 
+import functools
 from pathlib import Path
+from typing import Any
 
 import click
 
 from ...allocation.units import Rate
+from ..options import Command
 from ..printing.output import echo, json_option, note, print_json, print_table
 from ..printing.progress import progress
 from .cover import alpha_option, percent
@@ -20,6 +23,24 @@ _FINDINGS = {
 }
 
 
+def workers_options(command: Command) -> Command:
+    """Add --workers and --scheduler, which exclude each other."""
+
+    @click.option(
+        "--workers", type=click.IntRange(min=1), metavar="N", help="Local processes.  [default: one per core]"
+    )
+    @click.option(
+        "--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler instead."
+    )
+    @functools.wraps(command)
+    def with_workers(workers: int | None, scheduler: str | None, **others: Any) -> Any:
+        if workers and scheduler is not None:
+            raise click.UsageError("--workers is for local runs: a cluster has its own")
+        return command(workers=workers, scheduler=scheduler, **others)
+
+    return with_workers
+
+
 @click.command("study")
 @click.option(
     "--out",
@@ -33,10 +54,7 @@ _FINDINGS = {
     "--seed", type=click.IntRange(0, 2**32), default=1, show_default=True, help="For graphs and ties."
 )
 @alpha_option
-@click.option(
-    "--workers", type=click.IntRange(min=1), metavar="N", help="Local processes.  [default: one per core]"
-)
-@click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler instead.")
+@workers_options
 @json_option
 def command(
     out: Path,
@@ -52,8 +70,6 @@ def command(
     Measures the cover of 275 Barabasi-Albert graphs with 1, 2 and 3 paths per pair: with random ties, as
     close to the paper as possible, then with gmanet's path selection, and with fitted policies.
     """
-    if workers and scheduler is not None:
-        raise click.UsageError("--workers is for local runs: a cluster has its own")
     from ...report.figures import study_figures
     from ...study.graphs import grid
     from ...study.sweep import findings, run_study

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from ...allocation import LinkLoad, Plan, PlannedPath
-from ...allocation.advice import bound_remarks, meter_remarks
+from ...allocation.advice import bound_remarks, idle_remarks, meter_remarks
 from ...allocation.units import format_delay, format_rate
 from .listing import EXCERPT_ROWS, counted, excerpt
 from .output import echo, print_table
@@ -55,7 +55,7 @@ def print_conclusion(plan: Plan, *, everything: bool, partial: bool) -> None:
             f"No guarantee for {counted(len(plan.unreachable), 'pair')} of hosts: the links and policies "
             "allow no path. `gmanet explain` says why."
         )
-    for remark in (*meter_remarks(plan), *bound_remarks(plan)):
+    for remark in (*meter_remarks(plan), *bound_remarks(plan), *idle_remarks(plan)):
         echo(remark)
     if plan.over_allocated:
         echo("OVER-ALLOCATED: these allocations cannot all be honoured at once.")

@@ -55,3 +55,27 @@ def test_refusals(source, cause):
     with pytest.raises(InputError) as caught:
         load_network(source)
     assert cause in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("source", "sizes", "ports"),
+    [
+        ("fat-tree:6", (45, 108, 54), {6}),
+        ("leaf-spine:5,3,4", (8, 15, 20), {5, 7}),
+        ("ring:7", (7, 7, 7), {3}),
+        ("dumbbell:3", (2, 1, 6), {4}),
+    ],
+)
+def test_regular_networks_have_their_shape_and_spread(source, sizes, ports):
+    network = load_network(source)
+    assert (len(network.switches), len(network.links), len(network.hosts)) == sizes
+    assert set(map(len, network.interfaces.values())) == ports
+    assert network.paths.ties == "spread"
+
+
+@pytest.mark.parametrize(
+    "source", ["fat-tree:3", "fat-tree:1000", "leaf-spine:2,2", "leaf-spine:2,0,1", "ring:2", "dumbbell:0"]
+)
+def test_a_shape_that_cannot_be_is_refused(source):
+    with pytest.raises(InputError, match=f"^{source}: "):
+        load_network(source)

@@ -26,6 +26,7 @@ class ImportOptions:
     `default_capacity` is for links without a speed, `unit_bps` for numbers without a unit, and `encoding`
     for files that are not Unicode. `capacity_field` names the column or attribute that has the speeds.
     `opposite_rows` says whether the rows `a,b` and `b,a` are one link's `directions`, or two `links`.
+    `distance_delays` gives links without a delay that of the distance between their switches' coordinates.
     """
 
     default_capacity: Fill | None = None
@@ -33,6 +34,7 @@ class ImportOptions:
     capacity_field: str | None = None
     encoding: str | None = None
     opposite_rows: Literal["directions", "links"] | None = None
+    distance_delays: bool = False
 
     def __post_init__(self) -> None:
         if self.default_capacity not in (None, "gravity") and (

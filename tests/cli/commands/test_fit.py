@@ -106,3 +106,11 @@ def test_bad_input_writes_nothing(options, message):
     assert (result.exit_code, result.stdout) == (2, "")
     assert message in result.stderr
     assert [file.name for file in Path().iterdir()] == ["demands.csv"]
+
+
+def test_a_fit_that_weakens_the_backups_warns_and_names_the_cure():
+    safe = fit("leaf-spine:3,2,2", "--survive", "50%", "--json")
+    assert "Before the fit, the worst failure left" in fit("ba:5,2").stderr
+    result = json.loads(safe.stdout)
+    assert (safe.exit_code, "warning" in safe.stderr, result["survives"]) == (0, False, True)
+    assert result["after"]["after_failure_bps"] >= result["after"]["smallest_bps"] / 2
