@@ -40,12 +40,12 @@ def second_path_bps(network: Network) -> float:
 
 
 def gains(folder: Path) -> bool:
-    """The command's figures over the input's, and over those of the release's command."""
+    """The figures with --keep-routes over the input's, and over those of the release's command."""
     rows, passed, printed, fitted = [], True, folder / "fit.json", folder / "fitted.yaml"
     for source in dict.fromkeys((*NETWORKS, *TARGETS)):
         measure(*GMANET, "fit", source, "--json", release=True, output=printed)
         old = json.loads(printed.read_text())["after"]
-        cost = measure(*GMANET, "fit", source, "--json", "-o", fitted, output=printed)
+        cost = measure(*GMANET, "fit", source, "--keep-routes", "--json", "-o", fitted, output=printed)
         result = json.loads(printed.read_text())
         new, before = result["after"], result["before"]
         figures = ("smallest_bps", "median_bps", "total_bps")

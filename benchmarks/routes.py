@@ -59,8 +59,7 @@ def gains(source: str, folder: Path) -> bool:
         print(
             f"  {name:14} over the optimum {usual / best_bps:.3f}, "
             f"after the worst failure {failed / best_bps:.4f}; "
-            f"total over the release's {total /
-            old['after']['total_bps']:.2f}"
+            f"total over the release's {total / old['after']['total_bps']:.2f}"
         )
     target = TARGETS.get(Path(source).name, 0)
     return report(

@@ -99,7 +99,9 @@ class Score:
         if not every:
             longest = np.argsort(table.lengths.astype(np.int16), kind="stable")[-_SAMPLED_PATHS:]
             table = table.take(np.flatnonzero(np.isin(table.pairs, table.pairs_of(longest))))
-        for link, part, moved in distinct_failures(table):
+        for link, part, moved in distinct_failures(
+            table, compiled=table.fabric.is_large(table.network.paths.k)
+        ):
             after = moved.applied_to(part)
             if (rate_bps := after.by_pair(after.allocation_bps).min(initial=np.inf)) < least_bps:
                 least_bps, worst = float(rate_bps), link

@@ -119,12 +119,15 @@ def single_failures(table: PathTable, algorithm: str = "gma") -> Iterator[Moved]
     return (moved_paths(table, [link], algorithm, compiled=compiled) for link in links)
 
 
-def distinct_failures(table: PathTable, algorithm: str = "gma") -> Iterator[tuple[int, PathTable, Moved]]:
+def distinct_failures(
+    table: PathTable, algorithm: str = "gma", *, compiled: bool = False
+) -> Iterator[tuple[int, PathTable, Moved]]:
     """Links, each with some pairs' rows and what its failure does to those. No pair's outcome is missed.
 
     Where a path passes a switch that has only these two links within their loops (their biconnected block),
     all of the pair's routes take both links or neither. The second one's failure then does to the pair what
     the first one's does, and is left out. So a path round a ring has one failure to look at, and not dozens.
+    The kernels are used if they pay, or with `compiled`.
     """
     wiring = table.wiring
     places = wiring.owner.astype(np.int64) * (len(wiring.owner) + 1) + np.asarray(table.fabric.block) + 1
@@ -135,13 +138,13 @@ def distinct_failures(table: PathTable, algorithm: str = "gma") -> Iterator[tupl
     hops = np.flatnonzero(~follows & (wiring.link[exits] >= 0))
     links, rows = wiring.link[exits[hops]], np.searchsorted(table.offsets, hops, "right") - 1
     sweeps = len(np.unique(links * len(wiring.host_port) + table.src[rows]))
-    compiled = sweeps * len(wiring.owner) > _PLAIN_SWEEP_PORTS or None
+    compiled = compiled or sweeps * len(wiring.owner) > _PLAIN_SWEEP_PORTS
     order = np.argsort(links, kind="stable")
     failing, starts = np.unique(links[order], return_index=True)
     for link, own in zip(failing.tolist(), np.split(rows[order], starts[1:]), strict=False):
         several = table.network.paths.k > 1
         part = table.take(np.flatnonzero(np.isin(table.pairs, table.pairs_of(own))) if several else own)
-        yield link, part, moved_paths(part, [link], algorithm, compiled=compiled)
+        yield link, part, moved_paths(part, [link], algorithm, compiled=compiled or None)
 
 
 def failures_need_kernels(table: PathTable) -> bool:
