@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -35,7 +36,7 @@ def test_without_a_file_the_network_is_alone_on_standard_output():
     assert (
         piped.stdout == Path("out.yaml").read_text() == json.loads(fit("ba:8,2", "--json").stdout)["network"]
     )
-    assert piped.stderr == saved.stdout
+    assert re.sub(r"(?m)^fitting: \d+%\n", "", piped.stderr) == saved.stdout
     assert "smallest allocation" in saved.stdout
 
 
