@@ -131,14 +131,16 @@ def _wait_for_the_others(lab: Lab, away: str, old_hash: str = "", *, links_up: b
 
 
 def _judge(evidence: Evidence, choice: _Choice) -> Finding:
-    """With priority, what the flood lost at the target would have overflowed its guaranteed queue."""
+    """With priority, what the flood lost at some port would have overflowed its guaranteed queue."""
     if found := objection(evidence):
         return found
-    [flood], target, first = evidence.unguaranteed(), choice.target, choice.path.hops[0]
+    [flood], first = evidence.unguaranteed(), choice.path.hops[0]
     counts, frame_bytes = evidence.measurement.links, flood.stream.frame_bytes
     if counts[first.switch, first.out_port].guaranteed.sent_bytes < flood.sent * frame_bytes:
         return "inconclusive", f"{first.switch} did not give the whole flood priority, so it was not stale"
-    if counts[target.outlet].best_effort.dropped * frame_bytes <= target.buffer_bytes:
+    crossed = {(hop.switch, hop.out_port) for hop in choice.path.hops}
+    links = (link for link in evidence.plan.links if link.outlet in crossed)
+    if all(counts[link.outlet].best_effort.dropped * frame_bytes <= link.buffer_bytes for link in links):
         return (
             "inconclusive",
             "the flood was too small to have overflowed a guaranteed queue; raise --duration",

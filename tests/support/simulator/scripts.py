@@ -28,11 +28,14 @@ class Player:
         self._oracle, self._emptied_unseen = Oracle(self.simulator), set()
 
     def restart(self, *file):
+        """A new controller cannot know what an absent switch carries, and may move paths off it."""
+        if self.simulator.away:
+            self._fault()
         self.simulator.restart(self._file(file))
 
     def reload(self, *file):
         simulator = self.simulator
-        (simulator.reload if simulator.supervisors else simulator.restart)(self._file(file))
+        simulator.reload(self._file(file)) if simulator.supervisors else self.restart(*file)
 
     def kill(self):
         self.simulator.kill()
@@ -47,7 +50,10 @@ class Player:
         self.simulator.slow[name] = int(messages_a_tick)
 
     def away(self, name):
-        self._fault().disconnect(name)
+        """This alone breaks no promise, unless the controller has yet to read the switch."""
+        lines = self.simulator.lines.values()
+        was_read = any(line.name == name and not line.supervisor.starting for line in lines)
+        (self.simulator if was_read else self._fault()).disconnect(name)
 
     def back(self, name):
         self.simulator.connect(name)
@@ -91,7 +97,7 @@ class Player:
         """
         simulator = self.simulator
         if not simulator.supervisors:
-            simulator.restart()
+            (self._fault() if simulator.away else simulator).restart()
         simulator.slow.clear()
         simulator.settle(_REST_S)
         simulator.run(simulator.timing.cache_wait_s)
