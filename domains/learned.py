@@ -134,6 +134,18 @@ class NeighbourRoutes:
                 f"announcements far beyond its limit, which only a new session brings back: {self._dropped:,}"
             )
 
+    def refusal_of(self, prefix: Prefix) -> str:
+        """Why no route to this prefix is taken from the neighbour, or "" if one may be."""
+        if _NOT_ROUTED.longest(prefix) >= 0:
+            return "no router forwards to such addresses"
+        if (wanted := self._wanted.longest(prefix)) < 0:
+            return "it is not among the prefixes to accept"
+        # A part of an own prefix would win by longest match. It takes a filter that names the part to give it
+        # away. An own default route holds everything, and so claims nothing but itself.
+        if prefix in self._domain.owners or self._own.longest(prefix) >= max(1, wanted):
+            return "it is this domain's own"
+        return ""
+
     def _remove(self, prefix: Prefix) -> Iterator[int]:
         self._announced.pop(prefix, None)
         self._waiting.pop(prefix, None)
@@ -175,7 +187,7 @@ class NeighbourRoutes:
             yield quote.route_id
 
     def _refusal(self, announcement: Announcement) -> str:
-        prefix, as_path, attributes = announcement.prefix, announcement.as_path, attributes_of(announcement)
+        as_path, attributes = announcement.as_path, attributes_of(announcement)
         if attributes.fault:
             return attributes.fault
         if not as_path or as_path[0] != self._neighbour.asn:
@@ -187,15 +199,7 @@ class NeighbourRoutes:
             relation == "customer" or (relation == "peer" and marked_by != self._neighbour.asn)
         ):
             return f"it has leaked: AS {marked_by} has marked it for customers only"
-        if _NOT_ROUTED.longest(prefix) >= 0:
-            return "no router forwards to such addresses"
-        if (wanted := self._wanted.longest(prefix)) < 0:
-            return "it is not among the prefixes to accept"
-        # A part of an own prefix would win by longest match. It takes a filter that names the part to give it
-        # away. An own default route holds everything, and so claims nothing but itself.
-        if prefix in self._domain.owners or self._own.longest(prefix) >= max(1, wanted):
-            return "it is this domain's own"
-        return ""
+        return self.refusal_of(announcement.prefix)
 
     def _merge(self, route_id: int) -> set[Prefix]:
         """Bring a route's offer up to date, and return its prefixes if that changed it."""

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from ipaddress import ip_network
 
+import pytest
 from one_domain import FAR, domain, offered, router
 
 from gmanet import Contract
@@ -37,3 +38,35 @@ def test_contracts_on_one_route_share_its_meter():
 def test_a_contract_that_no_offer_could_keep_is_warned_of():
     own = replace(domain(), require=[Contract("bank", str(FAR), 5 * 10**6)])
     assert "requires 5 Mbps, but the policies give it at most 4 Mbps" in list(domain_advice(own))[-1]
+
+
+def remarks(prefix, *accept):
+    own = domain()
+    neighbours = [replace(each, accept=accept or each.accept) for each in own.neighbours]
+    own = replace(own, neighbours=neighbours, require=[Contract("bank", prefix, 1000)])
+    return [each for each in domain_advice(own) if prefix in each]
+
+
+@pytest.mark.parametrize(
+    ("prefix", "accept", "words"),
+    [
+        ("10.1.5.0/24", (), "it is this domain's own"),
+        ("224.0.0.0/8", (), "no router forwards"),
+        ("2001:db8::/32", ("0.0.0.0/0",), "not among the prefixes to accept"),
+    ],
+)
+def test_a_contract_for_a_prefix_that_no_neighbour_may_announce_is_warned_of(prefix, accept, words):
+    (remark,) = remarks(prefix, *accept)
+    assert words in remark
+
+
+def test_a_contract_that_some_accepted_routes_could_keep_is_not():
+    assert not remarks(str(FAR), LOW, HIGH) + remarks("10.1.5.0/24", "10.1.5.0/24") + remarks("0.0.0.0/0")
+
+
+def test_a_contract_looks_only_at_the_routes_inside_it():
+    around = [Announcement(ip_network(each), (1,)) for each in ("198.51.99.255", "198.51.101.0", "::/0")]
+    whole = offered("west", FAR)
+    assert gets_kbps([whole, *around], FAR) == [1000]
+    for end in (FAR.network_address, FAR.broadcast_address):
+        assert gets_kbps([whole, *around, Announcement(ip_network(end), (1,))], FAR) == [0]

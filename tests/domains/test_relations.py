@@ -96,6 +96,13 @@ def test_relations_are_for_all_neighbours_or_none_and_transit_without_them_is_wa
     assert not list(domain_advice(related(west="customer", east="peer", north="peer")))
 
 
+def test_a_new_customer_that_a_written_no_transit_still_shuts_out_is_warned_of():
+    """`export` writes the group that two providers have become, and it outlasts an edit of the relation."""
+    before = related(west="provider", east="provider", north="customer")
+    (remark,) = domain_advice(related(before, west="provider", east="customer", north="customer"))
+    assert "'west to east', 'east to west'" in remark and "no_transit" in remark
+
+
 def test_a_hierarchy_of_domains_settles_and_no_route_has_a_valley():
     assert max(map(longest_route_without_valleys, range(8))) > 3
 

@@ -3,13 +3,15 @@
 import json
 import socket
 import threading
+from dataclasses import replace
 
 import pytest
 from wired_domain import WiredDomain, offered, triangle
 
+from gmanet import Contract
 from gmanet.controller.web.server import WebServer
 from gmanet.controller.web.status import status
-from gmanet.domains import Router
+from gmanet.domains import Router, Withdrawal
 
 
 @pytest.fixture
@@ -123,3 +125,18 @@ def test_only_the_pages_that_list_routes_copy_them(running, monkeypatch):
         assert len(json.loads(paths)["offers"]) == 2 and "gmanet_route_meter_bytes_per_second{" in metrics
         monkeypatch.delattr("gmanet.controller.web.paths.RoutesInForce")
         assert all(server.page(page)[2] for page in ("/health", "/status", "/switches"))
+
+
+def test_a_prefixs_contract_is_in_the_metric():
+    def broken():
+        bench.run(4)
+        with WebServer(socket.socket(), bench.supervisor, threading.Lock()) as server:
+            metrics = "".join(server.page("/metrics")[2])
+        return float(metrics.split('gmanet_contract_broken{dst="10.2.1.0/24",src="bank"}')[1].split()[0])
+
+    bench = WiredDomain(replace(triangle(), require=[Contract("bank", "10.2.1.0/24", 1000)]))
+    bench.up("west")
+    bench.up("east", offered(1))
+    assert broken() == 0
+    bench.say("east", Withdrawal(offered(1).prefix))
+    assert broken() == 1
