@@ -19,10 +19,14 @@ from . import etcd_causes as causes
 TIMEOUT_S = 1
 _PORT = 2379
 _MOST_BYTES = 2**20
-# Parts of the refusals that a first token can cure, and of those that ask for a new one. Over TLS the gateway
-# shows etcd a certificate, so a call without a token is denied and not nameless.
-_NEEDS_TOKEN = ("user name is empty", "permission denied")
-_NEEDS_NEW_TOKEN = ("invalid auth token", "revision of auth store is old")
+# Parts of the refusals that a first or another token can cure. Over TLS the gateway shows etcd a certificate,
+# so a call without a token is denied and not nameless.
+_NEEDS_LOGIN = (
+    "user name is empty",
+    "permission denied",
+    "invalid auth token",
+    "revision of auth store is old",
+)
 
 
 class EtcdError(Exception):
@@ -163,8 +167,7 @@ class Etcd:
             try:
                 return self._post(method, request, needed)
             except EtcdError as error:
-                curable = _NEEDS_NEW_TOKEN if self._token else _NEEDS_TOKEN
-                if not (self._login and any(part in str(error) for part in curable)):
+                if not (self._login and any(part in str(error) for part in _NEEDS_LOGIN)):
                     raise
                 self._log_in(self._login)
                 return self._post(method, request, needed)

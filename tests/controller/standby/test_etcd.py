@@ -36,7 +36,13 @@ def candidate(etcd, name="first", tls=None, login=None):
 
 
 def answered(election, wish=EAGER, now=0):
-    return eventually(lambda: not (verdict := election.round(wish, now)).error and verdict)
+    """etcd may be too busy to answer at first, also in the rehearsal."""
+
+    def in_time():
+        verdict = election.round(wish, now)
+        return not (verdict.error or "timed out" in (verdict.obstacle or "")) and verdict
+
+    return eventually(in_time)
 
 
 def refused(election, words):
@@ -102,8 +108,10 @@ def test_a_user_or_a_token_logs_in_once_etcd_asks_for_it(idle_etcd, tmp_path):
 
     holder = candidate(etcd, "holder", login=login(tmp_path, None, "expired.1"))
     refused(holder, "invalid auth token")
-    login(tmp_path, None, call(etcd, "auth/authenticate", name="writer", password="writer's sécret")["token"])
-    assert answered(holder, replace(EAGER, to_lead=False)).obstacle is None
+    for user, is_hindered in (("reader", True), ("writer", False)):
+        token = call(etcd, "auth/authenticate", name=user, password=f"{user}'s sécret")["token"]
+        login(tmp_path, None, token)
+        assert bool(answered(holder, replace(EAGER, to_lead=False)).obstacle) == is_hindered
 
     etcd.kill()
     etcd.start(QUICK)
@@ -134,15 +142,14 @@ def fill(etcd):
 
 def test_a_standby_finds_that_a_full_etcd_would_not_let_it_lead(idle_etcd, controller, serve):
     idle_etcd.start("--quota-backend-bytes=1000000")
-    leader, standby = candidate(idle_etcd), candidate(idle_etcd, "second")
-    revision = answered(leader).term.revision
-    assert answered(standby).obstacle is None
-    assert call(idle_etcd, "maintenance/status")["header"]["revision"] == str(revision), "nothing was written"
-
     # A key without a lease stands in for a leader that stays.
-    leader.resign()
     card = json.dumps({"controller": "first", "config_hash": "one"})
-    Etcd(parse_members(idle_etcd.url)).write_if("absent", 0, {"/gmanet/network/leader": (card, 0)})
+    key, value = (b64encode(each.encode()).decode() for each in ("/gmanet/network/leader", card))
+    revision = call(idle_etcd, "kv/put", key=key, value=value)["header"]["revision"]
+    standby = candidate(idle_etcd, "second")
+    assert answered(standby).obstacle is None
+    assert call(idle_etcd, "maintenance/status")["header"]["revision"] == revision, "nothing was written"
+
     fill(idle_etcd)
     verdict = answered(standby, now=2)
     assert verdict.term.controller == "first" and "compact and defragment" in verdict.obstacle
