@@ -81,12 +81,12 @@ class Login(NamedTuple):
 
 def parse_members(text: str) -> tuple[Member, ...]:
     """The members in a list of URLs with commas between them."""
+    if "@" in text:
+        raise InputError(
+            "etcd's URL cannot hold a user or password: use --etcd-user and --etcd-password-file"
+        )
     members = []
     for url in map(str.strip, text.split(",")):
-        if "@" in url:
-            raise InputError(
-                "etcd's URL cannot hold a user or password: use --etcd-user and --etcd-password-file"
-            )
         try:
             parts = urlsplit(url)
             plain = parts.path in ("", "/") and not (parts.query or parts.fragment) and " " not in url
@@ -174,7 +174,8 @@ class Etcd:
         except (EtcdError, InputError) as error:
             cause = str(error)
         except OSError as error:
-            cause = causes.of_connection(error, secure=member.secure)
+            # An etcd that was rebuilt or restored does not refuse an older token: it never answers.
+            cause, self._token = causes.of_connection(error, secure=member.secure), ""
         except HTTPException:
             cause = causes.NOT_ETCD
         if self._connection:

@@ -115,6 +115,7 @@ def test_etcd_over_tls_with_a_client_certificate(idle_etcd, tmp_path):
         (["--etcd=http://127.0.0.1:99999"], "is not the URL"),
         (["--etcd=http://127.0.0.1:1/v3"], "is not the URL"),
         (["--etcd=http://me:secret@127.0.0.1:1"], "cannot hold a user or password"),
+        (["--etcd=http://me:sec,ret@127.0.0.1:1"], "cannot hold a user or password"),
         (["--etcd-name=blue"], "need --etcd URL"),
         (["--etcd=http://127.0.0.1:1", "--etcd-name=a/b"], "is not a name"),
         (["--etcd=http://127.0.0.1:1", f"--etcd-ca={__file__}"], "must begin with https://"),

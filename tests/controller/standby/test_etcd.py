@@ -1,6 +1,7 @@
 """What a real etcd refuses, and what is said about it. Each runs in a network namespace of its own."""
 
 import json
+import shutil
 import ssl
 import subprocess
 from base64 import b64encode
@@ -116,6 +117,19 @@ def test_a_user_or_a_token_logs_in_once_etcd_asks_for_it(idle_etcd, tmp_path):
     etcd.kill()
     etcd.start(QUICK)
     assert answered(leader).term.ours, "a restart forgets all tokens"
+
+
+def test_a_token_from_before_etcd_was_rebuilt_is_given_up(idle_etcd, tmp_path):
+    """A token holds a position in etcd's log, and etcd waits until it has got that far."""
+    leader = candidate(idle_etcd, login=login(tmp_path, "writer"))
+    for earlier_writes in (100, 0):
+        idle_etcd.start(QUICK)
+        for _ in range(earlier_writes):
+            call(idle_etcd, "kv/put", key="eA==")
+        enable_auth(idle_etcd)
+        assert answered(leader).term.ours
+        idle_etcd.kill()
+        shutil.rmtree(idle_etcd.data)
 
 
 @pytest.mark.long
