@@ -35,9 +35,8 @@ def update_device(bridge: Bridge, port: BridgePort) -> Iterator[str]:
     if merging := merging_offloads(port.device):
         run(*_turn_off(port, merging))
         yield "receive offloads turned off"
-    # A file that says nothing on the MTU is no reason to cut off jumbo frames that someone has set up.
     mtu = _link(port.device)["mtu"]
-    if mtu < bridge.mtu or (mtu > bridge.mtu != DEFAULT_MTU):
+    if needs_other_mtu(bridge, mtu):
         run(*_set_mtu(bridge, port))
         yield f"MTU changed from {mtu} to {bridge.mtu}"
     before = _queues(port.device)
@@ -50,6 +49,11 @@ def update_device(bridge: Bridge, port: BridgePort) -> Iterator[str]:
     if "UP" not in _link(port.device)["flags"]:
         run(*_bring_up(port))
         yield "brought up"
+
+
+def needs_other_mtu(bridge: Bridge, mtu: int) -> bool:
+    """A file that says nothing on the MTU is no reason to cut off jumbo frames that someone has set up."""
+    return mtu < bridge.mtu or mtu > bridge.mtu != DEFAULT_MTU
 
 
 def check_devices(bridge: Bridge, exists: bool) -> None:

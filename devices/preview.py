@@ -4,11 +4,10 @@ import json
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ..allocation.units import DEFAULT_MTU
 from .bridge import Bridge
 from .checks.queues import queue_fault, read_queues
 from .ovsdb_changes import Database, bridge_settings
-from .ports import merging_offloads
+from .ports import merging_offloads, needs_other_mtu
 from .programs import run
 
 
@@ -60,7 +59,7 @@ def device_changes(bridge: Bridge) -> Iterator[str]:
         fault = queue_fault(queues.get(port.device), port.link, bridge.dscps)
         changes = {
             "turn receive offloads off": merging_offloads(port.device),
-            f"change the MTU from {mtu} to {bridge.mtu}": mtu < bridge.mtu or mtu > bridge.mtu != DEFAULT_MTU,
+            f"change the MTU from {mtu} to {bridge.mtu}": needs_other_mtu(bridge, mtu),
             f"set the queues (it {fault if port.device in queues else 'lacks them'})": fault,
             "bring it up": "UP" not in links[port.device]["flags"],
         }

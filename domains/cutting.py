@@ -153,7 +153,9 @@ def _domain(
     for switch in switches:
         for port in network.interfaces[switch.name]:
             if border := ends.get((switch.name, port.port)):
-                hosts.append(Host(border, switch.name, port.in_bps, port.out_bps, port.port))
+                hosts.append(
+                    Host(border, switch.name, port.in_bps, port.out_bps, port.port, device=port.device)
+                )
                 neighbours.append(Neighbour(border, asns[homes[port.peer]], accept, most))
     paths = replace(network.paths, k=1, pairs=None, require=(), routes=())
     own = build_network([_at_borders(network, s, ends) for s in switches], links, hosts, paths, network.mtu)

@@ -19,7 +19,7 @@ from ..parsing.fields import Fields, parse_name, parse_positive
 from ..parsing.quantities import parse_rate, parse_seconds
 from ..parsing.tree import Node, one_or_more
 
-PORT_KEYS = ("switch", "capacity", "port", "mac")
+PORT_KEYS = ("switch", "capacity", "port", "mac", "device")
 _SESSION_KEYS = ("asn", "peer", "listen", "password_file")
 NEIGHBOUR_KEYS = (*PORT_KEYS, *_SESSION_KEYS, "burst", "accept", "max_prefixes", "relation")
 _CONTRACT_KEYS = ("from", "to", "rate")

@@ -128,11 +128,11 @@ class _Reader:
         nodes = self._fields.mapping(sections[0] if sections else None, "neighbours")
         for n, (name, node) in enumerate(nodes.items(), first):
             what, required = f"neighbour {quoted(name)}", ("switch", "capacity", "asn", "peer")
-            given = self._record(("hosts", n), node, what, (*NEIGHBOUR_KEYS, "device"), *required)
+            given = self._record(("hosts", n), node, what, NEIGHBOUR_KEYS, *required)
             if domain:
                 domain.neighbour(name, given, node.line)
             yield self._on_port(
-                ("hosts", n), name, what, {key: given[key] for key in (*PORT_KEYS, "device") if key in given}
+                ("hosts", n), name, what, {key: given[key] for key in PORT_KEYS if key in given}
             )
 
     def _check_domain_names(self, switches: list[Switch], domain: DomainReader | None) -> None:

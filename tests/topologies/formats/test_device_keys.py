@@ -3,6 +3,7 @@
 import pytest
 
 from gmanet import InputError, dump_network, load_network
+from gmanet.domains import split
 
 TEXT = """\
 switches: {a: {device: br0}, b: {}}
@@ -42,3 +43,8 @@ def test_they_reach_the_interfaces_and_are_written_back(tmp_path):
 def test_a_wrong_one_is_named(tmp_path, old, new, complaint):
     with pytest.raises(InputError, match=complaint):
         load(tmp_path, TEXT.replace(old, new))
+
+
+def test_a_border_keeps_the_device_of_its_link(tmp_path):
+    files = {name: dump_network(each) for name, each in split(load(tmp_path, TEXT)).domains.items()}
+    assert "device: eth2" in files["a"] and "device: enp3s0.7" in files["a"] and "device: eth1" in files["b"]
