@@ -138,3 +138,25 @@ def test_python_2_is_told_from_other_errors(code, cure):
         exec(code, {})
     found = python2_cure(caught.value)
     assert cure in found if cure else found is None
+
+
+@pytest.mark.parametrize(
+    "output", ["subprocess.check_output(['echo', '3'])", "os.popen('echo 3').read()", "quietRun('echo 3')"]
+)
+def test_a_topo_gets_the_output_that_it_reads(tmp_path, output):
+    text = f"import os, subprocess\nfrom mininet.util import quietRun\nBW = int({output})\n"
+    text += FAN.format(f"self.addLink(self.addHost('h1'), 's1', bw=BW * int({output}))")
+    loaded = read_text(tmp_path, "t.py:Fan", text)
+    assert (loaded.network.hosts[0].up_bps, loaded.warnings) == (9 * MBPS, ())
+
+
+@pytest.mark.parametrize("name", ["make", "__main__"])
+def test_set_up_commands_do_not_run_even_if_their_output_is_read(tmp_path, monkeypatch, name):
+    monkeypatch.chdir(tmp_path)
+    text = "from mininet.util import quietRun\nquietRun('touch ./ovs-vsctl')\n"
+    text += FAN.format("self.addLink(self.addHost('h1'), 's1', bw=1); quietRun('touch inside')")
+    text += "def make():\n    quietRun('touch before')\n    Mininet(Fan()).start()\n"
+    text += "if __name__ == '__main__':\n    make()\n"
+    (warning,) = read_text(tmp_path, f"t.py:{name}", text).warnings
+    assert warning.endswith("commands: 'touch ./ovs-vsctl', 'touch before', 'touch inside'")
+    assert {file.name for file in tmp_path.iterdir()} == {"t.py", "basel.csv"}

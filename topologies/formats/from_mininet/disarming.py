@@ -1,18 +1,17 @@
 """Makes Mininet keep its books and do nothing else. It cannot be undone: for the recorder's process only.
 
 Mininet's own classes still number ports and hand out addresses, so what we read is what it would build. Only
-the layer below them is replaced: shells, interfaces, control groups and every other program.
+the layer below them is replaced: shells, interfaces, control groups and the programs that it calls.
 """
 
 import importlib
 import os
-import subprocess
 from collections.abc import Callable
 from typing import Any
 
 # What is replaced by a function that returns a constant. Later modules import names from earlier ones.
 _CONSTANT: dict[str, dict[str, object]] = {
-    "util": {"errRun": ("", "", 0), "numCores": 1}
+    "util": {"errRun": ("", "", 0), "errFail": ("", "", 0), "quietRun": "", "numCores": os.cpu_count()}
     | dict.fromkeys(("ensureRoot", "fixLimits", "sysctlTestAndSet", "mountCgroups"))
     | dict.fromkeys(("makeIntfPair", "moveIntf")),
     "moduledeps": dict.fromkeys(("pathCheck", "moduleDeps")),
@@ -26,17 +25,20 @@ _CONSTANT: dict[str, dict[str, object]] = {
     "nodelib": {"NAT.setManualConfig": None},
     "net": {"Mininet.init": None, "Mininet.randMac": None},
 }
-_STREAM_OPTIONS = ("stdin", "stdout", "stderr", "text", "universal_newlines", "encoding")
 
 
-def disarm(made: Callable[[Any], None], starting: Callable[[], None], skipped: Callable[[str], None]) -> None:
-    """Call `made` for a new `Mininet`, `starting` instead of a start, and `skipped` instead of a program."""
-    _skip_programs(skipped)
+def disarm(made: Callable[[Any], None], starting: Callable[[], None]) -> None:
+    """Call `made` for a new `Mininet`, and `starting` instead of a start."""
+    from mininet import util
+
+    runners = {name: getattr(util, name) for name in ("errRun", "errFail", "quietRun")}
     for module, constants in _CONSTANT.items():
         for path, value in constants.items():
             _replace(module, path, lambda *_, value=value, **__: value)
     from mininet import link, log, net, node, nodelib
 
+    # Mininet's modules keep the constants. A script's own calls of these are commands like any other.
+    vars(util).update(runners)
     log.lg.disabled = True
     construct = net.Mininet.__init__
 
@@ -62,21 +64,3 @@ def _replace(module: str, path: str, function: Callable[..., object]) -> None:
     owner = importlib.import_module(f"mininet.{module}")
     kind, _, name = path.rpartition(".")
     setattr(getattr(owner, kind) if kind else owner, name, function)
-
-
-def _skip_programs(skipped: Callable[[str], None]) -> None:
-    """Scripts call `mn -c`, `ovs-vsctl` and controllers. Each becomes `true`, which succeeds in silence."""
-    start = subprocess.Popen.__init__
-
-    def skip(command: Any, *_: object) -> int:
-        skipped(" ".join(map(str, command)) if isinstance(command, list | tuple) else str(command))
-        return 0
-
-    def start_true(self: Any, args: Any, *_: object, **options: Any) -> None:
-        skip(args)
-        start(self, ["true"], **{name: options[name] for name in _STREAM_OPTIONS if name in options})
-
-    setattr(subprocess.Popen, "__init__", start_true)  # noqa: B010
-    for name in dir(os):
-        if name.startswith(("system", "exec", "spawn", "posix_spawn")):
-            setattr(os, name, skip)

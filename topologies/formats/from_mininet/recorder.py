@@ -17,6 +17,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, NoReturn
 
+from .commands import screen_commands
 from .disarming import disarm
 from .outline import outline_of_net, outline_of_topo
 from .python2 import python2_cure
@@ -31,12 +32,14 @@ class _Recorder:
         self._script = ModuleType(AS_PROGRAM if self._name == AS_PROGRAM else "gmanet_script")
         self._nets: list[Any] = []
         self._skipped: list[str] = []
+        self._may_be_topo = self._name != AS_PROGRAM
         self._lines_run: set[int] = set()
         self._next: Callable[[], NoReturn] = self._report_net if self._name == AS_PROGRAM else self._build
 
     def run(self) -> NoReturn:
         os.dup2(2, 1)
-        disarm(self._nets.append, lambda: self._next(), self._skipped.append)
+        screen_commands(lambda: self._may_be_topo and not self._nets, self._skipped.append)
+        disarm(self._nets.append, lambda: self._next())
         sys.path[:] = [str(Path(self._file).resolve().parent), *self._request["path"]]
         sys.argv[:] = [self._file, *self._request["argv"]]
         self._script.__file__ = self._file
@@ -73,6 +76,7 @@ class _Recorder:
             self._report(choices=[*map(str, choices), *[AS_PROGRAM] * is_a_program])
         with self._users_code(f"building {self._request['title']}"):
             built = choices[self._name]
+            self._may_be_topo = self._name in topos or (isinstance(built, type) and issubclass(built, Topo))
             if callable(built):
                 built = built(*self._request["args"], **self._request["keywords"])
             if isinstance(built, Mininet):
