@@ -60,6 +60,14 @@ def read_network(source: str | os.PathLike[str], options: ImportOptions | None =
         raise
     except InputError as error:
         Source(reading, os.fspath(source)).fail(0, str(error))
+    except ImportError as error:
+        if error.name != "select":
+            raise
+        Source(reading, os.fspath(source)).fail(
+            0,
+            "Mininet needs select.poll, which eventlet takes away, as under --framework ryu. "
+            "Write a network file with `gmanet export`, and give that",
+        )
     return Loaded(network, reading.files, tuple(warnings), reading.domain)
 
 

@@ -2,10 +2,11 @@
 
 import random
 import re
+import sys
 from contextlib import suppress
 
 import pytest
-from network_samples import NETWORK_FILE, POLICY_CSV, SAMPLES, read_text, refusal
+from network_samples import MINIEDIT, NETWORK_FILE, POLICY_CSV, SAMPLES, read_text, refusal
 
 from gmanet.allocation import make_plan
 from gmanet.topologies import ReadError, dump_network, load_network
@@ -175,3 +176,11 @@ def test_a_folder_is_not_a_network(tmp_path):
 def test_value_limit(tmp_path, monkeypatch, module, name):
     monkeypatch.setattr(f"gmanet.topologies.{module}.MAX_VALUES", 10)
     assert "more than the limit of 2,000,000 values" in refusal(tmp_path, name, SAMPLES[name])
+
+
+@pytest.mark.parametrize(("name", "text"), [("t.py:T", "pass"), ("n.mn", MINIEDIT)], ids=["script", "mn"])
+def test_mininet_beside_eventlet_is_refused_with_the_cure(tmp_path, monkeypatch, name, text):
+    monkeypatch.delattr("select.poll")
+    for module in [module for module in sys.modules if re.search(r"^mininet|\.from_mininet", module)]:
+        monkeypatch.delitem(sys.modules, module)
+    assert "--framework ryu. Write a network file with `gmanet export`" in refusal(tmp_path, name, text)
