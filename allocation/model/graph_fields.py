@@ -181,10 +181,11 @@ class GraphFields:
         looks_like_a_host = [bool(re.fullmatch("(?i)h(ost)?[ _-]?[0-9]+", name)) for name in names]
         addresses, macs = (self._of_nodes(kind, edges, peers, looks_like_a_host) for kind in (_ADDRESS, _MAC))
 
-        def can_be_hosts(nodes: set[int]) -> bool:
-            return all(node in peers and peers[node] not in nodes for node in nodes)
+        kind, hosts, switches = self._called()
 
-        kind, hosts = self._called_hosts()
+        def can_be_hosts(nodes: set[int]) -> bool:
+            return not nodes & switches and all(node in peers and peers[node] not in nodes for node in nodes)
+
         if not can_be_hosts(hosts):
             self._leave_out([kind], "a host has exactly one link, to a switch, so every node became a switch")
             hosts = set()
@@ -195,24 +196,33 @@ class GraphFields:
                 can_be_hosts(named) and all(re.fullmatch("(?i)s(w|witch)?[ _-]?[0-9]+", n) for n in others)
             ):
                 named = set()
-            addressed = {node for _, node, _ in addresses}
+            addressed = {node for _, node, text in addresses if _is_address(text)}
             hosts = named or (addressed if can_be_hosts(addressed) else set())
-            if guessed := sorted(hosts - addressed):
-                self._warn(f"took these for hosts, by their names: {some([names[node] for node in guessed])}")
+            # One sign alone is a guess.
+            if guessed := [names[n] for n in sorted(hosts) if not (looks_like_a_host[n] and n in addressed)]:
+                self._warn(
+                    f"took these for hosts, by their {'names' if named else 'addresses'}: {some(guessed)}"
+                )
         found: dict[int, dict[str, str]] = {node: {} for node in sorted(hosts)}
         self._give(found, addresses, _address)
         self._give(found, macs, _mac)
         return found
 
-    def _called_hosts(self) -> tuple[str, set[int]]:
-        """A map's `Server` is a site, unless the map has switches or routers too."""
+    def _called(self) -> tuple[str, set[int], set[int]]:
+        """The field that calls nodes hosts, these, and the nodes that are called switches or routers.
+
+        A map's `Server` is a site, unless the map has switches or routers too.
+        """
+        switches: set[int] = set()
         for name, words in self._node_fields.items():
             if re.fullmatch(_KIND, words):
                 kinds = {node: words_of(text) for node, text in _values(self._nodes, name)}
-                called = ("host", *(_HOST_KINDS if {"switch", "router"} & {*kinds.values()} else ()))
+                own = {node for node, kind in kinds.items() if kind in ("switch", "router")}
+                called = ("host", *(_HOST_KINDS if own else ()))
                 if hosts := {node for node, kind in kinds.items() if kind in called}:
-                    return self._take(self._node_fields, words), hosts
-        return "", set()
+                    return self._take(self._node_fields, words), hosts, own
+                switches |= own
+        return "", set(), switches
 
     def _of_nodes(
         self, thing: str, edges: Sequence[Edge], peers: Mapping[int, int], looks_like_a_host: Sequence[bool]
@@ -309,6 +319,14 @@ def _address(text: str) -> tuple[str, str]:
     if address.is_unspecified or address.is_loopback or address.is_multicast or address.is_link_local:
         raise ValueError(text)
     return "address" if address.version == 4 else "address6", str(address)
+
+
+def _is_address(text: str) -> bool:
+    try:
+        _address(text)
+    except ValueError:
+        return False
+    return True
 
 
 def _mac(text: str) -> tuple[str, str]:

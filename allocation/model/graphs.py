@@ -6,6 +6,7 @@ from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 from ..errors import InputError, WrongTypeError, quoted, some
@@ -39,8 +40,9 @@ def from_networkx(
     Each node becomes a switch named `str(node)`; its attributes `policy`, `dpid` and `pos` (longitude,
     latitude) are used if present. The edge attribute named by `capacity` is in bit/s. Delays (`delay="30ms"`,
     `delay_ms=30`, `delay_s=0.03`), a directed edge's ports, and hosts with their addresses are read as in
-    files. Edges are read as `from_edges` describes, and what was dropped or filled in is told through
-    `warnings.warn`. `hosts` and `paths` are as for `build_network`; with `hosts`, every node is a switch.
+    files, except that a bare `delay=30` is milliseconds. Edges are read as `from_edges` describes, and what
+    was dropped, guessed or filled in is told through `warnings.warn`. `hosts` and `paths` are as for
+    `build_network`; with `hosts`, every node is a switch.
 
     >>> import networkx
     >>> ring = networkx.cycle_graph(["a", "b", "c"])
@@ -59,14 +61,17 @@ def from_networkx(
     edges = [Edge(index[a], index[b], rate, directed) for a, b, rate in graph.edges(data=capacity)]
     notes: list[str] = []
     node_fields = [_texts(data, "dpid", "policy", "pos") for _, data in graph.nodes(data=True)]
-    edge_fields = [_texts(data, capacity) for *_, data in graph.edges(data=True)]
+    unit = {name: text for name, text in _texts(graph.graph).items() if name == "delay_unit"}
+    edge_fields = [unit | _texts(data, capacity) for *_, data in graph.edges(data=True)]
     # An undirected graph does not keep which end of an edge was its source.
-    fields = GraphFields(node_fields, edge_fields, notes.append, _seconds, has_sides=directed)
+    fields = GraphFields(
+        node_fields, edge_fields, notes.append, partial(_seconds, notes.append), has_sides=directed
+    )
     details = fields.read([switch.name for switch in switches], edges, find_hosts=hosts is None)
     if unread := left_out(name for names in fields.unread for name in names):
         notes.append(unread)
     network = from_edges(switches, details, notes.append, default_capacity, hosts, paths)
-    for note in notes:
+    for note in dict.fromkeys(notes):
         warnings.warn(note, stacklevel=2)
     return network
 
@@ -75,12 +80,14 @@ def _texts(attributes: Mapping[Any, object], *besides: str) -> dict[str, str]:
     return {str(name): str(value) for name, value in attributes.items() if name not in besides}
 
 
-def _seconds(text: str) -> Fraction:
+def _seconds(warn: Callable[[str], None], text: str) -> Fraction:
     if not (
-        time := re.fullmatch(rf"([0-9]{{1,30}}(?:\.[0-9]{{1,30}})?(?:e-?[0-9][0-9]?)?) ?({TIME_UNIT})", text)
+        time := re.fullmatch(rf"([0-9]{{1,30}}(?:\.[0-9]{{1,30}})?(?:e-?[0-9][0-9]?)?) ?({TIME_UNIT})?", text)
     ):
         raise InputError(f"{quoted(text)} is not a time such as '30ms'")
-    return Fraction(time[1]) / {"s": 1, "ms": 10**3, "us": 10**6}[short_time_unit(time[2])]
+    if not time[2] and Fraction(time[1]):
+        warn("took delays without a unit for milliseconds: name it, as in delay_ms or delay_s")
+    return Fraction(time[1]) / {"s": 1, "ms": 10**3, "us": 10**6}[short_time_unit(time[2] or "ms")]
 
 
 def from_edges(

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ...allocation.errors import quoted
+from ...allocation.model.graph_fields import left_out
 from .headings import Heading, heading, key_of
 from .source import Source
 from .tables import TOTALS, Grid, Line, find_header, is_comment, is_figure, is_zero, read_grid
@@ -79,6 +80,7 @@ def read_matrix(source: Source, names: Collection[str] = ()) -> Matrix:
     """The matrix. A bare number takes its unit from its column's heading, the corner cell or the title.
 
     Rows and columns of totals or remarks are skipped, unless `names` (in lower case) has such a name.
+    A warning names the remarks, since they may say what the figures do not.
     """
 
     def is_margin(name: str) -> bool:
@@ -99,21 +101,28 @@ def read_matrix(source: Source, names: Collection[str] = ()) -> Matrix:
     matrix = Matrix(
         header.number, grid.decimal, [c.name for c in columns if c.name and not is_margin(c.name)]
     )
+    filled: dict[str, None] = {}
     for number, cells in grid.body:
         name, *values = cells[corner:]
+        pairs = [
+            (column, cell) for column, cell in zip(columns, values, strict=False) if cell not in _NOTHING
+        ]
+        filled |= {each: None for column, _ in pairs for each in (name, column.name)}
         if is_margin(name):
             continue
         if name in matrix.row_lines:
             source.error(number, f"the row {quoted(name)} is repeated from line {matrix.row_lines[name]}")
             continue
         matrix.row_lines[name] = number
-        for column, cell in zip(columns, values, strict=False):
-            if cell in _NOTHING or is_margin(column.name):
+        for column, cell in pairs:
+            if is_margin(column.name):
                 continue
             if name and column.name:
                 matrix.cells.append(Cell(number, name, column, cell))
             else:
                 source.error(number, f"{quoted(cell)} is in a {'column' if name else 'row'} without a name")
+    if text := left_out(name for name in filled if key_of(name) in _REMARKS and is_margin(name)):
+        source.warn(text)
     return matrix
 
 

@@ -118,6 +118,13 @@ def test_miniedit(tmp_path):
     ]
 
 
+def test_miniedits_other_options_are_named(tmp_path):
+    more = '"nodeNum": 4, "sched": "host", "cpu": "0.5", "sflow": "0", "vlanInterfaces": [["10.1.0.1", "7"]]'
+    text = MINIEDIT.replace('"nodeNum": 4', more).replace('"bw": 20', '"bw": 20, "speedup": 2')
+    warning = read_text(tmp_path, "n.mn", text).warnings[0]
+    assert warning.endswith("left out what is not read: 'cpu', 'vlanInterfaces', 'speedup'")
+
+
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [

@@ -100,7 +100,25 @@ def test_hosts_by_their_addresses(tmp_path):
     loaded = read_text(tmp_path, "n.csv", text)
     assert hosts(loaded.network) == [("pc", "x", "192.0.2.11"), ("db", "y", "192.0.2.12")]
     assert [(host.port, host.up_bps) for host in loaded.network.hosts] == [(4, 10 * MBPS), (5, 20 * MBPS)]
-    assert (cables(loaded.network), told(loaded)) == ([("x", "y", 5 * MBPS, 5 * MBPS)], [])
+    assert cables(loaded.network) == [("x", "y", 5 * MBPS, 5 * MBPS)]
+    assert told(loaded) == ["took these for hosts, by their addresses: 'pc', 'db'"]
+    assert told(read_text(tmp_path, "n.csv", text.replace("pc", "h1").replace("db", "h2"))) == []
+
+
+@pytest.mark.parametrize(
+    "leaf",
+    [
+        {"id": "x", "address": "1 Main St"},
+        {"id": "x", "type": "router", "ip": "192.0.2.1"},
+        {"id": "h1", "type": "switch"},
+    ],
+)
+def test_a_leaf_that_is_no_host_stays_a_switch(tmp_path, leaf):
+    text = as_json([leaf, "s1"], [{"source": leaf["id"], "target": "s1", "bw": "1M"}])
+    assert [switch.name for switch in read_text(tmp_path, "n.json", text).network.switches] == [
+        leaf["id"],
+        "s1",
+    ]
 
 
 def test_hosts_by_their_names(tmp_path):
@@ -146,6 +164,19 @@ def test_from_networkx_reads_the_same_fields():
         from_networkx(networkx.Graph([(1, 2, {"capacity": MBPS, "delay_s": 0.03})])).links[0].delay_s
         == 30 * MS
     )
+
+
+def test_from_networkx_takes_a_bare_delay_for_milliseconds_unless_the_graph_has_a_unit():
+    graph = networkx.Graph([(1, 2, {"capacity": MBPS, "delay": 30})])
+    with pytest.warns(UserWarning, match="took delays without a unit for milliseconds"):
+        assert from_networkx(graph).links[0].delay_s == 30 * MS
+    graph.graph["delay_unit"] = "us"
+    assert from_networkx(graph).links[0].delay_s == 30 * MS / 1000
+
+
+def test_a_matrixs_remarks_are_named(tmp_path):
+    text = ",x,y,Total,Notes,Comments\nx,0,1M,1M,leased,\ny,1M,0,1M,,\nRemarks,old,,,,"
+    assert told(read_text(tmp_path, "n.csv", text)) == ["left out what is not read: 'Notes', 'Remarks'"]
 
 
 @pytest.mark.parametrize("row", ["#N/A,y,1M", "#REF!,y,1M", "#DIV/0!,y,1M", "#BEZUG!,y,1M", "x,#NAME?,1M"])
