@@ -35,7 +35,8 @@ def screen_commands(may_ask: Callable[[], bool], skipped: Callable[[str], None])
     def screen(self: Any, args: Any, *more: Any, **options: Any) -> None:
         if may_ask() and options.get("stdout") == subprocess.PIPE and not _SETS_UP.search(_line(args)):
             # Without close_fds, Python would use posix_spawn, which is replaced below.
-            start(self, args, *more, **options | {"close_fds": True})
+            options["close_fds"] = True
+            start(self, args, *more, **options)
         else:
             skip(args)
             start(self, ["true"], **{name: options[name] for name in _STREAM_OPTIONS if name in options})
