@@ -340,7 +340,6 @@ def make_plan(
     `InputError` if a switch's buffer cannot hold even the shortest bursts.
     """
     from .table.planning import plan_pairs
-    from .table.rates import with_burst
 
     check_network(network)
     if algorithm not in ALGORITHMS:
@@ -355,22 +354,36 @@ def make_plan(
     table, unreachable = plan_pairs(
         network, network.paths.pairs if pairs is None else pairs, algorithm, progress
     )
+    return _plan_of(table, unreachable, algorithm, partial=pairs is not None)
+
+
+def replan(network: Network, earlier: Plan | None) -> Plan:
+    """`make_plan(network)`, with what still holds of an `earlier` plan that was made so."""
+    from .table.replanning import replan_pairs
+
+    if earlier is None:
+        return make_plan(network)
+    check_network(network)
+    check_path_count(count_pairs(network), network.paths.k)
+    return _plan_of(*replan_pairs(network, earlier.table), "gma", partial=False)
+
+
+def _plan_of(
+    table: PathTable, unreachable: tuple[tuple[str, str], ...], algorithm: str, *, partial: bool
+) -> Plan:
+    from .table.rates import with_burst
+
+    network = table.network
     burst_s = network.paths.burst_s
     if any(switch.buffer_bytes for switch in network.switches):
         from .bounds.buffers import WorstCase
 
         # A burst is the same whichever pairs are planned, and so follows from all of them.
-        is_whole = pairs is None and algorithm == "gma"
+        is_whole = not partial and algorithm == "gma"
         burst_s = WorstCase(table, algorithm).longest_burst_s() if is_whole else make_plan(network).burst_s
     shortened_s = None if burst_s == network.paths.burst_s else burst_s
-    return Plan(
-        network,
-        algorithm,
-        PlannedPaths.of(with_burst(table, burst_s)),
-        unreachable,
-        pairs is not None,
-        shortened_s,
-    )
+    paths = PlannedPaths.of(with_burst(table, burst_s))
+    return Plan(network, algorithm, paths, unreachable, partial, shortened_s)
 
 
 def count_pairs(network: Network) -> int:

@@ -10,9 +10,10 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
-from ..allocation import InputError, make_plan
+from ..allocation import InputError, Plan
 from ..allocation.advice import meter_remarks
 from ..allocation.errors import quoted
+from ..allocation.plan import replan
 from ..allocation.table.contracts import contract_states
 from ..devices.checks.finding import queues_digest
 from ..domains import Domain
@@ -62,6 +63,7 @@ class NetworkSource:
         self._seen: Mapping[Path, str] = {}
         self._seen_at = 0.0
         self._is_domain = False
+        self._plan: Plan | None = None
 
     def load(self, layout: Layout, *, reload: bool = False) -> Config:
         """Read and plan the network. Raises `InputError` if it is not valid.
@@ -86,7 +88,7 @@ class NetworkSource:
         self._is_domain, network = bool(loaded.domain), loaded.network.adjusted(self._paths, self._scale)
         domain = loaded.domain and replace(loaded.domain, network=network)
         passwords = dict(self._passwords(domain)) if domain else {}
-        plan = make_plan(domain.network if domain else network)
+        plan = replan(domain.network if domain else network, self._plan)
         broken = [f"broken contract: {state}" for state in contract_states(plan.table) if not state.holds]
         if broken and reload:
             raise InputError("\n".join(f"{self._source}: {line}" for line in broken))
@@ -101,6 +103,7 @@ class NetworkSource:
         digest = next(iter(loaded.files.values()), hashlib.sha256(self._source.encode()).hexdigest())
         compiler = Compiler(plan, layout)
         compiler.prepare_failover()  # If failures need the kernels, they are loaded now and not at the first.
+        self._plan = plan
         return Config(compiler, digest, domain, passwords)
 
     def _passwords(self, domain: Domain) -> Iterator[tuple[str, bytes]]:

@@ -55,10 +55,23 @@ def plan_pairs(
     network: Network, pairs: Pairs | None, algorithm: str, progress: Callable[[int, int], None] | None = None
 ) -> tuple[PathTable, Pairs]:
     """The paths of these pairs, or else of all, and the pairs that have none."""
+    wiring = wiring_of(network)
+    src, dst = host_indices(wiring, pairs)
+    table, reached = plan_indices(network, src, dst, algorithm, progress)
+    return table, named_pairs(wiring, src[~reached], dst[~reached])
+
+
+def plan_indices(
+    network: Network,
+    src: Array,
+    dst: Array,
+    algorithm: str,
+    progress: Callable[[int, int], None] | None = None,
+) -> tuple[PathTable, Array]:
+    """The paths from each of the hosts `src` to its `dst`, and for each pair whether it has any."""
     wiring, k = wiring_of(network), network.paths.k
-    src, dst = _host_indices(wiring, pairs)
     if not len(src):
-        return PathTable.of_paths(network, ()), ()
+        return PathTable.of_paths(network, ()), np.zeros(0, np.bool_)
     router = Router(wiring, kernels_pay(wiring.fabric, k, int(np.count_nonzero(np.bincount(src))), len(src)))
     reached, size = np.zeros(len(src), np.bool_), CHUNK_PATHS // k
 
@@ -72,8 +85,7 @@ def plan_pairs(
         if progress:
             progress(len(src), len(src))
 
-    table = PathTable.concatenate(tables())
-    return table, named_pairs(wiring, src[~reached], dst[~reached])
+    return PathTable.concatenate(tables()), reached
 
 
 def named_pairs(wiring: Wiring, src: Array, dst: Array) -> Pairs:
@@ -82,7 +94,8 @@ def named_pairs(wiring: Wiring, src: Array, dst: Array) -> Pairs:
     return tuple(zip(map(name, src.tolist()), map(name, dst.tolist()), strict=True))
 
 
-def _host_indices(wiring: Wiring, pairs: Pairs | None) -> tuple[Array, Array]:
+def host_indices(wiring: Wiring, pairs: Pairs | None) -> tuple[Array, Array]:
+    """The sources and destinations of these pairs, or else of all."""
     if pairs is None:
         hosts = np.arange(len(wiring.host_names), dtype=np.int32)
         others = hosts[:-1] + (hosts[:-1] >= hosts[:, None])

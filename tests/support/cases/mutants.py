@@ -50,11 +50,11 @@ class Mutant(NamedTuple):
 def controller_alone(change):
     """An edit by which the controller enforces `change` of each `path`, while `verify` has the true plan."""
     wrapper = f"""
-def make_plan(network, **options):
+def replan(network, earlier):
     from dataclasses import replace
     import gmanet
 
-    plan = gmanet.make_plan(network, **options)
+    plan = gmanet.make_plan(network)
     other = {{(path.src, path.dst): path for path in gmanet.reroute(plan, {{0}}).paths}}
     return replace(plan, paths=tuple({change} for path in plan.paths))
 
