@@ -37,6 +37,7 @@ from gmanet import Link, Network, Proportional, dump_network, load_network, make
 
 FEW_SWITCHES = 8
 PATIENCE_S = 900
+SYNCED = "all switches hold"
 
 
 class Controller:
@@ -45,12 +46,17 @@ class Controller:
     def __init__(self, process: subprocess.Popen, log: Path) -> None:
         self.process, self._log = process, log
 
+    @property
+    def log(self) -> str:
+        """All that it has logged."""
+        return self._log.read_text()
+
     async def logged(self, pattern: str, times: int = 1) -> tuple[str, ...]:
         """Wait until the log has this many matches, and return the last."""
         async with asyncio.timeout(PATIENCE_S):
-            while len(found := re.findall(pattern, self._log.read_text())) < times:
+            while len(found := re.findall(pattern, self.log)) < times:
                 if self.process.poll() is not None:
-                    raise SystemExit(self._log.read_text())
+                    raise SystemExit(self.log)
                 await asyncio.sleep(0.05)
         return found[-1]
 
@@ -88,7 +94,7 @@ class Controller:
 
 
 @asynccontextmanager
-async def running(source: object, *options: str, release: bool = False) -> AsyncIterator[Controller]:
+async def running(source: object, *options: str, release: bool | str = False) -> AsyncIterator[Controller]:
     """A controller on loopback ports of the system's choice."""
     argv = python(*GMANET, "controller", source, "--listen", "127.0.0.1:0", "--http", "127.0.0.1:0", *options)
     with (
@@ -114,6 +120,19 @@ def survey(network: Network) -> tuple[Link, int, int]:
     table = make_plan(network).table
     paths = np.bincount(table.wiring.link[table.exits] + 1)[1:]
     return network.links[paths.argmax()], int(paths.max()), len(table.exits)
+
+
+def reweighted(network: Network) -> Network:
+    """The network with another weight on the last switch's first port."""
+    last = network.switches[-1]
+    weighted = replace(last, policy=Proportional(weights={network.interfaces[last.name][0].name: 2}))
+    return replace(network, switches=(*network.switches[:-1], weighted))
+
+
+def allow_many_files() -> None:
+    """Each simulated switch has a socket."""
+    most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
 
 
 async def first_change_s(switches: list[SimulatedSwitch], at: SimulatedSwitch, port: int) -> float:
@@ -203,7 +222,7 @@ async def whole(source: str = "ba:1000,2") -> bool:
     """Whether the controller serves every switch within its memory, and a restart changes nothing."""
     network = load_network(source)
     (link, paths, _), by_name = survey(network), simulated(network)
-    switches, synced = list(by_name.values()), "all switches hold"
+    switches = list(by_name.values())
 
     async def each_read_again() -> None:
         before = [switch.reads for switch in switches]
@@ -213,14 +232,12 @@ async def whole(source: str = "ba:1000,2") -> bool:
     async def fail_over() -> None:
         first_s = await first_change_s(switches, by_name[link.a], link.a_port)
         print(f"  first change after {first_s * 1000:.0f} ms")
-        await controller.logged(synced, 2)
+        await controller.logged(SYNCED, 2)
 
     async def reload() -> None:
-        last = network.switches[-1]
-        weighted = replace(last, policy=Proportional(weights={network.interfaces[last.name][0].name: 2}))
-        file.write_text(dump_network(replace(network, switches=(*network.switches[:-1], weighted))))
+        file.write_text(dump_network(reweighted(network)))
         controller.process.send_signal(signal.SIGHUP)
-        await controller.logged(synced, 3)
+        await controller.logged(SYNCED, 3)
 
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "network.yaml")
@@ -228,7 +245,7 @@ async def whole(source: str = "ba:1000,2") -> bool:
         async with running(file, "--cache-wait", "0.25") as controller:  # These switches have no cache.
             await controller.connect(switches)
             for label, work in (
-                ("install", lambda: controller.logged(synced)),
+                ("install", lambda: controller.logged(SYNCED)),
                 ("first round of reads", each_read_again),
                 ("later round of reads", each_read_again),
                 ("/metrics", lambda: controller.fetch("/metrics")),
@@ -242,7 +259,7 @@ async def whole(source: str = "ba:1000,2") -> bool:
             switch.changed_at = None
         async with running(file) as controller:
             await controller.connect(switches)
-            await watched("restart", controller.logged(synced), controller, switches[-1])
+            await watched("restart", controller.logged(SYNCED), controller, switches[-1])
     return report(
         ("memory in MB", peak_mb, "<=", 1000),
         ("switches changed by the restart", sum(bool(switch.changed_at) for switch in switches), "<=", 0),
@@ -250,7 +267,6 @@ async def whole(source: str = "ba:1000,2") -> bool:
 
 
 if __name__ == "__main__":
-    most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
+    allow_many_files()
     main = whole(*sys.argv[2:]) if sys.argv[1:2] == ["--whole"] else against_the_release(*sys.argv[1:])
     sys.exit(not asyncio.run(main))
