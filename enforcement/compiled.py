@@ -76,6 +76,19 @@ class CompiledPlan:
         self.edge_flows = {flow.key: flow for flow in pipeline.edge_flows(network, layout, self.addressing)}
         self.latest: tuple[object, SwitchTarget] | None = None
         self._relay_users = self.maker.relays(self.routes.table)
+        self._token = object()  # Stands for this plan in a later one, which must not keep it alive.
+        self._unlike: dict[object, Array] = {}
+
+    def pairs_unlike(self, other: CompiledPlan) -> Array:
+        """The pairs that may have other flows in a plan of the same outline while no link is down, rising."""
+        if other._token not in self._unlike:
+            tables = other.routes.table, self.routes.table
+            old, new = (Side(table, table.pairs, table.wiring.number) for table in tables)
+            # The same long route can have other labels in another plan.
+            relabelled = new.pairs[self.maker.is_long(new.table)]
+            differing = differing_pairs(old, new, ("dscp", "meter_kbps", "burst_kbit"))
+            self._unlike[other._token] = np.union1d(differing, relabelled)
+        return self._unlike[other._token]
 
     def make_intact(self) -> dict[int, CompiledSwitch]:
         """Each switch's target while no link is down.
@@ -174,14 +187,9 @@ class CompiledSwitch(SwitchTarget):
         if not isinstance(other, CompiledSwitch) or other._whole.outline != self._whole.outline:
             return super().parts_that_may_differ(other)
         both = self, other
-        if other._whole is self._whole:
-            suspects = [switch._detour.pairs for switch in both if switch._detour]
-        else:
-            tables = [switch._table() for switch in both]
-            old, new = (Side(table, table.pairs, table.wiring.number) for table in tables)
-            # The same long route can have other labels in another plan.
-            relabelled = np.unique(new.pairs[other._whole.maker.is_long(new.table)])
-            suspects = [differing_pairs(old, new, ("dscp", "meter_kbps", "burst_kbit")), relabelled]
+        suspects = [switch._detour.pairs for switch in both if switch._detour]
+        if other._whole is not self._whole:
+            suspects.append(other._whole.pairs_unlike(self._whole))
         same_relays = self.relays is other.relays or self.relays == other.relays
         before, after = (
             SwitchTarget(
@@ -222,7 +230,7 @@ class CompiledSwitch(SwitchTarget):
 
 def _among(values: Array, rising: Array) -> Array:
     """`np.isin`, without the cost of reading all of `rising`."""
-    found: Array = np.searchsorted(rising, values, "right") > np.searchsorted(rising, values, "left")
+    found: Array = rising.searchsorted(values, "right") > rising.searchsorted(values, "left")
     return found
 
 

@@ -7,7 +7,7 @@ border has flows only for the `Bundle`s that it is given.
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from hashlib import blake2b
 from itertools import count, pairwise
 from typing import NamedTuple
@@ -28,6 +28,8 @@ Relay = tuple[str, Flow]
 _Send = tuple[Actions, Sequence[Relay]]
 """What a route's first switch does, and the relay flows that write its later headers."""
 _UNUSED: _Send = (), ()
+# Routes of different switches often leave by the same port numbers, and then share their header and cookie.
+_SHARED_ROUTES = 2**14
 
 
 class Bundle(NamedTuple):
@@ -131,15 +133,11 @@ class IngressMaker:
                     found.append(Ingress(flow, 0, 0, planned, row, plain[1]))
         return {each.flow.key: each for each in found}
 
-    def _send(self, src: Host, dst: Host, ports: Sequence[int]) -> tuple[_Send, _Send]:
+    def _send(self, src: Host, dst: Host, ports: tuple[int, ...]) -> tuple[_Send, _Send]:
         """What the first switch of a short route does with best effort, and with guaranteed packets."""
-        if len(ports) == 1:
-            plain, marked = pipeline.send_to_host(src, dst)
-        else:
-            address = header.route_address(ports[1:], guaranteed=False)
-            repaired = ports[0] in self._groups[src.switch]
-            plain = pipeline.send_plain(address, ports[0], repaired)
-            marked = pipeline.send_metered(address | header.GUARANTEED_BIT, ports[0], repaired)
+        if len(ports) > 1:
+            return _send_onto_link(ports, ports[0] in self._groups[src.switch])
+        plain, marked = pipeline.send_to_host(src, dst)
         return (plain, ()), (marked, ())
 
     def _send_in_stages(
@@ -163,7 +161,7 @@ class IngressMaker:
                 # The label is a hash of the rest of the route, so that a new route never alters an old one's
                 # relay flow, and moving a path stays one change on its ingress switch.
                 cursor = header.cursor_after(carried)
-                for label in count(stable_hash(ports[end:])):
+                for label in count(stable_hash(list(ports[end:]))):
                     labelled = address | label % header.LABELS
                     flow = pipeline.relay_flow(labelled, cursor, dst, send, self._layout)
                     if (known := self._labelled.setdefault((switch, flow.key), flow)) == flow:
@@ -181,13 +179,25 @@ class IngressMaker:
         return send or (), relays
 
 
+@lru_cache(maxsize=_SHARED_ROUTES)
+def _send_onto_link(ports: tuple[int, ...], repaired: bool) -> tuple[_Send, _Send]:
+    address = header.route_address(ports[1:], guaranteed=False)
+    plain = pipeline.send_plain(address, ports[0], repaired)
+    marked = pipeline.send_metered(address | header.GUARANTEED_BIT, ports[0], repaired)
+    return (plain, ()), (marked, ())
+
+
 def path_cookie(src: Host, out_ports: Sequence[int], onward_id: int | None = None) -> int:
     """A path's identity on its ingress switch. It follows from the ports alone, not from names or rank.
 
     The routes to one neighbour share their ports, and differ in the id that the neighbour has given them.
     """
-    ports = [src.port, *out_ports]
-    return pipeline.PATH_COOKIE | stable_hash(ports if onward_id is None else (ports, onward_id))
+    return _cookie((src.port, *out_ports), onward_id)
+
+
+@lru_cache(maxsize=_SHARED_ROUTES)
+def _cookie(ports: tuple[int, ...], onward_id: int | None) -> int:
+    return pipeline.PATH_COOKIE | stable_hash(list(ports) if onward_id is None else (list(ports), onward_id))
 
 
 def path_cookies(table: PathTable) -> list[int]:
@@ -215,8 +225,8 @@ class _Planned:
         return self._paths
 
 
-def _out_ports(table: PathTable) -> Iterator[list[int]]:
-    ports = table.wiring.number[table.exits].tolist()
+def _out_ports(table: PathTable) -> Iterator[tuple[int, ...]]:
+    ports = tuple(table.wiring.number[table.exits].tolist())
     return (ports[start:stop] for start, stop in pairwise(table.offsets.tolist()))
 
 

@@ -6,6 +6,7 @@ seconds. The tests check these bytes against os-ken's own encoder, and against O
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from struct import Struct, pack, unpack_from
 from typing import NamedTuple
 
@@ -52,10 +53,19 @@ _COMMAND = {"add": 0, "replace": 1, "remove": 2}
 _KBPS_BURST_STATS, _DROP_BAND = 0b1101, 1
 _FAST_FAILOVER = 3
 _NOT_COUNTED = 2**64 - 1
-_START, _FLOW_MOD = Struct("!BBH"), Struct("!QQBB4xHIII4x")
-_FLOW_MOD_BYTES = HEADER.size + _FLOW_MOD.size
+_FLOW_MOD = Struct("!BBHIQQBB4xH12s4x")
+_ANY_BUFFER_PORT_AND_GROUP = _ANY.to_bytes(4) * 3
 _METER_MOD = Struct("!BBHIHHIHHII4x")
 _FLOW_STATS = Struct("!HBx8xHIH4xQ16x2xH")
+_OUR_METER = np.dtype(
+    {
+        "names": ["head", "id", "band", "rate_kbps", "burst_kbit"],
+        "formats": [">u4", ">u4", ">u2", ">u4", ">u4"],
+        "offsets": [0, 4, 8, 12, 16],
+        "itemsize": 24,
+    }
+)
+_OUR_METER_HEAD = _OUR_METER.itemsize << 16 | _KBPS_BURST_STATS
 
 # Over half of an install are flows that all switches share as objects. They go by `id`, since hashing a flow
 # takes nearly as long as encoding it. An entry holds its flow, so that no other can get that `id`.
@@ -83,28 +93,28 @@ def encode_changes(changes: Sequence[Change], read_meters: bool = False) -> byte
 
     With `read_meters`, a request for all meters follows the changes, with the next id.
     """
-    messages = []
+    messages, between = [], barrier(OTHER_XID)
     last_kind: type | None = None
     for xid, (verb, rule) in enumerate(changes, OWN_XID):
         if type(rule) is not last_kind:
             # A switch may reorder messages between barriers, and a flow needs its meter and group.
-            messages.append(barrier(OTHER_XID) if last_kind else b"")
+            messages.append(between if last_kind else b"")
             last_kind = type(rule)
         elif not xid % _SIGN_OF_LIFE:
-            messages.append(barrier(OTHER_XID))
+            messages.append(between)
         if isinstance(rule, Flow):
-            if verb == "remove" or rule.cookie != FIXED_COOKIE:
-                start, rest = _flow_mod(verb, rule)
+            if rule.cookie != FIXED_COOKIE or verb == "remove":
+                messages += _flow_mod(verb, rule, xid)
             else:
                 _, start, rest = _fixed_flow_mods.get(id(rule)) or _fixed_flow_mod(rule)
-            messages += start, xid.to_bytes(4), rest
+                messages += start, xid.to_bytes(4), rest
         elif isinstance(rule, Meter):
             messages.append(_meter_mod(verb, rule, xid))
         else:
             messages.append(_group_mod(verb, rule, xid))
     if read_meters:
         request = _message(MULTIPART_REQUEST, OWN_XID + len(changes), pack("!H6xI4x", METERS, _ANY))
-        messages += barrier(OTHER_XID), request
+        messages += between, request
     messages.append(barrier(LAST_XID))
     return b"".join(messages)
 
@@ -180,6 +190,16 @@ def decode_queue_report(description: bytes, flows: bytes) -> QueueReport:
 
 def decode_meters(body: bytes) -> Iterator[Meter]:
     """The meters in a reply."""
+    # A switch's meters are read back after many a batch, and nearly always all of them are of our kind.
+    if not len(body) % _OUR_METER.itemsize:
+        ours = np.frombuffer(body, _OUR_METER)
+        if ((ours["head"] == _OUR_METER_HEAD) & (ours["band"] == _DROP_BAND)).all():
+            columns = (ours[name].tolist() for name in Meter._fields)
+            return map(partial(tuple.__new__, Meter), zip(*columns, strict=True))
+    return _any_meters(body)
+
+
+def _any_meters(body: bytes) -> Iterator[Meter]:
     for start, end in records(body, 0, 8):
         flags, meter_id = unpack_from("!HI", body, start + 2)
         band, rate, burst = unpack_from("!H2xII", body, start + 8) if end - start == 24 else (0, 0, 0)
@@ -249,20 +269,24 @@ def _group_mod(verb: str, group: Group, xid: int) -> bytes:
     return _message(GROUP_MOD, xid, body)
 
 
-def _flow_mod(verb: str, flow: Flow) -> tuple[bytes, bytes]:
-    """What stands before the message's id, and what follows it."""
+def _flow_mod(verb: str, flow: Flow, xid: int) -> tuple[bytes, bytes]:
+    """The message, in two pieces."""
     table, priority, fields, cookie, actions, goto, meter = flow
     tail = encode_match(fields)
     if verb != "remove":
         metered = METER_INSTRUCTION.pack(METER, 8, meter) if meter else b""
         tail += metered + encode_instructions(actions, goto)
-    head = _FLOW_MOD.pack(cookie, COOKIE_MASK, table, _FLOW_COMMAND[verb], priority, _ANY, _ANY, _ANY)
-    return _START.pack(VERSION, FLOW_MOD, _FLOW_MOD_BYTES + len(tail)), head + tail
+    size, command, anything = _FLOW_MOD.size + len(tail), _FLOW_COMMAND[verb], _ANY_BUFFER_PORT_AND_GROUP
+    head = _FLOW_MOD.pack(
+        VERSION, FLOW_MOD, size, xid, cookie, COOKIE_MASK, table, command, priority, anything
+    )
+    return head, tail
 
 
 def _fixed_flow_mod(flow: Flow) -> tuple[Flow, bytes, bytes]:
-    """A new entry of `_fixed_flow_mods`."""
+    """A new entry of `_fixed_flow_mods`: the flow, and its message before and after the id."""
     if len(_fixed_flow_mods) >= _MOST_FIXED_FLOWS:
         _fixed_flow_mods.clear()
-    entry = _fixed_flow_mods[id(flow)] = flow, *_flow_mod("add", flow)
+    head, tail = _flow_mod("add", flow, 0)
+    entry = _fixed_flow_mods[id(flow)] = flow, head[:4], head[HEADER.size :] + tail
     return entry

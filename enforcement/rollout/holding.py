@@ -96,11 +96,14 @@ class Holding:
         users = Counter(map(attrgetter("meter"), flows.values()))
         namesakes = Counter(map(attrgetter("cookie"), flows.values()))
         for key, wanted in self.open.ingress.items():
-            if wanted.meter_kbps and layout.meters:
+            if not (wanted.meter_kbps and layout.meters):
+                if (present := flows.pop(key, None)) != wanted.flow:
+                    ingress[key] = wanted
+                    flows.update({key: present} if present else {})
+            elif wanted.flow.cookie in namesakes:
                 paths.setdefault(wanted.flow.cookie, []).append((key, wanted))
-            elif (present := flows.pop(key, None)) != wanted.flow:
+            else:
                 ingress[key] = wanted
-                flows.update({key: present} if present else {})
         for cookie, parts in paths.items():
             meter_id, wanted = _meter_of(parts, flows), parts[0][1]
             if meters.get(meter_id) == (meter_id, wanted.meter_kbps, wanted.burst_kbit) and users[

@@ -66,6 +66,24 @@ def test_a_barrier_stands_between_a_meter_and_its_flow():
     assert kinds == [wire.METER_MOD, wire.BARRIER_REQUEST, wire.FLOW_MOD, wire.BARRIER_REQUEST]
 
 
+@pytest.mark.parametrize(
+    ("other", "read_as"),
+    [
+        (pack("!HHIHHII4x", 24, 13, 9, 1, 16, 5, 6), Meter(9, 5, 6)),
+        (pack("!HHIHHII4x", 24, 1, 9, 1, 16, 5, 6), Meter(9, 5, 0)),
+        (pack("!HHIHHII4x", 24, 13, 9, 2, 16, 5, 6), Meter(9, 0, 0)),
+        (pack("!HHIHHII52x", 72, 13, 9, 1, 16, 5, 6), Meter(9, 0, 0)),
+        (pack("!HHI", 8, 13, 9), Meter(9, 0, 0)),
+    ],
+    ids=["ours", "no burst", "remarking", "four bands", "no band"],
+)
+def test_a_meter_of_another_kind_is_told_from_ours(other, read_as):
+    ours = pack("!HHIHHII4x", 24, 13, 2**31, 1, 16, 2**32 - 1, 7)
+    found = list(wire.decode_meters(ours + other))
+    assert found == [Meter(2**31, 2**32 - 1, 7), read_as]
+    assert {type(meter) for meter in found} == {Meter}
+
+
 @pytest.mark.parametrize("decode", [wire.decode_flows, wire.decode_meters, wire.decode_meter_counters])
 @pytest.mark.parametrize("body", [bytes(64), b"\xff" * 64])
 def test_an_impossible_length_is_an_error_and_no_endless_loop(decode, body):
