@@ -1,14 +1,22 @@
 """The GMA paper's five result figures, with our variants beside the reproduction, and the comparison."""
 
 import io
+import math
 from collections.abc import Callable, Iterator, Sequence
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, MaxNLocator, NullLocator, PercentFormatter, ScalarFormatter
+from matplotlib.ticker import (
+    EngFormatter,
+    MaxNLocator,
+    NullFormatter,
+    NullLocator,
+    PercentFormatter,
+    ScalarFormatter,
+)
 
 from ..allocation.units import format_rate
-from ..study.results import FIGURES, SCHEMES, VARIANTS, Compared, GraphResult, Variant
+from ..study.results import FIGURES, SCHEMES, VARIANTS, Compared, Estimate, GraphResult, Variant
 
 # Okabe and Ito's colours, and a marker each, so that the figures also read in grey.
 _BLUE, _ORANGE, _GREEN = "#0072b2", "#d55e00", "#009e73"
@@ -54,12 +62,22 @@ def comparison_figure(results: Sequence[Compared], kind: str) -> bytes:
             for y, each in own.items():
                 if each.interval:
                     axes.hlines(y, *each.interval, colour)
-        axes.set(xscale="log", xlabel=f"{key.removesuffix('_bps')} rate", ylim=(len(results) - 0.5, -0.5))
-        axes.xaxis.set_major_formatter(EngFormatter("bps"))
+        _decades(axes, [own[key] for result in results for own in result.schemes.values()])
+        axes.set(xlabel=f"{key.removesuffix('_bps')} rate (bit/s)", ylim=(len(results) - 0.5, -0.5))
+        axes.set_axisbelow(True)
         axes.grid(axis="x", which="both", alpha=0.25)
     row[0].set_yticks(range(len(results)), [result.name for result in results], parse_math=False)
     _legend(figure, len(SCHEMES))
     return _image(figure, kind)
+
+
+def _decades(axes: Axes, estimates: Sequence[Estimate]) -> None:
+    """Whole powers of ten. An axis that fitted the rates would blow the solver's noise up into a gap."""
+    powers = [math.log10(x) for each in estimates for x in (each.mean, *(each.interval or ())) if x > 0]
+    low, high = math.floor(min(powers) - 0.05), math.ceil(max(powers) + 0.05)
+    axes.set(xscale="log", xlim=(10.0**low, 10.0**high))
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+    axes.xaxis.set_minor_formatter(NullFormatter())
 
 
 def _image(figure: Figure, kind: str) -> bytes:

@@ -30,12 +30,14 @@ def compare_schemes(
     Several networks run in `workers` local processes, or on the Dask cluster at `scheduler`.
     """
     jobs = {(name, n): network for name, drawn in networks.items() for n, network in enumerate(drawn)}
+    done = {}
     if scheduler is None and 1 in (len(jobs), workers):
-        done = {job: measure(job[0], network) for job, network in jobs.items()}
+        for job, network in jobs.items():
+            done[job] = measure(job[0], network)
+            progress(len(done), len(jobs))
     else:
         with local_workers(workers) if scheduler is None else dask_workers(scheduler) as pool:
             running = {pool.submit(measure, job[0], network): job for job, network in jobs.items()}
-            done = {}
             for future in as_completed(running):
                 done[running[future]] = future.result()
                 progress(len(done), len(jobs))

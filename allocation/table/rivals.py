@@ -70,7 +70,8 @@ class OptimalFlow:
         """Each pair's rate in a flow that gives all `smallest_bps`, and has the largest total of those."""
         least_bps = self.smallest_bps()
         # The solver's own tolerance may have put that a hair above what is feasible.
-        return self._solve(eye_array(len(self._src)), least_bps * (1 - 1e-10))
+        rates = self._solve(eye_array(len(self._src)), least_bps * (1 - 1e-10))
+        return rates.clip(least_bps)
 
     def _solve(self, pairs: csr_array, least_bps: float) -> Array:
         """Raise the sum of some rates. `pairs` has a column for each, with a 1 for the pairs that get it."""

@@ -25,7 +25,7 @@ _COST_OF_LOCALITY = """\
 GMA needs only the switches on a path, and holds room for every path that they allow. The gap to the
 other schemes is what that costs. Equal shares and max-min fairness take the same routes, but must know
 every pair. Fitted GMA was told the pairs in advance, and chose its routes. The optimal flow splits
-each pair over any routes."""
+each pair over any routes. It raises the smallest rate and then the total, and neglects the median."""
 
 
 @click.command("compare")

@@ -1,12 +1,15 @@
 import csv
 import json
+import re
 from pathlib import Path
 from statistics import fmean, stdev
 
 import pytest
 from click.testing import CliRunner
 
+from gmanet import load_network
 from gmanet.cli.main import main
+from gmanet.study.comparison import compare_schemes
 
 GBPS = 10**9
 
@@ -30,6 +33,19 @@ def test_a_dumbbell_by_hand():
     assert figures.pop("equal_share") == pytest.approx([2.5, 2.5, 20 + 4 * 10 / 3])
     assert list(figures) == ["gma", "fitted", "max_min", "optimal"]
     assert all(own == pytest.approx([2.5, 2.5, 40]) for own in figures.values())
+    assert figures["optimal"][0] >= figures["max_min"][0]
+
+
+def test_the_plot_does_not_blow_up_small_differences():
+    compare("dumbbell:2", "--plot", "out.svg")
+    ticks = re.findall(r"<!-- ([$\d].*) -->", Path("out.svg").read_text())
+    assert ticks == ["1G", "10G", "1G", "10G", "10G", "100G"]
+
+
+def test_one_worker_reports_progress_too():
+    heard = []
+    compare_schemes({"two": [load_network("dumbbell:1")] * 2}, workers=1, progress=lambda *n: heard.append(n))
+    assert heard == [(1, 2), (2, 2)]
 
 
 def test_seeds_on_two_workers_give_intervals_a_table_and_a_plot():
