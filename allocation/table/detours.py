@@ -113,12 +113,6 @@ def _to_best_routes(
     return Moved(broken, replaced, paths, named_pairs(table.wiring, table.src[lost], table.dst[lost]))
 
 
-def single_failures(table: PathTable, algorithm: str = "gma") -> Iterator[Moved]:
-    """`moved_paths` for each of the network's links in turn, with the kernels if all of them together pay."""
-    compiled, links = failures_need_kernels(table) or None, range(len(table.network.links))
-    return (moved_paths(table, [link], algorithm, compiled=compiled) for link in links)
-
-
 def distinct_failures(
     table: PathTable, algorithm: str = "gma", *, compiled: bool = False
 ) -> Iterator[tuple[int, PathTable, Moved]]:

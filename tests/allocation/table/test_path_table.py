@@ -15,7 +15,7 @@ from gmanet.allocation import InputError, Link, Plan, Switch, build_network, mak
 from gmanet.allocation.limits import MAX_METER_KBPS
 from gmanet.allocation.paths import select_paths
 from gmanet.allocation.table import loads, planned, text
-from gmanet.allocation.table.detours import moved_paths, single_failures
+from gmanet.allocation.table.detours import moved_paths
 from gmanet.allocation.table.meters import allocate_route, burst_kbit
 from gmanet.allocation.table.path_table import PathTable
 from gmanet.allocation.table.rates import bursts_kbit
@@ -109,12 +109,6 @@ def test_moved_paths_take_the_best_routes_of_the_network_without_the_links(seed,
     assert moved.broken.tolist() == list(expected)
     found = dict(zip(moved.replaced.tolist(), moved.paths.hops(), strict=True))
     assert found == {row: route for row, route in expected.items() if route}
-
-
-def test_each_links_failure_comes_in_turn():
-    table = make_plan(load_network("ba:7,2")).table
-    found = [moved.paths.hops() for moved in single_failures(table)]
-    assert found == [moved_paths(table, [link]).paths.hops() for link in range(len(table.network.links))]
 
 
 def test_a_burst_time_with_many_digits_does_not_overflow():
