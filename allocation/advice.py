@@ -17,6 +17,7 @@ from .limits import (
 from .model import Network
 from .model.network import connected_parts
 from .model.policy import Explicit, Policy
+from .model.records import link_label
 from .plan import Plan, count_pairs
 from .units import format_rate
 
@@ -33,6 +34,8 @@ def advice(network: Network) -> Iterator[str]:
         yield f"no paths between the {len(parts)} separate parts that hold {some(parts)}"
     if shut_out := list(_hosts_left_out(network)):
         yield f"no guarantee for hosts that their switch's matrix leaves out: {some(shut_out)}"
+    if network.paths.metric != "cost" and len({link.cost for link in network.links}) > 1:
+        yield "the links' costs play no part in the routes: write `metric: cost` under `paths`"
     try:
         check_path_count(count_pairs(network), network.paths.k)
     except InputError as error:
@@ -83,10 +86,10 @@ def idle_remarks(plan: Plan) -> Iterator[str]:
     from .table.idle import idle_links
 
     if not (plan.partial or plan.down or plan.across_domains) and (idle := idle_links(plan.table)):
-        links = (plan.network.links[index] for index in idle)
+        labels = [link_label(plan.network.links[index]) for index in idle]
         yield (
             "Links lie idle although routes over them are as short as those in use: "
-            f"{some([link.name or f'{link.a} - {link.b}' for link in links])}. `ties: spread` under `paths` "
+            f"{some(labels)}. `ties: spread` under `paths` "
             "shares the pairs among equal routes, and `gmanet fit` also raises their allocations."
         )
 

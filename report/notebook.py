@@ -1,5 +1,7 @@
 """A plan as a notebook shows it, and in the forms of pandas and networkx. `Plan`'s own methods lead here."""
 
+import math
+from collections import Counter
 from collections.abc import Iterator
 from html import escape
 from typing import Any
@@ -8,13 +10,15 @@ import networkx
 
 from ..allocation import InputError, MachineError, Plan
 from ..allocation.errors import unknown
+from ..allocation.model.records import link_label
 from ..allocation.units import format_rate
 from .layout import layout
 
 _ROWS = 5
 # Beyond these, names and then the whole map are a blur, and the notebook's file grows large.
 _MOST_NAMED, _MOST_DRAWN = 60, 300
-_MARGIN = 60
+# In the units of the layout. The bow is how far a second cable stands off from the first.
+_MARGIN, _BOW = 60, 40
 _USED, _IDLE = "#0072b2", "#999"
 
 
@@ -73,18 +77,31 @@ def _map(plan: Plan) -> Iterator[str]:
     ]
     yield f'<svg viewBox="{" ".join(f"{x:.0f}" for x in box)}" width="560" height="400" role="img">'
     shares = (outlet_loads(plan.table).allocated_bps / wiring.capacity_bps)[wiring.link_ports].max(axis=1)
+    drawn = Counter[tuple[str, ...]]()
     for link, share in zip(network.links, shares.tolist(), strict=True):
-        (x1, y1), (x2, y2) = places[link.a], places[link.b]
+        ends = tuple(sorted((link.a, link.b)))
+        curve = _curve(places[ends[0]], places[ends[1]], drawn[ends])
+        drawn[ends] += 1
         look = (
             f'"{_USED}" stroke-width="{1.5 + 10 * min(1, share):.1f}"'
             if share
-            else f'"{_IDLE}" stroke-dasharray="6"'
+            else f'"{_IDLE}" stroke-width="2" stroke-dasharray="8"'
         )
-        title = escape(f"{link.a} - {link.b}: {share:.0%} allocated")
-        yield f'<path d="M{x1:.0f} {y1:.0f}L{x2:.0f} {y2:.0f}" stroke={look}><title>{title}</title></path>'
+        title = escape(f"{link_label(link)}: {share:.0%} allocated")
+        yield f'<path d="{curve}" fill="none" stroke={look}><title>{title}</title></path>'
     for name, (x, y) in places.items():
         yield f'<circle cx="{x:.0f}" cy="{y:.0f}" r="9" fill="currentColor"/>'
         if len(places) <= _MOST_NAMED:
-            place = f'x="{x + 12:.0f}" y="{y - 10:.0f}"'
+            # Towards the middle, so that no name runs off the edge.
+            shift, anchor = (12, "start") if 2 * x < low[0] + high[0] else (-12, "end")
+            place = f'x="{x + shift:.0f}" y="{y - 10:.0f}" text-anchor="{anchor}"'
             yield f'<text {place} font-size="22" fill="currentColor">{escape(name)}</text>'
     yield "</svg><p>A wider link has more of its capacity allocated. A dashed one carries no path.</p>"
+
+
+def _curve(a: tuple[float, float], b: tuple[float, float], nth: int) -> str:
+    """The first link between two switches is straight, and further ones bow out to either side in turn."""
+    (x1, y1), (x2, y2) = a, b
+    out = 2 * _BOW * ((nth + 1) // 2) * (-1) ** nth / max(1, math.dist(a, b))
+    x, y = (x1 + x2) / 2 + out * (y1 - y2), (y1 + y2) / 2 + out * (x2 - x1)
+    return f"M{x1:.0f} {y1:.0f}Q{x:.0f} {y:.0f} {x2:.0f} {y2:.0f}"

@@ -31,7 +31,8 @@ class Score:
 
     `after_failure_bps` is the smallest allocation after the worst single failure, that of the link with the
     index `worst_link`, among the pairs that still have a path. Without `every_failure` only the longest paths
-    were tried, and it may be lower. `with_failures` fills in these three.
+    were tried, and it may be lower. `cutting_links` are those of the links tried whose failure leaves a pair
+    no path. `with_failures` fills in these four.
     """
 
     plan: Plan
@@ -46,6 +47,7 @@ class Score:
     after_failure_bps: float | None = None
     worst_link: int | None = None
     every_failure: bool = False
+    cutting_links: tuple[int, ...] = ()
 
     @property
     def met(self) -> int:
@@ -95,17 +97,25 @@ class Score:
 
     def with_failures(self, every: bool) -> "Score":
         """These figures with those of the worst failure: out of `every` one, or of a sample."""
-        table, least_bps, worst = self.plan.table, self.smallest_bps, None
+        table, least_bps, worst, cutting = self.plan.table, self.smallest_bps, None, []
         if not every:
             longest = np.argsort(table.lengths.astype(np.int16), kind="stable")[-_SAMPLED_PATHS:]
             table = table.take(np.flatnonzero(np.isin(table.pairs, table.pairs_of(longest))))
         for link, part, moved in distinct_failures(
             table, compiled=table.fabric.is_large(table.network.paths.k)
         ):
+            if moved.cut_off:
+                cutting.append(link)
             after = moved.applied_to(part)
             if (rate_bps := after.by_pair(after.allocation_bps).min(initial=np.inf)) < least_bps:
                 least_bps, worst = float(rate_bps), link
-        return replace(self, after_failure_bps=least_bps, worst_link=worst, every_failure=every)
+        return replace(
+            self,
+            after_failure_bps=least_bps,
+            worst_link=worst,
+            every_failure=every,
+            cutting_links=tuple(cutting),
+        )
 
     def to_json(self) -> dict[str, Any]:
         """The figures, as `gmanet fit --json` has them."""

@@ -96,6 +96,11 @@ class Link:
     b_device: str = ""
 
 
+def link_label(link: Link) -> str:
+    """What a message calls a link."""
+    return link.name or f"{link.a} - {link.b}"
+
+
 @dataclass(frozen=True, slots=True)
 class Contract:
     """A rate that the meters from host `src` to host `dst` must add up to."""

@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Literal
 import click
 
 from ...allocation import Network
+from ...allocation.errors import some
+from ...allocation.model.records import link_label
 from ...allocation.units import FLOAT_NOISE, Rate, format_rate
 from ...topologies import dump_network
 from ...topologies.parsing.quantities import parse_share
@@ -155,12 +157,13 @@ def _print_comparison(result: FitResult, demands: int) -> None:
 
 def _failure_warnings(result: FitResult) -> Iterator[str]:
     old_bps, new_bps = (score.after_failure_bps or 0 for score in (result.before, result.after))
+    links = result.after.plan.network.links
+    if result.survive and (cutting := [link_label(links[index]) for index in result.after.cutting_links]):
+        yield f"--survive cannot help the pairs that have no way round a link, such as {some(cutting)}"
     if result.after.worst_link is None:
         return
-    link = result.after.plan.network.links[result.after.worst_link]
-    worst = (
-        f"if the link {link.name or f'{link.a} - {link.b}'} fails, a pair is left with {format_rate(new_bps)}"
-    )
+    name = link_label(links[result.after.worst_link])
+    worst = f"if the link {name} fails, a pair is left with {format_rate(new_bps)}"
     if not result.survives:
         yield f"{worst}, only {_share(new_bps / result.after.smallest_bps)} of the smallest allocation"
     elif new_bps < old_bps * (1 - FLOAT_NOISE):

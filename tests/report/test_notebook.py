@@ -38,3 +38,11 @@ def test_pandas_and_networkx_hold_the_same_figures(plan):
     assert links.set_index("from").allocated_bps["h3"] == pytest.approx(sent_bps)
     assert graph["h3"]["s3"][0]["allocated_bps"] == pytest.approx(sent_bps)
     assert graph.number_of_edges() == len(links) == reroute(plan, [0]).to_networkx().number_of_edges() + 2
+
+
+def test_parallel_cables_and_the_outermost_names_can_be_seen():
+    links = [Link(*ends, 10**6, 10**6) for ends in ("ab", "ba", "ab")]
+    page = ElementTree.fromstring(make_plan(build_network([Switch("a"), Switch("b")], links))._repr_html_())
+    assert len({path.get("d") for path in page.iter("path")}) == 3
+    names = sorted(page.iter("text"), key=lambda text: float(text.get("x")))
+    assert [name.get("text-anchor") for name in names] == ["start", "end"]

@@ -115,3 +115,7 @@ def test_a_fit_that_weakens_the_backups_warns_and_names_the_cure():
     result = json.loads(safe.stdout)
     assert (safe.exit_code, "warning" in safe.stderr, result["survives"]) == (0, False, True)
     assert result["after"]["after_failure_bps"] >= result["after"]["smallest_bps"] / 2
+
+
+def test_surviving_is_not_claimed_silently_for_pairs_that_a_failure_cuts_off():
+    assert "no way round a link, such as 'left - right'" in fit("dumbbell:2", "--survive", "25%").stderr

@@ -33,6 +33,13 @@ def test_idle_links_are_named_with_the_cure(command, text, idle, tmp_path):
     assert idle in result.output if idle else "idle" not in result.output
 
 
+@pytest.mark.parametrize("metric", ["hops", "cost"])
+def test_costs_that_count_for_nothing_are_pointed_out(metric, tmp_path):
+    (tmp_path / "n.yaml").write_text(f"{TWO_CABLES}paths: {{metric: {metric}}}")
+    result = CliRunner().invoke(main, ["check", str(tmp_path / "n.yaml")], catch_exceptions=False)
+    assert ("write `metric: cost`" in result.stderr) == (metric == "hops")
+
+
 def test_coordinates_give_links_their_delay(tmp_path):
     """A quarter of the equator is 10,007.5 km."""
     (tmp_path / "n.yaml").write_text(
