@@ -25,9 +25,10 @@ from ..allocation.table.path_table import PathTable, offsets_of
 from ..allocation.table.wiring import Array
 from . import pipeline
 from .best_effort import pairs_without_a_path, with_shortest_routes
-from .ingress import Bundle, IngressMaker, Relay, stable_hash
+from .digests import policy_stamp
+from .ingress import Bundle, IngressMaker, Relay
 from .pipeline import Layout
-from .pipeline.marks import UNMETERED, stamp_of
+from .pipeline.marks import UNMETERED
 from .rules import Flow, FlowKey
 from .spares import spares_in
 from .switch_target import Ingress, SwitchTarget
@@ -254,18 +255,3 @@ def _outline(network: Network, layout: Layout) -> str:
             ),
         )
     )
-
-
-def policy_stamp(plan: Plan) -> int:
-    """The stamp of all that the plan's allocations depend on."""
-    network, described = plan.network, []
-    for switch in sorted(network.switches, key=lambda switch: switch.dpid):
-        matrix, interfaces = network.matrix(switch.name), network.interfaces[switch.name]
-        cables = [
-            (i.port, 0 if i.is_local else network.switch_by_name[i.peer].dpid, i.peer_port)
-            for i in interfaces
-        ]
-        cells = range(len(interfaces))
-        rows = [stable_hash([float(matrix.entry(i, j)) for j in cells]) for i in cells]
-        described.append((switch.dpid, cables, rows))
-    return stamp_of(stable_hash((plan.algorithm, described)))

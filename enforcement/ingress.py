@@ -8,7 +8,6 @@ border has flows only for the `Bundle`s that it is given.
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property, lru_cache
-from hashlib import blake2b
 from itertools import count, pairwise
 from typing import NamedTuple
 
@@ -18,6 +17,7 @@ from ..allocation import Host, Network, PlannedPath
 from ..allocation.table.path_table import PathTable, crosses_border
 from ..allocation.table.wiring import Array, wiring_of
 from . import pipeline
+from .digests import stable_hash
 from .pipeline import Layout, Repairs, header
 from .pipeline.matching import Span, families, spans
 from .rules import Actions, Flow, FlowKey
@@ -204,11 +204,6 @@ def path_cookies(table: PathTable) -> list[int]:
     """The cookie of each row."""
     sources = map(table.network.hosts.__getitem__, table.src.tolist())
     return list(map(path_cookie, sources, _out_ports(table)))
-
-
-def stable_hash(value: object) -> int:
-    """44 bits that are the same in every process."""
-    return int.from_bytes(blake2b(repr(value).encode(), digest_size=6).digest()) >> 4
 
 
 class _Planned:

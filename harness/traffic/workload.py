@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from functools import cache, partial
 
 from ...allocation import LinkLoad, Plan, PlannedPath
-from ...enforcement.compiled import policy_stamp
+from ...enforcement.digests import policy_stamp
 from ..addresses import AddressBook
 from .envelopes import envelopes
 from .forgery import disguises

@@ -10,7 +10,7 @@ from small_networks import chain, offices, wired
 
 from gmanet.allocation import Proportional, make_plan
 from gmanet.enforcement import Table
-from gmanet.enforcement.compiled import policy_stamp
+from gmanet.enforcement.digests import policy_stamp
 from gmanet.enforcement.pipeline import RELAY_COOKIE, header
 from gmanet.enforcement.pipeline.marks import first_source_address
 from gmanet.harness import Stream, open_lab

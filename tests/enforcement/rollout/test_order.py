@@ -9,7 +9,7 @@ from simulator.oracle import Oracle
 from small_networks import MBPS, funnel, wired
 
 from gmanet.allocation import Explicit, Host, Proportional, build_network, make_plan
-from gmanet.enforcement import Compiler, Flow, Layout, Meter, Rollout, SwitchState, Table, compiled
+from gmanet.enforcement import Compiler, Flow, Layout, Meter, Rollout, SwitchState, Table, digests
 from gmanet.enforcement.pipeline.marks import stamp_of
 from gmanet.topologies import load_network
 
@@ -125,7 +125,7 @@ def test_a_latecomer_admits_nothing_for_one_wait():
 
 
 def test_two_policies_with_one_mark_are_told_apart(monkeypatch):
-    monkeypatch.setattr(compiled, "stamp_of", lambda digest: stamp_of(digest >> 19 << 19))
+    monkeypatch.setattr(digests, "stamp_of", lambda digest: stamp_of(digest >> 19 << 19))
     model = installed(funnel(8, 2))
     Oracle(model)
     model.slow["a"] = 2
