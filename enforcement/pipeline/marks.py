@@ -105,10 +105,13 @@ def admitted_by(flow: Flow) -> Stamps | None:
         return None
     if flow.cookie & KIND_MASK != ADMIT_COOKIE:
         return frozenset({UNMARKED})
-    marks = flow.actions[-1][1] >> CURSOR_BITS
+    return _stamps_in(flow.cookie, flow.actions[-1][1] >> CURSOR_BITS)
+
+
+@lru_cache(maxsize=16)
+def _stamps_in(cookie: int, marks: int) -> Stamps:
     return frozenset(
-        (flow.cookie >> n * _CHECK_BITS & _CHECK) << MARK_BITS | marks >> n * MARK_BITS & _MARK
-        for n in (0, 1)
+        (cookie >> n * _CHECK_BITS & _CHECK) << MARK_BITS | marks >> n * MARK_BITS & _MARK for n in (0, 1)
     )
 
 

@@ -111,7 +111,10 @@ def group_of(flow: Flow) -> int | None:
 
 def out_port(flow: Flow) -> int | None:
     """The port that a flow sends to, by itself or through that port's group."""
-    return next((value for name, value in without_group(flow).actions if name.endswith("output")), None)
+    for name, value in flow.actions:
+        if name.endswith(("output", "group")):
+            return value - GROUP_IDS.start if name.endswith("group") else value
+    return None
 
 
 def _free_tag(ports: tuple[int, ...], taken: set[int]) -> int:

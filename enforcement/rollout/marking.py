@@ -11,10 +11,11 @@ its paths are confirmed to be within their allocations. `metering` keeps it so f
 Neither rule asks anything of another switch, or of what the controller remembers.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
-from ..pipeline import KIND_MASK, PATH_COOKIE, in_port
+from ..pipeline import KIND_MASK, PATH_COOKIE, Layout, in_port
 from ..pipeline.marks import Stamps, admitting_flows, copying_flows, reads_metadata
 from ..rules import Flow, FlowKey
 from .progress import SwitchProgress
@@ -51,13 +52,12 @@ def marking(switch: SwitchProgress, situation: Situation, *, is_within: bool) ->
     allowed = {
         stamps
         for stamps in (sets if can_mark(switch) else ())
-        if (may_widen or (common and common <= stamps))
-        and all(held.get(flow[:3]) == flow for flow in copying_flows(stamps, layout))
+        if (may_widen or (common and common <= stamps)) and _copying(stamps, layout).items() <= held.items()
     }
     marked, flows, is_complete = _marked_now(switch), dict[FlowKey, Flow](), True
     for port, stamps in wanted:
         if stamps in allowed and (port is not None or is_within or stamps <= marked):
-            flows |= {flow[:3]: flow for flow in admitting_flows(port, stamps, layout)}
+            flows |= _admitting(port, stamps, layout)
         else:
             is_complete = False
     for key, stamps in switch.admitting.items():
@@ -65,8 +65,18 @@ def marking(switch: SwitchProgress, situation: Situation, *, is_within: bool) ->
             flows[key] = held[key]
     # A copying flow is there before the first flow that needs it, and goes after the last.
     for stamps in sets.union(switch.admitting.values()):
-        flows |= {flow[:3]: flow for flow in copying_flows(stamps, layout)}
+        flows |= _copying(stamps, layout)
     return Marking(flows, is_complete)
+
+
+@lru_cache(maxsize=2**12)
+def _admitting(port: int | None, stamps: Stamps, layout: Layout) -> Mapping[FlowKey, Flow]:
+    return {flow.key: flow for flow in admitting_flows(port, stamps, layout)}
+
+
+@lru_cache(maxsize=16)
+def _copying(stamps: Stamps, layout: Layout) -> Mapping[FlowKey, Flow]:
+    return {flow.key: flow for flow in copying_flows(stamps, layout)}
 
 
 def _marked_now(switch: SwitchProgress) -> Stamps:

@@ -49,11 +49,14 @@ def assign_meter_ids(
         if meter_id in state.meters
     )
     assigned: dict[int, int] = {}
-    taken = set(in_place)
+    taken: set[int] = set()
     for _, cookie, meter_id in claims:
         if cookie not in assigned and meter_id not in taken:
             assigned[cookie] = meter_id
             taken.add(meter_id)
+    if len(assigned) == len(cookies):
+        return assigned
+    taken.update(in_place)
     taken.update(meter_id for meter_ids in used.values() for meter_id in meter_ids if meter_id in ids)
     room = state.meter_limit - len(state.meters) - len(in_place)
     for cookie in sorted(set(cookies) - assigned.keys()):

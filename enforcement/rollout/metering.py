@@ -48,7 +48,7 @@ class Metering:
         self.changes: list[Change] = []
         result.paths_without_room = len(paths) - len(self.ids)
         limits = {cookie: self._limit_kbps(paths[cookie]) for cookie in self.ids}
-        surplus = self._surplus_kbps(limits)
+        surplus = self._surplus_kbps(limits) if limits else Counter()
         for cookie, limit in limits.items():
             self._set(paths[cookie], self._unless_it_waits(paths[cookie], limit, surplus))
 
@@ -72,7 +72,8 @@ class Metering:
 
     def _surplus_kbps(self, limits: Mapping[int, int]) -> Counter[Way]:
         """For each way, how much more its meters let through than they are to."""
-        state, surplus = self._switch.loose, Counter[Way]()
+        state = self._switch.loose
+        surplus: Counter[Way] = Counter()
         for cookie, meter_id, way in uses(state.flows.values()).union(self._switch.cached.uses):
             if meter := state.meters.get(meter_id):
                 surplus[way] += max(

@@ -236,9 +236,10 @@ class Rollout:
         return switch.takes_changes and end not in self._down and end[1] in ports
 
     def _pass_time(self, now: float) -> None:
+        idle, until = Contact.IDLE, now + self._wait_s
         for switch in self.switches.values():
-            if switch.contact is Contact.IDLE:
-                switch.cached.start(now + self._wait_s)
+            if switch.contact is idle:
+                switch.cached.start(until)
                 if switch.cached.expire(now) and not switch.in_sync:
                     switch.remaining = None
 

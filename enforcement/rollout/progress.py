@@ -34,6 +34,8 @@ class Difference:
 
 
 _NOTHING = Difference()
+# Every step asks these of every switch, and a member of an enum is slow to look up.
+_IN_REACH, _REFUSING = (Contact.IDLE, Contact.CHANGING), Compliance.REFUSING
 
 
 @dataclass
@@ -84,12 +86,12 @@ class SwitchProgress:
     @property
     def in_reach(self) -> bool:
         """Whether its rules are known."""
-        return self.contact in (Contact.IDLE, Contact.CHANGING)
+        return self.contact in _IN_REACH
 
     @property
     def takes_changes(self) -> bool:
         """Whether it can be expected to get what it lacks."""
-        return self.in_reach and self.compliance is not Compliance.REFUSING
+        return self.contact in _IN_REACH and self.compliance is not _REFUSING
 
     @property
     def state(self) -> SwitchState | None:
@@ -183,7 +185,7 @@ class SwitchProgress:
     def _note_batch(self) -> None:
         flows, held = [rule for _, rule in self.sent if type(rule) is Flow], self.loose.flows
         keys = held.keys() & {flow[:3] for flow in flows} if held else set()
-        admission = not keys.isdisjoint(self.admitting) or bool(_admitting(flows))
+        admission = not keys.isdisjoint(self.admitting) or any(map(admitted_by, flows))
         self.cached.note(uses(map(held.__getitem__, keys)), admission=admission)
 
     def _take_stock(self) -> None:

@@ -70,15 +70,14 @@ def admits_before_all_mark_with_both(patch):
 
 
 def admits_any_marks(patch):
-    flows = marking.admitting_flows
-
     def careless(*which):
-        return [
+        flows = [
             flow._replace(match=tuple(each for each in flow.match if each[0] != "eth_src"))
-            for flow in flows(*which)
+            for flow in marking.admitting_flows(*which)
         ]
+        return {flow.key: flow for flow in flows}
 
-    patch.setattr(marking, "admitting_flows", careless)
+    patch.setattr(marking, "_admitting", careless)
 
 
 def marks_with_one_before_caches_admit_it(patch):
