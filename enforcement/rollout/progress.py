@@ -193,11 +193,11 @@ class SwitchProgress:
             self.holding, self.loose = self.holding.spelled_out().absorbing(self.loose, self.layout)
         self.admitting, self.remaining = _admitting(self.loose.flows.values()), None
         self.stage = Stage.of(set(self.admitting.values()))
-        self._note_foundation()
+        self.review()
 
     def _note_foundation(self) -> None:
         holding, flows = self.holding, self.loose.flows
-        if self.contact is Contact.UNREAD or holding.target is not self.target:
+        if self.contact is Contact.UNREAD:
             return
         if holding.open is holding.target:  # It holds no flow.
             self.ready, self.carries = not holding.target.has_foundation, frozenset()
