@@ -112,15 +112,16 @@ def raises_while_marking_both(patch):
 )
 def test_a_mistake_in_any_step_is_found(monkeypatch, plant, kind):
     plant(monkeypatch)
-    found = (failure(random_script(seed)) for seed in range(SEEDS))
+    # Priority is promised only between faults, so the runs without any are the first to show its loss.
+    seeds = range(0, SEEDS, 4 if kind == "demoted" else 1)
+    found = (failure(random_script(seed)) for seed in seeds)
     assert any(isinstance(error, Fault) and error.kind == kind for error in found)
 
 
 def test_a_failing_run_shrinks_to_a_few_lines(monkeypatch):
     never_marks_with_both_beforehand(monkeypatch)
-    script = next(
-        script for script in map(random_script, range(SEEDS)) if len(script) > 12 and failure(script)
-    )
+    scripts = map(random_script, range(0, SEEDS, 4))
+    script = next(script for script in scripts if len(script) > 12 and failure(script))
     short = shrunk(script)
     assert len(short) <= 6
     assert failure(short).kind == failure(script).kind
