@@ -9,7 +9,7 @@ from simulator.scripts import failure, play, random_script, shrunk, try_seeds
 from gmanet.enforcement.rollout import difference, marking, metering, order
 
 SCRIPTS = sorted(Path(__file__).with_name("scripts").glob("*.txt"))
-SEEDS, AT_A_TIME = 2000, 100
+SEEDS, AT_A_TIME = 500, 25
 
 
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.stem)

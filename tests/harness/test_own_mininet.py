@@ -9,6 +9,7 @@ from own_script import PINGS
 pytestmark = pytest.mark.lab
 
 
+@pytest.mark.long
 def test_a_topo_with_two_hosts_on_each_edge_and_unequal_speeds_passes(tmp_path):
     (tmp_path / "topo.py").write_text(SCRIPT)
     result = verify_passes(f"{tmp_path}/topo.py:dumbbell", "--duration", 2)

@@ -59,7 +59,9 @@ def test_bridge_leaves_a_borders_pacer_alone_until_the_port_is_no_border(lab):
     ], done.stderr
 
 
-@pytest.mark.parametrize("name", ["burst", "liar", "reload", "restart", "failover"])
+@pytest.mark.parametrize(
+    "name", ["burst", "liar", "reload", pytest.param("restart", marks=pytest.mark.long), "failover"]
+)
 def test_a_scenario_passes(lab, name):
     result = run_scenario(lab, name, 2)
     print(result.reason)

@@ -81,6 +81,7 @@ def test_nothing_is_left(tmp_path, flags, end, code):
     assert not os.listdir(tmp_path)
 
 
+@pytest.mark.long
 def test_two_labs_at_once_beside_a_system_open_vswitch():
     # The outer lab stands in for the system: its Open vSwitch is at the default place, with the same names.
     with open_lab(wired("s1-s2", "h1@s1 h2@s2")) as system:

@@ -15,6 +15,7 @@ SCALE = 2.5e-4
 PAYLOAD_BYTES, HEADER_BYTES = 1400, 42
 
 
+@pytest.mark.long
 def test_ping_and_iperf3(tmp_path):
     plan = make_plan(load_network("ba:8,2").scaled(SCALE))
     path = max((path for path in plan.paths if len(path.hops) == 3), key=lambda path: path.meter_kbps)

@@ -23,6 +23,7 @@ def test_restarts_lose_no_frame_and_change_nothing(lab):
     assert all(outcome.sent and not outcome.lost for outcome in evidence.measurement.outcomes)
 
 
+@pytest.mark.long
 def test_takeovers_lose_no_frame_and_change_nothing(lab):
     evidence, (verdict, reason) = takeover.run(lab, 2)
     assert verdict == "pass", reason
