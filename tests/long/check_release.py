@@ -36,11 +36,21 @@ SUPERSEDED = (
     "tests/harness/test_refusals.py::test_a_machine_that_lacks_something_is_told_the_cure",
     # Every JSON result has the key `gmanet_version`, and this test allows no new key.
     "tests/cli/test_cover.py::test_json_has_every_switch_and_the_summary",
+    "tests/cli/commands/test_cover.py::test_json_has_every_switch_and_the_summary",
+    # A field that is not read gets a warning. The network is the same.
+    "tests/topologies/formats/test_any_graph.py::test_all_formats_give_the_same_network[True-graph.gml]",
+    "tests/topologies/formats/test_any_graph.py::test_all_formats_give_the_same_network[False-graph.gml]",
+    # A first line with the right numbers of nodes and links is read as those.
+    "tests/topologies/formats/test_link_list.py::test_what_is_ambiguous_gets_a_message[3 2",
     # A list without a header is read, where its first row has a speed.
     "tests/topologies/test_importing.py::test_a_link_from_a_to_b_is_not_taken_for_the_header[a,b,10M",
     "tests/topologies/test_importing.py::test_a_link_from_a_to_b_is_not_taken_for_the_header[x,y,1G",
     # Other networks' communities are passed on, as BGP asks.
     "tests/domains/test_router.py::test_an_offer_is_extended_and_no_other_community_is_passed_on",
+    # These look for lines of the release's source, and for the packages that its long checks install.
+    "tests/deployment/test_mutants_apply.py",
+    "tests/deployment/test_checkout.py::test_the_vm_check_says_where_to_get_vagrant",
+    "tests/deployment/test_checkout.py::test_other_long_checks_do_not_ask_for_vagrant",
     # These depend on how the release's manual was written. Today's tests run today's pages.
     "tests/test_manual_examples.py::test_console_examples[fit.md]",
     "tests/topologies/test_network_file.py::test_the_examples_in_the_manual",
