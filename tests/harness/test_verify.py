@@ -60,6 +60,7 @@ def test_three_paths_per_pair():
     assert len({path["dscp"] for path in paths}) == 3
 
 
+@pytest.mark.long
 def test_prefixes_ipv6_named_ports_and_jumbo_frames_pass():
     result = verify_passes(ROOT / "examples/offices.yaml", "--duration", 2)
     assert result["summary"].endswith(
@@ -147,6 +148,7 @@ def test_names_never_reach_a_shell(tmp_path):
     assert {path.name for path in tmp_path.rglob("*")} == {"net.yaml", "p", "full-h1.pcap", "full-h2.pcap"}
 
 
+@pytest.mark.long
 def test_small_paths_get_a_pass_of_their_own(tmp_path):
     result = verify(data_centres_and_branches(), ["full", "burst"], duration_s=1, pcap=tmp_path)
     assert result.verdict == "pass", result.summary

@@ -101,7 +101,7 @@ def test_a_standby_follows_in_silence_and_takes_over_from_a_killed_leader(
     assert sent(second)
 
 
-@pytest.mark.parametrize("etcd_lost", [False, True])
+@pytest.mark.parametrize("etcd_lost", [False, pytest.param(True, marks=pytest.mark.long)])
 def test_a_frozen_leader_wakes_up_and_changes_nothing(ovs, controller, second, serve, join, etcd, etcd_lost):
     serve(funnel(8, 2), "--etcd", etcd.url)
     join(funnel(3, 7), "--etcd", etcd.url)

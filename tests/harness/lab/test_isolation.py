@@ -44,7 +44,7 @@ def running(pid):
 @pytest.mark.parametrize(
     ("flags", "end", "code"),
     [
-        ([], None, 0),
+        pytest.param([], None, 0, marks=pytest.mark.long),
         pytest.param(["--no-meters"], None, 1, marks=pytest.mark.long),
         ([], signal.SIGINT, 130),
         ([], signal.SIGKILL, -9),

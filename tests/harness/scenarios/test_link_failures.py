@@ -38,6 +38,7 @@ def test_they_fail_without_bfd_and_without_detours():
         assert (verdict, "did not deliver again by a detour" in reason) == ("fail", True), reason
 
 
+@pytest.mark.long
 def test_the_audit_may_stall_the_switches_although_bfd_is_fast(monkeypatch):
     def stall(lab, _):
         pid = "$(cat $OVS_RUNDIR/ovs-vswitchd.pid)"
