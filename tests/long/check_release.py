@@ -38,6 +38,8 @@ SUPERSEDED = (
     "tests/cli/test_cover.py::test_json_has_every_switch_and_the_summary",
     "tests/cli/commands/test_cover.py::test_json_has_every_switch_and_the_summary",
     # A field that is not read gets a warning. The network is the same.
+    "tests/topologies/test_importing.py::test_all_formats_give_the_same_network[True-graph.gml]",
+    "tests/topologies/test_importing.py::test_all_formats_give_the_same_network[False-graph.gml]",
     "tests/topologies/formats/test_any_graph.py::test_all_formats_give_the_same_network[True-graph.gml]",
     "tests/topologies/formats/test_any_graph.py::test_all_formats_give_the_same_network[False-graph.gml]",
     # A first line with the right numbers of nodes and links is read as those.
