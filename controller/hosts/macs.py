@@ -7,9 +7,10 @@ changes of others. No I/O, and no clock.
 
 import logging
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from ipaddress import IPv4Address, IPv6Address
+from typing import NamedTuple
 
 from ...allocation import Host, Network
 from ...enforcement import Change, Flow, Layout, SwitchState
@@ -41,6 +42,17 @@ class _Learned:
     next_batch: float = 0
     next_question: float = 0
     rounds: int = 0
+
+
+class LearnedMacs(NamedTuple):
+    """The learned `flows` that a switch holds, and whether they are those that it should."""
+
+    flows: Collection[Flow] = ()
+    in_sync: bool = True
+
+    def mac(self, host: Host) -> str:
+        """The MAC address that the switch sends this host's frames to."""
+        return _text(learned_macs(self.flows).get((host.port, None), mac_of(host)))
 
 
 class MacWatch:
@@ -119,14 +131,14 @@ class MacWatch:
             switch.held = dict(SwitchState(switch.held).after(switch.sent).flows)
         switch.sent = []
 
-    def in_sync(self, dpid: int) -> bool:
-        """Whether a switch holds the learned flows that it should."""
-        return dpid not in self._switches or not self._missing(dpid)
-
-    def mac(self, dpid: int, host: Host) -> str:
-        """The MAC address that a host's switch sends its frames to."""
-        held = self._switches[dpid].held if dpid in self._switches else {}
-        return _text(learned_macs(held.values()).get((host.port, None), mac_of(host)))
+    def learned(self) -> dict[int, LearnedMacs]:
+        """How things stand on each switch that has been read."""
+        return {
+            dpid: LearnedMacs(
+                switch.held.values(), not ((switch.seen or switch.held) and self._missing(dpid))
+            )
+            for dpid, switch in self._switches.items()
+        }
 
     def questions(self, dpid: int, now: float) -> Iterator[tuple[int, bytes]]:
         """The frames to send to the hosts of a switch, with their ports, if it is time for that."""

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..openflow import framework
-from ..supervisor import Supervisor
+from .snapshot import Snapshot
 
 # Five rounds of the shipped timer.
 OLD_S = 300
@@ -24,17 +24,17 @@ _DOUBTS = {
 STATES = ("ok", *FAULTS, *_DOUBTS, "unknown")
 
 
-def prepare(supervisor: Supervisor) -> None:
-    """Do the slow part of `queues`. It needs no lock, and a network without findings never needs it."""
-    reports = [session.queue_report for session in list(supervisor.sessions.values())]
+def prepare(seen: Snapshot) -> None:
+    """Do the slow part of `queues` where it holds up no other thread. Only findings need it."""
+    reports = [session.queue_report for session in seen.sessions.values()]
     if any(report and report.finding for report in reports):
-        framework.compute(lambda: supervisor.config.queue_digests)
+        framework.compute(lambda: seen.config.queue_digests)
 
 
-def queues(supervisor: Supervisor, dpid: int) -> dict[str, Any]:
+def queues(seen: Snapshot, dpid: int) -> dict[str, Any]:
     """One switch's queues as of its last read. `text` is a sentence, unless there is nothing to say."""
-    session, name = supervisor.sessions.get(dpid), supervisor.name(dpid)
-    report = session.queue_report if session and name in supervisor.network.switch_by_name else None
+    session, name = seen.sessions.get(dpid), seen.switches[dpid].target.name
+    report = session.queue_report if session and name in seen.network.switch_by_name else None
     if not report or not (finding := report.finding):
         state = "unknown" if not report else "lost" if report.checked else "unchecked"
         return {
@@ -45,7 +45,7 @@ def queues(supervisor: Supervisor, dpid: int) -> dict[str, Any]:
         }
     if finding.faulty_port:
         state = "wrong"
-    elif finding.digest != supervisor.config.queue_digests[name]:
+    elif finding.digest != seen.config.queue_digests[name]:
         state = "stale"
     else:
         state = "old" if report.age_s > OLD_S else "ok"

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from typing import Any
 
 from ..standby.rivals import rival_sentence
-from ..supervisor import Supervisor
+from .snapshot import Snapshot
 
 
-def role_status(supervisor: Supervisor) -> dict[str, Any]:
+def role_status(seen: Snapshot) -> dict[str, Any]:
     """`election` is None without etcd. Its `leader` is what etcd last said."""
-    leadership, election = supervisor.leadership, None
+    leadership, election = seen.leadership, None
     if leadership.election is not None:
         term = leadership.term
         election = {
@@ -21,13 +21,13 @@ def role_status(supervisor: Supervisor) -> dict[str, Any]:
             "generation": term and term.generation,
             "takeovers": leadership.takeovers,
         }
-    return {"role": leadership.role, "election": election, "other_controllers": supervisor.rivals.names}
+    return {"role": leadership.role, "election": election, "other_controllers": seen.rivals}
 
 
-def election_problems(supervisor: Supervisor) -> Iterator[str]:
+def election_problems(seen: Snapshot) -> Iterator[str]:
     """A leader that has lost etcd has no problem: it does all of its work."""
-    yield from map(rival_sentence, supervisor.rivals.names)
-    leadership = supervisor.leadership
+    yield from map(rival_sentence, seen.rivals)
+    leadership = seen.leadership
     if leadership.leads:
         if not leadership.may_write:
             yield (
@@ -40,9 +40,9 @@ def election_problems(supervisor: Supervisor) -> Iterator[str]:
         yield "no controller leads yet"
 
 
-def role_problem(supervisor: Supervisor, dpid: int) -> str | None:
+def role_problem(seen: Snapshot, dpid: int) -> str | None:
     """What is wrong with a switch that has been read, as far as roles go. A standby says only this."""
-    leadership, role = supervisor.leadership, supervisor.sessions[dpid].role
+    leadership, role = seen.leadership, seen.sessions[dpid].role
     term = leadership.term
     if leadership.election is None:
         return None
@@ -55,11 +55,11 @@ def role_problem(supervisor: Supervisor, dpid: int) -> str | None:
             f"the leader, {term.controller}, has not claimed it. If that serves another network, give each "
             "network its own --etcd-name; else give the switch the address of both controllers"
         )
-    if (switch := supervisor.rollout.switches[dpid]).in_sync:
+    if (switch := seen.switches[dpid]).in_sync:
         return None
     if switch.remaining is None:
         return "this standby has not compared it with its file yet"
-    if term and not term.ours and term.config_hash != supervisor.config.hash:
+    if term and not term.ours and term.config_hash != seen.config.hash:
         return (
             f"it does not hold what this standby's file says: the leader has configuration "
             f"{term.config_hash:.12}, and a takeover would change it"

@@ -18,6 +18,7 @@ from . import queues, status
 from .pacing import PacingPage
 from .part import part_page
 from .paths import PathsInForce
+from .snapshot import Snapshot
 
 _log = logging.getLogger(__name__)
 _TEXT, _JSON = "text/plain; charset=utf-8", "application/json"
@@ -77,10 +78,11 @@ class WebServer(ThreadingHTTPServer):
         if path == "/part":
             part = part_page(self._supervisor.config.compiler.plan, dict(parse_qsl(query)))
             return HTTPStatus.NOT_FOUND if "error" in part else HTTPStatus.OK, _JSON, [json.dumps(part)]
-        queues.prepare(self._supervisor)
         with self._lock:
-            seen = status.status(self._supervisor)
+            snapshot = Snapshot.of(self._supervisor)
             paths = PathsInForce(self._supervisor, self._turn) if path in ("/metrics", "/paths") else None
+        queues.prepare(snapshot)
+        seen = status.status(snapshot)
         if path == "/health":
             problems = [*seen["problems"], *seen["queue_problems"]]
             code = HTTPStatus.SERVICE_UNAVAILABLE if problems else HTTPStatus.OK

@@ -12,12 +12,12 @@ from ...enforcement.pipeline import Cause
 from ...enforcement.pipeline.admission import refusal_of
 from ...enforcement.rollout import Compliance, SwitchProgress
 from ...version import __version__
+from ..hosts.macs import LearnedMacs
 from ..links import link_ends, link_name
 from ..states import Phase
-from ..supervisor import Supervisor
 from . import queues
-from .domain import domain_problems, domain_status
 from .roles import election_problems, role_problem, role_status
+from .snapshot import Snapshot
 
 Json = dict[str, Any]
 
@@ -35,28 +35,28 @@ _UNCROSSED = (
 )
 
 
-def status(supervisor: Supervisor) -> Json:
+def status(seen: Snapshot) -> Json:
     """Switches, links and errors. `problems` says in sentences why `in_sync` is false, if it is."""
-    network, journal = supervisor.network, supervisor.journal
-    change, progress = _policy_change(supervisor), supervisor.rollout.switches
-    switches = [_switch(supervisor, dpid, switch, change) for dpid, switch in progress.items()]
+    network, journal = seen.network, seen.journal
+    change, progress = seen.policy_change, seen.switches
+    switches = [_switch(seen, dpid, switch) for dpid, switch in progress.items()]
     taking = {switch.target.name: switch.takes_changes for switch in progress.values()}
-    miswired = list(supervisor.cabling.miswired(network, range(len(network.links))))
-    cabling = dict.fromkeys(supervisor.cabling.unheard(network), "unconfirmed")
+    miswired = list(seen.cabling.miswired(network, range(len(network.links))))
+    cabling = dict.fromkeys(seen.cabling.unheard(network), "unconfirmed")
     cabling |= {n: "miswired" for n, _ in miswired}
     problems = [f"{switch['name']}: {problem}" for switch in switches for problem in switch["problems"]]
     problems += (sentence for _, sentence in miswired)
-    silent = supervisor.cabling.fallen_silent(network) - supervisor.down
+    silent = seen.cabling.fallen_silent(network) - seen.down
     silent -= {n for n, _ in miswired}
-    problems += _link_problems(supervisor, silent)
-    if not supervisor.starting and supervisor.links.down(network) != supervisor.down:
+    problems += _link_problems(seen, silent)
+    if not seen.starting and seen.links.down(network) != seen.down:
         problems.append("the routes do not follow the links that are down: see the recent errors")
-    if supervisor.phase is Phase.FAILED:
+    if seen.phase is Phase.FAILED:
         problems.append("the controller is starting over after an internal error: see the recent errors")
-    if change and (absent := [name for name in change["waits_for"] if not taking[name]]):
-        problems.append(_WAITS.format(change["step"], ", ".join(absent)))
-    problems += election_problems(supervisor)
-    problems += domain_problems(supervisor.peers) if supervisor.peers else ()
+    if change and (absent := [name for name in change.waits_for if not taking[name]]):
+        problems.append(_WAITS.format(change.step, ", ".join(absent)))
+    problems += election_problems(seen)
+    problems += seen.domain_problems
     sent: Counter[str] = Counter()
     for (_, kind), count in journal.changes.items():
         sent[kind] += count
@@ -69,39 +69,39 @@ def status(supervisor: Supervisor) -> Json:
             for switch in switches
             if switch["queues"]["state"] in queues.FAULTS
         ],
-        "config_hash": supervisor.config.hash,
-        "meters": supervisor.layout.meters,
-        "local_repair": supervisor.layout.local_repair,
-        **role_status(supervisor),
+        "config_hash": seen.config.hash,
+        "meters": seen.layout.meters,
+        "local_repair": seen.layout.local_repair,
+        **role_status(seen),
         "reload": {
             "ok": journal.reload_error is None,
             "error": journal.reload_error,
             "succeeded": journal.reloads["ok"],
             "failed": journal.reloads["failed"],
         },
-        "policy_change": change,
-        "domain": supervisor.peers and domain_status(supervisor.peers, metered=supervisor.layout.meters),
+        "policy_change": change and change._asdict(),
+        "domain": seen.domain,
         "switches": switches,
-        "hosts": _hosts(supervisor),
+        "hosts": _hosts(seen),
         "unknown_datapaths": [
-            {"dpid": dpid, "address": connection.peer}
-            for dpid, connection in supervisor.connections.items()
-            if dpid not in supervisor.rollout.switches
+            {"dpid": dpid, "address": datapath.address}
+            for dpid, datapath in seen.datapaths.items()
+            if dpid not in seen.switches
         ],
         "links": [
             {
                 "name": link_name(link),
-                "up": n not in supervisor.down,
-                "used": n not in supervisor.avoided,
+                "up": n not in seen.down,
+                "used": n not in seen.avoided,
                 "cabling": cabling.get(n, "confirmed"),
-                "fault": supervisor.links.fault(network, link) or ("silent" if n in silent else None),
-                "waits_for": supervisor.rollout.kept_out_by(link_ends(network, link)),
+                "fault": seen.links.fault(network, link) or ("silent" if n in silent else None),
+                "waits_for": seen.kept_out_by.get(n, []),
             }
             for n, link in enumerate(network.links)
         ],
-        "links_down": [link_name(network.links[n]) for n in sorted(supervisor.down)],
-        "cut_off": _cut_off(supervisor.rollout.target.plan),
-        "contracts": _contracts(supervisor),
+        "links_down": [link_name(network.links[n]) for n in sorted(seen.down)],
+        "cut_off": _cut_off(seen.plan),
+        "contracts": _contracts(seen),
         # Programs compare `changes_sent` as a whole, so groups have a key of their own.
         "changes_sent": {kind: sent[kind] for kind in ("flow", "meter")},
         "group_changes_sent": sent["group"],
@@ -114,47 +114,39 @@ def status(supervisor: Supervisor) -> Json:
     }
 
 
-def _policy_change(supervisor: Supervisor) -> Json | None:
-    """The step under way, and the switches that have yet to finish it."""
-    rollout = supervisor.rollout
-    if rollout.stage is None or rollout.stage.marks == {rollout.target.stamp}:
-        return None
-    return {"step": rollout.stage.step(rollout.target.stamp), "waits_for": sorted(rollout.gates().excess)}
-
-
-def _link_problems(supervisor: Supervisor, silent: set[int]) -> Iterator[str]:
-    network, uncrossed = supervisor.network, supervisor.probation.uncrossed
+def _link_problems(seen: Snapshot, silent: set[int]) -> Iterator[str]:
+    network, uncrossed = seen.network, seen.uncrossed
     for index, link in enumerate(network.links if silent or uncrossed else ()):
-        if (ends := link_ends(network, link)) in uncrossed and index not in supervisor.down:
+        if (ends := link_ends(network, link)) in uncrossed and index not in seen.down:
             yield _UNCROSSED.format(link_name(link))
         elif index in silent:
             yield _SILENT.format(
-                "no longer" if supervisor.cabling.was_confirmed(ends) else "do not", link_name(link)
+                "no longer" if seen.cabling.was_confirmed(ends) else "do not", link_name(link)
             )
 
 
-def _owes_an_answer(supervisor: Supervisor, dpid: int) -> bool:
+def _owes_an_answer(seen: Snapshot, dpid: int) -> bool:
     """A link's hold-down is time enough, and no problem."""
-    network, unanswered = supervisor.network, supervisor.probation.unanswered
-    down = {link_ends(network, network.links[index]) for index in supervisor.down if unanswered}
+    network, unanswered = seen.network, seen.unanswered
+    down = {link_ends(network, network.links[index]) for index in seen.down if unanswered}
     return any(dpid in owing and ends not in down for ends, owing in unanswered.items())
 
 
-def _hosts(supervisor: Supervisor) -> list[Json]:
+def _hosts(seen: Snapshot) -> list[Json]:
     """`refused` is by cause, as of the last read, and None while the host's switch has not been read."""
     counts = {
         dpid: {refusal_of(cookie): frames for cookie, frames in session.refused.items()}
-        for dpid, session in supervisor.sessions.items()
+        for dpid, session in seen.sessions.items()
         if session.refused
     }
     found = []
-    for host in supervisor.network.hosts:
-        dpid = supervisor.network.switch_by_name[host.switch].dpid
+    for host in seen.network.hosts:
+        dpid = seen.network.switch_by_name[host.switch].dpid
         refused = None
         if dpid in counts:
             refused = {cause.name.lower(): counts[dpid].get((host.port, cause), 0) for cause in Cause}
         place = {"name": host.name, "switch": host.switch, "port": host.port}
-        found.append({**place, "mac": supervisor.macs.mac(dpid, host), "refused": refused})
+        found.append({**place, "mac": seen.macs.get(dpid, LearnedMacs()).mac(host), "refused": refused})
     return found
 
 
@@ -164,68 +156,69 @@ def _cut_off(plan: Plan) -> Json:
     return {"pairs": len(pairs), "first": [{"src": src, "dst": dst} for src, dst in pairs[:_NAMED_PAIRS]]}
 
 
-def _contracts(supervisor: Supervisor) -> list[Json]:
+def _contracts(seen: Snapshot) -> list[Json]:
     """Each contract under the routes that avoid the links that are down."""
-    states = contract_states(supervisor.rollout.target.plan.table) if supervisor.network.paths.require else []
+    states = contract_states(seen.plan.table) if seen.network.paths.require else []
     return [{**state.to_json(), "text": str(state)} for state in states]
 
 
-def _switch(supervisor: Supervisor, dpid: int, switch: SwitchProgress, change: Json | None) -> Json:
-    name, journal, left = switch.target.name, supervisor.journal, switch.remaining
+def _switch(seen: Snapshot, dpid: int, switch: SwitchProgress) -> Json:
+    name, journal, left = switch.target.name, seen.journal, switch.remaining
+    change = seen.policy_change
     awaited = (
-        left.waiting_for.union(change["waits_for"] if change and left.waiting_paths else ()) if left else ()
+        left.waiting_for.union(change.waits_for if change and left.waiting_paths else ()) if left else ()
     )
-    connection = supervisor.connections.get(dpid)
-    problems = list(_problems(supervisor, dpid, switch))
+    connection = seen.datapaths.get(dpid)
+    problems = list(_problems(seen, dpid, switch))
     return {
         "name": name,
         "dpid": dpid,
-        "address": connection.peer if connection else None,
+        "address": connection.address if connection else None,
         "connected": connection is not None,
         "in_sync": not problems,
         "problems": problems,
         "flows": len(switch.loose.flows) + switch.holding.flows if switch.in_reach else None,
         "meters": len(switch.loose.meters) + len(switch.holding.meters.ids) if switch.in_reach else None,
         "groups": len(switch.loose.groups) if switch.in_reach else None,
-        "local_repair": supervisor.layout.local_repair and switch.can_repair if switch.in_reach else None,
+        "local_repair": seen.layout.local_repair and switch.can_repair if switch.in_reach else None,
         "waiting_paths": left.waiting_paths if left else 0,
         "waiting_for": sorted(awaited),
         "changes_sent": {kind: journal.changes[name, kind] for kind in ("flow", "meter")},
         "group_changes_sent": journal.changes[name, "group"],
-        "queues": queues.queues(supervisor, dpid),
+        "queues": queues.queues(seen, dpid),
         "repairs": journal.repairs[name],
         "openflow_errors": journal.openflow_errors[name],
     }
 
 
-def _problems(supervisor: Supervisor, dpid: int, switch: SwitchProgress) -> Iterator[str]:
+def _problems(seen: Snapshot, dpid: int, switch: SwitchProgress) -> Iterator[str]:
     connection, session, left = (
-        supervisor.connections.get(dpid),
-        supervisor.sessions.get(dpid),
+        seen.datapaths.get(dpid),
+        seen.sessions.get(dpid),
         switch.remaining,
     )
     if connection is None:
         yield "not connected"
         return
     if session is None:
-        needed = supervisor.layout.first_table + len(Table)
+        needed = seen.layout.first_table + len(Table)
         yield f"it has {connection.tables} flow tables, and needs {needed}"
         return
-    for interface in supervisor.network.interfaces.get(switch.target.name, ()):
-        if interface.port not in supervisor.links.ports[dpid]:
+    for interface in seen.network.interfaces.get(switch.target.name, ()):
+        if interface.port not in seen.links.ports[dpid]:
             yield f"it has no port {interface.port}, which should lead to {interface.peer}"
     if switch.compliance is not Compliance.WILLING:
         yield "it refused a change (see the recent errors), which will be tried again"
     elif not switch.in_reach:
         yield "its flows and meters have not been read yet"
-    elif supervisor.starting:
+    elif seen.starting:
         yield "waiting for the other switches to connect"
-    elif _owes_an_answer(supervisor, dpid):
+    elif _owes_an_answer(seen, dpid):
         yield "it has not answered since a link of it came back"
-    elif problem := role_problem(supervisor, dpid):
+    elif problem := role_problem(seen, dpid):
         yield problem
     elif left and left.paths_without_room and not (left.changes or left.unused_meters):
-        room = min(switch.loose.meter_limit, len(supervisor.layout.meter_ids))
+        room = min(switch.loose.meter_limit, len(seen.layout.meter_ids))
         cause = "it has no meters with a rate in kbit/s, a burst, a drop band and counters"
         cause = f"it has room for {room} meters" if session.most_meters else cause
         yield f"{cause}, so {left.paths_without_room} of its paths have no guarantee"
@@ -246,5 +239,5 @@ def _problems(supervisor: Supervisor, dpid: int, switch: SwitchProgress) -> Iter
         yield "it waits for the next step of a change of policy"
     elif not switch.in_sync:
         yield "changes are under way"
-    elif not supervisor.macs.in_sync(dpid):
+    elif not seen.macs.get(dpid, LearnedMacs()).in_sync:
         yield "it does not send to the MAC address that one of its hosts uses yet"

@@ -8,7 +8,7 @@ from struct import pack
 import pytest
 from os_ken.ofproto import ofproto_v1_3
 from prometheus_client.parser import text_string_to_metric_families
-from simulator import installed
+from simulator import installed, status_of
 from small_networks import funnel, wired
 
 from gmanet.allocation import Host, Link, Switch, build_network, make_plan
@@ -23,7 +23,6 @@ from gmanet.controller.states import Phase
 from gmanet.controller.supervisor import Supervisor
 from gmanet.controller.sync import pacing
 from gmanet.controller.web.server import WebServer
-from gmanet.controller.web.status import status
 from gmanet.enforcement import Compiler, Layout, Meter
 from gmanet.enforcement.pipeline import KIND_MASK, PATH_COOKIE
 from gmanet.enforcement.rollout import Contact
@@ -86,7 +85,7 @@ REFUSED = pack("!BBHIHH", 4, wire.ERROR, 12, wire.OWN_XID + wire.METER_FEATURES,
 def test_a_switch_without_proper_meters_gives_no_priority_and_is_reported(features_reply):
     supervisor = supervise()
     confirm(supervisor, join(supervisor, Scripted(1), features_reply), join(supervisor, Scripted(2)))
-    [problem] = status(supervisor)["problems"]
+    [problem] = status_of(supervisor)["problems"]
     assert problem.startswith("a: it has no meters")
     assert problem.endswith("1 of its paths have no guarantee")
     flows = supervisor.rollout.switches[1].state.flows.values()
@@ -109,7 +108,7 @@ def test_a_switch_that_lacks_or_refuses_groups_works_without_them_and_is_named()
     confirm(supervisor, *switches)
     supervisor.advance(0.5)  # Routes kept off the switch for a moment, and their meters can now go.
     confirm(supervisor, *switches)
-    seen = status(supervisor)
+    seen = status_of(supervisor)
     assert seen["problems"] == []
     assert [(s["local_repair"], s["groups"], s["meters"]) for s in seen["switches"]] == [
         (False, 0, 2),
@@ -137,7 +136,7 @@ def test_other_applications_meters_count_against_the_limit():
         join(supervisor, Scripted(dpid), features(most=2), foreign * (dpid == 1)) for dpid in (1, 2, 3)
     ]
     confirm(supervisor, *switches)
-    assert status(supervisor)["problems"] == [
+    assert status_of(supervisor)["problems"] == [
         "a: it has room for 1 meters, so 1 of its paths have no guarantee"
     ]
 
@@ -146,7 +145,7 @@ def test_a_switch_with_too_few_tables_is_sent_nothing():
     supervisor = supervise()
     supervisor.connected(switch := Scripted(1, tables=2), 0)
     supervisor.advance(100)
-    assert (switch.sent, status(supervisor)["problems"][0]) == ([], "a: it has 2 flow tables, and needs 6")
+    assert (switch.sent, status_of(supervisor)["problems"][0]) == ([], "a: it has 2 flow tables, and needs 6")
 
 
 def test_a_switch_that_stops_answering_is_dropped_so_that_it_can_connect_again():
@@ -154,7 +153,7 @@ def test_a_switch_that_stops_answering_is_dropped_so_that_it_can_connect_again()
     mute, other = join(supervisor, Scripted(1)), join(supervisor, Scripted(2))
     confirm(supervisor, other)
     supervisor.advance(31)
-    assert (mute.aborted, other.aborted, status(supervisor)["problems"]) == (
+    assert (mute.aborted, other.aborted, status_of(supervisor)["problems"]) == (
         True,
         False,
         ["a: not connected"],
@@ -167,7 +166,7 @@ def test_a_malformed_reply_ends_only_that_connection(replies):
     supervisor.connected(switch := Scripted(1), 0)
     answer(supervisor, switch, features())
     answer(supervisor, switch, *replies)
-    assert (switch.aborted, status(supervisor)["refused_connections"]["protocol"]) == (True, 1)
+    assert (switch.aborted, status_of(supervisor)["refused_connections"]["protocol"]) == (True, 1)
 
 
 def test_the_switches_are_read_in_turn():
@@ -185,7 +184,7 @@ def test_an_exception_in_a_handler_is_shown_and_the_next_event_is_handled(caplog
     app, handled = Gmanet(supervisor=supervise()), []
     app._called(EventCall(lambda now: now / 0))
     app._called(EventCall(handled.append))
-    seen = status(app.supervisor)
+    seen = status_of(app.supervisor)
     assert (len(handled), seen["handler_errors"]) == (1, 1)
     assert "ZeroDivisionError" in seen["recent_errors"][0]["message"]
     assert "Traceback" in caplog.text
@@ -211,11 +210,11 @@ def test_a_standby_sends_nothing_and_follows_a_change_of_policy():
     leader, standby = model.add_member(), model.add_member()
     model.elect(leader)
     model.run(2)
-    assert status(standby)["problems"] == []
+    assert status_of(standby)["problems"] == []
     model.reload(funnel(2, 8)).run(1)
-    assert (standby.phase, status(standby)["in_sync"]) == (Phase.STANDING_BY, False)
+    assert (standby.phase, status_of(standby)["in_sync"]) == (Phase.STANDING_BY, False)
     model.run(8)
-    assert (status(standby)["problems"], standby.journal.changes.total()) == ([], 0)
+    assert (status_of(standby)["problems"], standby.journal.changes.total()) == ([], 0)
 
 
 def test_a_probe_is_valid_lldp_and_cannot_be_altered():
@@ -304,7 +303,7 @@ def test_a_meter_that_the_switch_rounds_up_is_lowered_at_once_and_reported():
     confirm(supervisor, rounding, exact)
     supervisor.advance(0.5)
     assert stored == [10_048, 9984]
-    assert status(supervisor)["problems"] == [
+    assert status_of(supervisor)["problems"] == [
         "a: it rounds the rates or bursts of meters, so 1 of its paths get less than planned, "
         "and 0 have no guarantee"
     ]

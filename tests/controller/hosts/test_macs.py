@@ -75,10 +75,10 @@ def test_learned_flows_change_the_frames_for_that_port_alone():
 def test_a_new_controller_believes_the_switch_and_repairs_what_is_missing():
     watch = watching()
     watch.received(1, BANK.port, reply())
-    assert (watch.in_sync(1), watch.mac(1, BANK)) == (False, BANK.mac)
+    assert (watch.learned()[1].in_sync, watch.learned()[1].mac(BANK)) == (False, BANK.mac)
     state = learned(watch)
     again = watching(state)
-    assert (again.changes(1, 0), again.mac(1, BANK), again.in_sync(1)) == ([], OWN, True)
+    assert (again.changes(1, 0), again.learned()[1].mac(BANK), again.learned()[1].in_sync) == ([], OWN, True)
     again.observed(1, SwitchState())
     assert learned(again) == state
 
@@ -109,7 +109,7 @@ def test_learned_flows_follow_the_file(network):
     watch.follow(network)
     kept = learned(watch, state, now=1)
     assert bool(kept.flows) == any(host.name == "hc" for host in network.hosts)
-    assert watch.in_sync(1)
+    assert watch.learned()[1].in_sync
 
 
 VM, SECOND = "02:00:00:00:00:77", "10.0.0.50"
@@ -134,13 +134,13 @@ def test_each_machine_behind_a_port_gets_its_own_frames_also_after_a_restart(des
     assert (delivered_to(state, DESK.address), delivered_to(state, SECOND)) == (desk, second)
     assert bool(state.flows) == ({desk, second} != {DESK.mac})
     again = watching(state)
-    assert (again.changes(1, 0), again.mac(1, DESK)) == ([], desk)
+    assert (again.changes(1, 0), again.learned()[1].mac(DESK)) == ([], desk)
 
 
 def test_a_machine_is_forgotten_with_its_address_and_no_other_port_can_claim_it():
     watch = watching()
     watch.received(1, BANK.port, reply(VM, SECOND))
-    assert watch.in_sync(1)
+    assert watch.learned()[1].in_sync
     watch.received(1, DESK.port, reply(VM, SECOND))
     state = learned(watch)
     watch.follow(replace(NETWORK, hosts=(BANK, replace(DESK, prefixes=()), *NETWORK.hosts[2:])))

@@ -1,11 +1,10 @@
 """What a link must show before routes move back onto it."""
 
 import pytest
-from simulator import Simulator
+from simulator import Simulator, status_of
 from small_networks import wired
 
 from gmanet.controller.settings import Timing
-from gmanet.controller.web.status import status
 
 RING = wired("a-b b-c a-d d-e e-c", "x@a y@c")
 
@@ -181,5 +180,5 @@ def test_a_former_leader_says_nothing_of_links_that_it_no_longer_probes():
     pair.elect(standby)
     pair.black_holes.clear()
     pair.run(10)
-    assert status(leader)["problems"] == []
-    assert {link["cabling"] for link in status(leader)["links"]} == {"unconfirmed"}
+    assert status_of(leader)["problems"] == []
+    assert {link["cabling"] for link in status_of(leader)["links"]} == {"unconfirmed"}

@@ -6,11 +6,11 @@ import threading
 from dataclasses import replace
 
 import pytest
+from simulator import status_of
 from wired_domain import WiredDomain, offered, triangle
 
 from gmanet import Contract
 from gmanet.controller.web.server import WebServer
-from gmanet.controller.web.status import status
 from gmanet.domains import Router, Withdrawal
 
 
@@ -29,7 +29,7 @@ def latest(bench, name):
 
 
 def announced_and_meters(bench, name):
-    [found] = (each for each in status(bench.supervisor)["domain"]["neighbours"] if each["name"] == name)
+    [found] = (each for each in status_of(bench.supervisor)["domain"]["neighbours"] if each["name"] == name)
     return found["announced_prefixes"], found["border_meters"]
 
 

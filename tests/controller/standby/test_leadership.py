@@ -9,6 +9,7 @@ from gmanet.controller.settings import Timing
 from gmanet.controller.standby.election import Term, Verdict
 from gmanet.controller.supervisor import Supervisor
 from gmanet.controller.web.roles import election_problems, role_status
+from gmanet.controller.web.snapshot import Snapshot
 from gmanet.enforcement import Compiler, Layout
 
 OURS, THEIRS = Term("me", "0", 5, 5, ours=True), Term("other", "0", 6, 6, ours=False)
@@ -27,12 +28,14 @@ def run(supervisor, start, end):
     for now in (tenth / 10 for tenth in range(10 * start, 10 * end)):
         supervisor.advance(now)
         allowed.append(supervisor.leadership.may_write)
-        assert not supervisor.leadership.leads or allowed[-1] != any(election_problems(supervisor))
+        assert not supervisor.leadership.leads or allowed[-1] != any(
+            election_problems(Snapshot.of(supervisor))
+        )
     return allowed
 
 
 def etcd_error(supervisor):
-    return role_status(supervisor)["election"]["etcd_error"]
+    return role_status(Snapshot.of(supervisor))["election"]["etcd_error"]
 
 
 @pytest.mark.parametrize("round_s", [2, 4, 30])
@@ -50,9 +53,9 @@ def test_a_leader_goes_on_however_long_a_round_takes(round_s, outcome):
 def test_a_standby_whose_round_hangs_is_not_healthy():
     standby = elected(THEIRS)
     run(standby, 0, 2)
-    assert not any(election_problems(standby))
+    assert not any(election_problems(Snapshot.of(standby)))
     run(standby, 2, 4)
-    [problem] = election_problems(standby)
+    [problem] = election_problems(Snapshot.of(standby))
     assert "cannot take over, as etcd cannot be used (a round of calls has taken over 3 s)" in problem
 
 
@@ -61,7 +64,7 @@ def test_a_leader_that_was_frozen_waits_for_a_new_round_and_says_so():
     run(leader, 0, 1)
     leader.decided(Verdict(0.9, OURS), 60)  # From before it froze.
     assert not any(run(leader, 60, 61))
-    assert ("was held up" in next(election_problems(leader)), etcd_error(leader)) == (True, None)
+    assert ("was held up" in next(election_problems(Snapshot.of(leader))), etcd_error(leader)) == (True, None)
     leader.decided(Verdict(60.9, OURS), 61)
     assert all(run(leader, 61, 62))
 

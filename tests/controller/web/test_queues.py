@@ -1,7 +1,6 @@
 """What the controller makes of a finding that is missing or old."""
 
 import urllib.request
-from types import SimpleNamespace
 
 import pytest
 from click.testing import CliRunner
@@ -10,10 +9,12 @@ from small_networks import wired
 from gmanet.allocation import make_plan
 from gmanet.cli.main import main
 from gmanet.controller.network_source import Config
+from gmanet.controller.openflow.session import Session
 from gmanet.controller.openflow.wire import QueueReport
 from gmanet.controller.settings import Timing
 from gmanet.controller.supervisor import Supervisor
 from gmanet.controller.web.queues import FAULTS, queues
+from gmanet.controller.web.snapshot import Snapshot
 from gmanet.devices.bridge import plan_bridge
 from gmanet.devices.checks.finding import Finding, expect_command, leave_command
 from gmanet.enforcement import Compiler, Layout
@@ -24,12 +25,13 @@ GOOD = Finding(plan_bridge(make_plan(PAIR), "a", "").queues_digest)
 
 def test_an_old_finding_is_shown_and_is_no_problem():
     supervisor = Supervisor(Config(Compiler(make_plan(PAIR), Layout()), "0"), Layout(), Timing())
-    supervisor.sessions[1] = SimpleNamespace(queue_report=QueueReport(True, GOOD, 3600))
-    seen = queues(supervisor, 1)
+    supervisor.sessions[1] = Session(None, Layout(), None)
+    supervisor.sessions[1].queue_report = QueueReport(True, GOOD, 3600)
+    seen = queues(Snapshot.of(supervisor), 1)
     assert (seen["state"], seen["age_s"]) == ("old", 3600)
     assert "60 minutes ago" in seen["text"]
     assert "old" not in FAULTS
-    assert queues(supervisor, 2)["state"] == "unknown"
+    assert queues(Snapshot.of(supervisor), 2)["state"] == "unknown"
 
 
 @pytest.mark.lab

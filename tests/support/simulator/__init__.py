@@ -5,6 +5,6 @@ and `scripts` writes events as text, makes them up at random, and shrinks a run 
 """
 
 from .packets import address, between, mac, packet
-from .world import TIMING, Simulator, installed
+from .world import TIMING, Simulator, installed, status_of
 
-__all__ = ["TIMING", "Simulator", "address", "between", "installed", "mac", "packet"]
+__all__ = ["TIMING", "Simulator", "address", "between", "installed", "mac", "packet", "status_of"]

@@ -13,6 +13,7 @@ from gmanet.controller.openflow import wire
 from gmanet.controller.settings import Timing
 from gmanet.controller.standby.election import Term, Verdict
 from gmanet.controller.supervisor import Supervisor
+from gmanet.controller.web.snapshot import Snapshot
 from gmanet.controller.web.status import status
 from gmanet.enforcement import Compiler, Layout
 
@@ -100,7 +101,7 @@ class Simulator:
 
     @property
     def status(self):
-        return status(self.supervisor)
+        return status_of(self.supervisor)
 
     @property
     def in_sync(self):
@@ -346,6 +347,10 @@ class Simulator:
         if self._changed:
             self._changed = False
             self.after_change()
+
+
+def status_of(supervisor):
+    return status(Snapshot.of(supervisor))
 
 
 def installed(network, layout=None, cabled=None, **options):
