@@ -48,6 +48,7 @@ def serve(source: NetworkSource, settings: Settings) -> None:
     from .app import Gmanet
     from .openflow.listener import Listener, most_connections
     from .openflow.tls import server_context
+    from .watch import Watch
     from .web.server import MOST_CONNECTIONS, WebServer
 
     tls = server_context(*settings.tls) if settings.tls else None
@@ -82,6 +83,7 @@ def serve(source: NetworkSource, settings: Settings) -> None:
     gc.set_threshold(_YOUNG_WHILE_CALM)
     framework.spawn(listener.run)
     framework.spawn(WebServer(http, supervisor, app.lock).serve_forever)
+    framework.spawn(Watch(supervisor, app.lock).run)
     framework.spawn(partial(_keep_reloading, app, source, settings, signals))
     _log.info(
         "%d switches and %d paths, on %s. OpenFlow%s at %s, HTTP at %s",

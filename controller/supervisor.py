@@ -14,6 +14,7 @@ from collections.abc import Generator, Iterable, Iterator
 from ..allocation import Network
 from ..enforcement import Layout, Rollout
 from ..enforcement.pipeline import CONTROLLER
+from .health.history import History
 from .hosts import MacWatch
 from .journal import Journal
 from .network_source import Config
@@ -46,7 +47,7 @@ class Supervisor:
         self, config: Config, layout: Layout, timing: Timing, name: str = "", election: str | None = None
     ) -> None:
         self.layout, self._timing = layout, timing
-        self.journal = Journal()
+        self.journal, self.history = Journal(), History()
         self.leadership = Leadership(election)
         self.rivals = Rivals(name, timing.sync_interval_s)
         self.peers = Peers(config.domain, config.passwords, layout, timing) if config.domain else None

@@ -7,6 +7,8 @@ import click
 from ...devices.address import DEFAULT_HTTP
 from ..printing.output import echo, json_option, print_json, print_table
 
+_IN_OTHER_SECTIONS = ("link_down", "pairs_cut_off", "contract_broken", "queues", "reload_failed")
+
 
 @click.command()
 @click.option("--http", metavar="HOST:PORT", default=DEFAULT_HTTP, show_default=True, help="The controller.")
@@ -14,8 +16,8 @@ from ..printing.output import echo, json_option, print_json, print_table
 def command(http: str, as_json: bool) -> None:
     """Show what a running controller sees.
 
-    Exits with 1 if something is out of sync, queues are wrong, a contract is broken or the last reload
-    failed, and with 3 if no controller answers.
+    Exits with 1 if the network is not healthy, a contract is broken or the last reload failed, and with 3 if
+    no controller answers.
     """
     from ...controller.web.client import fetch_status
 
@@ -24,7 +26,7 @@ def command(http: str, as_json: bool) -> None:
         print_json({"gmanet_version": "0.1.0", **status})  # The controller's, which 0.1.0 does not send.
     else:
         _print(status)
-    well = status["in_sync"] and status["reload"]["ok"] and not _broken_contracts(status)
+    well = status["reload"]["ok"] and not (status["problems"] or _broken_contracts(status))
     well = well and not status.get("queue_problems")
     click.get_current_context().exit(0 if well else 1)
 
@@ -33,6 +35,17 @@ def _broken_contracts(status: dict[str, Any]) -> list[str]:
     # A controller of the first release does not send the key.
     contracts = (*status.get("contracts", ()), *(status.get("domain") or {}).get("contracts", ()))
     return [contract["text"] for contract in contracts if not contract["holds"]]
+
+
+def _problems(status: dict[str, Any], *, warnings: bool) -> list[str]:
+    """Those that no other section shows. An older controller sends only the sentences."""
+    if "problem_details" not in status:
+        return [] if warnings else status["problems"]
+    return [
+        f"{each['text']} (since {each['since']})"
+        for each in status["problem_details"]
+        if (each["severity"] == "warning") == warnings and each["kind"] not in _IN_OTHER_SECTIONS
+    ]
 
 
 def _cut_off(status: dict[str, Any]) -> list[str]:
@@ -143,12 +156,15 @@ def _print(status: dict[str, Any]) -> None:
         ],
         "Recent errors": [f"{error['time']} {error['message']}" for error in status["recent_errors"]],
         "The last reload failed, and changed nothing": (status["reload"]["error"] or "").splitlines(),
-        "Problems": status["problems"],
+        "Warnings": _problems(status, warnings=True),
+        "Problems": _problems(status, warnings=False),
     }
     for title, lines in sections.items():
         if lines:
             echo("\n  ".join([f"\n{title}:", *lines]))
     verdict = "In sync" if status["in_sync"] else "Out of sync"
+    if status["in_sync"] and status["problems"]:
+        verdict = "Not healthy, though the switches' rules agree"
     remark = "" if status["meters"] else " It runs without meters, so nothing is guaranteed."
     remark += " The guarantee needs the queues mended." if status.get("queue_problems") else ""
     echo(f"\n{verdict} with configuration {status['config_hash'][:12]}.{remark}")

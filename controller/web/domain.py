@@ -9,6 +9,7 @@ from ...domains.contracts import states_of_contracts
 from ...domains.learned import Learned
 from ...domains.routes import in_order, meters_at
 from ...enforcement.ingress import path_cookie
+from ..health.problems import Kind, Problem
 from ..peering.exabgp import CHANGED, NO_CONNECTION
 from ..peering.peers import Peers
 
@@ -38,12 +39,12 @@ def domain_status(peers: Peers, *, metered: bool) -> Json:
     }
 
 
-def domain_problems(peers: Peers) -> Iterator[str]:
+def domain_problems(peers: Peers) -> Iterator[Problem]:
     """What keeps the controller from its work with other domains."""
     if peers.speaker.trouble:
-        yield peers.speaker.trouble
+        yield Problem(Kind.SPEAKER, peers.speaker.trouble)
     if peers.recovering:
-        yield "waiting for the switches, and for the neighbours' routes"
+        yield Problem(Kind.STARTING, "waiting for the switches, and for the neighbours' routes")
 
 
 def _neighbour(peers: Peers, name: str, metered: bool) -> Json:

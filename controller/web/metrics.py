@@ -13,6 +13,7 @@ from ...allocation.table.path_table import PathTable
 from ...allocation.table.text import TEXT_ROWS, lookup
 from ...allocation.table.wiring import Array
 from ...domains.sessions import State
+from ..health.problems import Place
 from .paths import PathsInForce, batches
 from .queues import STATES
 from .status import Json
@@ -44,7 +45,7 @@ _OF_PATHS = (
 
 def exposition(status: Json, paths: PathsInForce) -> Iterator[str]:
     """The text that Prometheus scrapes, piece by piece."""
-    yield _text([*_of_controller(status), *_of_network(status), *_of_queues(status)])
+    yield _text([*_of_controller(status), *_of_problems(status), *_of_network(status), *_of_queues(status)])
     routes = list(chain.from_iterable(paths.in_turns(batches(paths.routes()))))
     yield _text([*_of_domain(status["domain"]), *_of_routes(routes)])
     table = paths.table
@@ -95,6 +96,16 @@ def _of_controller(status: Json) -> Iterator[Metric]:
     yield _family("config_reloads_total", "Reloads.", ["result"], results)
     refused = [([reason], count) for reason, count in status["refused_connections"].items()]
     yield _family("refused_connections_total", "OpenFlow connections turned away.", ["reason"], refused)
+
+
+def _of_problems(status: Json) -> Iterator[Metric]:
+    yield _family("healthy", "Whether /health gives 200.", [], [((), status["healthy"])])
+    found = dict.fromkeys(
+        (each["kind"], each["severity"], *(str(part or "") for part in each["place"].values()))
+        for each in status["problem_details"]
+    )
+    labels = ["kind", "severity", *Place._fields]
+    yield _family("problem", "A problem, for as long as it lasts.", labels, ((each, 1) for each in found))
 
 
 def _of_role(status: Json) -> Iterator[Metric]:

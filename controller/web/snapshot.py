@@ -15,6 +15,8 @@ from typing import Any, NamedTuple, TypeVar
 from ...allocation import Network, Plan
 from ...enforcement import Layout
 from ...enforcement.rollout import SwitchProgress
+from ..health.history import History
+from ..health.problems import Problem
 from ..hosts.macs import LearnedMacs
 from ..journal import Journal
 from ..links import Ends, LinkWatch, link_ends
@@ -66,11 +68,12 @@ class Snapshot:
     links: LinkWatch
     cabling: Cabling
     journal: Journal
+    history: History
     leadership: Leadership
     rivals: list[str]
     domain: dict[str, Any] | None
     """A domain's part of the status. That alone is made under the lock: the routes are too many to copy."""
-    domain_problems: list[str]
+    domain_problems: list[Problem]
 
     @classmethod
     def of(cls, supervisor: Supervisor) -> Snapshot:
@@ -97,6 +100,7 @@ class Snapshot:
             links=_with_own_containers(supervisor.links),
             cabling=_with_own_containers(supervisor.cabling),
             journal=_with_own_containers(supervisor.journal),
+            history=_twin(supervisor.history),
             leadership=_twin(supervisor.leadership),
             rivals=supervisor.rivals.names,
             domain=domain_status(peers, metered=supervisor.layout.meters) if peers else None,

@@ -1,6 +1,7 @@
 """What the controller finds out about real switches, and how it shows it."""
 
 import json
+import re
 import subprocess
 import urllib.error
 import urllib.request
@@ -66,6 +67,10 @@ def test_a_missing_port_is_reported_and_routed_around(ovs, controller, serve):
     ovs.vsctl("del-port", "a", "a-2")
     status = controller.until_problem("a: it has no port 2, which should lead to b")
     assert status["links_down"] == ["a:2-b:2"]
+    missing = next(each for each in status["problem_details"] if each["kind"] == "port_missing")
+    assert (missing["place"]["switch"], missing["place"]["port"], status["healthy"]) == ("a", 2, False)
+    assert re.search(r'gmanet_problem\{.*kind="port_missing".*port="2"', get(controller, "/metrics")[1])
+    eventually(lambda: "problem began [port_missing]: a: it has no port 2" in controller.log())
 
 
 def test_too_few_meter_ids_are_reported(controller, serve):

@@ -1,0 +1,1 @@
+"""What is wrong with a network, judged from what its switches report. No I/O, and no clock."""
