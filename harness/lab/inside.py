@@ -9,6 +9,7 @@ import traceback
 from multiprocessing.connection import Connection
 
 from ...allocation import GmanetError
+from .handle import Lab
 
 
 def main(channel: int, lifeline: int) -> None:
@@ -30,14 +31,12 @@ def main(channel: int, lifeline: int) -> None:
 
 
 def _serve(connection: Connection) -> None:
-    from .emulation import Emulation
-
-    emulation = Emulation()
+    lab = Lab(None)
     while True:
         try:
-            method, args = connection.recv()
+            method, args, *named = connection.recv()
             try:
-                reply = None, getattr(emulation, method)(*args)
+                reply = None, getattr(lab, method)(*args, **dict(named))
             except Exception as error:
                 if not isinstance(error, GmanetError):
                     error.add_note(f"In the lab:\n{traceback.format_exc()}")

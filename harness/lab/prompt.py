@@ -2,12 +2,13 @@
 
 import logging
 import os
+import signal
 import sys
 from collections.abc import Callable, Collection
 from typing import Any
 
 from mininet.cli import CLI
-from mininet.log import error, lg
+from mininet.log import error, lg, setLogLevel
 from mininet.node import OVSSwitch
 
 from ...allocation import InputError, MachineError
@@ -96,3 +97,14 @@ class Prompt(CLI):  # type: ignore[misc]
                 self._settle()
             except MachineError as failure:
                 error(f"{failure}\n")
+
+
+def run_prompt(mininet: Any, settle: Callable[[], None]) -> None:
+    """A `Prompt`, at which Ctrl-C interrupts the running command."""
+    setLogLevel("output")
+    ignoring = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        Prompt(mininet, settle)
+    finally:
+        signal.signal(signal.SIGINT, ignoring)
+        sys.stdout.flush()

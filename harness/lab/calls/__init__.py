@@ -1,0 +1,1 @@
+"""The methods of a `Lab`, one file for each subject. `base.py` says how they reach the emulation."""
