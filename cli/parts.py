@@ -32,7 +32,7 @@ export_option = click.option(
 
 def read_part(source: str, kind: type[_Part], name: str, *, adjusted: bool) -> _Part | None:
     """The part of `name`, or None if `source` is a network. `adjusted` is for --paths and --scale."""
-    at_controller = source.startswith("http://")
+    at_controller = source.startswith(("http://", "https://"))
     if not (at_controller or _holds_a_part(source)):
         return None
     if adjusted:

@@ -6,6 +6,7 @@ import re
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from ipaddress import ip_address
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +16,7 @@ from ..allocation import GmanetError, InputError
 from ..devices.address import DEFAULT_HTTP, DEFAULT_LISTEN, parse_address
 from ..enforcement import Layout
 from .openflow.framework import FRAMEWORKS
-from .settings import EtcdSettings, Settings, Timing
+from .settings import EtcdSettings, Guards, Settings, Timing
 from .standby.etcd import Login, parse_members
 
 if TYPE_CHECKING:
@@ -36,6 +37,14 @@ def _election_name(text: str) -> str:
     return text
 
 
+def _host_name(text: str) -> str:
+    with suppress(ValueError):
+        return str(ip_address(text.strip("[]")))
+    if not re.fullmatch(r"[\w-]+(\.[\w-]+)*\.?", text, re.ASCII):
+        raise InputError(f"{text!r} is not a host's name: write it without a port, as in gmanet.example.org")
+    return text.lower().removesuffix(".")
+
+
 def _option(name: str, metavar: str, kind: Any, default: object, text: str) -> Callable[[Any], Any]:
     return click.option(name, metavar=metavar, type=kind, default=default, show_default=True, help=text)
 
@@ -54,7 +63,13 @@ _PEM = click.Path(exists=True, dir_okay=False, path_type=Path)
 _IDS = f"{Layout.meter_ids.start}-{Layout.meter_ids.stop - 1}"
 _OPTIONS = (
     _option("--listen", "HOST:PORT", parse_address, DEFAULT_LISTEN, "Where switches connect."),
-    _option("--http", "HOST:PORT", parse_address, DEFAULT_HTTP, "Where status and metrics are served."),
+    _option(
+        "--http",
+        "HOST:PORT",
+        parse_address,
+        DEFAULT_HTTP,
+        "Where the live page, status and metrics are served.",
+    ),
     click.option("--watch", is_flag=True, help="Reload when the file changes, as on SIGHUP."),
     _seconds("--hold-down", 0, Timing.hold_down_s, "How long a link must be up before paths move back."),
     _seconds("--sync-interval", 0.1, Timing.sync_interval_s, "How often each switch is read and repaired."),
@@ -68,6 +83,26 @@ _OPTIONS = (
     _option("--tls-cert", "FILE", _PEM, None, "The controller's certificate. Turns TLS on."),
     _option("--tls-key", "FILE", _PEM, None, "Its private key."),
     _option("--tls-ca", "FILE", _PEM, None, "The authority that signs the switches' certificates."),
+    click.option(
+        "--tls-check-names", is_flag=True, help="A switch's certificate must have its name or datapath id."
+    ),
+    _option("--tls-revoked", "FILE", _PEM, None, "The serial numbers of certificates to refuse, one a line."),
+    _option("--http-cert", "FILE", _PEM, None, "The certificate for --http. Turns HTTPS on."),
+    _option("--http-key", "FILE", _PEM, None, "Its private key."),
+    _option(
+        "--http-tokens",
+        "FILE",
+        _PEM,
+        None,
+        "Serve only those with a token. Each line is `TOKEN all`, `TOKEN host NAME` or `TOKEN switch NAME`.",
+    ),
+    click.option(
+        "--http-name",
+        multiple=True,
+        metavar="NAME",
+        type=_host_name,
+        help="Answer only to this name, and to the controller's own address. Repeatable.",
+    ),
     click.option(
         "--etcd",
         multiple=True,
@@ -125,11 +160,27 @@ def run(source: "NetworkSource", given: dict[str, Any]) -> None:
         given["framework"],
         given["app"],
         _etcd_settings(given),
+        _guards(given),
     )
     logging.basicConfig(
         stream=sys.stderr, format="%(asctime)s %(levelname)s %(message)s", level=logging.INFO, force=True
     )
     serve(source, settings)
+
+
+def _guards(given: dict[str, Any]) -> Guards:
+    if (given["tls_check_names"] or given["tls_revoked"]) and not given["tls_ca"]:
+        raise InputError("--tls-check-names and --tls-revoked need --tls-cert, --tls-key and --tls-ca")
+    tls = given["http_cert"], given["http_key"]
+    if any(tls) and not all(tls):
+        raise InputError("--http-cert and --http-key need each other")
+    return Guards(
+        given["tls_check_names"],
+        given["tls_revoked"],
+        tls if all(tls) else None,
+        given["http_tokens"],
+        frozenset(given["http_name"]),
+    )
 
 
 def _etcd_settings(given: dict[str, Any]) -> EtcdSettings | None:

@@ -7,11 +7,9 @@ import resource
 import signal
 import socket
 import time
-from collections.abc import Callable
-from concurrent.futures import Future
 from contextlib import suppress
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ..allocation import GmanetError, InputError, MachineError
 from ..devices.address import Address
@@ -26,9 +24,12 @@ from .supervisor import Supervisor
 
 if TYPE_CHECKING:
     from .app import Gmanet
+    from .credentials import Keyring
+    from .openflow.listener import Listener
 
 _log = logging.getLogger(__name__)
 _TICK_S = 0.05
+_REVIEW_S = 0.5
 _GOODBYE_S = 2
 _ENDING = (signal.SIGTERM, signal.SIGINT)
 _MOST_FILES = 65_536
@@ -46,12 +47,12 @@ def serve(source: NetworkSource, settings: Settings) -> None:
     framework.use(settings.framework)
     # These must see the framework, and under Ryu its versions of sockets and threads.
     from .app import Gmanet
+    from .credentials import Keyring, exposures
     from .openflow.listener import Listener, most_connections
-    from .openflow.tls import server_context
     from .watch import Watch
-    from .web.server import MOST_CONNECTIONS, WebServer
+    from .web.server import WebServer, most_clients
 
-    tls = server_context(*settings.tls) if settings.tls else None
+    keyring = Keyring(settings)
     given = settings.etcd
     etcd = Etcd(given.members, client_context(*given.tls), given.login) if given else None
     config = source.load(settings.layout)
@@ -61,18 +62,21 @@ def serve(source: NetworkSource, settings: Settings) -> None:
                 "a domain's controller has no standby, as both would speak BGP: leave out --etcd"
             )
         check_addresses(config.domain)
-    switches = len(config.compiler.plan.network.switches)
-    _raise_file_limit(most_connections(switches) + MOST_CONNECTIONS + _OTHER_FILES)
+    network = config.compiler.plan.network
+    _raise_file_limit(most_connections(len(network.switches)) + most_clients(network) + _OTHER_FILES)
+    keyring.in_force.check_names(network)
     openflow, http = _listen(settings.listen, "--listen"), _listen(settings.http, "--http")
     name = f"{socket.gethostname()} (pid {os.getpid()}, HTTP at {Address(*http.getsockname()[:2])})"
     election = settings.etcd.name if settings.etcd else None
     supervisor = Supervisor(config, settings.layout, settings.timing, name, election)
-    del config  # Or the first plan would outlive every reload.
-    manager = _as_daemon(partial(framework.start_apps, Gmanet, settings.apps, supervisor=supervisor))
+    del config, network  # Or the first plan would outlive every reload.
+    # On a daemon thread. Those that it starts are then daemons too, as os-ken's must be for us to exit.
+    start_apps = partial(framework.start_apps, Gmanet, settings.apps, supervisor=supervisor)
+    manager = framework.start(start_apps, wait=True).result()
     app = manager.applications[Gmanet.__name__]
     listener = Listener(
         openflow,
-        tls,
+        trust=lambda: keyring.in_force.switches,
         expected=lambda: supervisor.rollout.switches,
         answered=lambda channel, replies: app.post(partial(supervisor.answered, channel, replies)),
         refused=lambda reason, text: app.post(lambda _: supervisor.journal.refused(reason, text)),
@@ -82,18 +86,22 @@ def serve(source: NetworkSource, settings: Settings) -> None:
     gc.freeze()
     gc.set_threshold(_YOUNG_WHILE_CALM)
     framework.spawn(listener.run)
-    framework.spawn(WebServer(http, supervisor, app.lock).serve_forever)
+    framework.spawn(WebServer(http, supervisor, app.lock, lambda: keyring.in_force.http).serve_forever)
+    framework.spawn(partial(_keep_reloading, app, source, settings, keyring, signals))
+    framework.spawn(partial(_keep_reviewing, listener))
     framework.spawn(Watch(supervisor, app.lock).run)
-    framework.spawn(partial(_keep_reloading, app, source, settings, signals))
     _log.info(
-        "%d switches and %d paths, on %s. OpenFlow%s at %s, HTTP at %s",
+        "%d switches and %d paths, on %s. OpenFlow%s at %s, HTTP at %s%s",
         len(supervisor.network.switches),
         len(supervisor.config.compiler.plan.paths),
         settings.framework,
-        " over TLS" if tls else "",
+        " over TLS" if settings.tls else "",
         Address(*openflow.getsockname()[:2]),
+        "https://" if settings.guards.http_tls else "",
         Address(*http.getsockname()[:2]),
     )
+    for exposure in exposures(settings, openflow.getsockname()[0], http.getsockname()[0]):
+        _log.warning("%s", exposure)
     if not settings.layout.meters:
         _log.warning("without meters, nothing is guaranteed")
     electing = None
@@ -113,6 +121,12 @@ def serve(source: NetworkSource, settings: Settings) -> None:
     framework.spawn(manager.close).join(_GOODBYE_S)
 
 
+def _keep_reviewing(listener: "Listener") -> None:
+    while True:
+        time.sleep(_REVIEW_S)
+        listener.review()
+
+
 def _keep_electing(app: "Gmanet", election: Election, signals: set[int]) -> None:
     """Waits for etcd on this thread. A controller that is told to stop hands the lead on."""
     while signals.isdisjoint(_ENDING):
@@ -123,7 +137,9 @@ def _keep_electing(app: "Gmanet", election: Election, signals: set[int]) -> None
     election.resign()
 
 
-def _keep_reloading(app: "Gmanet", source: NetworkSource, settings: Settings, signals: set[int]) -> None:
+def _keep_reloading(
+    app: "Gmanet", source: NetworkSource, settings: Settings, keyring: "Keyring", signals: set[int]
+) -> None:
     """Plans apart from the application, so that a large reload does not hold up a failover."""
     journal, load = app.supervisor.journal, partial(source.load, settings.layout, reload=True)
     while True:
@@ -133,9 +149,11 @@ def _keep_reloading(app: "Gmanet", source: NetworkSource, settings: Settings, si
         signals.discard(signal.SIGHUP)
         gc.collect()  # A network and its wiring refer to each other, and the collector seldom runs by itself.
         try:
-            config = framework.compute(load)
+            credentials, config = keyring.read(), framework.compute(load)
             if config.domain and app.supervisor.peers:
                 check_addresses(config.domain, app.supervisor.peers.grace.router.domain)
+            credentials.check_names(config.compiler.plan.network)
+            keyring.in_force = credentials
             app.post(partial(app.supervisor.reloaded, config))
         except Exception as error:
             if not isinstance(error, GmanetError):
@@ -171,17 +189,3 @@ def _raise_file_limit(needed: int) -> None:
             soft,
             needed,
         )
-
-
-def _as_daemon(work: Callable[[], Any]) -> Any:
-    """Do `work` on a daemon thread. Those it starts are daemons too, as os-ken's must be for us to exit."""
-    outcome: Future[Any] = Future()
-
-    def run() -> None:
-        try:
-            outcome.set_result(work())
-        except BaseException as error:
-            outcome.set_exception(error)
-
-    framework.spawn(run).join()
-    return outcome.result()

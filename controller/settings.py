@@ -32,6 +32,20 @@ class EtcdSettings:
 
 
 @dataclass(frozen=True)
+class Guards:
+    """What is asked of switches besides a signed certificate, and of HTTP's clients. All is off by default.
+
+    `http_tls` is a certificate and its key, and `http_names` are what the `Host` header may say.
+    """
+
+    checks_names: bool = False
+    revoked: Path | None = None
+    http_tls: tuple[Path, Path] | None = None
+    http_tokens: Path | None = None
+    http_names: frozenset[str] = frozenset()
+
+
+@dataclass(frozen=True)
 class Settings:
     """Everything but the network. `tls` is the certificate, its key, and the authority of the switches."""
 
@@ -44,3 +58,4 @@ class Settings:
     framework: str = "os-ken"
     apps: tuple[str, ...] = ()
     etcd: EtcdSettings | None = None
+    guards: Guards = Guards()

@@ -20,7 +20,7 @@ from .checks.bfd import pin_command, release_commands
 from .checks.finding import Finding, expect_command, leave_command
 from .checks.inspection import HANDSHAKE_S, Inspection, inspect, put_bfd_in_force, wait_for_sessions
 from .ovsdb_changes import Database, database_changes
-from .ovsdb_reading import VSCTL, read_database, transact
+from .ovsdb_reading import NO_KEY, VSCTL, check_tls_files, read_database, transact
 from .ports import check_devices, device_commands, offload_faults, update_device
 from .preview import device_changes, loses_flows, upheavals
 from .programs import Command, search_path
@@ -69,6 +69,8 @@ def bridge_warnings(bridge: Bridge) -> Iterator[str]:
 def bridge_script(bridge: Bridge) -> str:
     """A shell script for a machine on which neither the bridge nor its queues exist yet."""
     lines = ["#!/bin/sh", "set -e"]
+    if _uses_tls(bridge):
+        lines.append(f'[ -n "$({shlex.join(VSCTL)} get-ssl)" ] || {{ echo "error: {NO_KEY}" >&2; exit 3; }}')
     for port in bridge.ports:
         link = port.link
         lines += [
@@ -162,6 +164,8 @@ def _prepare(bridge: Bridge, warn: Callable[[str], None]) -> tuple[Database, lis
     check_machine()
     found = read_database()
     _refuse_unnamed_devices(bridge, found)
+    if _uses_tls(bridge):
+        check_tls_files()
     transaction = database_changes(bridge, found)
     check_devices(bridge, exists=bridge.name in found.bridges)
     for each in upheavals(bridge, found):
@@ -172,6 +176,10 @@ def _prepare(bridge: Bridge, warn: Callable[[str], None]) -> tuple[Database, lis
             "forwards nothing until that has filled it"
         )
     return found, transaction
+
+
+def _uses_tls(bridge: Bridge) -> bool:
+    return any(target.startswith("ssl:") for target in (bridge.controller, *bridge.standbys))
 
 
 def _refuse_unnamed_devices(bridge: Bridge, found: Database) -> None:

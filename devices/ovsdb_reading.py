@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable
+from os.path import isabs, isfile
 from typing import Any
 
 from ..allocation import MachineError
@@ -10,6 +11,10 @@ from .ovsdb_changes import HANDS_OFF_QOS, OWNER_KEY, Database, FoundBridge, Foun
 from .programs import Command, run
 
 VSCTL = ("ovs-vsctl", "--timeout=60")
+_FOR_TLS = (
+    "which --controller ssl: needs. Run: sudo ovs-vsctl set-ssl /PATH/KEY /PATH/CERTIFICATE /PATH/AUTHORITY"
+)
+NO_KEY = f"Open vSwitch has no key, {_FOR_TLS}"
 
 _TABLES = ("Bridge", "Port", "Interface", "Controller", "QoS")
 
@@ -60,6 +65,17 @@ def read_database() -> Database:
         found,
         next((uuid for uuid, row in qos.items() if row["type"] == HANDS_OFF_QOS), None),
     )
+
+
+def check_tls_files() -> None:
+    """Without them a bridge never connects to an `ssl:` controller, and says so only in its own log."""
+    rows = _rows(run(*VSCTL, "--format=json", "list", "SSL")).values()
+    if not rows:
+        raise MachineError(NO_KEY)
+    for row in rows:
+        files = [row["private_key"], row["certificate"], *[row["ca_cert"]] * (not row["bootstrap_ca_cert"])]
+        if missing := [file for file in files if not (isabs(file) and isfile(file))]:
+            raise MachineError(f"Open vSwitch cannot find {missing[0]}, {_FOR_TLS}")
 
 
 def transact(commands: Iterable[Command]) -> None:

@@ -2,7 +2,6 @@
 
 import time
 from fractions import Fraction
-from functools import partial
 from typing import Literal, NoReturn
 
 import click
@@ -175,12 +174,11 @@ def _warn(warning: str) -> None:
 
 
 def _pace_borders(bridge: Bridge, url: str) -> NoReturn:
-    from ...controller.web.client import fetch_pacing, parse_url
+    from ...controller.web.client import follow_pacing
     from ...devices.borders import border_followers
     from ...devices.host.following import ASK_EVERY_S
 
-    parse_url(url)
-    followers = border_followers(bridge, partial(fetch_pacing, url), echo)
+    followers = border_followers(bridge, follow_pacing(url), echo)
     while True:
         for follower in followers:
             follower.step()

@@ -149,13 +149,14 @@ def _tell(device: str, changes: list[str]) -> None:
 
 
 def _follow(url: str, host: HostPart, device: str, apply: Callable[[Sender], list[str]]) -> NoReturn:
-    from ...controller.web.client import fetch_pacing, parse_url
+    from ...controller.web.client import follow_pacing
+
+    fetch_pacing = follow_pacing(url)
 
     def ask(known: str) -> dict[str, Any]:
         with beside_the_controller():
-            return fetch_pacing(url, host.name, known)
+            return fetch_pacing(host.name, known)
 
-    parse_url(url)
     # What an earlier run left may be a failover's rates, which are better than the file's.
     start = None if setup.has_pacer(device) else host.sender
     if start:

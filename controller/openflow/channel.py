@@ -15,6 +15,7 @@ from typing import Any, Protocol
 from . import framework, roles, wire
 from .port_news import MOST_PORTS, PortNews
 from .ports import PortReader
+from .tls import Certificate
 
 _log = logging.getLogger(__name__)
 _Datapath = framework.module("controller.controller").Datapath
@@ -26,7 +27,15 @@ _parser.LOG.disabled = True  # It would dump every malformed message. The refusa
 # For each port. Our own probes need one in each sync interval; the rest is room for other applications.
 PACKET_INS_PER_S = 200
 _ANSWERS = (wire.ERROR, wire.MULTIPART_REPLY, wire.BARRIER_REPLY, roles.REPLY)
-_MOST_BUFFERED_BYTES = 256 * 2**20
+# Rules on their way to or from a switch. The listener holds all switches together to the same.
+MOST_BUFFERED_BYTES = 256 * 2**20
+# What a peer can make us hold unasked: echoes that it does not read, or replies if it is no switch of ours.
+MOST_UNASKED_BYTES = 16 * 2**10
+# What Python needs to keep one more message, however short.
+_OVERHEAD_BYTES = 128
+# Switches ask for an echo every few seconds. One that asks without a break must not keep the others waiting.
+_ECHO_INTERVAL_S = 0.01
+_ECHO_REQUEST = 2
 
 
 class Refusal(Exception):
@@ -43,6 +52,9 @@ class Owner(Protocol):
     def claim(self, dpid: int, channel: "Channel") -> None:
         """Take a datapath id for this channel, or raise `Refusal`."""
 
+    def expects(self, dpid: int) -> bool:
+        """Whether this is a switch of the network."""
+
     def answered(self, channel: "Channel", replies: list[bytes]) -> None:
         """The replies to our messages, up to their closing barrier."""
 
@@ -50,13 +62,16 @@ class Owner(Protocol):
 class Channel(_Datapath):  # type: ignore[misc,valid-type]
     """A connected peer. `serve` runs until it is gone."""
 
-    def __init__(self, stream: Any, address: Any, owner: Owner) -> None:
-        self._owner = owner
+    def __init__(
+        self, stream: Any, address: Any, owner: Owner, certificate: Certificate | None = None
+    ) -> None:
+        self._owner, self.certificate = owner, certificate
         self._outgoing = framework.module("lib.hub").Queue()
         self._port_news = PortNews()
         self.heard_at = 0.0
         """When the last piece of an answer to our own requests arrived, by `time.monotonic`."""
-        self._queued_bytes = self._sent_bytes = self._reply_bytes = 0
+        self._queued_bytes = self._sent_bytes = self._reply_bytes = self._echo_bytes = 0
+        self._echoed_at = 0.0
         self._replies: list[bytes] = []
         self._asked: set[tuple[int, int | None]] = set()
         self._packet_ins: dict[int, int] = {}
@@ -76,13 +91,18 @@ class Channel(_Datapath):  # type: ignore[misc,valid-type]
         """Whether the handshake is over and the connection still stands."""
         return bool(self.state == _handler.MAIN_DISPATCHER)
 
+    @property
+    def buffered_bytes(self) -> int:
+        """What waits to be sent, and the answer that is arriving."""
+        return self._queued_bytes - self._sent_bytes + self._reply_bytes
+
     def port_faults(self) -> dict[int, str | None]:
         """For each port that the switch has, why it cannot carry traffic, or None."""
         return self._port_reader.faults(dict(self.ports))
 
     def send(self, buf: bytes, close_socket: bool = False) -> bool:
         """Queue bytes without ever waiting, so that a switch which does not read holds up no other."""
-        if self._queued_bytes - self._sent_bytes > _MOST_BUFFERED_BYTES:
+        if self.buffered_bytes > MOST_BUFFERED_BYTES:
             self.abort()
         if not self.is_active:
             return False
@@ -154,6 +174,9 @@ class Channel(_Datapath):  # type: ignore[misc,valid-type]
         try:
             if xid >= wire.OWN_XID and kind in _ANSWERS:
                 self._collect(kind, xid, message)
+            elif kind == _ECHO_REQUEST:
+                self._admit_echo(message)
+                self._dispatch(kind, xid, message)
             elif kind == wire.PORT_STATUS:
                 self._port_news.announced(message, hold=not self.established)
                 self._announce([message] if self.established else [])
@@ -172,8 +195,9 @@ class Channel(_Datapath):  # type: ignore[misc,valid-type]
             self._dispatch(wire.PORT_STATUS, 0, message)
 
     def _collect(self, kind: int, xid: int, message: bytes) -> None:
-        self._reply_bytes += len(message)
-        if self._reply_bytes > _MOST_BUFFERED_BYTES or not self.established:
+        self._reply_bytes += len(message) + _OVERHEAD_BYTES
+        most = MOST_BUFFERED_BYTES if self._owner.expects(self.id) else MOST_UNASKED_BYTES
+        if self._reply_bytes > most or not self.established:
             raise Refusal("protocol", "it sends replies that nobody asked for")
         self.heard_at = time.monotonic()
         if kind == wire.MULTIPART_REPLY and int.from_bytes(message[8:10]) == wire.PORTS:
@@ -183,6 +207,16 @@ class Channel(_Datapath):  # type: ignore[misc,valid-type]
         elif xid == wire.LAST_XID:
             replies, self._replies, self._reply_bytes = self._replies, [], 0
             self._owner.answered(self, replies)
+
+    def _admit_echo(self, message: bytes) -> None:
+        if (pause_s := self._echoed_at + _ECHO_INTERVAL_S - time.monotonic()) > 0:
+            time.sleep(pause_s)
+        if self._queued_bytes == self._sent_bytes:
+            self._echo_bytes = 0
+        if self._echo_bytes > MOST_UNASKED_BYTES:
+            raise Refusal("protocol", "it asks for echoes, and does not read them")
+        self._echo_bytes += len(message) + _OVERHEAD_BYTES
+        self._echoed_at = time.monotonic()
 
     def _admits_packet_in(self, message: bytes) -> bool:
         if (second := int(time.monotonic())) != self._packet_in_second:

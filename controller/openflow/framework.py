@@ -12,6 +12,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable
+from concurrent.futures import Future
 from functools import partial
 from typing import Any, TypeVar
 
@@ -68,6 +69,22 @@ def spawn(work: Callable[[], object]) -> threading.Thread:
     thread: threading.Thread = _threads().Thread(target=work, daemon=True)
     thread.start()
     return thread
+
+
+def start(work: Callable[[], _Result], *, wait: bool = False) -> Future[_Result]:
+    """As `spawn`, for the outcome of `work`. Under Ryu, `wait` is the only way to wait for it."""
+    outcome: Future[_Result] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(work())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    thread = spawn(run)
+    if wait:
+        thread.join()
+    return outcome
 
 
 def lock() -> threading.Lock:

@@ -2,17 +2,17 @@
 
 import logging
 import socket
-import ssl
 import threading
 import time
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
 from typing import Any
 
+from ...enforcement.rollout import SwitchProgress
 from . import framework
-from .channel import Channel, Refusal
-from .tls import TlsStream
+from .channel import MOST_BUFFERED_BYTES, Channel, Refusal
+from .tls import TlsStream, Trust
 
 _log = logging.getLogger(__name__)
 
@@ -33,12 +33,12 @@ class Listener:
     def __init__(
         self,
         server: socket.socket,
-        tls: ssl.SSLContext | None,
-        expected: Callable[[], Collection[int]],
+        trust: Callable[[], Trust | None],
+        expected: Callable[[], Mapping[int, SwitchProgress]],
         answered: Callable[[Channel, list[bytes]], None],
         refused: Callable[[str, str], None],
     ) -> None:
-        self._server, self._tls = server, tls
+        self._server, self._trust = server, trust
         self._expected, self.answered, self._refused = expected, answered, refused
         self._lock = threading.Lock()
         self._holders: dict[int, Channel] = {}
@@ -75,14 +75,49 @@ class Listener:
             for raw in list(self._strangers)[: -MOST_STRANGERS - len(self._expected())]:
                 self._hang_up(raw)
 
+    def review(self) -> None:
+        """End the connections that a reload has barred, and the fullest if all together hold too much."""
+        channels, trust = list(self._channels.values()), self._trust()
+        for channel in channels if trust else ():
+            dpid = channel.id if self.expects(channel.id) else None  # One that has left is still emptied.
+            if channel.is_active and (objection := self._objection(channel, dpid)):
+                self._end(channel, "tls", objection)
+        if sum(channel.buffered_bytes for channel in channels if channel.is_active) > MOST_BUFFERED_BYTES:
+            fullest = max(channels, key=lambda channel: channel.buffered_bytes * channel.is_active)
+            self._end(fullest, "protocol", "all connections hold too much, and this one the most")
+
+    def expects(self, dpid: int) -> bool:
+        """Whether this is a switch of the network."""
+        return dpid in self._expected()
+
     def claim(self, dpid: int, channel: Channel) -> None:
-        """Give a datapath id to the first connection that names it, for as long as that one lasts."""
+        """Give a datapath id to the first connection that may have it, for as long as that one lasts."""
+        if objection := self._objection(channel, dpid):
+            raise Refusal("tls", objection)
         with self._lock:
             holder = self._holders.setdefault(dpid, channel)
         if holder is not channel:
             # If the switch has rebooted, this resets its old connection, and its next attempt succeeds.
             holder.send_msg(holder.ofproto_parser.OFPEchoRequest(holder))
-            raise Refusal("duplicate", f"datapath id {dpid:#x} is already connected from {holder.address[0]}")
+            raise Refusal(
+                "duplicate",
+                f"datapath id {dpid:#x} is already connected from {holder.address[0]}"
+                + (f"; this one has {channel.certificate}" if channel.certificate else ""),
+            )
+        if channel.certificate:
+            _log.info("datapath id %016x at %s has %s", dpid, channel.peer, channel.certificate)
+
+    def _objection(self, channel: Channel, dpid: int | None) -> str | None:
+        if not ((trust := self._trust()) and (shown := channel.certificate)):
+            return None
+        if (objection := trust.objection(shown)) or dpid is None:
+            return objection
+        switch = self._expected().get(dpid)
+        return trust.objection_to_claim(shown, dpid, switch.target.name if switch else None)
+
+    def _end(self, channel: Channel, reason: str, why: str) -> None:
+        channel.abort()
+        self._refused(reason, f"ended the connection from {channel.address[0]}: {why}")
 
     def _hang_up(self, raw: socket.socket) -> None:
         del self._strangers[raw]
@@ -93,7 +128,9 @@ class Listener:
     def _serve(self, raw: socket.socket, address: Any) -> None:
         channel = None
         try:
-            channel = self._channels[raw] = Channel(self._secured(raw), address, self)
+            channel = self._channels[raw] = self._opened(raw, address)
+            if objection := self._objection(channel, None):
+                raise Refusal("tls", objection)
             channel.serve()
         except Refusal as refusal:
             self._refused(refusal.reason, f"refused a connection from {address[0]}: {refusal}")
@@ -107,8 +144,11 @@ class Listener:
                 self._holders = {dpid: held for dpid, held in self._holders.items() if held is not channel}
             raw.close()
 
-    def _secured(self, raw: socket.socket) -> socket.socket | TlsStream:
+    def _opened(self, raw: socket.socket, address: Any) -> Channel:
+        if not (trust := self._trust()):
+            return Channel(raw, address, self)
         try:
-            return TlsStream(raw, self._tls) if self._tls else raw
+            stream = TlsStream(raw, trust)
         except OSError as error:
             raise Refusal("tls", f"the TLS handshake failed ({error})") from None
+        return Channel(stream, address, self, stream.certificate)

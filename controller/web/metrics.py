@@ -43,11 +43,15 @@ _OF_PATHS = (
 )
 
 
-def exposition(status: Json, paths: PathsInForce) -> Iterator[str]:
-    """The text that Prometheus scrapes, piece by piece."""
+def of_health(status: Json) -> Iterator[str]:
+    """The text that Prometheus scrapes, but for the series of paths."""
     yield _text([*_of_controller(status), *_of_problems(status), *_of_network(status), *_of_queues(status)])
-    routes = list(chain.from_iterable(paths.in_turns(batches(paths.routes()))))
-    yield _text([*_of_domain(status["domain"]), *_of_routes(routes)])
+    yield _text([*_of_domain(status["domain"])])
+
+
+def of_paths(paths: PathsInForce) -> Iterator[str]:
+    """The series of paths and routes, piece by piece."""
+    yield _text([*_of_routes(list(chain.from_iterable(paths.in_turns(batches(paths.routes())))))])
     table = paths.table
     columns = {"allocation_bps": table.allocation_bps, **paths.measured()}
     for name, key, text, factor in _OF_PATHS:

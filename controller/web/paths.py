@@ -20,6 +20,7 @@ from ..openflow import wire
 from ..peering.installed import meters_by_cookie
 from ..supervisor import Supervisor
 from .domain import RoutesInForce
+from .series import EVERY_SERIES, Series
 
 Turn = Callable[[], AbstractContextManager[Any]]
 _Piece = TypeVar("_Piece")
@@ -40,8 +41,8 @@ class PathsInForce:
     from the controller each time that it let go of it, and make a failover many times slower.
     """
 
-    def __init__(self, supervisor: Supervisor, turn: Turn) -> None:
-        self.plan, self._turn = supervisor.rollout.target.plan, turn
+    def __init__(self, supervisor: Supervisor, turn: Turn, series: Series = EVERY_SERIES) -> None:
+        self.plan, self._turn, self._series = supervisor.rollout.target.plan, turn, series
         self._routes = RoutesInForce(supervisor.peers) if supervisor.peers else None
         self._switches = {
             dpid: _Switch(switch.holding.meters, switch.loose, supervisor.sessions[dpid].counters)
@@ -51,9 +52,12 @@ class PathsInForce:
 
     @cached_property
     def table(self) -> PathTable:
-        """The paths between the network's own hosts."""
+        """The chosen paths between the network's own hosts."""
         table = self.plan.table
-        return table.take(np.flatnonzero(~crosses_border(table))) if self._routes else table
+        chosen = self._series.chosen(table)
+        if self._routes:
+            chosen &= ~crosses_border(table)
+        return table if chosen.all() else table.take(np.flatnonzero(chosen))
 
     def routes(self) -> Iterator[dict[str, Any]]:
         """A domain's routes from and to its borders, with what `measured` has for a path."""
@@ -64,7 +68,7 @@ class PathsInForce:
                 for cookie, meter in meters_by_cookie(held.in_place, held.loose).items():
                     values = (*meter[:2], *counters.get(meter[0], ()))
                     measured[switch.name, cookie] = dict(zip(_MEASURED, values, strict=False))
-        yield from self._routes.routes(measured) if self._routes else ()
+        yield from filter(self._series.has_route, self._routes.routes(measured)) if self._routes else ()
 
     def measured(self) -> dict[str, Array]:
         """For each path, its meter's id and rate on the switch and its counters, masked where unknown."""
@@ -73,10 +77,10 @@ class PathsInForce:
         unknown = np.ones(values.shape, np.bool_)
         by_switch = RowsBySwitch(table)
         for index, dpid in enumerate(switch.dpid for switch in self.plan.network.switches):
-            if dpid not in self._switches:
+            if dpid not in self._switches or not len(rows := by_switch.rows(index)):
                 continue
             with self._turn():
-                held, rows = self._switches[dpid], by_switch.rows(index)
+                held = self._switches[dpid]
                 meters = meters_by_cookie(held.in_place, held.loose)
                 counters = wire.decode_meter_counters(held.counters)
                 installed = [meters.get(cookie) for cookie in path_cookies(table.take(rows))]

@@ -1,104 +1,130 @@
-"""The read-only HTTP server."""
+"""The read-only HTTP server: which page is at which path."""
 
 import json
-import logging
 import socket
+import ssl
 import time
-from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
-from functools import partial
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from http import HTTPStatus
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from typing import Any
+from typing import Any, Self
 from urllib.parse import parse_qsl
 
+from ...allocation import InputError, Network
 from ..openflow import framework
 from ..supervisor import Supervisor
-from . import queues, status
+from . import connections, queues, status
+from .access import Access
+from .connections import JSON, TEXT, Page, Request
 from .pacing import PacingPage
 from .part import part_page
 from .paths import PathsInForce
+from .series import Series
 from .snapshot import Snapshot
 
-_log = logging.getLogger(__name__)
-_TEXT, _JSON = "text/plain; charset=utf-8", "application/json"
-_PAGES = ("/health", "/status", "/switches", "/paths", "/pacing", "/part", "/metrics")
-# A longer page is sent as it is made, and so without its length.
-_MOST_HELD_BYTES = 2**24
 # Long enough for a waiting thread to take the lock.
 _PAUSE_S = 0.0002
-# Each costs a file and a thread. A page takes milliseconds, so this serves a thousand hosts that poll.
-MOST_CONNECTIONS = 128
-# A client sends its request along with its handshake. One that has not by now gives way to a new one.
-_IDLE_S = 0.1
+_OTHER_CLIENTS = 128
 
 
-class WebServer(ThreadingHTTPServer):
+def most_clients(network: Network) -> int:
+    """How many connections can be open. Each host and switch may keep one, to follow its rates."""
+    return len(network.hosts) + len(network.switches) + _OTHER_CLIENTS
+
+
+class WebServer:
     """Serves on a socket that is already listening. `lock` guards the supervisor."""
 
     def __init__(
-        self, server: socket.socket, supervisor: Supervisor, lock: AbstractContextManager[Any]
+        self,
+        server: socket.socket,
+        supervisor: Supervisor,
+        lock: AbstractContextManager[Any],
+        access: Callable[[], Access] = Access,
     ) -> None:
-        super().__init__(server.getsockname()[:2], _Handler, bind_and_activate=False)
-        self.socket.close()
-        self.socket, self._supervisor, self._lock = server, supervisor, lock
+        self._socket, self._supervisor, self._lock, self._access = server, supervisor, lock, access
         self._long_pages = framework.lock()
-        self._open: set[Any] = set()
-        self.idle_since: dict[Any, float] = {}
-        """The connections that have not asked for a page yet, oldest first."""
         self._pacing = PacingPage(supervisor)
+        self._pages: dict[str, Callable[[str], Page]] = {
+            "/health": self._health,
+            "/status": lambda _: _json(self._status()),
+            "/switches": lambda _: _json({"switches": self._status()["switches"]}),
+            "/paths": self._paths,
+            "/pacing": self._host_pacing,
+            "/part": lambda query: _json(part_page(supervisor.config.compiler.plan, dict(parse_qsl(query)))),
+            "/metrics": self._metrics,
+        }
 
-    def process_request(self, request: Any, client_address: Any) -> None:
-        """Serve a connection on a thread of its own, once there is room. Others wait in the backlog."""
-        while len(self._open) >= MOST_CONNECTIONS:
-            for oldest, since in list(self.idle_since.items())[:1]:
-                if time.monotonic() > since + _IDLE_S:
-                    with suppress(OSError):
-                        oldest.shutdown(socket.SHUT_RDWR)
-            time.sleep(_PAUSE_S if self.idle_since else _IDLE_S / 10)
-        self._open.add(request)
-        self.idle_since[request] = time.monotonic()
-        framework.spawn(partial(self.process_request_thread, request, client_address))
+    def __enter__(self) -> Self:
+        return self
 
-    def close_request(self, request: Any) -> None:
-        """Close a connection, which makes room."""
-        self.idle_since.pop(request, None)
-        super().close_request(request)
-        self._open.discard(request)
+    def __exit__(self, *_: object) -> None:
+        self._socket.close()
 
-    def page(self, path: str, query: str = "") -> tuple[HTTPStatus, str, Iterable[str]]:
-        """The code, type and body of a page. A body that lists paths is made while it is read."""
-        if path not in _PAGES:
-            return HTTPStatus.NOT_FOUND, _TEXT, [f"the pages are {', '.join(_PAGES)}\n"]
-        if path == "/pacing":
-            asked = dict(parse_qsl(query))
-            with self._turn():
-                pacing = self._pacing.json(asked.get("host", ""), asked.get("known", ""))
-            return HTTPStatus.NOT_FOUND if "error" in pacing else HTTPStatus.OK, _JSON, [json.dumps(pacing)]
-        if path == "/part":
-            part = part_page(self._supervisor.config.compiler.plan, dict(parse_qsl(query)))
-            return HTTPStatus.NOT_FOUND if "error" in part else HTTPStatus.OK, _JSON, [json.dumps(part)]
+    def serve_forever(self) -> None:
+        """The methods below, up to `page`, are what `connections` asks."""
+        connections.serve(self._socket, self)
+
+    def tls(self) -> ssl.SSLContext | None:
+        """That of the last reload."""
+        return self._access().tls
+
+    def most_connections(self) -> int:
+        """For the network in force."""
+        return most_clients(self._supervisor.network)
+
+    def refusal(self, request: Request) -> Page | None:
+        """The answer for one who may not ask this."""
+        return self._access().refusal(request, self._supervisor.network)
+
+    def lane(self, request: Request) -> str:
+        """Each page has its own, and so has a scrape without paths."""
+        if request.path == "/metrics" and ("paths", "none") in parse_qsl(request.query):
+            return "/metrics?paths=none"
+        return request.path if request.path in self._pages else ""
+
+    def page(self, path: str, query: str = "") -> Page:
+        """A body that lists paths is made while it is read."""
+        if path not in self._pages:
+            return Page(HTTPStatus.NOT_FOUND, TEXT, [f"the pages are {', '.join(self._pages)}\n"])
+        try:
+            return self._pages[path](query)
+        except InputError as error:
+            return Page(HTTPStatus.BAD_REQUEST, TEXT, [f"{error}\n"])
+
+    def _status(self) -> dict[str, Any]:
         with self._lock:
             snapshot = Snapshot.of(self._supervisor)
-            paths = PathsInForce(self._supervisor, self._turn) if path in ("/metrics", "/paths") else None
         queues.prepare(snapshot)
-        seen = status.status(snapshot)
-        if path == "/health":
-            problems = [*seen["problems"], *seen["queue_problems"]]
-            code = HTTPStatus.SERVICE_UNAVAILABLE if problems else HTTPStatus.OK
-            role = [f"role: {seen['role']}"] if seen["election"] else []
-            return code, _TEXT, [f"{line}\n" for line in (problems or ["ok"]) + role]
-        if paths and path == "/metrics":
-            from . import metrics
+        return status.status(snapshot)
 
-            return HTTPStatus.OK, metrics.CONTENT_TYPE, metrics.exposition(seen, paths)
-        if paths:
-            return HTTPStatus.OK, _JSON, paths.json()
-        return (
-            HTTPStatus.OK,
-            _JSON,
-            [json.dumps(seen if path == "/status" else {"switches": seen["switches"]})],
-        )
+    def _health(self, _: str) -> Page:
+        seen = self._status()
+        problems = [*seen["problems"], *seen["queue_problems"]]
+        code = HTTPStatus.SERVICE_UNAVAILABLE if problems else HTTPStatus.OK
+        role = [f"role: {seen['role']}"] if seen["election"] else []
+        return Page(code, TEXT, ["".join(f"{line}\n" for line in (problems or ["ok"]) + role)])
+
+    def _paths(self, _: str) -> Page:
+        with self._lock:
+            return Page(HTTPStatus.OK, JSON, PathsInForce(self._supervisor, self._turn).json())
+
+    def _metrics(self, query: str) -> Page:
+        from . import metrics
+
+        series, parts = Series.asked(query), []
+        if series.of_health:
+            parts.append(metrics.of_health(self._status()))
+        if series.paths != "none":
+            with self._lock:
+                parts.append(metrics.of_paths(PathsInForce(self._supervisor, self._turn, series)))
+        return Page(HTTPStatus.OK, metrics.CONTENT_TYPE, (piece for part in parts for piece in part))
+
+    def _host_pacing(self, query: str) -> Page:
+        asked = dict(parse_qsl(query))
+        with self._turn():
+            pacing = self._pacing.json(asked.get("host", ""), asked.get("known", ""))
+        return _json(pacing)
 
     @contextmanager
     def _turn(self) -> Iterator[None]:
@@ -109,33 +135,5 @@ class WebServer(ThreadingHTTPServer):
             time.sleep(_PAUSE_S)
 
 
-class _Handler(BaseHTTPRequestHandler):
-    server: WebServer
-    timeout = 30
-
-    def handle(self) -> None:
-        with suppress(ConnectionError, TimeoutError):
-            super().handle()
-
-    def do_GET(self) -> None:
-        self.server.idle_since.pop(self.request, None)
-        code, kind, body = self.server.page(*self.path.partition("?")[::2])
-        pieces, held = map(str.encode, body), bytearray()
-        for piece in pieces:
-            held += piece
-            if len(held) > _MOST_HELD_BYTES:
-                break
-        self.send_response(code)
-        self.send_header("Content-Type", kind)
-        if len(held) <= _MOST_HELD_BYTES:
-            self.send_header("Content-Length", str(len(held)))
-        self.send_header("X-Content-Type-Options", "nosniff")
-        self.end_headers()
-        if self.command == "GET":
-            self.wfile.write(held)
-            self.wfile.writelines(pieces)
-
-    do_HEAD = do_GET
-
-    def log_message(self, format: str, *args: Any) -> None:
-        _log.debug(format, *args)
+def _json(found: dict[str, Any]) -> Page:
+    return Page(HTTPStatus.NOT_FOUND if "error" in found else HTTPStatus.OK, JSON, [json.dumps(found)])

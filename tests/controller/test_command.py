@@ -43,6 +43,9 @@ def test_addresses(text, address):
         ("--hold-down", "nan", "not a number of seconds"),
         ("--sync-interval", "5s", "not a number of seconds from 0.1 up"),
         ("--tls-cert", __file__, "TLS needs all of"),
+        ("--tls-revoked", __file__, "need --tls-cert"),
+        ("--http-key", __file__, "need each other"),
+        ("--http-name", "example.org:9653", "without a port"),
     ],
 )
 def test_a_bad_option(option, value, message):

@@ -217,6 +217,19 @@ def test_a_refusal_changes_nothing(machine, prepare, undo, args, message):
 
 
 @pytest.mark.untimed
+def test_tls_without_a_key_is_refused_before_any_change(machine, tmp_path):
+    before, tls = state(machine), ("--controller", "ssl:127.0.0.1:6653")
+    script = machine.bridge("bern", *tls).stdout
+    for done in (machine.bridge("bern", *tls, "--apply"), machine.run("sh", "-c", script)):
+        assert (done.returncode, "Open vSwitch has no key" in done.stderr) == (3, True)
+    assert state(machine) == before
+    machine.output("ovs-vsctl", "set-ssl", *[str(tmp_path / "absent.pem")] * 3)
+    done = machine.bridge("bern", *tls, "--apply")
+    machine.output("ovs-vsctl", "del-ssl")
+    assert (done.returncode, f"cannot find {tmp_path}/absent.pem" in done.stderr) == (3, True)
+
+
+@pytest.mark.untimed
 def test_without_open_vswitch_it_says_how_to_start_it(machine, tmp_path):
     done = machine.bridge("bern", "--apply", environment=[f"OVS_RUNDIR={tmp_path}"])
     assert done.returncode == 3

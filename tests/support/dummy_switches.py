@@ -119,7 +119,7 @@ class RunningController:
 
     def __init__(self, folder, stack):
         self.file, self._log, self._stack = folder / "network.yaml", folder / "controller.log", stack
-        self.listen = self.http = "127.0.0.1:0"
+        self.listen = self.http = self.url = "127.0.0.1:0"
         self.process = None
 
     def write(self, network):
@@ -137,7 +137,8 @@ class RunningController:
             assert self.process.poll() is None, self.log()
             return re.search(r"at (\S+), HTTP at (\S+)\n", self.log())
 
-        self.listen, self.http = eventually(ready).groups()
+        self.listen, self.url = eventually(ready).groups()
+        self.http = self.url.removeprefix("https://")
 
     def kill(self):
         if self.process:
@@ -156,10 +157,10 @@ class RunningController:
         return self._log.read_text()
 
     def status(self):
-        return fetch_status(self.http)
+        return fetch_status(self.url)
 
     def paths(self):
-        return fetch(self.http, "/paths")["paths"]
+        return fetch(self.url, "/paths")["paths"]
 
     def until(self, condition, timeout_s=60):
         """The first status that meets `condition`."""

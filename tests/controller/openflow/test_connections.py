@@ -1,6 +1,5 @@
 """Who may connect, and that no connection harms another."""
 
-import datetime
 import random
 import socket
 import time
@@ -10,32 +9,18 @@ from struct import pack
 
 import pytest
 import second_app
-from cryptography import x509
-from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import ec
+from certificates import certificate
 from dummy_switches import FRAMEWORK, changes_sent, eventually
+from mock_switch import FEATURES, messages
 from small_networks import funnel, wired
 
+from gmanet.controller.openflow import wire
 from gmanet.devices.address import parse_address
 
 pytestmark = [pytest.mark.lab, pytest.mark.untimed]
 
 PAIR = wired("a-b")
 HELLO = pack("!BBHI", 4, 0, 8, 1)
-
-
-def certificate(folder, name, issuer=None):
-    """Write NAME.key and NAME.pem. Without `issuer` it is an authority."""
-    key = ec.generate_private_key(ec.SECP256R1())
-    subject = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, name)])
-    signer, signer_name = issuer or (key, subject)
-    now, day = datetime.datetime.now(datetime.UTC), datetime.timedelta(1)
-    made = x509.CertificateBuilder(signer_name, subject, key.public_key(), 1, now - day, now + day)
-    made = made.add_extension(x509.BasicConstraints(issuer is None, None), critical=True)
-    pem, plain = serialization.Encoding.PEM, serialization.NoEncryption()
-    (folder / f"{name}.pem").write_bytes(made.sign(signer, hashes.SHA256()).public_bytes(pem))
-    (folder / f"{name}.key").write_bytes(key.private_bytes(pem, serialization.PrivateFormat.PKCS8, plain))
-    return key, subject
 
 
 @pytest.mark.parametrize("switch", ["trusted", "stranger", "plain"])
@@ -59,6 +44,83 @@ def test_only_a_switch_with_a_valid_certificate_gets_rules(ovs, controller, tmp_
         assert status["problems"] == ["a: not connected", "b: not connected"]
         assert "the TLS handshake failed" in status["recent_errors"][0]["message"]
         assert ovs.rules("a") == set()
+
+
+def test_a_certificate_is_tied_to_its_switch_and_a_reload_revokes_it(ovs, controller, tmp_path):
+    def show(name):
+        ovs.vsctl("set-ssl", tmp_path / f"{name}.key", tmp_path / f"{name}.pem", tmp_path / "ca.pem")
+        ovs.point("ab", f"ssl:{controller.listen}")
+
+    def until_error(text):
+        return controller.until(lambda status: any(text in e["message"] for e in status["recent_errors"]))
+
+    authority, revoked = certificate(tmp_path, "ca"), tmp_path / "revoked"
+    certificate(tmp_path, "controller", authority)
+    of_ovs_pki = "a id:0c3f4a52-8e0b-4a6c-9d55-0123456789ab"
+    certificate(tmp_path, of_ovs_pki, authority, serial=0xA1)
+    certificate(tmp_path, "machine", authority, serial=0xB2, also=["a", f"{2:016x}"])
+    revoked.write_text("# None yet.\n")
+    controller.write(PAIR)
+    files = {"cert": "controller.pem", "key": "controller.key", "ca": "ca.pem", "revoked": "revoked"}
+    controller.start("--tls-check-names", *(f"--tls-{key}={tmp_path / name}" for key, name in files.items()))
+    ovs.build(PAIR)
+    show(of_ovs_pki)
+    until_error(
+        "the certificate of 'a' (serial A1) is not for datapath id 0000000000000002, which is that of 'b'"
+    )
+    controller.until(lambda status: [each["connected"] for each in status["switches"]] == [True, False])
+    assert "has the certificate of 'a' (serial A1)" in controller.log()
+    assert ovs.rules("b") == set()
+
+    revoked.write_text("serial=A1\nnone\n")
+    controller.reload(PAIR)
+    status = controller.status()
+    assert "revoked:2: 'none' is not a serial number" in status["reload"]["error"]
+    assert status["switches"][0]["connected"]
+    revoked.write_text("serial=A1\n")
+    controller.reload(PAIR)
+    until_error("ended the connection from 127.0.0.1: the certificate of 'a' (serial A1) is revoked")
+    status = until_error("refused a connection from 127.0.0.1: the certificate of 'a' (serial A1) is revoked")
+    assert not status["switches"][0]["connected"]
+
+    show("machine")
+    controller.until_in_sync()
+    (tmp_path / "old.pem").write_bytes((tmp_path / "ca.pem").read_bytes())
+    ovs.vsctl("set-ssl", tmp_path / "machine.key", tmp_path / "machine.pem", tmp_path / "old.pem")
+    certificate(tmp_path, "ca")
+    controller.reload(PAIR)
+    until_error("an authority was removed")
+    assert until_error("the TLS handshake failed")["in_sync"] is False
+
+
+@pytest.mark.parametrize(
+    ("message", "why"),
+    [
+        (pack("!BBHI", 4, 2, 65_008, 1) + bytes(65_000), "it asks for echoes, and does not read them"),
+        (
+            pack("!BBHI", 4, 19, 65_008, wire.OWN_XID) + bytes(65_000),
+            "it sends replies that nobody asked for",
+        ),
+    ],
+    ids=["echoes", "replies"],
+)
+def test_a_peer_cannot_make_the_controller_hold_much(controller, message, why):
+    controller.write(PAIR)
+    controller.start()
+    with (
+        socket.create_connection(parse_address(controller.listen), 30) as peer,
+        peer.makefile("rb") as stream,
+    ):
+        peer.sendall(HELLO)
+        next(kind for kind, *_ in messages(stream) if kind == FEATURES)
+        peer.sendall(pack("!BBHIQ4xB11x", 4, 6, 32, 1, 99, 254))
+        next(kind for kind, *_ in messages(stream) if kind == 18)
+        peer.sendall(pack("!BBHIHH4x", 4, 19, 16, 2, 13, 0))
+        controller.until(lambda status: status["unknown_datapaths"])
+        with pytest.raises(ConnectionError):
+            for _ in range(500):  # The kernel's own buffers take the first few megabytes.
+                peer.sendall(message)
+    assert why in controller.until(lambda status: status["recent_errors"])["recent_errors"][0]["message"]
 
 
 def test_an_unknown_or_duplicate_datapath_id_gets_no_rules_and_displaces_nobody(ovs, controller, serve):
