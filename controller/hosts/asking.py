@@ -3,6 +3,7 @@
 A host that changes its MAC address need not tell anybody, so it is asked. The question comes in the name of
 the host with the most similar address, which it most likely has a route to. One from 0.0.0.0 or :: would need
 no name, but a host that is just checking its address would take it for a rival, and give the address up.
+A domain's only host is asked in the name of a link-local IPv4 address.
 """
 
 from bisect import bisect, insort
@@ -20,9 +21,12 @@ from ...enforcement.pipeline.neighbours import (
     SOLICITATION,
     singles_of,
 )
+from ...enforcement.pipeline.tables import OUTSIDE_MAC
 from ...enforcement.rules import EXACT
 
 _SOLICITED_NODE = 0xFF02 << 112 | 0x1FF << 24
+# 169.254.0.1, which no host may choose for itself (RFC 3927), so the question spoils nobody's ARP entry.
+_NOBODY = 0xA9FE_0001
 _SOURCE_OPTION = b"\x01\x01"
 
 
@@ -41,6 +45,8 @@ def questions(hosts: Sequence[Host]) -> dict[str, list[bytes]]:
             for _, value, m in sorted(each for each in near if each[2] != n)[:1]:
                 ask = _arp_request if single.eth_type == IPV4 else _solicitation
                 frames[host.name].append(ask(mac_of(hosts[m]).to_bytes(6), value, single.value))
+            if len(hosts) == 1 and single.eth_type == IPV4:
+                frames[host.name].append(_arp_request(OUTSIDE_MAC.to_bytes(6), _NOBODY, single.value))
     return frames
 
 

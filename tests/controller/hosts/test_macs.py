@@ -44,7 +44,11 @@ def test_the_questions_are_those_that_scapy_builds_in_the_name_of_the_nearest_ad
         / ICMPv6NDOptSrcLLAddr(lladdr=BANK.mac)
     )
     assert questions(NETWORK.hosts)["lab"][:2] == [bytes(arp), bytes(solicitation)]
-    assert questions(NETWORK.hosts[:1]) == {"bank": []}
+
+
+def test_an_only_host_is_asked_in_the_name_of_a_link_local_address():
+    [question] = map(Ether, questions([BANK])["bank"])
+    assert (question[ARP].op, question.psrc, question.pdst) == (1, "169.254.0.1", BANK.address)
 
 
 def test_hosts_are_asked_once_an_interval():

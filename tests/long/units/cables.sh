@@ -12,5 +12,4 @@ ip -n bank link set manage up
 ip -n bank address add 10.1.0.1/8 dev eth0
 ip -n clearing address add 10.2.0.1/8 dev eth0
 ip -n bank link set eth0 up
-# The only host of a domain is never asked for its MAC address, and this one is silent: so it gets the file's.
-ip -n clearing link set eth0 address 00:00:00:00:00:01 up
+ip -n clearing link set eth0 up
