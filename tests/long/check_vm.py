@@ -8,8 +8,10 @@ import units_in_guest as units
 from fresh_checkout import ROOT, copy_checkout, succeed
 from vagrant_guest import open_libvirt
 
-# Those that rest on the kernel, its settings or a user's rights, and measure no rate.
-MACHINE_TESTS = "-m 'untimed and not long' tests/harness/lab tests/devices tests/topologies/test_mn_custom.py"
+# A test could depend on the machine if it makes a Linux device, queue or firewall rule, or acts as another
+# user. That is every lab test but these, whose switches have dummy ports and whose peers are on loopback.
+LOOPBACK_ONLY = ("tests/controller/", "tests/test_manual_examples.py")
+BUT_WITH_DEVICES = ("tests/controller/hosts/", "tests/controller/test_lab.py")
 
 # Only the first, since the card is the VM's way out.
 FIRST_CHANGE_OF_A_PORT = """
@@ -23,6 +25,12 @@ SEEDED = """
   config.vm.synced_folder "..", "/srv/checkout", type: "rsync", rsync__exclude: ["*.box", ".vagrant"]
   config.vm.provider("libvirt") {{ |libvirt| libvirt.storage :file, device: :cdrom, path: "{seed}" }}
 """
+
+
+def machine_tests(checkout):
+    """The files with such tests that measure no rate. Naming them spares the VM collecting all others."""
+    files = succeed("git", "grep", "-l", "mark.untimed", "--", "*/test_*.py", cwd=checkout).split()
+    return [name for name in files if name.startswith(BUT_WITH_DEVICES) or not name.startswith(LOOPBACK_ONLY)]
 
 
 @pytest.fixture(scope="module")
@@ -62,7 +70,8 @@ class TestInTheVM:
         assert guest.run(shown) == "rx-gro-hw: off\n"
 
     def test_the_tests_that_rest_on_the_machine_pass(self, guest):
-        print(guest.run(f"GMANET_COMPILE=no gmanet/run test {MACHINE_TESTS}"))
+        chosen = f"-m 'untimed and not long' {' '.join(machine_tests(guest.checkout))}"
+        print(guest.run(f"set -o pipefail; GMANET_COMPILE=no gmanet/run test -v {chosen} | tee tests.log"))
 
     def test_the_units_come_back(self, guest):
         units.install_units(guest)
