@@ -25,6 +25,7 @@ from .ports import check_devices, device_commands, offload_faults, update_device
 from .preview import device_changes, loses_flows, upheavals
 from .programs import Command, search_path
 from .queues import guaranteed_bytes
+from .request_limit import limit_script, set_limit
 
 _log = logging.getLogger(__name__)
 _PACKAGE_OF = {"ovs-vsctl": "openvswitch-switch", "ip": "iproute2", "tc": "iproute2", "ethtool": "ethtool"}
@@ -79,6 +80,7 @@ def bridge_script(bridge: Bridge) -> str:
             f"with {guaranteed_bytes(link)} bytes for guaranteed traffic",
             *map(shlex.join, device_commands(bridge, port)),
         ]
+    lines += limit_script(bridge)
     lines += ["", _transaction_text(database_changes(bridge, Database()), _NEXT_LINE)]
     return "\n".join([*lines, "", *_closing_lines(bridge), ""])
 
@@ -112,7 +114,8 @@ def _transaction_text(commands: list[Command], separator: str) -> str:
 def preview_bridge(bridge: Bridge, warn: Callable[[str], None]) -> list[str]:
     """What `apply_bridge` would change, with the same refusals and warnings."""
     found, transaction = _prepare(bridge, warn)
-    changes = [*device_changes(bridge), *(each.told("would change") for each in upheavals(bridge, found))]
+    changes = [*set_limit(bridge, warn, dry_run=True), *device_changes(bridge)]
+    changes += (each.told("would change") for each in upheavals(bridge, found))
     if transaction:
         verb = "update" if bridge.name in found.bridges else "create"
         changes.append(
@@ -127,8 +130,9 @@ def apply_bridge(bridge: Bridge, warn: Callable[[str], None] = _log.warning) -> 
     Names, devices and conflicts are all checked before the first change, and `warn` is told of upheavals.
     """
     found, transaction = _prepare(bridge, warn)
-    # Queues first, so that no port ever forwards without them.
-    changes = [
+    # The limit and the queues first, so that no port ever forwards without them.
+    changes = list(set_limit(bridge, warn))
+    changes += [
         f"{port.device}: {', '.join(changed)}"
         for port in bridge.ports
         if (changed := list(update_device(bridge, port)))

@@ -107,6 +107,7 @@ def command(
         preview_bridge,
     )
     from ...devices.ports import crowded_ports, merging_ports, oversized_ports
+    from ...devices.request_limit import check_limit
 
     if apply and check:
         raise click.UsageError("--apply checks too: leave out --check")
@@ -154,6 +155,8 @@ def command(
     released, inspection = check_bridge(bridge)
     well = "nothing to change" if apply else "the queues are as planned"
     echo("\n".join([*changes, *released, *inspection.faults]) or f"{bridge.name}: {well}")
+    if check:
+        check_limit(bridge, _warn)
     if inspection.faults:
         click.get_current_context().exit(1)
     for warning in (*oversized_ports(bridge), *crowded_ports(bridge), *merging_ports(bridge)):

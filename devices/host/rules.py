@@ -19,6 +19,7 @@ from typing import NamedTuple
 
 from ...allocation import InputError
 from ...allocation.errors import quoted
+from ..nftables import Table
 from ..queues import BFD_MAC
 from .pacer import PacedClass, Pacer, address_ranges
 from .queues import BEST_EFFORT_CLASS, GUARANTEED_CLASS, class_id
@@ -68,13 +69,6 @@ class Marking:
 
     chosen: tuple[Ports, ...] | None = None
     named: tuple[Ports, ...] = ()
-
-
-class Table(NamedTuple):
-    """An nftables table: its family, and the lines of each chain or set after the line that opens it."""
-
-    family: str
-    parts: dict[str, list[str]]
 
 
 def marking_table(pacer: Pacer, marking: Marking) -> Table:

@@ -1,10 +1,8 @@
 """A pacer and its marking on this machine: as a script, or by changing what differs. And their removal.
 
-All rules are in two tables of their own, `inet` and `netdev`, both named after the device. Each has a comment
-with a digest of its rules, and is replaced as a whole, in one transaction, when that or its size is wrong.
+All rules are in two tables of their own, `inet` and `netdev`, both named after the device.
 """
 
-import hashlib
 import json
 import os
 import re
@@ -16,14 +14,13 @@ from typing import Any
 from ...allocation import InputError, MachineError
 from ...allocation.errors import quoted, unknown
 from ...allocation.units import format_rate
+from ..nftables import FAMILIES, Table, deletion, identity, read_tables, replacement, table_name
 from ..programs import run, search_path
 from ..queues import BEST_EFFORT_HANDLE, rate_differs
 from . import queues
 from .pacer import Pacer
-from .rules import Marking, Table, marking_table, sorting_table
+from .rules import Marking, marking_table, sorting_table
 
-_FAMILIES = ("inet", "netdev")
-_COMMENT = "made by gmanet"
 _PACKAGE_OF = {"nft": "nftables", "tc": "iproute2", "ip": "iproute2"}
 
 
@@ -50,7 +47,7 @@ def setup_script(pacer: Pacer, marking: Marking | None) -> str:
         "fi",
         *(f"tc {line}" for line in classes),
         "nft -f - <<'END'",
-        *(_replacement(pacer.device, table) for table in _tables(pacer, marking)),
+        *(replacement(pacer.device, table) for table in _tables(pacer, marking)),
         "END",
     )
 
@@ -59,7 +56,7 @@ def removal_script(device: str) -> str:
     """A shell script that does what `remove_pacer` does."""
     return _script(
         "nft -f - <<'END'",
-        *(_deletion(family, device) for family in _FAMILIES),
+        *(deletion(family, device) for family in FAMILIES),
         "END",
         f"ip link show dev {device} >/dev/null 2>&1 || exit 0",
         f"if tc class show dev {device} | grep -q 'htb {queues.OWN_LINK_CLASS} '; then",
@@ -76,9 +73,9 @@ def apply_pacer(pacer: Pacer, marking: Marking | None = None) -> list[str]:
     device = pacer.device
     _check_machine()
     _check_device(device)
-    found, present = queues.read_queues(device), _read_tables(device)
-    tables = [table for table in _tables(pacer, marking) if present.get(table.family) != _identity(table)]
-    rules = "\n".join(_replacement(device, table) for table in tables)
+    found, present = queues.read_queues(device), read_tables(device)
+    tables = [table for table in _tables(pacer, marking) if present.get(table.family) != identity(table)]
+    rules = "\n".join(replacement(device, table) for table in tables)
     if rules:
         try:
             run("nft", "--check", "-f", "-", text=rules)
@@ -107,8 +104,8 @@ def remove_pacer(device: str) -> list[str]:
     """Take away all that `apply_pacer` made, and nothing else. Returns a line for each change."""
     _check_machine()
     changes = []
-    if present := _read_tables(device):
-        run("nft", "-f", "-", text="\n".join(_deletion(family, device) for family in present))
+    if present := read_tables(device):
+        run("nft", "-f", "-", text="\n".join(deletion(family, device) for family in present))
         changes.append("rules removed")
         if device not in _devices():  # Its queues went with it.
             return [f"{device}: rules removed"]
@@ -128,20 +125,20 @@ def is_in_place(pacer: Pacer) -> bool:
     if any(queues.outdated_classes(pacer, found)) or queues.stale_minors(pacer, found):
         return False
     table = sorting_table(pacer)
-    return _read_tables(pacer.device).get(table.family) == _identity(table)
+    return read_tables(pacer.device).get(table.family) == identity(table)
 
 
 def has_pacer(device: str) -> bool:
     """Whether `apply_pacer` has been at work on this device."""
     _check_machine()
     _check_device(device)
-    return bool(_read_tables(device))
+    return bool(read_tables(device))
 
 
 def vanished_devices() -> list[str]:
     """The devices that were removed or renamed, and have left a host's marking behind."""
     _check_machine()
-    marked = re.findall(f"^{_name('inet', '(.+)')}$", run("nft", "list", "tables"), re.MULTILINE)
+    marked = re.findall(f"^{table_name('inet', '(.+)')}$", run("nft", "list", "tables"), re.MULTILINE)
     return sorted(set(marked) - _devices().keys())
 
 
@@ -188,38 +185,3 @@ def _script(*lines: str) -> str:
 
 def _tables(pacer: Pacer, marking: Marking | None) -> list[Table]:
     return [*([marking_table(pacer, marking)] if marking else []), sorting_table(pacer)]
-
-
-def _identity(table: Table) -> tuple[str, int]:
-    """The table's digest, and the number of its handles: one for itself, each chain or set, and each rule."""
-    rules = sum(not line.endswith(";") for lines in table.parts.values() for line in lines)
-    return hashlib.sha256(repr(table).encode()).hexdigest()[:16], 1 + len(table.parts) + rules
-
-
-def _read_tables(device: str) -> dict[str, tuple[str, int]]:
-    """The identity of each of our tables that is there, by family."""
-    listed, found = run("nft", "list", "tables").splitlines(), {}
-    for family in _FAMILIES:
-        if (name := _name(family, device)) in listed:
-            shown = run("nft", "--handle", "--terse", "list", *name.split())
-            if not (digest := re.search(f'comment "{_COMMENT}: (\\w+)"', shown)):
-                raise InputError(f"nftables has a {name} that gmanet did not make, so nothing was changed")
-            found[family] = "" if "flags dormant" in shown else digest[1], shown.count("# handle ")
-    return found
-
-
-def _name(family: str, device: str) -> str:
-    return f"table {family} gmanet_{device}"
-
-
-def _deletion(family: str, device: str) -> str:
-    """Adding the table first makes it no error if there was none."""
-    return f"add {_name(family, device)}\ndelete {_name(family, device)}"
-
-
-def _replacement(device: str, table: Table) -> str:
-    lines = [_deletion(table.family, device), f"{_name(table.family, device)} {{"]
-    lines.append(f'    comment "{_COMMENT}: {_identity(table)[0]}"')
-    for opening, body in table.parts.items():
-        lines += [f"    {opening} {{", *(f"        {line}" for line in body), "    }"]
-    return "\n".join([*lines, "}\n"])

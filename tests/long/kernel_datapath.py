@@ -4,6 +4,7 @@ Run this file with pytest where the kernel has the openvswitch module; check_ker
 """
 
 import json
+import re
 import sys
 from contextlib import contextmanager
 from dataclasses import replace
@@ -20,8 +21,12 @@ from real_hosts import (
     check_refusals,
     check_under_a_flood,
     offices_lab,
+    reaches,
 )
+from small_networks import offices
+from storms import STORM, requests
 
+from gmanet.devices.request_limit import REQUESTS
 from gmanet.harness.linux import wait_until
 from gmanet.topologies import load_network
 
@@ -74,6 +79,44 @@ def tcp_timeouts(lab):
     return int(lab.run("zurich_bank", ["nstat", "-asz", "TcpExtTCPTimeouts"]).stdout.split()[-2])
 
 
+def test_a_storm_of_requests_loses_no_upcall_with_the_limit_and_does_with_a_meter(tmp_path):
+    network = offices("a-b b-c c-a")
+    with open_machine(network, tmp_path, "kernel") as machine:
+        machine.set_up()
+        lab, bank = machine.lab, network.host_by_name["bank"]
+        lab.kill_controller()
+
+        def lost_upcalls():
+            return int(re.search(r"lost:(\d+)", machine.output("ovs-appctl", "dpctl/show"))[1])
+
+        def lost_in_a_storm(title, frame):
+            before = lost_upcalls()
+            storm = lab.run("bank", [sys.executable, "-c", STORM, lab.device("bank", 0), "30000", frame])
+            took_s, answers = storm.stdout.split()
+            lost = lost_upcalls() - before
+            print(f"{title}: of 30,000 requests in {took_s} s, {answers} answered; {lost} upcalls lost")
+            return lost, int(answers), float(took_s)
+
+        arp, solicitation = requests(bank, network.host_by_name["lab"])
+        for title, frame in (("ARP", arp), ("IPv6", solicitation)):
+            lost, answers, took_s = lost_in_a_storm(f"{title}, limited", frame)
+            assert lost == 0
+            assert REQUESTS <= answers <= REQUESTS * (1.1 + took_s)
+        assert reaches(lab, "bank", "2001:db8::3")
+
+        machine.output("nft", "flush", "ruleset")
+        assert "have no limit" in machine.bridge("a", "--check").stderr
+        for title, frame in (("ARP", arp), ("IPv6", solicitation)):
+            assert lost_in_a_storm(f"{title}, unlimited", frame)[0] > 0
+        lab.ofctl(
+            "a", "add-meter", f"meter=9999,pktps,burst,band=type=drop,rate={REQUESTS},burst_size={REQUESTS}"
+        )
+        answer = "meter:9999,set_field:2->arp_op,in_port"
+        lab.ofctl("a", "add-flow", f"priority=65535,in_port={bank.port},arp,actions={answer}")
+        assert lost_in_a_storm("ARP, metered", arp)[0] > 0
+        assert machine.apply("a") == "a: updated the limit on hosts' requests\n"
+
+
 def test_paths_are_metered_and_protected(tmp_path):
     with deployed(tmp_path) as machine:
         assert "bern-eth3" in machine.output("ovs-appctl", "dpctl/show", "system@ovs-system")
@@ -89,6 +132,16 @@ def test_unpaced_tcp_with_offloads_gets_its_allocation(tmp_path):
     with deployed(tmp_path, burst_s=TCP_BURST_S, min_burst_bytes=LARGE_SEGMENT_BURST_BYTES) as machine:
         as_they_come(machine.lab, "zurich_bank", "clearing")
         assert 0.9 <= tcp_share(machine.lab) <= 1.1
+
+
+def test_it_is_the_timeouts_that_cost_tcp_its_allocation_under_a_short_burst(tmp_path):
+    with deployed(tmp_path, min_burst_bytes=LARGE_SEGMENT_BURST_BYTES) as machine:
+        lab = machine.lab
+        as_they_come(lab, "zurich_bank", "clearing")
+        usual = tcp_share(lab)
+        route = f"ip route add 10.0.0.3 dev {lab.device('zurich_bank', 0)} rto_min 20ms"
+        assert lab.run("zurich_bank", route.split()).returncode == 0
+        assert usual < 0.9 <= tcp_share(lab) <= 1.1
 
 
 def test_tcp_under_floods_with_gmanet_host(tmp_path):

@@ -82,7 +82,7 @@ def pass_in_guest(tests, tmp_path_factory):
     """Run a file of tests in the guest, print what they print, and fail unless they pass."""
     kernel = tmp_path_factory.mktemp("kernel")
     fetch_kernel(kernel)
-    command = [sys.executable, "-m", "pytest", "-rP", "--color=no", tests]
+    command = [sys.executable, "-m", "pytest", "-sv", "--color=no", tests]
     code, console = run_in_guest(kernel, tmp_path_factory.mktemp("guest"), command, timeout_s=3600)
     print(console)
     assert code == 0
