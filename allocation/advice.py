@@ -73,9 +73,10 @@ def application_advice(network: Network, plan: Plan | None = None) -> Iterator[s
 def advice_needs_a_plan(network: Network) -> bool:
     """Whether a plan can tell `application_advice` more than the path options do, and is quickly made.
 
-    Or whether it may give `idle_remarks`.
+    Or whether it may give `idle_remarks`, or show what a drain leaves behind.
     """
     matters = network.paths.traffic or any(_has_one_way_turn(switch.policy) for switch in network.switches)
+    matters = matters or network.drains
     return (
         bool(matters or _may_idle(network)) and count_pairs(network) * network.paths.k <= MAX_PATHS_FOR_ADVICE
     )
@@ -85,7 +86,7 @@ def idle_remarks(plan: Plan) -> Iterator[str]:
     """A sentence if links lie idle only because every tie between routes goes the same way."""
     from .table.idle import idle_links
 
-    if not (plan.partial or plan.down or plan.across_domains) and (idle := idle_links(plan.table)):
+    if not (plan.partial or plan.intact or plan.across_domains) and (idle := idle_links(plan.table)):
         labels = [link_label(plan.network.links[index]) for index in idle]
         yield (
             "Links lie idle although routes over them are as short as those in use: "

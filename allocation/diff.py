@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
+from .edits import SettingChange as SettingChange
+from .edits import setting_changes
 from .errors import WrongTypeError
 from .model import Network
 from .plan import Plan, PlannedPath
 
 if TYPE_CHECKING:
+    from .table.compare import Side
     from .table.path_table import PathTable
 
 Kind = Literal["removed", "loses", "changed", "gains", "added"]
@@ -60,21 +63,22 @@ class PairChange:
         )
 
 
-@dataclass(frozen=True, slots=True)
-class SettingChange:
-    """The values that a key of the network file loses and gains. `host` is None for `mtu` and `traffic`."""
+class DelayChange(NamedTuple):
+    """A path's delay bound in both plans. Infinite where it has none."""
 
-    key: str
-    host: str | None
-    removed: tuple[str, ...]
-    added: tuple[str, ...]
+    src: str
+    dst: str
+    rank: int
+    old_s: float
+    new_s: float
 
 
 @dataclass(frozen=True, slots=True)
 class PlanDiff:
     """The pairs that differ, from the greatest relative loss to the greatest gain, and how many do not.
 
-    `settings` has what changes the packets that the paths carry: the MTU, named ports, and hosts' addresses.
+    `settings` has what changes the packets that the paths carry, or the devices: the MTU, named ports,
+    addresses, datapath ids and ports.
     """
 
     changes: tuple[PairChange, ...]
@@ -122,39 +126,50 @@ def diff_plans(old: Plan, new: Plan) -> PlanDiff:
     pairs = [PairChange(src, dst, *paths) for (src, dst), paths in sides.items()]
     changes = [pair for pair in pairs if pair.kind != "changed" or _settings(pair.old) != _settings(pair.new)]
     changes.sort(key=lambda c: (KINDS.index(c.kind), c.new_bps / c.old_bps if c.old_bps else 0))
-    settings = tuple(_setting_changes(old.network, new.network))
+    settings = tuple(setting_changes(old.network, new.network))
     return PlanDiff(tuple(changes), equal + len(pairs) - len(changes), settings)
 
 
-def _setting_changes(old: Network, new: Network) -> Iterator[SettingChange]:
-    """A host that only one network has shows in its pairs instead."""
-    before = _stated(old)
-    for (key, host), now in _stated(new).items():
-        if set(was := before.get((key, host), now)) != set(now):
-            removed, added = (
-                tuple(value for value in these if value and value not in others)
-                for these, others in ((was, now), (now, was))
-            )
-            yield SettingChange(key, host, removed, added)
-
-
-def _stated(network: Network) -> dict[tuple[str, str | None], Sequence[str]]:
-    stated: dict[tuple[str, str | None], Sequence[str]] = {
-        ("mtu", None): [str(network.mtu)],
-        ("traffic", None): [f"{service.protocol} {service.port}" for service in network.paths.traffic],
-    }
-    for host in network.hosts:
-        stated["address", host.name] = [host.address]
-        stated["address6", host.name] = [host.address6]
-        stated["prefixes", host.name] = host.prefixes
-    return stated
-
-
-def _unequal_parts(old: PathTable, new: PathTable) -> tuple[list[PathTable], int]:
-    """Both tables without the pairs that are exactly equal, and the number of those."""
+def delay_changes(old: Plan, new: Plan) -> list[DelayChange]:
+    """The paths of both plans whose delay bounds differ, from the greatest rise to the greatest fall."""
     import numpy as np
 
-    from .table.compare import Side, differing_pairs
+    from .table.compare import common_rows
+
+    old_rows, new_rows = common_rows(*_sides(old.table, new.table))
+    old_s, new_s = old.delay_bounds_s(old.table)[old_rows], new.delay_bounds_s(new.table)[new_rows]
+    changed = np.flatnonzero(old_s != new_s)
+    changed = changed[np.argsort(old_s[changed] - new_s[changed], kind="stable")]
+    table, names, rows = new.table, new.table.wiring.host_names, new_rows[changed]
+    columns = table.src[rows], table.dst[rows], table.rank[rows], old_s[changed], new_s[changed]
+    rest = zip(*(column.tolist() for column in columns), strict=True)
+    return [DelayChange(names[src], names[dst], *others) for src, dst, *others in rest]
+
+
+def moved_lanes(old: Network, new: Network) -> list[tuple[str, str]]:
+    """The pairs whose lane has a route that it did not have. It is best effort while the marks change."""
+    routes = {(lane.contract.src, lane.contract.dst): lane.routes for lane in old.lanes}
+    pairs = (((lane.contract.src, lane.contract.dst), lane.routes[0]) for lane in new.lanes)
+    return [pair for pair, route in pairs if route not in routes.get(pair, [route])]
+
+
+def meter_changes(old: Plan, new: Plan) -> str:
+    """How many paths get more, get less, come and go. Takes milliseconds for a million."""
+    from .table.compare import common_rows
+
+    old_rows, new_rows = common_rows(*_sides(old.table, new.table))
+    gains = new.table.meter_kbps[new_rows] - old.table.meter_kbps[old_rows]
+    return (
+        f"Paths: {(gains > 0).sum():,} raised, {(gains < 0).sum():,} lowered, "
+        f"{len(new.table) - len(gains):,} added, {len(old.table) - len(gains):,} removed"
+    )
+
+
+def _sides(old: PathTable, new: PathTable) -> list[Side]:
+    """Both tables with hosts and switches numbered by name."""
+    import numpy as np
+
+    from .table.compare import Side
 
     numbers: dict[str, int] = {}
     most = sum(len(table.network.hosts) + len(table.network.switches) for table in (old, new))
@@ -165,7 +180,18 @@ def _unequal_parts(old: PathTable, new: PathTable) -> tuple[list[PathTable], int
             for names in (table.wiring.host_names, table.fabric.switch_names)
         )
         sides.append(Side(table, hosts[table.src] * most + hosts[table.dst], switches[table.wiring.owner]))
-    unequal = differing_pairs(sides[0], sides[1], ("dscp", "allocation_bps", "meter_kbps", "burst_kbit"))
+    return sides
+
+
+def _unequal_parts(old: PathTable, new: PathTable) -> tuple[list[PathTable], int]:
+    """Both tables without the pairs that are exactly equal, and the number of those."""
+    import numpy as np
+
+    from .table.compare import differing_pairs
+
+    sides = _sides(old, new)
+    columns = "dscp", "allocation_bps", "meter_kbps", "burst_kbit", "dedicated"
+    unequal = differing_pairs(sides[0], sides[1], columns)
     chosen = [np.isin(side.pairs, unequal) for side in sides]
     parts = [side.table.take(np.flatnonzero(rows)) for side, rows in zip(sides, chosen, strict=True)]
     equal = np.sort(sides[0].pairs[~chosen[0]])
@@ -173,4 +199,4 @@ def _unequal_parts(old: PathTable, new: PathTable) -> tuple[list[PathTable], int
 
 
 def _settings(paths: Sequence[PlannedPath]) -> list[object]:
-    return [(path.switches, path.dscp, path.meter_kbps, path.burst_kbit) for path in paths]
+    return [(path.switches, path.dscp, path.meter_kbps, path.burst_kbit, path.dedicated) for path in paths]

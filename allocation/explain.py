@@ -1,14 +1,16 @@
 """Why a path gets what it gets, and which matrix entry would raise it most."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate
 from typing import Any
 
 from .advice import meter_remarks, proof_remarks
+from .failover import reroute
 from .formulas import Preliminary, Terms, gma, limits
 from .model import Hop, Network
+from .model.network import without_lanes
 from .model.policy import Proportional
 from .pairs import find_pair
 from .paths import select_paths
@@ -79,7 +81,10 @@ class Advice:
 
 @dataclass(frozen=True, slots=True)
 class Explanation:
-    """A path hop by hop. `advice` is None where bottlenecks tie so that no single entry helps."""
+    """A path hop by hop. `advice` is None where bottlenecks tie so that no single entry helps.
+
+    A lane has no `steps`, as no matrix has a say in it.
+    """
 
     path: PlannedPath
     steps: tuple[Step, ...]
@@ -94,7 +99,7 @@ class Explanation:
     @property
     def shares(self) -> tuple[Share, ...]:
         """The allocation is the bottleneck's entry times these: one for each other switch that divides it."""
-        place = self.steps.index(self.bottleneck)
+        place = self.steps.index(self.bottleneck) if self.steps else 0
         before = [Share(step, step.terms.convergent, True) for step in self.steps[:place]]
         after = [Share(step, step.terms.divergent, False) for step in self.steps[place + 1 :]]
         return tuple(share for share in before + after if share.fraction < 1 - _SAME)
@@ -116,7 +121,7 @@ class Explanation:
                 }
                 for step in self.steps
             ],
-            "bottleneck": self.bottleneck.entry_json(),
+            "bottleneck": self.bottleneck.entry_json() if self.steps else None,
             "shares": [{**share.step.entry_json(), "of_bps": share.whole_bps} for share in self.shares],
             "best_increase": advice
             and {
@@ -153,19 +158,26 @@ class PairExplanation:
         }
 
 
-def explain(network: Network, src: str, dst: str) -> PairExplanation:
-    """Explain the GMA paths from host `src` to host `dst`. A switch's name stands for its only host."""
+def explain(network: Network, src: str, dst: str, *, down: Collection[int] = ()) -> PairExplanation:
+    """Explain the paths from host `src` to host `dst`. A switch's name stands for its only host.
+
+    `down` has the indices of links that have failed.
+    """
     src, dst = pair = find_pair(network, src, dst)
     plan = make_plan(network, pairs=[pair])
+    plan = reroute(plan, down) if down else plan
     paths = tuple(replace(explain_path(network, p), delay_bound_s=plan.delay_bound_s(p)) for p in plan.paths)
     remarks = (*meter_remarks(plan), *proof_remarks(plan)) if paths else ()
-    return PairExplanation(
-        src, dst, paths, why_no_guarantee(network, src, dst), not paths or plan.covers_failures, remarks
-    )
+    caveat = why_no_guarantee(network, src, dst)
+    if not (paths or caveat):
+        caveat = "without the links that are down, the links and policies allow no route"
+    return PairExplanation(src, dst, paths, caveat, not paths or plan.covers_failures, remarks)
 
 
 def why_no_guarantee(network: Network, src: str, dst: str) -> str | None:
     """The reason that two hosts have no guaranteed path, or None if they have one."""
+    if any((lane.contract.src, lane.contract.dst) == (src, dst) for lane in network.lanes):
+        return None
     ((_, _, routes),) = select_paths(network, [(src, dst)], 1)
     if not routes:
         return why_no_path(network, src, dst)
@@ -176,6 +188,8 @@ def why_no_guarantee(network: Network, src: str, dst: str) -> str | None:
 
 def explain_path(network: Network, path: PlannedPath) -> Explanation:
     """Explain one path of a GMA plan. Quadratic in its length."""
+    if path.dedicated:
+        return Explanation(path, (), None)
     terms = [network.terms(hop) for hop in path.hops]
     running = accumulate(terms[1:], Preliminary.extend, initial=Preliminary.start(terms[0]))
     allowed = limits(terms)
@@ -197,14 +211,17 @@ def explain_path(network: Network, path: PlannedPath) -> Explanation:
 
 def why_no_path(network: Network, src: str, dst: str) -> str:
     """The reason that two hosts have no path: the links, or else a policy on the shortest route."""
-    permissive = replace(network, switches=tuple(replace(s, policy=Proportional()) for s in network.switches))
+    written = without_lanes(network)
+    permissive = replace(written, switches=tuple(replace(s, policy=Proportional()) for s in network.switches))
     ((_, _, routes),) = select_paths(permissive, [(src, dst)], 1)
     if not routes:
         return "no links join their switches"
     hop = next(hop for hop in routes[0] if not network.terms(hop).pair)
     incoming, outgoing = (network.interface(hop.switch, port).name for port in (hop.in_port, hop.out_port))
     culprit = f"{hop.switch} gives nothing from {incoming} to {outgoing}"
-    return f"the policies allow no route; on the shortest, {culprit}"
+    return f"the policies allow no route; on the shortest, {culprit}" + (
+        ", as lanes take the whole link" if written.terms(hop).pair else ""
+    )
 
 
 def _advice(network: Network, hops: Sequence[Hop], terms: list[Terms[float]]) -> Advice | None:

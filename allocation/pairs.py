@@ -1,34 +1,18 @@
 """The pairs of hosts that a user asks about, by name."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 from .model import Network
 from .model.lookup import find_host as find_host
 from .model.lookup import find_pair as find_pair
 from .model.names import tidy_name
 from .model.network import connected_parts
-from .plan import count_pairs, guaranteed_pairs, make_plan
-
-if TYPE_CHECKING:
-    from .table.contracts import ContractState
+from .plan import count_pairs, guaranteed_pairs
 
 
 def knows(network: Network, name: str) -> bool:
     """Whether a host or a switch has this name."""
     return tidy_name(name) in network.host_by_name or tidy_name(name) in network.switch_by_name
-
-
-def planned_contracts(network: Network, algorithm: str = "gma") -> list["ContractState"]:
-    """The state of each contract with all links up. Only the contracts' own pairs are planned."""
-    if not network.paths.require:
-        return []
-    from .table.contracts import contract_states
-
-    pairs = [(contract.src, contract.dst) for contract in network.paths.require]
-    if network.paths.pairs is not None:
-        pairs = list(filter(set(network.paths.pairs).__contains__, pairs))
-    return contract_states(make_plan(network, algorithm=algorithm, pairs=pairs).table)
 
 
 def pairs_between(

@@ -18,6 +18,7 @@ from .model.build import check_network
 from .model.building.checks import pair_faults
 from .model.frozen import as_pairs
 from .model.lookup import find_pair
+from .model.network import undrained
 from .table.planned import PlannedPath as PlannedPath
 from .table.planned import PlannedPaths
 from .units import FLOAT_NOISE, MAX_FRAME_BYTES, format_rate
@@ -102,7 +103,8 @@ class Plan:
 
     `paths` is a tuple. A `partial` plan was made for some pairs only, and counts only their load.
     `shortened_burst_s` is set where the switches' buffers do not hold the network's own burst time. A plan
-    from `reroute` has the links that are `down`, and the `intact` plan that it came from.
+    from `reroute` has the links that are `down`, and the `intact` plan that it came from. Where anything is
+    drained, `intact` is the plan without that too. Its buffers are the ones that hold.
     """
 
     network: Network
@@ -235,16 +237,19 @@ class Plan:
 
     def _bounds_of(self, case: Callable[[], WorstCase], intact: Bounds | None) -> Bounds:
         """The queues stay the intact plan's. Where its proof ends, the moved paths may still fit them."""
+        from .table.draining import drained_links
+
         if not intact:
             return case().bounds(self.burst_s)
-        if not self.down or (len(self.down) == 1 and intact.covers_failures):
+        unused = drained_links(self.network).union(self.down)
+        if not unused or (len(unused) == 1 and intact.covers_failures):
             return intact
         return case().bounds(self.burst_s).within(intact)
 
     def _own_case(self) -> WorstCase:
         from .bounds.buffers import WorstCase
 
-        return WorstCase(self.table, self.algorithm, failures=not self.down)
+        return WorstCase(self.table, self.algorithm, failures=not self.intact)
 
     def _whole_case(self) -> WorstCase:
         from .bounds.buffers import WorstCase
@@ -254,7 +259,7 @@ class Plan:
             return self._own_case()
         whole = make_plan(self.network, algorithm=self.algorithm).table
         whole = moved_paths(whole, self.down, self.algorithm).applied_to(whole) if self.down else whole
-        return WorstCase(whole, self.algorithm, [self.table], failures=not self.down)
+        return WorstCase(whole, self.algorithm, [self.table], failures=not self.intact)
 
     @cached_property
     def over_allocated_pairs(self) -> tuple[PairLoad, ...]:
@@ -337,7 +342,7 @@ def make_plan(
 
     `pairs` defaults to the pairs that the network guarantees. A path's allocation does not depend on it.
     `progress` is called now and then with the number of pairs that are done, and of all pairs. Raises
-    `InputError` if a switch's buffer cannot hold even the shortest bursts.
+    `InputError` if a lane does not fit, or a switch's buffer cannot hold even the shortest bursts.
     """
     from .table.planning import plan_pairs
 
@@ -352,9 +357,9 @@ def make_plan(
         for _, fault in pair_faults(pairs, network.host_by_name):
             raise InputError(fault)
     table, unreachable = plan_pairs(
-        network, network.paths.pairs if pairs is None else pairs, algorithm, progress
+        undrained(network), network.paths.pairs if pairs is None else pairs, algorithm, progress
     )
-    return _plan_of(table, unreachable, algorithm, partial=pairs is not None)
+    return _drained(_plan_of(table, unreachable, algorithm, partial=pairs is not None), network)
 
 
 def replan(network: Network, earlier: Plan | None) -> Plan:
@@ -365,7 +370,8 @@ def replan(network: Network, earlier: Plan | None) -> Plan:
         return make_plan(network)
     check_network(network)
     check_path_count(count_pairs(network), network.paths.k)
-    return _plan_of(*replan_pairs(network, earlier.table), "gma", partial=False)
+    found = replan_pairs(undrained(network), (earlier.intact or earlier).table)
+    return _drained(_plan_of(*found, "gma", partial=False), network)
 
 
 def _plan_of(
@@ -382,8 +388,19 @@ def _plan_of(
         is_whole = not partial and algorithm == "gma"
         burst_s = WorstCase(table, algorithm).longest_burst_s() if is_whole else make_plan(network).burst_s
     shortened_s = None if burst_s == network.paths.burst_s else burst_s
-    paths = PlannedPaths.of(with_burst(table, burst_s))
-    return Plan(network, algorithm, paths, unreachable, partial, shortened_s)
+    table = with_burst(table, burst_s)
+    return Plan(network, algorithm, PlannedPaths.of(table), unreachable, partial, shortened_s)
+
+
+def _drained(intact: Plan, network: Network) -> Plan:
+    """The plan of `network`, from that of the same with nothing drained."""
+    from .table.detours import drained_paths
+
+    if not network.drains:
+        return intact
+    table = replace(intact.table, network=network)
+    paths = PlannedPaths.of(drained_paths(table, intact.algorithm).applied_to(table))
+    return replace(intact, network=network, paths=paths, intact=intact)
 
 
 def count_pairs(network: Network) -> int:

@@ -1,7 +1,7 @@
 """Arguments and options that several commands share."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
@@ -12,6 +12,7 @@ import click
 from ..allocation import InputError, Network
 from ..allocation.model.building.checks import capacity_fault
 from ..allocation.model.graphs import Fill
+from ..allocation.model.lookup import find_links
 from ..devices.checks.bfd import Bfd
 from ..domains import Domain
 from ..topologies import ImportOptions, Loaded, read_network
@@ -33,6 +34,20 @@ paths_option = click.option(
 scale_option = click.option(
     "--scale", type=float, metavar="X", help="Multiply every capacity and policy entry by X."
 )
+down_option = click.option(
+    "--down",
+    multiple=True,
+    metavar="A,B|NAME",
+    help="Show what the controller installs while this link or switch is down. May be repeated.",
+)
+
+
+def links_down(network: Network, names: Iterable[str]) -> frozenset[int]:
+    """The indices of the links that --down names."""
+    try:
+        return frozenset(index for name in names for index in find_links(network, name))
+    except InputError as error:
+        raise InputError(f"--down: {error}") from None
 
 
 def source_argument(command: Command) -> Command:

@@ -12,9 +12,11 @@ from pathlib import Path
 
 from ..allocation import InputError, Plan
 from ..allocation.advice import meter_remarks
+from ..allocation.diff import meter_changes
+from ..allocation.edits import edits
 from ..allocation.errors import quoted
+from ..allocation.judgement import drain_remarks, judge_contracts
 from ..allocation.plan import replan
-from ..allocation.table.contracts import contract_states
 from ..devices.checks.finding import queues_digest
 from ..domains import Domain
 from ..enforcement import Compiler, Layout
@@ -24,6 +26,7 @@ _log = logging.getLogger(__name__)
 _WATCH_INTERVAL_S = 0.5
 MAX_HOSTS = 1000
 _LONGEST_KEY = 80
+_NAMED_EDITS = 10
 
 
 @dataclass(frozen=True)
@@ -89,20 +92,25 @@ class NetworkSource:
         domain = loaded.domain and replace(loaded.domain, network=network)
         passwords = dict(self._passwords(domain)) if domain else {}
         plan = replan(domain.network if domain else network, self._plan)
-        broken = [f"broken contract: {state}" for state in contract_states(plan.table) if not state.holds]
+        judgement = judge_contracts(plan)
+        broken = [f"broken contract: {state}" for state in judgement.broken]
         if broken and reload:
             raise InputError("\n".join(f"{self._source}: {line}" for line in broken))
         for line in broken:
             _log.error("%s", line)
         if unmetered := int((plan.table.meter_kbps == 0).sum()):
             _log.warning("%d paths are below 1 kbps, too small for a meter, and get no guarantee", unmetered)
-        for remark in meter_remarks(plan):
+        for state in judgement.suffering:
+            _log.warning("during the drain, %s", state)
+        for remark in (*meter_remarks(plan), *drain_remarks(plan)):
             _log.warning("%s", remark)
         if plan.unreachable:
             _log.warning("%d pairs of hosts have no path that the policies allow", len(plan.unreachable))
         digest = next(iter(loaded.files.values()), hashlib.sha256(self._source.encode()).hexdigest())
         compiler = Compiler(plan, layout)
         compiler.prepare_failover()  # If failures need the kernels, they are loaded now and not at the first.
+        if self._plan:
+            _log.info("%s", _what_changes(self._plan, plan))
         self._plan = plan
         return Config(compiler, digest, domain, passwords)
 
@@ -132,6 +140,13 @@ class NetworkSource:
             return False
         before, self._seen, self._seen_at = self._seen, {path: _digest(path) for path in self._read}, now
         return self._seen != self._read and self._seen == before
+
+
+def _what_changes(old: Plan, new: Plan) -> str:
+    found = list(edits(old.network, new.network))
+    more = [f"and {len(found) - _NAMED_EDITS:,} more"] * (len(found) > _NAMED_EDITS)
+    named = "; ".join([*found[:_NAMED_EDITS], *more])
+    return f"the reload changes {named}. {meter_changes(old, new)}" if found else "the reload changes nothing"
 
 
 def _digest(path: Path) -> str:

@@ -129,3 +129,22 @@ def _check_ports(bridge: str, ports: Iterable[BridgePort]) -> None:
             )
         if users.setdefault(port.device, user) != user:
             raise InputError(f"the device {port.device} cannot be both {users[port.device]} and {user}")
+
+
+def bridges_to_apply(old: Plan, new: Plan) -> list[str]:
+    """The switches of `new` whose bridges, as they were set up for `old`, lack something."""
+    before = _settings(old)
+    return [switch for switch, settings in _settings(new).items() if settings != before.get(switch)]
+
+
+def _settings(plan: Plan) -> dict[str, object]:
+    network, links = plan.network, {link.outlet: link for link in plan.links}
+    return {
+        switch.name: (
+            switch.dpid,
+            switch.device,
+            [(port.port, port.device, links[switch.name, port.port].joins_switches) for port in ports],
+            queues_digest((links[switch.name, port.port] for port in ports), network.paths.dscps_in_use),
+        )
+        for switch, ports in zip(network.switches, network.interfaces.values(), strict=True)
+    }

@@ -71,6 +71,10 @@ def split(network: Network, parts: int | Literal["each"] | Mapping[str, str] | N
     if network.borders:
         raise InputError("this is one domain already: only a whole network can be split")
     homes = _homes(network, (named_domains(network) or "each") if parts is None else parts)
+    if any(contract.dedicated for contract in network.paths.require):
+        raise InputError("a network with lanes cannot be split, as no domain could keep one on its own")
+    if any(link.drained and homes[link.a] != homes[link.b] for link in network.links):
+        raise InputError("a link between two domains cannot be drained: leave out `drained` to split there")
     names = list(dict.fromkeys(homes[switch.name] for switch in network.switches))
     asns = dict(
         zip(names, _SHORT_ASNS if len(names) <= len(_SHORT_ASNS) else count(_FIRST_LONG_ASN), strict=False)

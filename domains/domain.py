@@ -153,6 +153,8 @@ def contract_fault(domain: Domain, contract: Contract, earlier: Iterable[Contrac
         return f"{prefix} is this domain's own: name {quoted(domain.owners[prefix])} under paths.require"
     if not (is_between(contract.rate_bps, 0, MAX_RATE_BPS) and contract.rate_bps):
         return f"the rate must be above 0 and at most {MAX_RATE_BPS:g} bit/s"
+    if contract != Contract(contract.src, contract.dst, contract.rate_bps):
+        return "a contract with another domain has a rate alone: it cannot be protected or dedicated"
     if any((each.src, ip_network(each.dst)) == (contract.src, prefix) for each in earlier):
         return f"the contract from {quoted(contract.src)} to {prefix} is listed twice"
     return None
@@ -165,6 +167,11 @@ def unsupported(network: Network) -> Iterator[Problem]:
             yield Problem(
                 ("switches", n, "buffer"),
                 f"a domain cannot fit its bursts to the `buffer` of {quoted(switch.name)}",
+            )
+    for n, contract in enumerate(network.paths.require):
+        if contract.dedicated:
+            yield Problem(
+                ("paths", "require", n, "dedicated"), "a domain cannot have lanes: leave out `dedicated`"
             )
     if network.paths.k > 1:
         yield Problem(("paths", "k"), f"a domain has one path for each pair, not {network.paths.k}")

@@ -8,17 +8,26 @@ from operator import itemgetter
 import numpy as np
 
 from ..allocation.paths.shortest import ShortestRoutes
+from ..allocation.table.draining import links_to_keep_off
 from ..allocation.table.path_table import PathTable, offsets_of
 from ..allocation.table.wiring import Array
 
 
 def with_shortest_routes(table: PathTable, pairs: Array, down: Collection[int] = ()) -> PathTable:
-    """`table`, and after it a row without a meter for each of `pairs` that is connected, rising.
+    """`table`, and after it a row without a meter for each of `pairs` that is connected.
 
     The route is the pair's pinned one, or else a shortest by the network's metric and ties, policy aside.
-    A failure changes only the routes that cross the dead link.
+    A failure changes only the routes that cross the dead link. What is drained is the last resort.
     """
-    return PathTable.concatenate(chain([table], _shortest(table, pairs, down))) if len(pairs) else table
+    if not len(pairs):
+        return table
+    found = [table]
+    for places, drained in links_to_keep_off(table.wiring, *np.divmod(pairs, len(table.network.hosts))):
+        clear = list(_shortest(table, pairs[places], drained.union(down)))
+        found += clear
+        if drained:
+            found += _shortest(table, np.setdiff1d(pairs[places], PathTable.concatenate(clear).pairs), down)
+    return PathTable.concatenate(found)
 
 
 def pairs_without_a_path(table: PathTable) -> Array:
@@ -48,5 +57,6 @@ def _shortest(like: PathTable, pairs: Array, down: Collection[int]) -> Iterator[
             allocation_bps=zeros,
             meter_kbps=zeros,
             burst_kbit=zeros,
+            dedicated=zeros.astype(np.bool_),
             burst_s=like.burst_s,
         )

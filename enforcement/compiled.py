@@ -87,7 +87,7 @@ class CompiledPlan:
             old, new = (Side(table, table.pairs, table.wiring.number) for table in tables)
             # The same long route can have other labels in another plan.
             relabelled = new.pairs[self.maker.is_long(new.table)]
-            differing = differing_pairs(old, new, ("dscp", "meter_kbps", "burst_kbit"))
+            differing = differing_pairs(old, new, ("dscp", "meter_kbps", "burst_kbit", "dedicated"))
             self._unlike[other._token] = np.union1d(differing, relabelled)
         return self._unlike[other._token]
 
@@ -243,7 +243,7 @@ def _by_switch(relays: Collection[Relay] | Counter[Relay]) -> defaultdict[str, d
 
 
 def _outline(network: Network, layout: Layout) -> str:
-    """All but policies and capacities. With the same outline, only routes and meters can differ."""
+    """All but policies, capacities, contracts and drains. With the same, only routes and meters differ."""
     return repr(
         (
             layout,
@@ -251,7 +251,10 @@ def _outline(network: Network, layout: Layout) -> str:
                 network,
                 switches=tuple(Switch(switch.name, switch.dpid) for switch in network.switches),
                 hosts=tuple(replace(host, up_bps=0, down_bps=0) for host in network.hosts),
-                links=tuple(replace(link, ab_bps=0, ba_bps=0, delay_s=0) for link in network.links),
+                links=tuple(
+                    replace(link, ab_bps=0, ba_bps=0, delay_s=0, drained=False) for link in network.links
+                ),
+                paths=replace(network.paths, require=()),
             ),
         )
     )

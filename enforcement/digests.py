@@ -2,13 +2,19 @@
 
 from hashlib import blake2b
 
-from ..allocation import Plan
+from ..allocation import Network, Plan
 from .pipeline.marks import stamp_of
 
 
 def stable_hash(value: object) -> int:
     """44 bits that are the same in every process."""
     return int.from_bytes(blake2b(repr(value).encode(), digest_size=6).digest()) >> 4
+
+
+def lane_key(network: Network, src: str, dst: str) -> tuple[int, ...]:
+    """The datapath ids and ports of a lane's hosts: the same in every file that has the lane."""
+    hosts = network.host_by_name[src], network.host_by_name[dst]
+    return tuple(part for host in hosts for part in (network.switch_by_name[host.switch].dpid, host.port))
 
 
 def policy_stamp(plan: Plan) -> int:
@@ -23,4 +29,12 @@ def policy_stamp(plan: Plan) -> int:
         cells = range(len(interfaces))
         rows = [stable_hash([float(matrix.entry(i, j)) for j in cells]) for i in cells]
         described.append((switch.dpid, cables, rows))
-    return stamp_of(stable_hash((plan.algorithm, described)))
+    lanes = sorted(
+        (
+            lane_key(network, lane.contract.src, lane.contract.dst),
+            str(lane.contract.rate_bps),
+            sorted([hop.out_port for hop in route] for route in lane.routes),
+        )
+        for lane in network.lanes
+    )
+    return stamp_of(stable_hash((plan.algorithm, described, *lanes)))

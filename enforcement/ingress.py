@@ -14,10 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..allocation import Host, Network, PlannedPath
+from ..allocation.table.lanes import lanes_in
 from ..allocation.table.path_table import PathTable, crosses_border
 from ..allocation.table.wiring import Array, wiring_of
 from . import pipeline
-from .digests import stable_hash
+from .digests import lane_key, stable_hash
 from .pipeline import Layout, Repairs, header
 from .pipeline.matching import Span, families, spans
 from .rules import Actions, Flow, FlowKey
@@ -87,6 +88,7 @@ class IngressMaker:
         first = set(_first_of_pairs(table).tolist())
         columns = table.src, table.dst, table.dscp, table.meter_kbps, table.burst_kbit, self.is_long(table)
         rows = zip(count(), _out_ports(table), *(column.tolist() for column in columns))
+        lanes = _lane_cookies(table)
         paths: dict[FlowKey, Ingress] = {}
         best_effort: dict[FlowKey, Ingress] = {}
         for row, ports, source, target, dscp, meter_kbps, burst_kbit, long in rows:
@@ -96,7 +98,7 @@ class IngressMaker:
                 plain = self._send_in_stages(table, row, ports, dst, False) if row in first else _UNUSED
             else:
                 plain, marked = self._send(src, dst, ports)
-            cookie = path_cookie(src, ports) if meter_kbps else 0
+            cookie = (lanes.get(row) or path_cookie(src, ports)) if meter_kbps else 0
             for to in self._destinations[bool(src.address6)][target]:
                 if meter_kbps:
                     flow = pipeline.path_flow(src, dst, dscp, cookie, marked[0], layout, to)
@@ -203,7 +205,19 @@ def _cookie(ports: tuple[int, ...], onward_id: int | None) -> int:
 def path_cookies(table: PathTable) -> list[int]:
     """The cookie of each row."""
     sources = map(table.network.hosts.__getitem__, table.src.tolist())
-    return list(map(path_cookie, sources, _out_ports(table)))
+    cookies = list(map(path_cookie, sources, _out_ports(table)))
+    for row, cookie in _lane_cookies(table).items():
+        cookies[row] = cookie
+    return cookies
+
+
+def _lane_cookies(table: PathTable) -> dict[int, int]:
+    """A lane's identity follows from its two ends, so both of its routes go through one meter."""
+    lanes = lanes_in(table, np.flatnonzero(table.dedicated)) if table.network.lanes else {}
+    return {
+        row: pipeline.PATH_COOKIE | stable_hash(lane_key(table.network, lane.contract.src, lane.contract.dst))
+        for row, lane in lanes.items()
+    }
 
 
 class _Planned:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from ..allocation import Hop, Network, PlannedPath
 from ..allocation.table.meters import allocate_route
 from ..allocation.table.path_table import PathTable
+from .ingress import path_cookie
 from .pipeline import KIND_MASK, PATH_COOKIE, header
 from .pipeline.repair import out_port
 from .rules import Flow
@@ -17,14 +18,15 @@ def spares_of_flows(network: Network, flows: Iterable[tuple[str, Flow]]) -> Path
 
 
 def path_of_flow(network: Network, switch: str, flow: Flow) -> PlannedPath | None:
-    """The path that a switch's flow begins, if the network allows it and it has no relays."""
+    """The path that a switch's flow begins, if the network allows it and it is no lane and has no relays."""
     if flow.cookie & KIND_MASK != PATH_COOKIE:
         return None
     fields, actions = {name: value for name, value, _ in flow.match}, dict(flow.actions)
     if not (fields.keys() >= {"in_port", "ip_dscp"} and "eth_dst" in actions and (first := out_port(flow))):
         return None
     ports = first, *header.ports_in(actions["eth_dst"])
-    return next(_path(network, switch, fields["in_port"], ports, fields["ip_dscp"]), None)
+    path = next(_path(network, switch, fields["in_port"], ports, fields["ip_dscp"]), None)
+    return path if path and flow.cookie == path_cookie(network.host_by_name[path.src], ports) else None
 
 
 def spares_in(network: Network, spares: PathTable) -> PathTable:
@@ -32,7 +34,7 @@ def spares_in(network: Network, spares: PathTable) -> PathTable:
     if spares.network is network:
         return spares
     paths: list[PlannedPath] = []
-    for path in spares.planned():
+    for path in spares.by_policy().planned():
         switch, in_port, _ = path.hops[0]
         paths += _path(network, switch, in_port, [hop.out_port for hop in path.hops], path.dscp)
     return PathTable.of_paths(network, paths)

@@ -23,14 +23,20 @@ How it works
    exceed them, as all that delays it has kept within them. Each raise overshoots a little, so that such a
    round comes, where exact raises would only approach it.
 
+A protected lane's two routes are *twins*: two paths behind one meter. Where both leave by one port, their
+rate and burst count once, and each brings its own bunching. If they come in over different links, either may
+bring all of it, so no link's capacity limits that part. A change from the slower route to the quicker one
+also bunches what is on the wires.
+
 There may be no such waits, if bunching feeds on itself round a loop of full links. Those ports, and the ports
 that they feed too fast, get an infinite backlog.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -60,6 +66,20 @@ class Ports:
     frame_bits: int
 
 
+class Meeting(NamedTuple):
+    """Twins, of which `path` is one, both leave by `port`.
+
+    They left the switches before it by the ports `one` and `other`, or with -1 come from their host. The
+    delays of their links so far differ by `skew_s`.
+    """
+
+    path: int
+    port: int
+    one: int
+    other: int
+    skew_s: float
+
+
 class Feeds:
     """The feeds of all ports and the paths in them, laid out so that a round is a few passes over arrays.
 
@@ -67,7 +87,14 @@ class Feeds:
     `_by_hop[hop]` has, for each path that is longer than `hop`, the feed by which it reaches that hop's port.
     """
 
-    def __init__(self, first: Indices, peer: Indices, offsets: Indices, exits: Indices) -> None:
+    def __init__(
+        self,
+        first: Indices,
+        peer: Indices,
+        offsets: Indices,
+        exits: Indices,
+        meetings: Sequence[Meeting] = (),
+    ) -> None:
         lengths = np.diff(offsets)
         self.order = np.argsort(
             -lengths.astype(np.int16 if lengths.max(initial=0) < 2**15 else int), kind="stable"
@@ -86,7 +113,13 @@ class Feeds:
             ports = exits[starts[:count] + hop]
             turns.append(ports if before is None else after[before[:count]] + ports)
             before = ports
+        path, port, one, other = np.array([each[:4] for each in meetings], np.int64).reshape(-1, 4).T
+        one, other = (np.where(before < 0, 0, after[before]) + port for before in (one, other))
+        turns += [one, other, np.where(one == other, one, port)]
         used, self._by_hop = _numbered(turns, len(peer) + int(row_sizes.sum()))
+        *self._by_hop, self._one, self._other, self._both = self._by_hop
+        self._twin = np.argsort(self.order)[path] if len(path) else path
+        self._skews_s = np.array([each.skew_s for each in meetings])
         arrival = np.searchsorted(rows, used, side="right") - 1
         self.from_host = arrival < 0
         self.upstream = peer[arrival]
@@ -102,7 +135,13 @@ class Feeds:
         total = np.zeros(len(self.port))
         for feeds in self._by_hop:
             total += np.bincount(feeds, values[: len(feeds)], len(total))
+        for feeds, sign in ((self._one, -1), (self._other, -1), (self._both, 1)):
+            np.add.at(total, feeds, sign * values[self._twin])
         return total
+
+    def skew_bits(self, rates_bps: Floats) -> Floats:
+        """For each feed, what twins can gain on themselves by the delays of their links."""
+        return np.bincount(self._both, rates_bps[self._twin] * self._skews_s, len(self.port)).astype(float)
 
     def bunching_bits(self, rates_bps: Floats, waits_s: Floats) -> Floats:
         """For each feed, the sum over its paths of the rate times the waits before it."""
@@ -121,7 +160,7 @@ def backlogs_bits(ports: Ports, feeds: Feeds, rates_bps: Floats, bursts_bits: Fl
     """
     rates_bps, bursts_bits = rates_bps[feeds.order], bursts_bits[feeds.order]
     feed_rates = feeds.by_feed(rates_bps)
-    feed_bursts = feeds.by_feed(bursts_bits) + feed_rates * _METER_TICK_S
+    feed_bursts = feeds.by_feed(bursts_bits) + feed_rates * _METER_TICK_S + feeds.skew_bits(rates_bps)
     waits_s = np.zeros(len(ports.capacity_bps))
     patience = feeds.longest + _SPARE_ROUNDS
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):

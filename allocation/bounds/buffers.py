@@ -2,16 +2,18 @@
 
 All routes fit the links at once by rate, in use or not. So one analysis of the paths together with every
 route that a single link's failure would move one of them to covers each such failure, and the way there and
-back: a backup counts as a path of its own, whose meter starts with a full bucket.
+back: a backup counts as a path of its own, whose meter starts with a full bucket. A lane's backup is
+always counted, and shares the lane's meter.
 """
 
 from __future__ import annotations
 
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 
@@ -20,12 +22,13 @@ from ..limits import MAX_FAILURE_SWEEPS, MAX_QUEUE_BYTES
 from ..model import Network
 from ..model.network import connected_parts
 from ..table.detours import distinct_failures, each_route_once
+from ..table.lanes import lane_rows, lanes_in
 from ..table.loads import outlet_loads
 from ..table.path_table import PathTable
 from ..table.planned import PlannedPath
 from ..table.rates import bursts_across_borders_kbit
 from ..table.wiring import Array, Wiring
-from .analysis import Feeds, Ports, backlogs_bits
+from .analysis import Feeds, Meeting, Ports, backlogs_bits
 
 # A shaper makes up for waking this late. What it loses beyond that, a full link never wins back. A short
 # burst time shortens it in proportion, or the shapers and not the bursts would set every buffer and delay.
@@ -78,15 +81,26 @@ class WorstCase:
         self, table: PathTable, algorithm: str, others: Sequence[PathTable] = (), *, failures: bool = True
     ) -> None:
         self._wiring = table.wiring
+        self._links_s = np.array([*(float(k.delay_s) for k in table.network.links), 0.0])[table.wiring.link]
         self._frame_bytes = table.network.max_frame_bytes
         looped = _has_loop(table.network)
         self._covers_failures = not looped or (failures and failures_wanted(table))
         self._leaves_room = failures and not self._covers_failures
         failures_seen = distinct_failures(table, algorithm) if looped and self._covers_failures else ()
-        backups = (moved.paths.metered() for *_, moved in failures_seen)
-        self._table = each_route_once([table, *others, *filter(len, backups)]).metered()
+        backups = (moved.paths.metered().by_policy() for *_, moved in failures_seen)
+        given = [each.by_policy() for each in (table, *others)]
+        self._table = each_route_once([*given, *filter(len, backups)]).metered()
+        lanes = {
+            lane: None for t in (table, *others) for lane in lanes_in(t, np.flatnonzero(t.dedicated)).values()
+        }
+        meetings: list[Meeting] = []
+        if lanes:
+            rows = lane_rows(table, ((lane, route) for lane in lanes for route in lane.routes)).metered()
+            meetings = list(_meetings(rows, self._links_s))
+            self._table = PathTable.concatenate([rows, self._table])
+        self._backup_rows = list({each.path for each in meetings})
         first = np.asarray(self._wiring.fabric.first)
-        self._feeds = Feeds(first, self._wiring.peer, self._table.offsets, self._table.exits)
+        self._feeds = Feeds(first, self._wiring.peer, self._table.offsets, self._table.exits, meetings)
 
     def bounds(self, burst_s: Fraction) -> Bounds:
         """The bounds with this burst time. Takes some ten passes over the hops of all paths."""
@@ -98,9 +112,8 @@ class WorstCase:
         if self._leaves_room:
             # No proof, but room: a failure can move paths here, with rates up to the capacity that is left.
             buffers = buffers + self._spare_bps * float(burst_s)
-        links_s = np.array([*(float(link.delay_s) for link in self._wiring.network.links), 0.0])
         crossing_s = np.ceil(backlogs / 8) * 8 / capacity_bps
-        crossing_s[: len(self._wiring.link)] += links_s[self._wiring.link]
+        crossing_s[: len(self._wiring.link)] += self._links_s
         return Bounds(np.ceil(buffers / 8), credit_bytes, crossing_s, self._covers_failures)
 
     def ceiling(self) -> float | None:
@@ -164,14 +177,15 @@ class WorstCase:
         bursts_bits = 1000.0 * bursts_across_borders_kbit(self._table, meter_kbps, burst_s)
         credit_bits = 8 * self._credit_bytes(burst_s)
         shapers = Ports(wiring.capacity_bps[:ports], credit_bits[:ports], 8 * self._frame_bytes)
-        of_hosts = (
-            np.bincount(self._table.src, bursts_bits, len(wiring.host_names))
-            + shapers.frame_bits
-            + credit_bits[ports:]
-        )
+        of_hosts = self._by_host(bursts_bits) + shapers.frame_bits + credit_bits[ports:]
         return np.concatenate(
             [backlogs_bits(shapers, self._feeds, 1000.0 * meter_kbps, bursts_bits), of_hosts]
         )
+
+    def _by_host(self, values: Array) -> Array:
+        """The sum of a value of each meter over those of each source."""
+        src, hosts, twice = self._table.src, len(self._wiring.host_names), self._backup_rows
+        return np.bincount(src, values, hosts) - np.bincount(src[twice], values[twice], hosts)
 
     def _unbunched_bits(self, burst_s: Fraction) -> Array:
         bursts = bursts_across_borders_kbit(self._table, self._table.meter_kbps, burst_s)
@@ -185,9 +199,25 @@ class WorstCase:
         of_ports = np.bincount(
             feeds.port, feeds.by_feed(table.meter_kbps[feeds.order] * 1.0), len(self._wiring.owner)
         )
-        of_hosts = np.bincount(table.src, table.meter_kbps, len(self._wiring.host_names))
+        of_hosts = self._by_host(table.meter_kbps)
         spare: Array = np.maximum(capacity_bps - 1000 * np.concatenate([of_ports, of_hosts]), 0)
         return spare
+
+
+def _meetings(lanes: PathTable, links_s: Array) -> Iterator[Meeting]:
+    """In a table of lanes, a row with the pair of the row before it is that one's backup."""
+    exits, offsets, delays_s = lanes.exits.tolist(), lanes.offsets.tolist(), links_s[lanes.exits].tolist()
+
+    def arrivals(row: int) -> dict[int, tuple[int, float]]:
+        own = slice(offsets[row], offsets[row + 1])
+        so_far = zip((-1, *exits[own]), accumulate(delays_s[own], initial=0.0), strict=True)
+        return dict(zip(exits[own], so_far, strict=False))
+
+    for row in (np.flatnonzero(np.diff(lanes.pairs) == 0) + 1).tolist():
+        usual = arrivals(row - 1)
+        for port, (before, delay_s) in arrivals(row).items():
+            if port in usual:
+                yield Meeting(row, port, usual[port][0], before, abs(usual[port][1] - delay_s))
 
 
 def ceiling_advice(share: float | None) -> str:

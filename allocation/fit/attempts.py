@@ -40,6 +40,9 @@ class Attempts:
         self._before, self._demands, self._tick = before, demands, tick
         self._objective, self._survive = objective, survive
         self.routed, listed = routed_demands(before, demands), before.plan.network.paths.pairs
+        if listed is not None and before.plan.network.lanes:
+            table = before.plan.table.by_policy()
+            listed = tuple(dict.fromkeys(named_pairs(table.wiring, table.src, table.dst)))
         self.targets = None if listed is None else targets_of(before.plan.table.fabric, listed)
 
     def best(self, turns: Turns, keep_routes: bool) -> Score:
@@ -63,7 +66,7 @@ class Attempts:
 
     def _rerouted(self, turns: Turns) -> Iterator[Network]:
         """The network with routes for all pairs, and then with routes for the demands alone."""
-        network, table = turns.source, self._before.plan.table
+        network, table = turns.source, self._before.plan.table.by_policy()
         can_search = (
             network.paths.k == 1 and not network.borders and not any(s.domain for s in network.switches)
         )
@@ -118,7 +121,7 @@ def planned(network: Network, tick: Tick) -> Plan:
 
 
 def routed_demands(before: Score, demands: Demands) -> dict[Pair, Rate]:
-    """The demands whose pairs have a guaranteed path."""
+    """The demands whose pairs have a path by GMA."""
     listed = before.plan.network.paths.pairs
     possible = set(demands if listed is None else listed) - set(before.plan.unreachable)
     return {pair: rate for pair, rate in demands.items() if pair in possible}

@@ -6,7 +6,7 @@ divides the paths that do exist. A fit moves those shares to where they raise th
 """
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, get_args
 
@@ -15,19 +15,23 @@ import numpy as np
 from ..bounds.buffers import failures_wanted
 from ..errors import InputError, quoted
 from ..explain import Step, explain_path, why_no_guarantee
-from ..model import Network
+from ..model import Contract, Link, Network
 from ..model.build import check_network
 from ..model.frozen import as_pair, frozen_mapping
+from ..model.network import as_valid, undrained
+from ..model.records import link_label
 from ..pairs import find_pair
 from ..plan import LinkLoad, make_plan
 from ..table.rivals import OptimalFlow
 from ..table.wiring import wiring_of
 from ..units import Rate, is_between, is_finite
 from .attempts import Attempts, planned, routed_demands
+from .backups import protected_rates
 from .certificates import Bound, bracket
 from .optimiser import Tick
 from .path_tree import PathTree, targets_of
 from .score import Demands, Objective, Pair, Score, score
+from .to_lanes import with_lanes_that_fit
 from .turns import RESERVE, Turns
 
 # The work of a fit in which the first proposal wins, as a `Tick` counts it.
@@ -42,6 +46,7 @@ class Unmet:
 
     Either `reason` says why the pair has no guarantee at all, or `bottleneck` is that of its first path, and
     `link` the one on that path of which all demands together ask the largest share, `link_demand_bps`.
+    A protected contract that only a `failure` breaks has that link, and `metered_bps` is what is left then.
     """
 
     src: str
@@ -52,6 +57,7 @@ class Unmet:
     bottleneck: Step | None = None
     link: LinkLoad | None = None
     link_demand_bps: float = 0.0
+    failure: Link | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,7 +91,8 @@ class FitResult:
     """The fitted network is `after.plan.network`. `unmet` starts with the demand that is furthest off.
 
     On its paths, no policies make the smallest allocation larger than `smallest_bound.factor` bit/s. On any
-    routes and by any scheme, it cannot exceed `optimal_bps`, which is None for a large network.
+    routes and by any scheme, it cannot exceed `optimal_bps`, which is None for a large network. `lanes` are
+    contracts that would meet the `unmet` demands, if the links have room for all demands as lanes.
     """
 
     before: Score
@@ -95,6 +102,7 @@ class FitResult:
     demand_scale: DemandScale | None = None
     optimal_bps: float | None = None
     survive: float | None = None
+    lanes: tuple[Contract, ...] = ()
 
     @property
     def survives(self) -> bool:
@@ -128,6 +136,8 @@ class FitResult:
                     "no_guarantee": unmet.reason,
                     "bottleneck": unmet.bottleneck and unmet.bottleneck.entry_json(),
                     "link": unmet.link and {**unmet.link.to_json(), "demand_bps": unmet.link_demand_bps},
+                    **({"failure": link_label(unmet.failure)} if unmet.failure else {}),
+                    **({"fits_as_lane": True} if self.lanes and not unmet.reason else {}),
                 }
                 for unmet in self.unmet
             ],
@@ -146,7 +156,8 @@ def fit(
 ) -> FitResult:
     """Fit the policies and routes to `demands`, (source, destination) to bit/s, and then to all pairs.
 
-    The network's contracts count as demands.
+    The network's contracts count as demands. Its lanes are pinned, on other routes if they do not fit as they
+    are. What is drained is fitted as if it were not, and stays drained.
 
     `objective` says whether to raise the smallest allocation or the total. With `survive`, every pair keeps
     that share of the smallest allocation after any one link has failed. With `keep_routes`, the `paths`
@@ -164,9 +175,33 @@ def fit(
         )
     wanted = _checked(network, demands or {})
     tick = _ticker(progress)
+    whole = with_lanes_that_fit(undrained(network), tick)
+    result = _fit(whole, wanted, objective, reserve, survive, keep_routes, tick)
+    if network.drains:
+        before, after = (
+            replace(each, plan=planned(_drained_again(each.plan.network, network), tick))
+            for each in (result.before, result.after)
+        )
+        result = replace(result, before=before, after=after if result.improved else before)
+    progress(1000, 1000)
+    return result
+
+
+def _fit(
+    network: Network,
+    wanted: Demands,
+    objective: Objective,
+    reserve: float,
+    survive: float | None,
+    keep_routes: bool,
+    tick: Tick,
+) -> FitResult:
     plan = planned(network, tick)
     if not plan.paths:
         raise InputError("no pair of hosts has a path, so there is nothing to fit the policies to")
+    if plan.table.dedicated.all():
+        before = score(plan, wanted).with_failures(True)
+        return FitResult(before, before, _unmet(before, wanted))
     survive, every = survive and float(survive), bool(survive) or failures_wanted(plan.table)
     before, turns = score(plan, wanted).with_failures(every), Turns(network, reserve)
     attempts = Attempts(before, wanted, objective, survive, tick)
@@ -182,10 +217,30 @@ def fit(
         tree = PathTree.select(turns, fabric, targets_of(fabric, wanted), tick)
         rates = np.array([float(wanted[pair]) for pair in tree.named_pairs()])
         scale = DemandScale(*bracket(tree, entries, rates, tick))
-    flow = OptimalFlow(plan.table)
+    flow = OptimalFlow(plan.table.by_policy())
     optimal_bps = flow.smallest_bps() if flow.size <= _MOST_FLOWS else None
-    progress(1000, 1000)
-    return FitResult(before, after, _unmet(after, wanted), smallest_bound, scale, optimal_bps, survive)
+    unmet = _unmet(after, wanted)
+    lanes = _as_lanes(fitted, attempts.routed, unmet)
+    return FitResult(before, after, unmet, smallest_bound, scale, optimal_bps, survive, lanes)
+
+
+def _drained_again(fitted: Network, network: Network) -> Network:
+    both = zip(fitted.switches, network.switches, strict=True)
+    switches = tuple(replace(switch, drained=given.drained) for switch, given in both)
+    return as_valid(replace(fitted, switches=switches, links=network.links))
+
+
+def _as_lanes(network: Network, demands: Demands, unmet: Sequence[Unmet]) -> tuple[Contract, ...]:
+    """The unmet demands as lanes, if all demands would fit as lanes. Then only GMA is in their way."""
+    if not unmet or network.borders:
+        return ()
+    protected, own = protected_rates(network), [lane.contract for lane in network.lanes]
+    lanes = {pair: Contract(*pair, rate, pair in protected, dedicated=True) for pair, rate in demands.items()}
+    try:
+        with_lanes_that_fit(replace(network, paths=replace(network.paths, require=(*own, *lanes.values()))))
+    except InputError:
+        return ()
+    return tuple(lanes[each.src, each.dst] for each in unmet if (each.src, each.dst) in lanes)
 
 
 def _checked(network: Network, demands: Demands) -> dict[Pair, Rate]:
@@ -202,6 +257,11 @@ def _checked(network: Network, demands: Demands) -> dict[Pair, Rate]:
     for contract in network.paths.require:
         pair = contract.src, contract.dst
         checked[pair] = max(contract.rate_bps, checked.get(pair, 0))
+        if contract.dedicated and checked.pop(pair) > contract.rate_bps:
+            raise InputError(
+                f"the demand from {quoted(contract.src)} to {quoted(contract.dst)} is above the rate of the "
+                "pair's lane: raise the lane instead"
+            )
     return checked
 
 
@@ -233,9 +293,14 @@ def _unmet(result: Score, demands: Demands) -> tuple[Unmet, ...]:
             for end in path.outlets:
                 asked[end] += rate * path.allocation_bps / total
     links = {link.outlet: link for link in plan.links}
+    failures = {
+        (state.contract.src, state.contract.dst): state.worst.link
+        for state in result.contracts
+        if state.worst and state.has_its_rate and not state.survives
+    }
     unmet = []
     for pair in sorted(missed, key=lambda pair: result.metered_bps[pair] / demands[pair]):
-        demand = Unmet(*pair, float(demands[pair]), result.metered_bps[pair])
+        demand = Unmet(*pair, float(demands[pair]), result.metered_bps[pair], failure=failures.get(pair))
         if not paths[pair]:
             unmet.append(replace(demand, reason=why_no_guarantee(plan.network, *pair)))
             continue

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise, starmap
+from itertools import chain, pairwise, starmap
 
 import numpy as np
 from numpy.typing import NDArray
@@ -81,16 +81,24 @@ class PathTree:
 
     @classmethod
     def select(
-        cls, turns: Turns, fabric: Fabric, targets: Targets | None, tick: Callable[[float], object]
+        cls,
+        turns: Turns,
+        fabric: Fabric,
+        targets: Targets | None,
+        tick: Callable[[float], object],
+        more: Iterable[tuple[Choice, Sequence[int]]] = (),
     ) -> PathTree:
-        """The paths that a plan would have under the policies of `fabric`. No `targets` means all pairs."""
+        """The paths that a plan would have under the policies of `fabric`, and then `more`.
+
+        No `targets` means all pairs.
+        """
 
         def chosen() -> Iterator[tuple[Choice, Sequence[int]]]:
             for each in _choose(fabric, targets, turns.source.paths.k):
                 yield each
                 tick(_SELECTION_WORK / len(targets or fabric.host_ports))
 
-        return cls(turns, chosen())
+        return cls(turns, chain(chosen(), more))
 
     @property
     def nodes(self) -> int:
@@ -184,7 +192,8 @@ def targets_of(fabric: Fabric, pairs: Iterable[tuple[str, str]]) -> Targets:
 
 
 def choices_of(table: PathTable) -> Iterator[tuple[Choice, Sequence[int]]]:
-    """The paths of a table whose pairs' rows follow one another, as `PathTree` takes them."""
+    """The paths of a table whose pairs' rows follow one another, as `PathTree` takes them. No lanes."""
+    table = table.by_policy()
     ports, k = table.wiring.host_port, table.network.paths.k
     starts = np.flatnonzero(np.diff(table.src, prepend=-1)).tolist()
     for part in starmap(table.part, pairwise([*starts, len(table)])):

@@ -7,9 +7,11 @@ from typing import Any, Literal
 
 import numpy as np
 
+from ..judgement import judge_contracts
 from ..plan import Plan
-from ..table.contracts import contract_states, metered_bps
+from ..table.contracts import ContractState, metered_bps
 from ..table.detours import distinct_failures
+from ..table.path_table import PathTable
 from ..units import Rate
 
 Pair = tuple[str, str]
@@ -28,6 +30,9 @@ class Score:
 
     A demand is met when its pair's meters add up to it. `served` is the mean share of a demand that they
     give, counting no demand as more than met.
+
+    Lanes are in none of the figures. A protected contract counts with the least that a failure leaves it, if
+    that is too little.
 
     `after_failure_bps` is the smallest allocation after the worst single failure, that of the link with the
     index `worst_link`, among the pairs that still have a path. Without `every_failure` only the longest paths
@@ -48,6 +53,7 @@ class Score:
     worst_link: int | None = None
     every_failure: bool = False
     cutting_links: tuple[int, ...] = ()
+    contracts: tuple[ContractState, ...] = ()
 
     @property
     def met(self) -> int:
@@ -57,7 +63,7 @@ class Score:
     @property
     def kept_contracts(self) -> dict[Pair, Rate]:
         """The contracts that hold, as they may where a larger demand for the same pair is not met."""
-        kept = (state.contract for state in contract_states(self.plan.table) if state.holds)
+        kept = (state.contract for state in self.contracts if state.holds and not state.contract.dedicated)
         return {(contract.src, contract.dst): contract.rate_bps for contract in kept}
 
     def improves_on(
@@ -97,7 +103,7 @@ class Score:
 
     def with_failures(self, every: bool) -> "Score":
         """These figures with those of the worst failure: out of `every` one, or of a sample."""
-        table, least_bps, worst, cutting = self.plan.table, self.smallest_bps, None, []
+        table, least_bps, worst, cutting = _scored(self.plan), self.smallest_bps, None, []
         if not every:
             longest = np.argsort(table.lengths.astype(np.int16), kind="stable")[-_SAMPLED_PATHS:]
             table = table.take(np.flatnonzero(np.isin(table.pairs, table.pairs_of(longest))))
@@ -133,9 +139,16 @@ class Score:
 
 def score(plan: Plan, demands: Demands) -> Score:
     """The figures of a plan that has at least one path."""
-    table = plan.table
+    table, contracts = _scored(plan), judge_contracts(plan).planned
     rates, meters_kbps = np.sort(table.by_pair(table.allocation_bps)), table.by_pair(table.meter_kbps)
-    metered = dict(zip(demands, metered_bps(table, list(demands)), strict=True))
+    metered = dict(zip(demands, metered_bps(plan.table, list(demands)), strict=True))
+    for state in contracts:
+        if (
+            (pair := (state.contract.src, state.contract.dst)) in metered
+            and state.worst
+            and not state.survives
+        ):
+            metered[pair] = state.worst.bps
     return Score(
         plan,
         float(rates[0]),
@@ -146,4 +159,9 @@ def score(plan: Plan, demands: Demands) -> Score:
         metered,
         frozenset(pair for pair, rate in demands.items() if metered[pair] >= rate),
         fmean(min(1, metered[pair] / rate) for pair, rate in demands.items()) if demands else 1.0,
+        contracts=contracts,
     )
+
+
+def _scored(plan: Plan) -> PathTable:
+    return plan.table.by_policy() or plan.table

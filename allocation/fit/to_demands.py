@@ -7,7 +7,8 @@ shortfalls least, give up those that are furthest off, and repeat. What is left 
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 
 import numpy as np
 from scipy.special import expit
@@ -15,6 +16,7 @@ from scipy.special import expit
 from ..model import Network, outlets
 from ..paths import Route, select_paths
 from ..paths.choice import Choice, Floats
+from .backups import Held, backup_rows, protected_rates
 from .optimiser import Goal, Optimiser, Tick, smallest
 from .path_tree import PathTree, targets_of
 from .score import Demands, Pair
@@ -37,32 +39,42 @@ _YIELDED = 0.02
 class DemandSearch:
     """The demands that have a path. Arrays follow `pairs`, and hold logarithms of bit/s.
 
+    A protected contract's pair stands there once more for each of its backups, after all the others.
+
     The rates in `keep` come before all demands. One may be below its pair's demand.
     """
 
     def __init__(self, turns: Turns, demands: Demands, keep: Demands, tick: Tick) -> None:
         self._turns, self._demands, self._tick = turns, demands, tick
         self._targets = targets_of(turns.original, demands)
-        self._first = tree = PathTree.select(turns, turns.original, self._targets, tick)
-        self.ports, self.pairs = tree.pairs, tree.named_pairs()
-        self._needs, self._kept = self._needs_of(demands), self._needs_of(keep)
+        self._backups = backup_rows(turns.source, demands)
+        self._first = tree = PathTree.select(turns, turns.original, self._targets, tick, self._backups)
+        self.pairs, protected = tree.named_pairs(), protected_rates(turns.source)
+        self._usual = len(self.pairs) - sum(len(targets) for _, targets in self._backups)
+        self._needs = self._needs_of(demands, protected)
+        self._kept = self._needs_of(keep, {pair: rate for pair, rate in protected.items() if pair in keep})
 
-    def _needs_of(self, rates: Demands) -> Floats:
-        """The allocations at which the meters surely reach `rates`; -inf for a pair that has none."""
-        rates_bps = np.array([float(rates.get(pair, 0)) for pair in self.pairs])
+    def _needs_of(self, usual: Demands, after_a_failure: Mapping[Pair, float]) -> Floats:
+        """The allocations at which the meters surely reach these rates; -inf for a pair that has none."""
+        rates = [
+            (usual if n < self._usual else after_a_failure).get(pair, 0) for n, pair in enumerate(self.pairs)
+        ]
+        rates_bps = np.array(list(map(float, rates)))
         # Each of a pair's meters is rounded down to whole kbit/s on its own.
         needed_kbps = np.ceil(rates_bps / 1000) + self._first.path_counts - 1
         needs = np.log(needed_kbps * 1000 * (1 + 1e-9) + _ROUNDING_BPS)
-        return np.where([pair in rates for pair in self.pairs], needs, -np.inf)
+        return np.where(rates_bps > 0, needs, -np.inf)
 
     def tree_under(self, entries: Floats) -> PathTree:
         """The demands' paths under these entries."""
-        return PathTree.select(self._turns, self._turns.fabric(entries), self._targets, self._tick)
+        turns = self._turns
+        return PathTree.select(turns, turns.fabric(entries), self._targets, self._tick, self._backups)
 
-    def holds_under(self, entries: Floats) -> Floats:
+    def held_under(self, entries: Floats) -> Held:
         """What the demands must keep of what `entries` give them, while the other pairs are seen to."""
         given = self.tree_under(entries).allocations_under(entries)
-        return np.where(given >= self._needs, self._needs, np.maximum(given - _YIELDED, self._kept))
+        holds = np.where(given >= self._needs, self._needs, np.maximum(given - _YIELDED, self._kept))
+        return Held(self._first.pairs[: self._usual], self._backups, holds)
 
     def proposals(self, start: Floats) -> Iterator[Floats]:
         """Entries that meet the most demands, then ones that only serve them better than `start` does."""
@@ -107,13 +119,15 @@ class DemandSearch:
         routes = _spread(turns.source, {pair: self._demands[pair] for pair in self.pairs})
 
         def chosen() -> Iterator[tuple[Choice, Sequence[int]]]:
-            for pair, (source, target) in zip(self.pairs, self.ports.tolist(), strict=True):
+            for pair, (source, target) in zip(
+                self.pairs[: self._usual], self._first.pairs.tolist(), strict=False
+            ):
                 lengths = np.zeros((1, k), np.int32)
                 lengths[0, : len(routes[pair])] = [len(route) for route in routes[pair]]
                 exits = [fabric.ports[hop.switch, hop.out_port] for route in routes[pair] for hop in route]
                 yield Choice(source, lengths, np.array(exits, np.uint32), np.zeros((1, k))), [target]
 
-        return PathTree(turns, chosen())
+        return PathTree(turns, chain(chosen(), self._backups))
 
 
 def _shortfall(needs: Floats) -> Goal:

@@ -15,9 +15,10 @@ import numpy as np
 from scipy.special import expit, softmax
 
 from ..paths.choice import Floats
+from .backups import NOTHING_HELD, Held, Rows
 from .counting import by_counts, count_all_pairs
 from .optimiser import Optimiser, Tick, as_far_as_holds, geometric_mean, smallest
-from .path_tree import PathTree, PortPairs, Targets
+from .path_tree import PathTree, Targets
 from .score import Objective
 from .to_demands import DemandSearch
 from .turns import Turns
@@ -36,28 +37,29 @@ class ObjectiveSearch:
 
     def __init__(self, turns: Turns, targets: Targets | None, objective: Objective, tick: Tick) -> None:
         self._turns, self._targets, self._objective, self._tick = turns, targets, objective, tick
+        self._backups: Rows = ()
 
     def proposals(self, demands: DemandSearch | None = None) -> Iterator[Floats]:
         """Entries, best first. The later ones give up some gain in order to be no worse than the input."""
         counted = self._counted()
         if demands is None:
-            yield from self._proposals(counted, None)
+            yield from self._proposals(counted, NOTHING_HELD)
             return
         for met in demands.proposals(self._turns.entries_of(self._turns.source)):
-            holds = demands.holds_under(met)
+            held = demands.held_under(met)
+            self._backups = held.backups
             # With the other turns at their reserve, all other paths would crowd onto those of the demands.
-            start = as_far_as_holds(demands.tree_under(met), met, counted, holds)
-            yield from self._proposals(start, (demands.ports, holds))
+            start = as_far_as_holds(demands.tree_under(met), met, counted, held.holds)
+            yield from self._proposals(start, held)
             yield met
 
-    def _proposals(self, start: Floats, demanded: tuple[PortPairs, Floats] | None) -> Iterator[Floats]:
+    def _proposals(self, start: Floats, held: Held) -> Iterator[Floats]:
         tree = self._tree_under(start)
-        holds = np.full(len(tree.pairs), -np.inf)
-        if demanded:
-            holds[tree.positions(demanded[0])] = demanded[1]
+        holds = held.on(tree)
         if self._objective == "smallest":
             yield self._alternate(tree, start, holds)
-        guarded = np.maximum(holds, self._never_worse)
+        guarded, usual = holds.copy(), len(self._original)
+        guarded[:usual] = np.maximum(holds[:usual], self._never_worse)
         # The input meets the guards, and the start meets the demands. Only the optimiser can find both.
         found = Optimiser(tree, self._tick).maximise(smallest(guarded), start).entries
         start = as_far_as_holds(tree, start, found, holds)
@@ -94,7 +96,9 @@ class ObjectiveSearch:
         return as_far_as_holds(optimiser.tree, fair, found, holds, least_mean)
 
     def _tree_under(self, entries: Floats) -> PathTree:
-        return PathTree.select(self._turns, self._turns.fabric(entries), self._targets, self._tick)
+        return PathTree.select(
+            self._turns, self._turns.fabric(entries), self._targets, self._tick, self._backups
+        )
 
     def _counted(self) -> Floats:
         turns = self._turns

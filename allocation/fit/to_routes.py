@@ -70,7 +70,9 @@ def pins_of(table: PathTable) -> list[PinnedRoute]:
     """The first paths of a table as pinned routes, after those that its network has."""
     network = table.network
     own = {(route.src, route.dst) for route in network.paths.routes}
-    paths = (path for path in table.planned() if not path.rank and (path.src, path.dst) not in own)
+    paths = (
+        path for path in table.by_policy().planned() if not path.rank and (path.src, path.dst) not in own
+    )
     return [*network.paths.routes, *(pinned_route(network, p.src, p.dst, p.hops) for p in paths)]
 
 

@@ -6,14 +6,16 @@ settle ties, so choosing them and fitting to them alternate.
 """
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
 from ..paths.choice import Floats
 from ..plan import make_plan
 from ..table.detours import distinct_failures
+from .backups import Held
 from .optimiser import Optimiser, Tick, as_far_as_holds, geometric_mean, smallest
-from .path_tree import PathTree, PortPairs, Targets, choices_of
+from .path_tree import PathTree, Targets, choices_of
 from .to_objective import HELD, ObjectiveSearch
 from .turns import Turns
 
@@ -29,13 +31,11 @@ class SurvivalSearch(ObjectiveSearch):
         super().__init__(turns, targets, "smallest", tick)
         self._share = float(np.log(survive))
 
-    def _proposals(self, start: Floats, demanded: tuple[PortPairs, Floats] | None) -> Iterator[Floats]:
+    def _proposals(self, start: Floats, held: Held) -> Iterator[Floats]:
         entries = start
         for _ in range(_BACKUP_CHOICES):
             tree, usual = self._with_backups(entries)
-            holds, targets = np.full(len(tree.pairs), -np.inf), np.zeros(len(tree.pairs))
-            if demanded:
-                holds[tree.positions(demanded[0])] = demanded[1]
+            holds, targets = held.on(tree), np.zeros(len(tree.pairs))
             targets[usual:] = self._share + _MARGIN
             optimiser = Optimiser(tree, self._tick)
             entries = optimiser.maximise_holding(smallest(targets), entries, holds)
@@ -48,15 +48,16 @@ class SurvivalSearch(ObjectiveSearch):
         found = optimiser.maximise_holding(of_usual_paths, entries, holds)
         # Where that has lifted the smallest allocation too, the backups must follow it.
         holds[usual:] = self._share + tree.allocations_under(found)[:usual].min() + _MARGIN / 4
+        holds = np.maximum(holds, held.on(tree))
         yield as_far_as_holds(tree, entries, found, holds)
         yield entries
 
     def _with_backups(self, entries: Floats) -> tuple[PathTree, int]:
         """A tree of the pairs and then of each as a failure leaves it, and the number of the first."""
-        table = make_plan(self._turns.network(entries)).table
+        table = make_plan(self._turns.network(entries)).table.by_policy()
         tables = [table]
         for _, part, moved in distinct_failures(table):
             tables.append(moved.applied_to(part))
             self._tick(0)
         choices = (choice for each in tables for choice in choices_of(each))
-        return PathTree(self._turns, choices), len(np.unique(table.pairs))
+        return PathTree(self._turns, chain(choices, self._backups)), len(np.unique(table.pairs))

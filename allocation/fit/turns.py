@@ -1,7 +1,8 @@
 """All turns of a network in one array, the limits on their entries, and the way back to policies.
 
 A turn leads from one port of a switch to another, and has one matrix entry. Whatever a fit proposes goes
-through `Turns.whole`, so forbidden turns stay forbidden, and capacities and ceilings hold in whole bit/s.
+through `Turns.whole`, so forbidden turns stay forbidden, and capacities, ceilings and lanes hold in
+whole bit/s.
 """
 
 from __future__ import annotations
@@ -14,8 +15,8 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..model import Network
-from ..model.network import as_valid
-from ..model.policy import Explicit, Proportional
+from ..model.network import as_valid, taken_by_lanes
+from ..model.policy import Explicit, room
 from ..paths.choice import Choice, Floats
 from ..paths.fabric import Fabric
 from ..table.wiring import wiring_of
@@ -163,6 +164,6 @@ class Turns:
 
 def _limits(network: Network, fabric: Fabric) -> Iterator[tuple[int, int]]:
     for switch, interface in zip(fabric.owner, fabric.interfaces, strict=True):
-        policy = network.switches[switch].policy
-        share = policy.ceiling_of(interface.name) if isinstance(policy, Proportional) else 1
-        yield int(interface.in_bps * share), int(interface.out_bps * share)
+        name, policy = network.switches[switch].name, network.switches[switch].policy
+        incoming, outgoing = room(policy, interface, taken_by_lanes(network, name))
+        yield int(incoming), int(outgoing)

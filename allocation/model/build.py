@@ -148,7 +148,7 @@ def _bind_policies(draft: Network, excused: set[str], policies: list[Policy]) ->
 def _finished_switch(switch: Switch, policy: Policy) -> Switch:
     position = None if switch.position is None else (float(switch.position[0]), float(switch.position[1]))
     buffer_bytes = switch.buffer_bytes and int(switch.buffer_bytes)
-    return Switch(switch.name, int(switch.dpid), policy, position, buffer_bytes, switch.domain, switch.device)
+    return replace(switch, dpid=int(switch.dpid), policy=policy, position=position, buffer_bytes=buffer_bytes)
 
 
 def _exact_link(link: Link) -> Link:

@@ -1,9 +1,10 @@
-"""Hosts by the names that a user gives."""
+"""Hosts and links by the names that a user gives."""
 
-from ..errors import InputError, WrongTypeError, quoted, unknown
+from ..errors import InputError, WrongTypeError, quoted, some, unknown
 from .build import check_network
 from .names import tidy_name
 from .network import Network
+from .records import link_label
 
 
 def find_host(network: Network, name: str) -> str:
@@ -32,3 +33,32 @@ def find_pair(network: Network, src: str, dst: str) -> tuple[str, str]:
     if pair[0] == pair[1]:
         raise InputError(f"{quoted(pair[0])} is both source and destination: name two different hosts")
     return pair
+
+
+def find_links(network: Network, name: str) -> list[int]:
+    """The indices of a switch's links, or of the one link with this name or with the ends `A,B`."""
+    name = tidy_name(name)
+    if name in network.switch_by_name:
+        return [port.link for port in network.interfaces[name] if port.link is not None]
+    if name in network.host_by_name:
+        raise InputError(f"{quoted(name)} is a host: name a switch, or a link between two")
+    labels = list(map(link_label, network.links))
+    ends = [[tidy_name(name[:n]), tidy_name(name[n + 1 :])] for n, letter in enumerate(name) if letter == ","]
+    found = [
+        n
+        for n, k in enumerate(network.links)
+        if name == labels[n] or [k.a, k.b] in ends or [k.b, k.a] in ends
+    ]
+    if len(found) > 1:
+        choices = some(
+            [f"{k.a},{k.b}" if k.name == name else labels[n] for n in found for k in [network.links[n]]]
+        )
+        raise InputError(f"{quoted(name)} could be any of {len(found):,} links: name one of {choices}")
+    if found:
+        return found
+    if not ends:
+        raise InputError(unknown("switch or link", name, [*network.switch_by_name, *labels]))
+    for end in ends[0]:
+        if end not in network.switch_by_name:
+            raise InputError(unknown("switch", end, network.switch_by_name))
+    raise InputError("no link joins {} and {}".format(*map(quoted, ends[0])))

@@ -12,16 +12,19 @@ from fractions import Fraction
 from functools import cached_property
 from itertools import permutations
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError, WrongTypeError, listed
 from ..formulas import Terms
 from ..limits import MAX_RATE_BPS, MIN_CAPACITY_BPS
-from ..units import DEFAULT_MTU, ETHERNET_HEADER_BYTES, check_positive, check_range, exact
+from ..units import DEFAULT_MTU, ETHERNET_HEADER_BYTES, Rate, check_positive, check_range, exact
 from .matrix import Matrix
-from .policy import Explicit
+from .policy import Explicit, Taken
 from .ports import Hop, Interface
 from .records import Host, Link, PathOptions, PinnedRoute, Switch, TwoFrames
+
+if TYPE_CHECKING:
+    from .lanes import Lane
 
 
 @dataclass(frozen=True)
@@ -113,17 +116,30 @@ class Network:
         """The interface with this port number."""
         return self.interfaces[switch][self.port_index[switch][port]]
 
+    @cached_property
+    def drains(self) -> bool:
+        """Whether any link or switch is drained."""
+        return any(link.drained for link in self.links) or any(switch.drained for switch in self.switches)
+
+    @cached_property
+    def lanes(self) -> tuple[Lane, ...]:
+        """The dedicated contracts with their routes. Raises `InputError` if one does not fit."""
+        from .lanes import route_lanes
+
+        return tuple(route_lanes(self)) if any(each.dedicated for each in self.paths.require) else ()
+
     def matrix(self, switch: str) -> Matrix[float]:
-        """The switch's policy matrix in floats."""
+        """The switch's policy matrix in floats, within what the lanes leave."""
         if switch not in self._matrices:
-            self._matrices[switch] = self.switch_by_name[switch].policy.matrix(self.interfaces[switch], float)
+            policy, taken = self.switch_by_name[switch].policy, taken_by_lanes(self, switch)
+            self._matrices[switch] = policy.matrix(self.interfaces[switch], float, taken)
         return self._matrices[switch]
 
     def exact_matrix(self, switch: str) -> Matrix[Fraction]:
-        """The switch's policy matrix in fractions."""
+        """As `matrix`, in fractions."""
         if switch not in self._exact_matrices:
-            policy = self.switch_by_name[switch].policy
-            self._exact_matrices[switch] = policy.matrix(self.interfaces[switch], Fraction)
+            policy, taken = self.switch_by_name[switch].policy, taken_by_lanes(self, switch)
+            self._exact_matrices[switch] = policy.matrix(self.interfaces[switch], Fraction, taken)
         return self._exact_matrices[switch]
 
     def terms(self, hop: Hop) -> Terms[float]:
@@ -208,12 +224,45 @@ class Network:
         return index[hop.in_port], index[hop.out_port]
 
     @cached_property
+    def _taken(self) -> Mapping[str, Taken]:
+        taken: dict[str, dict[int, tuple[Rate, Rate]]] = {}
+        for lane in self.lanes:
+            hops, rate_bps = [hop for route in lane.routes for hop in route], lane.contract.rate_bps
+            for is_exit in (False, True):
+                for switch, port in {(hop.switch, hop.out_port if is_exit else hop.in_port) for hop in hops}:
+                    incoming, outgoing = taken.setdefault(switch, {}).get(port, (0, 0))
+                    taken[switch][port] = incoming + rate_bps * (not is_exit), outgoing + rate_bps * is_exit
+        return taken
+
+    @cached_property
     def _matrices(self) -> dict[str, Matrix[float]]:
         return {}
 
     @cached_property
     def _exact_matrices(self) -> dict[str, Matrix[Fraction]]:
         return {}
+
+
+def taken_by_lanes(network: Network, switch: str) -> Taken:
+    """What the lanes take at the ports of a switch."""
+    return network._taken.get(switch, {})
+
+
+def without_lanes(network: Network) -> Network:
+    """The network with its policies as they are written, which no lane narrows. Its pairs stay."""
+    require = tuple(each for each in network.paths.require if not each.dedicated)
+    if len(require) == len(network.paths.require):
+        return network
+    return as_valid(replace(network, paths=replace(network.paths, require=require)), like=network)
+
+
+def undrained(network: Network) -> Network:
+    """The network with every link and switch in use."""
+    if not network.drains:
+        return network
+    switches = tuple(replace(switch, drained=False) for switch in network.switches)
+    links = tuple(replace(link, drained=False) for link in network.links)
+    return as_valid(replace(network, switches=switches, links=links), like=network)
 
 
 def _check_function(what: str, function: object) -> None:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import accumulate
+from types import MappingProxyType
 from typing import Generic
 
 from ..errors import listed
@@ -14,6 +15,10 @@ from ..units import Rate, exact
 from .frozen import frozen_mapping
 from .matrix import FactoredMatrix, Matrix, SparseMatrix
 from .ports import Interface
+
+Taken = Mapping[int, tuple[Rate, Rate]]
+"""For some ports, what lanes take of the link into the switch, and of the link out of it."""
+_NOTHING: Taken = MappingProxyType({})
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,10 +30,27 @@ class Explicit:
     def __post_init__(self) -> None:
         object.__setattr__(self, "entries_bps", frozen_mapping("a policy's entries", self.entries_bps))
 
-    def matrix(self, interfaces: Sequence[Interface], number: Callable[[Rate], Number]) -> Matrix[Number]:
-        """The matrix over these interfaces, in floats or fractions as `number` makes them."""
+    def ceiling_of(self, interface: str) -> Rate:
+        """The share of this interface's capacity that counts: all of it."""
+        return 1
+
+    def matrix(
+        self, interfaces: Sequence[Interface], number: Callable[[Rate], Number], taken: Taken = _NOTHING
+    ) -> Matrix[Number]:
+        """The matrix over these interfaces, in floats or fractions as `number` makes them.
+
+        Each row, and then each column, that exceeds what the lanes leave is scaled down to that.
+        """
         index = {interface.name: i for i, interface in enumerate(interfaces)}
         entries = {(index[a], index[b]): Fraction(rate) for (a, b), rate in self.entries_bps.items() if rate}
+        for side in (0, 1) if taken else ():
+            sums = _sums(entries, len(interfaces), Fraction(0))[side]
+            left = [room(self, interface, taken)[side] for interface in interfaces]
+            entries = {
+                cell: rate * min(Fraction(1), left[cell[side]] / sums[cell[side]])
+                for cell, rate in entries.items()
+                if left[cell[side]]
+            }
         rows, columns = _sums(entries, len(interfaces), Fraction(0))
         return SparseMatrix(
             {pair: number(rate) for pair, rate in entries.items()},
@@ -71,19 +93,23 @@ class Proportional:
         """The share of this interface's capacity that counts."""
         return self.ceiling.get(interface, 1) if isinstance(self.ceiling, Mapping) else self.ceiling
 
-    def matrix(self, interfaces: Sequence[Interface], number: Callable[[Rate], Number]) -> Matrix[Number]:
-        """The matrix over these interfaces, in floats or fractions as `number` makes them.
+    def matrix(
+        self, interfaces: Sequence[Interface], number: Callable[[Rate], Number], taken: Taken = _NOTHING
+    ) -> Matrix[Number]:
+        """The matrix over what the lanes leave of these interfaces, in floats or fractions.
 
         Factored, in linear time, when all entries off the diagonal are above zero. Else sparse and quadratic.
         """
-        shares = [self.ceiling_of(interface.name) for interface in interfaces]
         sides = [
-            _Side(
-                number(i.in_bps * x), number(i.out_bps * x), number(self.weights.get(i.name, 1)), i.is_local
-            )
-            for i, x in zip(interfaces, shares, strict=True)
+            _Side(number(incoming), number(outgoing), number(self.weights.get(i.name, 1)), i.is_local)
+            for i in interfaces
+            for incoming, outgoing in [room(self, i, taken)]
         ]
-        if len(sides) > 1 and not self.no_transit and all(side.incoming and side.weight for side in sides):
+        if (
+            len(sides) > 1
+            and not self.no_transit
+            and all(s.incoming and s.outgoing and s.weight for s in sides)
+        ):
             return _factored(sides, number(0))
         groups = [{n for n, group in enumerate(self.no_transit) if i.name in group} for i in interfaces]
         return _sparse(sides, groups, number(0))
@@ -94,6 +120,12 @@ class Proportional:
 
 
 Policy = Explicit | Proportional
+
+
+def room(policy: Policy, interface: Interface, taken: Taken) -> tuple[Rate, Rate]:
+    """The most that an interface's row and its column may add up to: its ceiling, less the lanes."""
+    share, (incoming, outgoing) = policy.ceiling_of(interface.name), taken.get(interface.port, (0, 0))
+    return interface.in_bps * share - incoming, interface.out_bps * share - outgoing
 
 
 @dataclass(frozen=True, slots=True)

@@ -26,6 +26,7 @@ class Switch:
 
     `buffer_bytes` is the most that each of its guaranteed queues can hold, if there is such a limit.
     `domain` names the operator that it goes to when the network is split. `device` is its bridge's name.
+    While it is `drained`, only the pairs that have no other way pass through it.
     """
 
     name: str
@@ -35,6 +36,7 @@ class Switch:
     buffer_bytes: int | None = None
     domain: str | None = None
     device: str = ""
+    drained: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,7 +82,8 @@ class Host:
 class Link:
     """A cable between switches `a` and `b`, with a capacity for each direction. `delay_s` is one way.
 
-    `cost` is its length where the paths' metric is "cost".
+    `cost` is its length where the paths' metric is "cost". While it is `drained`, only the pairs that have
+    no other way use it.
     """
 
     a: str
@@ -94,6 +97,7 @@ class Link:
     cost: int | Fraction = 1
     a_device: str = ""
     b_device: str = ""
+    drained: bool = False
 
 
 def link_label(link: Link) -> str:
@@ -103,11 +107,23 @@ def link_label(link: Link) -> str:
 
 @dataclass(frozen=True, slots=True)
 class Contract:
-    """A rate that the meters from host `src` to host `dst` must add up to."""
+    """A rate that the meters from host `src` to host `dst` must add up to.
+
+    With `protect`, it must also hold after any one link has failed. A `dedicated` one is a lane: its rate is
+    set aside, as the pair's first path. `via` and `backup` pin a lane's routes, as in `PinnedRoute`.
+    """
 
     src: str
     dst: str
     rate_bps: Rate
+    protect: bool = False
+    dedicated: bool = False
+    via: tuple[str, ...] = ()
+    backup: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "via", listed("a lane's switches", self.via, str))
+        object.__setattr__(self, "backup", listed("a backup's switches", self.backup, str))
 
 
 @dataclass(frozen=True, slots=True)
@@ -137,11 +153,11 @@ class Service:
 class PathOptions:
     """Which paths get guarantees, how their packets are marked, and how bursty they may be.
 
-    `pairs` lists (source host, destination host); None means all. A meter's burst is one frame plus `burst_s`
-    seconds of its rate, and at least `min_burst_bytes`, which left out is two frames of the network's MTU.
-    `failure_bounds` says whether the buffers are sized for every single link failure too; None means yes,
-    unless the network is large. `require` holds the contracts that an edit must not break.
-    `traffic` takes a pair's first path without being marked.
+    `pairs` lists (source host, destination host); None means all. A lane's pair is added to it.
+    A meter's burst is one frame plus `burst_s` seconds of its rate, and at least `min_burst_bytes`, which
+    left out is two frames of the network's MTU. `failure_bounds` says whether the buffers are sized for every
+    single link failure too; None means yes, unless the network is large. `require` holds the contracts that
+    an edit must not break. `traffic` takes a pair's first path without being marked.
 
     A pair takes its shortest routes by `metric`, one of `METRICS`, unless `routes` has one for it. With
     `ties` "spread", equally short routes share the pairs; with "lowest", the largest allocation wins.
@@ -165,7 +181,11 @@ class PathOptions:
         object.__setattr__(self, "traffic", listed("the traffic", self.traffic, Service))
         object.__setattr__(self, "routes", listed("the routes", self.routes, PinnedRoute))
         if self.pairs is not None:
-            object.__setattr__(self, "pairs", as_pairs(self.pairs))
+            pairs = as_pairs(self.pairs)
+            lanes = dict.fromkeys((each.src, each.dst) for each in self.require if each.dedicated)
+            for pair in pairs if lanes else ():
+                lanes.pop(pair, None)
+            object.__setattr__(self, "pairs", (*pairs, *lanes))
 
     @property
     def dscps_in_use(self) -> tuple[int, ...]:

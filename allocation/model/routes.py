@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from ..errors import InputError, Problem, quoted, some, unknown
-from .network import Network
+from .network import Network, without_lanes
 from .ports import Hop, Interface
 from .records import PinnedRoute
 
@@ -38,7 +38,16 @@ def pinned_route(network: Network, src: str, dst: str, hops: Sequence[Hop]) -> P
 
 
 def route_problems(network: Network) -> Iterator[Problem]:
-    """The pinned routes that cannot be followed, or that a policy forbids."""
+    """The pinned routes and lanes that cannot be followed, and the routes that a policy forbids."""
+    for n, contract in enumerate(network.paths.require):
+        for key, names in (("via", contract.via), ("backup", contract.backup)):
+            try:
+                if names:
+                    hops_of(network, PinnedRoute(contract.src, contract.dst, names))
+            except InputError as error:
+                what = f"the lane from {quoted(contract.src)} to {quoted(contract.dst)}"
+                yield Problem(("paths", "require", n, key), f"paths: require: {what}: {key}: {error}")
+    network = without_lanes(network)
     for n, route in enumerate(network.paths.routes):
         try:
             for hop in hops_of(network, route):

@@ -11,9 +11,10 @@ from itertools import accumulate
 from ..formulas import Terms
 from ..model import Hop, Interface, Network
 from ..model.build import check_network
+from ..model.lengths import Ways
 from ..model.matrix import FactoredMatrix
 from ..model.network import link_indices
-from .routing import Routing, Ways
+from .routing import Routing
 
 # Allocations closer than this are equal: far above float noise, and far below what a meter can tell apart.
 TIE = 1e-11

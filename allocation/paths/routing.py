@@ -17,14 +17,13 @@ the rest.
 
 from __future__ import annotations
 
-import heapq
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import count
-from math import lcm
 
 from ..model import Hop, Interface, Network, PinnedRoute
+from ..model.lengths import Ways, distances_from, link_lengths
 from ..model.routes import hops_of
 
 
@@ -40,13 +39,8 @@ class Routing:
 
     @cached_property
     def lengths(self) -> Sequence[int]:
-        """A whole number above zero for each link. Sums compare by the metric, and then by hops."""
-        links, metric = self._network.links, self._network.paths.metric
-        if metric == "hops":
-            return [1] * len(links)
-        values = [link.delay_s if metric == "delay" else link.cost for link in links]
-        unit = lcm(*(value.denominator for value in values)) * len(self._network.switches)
-        return [int(value * unit) + 1 for value in values]
+        """The `link_lengths`."""
+        return link_lengths(self._network)
 
     def pinned(self, src: str, dst: str) -> tuple[Hop, ...]:
         """The hops of the route that is pinned for two hosts. Empty if there is none."""
@@ -118,25 +112,6 @@ class Spread:
         if nearer and arrival.link == nearer[(turn + self._routing.first_turns[switch]) % len(nearer)]:
             return -1
         return _scrambled(_scrambled(self._home << 40 | switch << 20 | turn) + own)
-
-
-# For each switch, its links: a number for the link, the switch at the far end, and the length.
-Ways = Sequence[Sequence[tuple[int, int, int]]]
-
-
-def distances_from(home: int, ways: Ways) -> dict[int, int]:
-    """The length of the shortest route to each switch that has one, nearest first (Dijkstra)."""
-    distances: dict[int, int] = {}
-    queue, best, pushed = [(0, 0, home)], {home: 0}, 0
-    while queue:
-        distance, _, switch = heapq.heappop(queue)
-        if switch not in distances:
-            distances[switch] = distance
-            for _, far, length in ways[switch]:
-                if far not in best or distance + length < best[far]:
-                    best[far], pushed = distance + length, pushed + 1
-                    heapq.heappush(queue, (distance + length, pushed, far))
-    return distances
 
 
 def _scrambled(number: int) -> int:

@@ -1,7 +1,7 @@
 """The shortest routes from one switch, policy aside."""
 
+from ..model.lengths import distances_from
 from .fabric import Exits, Fabric
-from .routing import distances_from
 
 
 class ShortestRoutes:

@@ -19,13 +19,17 @@ class Side(NamedTuple):
     labels: Array
 
 
-def differing_pairs(old: Side, new: Side, columns: Sequence[str]) -> Array:
-    """The pairs whose paths differ in their ranks, in the labels of their exits, or in one of `columns`."""
+def common_rows(old: Side, new: Side) -> tuple[Array, Array]:
+    """For each pair and rank that both tables have, its row in the one and in the other."""
     old_slots, new_slots = (side.pairs * _RANKS + side.table.rank for side in (old, new))
     if np.array_equal(old_slots, new_slots):
-        old_rows = new_rows = np.arange(len(old_slots))
-    else:
-        _, old_rows, new_rows = np.intersect1d(old_slots, new_slots, return_indices=True)
+        return np.arange(len(old_slots)), np.arange(len(old_slots))
+    return np.intersect1d(old_slots, new_slots, return_indices=True)[1:]
+
+
+def differing_pairs(old: Side, new: Side, columns: Sequence[str]) -> Array:
+    """The pairs whose paths differ in their ranks, in the labels of their exits, or in one of `columns`."""
+    old_rows, new_rows = common_rows(old, new)
     same = old.table.lengths[old_rows] == new.table.lengths[new_rows]
     for name in columns:
         same &= getattr(old.table, name)[old_rows] == getattr(new.table, name)[new_rows]

@@ -3,15 +3,22 @@
 With several paths a pair, the links that are down do not settle that. Each of two paths takes the best spare
 route when it fails alone. Once both have failed, that route belongs to whichever failed first. So the caller
 can say which spare routes are in use, and those stay as they are.
+
+A lane takes its other route, and without one is moved like any path. Drained links and switches are avoided
+as if they were down, except by a pair that would then have no route.
 """
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from ..model.lanes import Lane
 from ..paths.selection import kernels_pay
+from .draining import links_to_keep_off, on_drained
+from .lanes import lane_rows, lanes_in
 from .path_table import PathTable, Routes
 from .planning import Pairs, Router, named_pairs
 from .rates import with_burst, with_rates
@@ -58,27 +65,93 @@ def moved_paths(
     working route with its hosts and DSCP.
     """
     broken = table.crossing(sorted(down))
-    if not (spares and len(broken)):
-        return _to_best_routes(table, broken, down, algorithm, compiled)
-    staying, kept = _on_their_spares(table, broken, down, algorithm, spares)
-    rest = _to_best_routes(table, np.setdiff1d(broken, staying), down, algorithm, compiled, kept)
-    replaced = np.concatenate([staying, rest.replaced])
-    order = np.argsort(replaced)
-    return Moved(broken, replaced[order], PathTable.concatenate([kept, rest.paths]).take(order), rest.cut_off)
+    search = _Search(table, algorithm, compiled, spares)
+    found = search.round_drains(broken, down)
+    if table.network.drains:
+        found += search.moves(_stranded(table, broken, found), down)
+    return _outcome(table, broken, found)
+
+
+def drained_paths(table: PathTable, algorithm: str = "gma") -> Moved:
+    """As `moved_paths`, for the paths on what is drained. A pair that has no other way keeps its paths."""
+    broken = on_drained(table)
+    found = _Search(table, algorithm).round_drains(broken, ())
+    return _outcome(table, np.setdiff1d(broken, _stranded(table, broken, found)), found)
+
+
+class _Move(NamedTuple):
+    rows: Array
+    paths: PathTable
+
+
+@dataclass(frozen=True)
+class _Search:
+    table: PathTable
+    algorithm: str
+    compiled: bool | None = None
+    spares: PathTable | None = None
+
+    def round_drains(self, broken: Array, down: Collection[int]) -> list[_Move]:
+        table = self.table
+        groups = links_to_keep_off(table.wiring, table.src[broken], table.dst[broken])
+        return [move for places, links in groups for move in self.moves(broken[places], links.union(down))]
+
+    def moves(self, broken: Array, down: Collection[int]) -> list[_Move]:
+        """Lanes to their other routes, paths to the spares in use, and the rest to the best routes."""
+        table, found, kept = self.table, [], None
+        if lanes := lanes_in(table, broken):
+            found.append(_on_their_other_routes(table, lanes, down))
+            broken = np.setdiff1d(broken, found[-1].rows)
+        if self.spares and len(broken):
+            found.append(_on_their_spares(table, broken, down, self.algorithm, self.spares.by_policy()))
+            broken, kept = np.setdiff1d(broken, found[-1].rows), found[-1].paths
+        if len(broken):
+            found.append(_to_best_routes(table, broken, down, self.algorithm, self.compiled, kept))
+        return found
+
+
+def _stranded(table: PathTable, broken: Array, found: Sequence[_Move]) -> Array:
+    """The `broken` rows whose pairs are left with no path at all."""
+    lost = np.setdiff1d(broken, np.concatenate([broken[:0], *(move.rows for move in found)]))
+    if not len(lost) or table.network.paths.k == 1:
+        return lost
+    stranded: Array = lost[~np.isin(table.pairs_of(lost), np.delete(table.pairs, lost))]
+    return stranded
+
+
+def _outcome(table: PathTable, broken: Array, found: Sequence[_Move]) -> Moved:
+    replaced, paths = found[0] if len(found) == 1 else (broken[:0], table.part(0, 0))
+    if len(found) > 1:
+        replaced = np.concatenate([move.rows for move in found])
+        paths = PathTable.concatenate([move.paths for move in found]).take(np.argsort(replaced))
+    lost = _stranded(table, broken, found)
+    lost = lost[np.sort(np.unique(table.pairs_of(lost), return_index=True)[1])]
+    return Moved(
+        broken, np.sort(replaced), paths, named_pairs(table.wiring, table.src[lost], table.dst[lost])
+    )
+
+
+def _on_their_other_routes(table: PathTable, lanes: Mapping[int, Lane], down: Collection[int]) -> _Move:
+    network, found = table.network, {}
+    for row, lane in lanes.items():
+        for route in reversed(lane.routes):
+            if not any(network.interface(hop.switch, hop.out_port).link in down for hop in route):
+                found[row] = lane, route
+    return _Move(np.array(list(found), np.intp), lane_rows(table, found.values()))
 
 
 def _on_their_spares(
     table: PathTable, broken: Array, down: Collection[int], algorithm: str, spares: PathTable
-) -> tuple[Array, PathTable]:
+) -> _Move:
     """The `broken` rows that have one of `spares`, and those."""
-    taken = set(_identities(table.take(np.flatnonzero(np.isin(table.pairs, spares.pairs)))))
+    taken = set(_identities(table.of_pairs(spares.pairs).by_policy()))
     free = {route: row for row, route in enumerate(_identities(spares)) if route not in taken}
     spares = spares.take(np.setdiff1d(list(free.values()), spares.crossing(sorted(down))))
     slots = table.pairs_of(broken) * _DSCPS + table.dscp[broken]
     _, rows, theirs = np.intersect1d(slots, spares.pairs * _DSCPS + spares.dscp, return_indices=True)
-    kept = spares.take(theirs)
+    rows, kept = np.sort(rows), spares.take(theirs[np.argsort(rows)])
     kept = with_rates(kept, table.rank[broken[rows]], kept.allocation_bps, algorithm)
-    return broken[rows], with_burst(kept, table.burst_s)
+    return _Move(broken[rows], with_burst(kept, table.burst_s))
 
 
 def _to_best_routes(
@@ -87,10 +160,8 @@ def _to_best_routes(
     down: Collection[int],
     algorithm: str,
     compiled: bool | None,
-    also_in_use: Routes | None = None,
-) -> Moved:
-    if not len(broken):
-        return Moved(broken, broken, table.part(0, 0), ())
+    also_in_use: Routes | None,
+) -> _Move:
     pairs, first, pair_of = np.unique(table.pairs_of(broken), return_index=True, return_inverse=True)
     src, dst = table.src[broken[first]], table.dst[broken[first]]
     if compiled is None:
@@ -98,7 +169,7 @@ def _to_best_routes(
     found = Router(table.wiring, compiled, sorted(down)).find(src, dst)
     spare = np.arange(len(found.pair))
     if table.network.paths.k > 1:
-        in_use = set(_identities(table.take(np.flatnonzero(np.isin(table.pairs, pairs)))))
+        in_use = set(_identities(table.of_pairs(pairs).by_policy()))
         in_use.update(_identities(also_in_use) if also_in_use else ())
         spare = spare[[route not in in_use for route in _identities(found.routes)]]
     # A pair's nth broken path takes its nth spare route.
@@ -108,9 +179,7 @@ def _to_best_routes(
     taken = spare[((np.cumsum(spares) - spares)[pair_of] + nth)[lucky]]
     replaced = broken[lucky]
     paths = with_rates(found.routes.take(taken), table.rank[replaced], found.gma_bps[taken], algorithm)
-    paths = with_burst(paths, table.burst_s)
-    lost = broken[np.sort(first[np.bincount(found.pair, minlength=len(pairs)) == 0])]
-    return Moved(broken, replaced, paths, named_pairs(table.wiring, table.src[lost], table.dst[lost]))
+    return _Move(replaced, with_burst(paths, table.burst_s))
 
 
 def distinct_failures(
@@ -136,8 +205,7 @@ def distinct_failures(
     order = np.argsort(links, kind="stable")
     failing, starts = np.unique(links[order], return_index=True)
     for link, own in zip(failing.tolist(), np.split(rows[order], starts[1:]), strict=False):
-        several = table.network.paths.k > 1
-        part = table.take(np.flatnonzero(np.isin(table.pairs, table.pairs_of(own))) if several else own)
+        part = table.whole_pairs(own)
         yield link, part, moved_paths(part, [link], algorithm, compiled=compiled or None)
 
 

@@ -24,7 +24,7 @@ def idle_links(table: PathTable) -> list[int]:
         return []
     sources = np.flatnonzero(np.bincount(table.src))
     sample = sources[np.linspace(0, len(sources) - 1, _SOURCES).astype(int)]
-    rows = np.isin(table.src, sample) & (table.rank == 0)
+    rows = np.isin(table.src, sample) & (table.rank == 0) & ~table.dedicated
     spread = as_valid(replace(network, paths=replace(network.paths, k=1, ties="spread")))
     crossed[plan_pairs(spread, named_pairs(wiring, table.src[rows], table.dst[rows]), "gma")[0].exits] = True
     found: list[int] = np.flatnonzero(idle & crossed[wiring.link_ports].any(axis=1)).tolist()

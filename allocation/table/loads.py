@@ -48,7 +48,7 @@ def outlet_loads(table: PathTable) -> OutletLoads:
 
 def exceeded_entries(table: PathTable) -> list[tuple[Hop, float, float]]:
     """The matrix entries that the paths exceed, with limit and load, in the order that paths meet them."""
-    wiring = table.wiring
+    wiring, table = table.wiring, table.by_policy()
     first = np.asarray(wiring.fabric.first, np.int64)
     widths = np.diff(first)[wiring.owner]
     row_starts = np.cumsum(widths) - widths

@@ -46,7 +46,7 @@ def kbit(size_bytes: int) -> int:
 
 
 def _float_at_most(value: float | Fraction) -> float:
-    if not isinstance(value, Fraction):
+    if isinstance(value, float):
         return value
     nearest = float(value)
     return nearest if Fraction(nearest) <= value else math.nextafter(nearest, 0)

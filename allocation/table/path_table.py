@@ -31,6 +31,7 @@ _TYPES: dict[str, Any] = {
     "allocation_bps": np.float64,
     "meter_kbps": np.int64,
     "burst_kbit": np.int64,
+    "dedicated": np.bool_,
 }
 
 
@@ -99,6 +100,14 @@ class Routes:
         columns: dict[str, Any] = {name: column[rows] for name, column in self._columns().items()}
         return replace(self, offsets=offsets, exits=self.exits[places], **columns)
 
+    def of_pairs(self, pairs: Array | Sequence[int]) -> Self:
+        """The rows of these pairs."""
+        return self.take(np.flatnonzero(np.isin(self.pairs, pairs)))
+
+    def whole_pairs(self, rows: Array) -> Self:
+        """These rows, which rise, and the others of their pairs."""
+        return self.of_pairs(self.pairs_of(rows)) if self.network.paths.k > 1 else self.take(rows)
+
     def part(self, start: int, stop: int) -> Self:
         """The rows from `start` up to `stop`, which share this table's memory."""
         offsets = self.offsets[start : stop + 1]
@@ -150,6 +159,7 @@ class PathTable(Routes):
     allocation_bps: Array
     meter_kbps: Array
     burst_kbit: Array
+    dedicated: Array
     burst_s: Fraction
     """The burst time that the column follows. It is shorter than the network's if buffers call for that."""
 
@@ -177,6 +187,10 @@ class PathTable(Routes):
         """The rows that have a meter."""
         return self if self.meter_kbps.all() else self.take(np.flatnonzero(self.meter_kbps))
 
+    def by_policy(self) -> PathTable:
+        """The rows whose allocation follows from the policies: all but the lanes."""
+        return self.take(np.flatnonzero(~self.dedicated)) if self.dedicated.any() else self
+
     def planned(self) -> Iterator[PlannedPath]:
         """Each row as an object."""
         name = self.wiring.host_names.__getitem__
@@ -191,6 +205,7 @@ class PathTable(Routes):
                 part.allocation_bps.tolist(),
                 part.meter_kbps.tolist(),
                 part.burst_kbit.tolist(),
+                part.dedicated.tolist(),
             )
 
 

@@ -20,7 +20,10 @@ _KEPT_PATHS = 2**15
 
 @dataclass(frozen=True, slots=True)
 class PlannedPath:
-    """One guaranteed path. `rank` is 0 for a pair's first path; `meter_kbps` is 0 below 1 kbps."""
+    """One guaranteed path. `rank` is 0 for a pair's first path; `meter_kbps` is 0 below 1 kbps.
+
+    A `dedicated` one is a lane on one of its own routes, and its allocation is the contract's rate.
+    """
 
     src: str
     dst: str
@@ -30,6 +33,7 @@ class PlannedPath:
     allocation_bps: float
     meter_kbps: int
     burst_kbit: int
+    dedicated: bool = False
 
     @property
     def switches(self) -> tuple[str, ...]:
@@ -53,6 +57,7 @@ class PlannedPath:
             "allocation_bps": self.allocation_bps,
             "meter_kbps": self.meter_kbps,
             "burst_kbit": self.burst_kbit,
+            **({"dedicated": True} if self.dedicated else {}),
         }
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from ..model import Network
 from ..paths.selection import kernels_pay
 from ..paths.survey import make_chooser
+from .lanes import with_lanes
 from .path_table import CHUNK_PATHS, PathTable, Routes, offsets_of
 from .rates import with_rates
 from .wiring import Array, Wiring, wiring_of
@@ -80,8 +81,13 @@ def plan_indices(
             if progress:
                 progress(start, len(src))
             found = router.find(src[start : start + size], dst[start : start + size])
-            reached[start + found.pair] = True
-            yield with_rates(found.routes, found.rank, found.gma_bps, algorithm)
+            asked = (
+                src[start : start + size].astype(np.int64) * len(network.hosts) + dst[start : start + size]
+            )
+            table = with_rates(found.routes, found.rank, found.gma_bps, algorithm)
+            table, places = with_lanes(table, asked, found.pair)
+            reached[start + places] = True
+            yield table
         if progress:
             progress(len(src), len(src))
 

@@ -37,6 +37,7 @@ def with_rates(routes: Routes, rank: Array, gma_bps: Array, algorithm: str) -> P
         allocation_bps,
         meter_kbps,
         bursts_kbit(meter_kbps, options.burst_s, routes.network),
+        np.zeros(len(routes), np.bool_),
         options.burst_s,
     )
 

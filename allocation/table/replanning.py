@@ -5,6 +5,7 @@ than the distance to that switch plus the distance from it. So take a pair that 
 shorter than that sum for every changed switch. None of them crosses such a switch, so they keep their
 allocations and their order, and any route that does cross one comes after them. A pinned route stays first,
 as no policy may forbid it. So the pair keeps its rows, and only the others are searched again.
+Lanes change what is left of distant links, so a network that has any is planned afresh.
 """
 
 from dataclasses import fields, replace
@@ -13,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..model import Network, Switch
-from ..paths.routing import distances_from
+from ..model.lengths import distances_from
 from .path_table import PathTable, offsets_of
 from .planning import Pairs, host_indices, named_pairs, plan_indices, plan_pairs
 from .rates import with_burst
@@ -25,7 +26,8 @@ _SLACK = 1 + 1e-9
 
 def replan_pairs(network: Network, earlier: PathTable) -> tuple[PathTable, Pairs]:
     """`plan_pairs` by GMA for the network's own pairs. `earlier` is what that gave for another network."""
-    if not len(earlier) or _skeleton(network) != _skeleton(earlier.network):
+    has_lanes = network.lanes or earlier.network.lanes
+    if not len(earlier) or has_lanes or _skeleton(network) != _skeleton(earlier.network):
         return plan_pairs(network, network.paths.pairs, "gma")
     wiring = wiring_of(network)
     src, dst = host_indices(wiring, network.paths.pairs)

@@ -25,6 +25,9 @@ def json_rows(table: PathTable, more: Mapping[str, Array] | None = None) -> Iter
     numbers = lookup([str(number) for number in wiring.number.tolist()])
     for start in range(0, len(table), TEXT_ROWS):
         part, rows = table.part(start, start + TEXT_ROWS), slice(start, start + TEXT_ROWS)
+        bursts = part.burst_kbit.tolist()
+        for row in np.flatnonzero(part.dedicated).tolist():
+            bursts[row] = f'{bursts[row]}, "dedicated": true'
         columns: dict[str, Sequence[object]] = {
             '"src": %s': hosts(part.src),
             '"dst": %s': hosts(part.dst),
@@ -34,7 +37,7 @@ def json_rows(table: PathTable, more: Mapping[str, Array] | None = None) -> Iter
             '"out_ports": [%s]': by_route(part, numbers(part.exits), ", "),
             '"allocation_bps": %s': part.allocation_bps.tolist(),
             '"meter_kbps": %s': part.meter_kbps.tolist(),
-            '"burst_kbit": %s': part.burst_kbit.tolist(),
+            '"burst_kbit": %s': bursts,
             **{f'"{key}": %s': cells(column[rows], "null") for key, column in (more or {}).items()},
         }
         template = "{" + ", ".join(columns) + "}"

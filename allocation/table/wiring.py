@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..model import Hop, Network
+from ..model.lanes import Lane
 from ..paths.fabric import Fabric, flatten
 
 Array = NDArray[Any]
@@ -44,6 +45,24 @@ class Wiring:
     def __reduce__(self) -> tuple[type, tuple[()]]:
         """A network that is pickled or copied leaves its wiring behind, and makes a new one when asked."""
         return type(None), ()
+
+    def pair_number(self, src: str, dst: str) -> int:
+        """The number of a pair of hosts, as in `Routes.pairs`."""
+        return self.host_index[src] * len(self.host_index) + self.host_index[dst]
+
+    @cached_property
+    def lanes(self) -> dict[int, Lane]:
+        """The network's lanes, by their pairs' numbers."""
+        return {self.pair_number(lane.contract.src, lane.contract.dst): lane for lane in self.network.lanes}
+
+    @cached_property
+    def is_bridge(self) -> Array:
+        """By link, whether it is the only way between its two sides."""
+        _, block, links = np.unique(
+            np.asarray(self.fabric.block)[self.link_ports[:, 0]], return_inverse=True, return_counts=True
+        )
+        alone: Array = (links == 1)[block]
+        return alone
 
     def link_ends(self) -> Iterator[tuple[int, LinkEnd]]:
         """Every outlet with its number: switch by switch in port order, then the hosts'."""

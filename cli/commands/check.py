@@ -4,7 +4,7 @@ import click
 
 from ...allocation import Network
 from ...allocation.advice import advice, advice_needs_a_plan, application_advice, idle_remarks, meter_remarks
-from ...allocation.pairs import planned_contracts
+from ...allocation.judgement import drain_remarks, judge_network, lane_remarks
 from ...domains import Domain
 from ...domains.advice import domain_advice
 from ..options import as_in_its_file, network_argument
@@ -19,7 +19,8 @@ from ..printing.output import echo, note
 def command(network: Network) -> None:
     """Validate NETWORK, and report every error at once.
 
-    Exits with 1 if a contract under paths.require is broken.
+    Exits with 1 if a contract under paths.require is broken, or is protected and would be by one link's
+    failure. Warns of any other that a failure would break.
 
     NETWORK is a network file (YAML); a GraphML, GML, node-link JSON, CSV, SNDlib, CAIDA or MiniEdit file; a
     Mininet script as FILE.py:NAME; or one of mn:linear,4, ba:N,M[,SEED], tight:N, fat-tree:K,
@@ -33,13 +34,17 @@ def command(network: Network) -> None:
     for remark in (
         *(meter_remarks(plan) if plan and has_buffers else ()),
         *application_advice(network, plan),
-        *(idle_remarks(plan) if plan else ()),
+        *((*idle_remarks(plan), *drain_remarks(plan)) if plan else ()),
+        *lane_remarks(network),
     ):
         note(f"warning: {remark}")
-    contracts = planned_contracts(network)
+    judgement = judge_network(network, every_failure=True)
+    contracts = judgement.planned
+    for risk in judgement.risks():
+        note(f"warning: {risk}")
     if contracts and any(switch.domain for switch in network.switches):
         note("warning: contracts are judged for one controller, and independent domains do not keep them")
-    if note_broken(contracts):
+    if note_broken(judgement):
         raise click.exceptions.Exit(1)
     switches = counted(len(network.switches), "switch", "switches")
     hosts, links = (
@@ -48,4 +53,5 @@ def command(network: Network) -> None:
     )
     links += f", {counted(len(network.borders), 'neighbour')}" if network.borders else ""
     kept = f", {counted(len(contracts), 'contract')} kept" if contracts else ""
+    kept += f" but for {len(judgement.suffering):,} during the drain" * bool(judgement.suffering)
     echo(f"ok: {switches}, {hosts}, {links}{kept}")

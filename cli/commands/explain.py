@@ -11,11 +11,12 @@ from ...allocation.pairs import find_host, knows
 from ...allocation.units import format_delay, format_rate
 from ...devices.address import DEFAULT_HTTP
 from ...topologies.formats.network_writer import contract_text
-from ..options import network_argument, paths_option, scale_option
+from ..options import down_option, links_down, network_argument, paths_option, scale_option
 from ..planning import note_whole_plan
 from ..printing.listing import counted
 from ..printing.offers import Learned, border_json, print_border
 from ..printing.output import echo, json_option, print_json, print_table
+from ..printing.plan_tables import route_text
 
 
 @click.command("explain")
@@ -24,6 +25,7 @@ from ..printing.output import echo, json_option, print_json, print_table
 @click.argument("dst")
 @paths_option
 @scale_option
+@down_option
 @click.option(
     "--http",
     metavar="HOST:PORT",
@@ -36,6 +38,7 @@ def command(
     dst: str,
     paths: int | None,
     scale: float | None,
+    down: tuple[str, ...],
     http: str | None,
     as_json: bool,
 ) -> None:
@@ -50,7 +53,7 @@ def command(
     network = network.adjusted(paths, scale)
     dst, learned = _beyond_the_border(network, src, dst, http)
     note_whole_plan(network)
-    pair = explain(network, src, dst)
+    pair = explain(network, src, dst, down=links_down(network, down))
     crosses = any(network.host_by_name[end].border for end in (pair.src, pair.dst))
     border = border_json(network, pair.paths[0].path, learned) if crosses and pair.paths else None
     if as_json:
@@ -61,6 +64,9 @@ def command(
         if pair.paths:
             echo("If it were, it would get this:\n")
     for explanation in pair.paths:
+        if explanation.path.dedicated:
+            _print_lane(network, explanation)
+            continue
         _print_path(network, explanation, len(pair.paths))
         if border:
             print_border(network, explanation.path, border)
@@ -68,7 +74,7 @@ def command(
             _print_shortfall(network, explanation)
     for remark in pair.remarks:
         echo(f"{remark}\n")
-    if pair.paths:
+    if any(explanation.steps for explanation in pair.paths):
         echo(
             "pair: the matrix entry from in to out. divergent, convergent: its row and column sums.\n"
             "running: the allocation up to this switch. limit: what this switch allows the whole path."
@@ -122,6 +128,19 @@ def _print_path(network: Network, explanation: Explanation, of: int) -> None:
         if path.meter_kbps
         else ""
     )
+
+
+def _print_lane(network: Network, explanation: Explanation) -> None:
+    path = explanation.path
+    [lane] = (each for each in network.lanes if path.hops in each.routes)
+    echo(
+        f"{path.src} to {path.dst}: a lane of {format_rate(path.allocation_bps)} "
+        f"(DSCP {path.dscp}, meter {path.meter_kbps:,} kbps, burst {path.burst_kbit:,} kbit)\n"
+    )
+    for name, route in zip(("Route", "Backup"), lane.routes, strict=False):
+        echo(f"{name}: {route_text(network, route)}{' (in use)' * (route == path.hops)}")
+    echo("Its rate is set aside on each of these links, so no policy has a say in it.")
+    echo(f"{_delay(explanation, 'from host to host')}\n" if path.meter_kbps else "")
 
 
 def _print_shortfall(network: Network, explanation: Explanation) -> None:

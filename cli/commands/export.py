@@ -3,6 +3,7 @@
 import click
 
 from ...allocation import Network
+from ...allocation.model.lanes import with_lanes_pinned
 from ...topologies import dump_network
 from ...topologies.saving import save_text
 from ..options import as_in_its_file, network_argument, paths_option, scale_option
@@ -21,7 +22,7 @@ def command(
 ) -> None:
     """Write any network as a network file that gives the same plan."""
     output = network_output(output)
-    text = dump_network(as_in_its_file(network.adjusted(paths, scale)), matrices=matrices)
+    text = dump_network(as_in_its_file(with_lanes_pinned(network.adjusted(paths, scale))), matrices=matrices)
     if output is None:
         echo(text.encode(), nl=False)
     else:

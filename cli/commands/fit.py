@@ -15,12 +15,13 @@ from ...allocation.errors import some
 from ...allocation.model.records import link_label
 from ...allocation.units import FLOAT_NOISE, Rate, format_rate
 from ...topologies import dump_network
+from ...topologies.formats.network_writer import contract_text
 from ...topologies.parsing.quantities import parse_share
 from ...topologies.parsing.source import Reading
 from ...topologies.saving import save_text
 from ..options import as_in_its_file, import_options, network_argument, paths_option, scale_option
 from ..planning import network_output
-from ..printing.listing import counted, excerpt
+from ..printing.listing import EXCERPT_ROWS, counted, excerpt
 from ..printing.output import echo, json_option, note, print_json, print_table
 from ..printing.progress import progress
 from .explain import entry_name
@@ -108,7 +109,7 @@ def command(
         if output is None:
             echo(text.encode(), nl=False)
         with redirect_stdout(sys.stderr if output is None else sys.stdout):
-            _print_comparison(result, len(result.after.metered_bps))
+            _print_comparison(network, result, len(result.after.metered_bps))
             _print_demands(result, len(result.after.metered_bps), everything)
     for warning in _failure_warnings(result):
         note(f"warning: {warning}")
@@ -116,7 +117,7 @@ def command(
         raise click.exceptions.Exit(1)
 
 
-def _print_comparison(result: FitResult, demands: int) -> None:
+def _print_comparison(network: Network, result: FitResult, demands: int) -> None:
     old, new = result.before, result.after
     failure = (
         "smallest after the worst failure" if new.every_failure else "smallest after a sample of failures"
@@ -151,8 +152,11 @@ def _print_comparison(result: FitResult, demands: int) -> None:
         echo(
             f"The file pins {counted(added, 'more route' if before.routes else 'route')} under paths.routes."
         )
+    pinned = sum(a != b for a, b in zip(network.paths.require, after.require, strict=True))
+    if pinned:
+        echo(f"The file pins {counted(pinned, 'lane')} with `via`, on routes where all lanes fit.")
     if not result.improved:
-        echo("\nNo better policies were found, so the network is unchanged.")
+        echo(f"\nNo better policies were found, so {'they are' if pinned else 'the network is'} unchanged.")
 
 
 def _failure_warnings(result: FitResult) -> Iterator[str]:
@@ -179,10 +183,18 @@ def _print_demands(result: FitResult, demands: int, everything: bool) -> None:
     elif demands:
         echo("\nEvery demand is met.")
     if result.demand_scale:
-        echo(_scale_in_words(result.demand_scale))
+        echo(_scale_in_words(result.demand_scale, links_bind=not result.lanes))
+    if result.lanes:
+        echo(
+            "\nThe links have room for all demands, but GMA has not: where flows merge and split again, it "
+            "holds room for\nevery combination of the ways in and out. A lane sets a rate aside for one pair "
+            "instead. Under paths.require:"
+        )
+        for contract in result.lanes if everything else result.lanes[:EXCERPT_ROWS]:
+            echo(f"  - {contract_text(contract)}")
 
 
-def _scale_in_words(scale: DemandScale) -> str:
+def _scale_in_words(scale: DemandScale, *, links_bind: bool) -> str:
     bound = scale.bound
     if not bound.factor:
         return "A demand whose pair has no guaranteed path cannot be met at any scale."
@@ -193,8 +205,8 @@ def _scale_in_words(scale: DemandScale) -> str:
     most = Context(3, ROUND_CEILING).create_decimal(bound.factor)
     return (
         f"{verdict}All demands could be scaled by {reached:,f} at once, and by no more than {most:,f} "
-        f"on {_scope(bound)}.\nThe links that bind: {links}{more}."
-    )
+        f"on {_scope(bound)}."
+    ) + f"\nThe links that bind: {links}{more}." * links_bind
 
 
 def _scope(bound: Bound) -> str:
@@ -205,6 +217,8 @@ def _unmet_row(unmet: Unmet) -> tuple[str, ...]:
     row = unmet.src, unmet.dst, format_rate(unmet.demand_bps), format_rate(unmet.metered_bps)
     if not unmet.bottleneck or not unmet.link:
         return *row, f"no guarantee: {unmet.reason}", ""
+    if unmet.failure:
+        return *row, f"if the link {link_label(unmet.failure)} fails", ""
     link = unmet.link
     asked = f"{format_rate(unmet.link_demand_bps)} asked of {format_rate(link.capacity_bps)}"
     return *row, entry_name(unmet.bottleneck), f"{link.source} > {link.target}: {asked}"

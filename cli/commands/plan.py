@@ -1,23 +1,39 @@
 """`gmanet plan`: allocations, meters and link loads."""
 
+from __future__ import annotations
+
 import os
+from typing import TYPE_CHECKING
 
 import click
 
 from ...allocation import Network, Plan, make_plan
 from ...allocation.advice import bound_remarks, domain_remarks, idle_remarks, meter_remarks
-from ...allocation.diff import diff_plans
+from ...allocation.failover import reroute
 from ...allocation.formulas import ALGORITHMS
-from ...allocation.pairs import all_pairs_have_a_path, knows, pairs_between, planned_contracts
+from ...allocation.judgement import drain_remarks, judge_network
+from ...allocation.model.records import link_label
+from ...allocation.pairs import all_pairs_have_a_path, knows, pairs_between
 from ...report.spreadsheet import csv_pieces
 from ...topologies.saving import save_bytes, save_text
-from ..options import load_with_options, network_argument, network_source, paths_option, scale_option
+from ..options import (
+    down_option,
+    links_down,
+    load_with_options,
+    network_argument,
+    network_source,
+    paths_option,
+    scale_option,
+)
 from ..planning import check_outputs, note_whole_plan, plan_with_progress
-from ..printing.contracts import note_broken
-from ..printing.diff_tables import print_diff
+from ..printing.contracts import note_broken, print_failures
+from ..printing.diff_tables import Edit, print_edit
 from ..printing.output import echo, json_option, note, print_pieces, versioned
 from ..printing.plan_tables import print_conclusion, print_plan
 from ..printing.progress import progress
+
+if TYPE_CHECKING:
+    from ...allocation.table.failures import Failure
 
 
 class _PlanCommand(click.Command):
@@ -42,6 +58,10 @@ class _PlanCommand(click.Command):
     help="a1 and a2 are the paper's steps towards GMA, for comparison.",
 )
 @scale_option
+@down_option
+@click.option(
+    "--failures", is_flag=True, help="List what each link's failure does, and each contract's worst."
+)
 @click.option("--all", "everything", is_flag=True, help="List every row, however long the tables get.")
 @click.option(
     "--csv",
@@ -61,6 +81,8 @@ def command(
     dst: str | None,
     algorithm: str,
     scale: float | None,
+    down: tuple[str, ...],
+    failures: bool,
     everything: bool,
     csv_file: str | None,
     report: str | None,
@@ -73,54 +95,81 @@ def command(
     the loads count the chosen paths only. With --diff, every option applies to both networks.
     """
     print_csv = csv_file == "-"
-    if print_csv and (as_json or old_source):
-        other = "--json" if as_json else "--diff"
+    if print_csv and (as_json or old_source or failures):
+        other = "--json" if as_json else "--diff" if old_source else "--failures"
         raise click.UsageError(f"--csv and {other} cannot both use standard output: give --csv a FILE")
     csv_file = None if print_csv else csv_file
     old = None if old_source is None else load_with_options(old_source).adjusted(paths, scale)
     check_outputs([csv_file, report])
-    network, partial, diff = network.adjusted(paths, scale), src is not None or dst is not None, None
+    network, partial, edit = network.adjusted(paths, scale), src is not None or dst is not None, None
+    dead = links_down(network, down)
     if report is not None:
         _check_report_size(network, src, dst)
-    if old is None:
-        plan = plan_with_progress(network, algorithm, src, dst)
-    else:
-        plan = _plan_one_side(network, old, algorithm, src, dst)
-        diff = diff_plans(_plan_one_side(old, network, algorithm, src, dst), plan)
+    judgement = judge_network(network, algorithm, dead, every_failure=bool(failures or report or old))
+    plan = _plan_one_side(network, old, algorithm, src, dst, dead)
+    if old is not None:
+        old_dead = links_down(old, down)
+        before = _plan_one_side(old, network, algorithm, src, dst, old_dead)
+        edit = Edit(before, plan, judge_network(old, algorithm, old_dead, every_failure=True), judgement)
     if partial:
         note_whole_plan(network)
-    contracts = planned_contracts(network, algorithm)
+    outcomes = _failures(plan) if failures else None
     _write_files(plan, csv_file, report, partial)
     if print_csv or as_json:  # The tables end with the same remarks.
         bounds = bound_remarks(plan) if as_json else domain_remarks(plan)
-        for remark in (*meter_remarks(plan), *bounds, *idle_remarks(plan)):
+        for remark in (*meter_remarks(plan), *bounds, *idle_remarks(plan), *drain_remarks(plan)):
             note(remark)
     if print_csv:
         with progress("writing", beside_output=True) as written:
             print_pieces(csv_pieces(plan, written))
     elif as_json:
-        more = {"partial": partial, **({"diff": diff.to_json()} if diff else {})}
-        more |= {"contracts": [each.to_json() for each in contracts]} if contracts else {}
+        more = {"partial": partial, **({"diff": edit.to_json()} if edit else {})}
+        more |= {"contracts": [each.to_json() for each in judgement.now]} if judgement.now else {}
+        more |= {"down": [link_label(network.links[index]) for index in sorted(dead)]} if down else {}
+        more |= {} if outcomes is None else {"failures": [each.to_json() for each in outcomes]}
         with progress("writing", beside_output=True) as written:
             print_pieces(plan.json_pieces(versioned(more), written), end="\n")
-    elif diff:
-        print_diff(diff, everything=everything)
-        echo("\nThe new plan:", nl=False)
-        print_conclusion(plan, everything=everything, partial=partial)
     else:
-        print_plan(plan, everything=everything, partial=partial)
-    if note_broken(contracts) or plan.over_allocated:
+        if edit:
+            print_edit(edit, everything=everything)
+            echo("\nThe new plan:", nl=False)
+        if outcomes is not None:
+            print_failures(outcomes, judgement.now, everything=everything)
+        show = print_conclusion if edit or failures else print_plan
+        show(plan, everything=everything, partial=partial)
+    if note_broken(judgement, failed=bool(down)) or plan.over_allocated:
         raise click.exceptions.Exit(1)
 
 
+def _failures(plan: Plan) -> list[Failure]:
+    from ...allocation.table.failures import single_failures
+
+    found = []
+    with progress("trying failures") as tried:
+        for failure in single_failures(plan.table, plan.algorithm, plan.down):
+            found.append(failure)
+            tried(len(found), len(plan.network.links))
+    return found
+
+
 def _plan_one_side(
-    network: Network, other: Network, algorithm: str, src: str | None, dst: str | None
+    network: Network,
+    other: Network | None,
+    algorithm: str,
+    src: str | None,
+    dst: str | None,
+    down: frozenset[int],
 ) -> Plan:
     """A host that only the other network has is no mistake: it has no paths here."""
     names = [name for name in (src, dst) if name is not None]
-    if all(knows(other, name) for name in names) and not all(knows(network, name) for name in names):
+    if (
+        other
+        and all(knows(other, name) for name in names)
+        and not all(knows(network, name) for name in names)
+    ):
         return make_plan(network, algorithm=algorithm, pairs=())
-    return plan_with_progress(network, algorithm, src, dst)
+    plan = plan_with_progress(network, algorithm, src, dst)
+    return reroute(plan, down) if down else plan
 
 
 def _check_report_size(network: Network, src: str | None, dst: str | None) -> None:

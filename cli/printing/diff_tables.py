@@ -1,13 +1,113 @@
 """The difference between two plans, as text."""
 
-from ...allocation.diff import PairChange, PlanDiff
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from ...allocation import Plan
+from ...allocation.diff import DelayChange, PairChange, PlanDiff, delay_changes, diff_plans, moved_lanes
+from ...allocation.errors import some
+from ...allocation.judgement import Judgement
 from ...allocation.units import format_rate
+from ...devices.bridge import bridges_to_apply
 from .listing import counted, excerpt
 from .output import echo, print_table
+from .plan_tables import delay_text
+
+if TYPE_CHECKING:
+    from ...allocation.table.contracts import ContractState
 
 
-def print_diff(diff: PlanDiff, *, everything: bool) -> None:
-    """Print who loses, who gains, whose paths change at the same bandwidth, and the changed settings."""
+@dataclass(frozen=True)
+class Edit:
+    """Two plans, each with its contracts judged for every failure."""
+
+    old: Plan
+    new: Plan
+    old_contracts: Judgement
+    new_contracts: Judgement
+
+    @cached_property
+    def contracts(self) -> list[tuple[ContractState | None, ContractState | None]]:
+        """Those that differ in what they require, get, or get at worst: before and after."""
+        old, new = (
+            {(state.contract.src, state.contract.dst): state for state in side.now}
+            for side in (self.old_contracts, self.new_contracts)
+        )
+        both = ((old.get(pair), new.get(pair)) for pair in new | old)
+        return [(before, after) for before, after in both if _rates(before) != _rates(after)]
+
+    @property
+    def bridges(self) -> list[str] | None:
+        """The switches that need `bridge --apply`. A plan of a few pairs does not show that."""
+        return None if self.new.partial else bridges_to_apply(self.old, self.new)
+
+    def to_json(self) -> dict[str, Any]:
+        """What `gmanet plan --diff --json` prints under `diff`."""
+        return diff_plans(self.old, self.new).to_json() | {
+            "delay_bounds": [
+                {key: None if value == math.inf else value for key, value in change._asdict().items()}
+                for change in delay_changes(self.old, self.new)
+            ],
+            "contracts": [
+                {"old": old and old.to_json(), "new": new and new.to_json()} for old, new in self.contracts
+            ],
+            "moved_lanes": [
+                {"src": src, "dst": dst} for src, dst in moved_lanes(self.old.network, self.new.network)
+            ],
+            "needs_bridge": self.bridges,
+        }
+
+
+def print_edit(edit: Edit, *, everything: bool) -> None:
+    """Print all that differs, and then what the operator has to do about it."""
+    diff = diff_plans(edit.old, edit.new)
+    _print_diff(diff, everything)
+    if delays := delay_changes(edit.old, edit.new):
+        shown = excerpt("Changed delay bounds", delays, "that rise most", everything)
+        print_table(("from", "to", "old", "new"), map(_delay_row, shown), "llrr")
+    if edit.contracts:
+        rows = (
+            _contract_row(*both) for both in excerpt("Changed contracts", edit.contracts, "first", everything)
+        )
+        print_table(("from", "to", "requires", "gets", "after the worst failure"), rows, "llrrr")
+    for change in (change for change in diff.settings if change.key == "dpid"):
+        echo(
+            f"\nWARNING: {change.host} gets another dpid. A reload empties the switch with dpid "
+            f"{change.removed[0]}, and its hosts are cut off until one with dpid {change.added[0]} connects."
+        )
+    if moved := [f"{src} to {dst}" for src, dst in moved_lanes(edit.old.network, edit.new.network)]:
+        echo(
+            f"\nWARNING: these lanes move, and are best effort until the reload is over: {some(moved)}. "
+            "`via` and `backup` pin a lane, and `gmanet export` writes them."
+        )
+    if bridges := edit.bridges:
+        echo(f"\nRun `gmanet bridge --apply` for: {', '.join(bridges) if everything else some(bridges)}.")
+    elif bridges is not None:
+        echo("\nNo switch needs `gmanet bridge --apply`.")
+
+
+def _rates(state: ContractState | None) -> tuple[str, ...]:
+    rates = (state.contract.rate_bps, state.metered_bps, state.worst_bps) if state else ()
+    return tuple(map(format_rate, rates)) or ("-",) * 3
+
+
+def _contract_row(old: ContractState | None, new: ContractState | None) -> tuple[str, ...]:
+    contract = next(state.contract for state in (new, old) if state)
+    cells = (a if a == b else f"{a} > {b}" for a, b in zip(_rates(old), _rates(new), strict=True))
+    return contract.src, contract.dst, *cells
+
+
+def _delay_row(change: DelayChange) -> tuple[str, ...]:
+    which = f" (path {change.rank + 1})" * bool(change.rank)
+    return change.src, change.dst + which, delay_text(change.old_s), delay_text(change.new_s)
+
+
+def _print_diff(diff: PlanDiff, everything: bool) -> None:
+    """Who loses, who gains, whose paths change at the same bandwidth, and the changed settings."""
     losers, gainers, others = (
         diff.of_kind("removed", "loses"),
         diff.of_kind("gains", "added"),
@@ -30,7 +130,7 @@ def print_diff(diff: PlanDiff, *, everything: bool) -> None:
             (change.key, change.host or "", ", ".join(change.removed) or "-", ", ".join(change.added) or "-")
             for change in excerpt("Changed settings", diff.settings, "first", everything)
         ]
-        print_table(("key", "host", "removed", "added"), settings, "llll")
+        print_table(("key", "of", "removed", "added"), settings, "llll")
 
 
 def _change_row(change: PairChange) -> tuple[str, ...]:
@@ -39,6 +139,7 @@ def _change_row(change: PairChange) -> tuple[str, ...]:
         "loses its guarantee": not change.new,
         "new guarantee": not change.old,
         "rerouted": change.rerouted,
+        "lane": any(path.dedicated for path in change.new),
         f"{len(change.old)} to {counted(len(change.new), 'path')}": both
         and len(change.old) != len(change.new),
         "too small for a meter": change.loses_a_meter,

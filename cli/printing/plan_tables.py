@@ -1,10 +1,13 @@
 """A plan as text that stays short for a large network."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
-from ...allocation import LinkLoad, Plan, PlannedPath
+from ...allocation import Hop, LinkLoad, Network, Plan
 from ...allocation.advice import bound_remarks, idle_remarks, meter_remarks
+from ...allocation.errors import some
+from ...allocation.judgement import drain_remarks
+from ...allocation.model.records import link_label
 from ...allocation.units import format_delay, format_rate
 from .listing import EXCERPT_ROWS, counted, excerpt
 from .output import echo, print_table
@@ -20,6 +23,8 @@ def print_plan(plan: Plan, *, everything: bool, partial: bool) -> None:
     ends = [counted(len(network.hosts) - len(network.borders), "host")]
     ends += [counted(len(network.borders), "neighbour")] if network.borders else []
     echo(f"{', '.join([*sizes, *ends])}; algorithm {plan.algorithm}")
+    if plan.down:
+        echo(f"Down: {some([link_label(network.links[index]) for index in sorted(plan.down)])}")
     if plan.paths:
         _print_paths(plan, everything)
         _print_links(plan, everything, partial)
@@ -55,7 +60,7 @@ def print_conclusion(plan: Plan, *, everything: bool, partial: bool) -> None:
             f"No guarantee for {counted(len(plan.unreachable), 'pair')} of hosts: the links and policies "
             "allow no path. `gmanet explain` says why."
         )
-    for remark in (*meter_remarks(plan), *bound_remarks(plan), *idle_remarks(plan)):
+    for remark in (*meter_remarks(plan), *bound_remarks(plan), *idle_remarks(plan), *drain_remarks(plan)):
         echo(remark)
     if plan.over_allocated:
         echo("OVER-ALLOCATED: these allocations cannot all be honoured at once.")
@@ -85,8 +90,8 @@ def _print_paths(plan: Plan, everything: bool) -> None:
                     format_rate(path.allocation_bps),
                     f"{path.meter_kbps:,}" if path.meter_kbps else "none",
                     f"{path.burst_kbit:,}" if path.meter_kbps else "-",
-                    _delay(delays_s[done]) if path.meter_kbps and plan.delay_bounds else "-",
-                    _route(plan, path, whole),
+                    delay_text(delays_s[done]) if path.meter_kbps and plan.delay_bounds else "-",
+                    route_text(plan.network, path.hops, whole) + " (lane)" * path.dedicated,
                 )
 
     print_table(
@@ -96,21 +101,22 @@ def _print_paths(plan: Plan, everything: bool) -> None:
     )
 
 
-def _route(plan: Plan, path: PlannedPath, whole: bool) -> str:
-    names = [path.hops[0].switch, *(_far_end(plan, hop.switch, hop.out_port) for hop in path.hops[:-1])]
+def route_text(network: Network, hops: Sequence[Hop], whole: bool = True) -> str:
+    """A route's switches. Unless it is to be `whole`, a long one loses its middle."""
+    names = [hops[0].switch, *(_far_end(network, hop.switch, hop.out_port) for hop in hops[:-1])]
     if len(names) > _LONGEST_ROUTE and not whole:
         names[2:-2] = [f"[{len(names) - 4} more]"]
     return " > ".join(names)
 
 
-def _far_end(plan: Plan, switch: str, port: int) -> str:
+def _far_end(network: Network, switch: str, port: int) -> str:
     """The neighbour on a port, with the link's name if it has one: parallel links differ in nothing else."""
-    out = plan.network.interface(switch, port)
+    out = network.interface(switch, port)
     return out.peer if out.name == out.peer else f"{out.peer} ({out.name})"
 
 
 def _target(plan: Plan, link: LinkLoad) -> str:
-    return link.target if link.link is None else _far_end(plan, link.source, link.port)
+    return link.target if link.link is None else _far_end(plan.network, link.source, link.port)
 
 
 def _print_links(plan: Plan, everything: bool, partial: bool) -> None:
@@ -125,14 +131,15 @@ def _print_links(plan: Plan, everything: bool, partial: bool) -> None:
             format_rate(link.allocated_bps),
             f"{link.allocated_bps / link.capacity_bps:.1%}",
             _size(link.buffer_bytes),
-            _delay(link.delay_s if link.proven else math.inf),
+            delay_text(link.delay_s if link.proven else math.inf),
         )
         for link in excerpt(title, links, "busiest", everything)
     )
     print_table(("from", "to", "capacity", "allocated", "load", "buffer", "queueing delay"), rows, "llrrrrr")
 
 
-def _delay(delay_s: float) -> str:
+def delay_text(delay_s: float) -> str:
+    """A bound, which may be infinite."""
     return format_delay(delay_s) if delay_s < math.inf else "no bound"
 
 

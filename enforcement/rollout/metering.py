@@ -4,6 +4,7 @@
 - A new route gets its least allocation under the marked policies. If one of them forbids the route or is not
   known, it gets none meanwhile (see `stand_ins`). Two routes of a pair are two paths, each within its own
   allocation, so moving a path waits for nothing.
+- A lane keeps its meter on either of its routes. It is on a route only if every marked policy reserves that.
 - A meter is raised only once the switch marks the file's policy alone, and no cached flow can mark another.
 - The routes to a border share one *way* and its allocation. None of them gets more while the others, cached
   ones included, still have what it is to get.
@@ -39,6 +40,7 @@ class Metering:
         self._marks = own_marks(switch, situation)
         state, cached = switch.loose, [use[:2] for use in switch.cached.uses]
         self._present, self._in_use = meters_in_use(state), meters_in_use(state, cached)
+        self._astray = _lanes_astray(switch, paths)
         self.ids = assign_meter_ids(paths, state, switch.layout.meter_ids, switch.holding.meters.ids, cached)
         """The meters to keep, by cookie."""
         self.usable: dict[int, int] = {}
@@ -62,8 +64,8 @@ class Metering:
         cookie, situation = path.flow.cookie, self._situation
         if self._marks == {situation.file} or not (whole := path.path):
             return path.meter_kbps
-        least = situation.allocation_kbps(whole.hops, self._marks - {situation.file})
-        if cookie in self._present:
+        least = situation.allocation_kbps(whole, self._marks - {situation.file})
+        if cookie in self._present and not (least is None and cookie in self._astray):
             held = max(map(self._rate_kbps, self._present[cookie]))
             return int(min(path.meter_kbps, held, math.inf if least is None else least))
         if least and least >= whole.meter_kbps:
@@ -90,7 +92,7 @@ class Metering:
         # A cached flow of an unknown path may be this very one.
         if (has_meter and self._switch.cached.admission is not None) or 0 in self._in_use:
             return int(present_kbps)
-        if surplus and surplus[way := way_of(path.flow)] > 0:
+        if surplus and surplus[way := way_of(path.flow)] > 0 and not _is_lane(path):
             surplus[way] -= limit_kbps - int(present_kbps)
             return int(present_kbps)
         return limit_kbps
@@ -134,12 +136,27 @@ def is_within(switch: SwitchProgress, paths: Mapping[int, Ingress]) -> bool:
     for key, flow in switch.loose.flows.items():
         if flow.cookie & KIND_MASK == PATH_COOKIE and key in switch.admitting:
             return False  # It gives no marks.
+    astray = _lanes_astray(switch, paths)
     return not switch.layout.meters or all(
         cookie in paths
+        and cookie not in astray
         and used <= meters.keys()
         and sum(meters[meter_id].rate_kbps or math.inf for meter_id in used) <= paths[cookie].meter_kbps
         for cookie, used in meters_in_use(switch.loose).items()
     )
+
+
+def _lanes_astray(switch: SwitchProgress, paths: Mapping[int, Ingress]) -> set[int]:
+    """The lanes among `paths` that the switch sends along another route. Their cookies do not show that."""
+    return {
+        flow.cookie
+        for flow in switch.loose.flows.values()
+        if (path := paths.get(flow.cookie)) and way_of(flow) != way_of(path.flow) and _is_lane(path)
+    }
+
+
+def _is_lane(path: Ingress) -> bool:
+    return bool(path.path and path.path.dedicated)
 
 
 def unused_meters(switch: SwitchProgress, kept: Collection[int], result: Difference) -> list[Change]:

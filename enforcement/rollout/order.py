@@ -223,8 +223,8 @@ class Rollout:
         is_of_no_stage = switch.contact is not Contact.UNREAD and switch.stage is None
         if is_of_no_stage or not stage.leaves_behind(switch.stage, following, self._policies.keys()):
             return False
-        cables = self._policies[self.target.stamp].cables.get(switch.dpid, {})
-        return any(self._admits_from(far) for far in cables.values() if far)
+        cables = self._policies[self.target.stamp].undrained_cables(switch.dpid)
+        return any(self._admits_from(far) for far in cables)
 
     def _is_unplugged(self, switch: SwitchProgress) -> bool:
         return not switch.in_reach and all((switch.dpid, port) in self._down for port in switch.link_ports)

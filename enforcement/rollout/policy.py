@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from functools import cached_property
 
-from ...allocation import Hop, Link, Network, Plan
+from ...allocation import Hop, Link, Network, Plan, PlannedPath
 from ...allocation.paths import Route
-from ...allocation.table.meters import allocate_route
+from ...allocation.table.meters import allocate_route, rounded_down
 
 End = tuple[int, int]
 """A datapath id and a port."""
@@ -18,7 +18,7 @@ def link_ends(network: Network, link: Link) -> tuple[End, End]:
 
 
 class Policy:
-    """The matrices and cables of a plan. Switches go by datapath id, as another file may rename them."""
+    """The matrices, lanes and cables of a plan. Switches go by datapath id, as a file may rename them."""
 
     def __init__(self, plan: Plan) -> None:
         self.network, self._algorithm = plan.network, plan.algorithm
@@ -34,22 +34,46 @@ class Policy:
             for name, ports in self.network.interfaces.items()
         }
 
+    def undrained_cables(self, dpid: int) -> list[End]:
+        """The far ends of a switch's links, unless the operator has drained the switch or the link."""
+        network, name = self.network, self._names.get(dpid)
+        if name is None or network.switch_by_name[name].drained:
+            return []
+        ports = (
+            out
+            for out in network.interfaces[name]
+            if out.link is not None and not network.links[out.link].drained
+        )
+        return [(network.switch_by_name[out.peer].dpid, out.peer_port) for out in ports]
+
     def has_port(self, dpid: int, port: int, as_in: "Policy") -> bool:
         """Whether a port of the other policy's leads to the same place in this one."""
         ports = self.cables.get(dpid, {})
         return port in ports and ports[port] == as_in.cables[dpid][port]
 
-    def allocation_kbps(self, route: Route, as_in: "Policy") -> int:
-        """What this policy gives a route of the other one's network: 0 if it lacks or forbids the route."""
+    def allocation_kbps(self, path: PlannedPath, as_in: "Policy") -> int:
+        """What this policy gives a path of the other one's network: 0 if it lacks or forbids the route.
+
+        A lane has only the routes that this policy reserves for it.
+        """
         hops = []
-        for hop in route:
+        for hop in path.hops:
             dpid, ports = as_in.network.switch_by_name[hop.switch].dpid, (hop.in_port, hop.out_port)
             if not all(self.has_port(dpid, port, as_in) for port in ports):
                 return 0
             hops.append(Hop(self._names[dpid], *ports))
+        if path.dedicated:
+            return self._reserved_kbps.get(tuple(hops), 0)
         if not all(self.network.terms(hop).pair for hop in hops):
             return 0
         return allocate_route(self.network, tuple(hops), self._algorithm).meter_kbps
+
+    @cached_property
+    def _reserved_kbps(self) -> Mapping[Route, int]:
+        lanes = self.network.lanes
+        return {
+            route: rounded_down(each.contract.rate_bps).meter_kbps for each in lanes for route in each.routes
+        }
 
     @cached_property
     def _names(self) -> Mapping[int, str]:

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 
-from ...allocation.paths import Route
+from ...allocation import PlannedPath
 from ..rules import FlowKey
 from ..switch_target import Ingress, SwitchTarget
 from .policy import Policy
@@ -39,12 +39,12 @@ class Situation:
         """Equal for two situations with the same switches in the way of any route."""
         return self.unready, self.unknown, self.lacking.keys(), self.closed, self.shunned
 
-    def allocation_kbps(self, route: Route, stamps: Iterable[int]) -> int | None:
-        """The least that these policies give a route of the file's network. None if one is not known."""
+    def allocation_kbps(self, path: PlannedPath, stamps: Iterable[int]) -> int | None:
+        """The least that these policies give a path of the file's network. None if one is not known."""
         if not self.policies.keys() >= (stamps := set(stamps)):
             return None
         file = self.policies[self.file]
-        return min((self.policies[stamp].allocation_kbps(route, file) for stamp in stamps), default=None)
+        return min((self.policies[stamp].allocation_kbps(path, file) for stamp in stamps), default=None)
 
     def in_the_way(self, ingress: Ingress, *, waits_for_unready: bool) -> set[str]:
         """The switches that are not known to carry a route. There is no way round its last one."""

@@ -34,8 +34,8 @@ def stand_ins(switch: SwitchProgress, situation: Situation) -> dict[FlowKey, Ing
         if not (old and wanted and old.dst == wanted.dst) or key in switch.admitting:
             continue
         links = (network.interface(hop.switch, hop.out_port).link for hop in old.hops)
-        rate_kbps = situation.allocation_kbps(old.hops, [situation.file]) or 0
-        meanwhile_kbps = min(new.meter_kbps, situation.allocation_kbps(wanted.hops, earlier) or 0)
+        rate_kbps = situation.allocation_kbps(old, [situation.file]) or 0
+        meanwhile_kbps = min(new.meter_kbps, situation.allocation_kbps(wanted, earlier) or 0)
         if rate_kbps > meanwhile_kbps and not any(link in situation.avoided for link in links):
             burst = min(burst_kbit(rate_kbps, network.paths.burst_s, network), new.burst_kbit)
             found[key] = Ingress(held.through(0), rate_kbps, burst, partial(list, [old]), 0)

@@ -1,8 +1,8 @@
 """The plan against its network, by the paper's direct formula and the manual's rules."""
 
 import math
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from itertools import pairwise, permutations
@@ -35,12 +35,16 @@ def allocation_faults(plan: Plan) -> Iterator[str]:
     for src, dst in permutations(network.host_by_name, 2) if pairs is None else pairs:
         if (src, dst) not in covered:
             yield f"the plan says nothing of {src} -> {dst}"
-    for hops, count in Counter(path.hops for path in plan.paths).items():
+    for (hops, _), count in Counter((path.hops, path.dedicated) for path in plan.paths).items():
         if count > 1:
             yield f"{count} paths share the one allocation of {' > '.join(hop.switch for hop in hops)}"
+    reserved_bps = {route: float(lane.contract.rate_bps) for lane in network.lanes for route in lane.routes}
     for path in plan.paths:
         if not _is_unbroken(network, path):
             yield f"the planned route of {label(path)} does not follow the links"
+            continue
+        if path.dedicated:
+            yield from _meter_faults(plan, path, reserved_bps.get(path.hops, 0.0), 0)
             continue
         entries = [(network.terms(hop).pair, *sums(hop.switch)) for hop in path.hops]
         terms = [
@@ -60,6 +64,27 @@ def allocation_faults(plan: Plan) -> Iterator[str]:
             )
             yield from (f"at {meter.hops[0].switch}, {fault}" for fault in faults)
     yield from _link_faults(plan)
+    yield from _lane_faults(plan, sums)
+
+
+def _lane_faults(
+    plan: Plan, sums: Callable[[str], tuple[dict[int, float], dict[int, float]]]
+) -> Iterator[str]:
+    """GMA keeps all paths within the matrices' sums, so those and the lanes must fit each link together."""
+    network, taken_bps = plan.network, defaultdict[tuple[str, int, bool], float](float)
+    given = {(path.src, path.dst) for path in (plan.intact or plan).paths if path.dedicated}
+    for contract in network.paths.require:
+        if contract.dedicated and (contract.src, contract.dst) not in given:
+            yield f"the plan has no lane from {contract.src} to {contract.dst}"
+    for lane in network.lanes:
+        hops = [hop for route in lane.routes for hop in route]
+        for side in {(hop.switch, port, port == hop.out_port) for hop in hops for port in hop[1:]}:
+            taken_bps[side] += float(lane.contract.rate_bps)
+    for (switch, port, leaving), lanes_bps in taken_bps.items():
+        interface = network.interface(switch, port)
+        share = (lanes_bps + sums(switch)[leaving][port]) / (interface.in_bps, interface.out_bps)[leaving]
+        if share > 1 + _NOISE:
+            yield f"the lanes and the policy of {switch} ask {share:.1%} of its link with {interface.peer}"
 
 
 def _sums(network: Network, switch: str) -> tuple[dict[int, float], dict[int, float]]:
@@ -98,7 +123,8 @@ def _meter_faults(plan: Plan, path: PlannedPath, allocation_bps: float, borders:
         for noise in (-_NOISE - borders * _BORDER_ROUNDING, _NOISE)
     )
     if not least <= path.meter_kbps <= most:
-        yield f"the plan gives {label(path)} {path.meter_kbps:,} kbps, and GMA gives it {most:,.0f}"
+        source = "its contract" if path.dedicated else "GMA"
+        yield f"the plan gives {label(path)} {path.meter_kbps:,} kbps, and {source} gives it {most:,.0f}"
     least_kbit = math.ceil(plan.network.min_burst_bytes / 125)
     frame_kbit = math.ceil(frame_bytes(plan.network) / 125)
     burst_kbit = min(

@@ -39,9 +39,13 @@ def buffer_faults(plan: Plan) -> Iterator[str]:
             ]
             yield from _faults(own, routes, routes)
         return
-    failures = range(len(plan.network.links)) if plan.covers_failures and not plan.down else ()
+    failures = range(len(plan.network.links)) if plan.covers_failures and not plan.intact else ()
     plans = (plan, *(reroute(plan, {link}) for link in failures))
-    paths = list({path.hops: path for each in plans for path in each.paths if path.meter_kbps}.values())
+    paths = list(
+        {
+            (path.hops, path.dedicated): path for each in plans for path in each.paths if path.meter_kbps
+        }.values()
+    )
     yield from _faults(plan, paths, plan.paths)
 
 
@@ -74,12 +78,23 @@ def _backlogs_bits(
 ) -> dict[Outlet, float]:
     bursts: dict[tuple[Outlet, Outlet], float] = defaultdict(float)
     rates: dict[tuple[Outlet, Outlet], float] = defaultdict(float)
+    # A lane's two routes have one meter. Where they meet from two links, neither link limits it.
+    lanes: dict[tuple[str, str, Outlet], tuple[PlannedPath, Outlet]] = {}
     for path in paths:
-        rate_bps, waited_s = 1000 * path.meter_kbps, _METER_TICK_S
-        for turn in pairwise(path.outlets):
-            bursts[turn] += 1000 * path.burst_kbit + rate_bps * waited_s
-            rates[turn] += rate_bps
-            waited_s += waits_s.get(turn[1], 0)
+        rate_bps, waited_s = 1000 * path.meter_kbps, 0.0
+        burst_bits = 1000 * path.burst_kbit + rate_bps * _METER_TICK_S
+        for before, port in pairwise(path.outlets):
+            bursts[before, port] += rate_bps * waited_s
+            first, other = path, before
+            if path.dedicated:
+                first, other = lanes.setdefault((path.src, path.dst, port), (path, before))
+            shares = (
+                {before: 1} if first is path else {} if other == before else {other: -1, (path.src, 0): 1}
+            )
+            for source, share in shares.items():
+                bursts[source, port] += share * burst_bits
+                rates[source, port] += share * rate_bps
+            waited_s += waits_s.get(port, 0)
     feeds: dict[Outlet, list[_Feed]] = defaultdict(list)
     for (before, port), burst_bits in bursts.items():
         line = links[before]

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ...allocation import Explicit, Hop, Network, Plan
+from ...allocation.model.lanes import with_lanes_pinned
 from ...allocation.units import exact
 from ..domains.prediction import plan_for_lab
 from ..judging.evidence import Evidence, Finding
@@ -63,6 +64,7 @@ def _wrong_meters(lab: Lab, plan: Plan) -> str | None:
 
 def with_entry_lowered(network: Network, hop: Hop, factor: float) -> Network:
     """The network with one matrix entry multiplied by `factor`, and every other exactly as it is."""
+    network = with_lanes_pinned(network)  # A matrix has no ceiling, and they could move.
     matrix, interfaces = network.exact_matrix(hop.switch), network.interfaces[hop.switch]
     policy = Explicit(
         {

@@ -36,9 +36,9 @@ from .policy_csv import read_policy_csv
 
 _SHORT_POLICY_KEYS = ("weights", "no_transit", "ceiling")
 _TOP_KEYS = ("version", "mtu", "switches", "hosts", "links", "paths", "domain", "neighbours", "neighbors")
-_SWITCH_KEYS = ("dpid", "policy", *_SHORT_POLICY_KEYS, "position", "buffer", "domain", "device")
+_SWITCH_KEYS = ("dpid", "policy", *_SHORT_POLICY_KEYS, "position", "buffer", "domain", "device", "drained")
 _HOST_KEYS = ("switch", "capacity", "address", "address6", "prefixes", "port", "mac", "device")
-_LINK_KEYS = ("between", "capacity", "ports", "devices", "name", "delay", "cost")
+_LINK_KEYS = ("between", "capacity", "ports", "devices", "name", "delay", "cost", "drained")
 _ROUTING_KEYS = ("metric", "ties", "routes")
 _PATH_KEYS = (
     "k",
@@ -52,7 +52,7 @@ _PATH_KEYS = (
     *_ROUTING_KEYS,
 )
 _ROUTE_KEYS = ("from", "to", "via")
-_CONTRACT_KEYS = ("from", "to", "rate")
+_CONTRACT_KEYS = ("from", "to", "rate", "protect", "dedicated", "via", "backup")
 _PROTOCOLS = ("tcp", "udp")
 _MOST_WARNINGS = 10
 
@@ -166,7 +166,9 @@ class _Reader:
         buffer_bytes = fields.value(given.get("buffer"), f"{what}: buffer", parse_bytes, None)
         domain = fields.value(given.get("domain"), f"{what}: domain", parse_name, None)
         device = fields.value(given.get("device"), f"{what}: device", str.strip, "")
-        return Switch(name, dpid, self._policy(place, what, given), position, buffer_bytes, domain, device)
+        drained = fields.value(given.get("drained"), f"{what}: drained", parse_boolean, False)
+        policy = self._policy(place, what, given)
+        return Switch(name, dpid, policy, position, buffer_bytes, domain, device, drained)
 
     def _policy(self, place: Place, what: str, given: dict[str, Node]) -> Policy:
         node = given.get("policy")
@@ -284,6 +286,7 @@ class _Reader:
             fields.value(given.get("delay"), f"{what}: delay", parse_seconds, 0),
             fields.value(given.get("cost"), f"{what}: cost", parse_number, 1),
             *fields.pair(given.get("devices"), f"{what}: devices", str.strip, ""),
+            drained=fields.value(given.get("drained"), f"{what}: drained", parse_boolean, False),
         )
 
     def _capacity(self, node: Node | None, what: str) -> tuple[Rate, Rate]:
@@ -333,9 +336,9 @@ class _Reader:
             src, dst = (
                 fields.value(given.get(key), f"{what}: {key}", parse_name, "") for key in ("from", "to")
             )
-            via = [fields.value(n, f"{what}: via", parse_name, "") for n in one_or_more(given.get("via"))]
+            via = self._names_under(given.get("via"), f"{what}: via")
             if src and dst and "via" in given and all(via):
-                found.append(PinnedRoute(src, dst, tuple(via)))
+                found.append(PinnedRoute(src, dst, via))
         return tuple(found)
 
     def _traffic(self, node: Node | None) -> tuple[Service, ...]:
@@ -360,15 +363,23 @@ class _Reader:
         found: list[Contract] = []
         for item in fields.items(node, what):
             given = self._record(
-                ("paths", "require", len(found)), item, what, _CONTRACT_KEYS, *_CONTRACT_KEYS
+                ("paths", "require", len(found)), item, what, _CONTRACT_KEYS, *_CONTRACT_KEYS[:3]
             )
             src, dst = (
                 fields.value(given.get(key), f"{what}: {key}", parse_name, "") for key in ("from", "to")
             )
             rate_bps = fields.value(given.get("rate"), f"{what}: rate", self._rate, 1)
-            if src and dst:
-                found.append(Contract(src, dst, rate_bps))
+            protect, dedicated = (
+                fields.value(given.get(key), f"{what}: {key}", parse_boolean, False)
+                for key in ("protect", "dedicated")
+            )
+            via, backup = (self._names_under(given.get(key), f"{what}: {key}") for key in ("via", "backup"))
+            if src and dst and all((*via, *backup)):
+                found.append(Contract(src, dst, rate_bps, protect, dedicated, via, backup))
         return tuple(found)
+
+    def _names_under(self, node: Node | None, what: str) -> tuple[str, ...]:
+        return tuple(self._fields.value(item, what, parse_name, "") for item in one_or_more(node))
 
     def _record(
         self, place: Place, node: Node, what: str, keys: tuple[str, ...], *required: str

@@ -73,6 +73,7 @@ def _count_values(network: Network, matrices: bool) -> int:
     paths = network.paths
     options = 3 * len(paths.pairs or ()) + 7 * len(paths.require) + 3 * len(paths.traffic)
     options += sum(7 + len(route.via) for route in paths.routes)
+    options += sum(8 * each.dedicated + len(each.via) + len(each.backup) for each in paths.require)
     return 2 * entries + 13 * records + addresses + options
 
 
@@ -87,6 +88,8 @@ def _switch(network: Network, switch: Switch, matrices: bool) -> Iterator[str]:
         fields["buffer"] = f"{switch.buffer_bytes}B"
     if switch.domain:
         fields["domain"] = _name(switch.domain)
+    if switch.drained:
+        fields["drained"] = "true"
     if isinstance(switch.policy, Proportional) and not matrices:
         fields |= _short_policies(switch.policy)
         yield f"  {_name(switch.name)}: {_mapping(fields)}"
@@ -192,6 +195,8 @@ def _link(link: Link) -> str:
         fields["delay"] = f"{exact_number_text(link.delay_s * 1000)}ms"
     if link.cost != 1:
         fields["cost"] = exact_number_text(link.cost)
+    if link.drained:
+        fields["drained"] = "true"
     return f"  - {_mapping(fields)}"
 
 
@@ -229,7 +234,12 @@ def _paths(paths: PathOptions) -> Iterator[str]:
 def contract_text(contract: Contract) -> str:
     """An item of `paths.require`."""
     rate = exact_rate_text(exact(contract.rate_bps))
-    return _mapping({"from": _name(contract.src), "to": _name(contract.dst), "rate": rate})
+    fields = {"from": _name(contract.src), "to": _name(contract.dst), "rate": rate}
+    fields |= {key: "true" for key in ("dedicated", "protect") if getattr(contract, key)}
+    fields |= {
+        key: _list(map(_name, names)) for key in ("via", "backup") if (names := getattr(contract, key))
+    }
+    return _mapping(fields)
 
 
 def _device(device: str) -> dict[str, str]:

@@ -20,7 +20,7 @@ from ...limits import (
 from ...units import DEFAULT_MTU, ETHERNET_HEADER_BYTES, is_between, range_fault
 from ..names import device_fault, name_fault
 from ..network import Network
-from ..records import METRICS, TIES, Host, Link, PathOptions, Service, Switch, TwoFrames
+from ..records import METRICS, TIES, Contract, Host, Link, PathOptions, Service, Switch, TwoFrames
 from .address_checks import address_claims, address_faults
 
 _MAC = re.compile(r"[0-9a-f]{2}(:[0-9a-f]{2}){5}")
@@ -153,6 +153,7 @@ def _switch_faults(switch: Switch) -> Iterator[tuple[str, str | None]]:
         yield "device", device_fault(switch.device)
     if switch.dpid:
         yield "dpid", range_fault("the dpid", switch.dpid, 1, MAX_DPID)
+    yield "drained", _flag_fault("drained", switch.drained)
     position = switch.position
     if position is not None and (len(position) != 2 or not all(is_between(x, -1e15, 1e15) for x in position)):
         yield "position", "the position must be two numbers, longitude and latitude"
@@ -189,6 +190,11 @@ def _link_faults(link: Link, switches: dict[str, None]) -> Iterator[tuple[str, s
         yield "delay", f"the delay must be from 0 to {_MAX_DELAY_S}s"
     if link.cost != 1 and not is_between(link.cost, 0, _MAX_COST):
         yield "cost", f"the cost must be a number from 0 to {_MAX_COST:g}"
+    yield "drained", _flag_fault("drained", link.drained)
+
+
+def _flag_fault(key: str, value: object) -> str | None:
+    return None if value in (True, False) else f"{key} must be True or False, not {value!r}"
 
 
 def _claims(
@@ -234,7 +240,11 @@ def _path_faults(paths: PathOptions, hosts: dict[str, None]) -> Iterator[tuple[P
     yield from _traffic_faults(paths.traffic)
     if paths.failure_bounds not in (None, True, False):
         yield ("failure_bounds",), f"failure_bounds must be True, False or None, not {paths.failure_bounds!r}"
-    yield from ((("pairs", n), fault) for n, fault in pair_faults(paths.pairs or (), hosts))
+    # The pairs that lanes have added are judged with their contracts.
+    pairs, lanes = paths.pairs or (), {(each.src, each.dst) for each in paths.require if each.dedicated}
+    for n, fault in pair_faults(pairs, hosts):
+        if pairs[n] not in lanes or pairs[n] in pairs[:n]:
+            yield ("pairs", n), fault
     if paths.metric not in METRICS:
         yield ("metric",), unknown("metric", paths.metric, METRICS)
     if paths.ties not in TIES:
@@ -243,11 +253,23 @@ def _path_faults(paths: PathOptions, hosts: dict[str, None]) -> Iterator[tuple[P
         for n, fault in pair_faults(((str(each.src), str(each.dst)) for each in entries), hosts):
             yield (key, n), f"{key}: {fault}"
     for n, contract in enumerate(paths.require):
-        if not is_between(contract.rate_bps, MIN_ENTRY_BPS, MAX_RATE_BPS):
-            yield (
-                ("require", n, "rate"),
-                f"require: the rate must be above 0 and at most {MAX_RATE_BPS:g} bit/s",
-            )
+        yield from (
+            (("require", n, key), f"require: {fault}") for key, fault in _contract_faults(contract) if fault
+        )
+
+
+def _contract_faults(contract: Contract) -> Iterator[tuple[str, str | None]]:
+    if not is_between(contract.rate_bps, MIN_ENTRY_BPS, MAX_RATE_BPS):
+        yield "rate", f"the rate must be above 0 and at most {MAX_RATE_BPS:g} bit/s"
+    yield "protect", _flag_fault("protect", contract.protect)
+    yield "dedicated", _flag_fault("dedicated", contract.dedicated)
+    if contract.via and not contract.dedicated:
+        yield "via", "'via' pins a lane: add `dedicated: true`, or pin the pair's path under paths.routes"
+    if contract.backup and not (contract.dedicated and contract.protect and contract.via):
+        yield (
+            "backup",
+            "'backup' pins a protected lane: it needs `dedicated: true`, `protect: true` and 'via'",
+        )
 
 
 def _traffic_faults(traffic: Sequence[Service]) -> Iterator[tuple[Place, str]]:

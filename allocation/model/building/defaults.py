@@ -58,7 +58,9 @@ def with_ports(hosts: Sequence[Host], links: Sequence[Link]) -> tuple[tuple[Host
 
     def plugged(k: Link) -> Link:
         ports = k.a_port or free(k.a), k.b_port or free(k.b)
-        return Link(k.a, k.b, k.ab_bps, k.ba_bps, *ports, k.name, k.delay_s, k.cost, k.a_device, k.b_device)
+        return Link(
+            k.a, k.b, k.ab_bps, k.ba_bps, *ports, k.name, k.delay_s, k.cost, k.a_device, k.b_device, k.drained
+        )
 
     return (
         tuple(replace(host, port=host.port or free(host.switch)) for host in hosts),

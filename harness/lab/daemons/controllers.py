@@ -39,8 +39,9 @@ class Controllers:
     def write(self, network: Network | str) -> None:
         """Replace the network file."""
         if not isinstance(network, str) and network.paths.require:
-            # Scaled meters round differently, and scenarios change the policies on purpose.
-            network = replace(network, paths=replace(network.paths, require=()))
+            # Scaled meters round differently, and scenarios change the policies on purpose. Lanes stay.
+            lanes = tuple(contract for contract in network.paths.require if contract.dedicated)
+            network = replace(network, paths=replace(network.paths, require=lanes))
         save_text(self.file, network if isinstance(network, str) else dump_network(network))
 
     def use_standby(self, wanted: bool) -> None:

@@ -6,9 +6,11 @@ from fractions import Fraction
 
 import pytest
 from frame_simulator import FRAME_BYTES, greedy, simulate
-from small_networks import MBPS, bunching, one_way_ring, with_random_policies
+from small_networks import MBPS, bunching, one_way_ring, wired, with_random_policies
+from with_lanes import lane, with_random_lanes
 
 from gmanet import Host, Link, PathOptions, Switch, build_network, make_plan, reroute
+from gmanet.harness.audit.buffers import buffer_faults
 
 
 def random_network(rng):
@@ -72,6 +74,49 @@ def test_no_backlog_or_delay_exceeds_its_bound(seed, mtu):
     backlog, delay = map(max, zip(*shares, strict=True))
     assert 0.8 < backlog <= 1
     assert 0.5 < delay <= 1
+
+
+def switching_senders(plan, rng):
+    """As `random_senders`, and each lane's one meter feeds its two routes in turn."""
+    senders = [sender for sender in random_senders(plan, rng) if not sender[0].dedicated]
+    step_s = float(plan.burst_s)
+    for each in plan.network.lanes:
+        path = plan.between(each.contract.src, each.contract.dst)[0]
+        start_s, turn_s = sorted(step_s * rng.randint(0, 8) for _ in range(2))
+        times = list(greedy(path, [(start_s, 10 * step_s)], FRAME_BYTES)) if path.meter_kbps else []
+        first, then = (replace(path, hops=each.routes[n]) for n in rng.sample([0, -1], 2))
+        senders += [(first, FRAME_BYTES, [at for at in times if at < turn_s])]
+        senders += [(then, FRAME_BYTES, [at for at in times if at >= turn_s])]
+    return senders
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_bounds_hold_while_lanes_change_routes(seed):
+    rng = random.Random(seed)
+    shares = []
+    for _ in range(20):
+        plan = make_plan(with_random_lanes(random_network(rng), rng))
+        assert not list(buffer_faults(plan))
+        if all(link.proven for link in plan.links):
+            shares += [worst_shares(plan, switching_senders(plan, rng), rng) for _ in range(3)]
+    backlog, delay = map(max, zip(*shares, strict=True))
+    assert len(shares) > 45
+    assert 0.6 < backlog <= 1
+    assert 0.5 < delay <= 1
+
+
+def test_a_change_to_a_quicker_route_fills_the_last_queue():
+    network = wired("a-b b-c c-a", "x@a y@b", require=[lane("x", "y", 10, protect=True)], pairs=[])
+    plan = make_plan(replace(network, links=[replace(k, delay_s=0.2 * (k.a != "a")) for k in network.links]))
+    [path] = plan.paths
+    times, slow = (
+        list(greedy(path, [(0, 2)], FRAME_BYTES)),
+        replace(path, hops=plan.network.lanes[0].routes[1]),
+    )
+    senders = [(slow, FRAME_BYTES, times[:1000]), (path, FRAME_BYTES, times[1000:])]
+    backlogs, _ = simulate(plan, senders, random.Random(0))
+    [last] = (link for link in plan.links if link.target == "y")
+    assert 0.4 * 10 * MBPS / 8 < backlogs[last.outlet] <= last.buffer_bytes
 
 
 def bunching_senders(plan, pause_s):

@@ -1,0 +1,163 @@
+"""Failures, drains and edits, shown beforehand."""
+
+import json
+
+import pytest
+from click.testing import CliRunner
+
+from gmanet.cli.main import main
+
+RING = """
+switches:
+  s1: {dpid: 1}
+  s2: {dpid: 2}
+  s3: {dpid: 3}
+  s4: {dpid: 4}
+  leaf: {dpid: 5}
+hosts:
+  acme: {switch: s1, port: 1, capacity: 10Mbps}
+  cdn: {switch: s2, port: 1, capacity: 10Mbps}
+  bank: {switch: s3, port: 1, capacity: 10Mbps}
+  shop: {switch: leaf, port: 1, capacity: 10Mbps}
+links:
+  - {between: [s1, s2], ports: [2, 2], capacity: 10Mbps}
+  - {between: [s2, s3], ports: [3, 2], capacity: 10Mbps}
+  - {between: [s3, s4], ports: [3, 2], capacity: 10Mbps, name: south}
+  - {between: [s4, s1], ports: [3, 3], capacity: 10Mbps}
+  - {between: [s4, leaf], ports: [4, 2], capacity: 10Mbps}
+paths:
+  require:
+    - {from: acme, to: bank, rate: 3Mbps, dedicated: true, protect: true, via: s2}
+    - {from: cdn, to: acme, rate: 2Mbps}
+    - {from: shop, to: acme, rate: 1Mbps, dedicated: true, protect: true}
+"""
+
+
+@pytest.fixture
+def run(tmp_path):
+    (tmp_path / "old.yaml").write_text(RING)
+
+    def command(verb, *args, edit=("", "")):
+        (file := tmp_path / "new.yaml").write_text(RING.replace(*edit))
+        args = [str(tmp_path / "old.yaml") if arg == "OLD" else arg for arg in args]
+        return CliRunner().invoke(main, [verb, str(file), *args], catch_exceptions=False)
+
+    return command
+
+
+def paths(result):
+    return {(path["src"], path["dst"]): path for path in json.loads(result.stdout)["paths"]}
+
+
+def words(result):
+    return [" ".join(line.split()) for line in result.stdout.splitlines()]
+
+
+def test_every_failure_is_what_down_shows(run):
+    whole, usual = json.loads(run("plan", "--failures", "--json").stdout), paths(run("plan", "--json"))
+    assert len(whole["failures"]) == 5
+    worst = {(each["src"], each["dst"]): each["metered_bps"] for each in whole["contracts"]}
+    for failure in whole["failures"]:
+        after = paths(run("plan", "--down", failure["link"], "--json"))
+        assert failure["cut_off"] == len(usual) - len(after)
+        assert failure["moved"] == sum(
+            path["switches"] != usual[pair]["switches"] for pair, path in after.items()
+        )
+        assert failure["smallest_bps"] == min(path["allocation_bps"] for path in after.values())
+        worst = {
+            pair: min(bps, 1000 * after.get(pair, {}).get("meter_kbps", 0)) for pair, bps in worst.items()
+        }
+    assert [each["worst_bps"] for each in whole["contracts"]] == list(worst.values())
+    assert [each["cut_off_by"] for each in whole["contracts"]] == [[], [], ["s4 - leaf"]]
+    assert "acme bank protected lane 3 Mbps 3 Mbps 3 Mbps" in words(run("plan", "--failures"))
+
+
+def test_down_takes_ends_names_and_switches(run):
+    assert paths(run("plan", "--down", "s4,s3", "--json")) == paths(run("plan", "--down", "south", "--json"))
+    both = run("plan", "--down", "s1,s2", "--down", "s3, s2", "--json")
+    assert paths(run("plan", "--down", "s2", "--json")) == paths(both)
+    assert (both.exit_code, json.loads(both.stdout)["down"]) == (1, ["s1 - s2", "s2 - s3"])
+    assert "broken contract: cdn to acme requires 2 Mbps, and gets 0 bps" in both.stderr
+    assert "Backup: s1 > s4 > s3 (south) (in use)" in run("explain", "acme", "bank", "--down", "s2").stdout
+    assert "without the links that are down" in run("explain", "cdn", "bank", "--down", "s2").stdout
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("s1,s3", "no link joins 's1' and 's3'"),
+        ("s1,s9", "unknown switch 's9'"),
+        ("suoth", "did you mean 'south'?"),
+        ("acme", "'acme' is a host"),
+    ],
+)
+def test_a_wrong_name_for_down(run, name, message):
+    result = run("plan", "--down", name)
+    assert result.exit_code == 2
+    assert message in result.stderr
+
+
+def test_check_warns_of_what_one_failure_breaks_and_refuses_if_it_is_protected(run):
+    result = run("check")
+    assert result.exit_code == 0
+    assert "warning: cdn to acme requires 2 Mbps, and gets" in result.stderr
+    assert "shop to acme requires 1 Mbps, and is cut off by" in result.stderr
+    result = run("check", edit=("rate: 2Mbps", "rate: 2Mbps, protect: true"))
+    assert result.exit_code == 1
+    assert "broken contract: cdn to acme" in result.stderr
+    assert "if the link s1 - s2 fails" in result.stderr
+
+
+def test_a_backup_pinned_on_the_same_link_is_no_protection(run):
+    result = run("check", edit=("via: s2", "via: s2, backup: s2"))
+    assert result.exit_code == 1
+    assert "broken contract: acme to bank" in result.stderr
+
+
+def test_a_drain_says_who_suffers_and_is_no_error(run):
+    result = run("check", edit=("[2, 2],", "[2, 2], drained: true,"))
+    assert result.exit_code == 0
+    assert "warning: during the drain, cdn to acme requires 2 Mbps" in result.stderr
+    assert "during the drain, acme" not in result.stderr
+    assert "still use what is drained" in run("check", edit=("dpid: 4", "dpid: 4, drained: true")).stderr
+    assert (
+        "No switch needs" in run("plan", "--diff", "OLD", edit=("dpid: 2", "dpid: 2, drained: true")).stdout
+    )
+
+
+def test_a_mistyped_dpid_shows(run):
+    lines = words(run("plan", "--diff", "OLD", edit=("dpid: 3", "dpid: 33")))
+    assert "dpid s3 3 33" in lines
+    assert any("A reload empties the switch with dpid 3," in line for line in lines)
+    assert "Run `gmanet bridge --apply` for: 's3'." in lines
+
+
+def test_a_diff_has_ports_bounds_worst_cases_and_moved_lanes(run):
+    def diff(*edit):
+        return json.loads(run("plan", "--diff", "OLD", "--json", edit=edit).stdout)["diff"]
+
+    recabled = diff("ports: [3, 2], capacity: 10Mbps}", "ports: [7, 2], capacity: 10Mbps}")
+    assert recabled["settings"] == [
+        {"key": "ports", "host": "s2 - s3", "removed": ["s2:3"], "added": ["s2:7"]}
+    ]
+    assert (recabled["needs_bridge"], recabled["delay_bounds"]) == (["s2"], [])
+    longer = diff("name: south", "name: south, delay: 50ms")["delay_bounds"]
+    assert longer[0]["new_s"] >= longer[0]["old_s"] + 0.05
+    raised = diff("rate: 3Mbps", "rate: 5Mbps")
+    assert [raised["contracts"][0][side]["worst_bps"] for side in ("old", "new")] == [3e6, 5e6]
+    assert raised["moved_lanes"] == []
+    assert diff("protect: true, via: s2", "via: s4")["moved_lanes"] == []
+    assert diff("via: s2", "via: s4, backup: s2")["moved_lanes"] == []
+    shortcut = "  - {between: [leaf, s1], capacity: 10Mbps}\npaths:"
+    assert diff("paths:", shortcut)["moved_lanes"] == [{"src": "shop", "dst": "acme"}]
+
+
+def test_a_lane_s_mistakes_name_their_line(run):
+    result = run("check", edit=("via: s2", "via: s5"))
+    assert result.exit_code == 2
+    assert "new.yaml:21: paths: require: the lane from 'acme' to 'bank': via: unknown switch" in result.stderr
+
+
+def test_export_pins_lanes_and_split_refuses_them(run, tmp_path):
+    assert "via: [s1, s2, s3], backup: [s1, s4, south, s3]" in run("export").stdout
+    assert "lanes cannot be split" in run("split", str(tmp_path / "parts")).stderr
