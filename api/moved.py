@@ -107,6 +107,7 @@ MODULES = {
     "topologies.tables": "topologies.parsing.tables",
     "topologies.tree": "topologies.parsing.tree",
     "topologies.yaml_tree": "topologies.parsing.yaml_tree",
+    "report.layout": "page.layout",
 }
 
 # For a module's old path, the names that were renamed or went to another module than the rest.

@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 import json
-from base64 import b64encode
 from collections.abc import Mapping
-from hashlib import sha256
 from html import escape
 from importlib.resources import files
 from statistics import median_low
-from string import Template
 from typing import TYPE_CHECKING
 
 from ..allocation import InputError, Network, Plan
 from ..allocation.advice import bound_remarks, meter_remarks
 from ..allocation.units import format_rate
-from ..version import __version__
-from .page_data import Data, Progress, plan_data, scenario_data
+from ..page.document import document
+from ..page.map_data import Data
+from .page_data import Progress, plan_data, scenario_data
 
 if TYPE_CHECKING:
     from ..harness.results import Verification
@@ -26,7 +24,7 @@ MAX_SWITCHES = 2500
 MAX_PATHS = 250_000
 MAX_MATRIX_ENTRIES = 4_000_000
 
-_SCRIPTS = ("data.js", "drawing.js", "topology.js", "heatmap.js", "inspector.js", "scenarios.js", "main.js")
+_SCRIPTS = ("data.js", "heatmap.js", "inspector.js", "scenarios.js", "main.js")
 
 
 def plan_page(plan: Plan, title: str = "", *, partial: bool = False, progress: Progress | None = None) -> str:
@@ -114,12 +112,10 @@ def _page(
     facts: Mapping[str, str],
     notes: list[str],
 ) -> str:
-    script = '"use strict";\n' + "\n".join(map(_asset, _SCRIPTS))
-    style = _asset("style.css")
-    return Template(_asset("page.html")).substitute(
-        policy=f"default-src 'none'; img-src data:; script-src {_digest(script)}; style-src {_digest(style)}",
+    return document(
+        files(__package__) / "page",
+        _SCRIPTS,
         title=escape(title.encode(errors="replace").decode() or "report"),
-        version=__version__,
         verdict=verdict,
         badge=badge,
         sentence=escape(sentence),
@@ -127,14 +123,4 @@ def _page(
         notes=escape(" ".join(notes)),
         # Without a "<", no name can end the script element or open a comment in it.
         data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
-        script=script,
-        style=style,
     )
-
-
-def _asset(name: str) -> str:
-    return (files(__package__) / "page" / name).read_text(encoding="utf-8")
-
-
-def _digest(text: str) -> str:
-    return f"'sha256-{b64encode(sha256(text.encode()).digest()).decode()}'"

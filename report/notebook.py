@@ -12,7 +12,7 @@ from ..allocation import InputError, MachineError, Plan
 from ..allocation.errors import unknown
 from ..allocation.model.records import link_label
 from ..allocation.units import format_rate
-from .layout import layout
+from ..page.layout import layout
 
 _ROWS = 5
 # Beyond these, names and then the whole map are a blur, and the notebook's file grows large.

@@ -8,16 +8,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ..allocation import LinkLoad, Network, Plan, PlannedPath
 from ..allocation.explain import explain_path
-from .layout import is_on_map, layout
+from ..page.map_data import Data, directions, map_data, short_rate
+from .scenario_words import STORIES, above_allocation, what_was_sent
 
 if TYPE_CHECKING:
     from ..harness.results import ScenarioResult
 
-Data = dict[str, Any]
 Progress = Callable[[int, int], None]
 """Is told how many paths are done, and how many there are."""
 
@@ -26,43 +26,20 @@ def plan_data(plan: Plan, progress: Progress | None = None) -> Data:
     """The topology, the matrices, and every path with its explanation."""
     network = plan.network
     switches = {switch.name: n for n, switch in enumerate(network.switches)}
-    hosts = _host_index(network)
-    names = dict.fromkeys(switch.domain for switch in network.switches if switch.domain)
-    domains: dict[str | None, int] = {name: n for n, name in enumerate(names)}
-    return {
+    hosts, data = _host_index(network), map_data(network)
+    for switch in data["switches"]:
+        switch |= _matrix(network, switch["name"])
+    planned = {load.outlet: load for load in plan.links}
+    for load in data["loads"]:
+        load |= _load(planned[load["from"], load["port"]])
+    return data | {
         "algorithm": plan.algorithm,
-        "domains": list(names),
-        "onMap": is_on_map(network),
-        "switches": [
-            {
-                "name": switch.name,
-                "domain": domains.get(switch.domain),
-                "x": x,
-                "y": y,
-                **_matrix(network, switch.name),
-            }
-            for switch, (x, y) in zip(network.switches, layout(network), strict=True)
-        ],
-        "hosts": [
-            {
-                "name": host.name,
-                "switch": switches[host.switch],
-                "addresses": []
-                if host.border
-                else list(filter(None, (host.address, host.address6, *host.prefixes))),
-            }
-            for host in network.hosts
-        ],
         "mtu": network.mtu,
         "traffic": [f"{service.protocol.upper()} {service.port}" for service in network.paths.traffic],
-        "links": [
-            {"ends": [switches[link.a], switches[link.b]], "name": link.name} for link in network.links
-        ],
-        "loads": [_load(network, load, switches) for load in plan.links],
         "paths": list(_paths(plan, hosts, progress)),
         "unreachable": [(hosts[src], hosts[dst]) for src, dst in plan.unreachable],
         "overAllocated": [
-            (switches[load.hop.switch], *_cell(network, *load.hop), _rate(load.allocated_bps))
+            (switches[load.hop.switch], *_cell(network, *load.hop), short_rate(load.allocated_bps))
             for load in plan.over_allocated_pairs
         ],
         "scenarios": [],
@@ -78,7 +55,10 @@ def scenario_data(plan: Plan, scenario: ScenarioResult) -> Data:
         "verdict": scenario.verdict,
         "reason": scenario.reason,
         "metered": scenario.metered,
-        "loads": [measured.get(load.outlet) for load in plan.links],
+        "story": STORIES.get(scenario.name, ""),
+        "sent": what_was_sent(scenario),
+        "aboveAllocation": above_allocation(scenario),
+        "loads": [measured.get((each.source, each.port)) for each in directions(plan.network)],
         "results": [
             (
                 hosts[result.path.src],
@@ -88,7 +68,7 @@ def scenario_data(plan: Plan, scenario: ScenarioResult) -> Data:
                 result.affected,
                 result.sent,
                 result.received,
-                *map(_rate, (result.path.allocation_bps, result.offered_bps, result.delivered_bps)),
+                *map(short_rate, (result.path.allocation_bps, result.offered_bps, result.delivered_bps)),
                 *map(_seconds, (result.longest_delay_s, result.delay_bound_s)),
             )
             for result in scenario.paths
@@ -104,12 +84,6 @@ def _cell(network: Network, switch: str, in_port: int, out_port: int) -> tuple[i
     return network.port_index[switch][in_port], network.port_index[switch][out_port]
 
 
-def _rate(rate_bps: float) -> float:
-    """A rate in few digits: without float noise, then rounded down."""
-    rate = float(f"{rate_bps:.13g}")
-    return int(rate) if rate >= 1000 or rate.is_integer() else rate
-
-
 def _seconds(time_s: float | None) -> float | None:
     """A time in whole microseconds, rounded up."""
     return time_s and math.ceil(time_s * 1e6) / 1e6
@@ -121,26 +95,22 @@ def _matrix(network: Network, switch: str) -> Data:
         "ports": [
             {
                 "name": port.name,
+                "port": port.port,
                 "link": port.link,
-                "in": _rate(float(port.in_bps)),
-                "out": _rate(float(port.out_bps)),
-                "divergent": _rate(matrix.divergent[i]),
-                "convergent": _rate(matrix.convergent[i]),
-                "row": [_rate(matrix.entry(i, j)) for j in range(len(ports))],
+                "in": short_rate(float(port.in_bps)),
+                "out": short_rate(float(port.out_bps)),
+                "divergent": short_rate(matrix.divergent[i]),
+                "convergent": short_rate(matrix.convergent[i]),
+                "row": [short_rate(matrix.entry(i, j)) for j in range(len(ports))],
             }
             for i, port in enumerate(ports)
         ]
     }
 
 
-def _load(network: Network, load: LinkLoad, switches: Mapping[str, int]) -> Data:
+def _load(load: LinkLoad) -> Data:
     return {
-        "from": load.source,
-        "to": load.target,
-        "link": load.link,
-        "switch": switches[load.source if load.port else network.host_by_name[load.source].switch],
-        "capacity": _rate(load.capacity_bps),
-        "allocated": _rate(load.allocated_bps),
+        "allocated": short_rate(load.allocated_bps),
         "over": load.over_allocated,
         "buffer": load.buffer_bytes,
         "delay": load.delay_s,
@@ -161,12 +131,12 @@ def _path(plan: Plan, path: PlannedPath, hosts: Mapping[str, int]) -> list[objec
     if plan.algorithm == "gma":
         explanation = explain_path(plan.network, path)
         hops = [
-            (*cell, _rate(step.running_bps), _rate(step.limit_bps), int(step.bottleneck))
+            (*cell, short_rate(step.running_bps), short_rate(step.limit_bps), int(step.bottleneck))
             for cell, step in zip(hops, explanation.steps, strict=True)
         ]
         if best := explanation.advice:
-            advice = best.step, int(best.fits), *map(_rate, (best.increase_bps, best.allocation_bps))
-    meter = path.dscp, _rate(path.allocation_bps), path.meter_kbps, path.burst_kbit
+            advice = best.step, int(best.fits), *map(short_rate, (best.increase_bps, best.allocation_bps))
+    meter = path.dscp, short_rate(path.allocation_bps), path.meter_kbps, path.burst_kbit
     return [
         hosts[path.src],
         hosts[path.dst],

@@ -1,10 +1,15 @@
-// The report's data, as page_data.py packs it, and how its numbers are written.
+// The report's data, as page_data.py packs it.
 
-const data = JSON.parse(document.getElementById("data").textContent);
-const { switches, hosts, links, loads, scenarios } = data;
+useNetwork(JSON.parse(byId("data").textContent));
+const { scenarios } = data;
+const NO_BOUND = data.domains.length > 1 ? "No delay bound: those end at a border" : "No delay bound was found";
 
 const pairKey = (src, dst) => src * hosts.length + dst;
 const unreachable = new Set(data.unreachable.map(([src, dst]) => pairKey(src, dst)));
+
+const chosenPair = () =>
+  (selection.src === null || selection.dst === null ? undefined : pairs.get(pairKey(selection.src, selection.dst)));
+const chosenScenario = () => scenarios.find(({ name }) => name === selection.load);
 
 const pairs = new Map();
 for (const [src, dst, rank, dscp, allocation, meter, burst, hops, advice, bound] of data.paths) {
@@ -40,36 +45,4 @@ function stepsOf(path) {
 
 function stepsOfPair(pair) {
   return pair ? pair.paths.flatMap(stepsOf) : [];
-}
-
-// Generated hosts are called h1, h2 and so on; then the switch has the name that people know.
-function hostLabel(index) {
-  const { name } = hosts[index];
-  const place = switches[hosts[index].switch].name;
-  return /^h\d+$/.test(name) && !/^s\d+$/.test(place) ? `${place} (${name})` : name;
-}
-
-const UNITS = [[1e12, "Tbps"], [1e9, "Gbps"], [1e6, "Mbps"], [1e3, "kbps"], [1, "bps"]];
-const unitOf = (bps) => UNITS.find(([size]) => bps >= size) ?? UNITS.at(-1);
-
-// Cut off, not rounded: a guarantee is never shown above its value.
-function digits(value, count = 4) {
-  if (!value) return "0";
-  const [mantissa, exponent] = value.toExponential(12).split("e");
-  return String(Number(`${mantissa.slice(0, Math.max(count, Number(exponent) + 1) + 1)}e${exponent}`));
-}
-
-function rate(bps, count = 4) {
-  const [size, unit] = unitOf(bps);
-  return `${digits(bps / size, count)} ${unit}`;
-}
-
-const whole = (number) => number.toLocaleString("en");
-const percent = (share) => `${(100 * share).toFixed(1)}%`;
-const roundedUp = (value) => whole(Math.ceil(value * 10 - 1e-9) / 10);
-const duration = (seconds) => (seconds < 1 ? `${roundedUp(seconds * 1000)} ms` : `${roundedUp(seconds)} s`);
-const bytes = (size) => (size < 1e6 ? `${roundedUp(size / 1e3)} kB` : `${roundedUp(size / 1e6)} MB`);
-
-function extent(values) {
-  return values.reduce(([low, high], x) => [Math.min(low, x), Math.max(high, x)], [Infinity, -Infinity]);
 }

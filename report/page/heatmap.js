@@ -59,18 +59,19 @@ function drawHeatmap() {
     pen.fillText(label(host), 0, 0);
     pen.restore();
   };
+  // Where only some hosts get a label, the chosen one is among them.
+  const [row, column] = [heatRows.indexOf(selection.src), heatColumns.indexOf(selection.dst)];
   heatRows.forEach((host, n) => {
-    if (n % Math.ceil(size / down) === 0) write(host, selection.src, left - 5, top + (n + 0.5) * down, 0, "right");
+    if ((n - row) % Math.ceil(size / down) === 0) write(host, selection.src, left - 5, top + (n + 0.5) * down, 0, "right");
   });
   const every = Math.ceil(size / across / 2);
   heatColumns.forEach((host, n) => {
-    if (n % every) return;
-    const below = staggered && (n / every) % 2;
+    if ((n - column) % every) return;
+    const below = staggered && ((n - column) / every) % 2;
     const turned = below ? [bottom + 4, -Math.PI / 2, "right"] : [top - 5, -Math.PI / 2, "left"];
     write(host, selection.dst, left + (n + 0.5) * across, ...(upright ? [top / 2, 0, "center"] : turned));
   });
 
-  const [row, column] = [heatRows.indexOf(selection.src), heatColumns.indexOf(selection.dst)];
   if (row >= 0 && column >= 0) {
     Object.assign(pen, { strokeStyle: CHOSEN_COLOUR, lineWidth: 2.5 });
     pen.strokeRect(left + column * across - 0.5, top + row * down - 0.5, across, down);
@@ -106,16 +107,11 @@ function setUpHeatmap() {
   filled(byId("heatmap"), {
     onclick: (event) => pairAt(event) && selectPair(...pairAt(event)),
     tip: (event) => {
-      if (!pairAt(event)) return null;
+      if (!event || !pairAt(event)) return null;
       const pair = pairs.get(pairKey(...pairAt(event)));
-      return `${pairAt(event).map(hostLabel).join(" → ")}\n${pair ? rate(pair.allocation) : "no guarantee here"}`;
+      return `${pairLabel(...pairAt(event))}\n${pair ? rate(pair.allocation) : "no guarantee here"}`;
     },
   }, []);
-  const menus = [byId("source"), byId("destination")];
-  for (const menu of menus) {
-    fill(menu, hosts.map((_, n) => html("option", { value: n }, hostLabel(n))));
-    menu.addEventListener("change", () => selectPair(...menus.map(({ value }) => Number(value))));
-  }
   fill(
     byId("heat-legend"),
     pairs.size > 0 && heatColour.legend(`${totals[0] < lowest ? "≤ " : ""}${rate(lowest, 3)}`, rate(highest, 3)),

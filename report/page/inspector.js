@@ -1,31 +1,39 @@
-// The side panel: the chosen pair's paths, or the chosen switch's matrix.
+// The side panel: the chosen pair's paths, a switch's matrix, or the paths over a link.
 
-function drawInspector() {
-  fill(byId("inspector"), selection.switch === null ? pairDetails() : switchDetails(selection.switch));
-}
+const MOST_LISTED_PATHS = 12;
 
 function pairDetails() {
-  const { src, dst, pair } = selection;
-  if (src === null) return html("p", { class: "hint" }, "Click a switch to see its matrix.");
-  const heading = html("h2", {}, `${hostLabel(src)} → ${hostLabel(dst)}`);
-  if (pair) return [heading, selection.hint && html("p", { class: "hint" }, selection.hint), pair.paths.map(pathDetails), packetDetails(src, dst)];
+  const { src, dst } = selection;
+  const pair = chosenPair();
+  if (src === null || dst === null) return hint("Choose two hosts to see their paths, or a switch to see its matrix.");
+  const heading = html("h2", {}, pairLabel(src, dst));
+  const which = selection.isDefault && hint("The pair with the smallest allocation.");
+  if (pair) return [heading, which, pair.paths.map(pathDetails), packetDetails(src, dst)];
   const why = unreachable.has(pairKey(src, dst))
     ? "No guarantee: the links and policies allow no path."
     : src === dst ? "Choose two different hosts." : "This pair is not in the plan.";
   return [heading, html("p", {}, why)];
 }
 
+function linkDetails(load) {
+  const crosses = (path) => (load.port
+    ? stepsOf(path).some(({ at, outgoing }) => at === load.switch && outgoing.port === load.port)
+    : hosts[path.src].name === load.from);
+  const paths = [...pairs.values()].flatMap((pair) => pair.paths).filter(crosses);
+  const rows = paths.sort((a, b) => b.allocation - a.allocation).slice(0, MOST_LISTED_PATHS)
+    .map(({ src, dst, allocation }) => [pairButton(src, dst), rate(allocation)]);
+  const count = paths.length > rows.length ? `the largest of its ${whole(paths.length)} paths` : "paths over it";
+  return rows.length ? scrolling(namedTable([count, "allocated"], rows)) : hint("No path crosses it.");
+}
+
 function packetDetails(src, dst) {
   const [from, to] = [src, dst].map((host) => hosts[host].addresses.join(", ") || `behind ${hosts[host].name}`);
   const named = data.traffic.length ? ` Guaranteed without marking: ${data.traffic.join(", ")}.` : "";
-  return html("p", { class: "hint" }, `Packets of up to ${whole(data.mtu)} bytes, from ${from} to ${to}.${named}`);
+  return hint(`Packets of up to ${whole(data.mtu)} bytes, from ${from} to ${to}.${named}`);
 }
 
-function pathDetails(path, _, all) {
+function pathDetails(path, n, all) {
   const steps = stepsOf(path);
-  const meter = path.meter
-    ? `DSCP ${path.dscp}, meter ${whole(path.meter)} kbps, burst ${whole(path.burst)} kbit`
-    : "Too small for a meter, so best effort only";
   return html(
     "div",
     { class: "path" },
@@ -33,13 +41,13 @@ function pathDetails(path, _, all) {
       "p",
       {},
       html("span", { class: "amount" }, rate(path.allocation)),
-      all.length > 1 && ` on path ${path.rank + 1} of ${all.length}`,
+      routeKey(n, all.length),
       html("br"),
-      meter,
+      meterText(path),
       path.meter > 0 && [html("br"), path.bound ? `Arrives within ${duration(path.bound)}` : NO_BOUND],
     ),
     html("p", { class: "advice" }, adviceText(path, steps)),
-    html("div", { class: "scroll" }, hopTable(steps)),
+    scrolling(hopTable(steps)),
     measurements(path),
   );
 }
@@ -49,7 +57,7 @@ function hopTable(steps) {
   const hops = steps.map(({ at, column, incoming, outgoing, running, limit, bottleneck }) => {
     const rates = [incoming.divergent, incoming.row[column], outgoing.convergent, running, limit];
     const title = [
-      html("button", { class: "link", onclick: () => selectSwitch(at) }, switches[at].name),
+      switchButton(at),
       html("span", {}, `${incoming.name} → ${outgoing.name}`),
       bottleneck && html("span", { class: "tag" }, "bottleneck"),
     ];
@@ -68,7 +76,7 @@ function hopTable(steps) {
     "The allocation of the path up to this switch",
     "What this switch allows the whole path; the smallest limit is the allocation",
   ];
-  table.querySelectorAll("thead th").forEach((header, n) => tips.set(header, () => meanings[n]));
+  table.querySelectorAll("thead th").forEach((header, n) => filled(header, { tabindex: 0, tip: () => meanings[n] }, []));
   return table;
 }
 
@@ -94,14 +102,15 @@ function measurements({ src, dst, rank }) {
       html("span", { class: kindOf(r) === "lost" ? "bad" : "" }, `${whole(r.lost)} of ${whole(r.sent)}`),
       ...(timed ? [r.delay ? duration(r.delay) : "-"] : []),
     ]));
-  return rows.length > 0 && namedTable(["measured", "offered", "delivered", "frames lost", ...(timed ? ["delay"] : [])], rows);
+  const headers = ["measured", "offered", "delivered", "frames lost", ...(timed ? ["delay"] : [])];
+  return rows.length > 0 && scrolling(namedTable(headers, rows));
 }
 
 function switchDetails(index) {
   const { name, ports } = switches[index];
   const [, largest] = extent(ports.flatMap((port) => port.row));
   const [size, unit] = unitOf(largest);
-  const used = stepsOfPair(selection.pair).filter((step) => step.at === index);
+  const used = stepsOfPair(chosenPair()).filter((step) => step.at === index);
   const excess = data.overAllocated.filter(([at]) => at === index);
   const sum = (bps) => html("td", { class: "sum" }, digits(bps / size, 3));
   const entry = (bps, row, column) => {
@@ -121,14 +130,9 @@ function switchDetails(index) {
   const body = html("tbody", {}, rows, footer("convergent", "convergent"), footer("capacity", "out"));
   return [
     html("h2", {}, `Policy of ${name}`),
-    html("p", { class: "hint" }, `The most it guarantees from each row's interface to each column's, in ${unit}.`),
-    html("div", { class: "scroll" }, html("table", { class: "matrix" }, head, body)),
+    hint(`The most it guarantees from each row's interface to each column's, in ${unit}.`),
+    scrolling(html("table", { class: "matrix" }, head, body)),
     excess.map(([, row, column, bps]) =>
       html("p", { class: "bad" }, `Over-allocated: ${rate(bps)} from ${ports[row].name} to ${ports[column].name}.`)),
-    selection.pair && html(
-      "button",
-      { class: "link", onclick: () => selectPair(selection.src, selection.dst) },
-      `← back to ${hostLabel(selection.src)} → ${hostLabel(selection.dst)}`,
-    ),
   ];
 }

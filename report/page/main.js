@@ -1,46 +1,63 @@
-// What is chosen, and the start of the page.
+// What the shared scripts ask of the report, and its start.
 
-const selection = { src: null, dst: null, pair: null, switch: null, hint: "" };
+const weakest = pairs.size ? [...pairs.values()].reduce((a, b) => (b.allocation < a.allocation ? b : a)) : null;
 
-function selectPair(src, dst, { reveal = false, hint = "" } = {}) {
-  Object.assign(selection, { src, dst, hint, pair: pairs.get(pairKey(src, dst)), switch: null });
-  byId("source").value = src;
-  byId("destination").value = dst;
-  drawTopology();
+function shownLoad(load) {
+  const scenario = chosenScenario();
+  if (!scenario) {
+    const share = load.allocated / load.capacity;
+    return { share, bad: load.over, text: `${rate(load.allocated)} allocated, ${percent(share)}` };
+  }
+  if (!scenario.loads[load.index]) return { share: null, bad: false, text: "not measured" };
+  const [share, drops] = scenario.loads[load.index];
+  return { share, bad: drops > 0, text: `${percent(share)} used, ${whole(drops)} guaranteed frames dropped` };
+}
+
+function chosenRoutes() {
+  return (chosenPair()?.paths ?? []).map(stepsOf).map((steps, n) => ({
+    switches: steps.map((step) => step.at),
+    links: steps.map((step) => step.outgoing.link).filter((link) => link !== null),
+    bottlenecks: steps.filter((step) => step.bottleneck).map((step) => step.at),
+    colour: routeColour(n),
+  }));
+}
+
+const overAllocated = new Set(data.overAllocated.map(([at]) => at));
+const switchTrouble = (n) => overAllocated.has(n) && "Its matrix is over-allocated.";
+
+const mapKeys = () =>
+  loads.some((load) => shownLoad(load).bad) &&
+  swatch(OVER_COLOUR, chosenScenario() ? "dropped guaranteed frames" : "over-allocated");
+
+function drawSelection() {
+  const scenario = chosenScenario();
+  if (selection.isDefault && weakest) Object.assign(selection, { src: weakest.src, dst: weakest.dst });
+  drawMap();
   drawHeatmap();
-  drawInspector();
-  if (!hint) revealInspector(reveal);
-}
-
-function selectSwitch(index) {
-  selection.switch = index;
-  drawTopology();
-  drawInspector();
-  revealInspector(false);
-}
-
-// On a wide screen the panel follows the drawings; on a narrow one it lies below them.
-function revealInspector(always) {
-  const panel = byId("inspector");
-  panel.scrollTop = 0;
-  if (always || getComputedStyle(panel).position === "static") panel.scrollIntoView({ block: "nearest" });
-}
-
-function drawAll() {
-  drawScenarios();
-  drawTopology();
-  drawHeatmap();
+  drawInspector(pairDetails, switchDetails, linkDetails);
+  byId("links-of").textContent = scenario ? `as measured in ${scenario.name}` : "as allocated";
+  drawBusiestLinks({
+    ...(scenario && { "guaranteed frames dropped": (load) => (scenario.loads[load.index] ? whole(scenario.loads[load.index][1]) : "-") }),
+    allocated: (load) => rate(load.allocated),
+    "buffer needed": (load) => bytes(load.buffer),
+    "queueing delay": (load) => (load.proven ? `${roundedUp(load.delay * 1000)} ms` : "no bound"),
+  });
 }
 
 document.querySelector("main").classList.toggle("small", Math.max(switches.length, hosts.length) <= 20);
-setUpTopology();
+fill(
+  byId("load-source"),
+  html("option", { value: "" }, "allocated"),
+  scenarios.map(({ name }) => html("option", { value: name }, `measured: ${name}`)),
+);
+byId("load-source").hidden = !scenarios.length;
+fillHostMenus();
+setUpSelection();
+setUpMap();
 setUpHeatmap();
-drawBusiestLinks();
-if (pairs.size) {
-  const weakest = [...pairs.values()].reduce((a, b) => (b.allocation < a.allocation ? b : a));
-  selectPair(weakest.src, weakest.dst, { hint: "The pair with the smallest allocation." });
-} else {
-  drawInspector();
-}
-drawAll();
-addEventListener("resize", drawAll);
+drawScenarios();
+followAddress();
+addEventListener("resize", () => {
+  drawScenarios();
+  drawSelection();
+});

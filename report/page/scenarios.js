@@ -34,9 +34,9 @@ function scatter(scenario, width) {
         cx: x.place(result[plot.x]),
         cy: y.place(result[plot.y] ?? 0),
         r: scenario.results.length > 600 ? 2 : 3,
-        onclick: () => selectPair(result.src, result.dst, { reveal: true }),
+        onclick: () => selectPair(result.src, result.dst),
         tip: () =>
-          `${hostLabel(result.src)} → ${hostLabel(result.dst)}\n${plot.titles[0]} ${plot.format(result[plot.x])}, ` +
+          `${pairLabel(result.src, result.dst)}\n${plot.titles[0]} ${plot.format(result[plot.x])}, ` +
           `${plot.titles[1]} ${plot.format(result[plot.y] ?? 0)}\n${whole(result.lost)} of ${whole(result.sent)} frames lost`,
       })));
   return svg(
@@ -78,7 +78,7 @@ function delayBar(scenario, width) {
 function drawScenarios() {
   byId("measured").hidden = !scenarios.length;
   byId("affected-key").hidden = !scenarios.some(({ results }) => results.some((r) => r.affected));
-  const cards = scenarios.map(({ name, verdict, reason, metered }) =>
+  const cards = scenarios.map(({ name, verdict, reason, metered, story, sent, aboveAllocation }) =>
     html(
       "div",
       { class: metered ? "scenario" : "scenario unmetered" },
@@ -89,11 +89,18 @@ function drawScenarios() {
         html("span", { class: `badge ${verdict}` }, verdict),
         !metered && html("span", { class: "badge plain" }, "without meters"),
       ),
-      html("p", { class: "hint" }, reason),
+      html("p", { class: "story" }, story),
+      html(
+        "div",
+        {},
+        hint(html("b", {}, "Sent: "), sent),
+        hint(html("b", {}, "Result: "), reason),
+        aboveAllocation && hint(html("b", {}, "Above the diagonal: "), aboveAllocation),
+      ),
     ));
   fill(byId("scenarios"), cards);
   cards.forEach((card, n) => {
     const width = card.firstChild.clientWidth;
-    card.firstChild.after(...[scatter(scenarios[n], width), delayBar(scenarios[n], width)].filter(Boolean));
+    card.lastChild.prepend(...[scatter(scenarios[n], width), delayBar(scenarios[n], width)].filter(Boolean));
   });
 }

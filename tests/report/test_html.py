@@ -1,46 +1,39 @@
 """The page in headless Chromium. Every test also fails on a console error or a network request."""
 
-import shutil
 from dataclasses import replace
 
 import pytest
+from chromium import open_browser, open_tab, rows, switch_on_map
 from made_up_verification import made_up_scenario, made_up_verification
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 from worked_example import write_worked_example
 
 from gmanet.allocation import Host, InputError, Link, Switch, build_network, make_plan
 from gmanet.allocation.units import format_rate
+from gmanet.harness.scenarios import SCENARIOS
 from gmanet.report import html
 from gmanet.report.html import plan_page, verification_page
+from gmanet.report.scenario_words import STORIES
 from gmanet.topologies import load_network
 
 
 @pytest.fixture(scope="module")
 def browser():
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    assert chromium, "these tests need Chromium on PATH"
-    with sync_playwright() as playwright:
-        flags = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
-        yield playwright.chromium.launch(executable_path=chromium, args=flags)
+    with open_browser() as browser:
+        yield browser
 
 
 @pytest.fixture
 def show(browser, tmp_path):
     file = tmp_path / "report.html"
-    page = browser.new_page(viewport={"width": 1440, "height": 900})
-    trouble = []
-    page.on("console", lambda message: trouble.append(message.text))
-    page.on("pageerror", trouble.append)
-    page.on("request", lambda request: request.url == file.as_uri() or trouble.append(request.url))
+    with open_tab(browser, file.as_uri()) as page:
 
-    def show(text):
-        file.write_text(text, encoding="utf-8")
-        page.goto(file.as_uri())
-        return page
+        def show(text):
+            file.write_text(text, encoding="utf-8")
+            page.goto(file.as_uri())
+            return page
 
-    yield show
-    page.close()
-    assert trouble == []
+        yield show
 
 
 @pytest.fixture
@@ -55,11 +48,7 @@ def click_cell(page, row, column):
 
 
 def click_switch(page, name):
-    page.locator("#topology").get_by_role("button", name=name, exact=True).click()
-
-
-def rows(page, selector):
-    return [" ".join(text.split()) for text in page.locator(selector).all_inner_texts()]
+    switch_on_map(page, name).click()
 
 
 def test_clicking_a_pair_shows_its_path_and_explanation(show, example):
@@ -132,6 +121,27 @@ def test_a_verification_shows_each_scenario_beside_the_run_without_meters(show, 
     ]
     page.locator("#load-source").select_option(label="measured: control")
     expect(page.locator("#load-legend")).to_contain_text("dropped guaranteed frames")
+    expect(page.locator("#links-of")).to_have_text("as measured in control")
+    first = next(link for link in plan.links if link.link is not None)
+    assert rows(page, "#links tbody tr")[0].startswith(f"{first.source} → {first.target} 50.0% 10 Mbps 14 ")
+    assert "load=control" in page.url
+
+
+def test_a_card_says_what_was_sent_and_what_to_expect(show):
+    hosts = [Host(name, "s", 6000, 6000) for name in "ab"]
+    plan = make_plan(build_network([Switch("s")], [], hosts))
+    full, control = made_up_scenario(plan, "full"), made_up_scenario(plan, "control", lossy=1, metered=False)
+
+    def delivering(bps):
+        return replace(full, paths=[replace(each, delivered_bps=bps) for each in full.paths])
+
+    page = show(verification_page(made_up_verification(plan, delivering(9000), control, delivering(90_000))))
+    explained, without_meters, unexplained = page.locator(".scenario").all()
+    expect(explained).to_contain_text("Sent: 200 frames on 2 paths, for 2 s.")
+    expect(explained).to_contain_text("one burst on top of its rate. So a → b delivered 9 kbps on 6 kbps")
+    expect(without_meters).to_contain_text("Frames should be lost here")
+    expect(unexplained).not_to_contain_text("burst")
+    assert STORIES.keys() == set(SCENARIOS)
 
 
 def test_delays_are_shown_against_their_bounds(show, example):
@@ -170,7 +180,7 @@ def test_names_stay_text(show, name):
     expect(page.locator("#inspector h2")).to_have_text(f"{name}h → b")
     click_switch(page, name)
     expect(page.locator("#inspector h2")).to_have_text(f"Policy of {name}")
-    expect(page.locator("#tooltip")).to_have_text(name)
+    expect(page.locator("#tooltip")).to_contain_text(name)
     expect(page.locator("script")).to_have_count(2)
 
 

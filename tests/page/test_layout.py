@@ -4,7 +4,7 @@ from itertools import combinations
 import pytest
 
 from gmanet.allocation import Host, Link, Switch, build_network
-from gmanet.report.layout import is_on_map, layout
+from gmanet.page.layout import is_on_map, layout
 from gmanet.topologies import load_network
 
 

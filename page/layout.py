@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from ..allocation import Network
 
 Points = NDArray[numpy.float64]
+# A number for each pair of switches. In single precision, a thousand switches take a third of the time.
+Squares = NDArray[numpy.float32]
 
 # The drawing's nominal size in pixels. The page scales it to the room it has.
 _BOX = numpy.array([880.0, 640.0])
@@ -60,20 +62,19 @@ def _pull_in_outliers(points: Points) -> Points:
 
 
 def _by_distances(graph: networkx.Graph) -> Points:
-    """Stress majorization: distances on the page follow hop counts. (networkx's equivalent needs SciPy.)"""
+    """Stress majorization: distances on the page follow hop counts."""
+    from scipy.sparse.csgraph import shortest_path
+
     size = len(graph)
-    hops = numpy.full((size, size), -1.0)
-    for n, lengths in networkx.all_pairs_shortest_path_length(graph):
-        hops[n, list(lengths)] = list(lengths.values())
-    hops[hops < 0] = 0.7 * hops.max() + 1
+    hops = shortest_path(networkx.to_scipy_sparse_array(graph, weight=None), directed=False, unweighted=True)
+    hops[numpy.isinf(hops)] = 0.7 * hops[numpy.isfinite(hops)].max() + 1
     squares = hops**2 - (hops**2).mean(axis=0)
     values, vectors = numpy.linalg.eigh((squares.mean(axis=1, keepdims=True) - squares) / 2)
     points: Points = vectors[:, :-3:-1] * numpy.sqrt(numpy.abs(values[:-3:-1])) + _jitter(size) / 10
     weights = numpy.divide(1, hops**2, out=numpy.zeros_like(hops), where=hops > 0)
+    strength, total = (weights * hops).astype(numpy.float32), weights.sum(axis=1, keepdims=True)
     for _ in range(_rounds(size)):
-        push = weights * hops / _distances(points)
-        wanted = (weights - push) @ points + push.sum(axis=1, keepdims=True) * points
-        points = (points + wanted / weights.sum(axis=1, keepdims=True)) / 2
+        points = (points + (weights @ points + _pushed(strength / _distances(points), points)) / total) / 2
     return points
 
 
@@ -82,14 +83,21 @@ def _spread(points: Points) -> Points:
     gap = min(_WIDEST_GAP, 0.5 * math.sqrt(_BOX.prod() / len(points)))
     points = points + _jitter(len(points)) / 10
     for _ in range(_rounds(len(points))):
-        push = numpy.maximum(gap / _distances(points) - 1, 0) / 4
-        points += push.sum(axis=1, keepdims=True) * points - push @ points
+        points += _pushed(numpy.maximum(gap / _distances(points) - 1, 0), points) / 4
     return points
 
 
-def _distances(points: Points) -> Points:
-    x, y = points.T
-    distances: Points = numpy.maximum(numpy.hypot(x[:, None] - x, y[:, None] - y), 1e-6)
+def _pushed(push: Squares, points: Points) -> Points:
+    """For each point, the sum of its offsets from the others, each times their `push`."""
+    pushed: Points = push.sum(axis=1, keepdims=True) * points - push @ points.astype(numpy.float32)
+    return pushed
+
+
+def _distances(points: Points) -> Squares:
+    x, y = points.T.astype(numpy.float32)
+    distances: Squares = numpy.square(x[:, None] - x)
+    distances += numpy.square(y[:, None] - y)
+    numpy.sqrt(numpy.maximum(distances, 1e-6, out=distances), out=distances)
     numpy.fill_diagonal(distances, numpy.inf)
     return distances
 
