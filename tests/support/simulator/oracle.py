@@ -7,9 +7,11 @@ import math
 from collections import defaultdict
 from itertools import permutations
 
-from .packets import field, pack, packet, place
+from .packets import pack, packet, place
 
 DSCPS = (46, 47)
+_PORT_SHIFT, _DSCP_MASK = place("in_port")[0], place("ip_dscp")[1]
+_PACKED_DSCPS = {pack({"ip_dscp": dscp}) for dscp in DSCPS}
 
 
 class Fault(AssertionError):
@@ -36,6 +38,17 @@ class Oracle:
             for dscp in (0, *DSCPS)
         }
         self._arriving, self._unchanged = set(), {}
+        # By switch and port: that outlet, where it leads, and for a link the packed port of arrival.
+        self._cables, self._capacities = {name: {} for name in simulator.switches}, {}
+        for name, interfaces in simulator.cabled.interfaces.items():
+            for out in interfaces:
+                arrival = None if out.is_local else out.peer_port << _PORT_SHIFT
+                self._cables[name][out.port] = ((name, out.port),), out.peer, arrival
+                self._capacities[name, out.port] = out.out_bps
+        # Each probe's journeys, and by switch and packet the probes that have come by.
+        self._known, self._met = {}, {name: defaultdict(set) for name in simulator.switches}
+        # Each probe's privileged outlets with their meters, and what was last found to fit the links.
+        self._unchecked, self._claims, self._fitted = set(self._packets), {}, None
 
     def withdraw_promises(self):
         self._arriving, self._unchanged = set(), {}
@@ -47,6 +60,7 @@ class Oracle:
 
     def rest(self, joined, excused, *, promise):
         """The `joined` pairs must reach each other, unless their packets end at an `excused` switch."""
+        self._drop_outdated()
         arriving = set()
         for probe in (probe for probe in self._packets if probe[:2] in joined):
             ends = {end for end, *_ in self._journeys(probe)}
@@ -59,20 +73,21 @@ class Oracle:
             self._unchanged = {probe: route for probe, route in planned if self._keeps(probe, route)}
 
     def check(self):
-        switches, loads = self._simulator.switches, defaultdict(set)
-        for probe in self._packets if self._arriving else (each for each in self._packets if each[2]):
-            for end, _, meters, privileged in self._journeys(probe):
+        """Only the probes whose journeys may have changed are looked at again."""
+        self._drop_outdated()
+        probes = [probe for probe in self._unchecked if probe[2] or self._arriving]
+        for probe in sorted(probes):
+            self._unchecked.remove(probe)
+            journeys, claims = self._journeys(probe), set()
+            for end, _, meters, privileged in journeys:
                 if end != probe[1] and probe in self._arriving:
                     raise Fault("interrupted", f"{probe} ends at {end}")
-                for outlet in privileged:
-                    loads[outlet].add(meters[0] if meters else None)
-        for (name, port), meters in loads.items():
-            found = [meter and switches[meter[0]].meters.get(meter[1]) for meter in meters]
-            bps = sum(1000 * meter.rate_kbps if meter else math.inf for meter in found)
-            if bps > (capacity := self._simulator.cabled.interface(name, port).out_bps):
-                raise Fault("over-allocated", f"{name} port {port} is offered {bps / capacity:.0%}")
-        for probe, route in self._unchanged.items():
-            if not self._keeps(probe, route):
+                meter = meters[0] if meters else None
+                claims.update([(outlet, meter) for outlet in privileged])
+            self._claims[probe] = claims
+        self._check_loads()
+        for probe in self._unchanged.keys() & probes:
+            if not self._keeps(probe, self._unchanged[probe]):
                 raise Fault("demoted", probe)
 
     def check_converged(self):
@@ -90,32 +105,59 @@ class Oracle:
         if sum(len(simulator.switches[name].meters) for name in plan.network.switch_by_name) != len(paths):
             raise Fault("wrongly in sync", "surplus meters")
 
+    def _check_loads(self):
+        simulator, loads = self._simulator, defaultdict(int)
+        claims = set().union(*self._claims.values())
+        meters = {name: switch.meters for name, switch in simulator.switches.items()}
+        if (claims, meters) == self._fitted:
+            return
+        for outlet, meter in claims:
+            found = meter and meters[meter[0]].get(meter[1])
+            loads[outlet] += 1000 * found.rate_kbps if found else math.inf
+        for (name, port), bps in loads.items():
+            if bps > (capacity := self._capacities[name, port]):
+                raise Fault("over-allocated", f"{name} port {port} is offered {bps / capacity:.0%}")
+        self._fitted = claims, {name: dict(held) for name, held in meters.items()}
+
     def _keeps(self, probe, route):
         return all(outlets == privileged == route for _, outlets, _, privileged in self._journeys(probe))
+
+    def _drop_outdated(self):
+        for name, switch in self._simulator.switches.items():
+            met, outdated = self._met[name], switch.tables.outdated
+            while outdated:
+                for probe in met.pop(outdated.pop(), ()):
+                    self._known.pop(probe, None)
+                    self._unchecked.add(probe)
 
     def _journeys(self, probe):
         """Each way that a packet may go: its last host or switch, outlets, meters, and privileged outlets.
 
         Some queues go by the code point, so that counts as a privilege too.
         """
-        simulator, src, port_shift = self._simulator, self._hosts[probe[0]], place("in_port")[0]
-        moving = [(src.switch, self._packets[probe] | src.port << port_shift, (), (), ())]
+        if known := self._known.get(probe):
+            return known
+        switches, src, found = self._simulator.switches, self._hosts[probe[0]], set()
+        moving = {(src.switch, self._packets[probe] | src.port << _PORT_SHIFT, (), (), ())}
         while moving:
             name, packed, outlets, meters, privileged = moving.pop()
-            if len(outlets) > 4 * len(simulator.switches):
+            if len(outlets) > 4 * len(switches):
                 raise Fault("loop", probe)
-            for outcome in simulator.switches[name].tables.outcomes(packed):
-                if not (out := simulator.way_out(name, outcome.port)):
-                    yield name, outlets, meters, privileged
+            switch, cables = switches[name], self._cables[name]
+            self._met[name][packed].add(probe)
+            for port, sent, queue, own_meters, _, _, _ in switch.tables.outcomes(packed):
+                if port not in cables or port in switch.dead_ports:
+                    found.add((name, outlets, meters, privileged))
                     continue
-                here = ((name, out.port),)
-                is_privileged = outcome.queue == 1 or field(outcome.packet, "ip_dscp") in DSCPS
-                used = meters + tuple((name, meter) for meter in outcome.meters) if outcome.meters else meters
-                so_far = outlets + here, used, privileged + here if is_privileged else privileged
-                if out.is_local:
-                    yield out.peer, *so_far
+                here, peer, arrival = cables[port]
+                used = meters + tuple([(name, meter) for meter in own_meters]) if own_meters else meters
+                ahead = privileged + here if queue == 1 or sent & _DSCP_MASK in _PACKED_DSCPS else privileged
+                if arrival is None:
+                    found.add((peer, outlets + here, used, ahead))
                 else:
-                    moving.append((out.peer, outcome.packet | out.peer_port << port_shift, *so_far))
+                    moving.add((peer, sent | arrival, outlets + here, used, ahead))
+        self._known[probe] = found
+        return found
 
 
 def _guaranteed(plan):

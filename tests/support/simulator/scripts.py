@@ -101,6 +101,8 @@ class Player:
         simulator.slow.clear()
         simulator.settle(_REST_S)
         simulator.run(simulator.timing.cache_wait_s)
+        if simulator.in_sync and simulator.network.switch_by_name.keys() & (simulator.away | simulator.off):
+            raise Fault("wrongly in sync", "a switch is out of reach")
         self._emptied_unseen &= simulator.away
         promise = self._sound() == simulator.switches.keys()
         self._oracle.rest(self._joined(simulator.network), self._emptied_unseen, promise=promise)

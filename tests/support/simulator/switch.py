@@ -5,13 +5,13 @@ from struct import pack, unpack_from
 
 from gmanet.controller.openflow import wire
 from gmanet.controller.openflow.elements import decode_instructions, decode_match
-from gmanet.enforcement import Change, Flow, Group, Meter
+from gmanet.enforcement import Change, Flow, Meter
 
 from .tables import Tables
 
 FLOW_MOD, GROUP_MOD, MULTIPART, BARRIER, ROLE, METER_MOD = 14, 15, 18, 20, 24, 29
 _FLOWS, _GROUPS, _GROUP_FEATURES, _METERS, _METER_FEATURES = 1, 7, 8, 10, 11
-_MASTER, _SLAVE = 2, 3
+_MASTER, _SLAVE, _ALL = 2, 3, 0xFFFF_FFFF
 # An error's type and code.
 _IS_SLAVE, _BAD_GROUP, _TABLE_FULL, _NO_PERMISSION, _STALE = (1, 10), (2, 9), (5, 1), (5, 4), (11, 0)
 _METER_EXISTS, _UNKNOWN_METER, _BAD_COMMAND, _OUT_OF_METERS = (12, 1), (12, 3), (12, 4), (12, 10)
@@ -31,27 +31,28 @@ def message(kind, xid, body=b""):
 
 def messages(data):
     """The kind, id and body of each."""
-    start = 0
-    while start < len(data):
-        _, kind, length, xid = unpack_from("!BBHI", data, start)
+    start, end, header = 0, len(data), wire.HEADER.unpack_from
+    while start < end:
+        _, kind, length, xid = header(data, start)
         yield kind, xid, data[start + 8 : start + length]
         start += length
 
 
 @lru_cache(maxsize=2**15)
 def _flow_mod(body):
-    """Whether it removes, the flow, and how that is listed."""
+    """The flow, its key, its groups, and how it is listed, which is None if it is to be removed."""
     cookie, table, command, priority, length = unpack_from("!Q8xBB4xH18xH", body)
     instructions = decode_instructions(body[40 + (length + 7) // 8 * 8 :])
     flow = Flow(table, priority, decode_match(body[44 : 40 + length]), cookie, *instructions)
-    return command == 4, flow, pack("!HB9xH10xQ16x", len(body) + 8, table, priority, cookie) + body[40:]
+    listed = pack("!HB9xH10xQ16x", len(body) + 8, table, priority, cookie) + body[40:]
+    return flow, flow.key, _groups_of(flow), None if command == 4 else listed
 
 
 class Switch:
     """`stated_meters` is the limit that it tells, and `stores` gives what it makes of a meter."""
 
     def __init__(self, first_table=0, cache_s=0, changed=lambda: None):
-        self._new_tables = lambda: Tables(first_table, cache_s, self._buckets, changed)
+        self.tables = Tables(first_table, cache_s, self._buckets, changed)
         self._changed, self.dead_ports = changed, set()
         self.refuses, self.stores = set(), lambda meter: meter
         self.stated_meters = self.most_meters = 100_000
@@ -63,7 +64,8 @@ class Switch:
         return self.tables.flows
 
     def wipe(self):
-        self.tables, self.meters, self.groups = self._new_tables(), {}, {}
+        self.tables.wipe()
+        self.meters, self.groups = {}, {}
         self._listed_flows, self._listed_groups = {}, {}
         self._master, self._slaves, self._generation = None, set(), 2**64 - 1
         self._changed()
@@ -75,6 +77,8 @@ class Switch:
 
     def carry_out(self, kind, xid, body, now, sender=None):
         """The replies to a message, and the change that it made."""
+        if kind == FLOW_MOD:
+            return self._change_flow(xid, *_flow_mod(body), now, sender)
         if kind == BARRIER:
             return [message(kind + 1, xid)], None
         if kind == MULTIPART:
@@ -85,7 +89,7 @@ class Switch:
         if kind == ROLE:
             return [self._take_role(xid, *unpack_from("!I4xQ", body), sender)], None
         change = self._decode(kind, body)
-        if error := _IS_SLAVE if sender in self._slaves else self._objection(*change):
+        if error := self._refusal(change, sender) or self._objection(*change):
             return [message(wire.ERROR, xid, pack("!HH", *error))], None
         self._change(*change, body, now)
         return [], change
@@ -97,7 +101,9 @@ class Switch:
         if subject == _GROUP_FEATURES:
             return [pack("!I16xI16x", 15 * self.can_repair, 1000)]
         if subject == _METERS:
-            return [pack("!HHIHHII4x", 24, 13, n, 1, 16, *meter[1:]) for n, meter in self.meters.items()]
+            asked = int.from_bytes(request[8:12])
+            meters = (meter for meter in self.meters.values() if asked in (meter.id, _ALL))
+            return [pack("!HHIHHII4x", 24, 13, meter.id, 1, 16, *meter[1:]) for meter in meters]
         if subject == _GROUPS:
             return [self._listed_groups[group] for group in self.groups]
         return list(self._listed_flows.values()) if (subject, request[8:9]) == (_FLOWS, b"\xff") else []
@@ -105,15 +111,19 @@ class Switch:
     def is_slave(self, sender):
         return sender in self._slaves
 
+    def _change_flow(self, xid, flow, key, groups, listed, now, sender):
+        present, error = self.tables.flows.get(key), None
+        change = ("replace" if present else "add", flow) if listed else ("remove", present or flow)
+        if listed and flow.meter and flow.meter not in self.meters:
+            error = _UNKNOWN_METER
+        elif listed and groups and groups - self.groups.keys():
+            error = _BAD_GROUP
+        if error := self._refusal(change, sender) or error:
+            return [message(wire.ERROR, xid, pack("!HH", *error))], None
+        self._write(change[1], now, listed)
+        return [], tuple.__new__(Change, change)
+
     def _decode(self, kind, body):
-        if kind == FLOW_MOD:
-            removes, flow, _ = _flow_mod(body)
-            present = self.flows.get(flow.key)
-            return (
-                Change("remove", present or flow)
-                if removes
-                else Change("replace" if present else "add", flow)
-            )
         verb, number = ("add", "replace", "remove")[body[1]], int.from_bytes(body[4:8])
         if kind == METER_MOD:
             return Change(
@@ -125,27 +135,25 @@ class Switch:
         assert kind == GROUP_MOD, f"a message of type {kind}"
         return Change(verb, next(wire.decode_groups(pack("!H", len(body)) + body[2:])))
 
-    def _objection(self, verb, rule):
-        for error, kind, verbs in map(REFUSALS.get, sorted(self.refuses)):
-            if isinstance(rule, kind) and verb in verbs:
+    def _refusal(self, change, sender):
+        if sender in self._slaves:
+            return _IS_SLAVE
+        for error, kind, verbs in map(REFUSALS.get, sorted(self.refuses)) if self.refuses else ():
+            if isinstance(change[1], kind) and change[0] in verbs:
                 return error
+        return None
+
+    def _objection(self, verb, rule):
         if verb == "remove":
             return None
         if isinstance(rule, Meter):
             if (rule.id in self.meters) == (verb == "add"):
                 return _METER_EXISTS if verb == "add" else _UNKNOWN_METER
             return _OUT_OF_METERS if verb == "add" and len(self.meters) >= self.most_meters else None
-        if isinstance(rule, Group):
-            assert (rule.id in self.groups) == (verb == "replace")
-            return None
-        if rule.meter and rule.meter not in self.meters:
-            return _UNKNOWN_METER
-        return _BAD_GROUP if _groups_of(rule) - self.groups.keys() else None
+        assert (rule.id in self.groups) == (verb == "replace")
+        return None
 
     def _change(self, verb, rule, body, now):
-        if isinstance(rule, Flow):
-            self._write(rule, now, None if verb == "remove" else _flow_mod(body)[2])
-            return
         is_meter = isinstance(rule, Meter)
         held = self.meters if is_meter else self.groups
         if verb == "remove":
@@ -158,14 +166,15 @@ class Switch:
         if not is_meter:
             self._listed_groups[rule.id] = pack("!H", len(body)) + body[2:]
             self.tables.forget_outcomes()
-        if verb != "add":
+        if not (is_meter and verb == "add"):
             self._changed()
 
     def _write(self, flow, now, listed):
         self.tables.write(flow, now, remove=listed is None)
-        self._listed_flows[flow.key] = listed
-        if listed is None:
-            del self._listed_flows[flow.key]
+        if listed:
+            self._listed_flows[flow[:3]] = listed
+        else:
+            self._listed_flows.pop(flow[:3], None)
 
     def _take_role(self, xid, role, generation, sender):
         if role in (_MASTER, _SLAVE):

@@ -3,6 +3,9 @@
 Each change makes a new *version* of the tables. Open vSwitch caches what one whole version did to a packet,
 and may go on by that for a while. The worst case is taken here: any packet may meet any version of the last
 `cache_s` seconds. Meters are not part of a version, as a change to one takes effect at once.
+
+Outcomes are remembered, with the look-ups that led to them, and only those that a change bears on are worked
+out again.
 """
 
 import math
@@ -13,6 +16,7 @@ from typing import NamedTuple
 from .packets import field, place, with_field
 
 IN_PORT, CONTROLLER = 0xFFFF_FFF8, 0xFFFF_FFFD
+_ON_THE_WIRE = ~place("in_port")[1] & ~place("metadata")[1]
 
 
 class Outcome(NamedTuple):
@@ -30,14 +34,14 @@ class Outcome(NamedTuple):
 class _Rule:
     """A flow that is in the versions from `born` up to, but not including, `died`."""
 
-    __slots__ = ("born", "died", "flow", "mask", "value")
+    __slots__ = ("born", "died", "flow", "mask", "priority", "value")
 
     def __init__(self, flow, born):
-        self.flow, self.born, self.died = flow, born, math.inf
+        self.flow, self.priority, self.born, self.died = flow, flow.priority, born, math.inf
         self.value, self.mask = _packed(flow.match)
 
 
-@lru_cache(maxsize=2**14)
+@lru_cache(maxsize=2**15)
 def _packed(match):
     value = mask = 0
     for name, bits, wanted in match:
@@ -45,117 +49,173 @@ def _packed(match):
     return value, mask
 
 
+@lru_cache(maxsize=2**15)
+def _steps(actions):
+    """The actions. Each run of those that set a field is one "set": bits to keep, bits to set, and names."""
+    steps = []
+    for name, value in actions:
+        if name in ("write_output", "write_group"):
+            steps.append(("later", _steps(((name.removeprefix("write_"), value),))))
+        elif (name, value) == ("output", CONTROLLER):
+            steps.append(("controller", None))
+        elif name in ("output", "group", "queue", "push_vlan", "pop_vlan"):
+            steps.append((name, value))
+        else:
+            kept, bits, names = steps.pop()[1] if steps and steps[-1][0] == "set" else (-1, 0, ())
+            if name == "write_metadata":
+                name, value, mask = "metadata", value % 2**64, value >> 64
+            elif name == "in_port_nxm":
+                name, mask = "in_port", -1
+            else:
+                names, mask = (*names, name), -1
+            steps.append(
+                ("set", (with_field(kept, name, 0, mask), with_field(bits, name, value, mask), names))
+            )
+    return tuple(steps)
+
+
 class Tables:
-    """`buckets` gives a group's actions as of now. `changed` is called when some outcome may have."""
+    """`buckets` gives a group's actions as of now. `changed` is called when a known outcome may have.
+
+    `outdated` gathers the packets whose `outcomes` may no longer be those that were last given.
+    """
 
     def __init__(self, first_table, cache_s, buckets, changed):
-        self.flows = {}
-        self._first_table, self._cache_s, self._buckets, self._changed = (
-            first_table,
-            cache_s,
-            buckets,
-            changed,
-        )
-        self._rules, self._living = defaultdict(list), {}
+        self._first_table, self._cache_s = first_table, cache_s
+        self._buckets, self._changed = buckets, changed
+        self.outdated, self._known = set(), {}
+        self.wipe()
+
+    def wipe(self):
+        self.flows, self._living = {}, {}
+        # By table, mask and value.
+        self._rules = defaultdict(dict)
         self._version = self._oldest = 0
+        # When each version leaves the caches, and the rule that goes with it.
         self._ends = deque()
-        self._known, self._lookups = {}, defaultdict(lambda: defaultdict(set))
+        self.forget_outcomes()
+
+    def forget_outcomes(self):
+        self.outdated.update(self._known)
+        self._known, self._current = {}, {}
+        # By packet: the first version not yet looked at, and the last version with each earlier outcome.
+        self._past = {}
+        # By table and what was looked up there: the winning priority, and the packets that it was for.
+        self._lookups = defaultdict(dict)
 
     def write(self, flow, now, *, remove=False):
-        self._version += 1
-        self._ends.append(now + self._cache_s)
-        if rule := self._living.pop(flow.key, None):
-            rule.died = self._version
-            del self.flows[flow.key]
+        key = flow[:3]
+        self._version = version = self._version + 1
+        if rule := self._living.pop(key, None):
+            rule.died = version
+            del self.flows[key]
+        self._ends.append((now + self._cache_s, rule))
         if not remove:
-            rule = self._living[flow.key] = _Rule(flow, self._version)
-            self._rules[flow.table].append(rule)
-            self.flows[flow.key] = flow
-        looked_up = self._lookups[flow.table]
-        for packed in [each for each in looked_up if each & rule.mask == rule.value] if rule else ():
-            for packet in looked_up.pop(packed):
-                self._known.pop(packet, None)
-            self._changed()
+            rule = self._living[key] = _Rule(flow, version)
+            self._rules[flow.table].setdefault(rule.mask, {}).setdefault(rule.value, []).append(rule)
+            self.flows[key] = flow
+        if rule and (looked_up := self._lookups[flow.table]):
+            mask, value = rule.mask, rule.value
+            for packed in [each for each in looked_up if each & mask == value]:
+                if looked_up[packed][0] <= rule.priority:
+                    for packet in looked_up.pop(packed)[1]:
+                        self._outdate(packet)
 
     def expire(self, now):
         """Let go of the versions that no cache can have any more."""
-        oldest = self._oldest
-        while self._ends and self._ends[0] <= now:
-            self._ends.popleft()
+        ends = self._ends
+        if not ends or ends[0][0] > now:
+            return
+        while ends and ends[0][0] <= now:
             self._oldest += 1
-        if self._oldest != oldest:
-            for rules in self._rules.values():
-                rules[:] = [rule for rule in rules if rule.died > self._oldest]
-            self.forget_outcomes()
-
-    def forget_outcomes(self):
-        self._known.clear()
-        self._lookups.clear()
+            if rule := ends.popleft()[1]:
+                self._rules[rule.flow.table][rule.mask][rule.value].remove(rule)
+        for packet, (_, earlier) in self._past.items():
+            if earlier and (gone := [outcome for outcome, last in earlier.items() if last < self._oldest]):
+                for outcome in gone:
+                    del earlier[outcome]
+                self._known.pop(packet, None)
+                self.outdated.add(packet)
 
     def outcomes(self, packet):
         """What the tables do now, and then all else that a cached flow may do, but for dropping."""
-        if packet not in self._known:
-            found, versions = {}, [self._version]
-            for version in versions:
-                earlier = set()
-                outcome = self._run(packet, version, earlier)
-                if outcome.port is not None or not found:
-                    found[outcome] = None
-                versions += sorted(earlier.difference(versions))
-            self._known[packet] = tuple(found)
-        return self._known[packet]
+        if known := self._known.get(packet):
+            return known
+        if packet not in self._current:
+            first, earlier = self._past.setdefault(packet, (0, {}))
+            self._current[packet], since = self._run(packet, self._version)
+            while since > first and since > self._oldest:
+                last = since - 1
+                outcome, since = self._run(packet, last)
+                if outcome.port is not None:
+                    earlier[outcome] = max(last, earlier.get(outcome, 0))
+        known = self._known[packet] = tuple({self._current[packet]: 0, **self._past[packet][1]})
+        return known
 
-    def _lookup(self, table, packed, version, earlier):
-        """Adds to `earlier` the last cached version before each change that bears on the result."""
-        best, tie = None, False
-        for rule in self._rules[table]:
-            if packed & rule.mask == rule.value:
-                earlier.update(n - 1 for n in (rule.born, rule.died) if self._oldest < n <= version)
-                if rule.born <= version < rule.died and (not best or rule.flow.priority >= best.priority):
-                    best, tie = rule.flow, bool(best) and rule.flow.priority == best.priority
+    def _outdate(self, packet):
+        if outcome := self._current.pop(packet, None):
+            earlier = self._past[packet][1]
+            if outcome.port is not None:
+                earlier[outcome] = self._version - 1
+            self._past[packet] = self._version, earlier
+            self._known.pop(packet, None)
+            self.outdated.add(packet)
+            self._changed()
+
+    def _lookup(self, table, packed, version):
+        """The flow that wins in a version, its priority, and the version since which it does."""
+        best, highest, since, tie, others = None, -1, 0, False, []
+        for mask, by_value in self._rules[table].items():
+            for rule in by_value.get(packed & mask, ()):
+                if rule.died <= version:
+                    others.append(rule)
+                elif rule.born <= version and rule.priority >= highest:
+                    best, highest, since, tie = rule.flow, rule.priority, rule.born, rule.priority == highest
         assert not tie, f"overlapping flows: {best}"
-        return best
+        for rule in others:
+            if rule.priority >= highest and rule.died > since:
+                since = rule.died
+        return best, highest, since
 
-    def _run(self, packet, version, earlier):
-        table, packed, action_set = self._first_table, packet, []
-        seen = {"port": None, "queue": None, "cookie": 0, "seen_by_controller": False}
-        meters, written = [], []
+    def _run(self, packet, version):
+        """The outcome in a version, and the version since which the packet has met the same flows."""
+        table, packed, is_current = self._first_table, packet, version == self._version
+        port = queue = None
+        cookie, since, seen_by_controller, meters, written, action_set = 0, 0, False, (), (), ()
         while True:
-            self._lookups[table][packed].add(packet)
-            if not (flow := self._lookup(table, packed, version, earlier)):
+            flow, priority, born = self._lookup(table, packed, version)
+            if is_current:
+                self._lookups[table].setdefault(packed, (priority, set()))[1].add(packet)
+            if born > since:
+                since = born
+            if not flow:
                 break
-            seen["cookie"] = flow.cookie
-            meters += [flow.meter] if flow.meter else []
-            packed = self._perform(flow.actions, packed, seen, written, action_set)
-            if not (table := flow.goto):
-                packed = self._perform(action_set, packed, seen, written, [])
+            _, _, _, cookie, actions, table, meter = flow
+            if meter:
+                meters += (meter,)
+            steps = _steps(actions)
+            while steps or (action_set and not table):
+                if not steps:
+                    steps, action_set = action_set, ()
+                (name, value), steps = steps[0], steps[1:]
+                if name == "controller":
+                    seen_by_controller = True
+                    continue
+                assert port is None, "a packet is sent on twice, or changed after it was sent"
+                if name == "set":
+                    packed, written = packed & value[0] | value[1], written + value[2]
+                elif name == "queue":
+                    queue = value
+                elif name == "later":
+                    action_set = value
+                elif name == "output":
+                    in_port = field(packed, "in_port")
+                    port = in_port if value == IN_PORT else None if value == in_port else value
+                elif name == "group":
+                    steps = _steps(self._buckets(value)) + steps
+                else:
+                    assert bool(field(packed, "vlan_vid")) == (name == "pop_vlan")
+                    packed = with_field(packed, "vlan_vid", 0)
+            if not table:
                 break
-        on_the_wire = packed & ~place("in_port")[1] & ~place("metadata")[1]
-        return Outcome(packet=on_the_wire, meters=tuple(meters), written=tuple(written), **seen)
-
-    def _perform(self, actions, packed, seen, written, action_set):
-        for name, value in actions:
-            if (name, value) == ("output", CONTROLLER):
-                seen["seen_by_controller"] = True
-                continue
-            assert seen["port"] is None, "a packet is sent on twice, or changed after it was sent"
-            if name == "output":
-                in_port = field(packed, "in_port")
-                seen["port"] = in_port if value == IN_PORT else None if value == in_port else value
-            elif name == "group":
-                packed = self._perform(self._buckets(value), packed, seen, written, action_set)
-            elif name in ("write_output", "write_group"):
-                action_set[:] = [(name.removeprefix("write_"), value)]
-            elif name == "write_metadata":
-                packed = with_field(packed, "metadata", value % 2**64, value >> 64)
-            elif name == "queue":
-                seen["queue"] = value
-            elif name == "in_port_nxm":
-                packed = with_field(packed, "in_port", value)
-            elif name in ("push_vlan", "pop_vlan"):
-                assert bool(field(packed, "vlan_vid")) == (name == "pop_vlan")
-                packed = with_field(packed, "vlan_vid", 0)
-            else:
-                packed = with_field(packed, name, value)
-                written.append(name)
-        return packed
+        return Outcome(port, packed & _ON_THE_WIRE, queue, meters, cookie, seen_by_controller, written), since

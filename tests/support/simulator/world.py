@@ -198,13 +198,11 @@ class Simulator:
         self._notice_changes()
         self._connect()
         self._advance(ticks=True)
-        while most and (busy := [line for line in self.lines.values() if self._can_work(line)]):
+        while most and (
+            busy := [line for line in self.lines.values() if line.inbox and self._can_work(line)]
+        ):
             line = self._order.choice(busy)
-            for _ in range(min(most, len(line.inbox), self._order.choice((1, 5, 10**9)))):
-                most -= 1
-                self._carry_out(line)
-                if not self._can_work(line):
-                    break
+            most -= self._carry_out(line, min(most, self._order.choice((1, 5, 10**9))))
 
     def trace(self, src, fields):
         """What the tables, as they are now, do with a packet that a host sends."""
@@ -236,6 +234,8 @@ class Simulator:
     def _is_settled(self):
         """A controller cannot know that a connection is half open before it has asked something."""
         if any(line.half_open for line in self.lines.values()):
+            return False
+        if not all(switch.in_sync for switch in self.supervisor.rollout.switches.values()):
             return False
         seen = self.status
         return seen["in_sync"] and all(link["fault"] != "held down" for link in seen["links"])
@@ -275,7 +275,7 @@ class Simulator:
         self.lines = {key: line for key, line in self.lines.items() if not line.closed}
         for supervisor in self.supervisors:
             for name, switch in self.cabled.switch_by_name.items():
-                if (supervisor, name) not in self.lines and name not in self.away | self.off:
+                if (supervisor, name) not in self.lines and name not in self.away and name not in self.off:
                     line = self.lines[supervisor, name] = Line(
                         supervisor, name, switch.dpid, self._faults(name)
                     )
@@ -296,27 +296,33 @@ class Simulator:
                 raise AssertionError("the controller spins")
 
     def _can_work(self, line):
-        return line.inbox and self._credit.get(line.name, 1) > 0
+        return self._credit.get(line.name, 1) > 0
 
-    def _carry_out(self, line):
-        kind, xid, body = line.inbox.popleft()
-        if line.name in self._credit:
-            self._credit[line.name] -= 1
-        if kind == wire.PACKET_OUT:
-            self._emit(line, unpack_from("!I", body, 20)[0], body[32:])
-        elif kind == BARRIER:
-            line.heard_at = self.now
-            if xid != wire.LAST_XID:
-                return
-            replies, line.replies = line.replies, []
-            line.supervisor.answered(line, replies, self.now)
-        else:
-            replies, change = self.switches[line.name].carry_out(kind, xid, body, self.now, line)
-            line.replies += replies
-            self.log += [(line.name, change)] if change else []
-            self._notice_changes()
-            return
-        self._advance()
+    def _carry_out(self, line, most):
+        """Returns how many messages it was."""
+        name, inbox, done = line.name, line.inbox, 0
+        switch, most = self.switches[name], min(most, len(inbox), self._credit.get(name, most))
+        while inbox and done < most:
+            (kind, xid, body), done = inbox.popleft(), done + 1
+            if kind == wire.PACKET_OUT:
+                self._emit(line, unpack_from("!I", body, 20)[0], body[32:])
+                self._advance()
+            elif kind == BARRIER:
+                line.heard_at = self.now
+                if xid == wire.LAST_XID:
+                    replies, line.replies = line.replies, []
+                    line.supervisor.answered(line, replies, self.now)
+                    self._advance()
+            else:
+                replies, change = switch.carry_out(kind, xid, body, self.now, line)
+                line.replies += replies
+                if change:
+                    self.log.append((name, change))
+                if self._changed:
+                    self._notice_changes()
+        if name in self._credit:
+            self._credit[name] -= done
+        return done
 
     def _emit(self, line, port, frame):
         name = line.name
