@@ -62,7 +62,7 @@ class SimulatedSwitch(asyncio.Protocol):
                 _change_by_id(self.meters if kind == wire.METER_MOD else self.groups, message)
         elif kind == wire.MULTIPART_REQUEST:
             subject = unpack_from("!H", message, 8)[0]
-            records = [] if xid == wire.OWN_XID + wire.FINDING else self._records(subject)
+            records = [] if xid == wire.OWN_XID + wire.FINDING else self._records(subject, message[16:20])
             for start in range(0, len(records) or 1, _RECORDS_PER_REPLY):
                 head = pack("!HH4x", subject, start + _RECORDS_PER_REPLY < len(records))
                 self._send(
@@ -86,15 +86,15 @@ class SimulatedSwitch(asyncio.Protocol):
             key = self._shared.setdefault(key, key)
             self.flows[key] = self._shared.setdefault(entry, entry) if is_fixed else entry
 
-    def _records(self, subject: int) -> list[bytes]:
+    def _records(self, subject: int, meter_id: bytes) -> list[bytes]:
         if subject == wire.FLOWS:
             self.reads += 1
             return list(self.flows.values())
         if subject == wire.METERS:
-            return list(self.meters.values())
+            return [self.meters[meter_id]] if meter_id in self.meters else list(self.meters.values())
         if subject == wire.METER_COUNTERS:
             rest = pack("!H50x", 56)
-            return [meter_id + rest for meter_id in self.meters]
+            return [each + rest for each in self.meters]
         if subject == wire.GROUPS:
             return list(self.groups.values())
         if subject == wire.GROUP_FEATURES:

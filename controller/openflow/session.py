@@ -2,7 +2,6 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from functools import lru_cache
 from struct import unpack_from
 from typing import Any, NamedTuple, Protocol
@@ -10,6 +9,7 @@ from typing import Any, NamedTuple, Protocol
 from ...enforcement import Change, Flow, Group, Layout, Meter, SwitchState
 from ...enforcement.pipeline import DETOUR_COOKIE, GROUP_IDS
 from . import roles, wire
+from .listing import Listing, Reply
 from .roles import Role
 
 _READS = {
@@ -59,11 +59,10 @@ class Message(NamedTuple):
     data: bytes
 
 
-@dataclass(frozen=True)
-class Answer:
+class Answer(NamedTuple):
     """The outcome of a request. `failed` is about the request itself.
 
-    A read that worked has a `state`, unless it found what the last one did and nothing was sent in between.
+    A read that worked has a `state`, unless it found what the last one did, with the changes sent since.
     """
 
     was_read: bool
@@ -72,7 +71,7 @@ class Answer:
     state: SwitchState | None = None
     role: Role | None = None
     meters: dict[int, Meter] | None = None
-    """All meters after a batch, if they were read back."""
+    """The meters that were read back after a batch."""
 
 
 class Session:
@@ -98,13 +97,13 @@ class Session:
         self.queue_report: wire.QueueReport | None = None
         self._layout = layout
         self._batch: Sequence[Change] | None = None
-        self._last_found: int | None = None
+        self._listing: Listing | None = None
         self._ignores_answer = False
 
     @property
     def expects_no_change(self) -> bool:
-        """Whether the switch was read, and has been sent nothing since."""
-        return self._last_found is not None
+        """Whether the next read should find little to decode."""
+        return self._listing is not None
 
     @property
     def is_changing(self) -> bool:
@@ -113,7 +112,7 @@ class Session:
 
     def start_over(self) -> None:
         """Set aside the answer to any request under way, and have the next read give its `state`."""
-        self.needs_reading, self._last_found, self._ignores_answer = True, None, self.asked_at is not None
+        self.needs_reading, self._listing, self._ignores_answer = True, None, self.asked_at is not None
 
     def read(self, now: float, rules: int) -> Message:
         """Ask for our rules. Until it is known whether the switch has meters and groups, only ask that."""
@@ -132,8 +131,10 @@ class Session:
         )
 
     def apply(self, changes: Sequence[Change], now: float, read_meters: bool = False) -> Message:
-        """A batch of changes, and with `read_meters` the question what the meters have become."""
-        self.asked_at, self._batch, self.rules, self._last_found = now, changes, len(changes), None
+        """A batch of changes, and with `read_meters` the question what its meters have become."""
+        self.asked_at, self._batch, self.rules = now, changes, len(changes)
+        if self._listing and not self._listing.follows(changes):
+            self._listing = None
         return Message(self.connection, wire.encode_changes(changes, read_meters))
 
     def emit(self, frames: Iterable[tuple[int, bytes]]) -> Iterator[Message]:
@@ -177,7 +178,7 @@ class Session:
             self.has_groups = bool(groups and wire.has_failover_groups(groups))
             return Answer(True, False, errors) if errors else None
         if self._batch is not None or failed:
-            batch, self._batch, self._last_found = self._batch, None, None
+            batch, self._batch, self._listing = self._batch, None, None if failed else self._listing
             if batch is None or len(batch) not in bodies:
                 return Answer(batch is None, failed, errors, role=role)
             stored = {meter.id: meter for meter in wire.decode_meters(bodies[len(batch)])}
@@ -190,19 +191,20 @@ class Session:
         return Answer(True, False, errors, self._state(bodies[wire.FLOWS], meters, groups), role)
 
     def _state(self, flows: bytes, meters: bytes, groups: bytes) -> SwitchState | None:
-        # Nearly every read finds what the last one found.
-        rules, self.refused = wire.split_counters(flows)
-        before, self._last_found = self._last_found, hash((rules, meters, groups))
-        if before == self._last_found:
+        flows, self.refused = wire.split_counters(flows)
+        reply = Reply(flows, meters, groups)
+        if self._listing and self._listing.matches(reply):
             return None
-        every_meter = list(wire.decode_meters(meters))
+        every_flow, every_meter = list(wire.decode_flows(flows)), list(wire.decode_meters(meters))
+        every_group = list(wire.decode_groups(groups))
+        self._listing = Listing(reply, (*every_flow, *every_meter, *every_group))
         ours = {meter.id: meter for meter in every_meter if meter.id in self._layout.meter_ids}
         limit = (self.most_meters or 0) - (len(every_meter) - len(ours))
         return SwitchState(
-            {flow[:3]: flow for flow in wire.decode_flows(flows)},
+            {flow[:3]: flow for flow in every_flow},
             ours,
             limit,
-            {group.id: group for group in wire.decode_groups(groups) if group.id in GROUP_IDS},
+            {group.id: group for group in every_group if group.id in GROUP_IDS},
             self.has_groups and not self.refused_repair,
         )
 

@@ -11,7 +11,6 @@ from struct import Struct, pack, unpack_from
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ...devices.checks import finding
 from ...enforcement import Change, Flow, Group, Meter
@@ -47,6 +46,8 @@ OTHER_XID, LAST_XID = 0xFFFF_FFFE, 0xFFFF_FFFF
 # A switch says nothing while it works through changes, so a barrier after this many shows that it is alive.
 # That allows it half a second for each, and adds under 2% to the messages.
 _SIGN_OF_LIFE = 64
+# With more meters to read back, one request for all of them is less work.
+_MOST_SINGLE_METERS = 8
 _ANY = 0xFFFF_FFFF
 _FLOW_COMMAND = {"add": 0, "replace": 0, "remove": 4}
 _COMMAND = {"add": 0, "replace": 1, "remove": 2}
@@ -91,7 +92,7 @@ class QueueReport(NamedTuple):
 def encode_changes(changes: Sequence[Change], read_meters: bool = False) -> bytes:
     """The messages for `changes`, the n-th with the id OWN_XID + n, and a closing barrier.
 
-    With `read_meters`, a request for all meters follows the changes, with the next id.
+    With `read_meters`, requests for the meters that were written follow the changes, all with the next id.
     """
     messages, between = [], barrier(OTHER_XID)
     last_kind: type | None = None
@@ -113,8 +114,12 @@ def encode_changes(changes: Sequence[Change], read_meters: bool = False) -> byte
         else:
             messages.append(_group_mod(verb, rule, xid))
     if read_meters:
-        request = _message(MULTIPART_REQUEST, OWN_XID + len(changes), pack("!H6xI4x", METERS, _ANY))
-        messages += between, request
+        written = [rule.id for verb, rule in changes if type(rule) is Meter and verb != "remove"]
+        messages.append(between)
+        messages += (
+            _message(MULTIPART_REQUEST, OWN_XID + len(changes), pack("!H6xI4x", METERS, meter_id))
+            for meter_id in (written if len(written) <= _MOST_SINGLE_METERS else [_ANY])
+        )
     messages.append(barrier(LAST_XID))
     return b"".join(messages)
 
@@ -151,18 +156,16 @@ def encode_packet_out(port: int, queue: int | None, frame: bytes) -> bytes:
     return _message(PACKET_OUT, OTHER_XID, pack("!IIH6x", _ANY, CONTROLLER, len(actions)) + actions + frame)
 
 
-def without_counters(flows: bytes) -> bytes:
-    """A flow reply's entries with their age and counters blanked, so that equal tables give equal bytes."""
-    return split_counters(flows)[0]
-
-
 def split_counters(flows: bytes) -> tuple[bytes, Counter[int]]:
-    """`without_counters`, and the packets that the flows which refuse frames have counted, by cookie."""
+    """A flow reply's entries with their age and counters blanked, so that equal tables give equal bytes.
+
+    With them come the packets that the flows which refuse frames have counted, by cookie.
+    """
     starts = np.array(record_starts(flows, 0, 56)[:-1], np.intp)
     blanked = np.frombuffer(flows, np.uint8).copy()
     refused: Counter[int] = Counter()
     if len(starts):
-        windows = sliding_window_view(blanked, 48, writeable=True)
+        windows = np.ndarray((len(flows) - 47, 48), np.uint8, blanked, strides=(1, 1))  # One at each byte.
         counts = np.ascontiguousarray(windows[starts, 24:40]).view(">u8")
         for cookie, packets in counts[counts[:, 0] & KIND_MASK == REFUSAL_COOKIE].tolist():
             refused[cookie] += 0 if packets == _NOT_COUNTED else packets

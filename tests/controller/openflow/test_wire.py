@@ -57,7 +57,7 @@ def test_flows_are_read_back_as_they_were_sent_whatever_their_counters(batches):
         sent = [data for kind, _, data in messages(wire.encode_changes(changes)) if kind == wire.FLOW_MOD]
         young, old = (b"".join(as_reply(data, age) for data in sent) for age in (1, 2**60))
         assert list(wire.decode_flows(old)) == [rule for _, rule in changes if isinstance(rule, Flow)]
-        assert wire.without_counters(young) == wire.without_counters(old) != wire.without_counters(b"")
+        assert wire.split_counters(young)[0] == wire.split_counters(old)[0] != b""
 
 
 def test_a_barrier_stands_between_a_meter_and_its_flow():
