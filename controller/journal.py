@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from operator import itemgetter
 
 from ..enforcement import Change, Flow, Group, Meter
+from ..enforcement.rollout.progress import is_for_marks
 
 _log = logging.getLogger(__name__)
 _KEPT = 20
@@ -29,14 +30,14 @@ class Journal:
         self._told_since = 0.0
 
     def sent(self, switch: str, changes: Sequence[Change]) -> None:
-        """A batch went to a switch."""
-        kinds = Counter([type(change.rule) for change in changes])
-        for kind in (Flow, Meter, Group):
-            self.changes[switch, kind.__name__.lower()] += kinds[kind]
-        verbs = Counter(map(itemgetter(0), changes))
-        _log.info(
-            "%s: %d missing, %d wrong, %d surplus", switch, verbs["add"], verbs["replace"], verbs["remove"]
-        )
+        """A batch went to a switch. A change of policy sends each five for marks, too many to tell of."""
+        kinds = [type(rule) for _, rule in changes]
+        for kind, name in ((Flow, "flow"), (Meter, "meter"), (Group, "group")):
+            self.changes[switch, name] += kinds.count(kind)
+        if _log.isEnabledFor(level := logging.DEBUG if is_for_marks(changes) else logging.INFO):
+            verbs = list(map(itemgetter(0), changes))
+            counts = map(verbs.count, ("add", "replace", "remove"))
+            _log.log(level, "%s: %d missing, %d wrong, %d surplus", switch, *counts)
 
     def drifted(self, switch: str) -> None:
         """A switch held something else than we had left there."""

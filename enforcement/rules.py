@@ -123,7 +123,7 @@ class SwitchState:
                 meters[rule.id] = rule
             else:
                 groups[rule.id] = rule
-        return replace(self, flows=flows, meters=meters, groups=groups)
+        return SwitchState(flows, meters, self.meter_limit, groups, self.can_repair)
 
 
 def writes(wanted: Mapping[_Key, Flow | Group], held: Mapping[_Key, Flow | Group]) -> list[Change]:

@@ -7,7 +7,7 @@ through its meter. A change to that meter takes effect at once, and without it t
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Container, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -48,31 +48,33 @@ def uses(flows: Iterable[Flow]) -> set[Use]:
 class Cached:
     """Until when each use of a meter, and earlier admitting flows, may live on.
 
-    That is for ever until `start` is called, when the switch is known to have dropped the flows.
+    That is for ever until the next `expire`, which is for when the switch is known to have dropped the flows.
     """
 
-    uses: dict[Use, float] = field(default_factory=dict)
+    uses: Mapping[Use, float] = field(default_factory=dict)
     admission: float | None = None
-    _next_expiry: float = math.inf
-    _started: bool = True
+    due_at: float = math.inf
+    """When `expire` next has something to do."""
 
-    def note(self, gone: Iterable[Use] = (), *, admission: bool = False) -> None:
+    def note(self, gone: Collection[Use] = (), *, admission: bool = False) -> None:
         """These uses may have ended, and the admitting flows may have changed."""
-        self.uses |= dict.fromkeys(gone, math.inf)
-        self.admission, self._started = math.inf if admission else self.admission, False
+        if gone:
+            self.uses, self.due_at = {**self.uses, **dict.fromkeys(gone, math.inf)}, -math.inf
+        if admission:
+            self.admission, self.due_at = math.inf, -math.inf
 
-    def start(self, until: float) -> None:
-        """All that was noted is gone from the switch's tables, and will be from its cache by then."""
-        if not self._started:
-            self.uses = {use: min(end, until) for use, end in self.uses.items()}
-            self.admission = until if self.admission == math.inf else self.admission
-            self._next_expiry, self._started = min(self.uses.values(), default=math.inf), True
+    def keep_to(self, meter_ids: Container[int]) -> None:
+        """The switch has no other meters."""
+        self.uses = {use: end for use, end in self.uses.items() if use.meter_id in meter_ids}
 
-    def expire(self, now: float) -> bool:
-        """Forget what is over. Returns whether anything was."""
-        if over := self.admission is not None and now >= self.admission:
+    def expire(self, now: float, wait_s: float) -> bool:
+        """Start the wait for what was noted, and forget what is over. Returns whether anything was."""
+        before, until = (len(self.uses), self.admission is None), now + wait_s
+        self.uses = {use: until if end == math.inf else end for use, end in self.uses.items() if end > now}
+        self.due_at = min(self.uses.values(), default=math.inf)
+        if self.admission is None or self.admission <= now:
             self.admission = None
-        if now >= self._next_expiry:
-            self.uses = {use: until for use, until in self.uses.items() if until > now}
-            self._next_expiry, over = min(self.uses.values(), default=math.inf), True
-        return over
+        else:
+            self.admission = until if self.admission == math.inf else self.admission
+            self.due_at = min(self.due_at, self.admission)
+        return before != (len(self.uses), self.admission is None)

@@ -2,12 +2,15 @@
 
 A rule that is correct is never touched. Routes are made before they are broken: an ingress flow stays until
 its successor can be used, and the flows that carry routes across a switch stay until all routes have moved.
+
+Most batches of a change of policy only touch marks. So the paths are compared apart, and that is done again
+only once its `basis` has changed.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from operator import attrgetter
 
-from ..pipeline import COPY_COOKIE, DETOUR_COOKIE, KIND_MASK, PATH_COOKIE, Table, in_port
+from ..pipeline import DETOUR_COOKIE, Table, in_port
 from ..pipeline.marks import UNMETERED, reads_metadata
 from ..pipeline.repair import group_of, guard_flow
 from ..rules import Change, Flow, FlowKey, writes
@@ -15,50 +18,63 @@ from ..switch_target import Ingress
 from .caches import way_of
 from .marking import can_mark, marking, own_marks
 from .metering import Metering, is_within, unused_meters
-from .progress import Difference, SwitchProgress
+from .progress import Difference, PathDifference, SwitchProgress
 from .situation import Situation
 from .stand_ins import stand_ins
 
 
-def difference(switch: SwitchProgress, situation: Situation) -> Difference:
-    """What to change on a switch that is idle, and has caught up with its target."""
-    result, state, target = Difference(), switch.loose, switch.holding.open
+def basis(switch: SwitchProgress, situation: Situation) -> object:
+    """All that `compare_paths` depends on. Any change to a rule that is not for marks makes a new holding."""
+    marks = own_marks(switch, situation)
+    may_raise = len(marks) < 2 and switch.cached.admission is None
+    of_switch = (
+        switch.holding,
+        set(switch.cached.uses),
+        switch.compliance,
+        switch.filling,
+        bool(switch.admitting),
+    )
+    return *of_switch, marks, may_raise, situation.routes_moved, situation.avoided, situation.obstacles
+
+
+def compare_paths(switch: SwitchProgress, situation: Situation) -> PathDifference:
+    """What to change on a switch that is idle and has caught up with its target, apart from its marks."""
+    left, state, target = Difference(), switch.loose, switch.holding.open
     kept = stand_ins(switch, situation)
     ingress = {**target.ingress, **kept} if kept else target.ingress
     # An old route may stand in for one path while it is the new route of another.
     paths = {each.flow.cookie: each for each in kept.values()}
+    left.waiting_paths = len(paths)
     paths |= {each.flow.cookie: each for key, each in ingress.items() if each.meter_kbps and key not in kept}
-    result.waiting_paths = len({each.flow.cookie for each in kept.values()})
-    marks = marking(switch, situation, is_within=is_within(switch, paths))
-    routes, meters, meter_ids = _routes(switch, situation, ingress, paths, result)
-    removals, last_removals = [], []
-    for key, flow in state.flows.items():
-        if key in marks.flows or key in routes or key in target.foundation:
-            continue
-        if key in switch.admitting and flow.cookie & KIND_MASK != PATH_COOKIE:
-            last_removals.append(Change("remove", flow))
-        elif _stays_for_earlier_routes(switch, situation, flow):
-            result.unused_flows += 1
+    routes, meters, meter_ids = _routes(switch, situation, ingress, paths, left) if ingress else ({}, [], ())
+    removals, groups = [], switch.holding.target.groups
+    for key in state.flows.keys() - switch.mark_flows.keys() - routes.keys() - target.foundation.keys():
+        if _stays_for_earlier_routes(switch, situation, state.flows[key]):
+            left.unused_flows += 1
         else:
-            removals.append(Change("remove", flow))
-    admission, groups = writes(marks.flows, state.flows), switch.holding.target.groups
-    result.marks_pending = bool(admission or last_removals) or not (marks.is_complete and switch.ready)
-    result.changes = [
+            removals.append(Change("remove", state.flows[key]))
+    first = [
         *writes(groups, state.groups),
         *sorted(removals),
         # A flow is there before those that lead to it.
         *sorted(writes(target.foundation, state.flows), key=attrgetter("rule.table"), reverse=True),
-        *admission,
-        *sorted(last_removals),
-        *meters,
-        *writes(routes, state.flows),
     ]
+    last = meters + writes(routes, state.flows)
     if unwanted := state.groups.keys() - groups.keys():
         # A group takes its flows with it, so it goes only after the last of them.
         unwanted.difference_update(map(group_of, state.flows.values()))
-        result.changes += (Change("remove", state.groups[group_id]) for group_id in sorted(unwanted))
-    result.changes += unused_meters(switch, meter_ids, result)
-    return result
+        last += (Change("remove", state.groups[group_id]) for group_id in sorted(unwanted))
+    last += unused_meters(switch, meter_ids, left)
+    return PathDifference(first, last, left, is_within(switch, paths))
+
+
+def difference(switch: SwitchProgress, situation: Situation, paths: PathDifference) -> Difference:
+    """All that is to change. This part costs the same however many paths there are."""
+    marks = marking(switch, situation, is_within=paths.is_within)
+    left = Difference(**vars(paths.left))
+    left.changes = [*marks.surplus, *paths.first, *marks.changes, *paths.last]
+    left.marks_pending = not (marks.is_complete and switch.ready)
+    return left
 
 
 def _routes(
@@ -67,7 +83,7 @@ def _routes(
     ingress: Mapping[FlowKey, Ingress],
     paths: Mapping[int, Ingress],
     result: Difference,
-) -> tuple[dict[FlowKey, Flow], list[Change], set[int]]:
+) -> tuple[dict[FlowKey, Flow], list[Change], Collection[int]]:
     """The ingress flows to have after this batch, the changes to their meters, and the meters to keep."""
     held = switch.loose.flows
     blocked: dict[FlowKey, set[str]] = {}
@@ -106,7 +122,7 @@ def _stays_for_earlier_routes(switch: SwitchProgress, situation: Situation, flow
     """A switch that leaves the network keeps these until its cache admits nothing, so as not to look new."""
     transit = switch.layout.first_table + Table.TRANSIT
     ports = situation.policies[situation.file].cables.get(switch.dpid)
-    if flow.cookie in (DETOUR_COOKIE, COPY_COOKIE):
+    if flow.cookie == DETOUR_COOKIE:
         return False
     port = in_port(flow) or 0
     is_of_link = flow.goto == transit or flow == guard_flow(port, switch.layout)

@@ -11,27 +11,29 @@ its paths are confirmed to be within their allocations. `metering` keeps it so f
 Neither rule asks anything of another switch, or of what the controller remembers.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
-from ..pipeline import KIND_MASK, PATH_COOKIE, Layout, in_port
+from ..pipeline import COPY_COOKIE, Layout, in_port
 from ..pipeline.marks import Stamps, admitting_flows, copying_flows, reads_metadata
-from ..rules import Flow, FlowKey
+from ..rules import Change, Flow, FlowKey, writes
 from .progress import SwitchProgress
 from .situation import Situation
 
 
 class Marking(NamedTuple):
-    """The admitting and copying flows to have after the next batch, and whether they are the stage's."""
+    """The next changes to admitting and copying flows, and whether those are the stage's even without."""
 
-    flows: dict[FlowKey, Flow]
+    surplus: list[Change]
+    """Copying flows that nothing needs. They go first, which makes room."""
+    changes: list[Change]
     is_complete: bool
 
 
 def own_marks(switch: SwitchProgress, situation: Situation) -> Stamps:
     """The policies that the switch marks now, or is about to."""
-    return _marked_now(switch).union(*_own_sets(switch, situation))
+    return switch.marked.union(*_own_sets(switch, situation))
 
 
 def can_mark(switch: SwitchProgress) -> bool:
@@ -44,29 +46,37 @@ def can_mark(switch: SwitchProgress) -> bool:
 
 def marking(switch: SwitchProgress, situation: Situation, *, is_within: bool) -> Marking:
     """`is_within` says whether all of the switch's paths are within the file's allocations."""
-    layout, held, stage = switch.layout, switch.loose.flows, situation.stage
-    wanted = list(_wanted(switch, situation))
-    sets = {stamps for _, stamps in wanted}
-    common = frozenset.intersection(*switch.admitting.values()) if switch.admitting else None
+    layout, held, stage, common = switch.layout, switch.mark_flows, situation.stage, switch.admits
     may_widen = switch.cached.admission is None and (common is None or not common.isdisjoint(stage.admits))
-    allowed = {
-        stamps
-        for stamps in (sets if can_mark(switch) else ())
-        if (may_widen or (common and common <= stamps)) and _copying(stamps, layout).items() <= held.items()
-    }
-    marked, flows, is_complete = _marked_now(switch), dict[FlowKey, Flow](), True
-    for port, stamps in wanted:
-        if stamps in allowed and (port is not None or is_within or stamps <= marked):
+    own, is_complete = _own_sets(switch, situation), True
+    flows: dict[FlowKey, Flow] = {}
+    # A copying flow is there before the first flow that needs it, and goes after the last. All of a change
+    # come with its first batch and stay until step 4, which saves a batch in between.
+    copied = {*switch.admitting.values(), *([stage.marks & {situation.file}] if own else ())}
+    for stamps in set(stage):
+        ports: list[int | None] = [*_ports(switch, situation, stamps), *([None] if stamps in own else ())]
+        if not ports:
+            continue
+        copied.add(stamps)
+        if not (may_widen or (common and common <= stamps)) or not (
+            _copying(stamps, layout).items() <= held.items() and can_mark(switch)
+        ):
+            ports, is_complete = [], False
+        elif stamps in own and not (is_within or stamps <= switch.marked):
+            ports, is_complete = ports[:-1], False
+        for port in ports:
             flows |= _admitting(port, stamps, layout)
-        else:
-            is_complete = False
-    for key, stamps in switch.admitting.items():
-        if key not in flows and _stays(switch, situation, held[key], stamps, is_complete):
-            flows[key] = held[key]
-    # A copying flow is there before the first flow that needs it, and goes after the last.
-    for stamps in sets.union(switch.admitting.values()):
+    for stamps in filter(None, copied):
         flows |= _copying(stamps, layout)
-    return Marking(flows, is_complete)
+    if flows == held:
+        return Marking([], [], is_complete)
+    surplus, changes = [], writes(flows, switch.loose.flows)
+    for key in sorted(held.keys() - flows.keys() - switch.holding.open.foundation.keys()):
+        if held[key].cookie == COPY_COOKIE:
+            surplus += [Change("remove", held[key])] if len(stage.marks) == 1 else []
+        elif not _stays(switch, situation, held[key], switch.admitting[key], is_complete):
+            changes.append(Change("remove", held[key]))
+    return Marking(surplus, changes, is_complete and not changes)
 
 
 @lru_cache(maxsize=2**12)
@@ -79,45 +89,33 @@ def _copying(stamps: Stamps, layout: Layout) -> Mapping[FlowKey, Flow]:
     return {flow.key: flow for flow in copying_flows(stamps, layout)}
 
 
-def _marked_now(switch: SwitchProgress) -> Stamps:
-    entry = switch.layout.first_table
-    return frozenset().union(*(stamps for key, stamps in switch.admitting.items() if key[0] != entry))
-
-
 def _own_sets(switch: SwitchProgress, situation: Situation) -> set[Stamps]:
     if switch.dpid not in situation.policies[situation.file].cables:
         return set()
-    possible = _marked_now(switch) | {situation.file}
+    possible = switch.marked | {situation.file}
     return {stamps for stamps in situation.stage if stamps <= possible}
 
 
-def _wanted(switch: SwitchProgress, situation: Situation) -> Iterator[tuple[int | None, Stamps]]:
-    yield from ((None, stamps) for stamps in _own_sets(switch, situation))
-    for port in switch.link_ports:
-        yield from (
-            (port, stamps) for stamps in set(situation.stage) if _has_port(switch, situation, port, stamps)
-        )
-
-
-def _has_port(switch: SwitchProgress, situation: Situation, port: int, stamps: Stamps) -> bool:
-    """Whether all these policies have this port's cable. For an unknown one, the port's flows must say so."""
-    policies, held = situation.policies, switch.loose.flows
-    return all(
-        policies[stamp].has_port(switch.dpid, port, policies[situation.file])
-        if stamp in policies
-        else any(stamp in found and in_port(held[key]) == port for key, found in switch.admitting.items())
-        for stamp in stamps
-    )
+def _ports(switch: SwitchProgress, situation: Situation, stamps: Stamps) -> frozenset[int]:
+    """The ports whose cable all these policies have. For an unknown one, a port's flows must say so."""
+    policies, file, ports = situation.policies, situation.file, switch.link_ports
+    for stamp in stamps - {file}:
+        if stamp in policies:
+            ports = frozenset(n for n in ports if policies[stamp].has_port(switch.dpid, n, policies[file]))
+        else:
+            held = switch.loose.flows
+            ports &= {in_port(held[key]) for key, found in switch.admitting.items() if stamp in found}
+    return ports
 
 
 def _stays(
     switch: SwitchProgress, situation: Situation, flow: Flow, stamps: Stamps, is_complete: bool
 ) -> bool:
     """An admitting flow outside the stage's may stand in for those, or serve routes that are about to go."""
-    port, stage = in_port(flow), situation.stage
-    if flow.cookie & KIND_MASK == PATH_COOKIE or not stage.admits <= stamps:
+    stage = situation.stage
+    if not stage.admits <= stamps:
         return False
-    if port is None or port in switch.link_ports:
-        return not is_complete and (port is None or _has_port(switch, situation, port, stamps))
+    if (port := in_port(flow)) is None or port in switch.link_ports:
+        return not is_complete and (port is None or port in _ports(switch, situation, stamps))
     ports = situation.policies[situation.file].cables.get(switch.dpid, {})
     return port not in ports and stamps in stage and not situation.routes_moved

@@ -32,7 +32,7 @@ from ..switch_target import SwitchTarget
 from ..target import Target
 from .avoidance import Avoidance, closed_ends, ends_of
 from .caches import CACHE_S
-from .difference import difference
+from .difference import basis, compare_paths, difference
 from .holding import Holding
 from .policy import End, Policy
 from .progress import SwitchProgress
@@ -149,7 +149,6 @@ class Rollout:
         if any(type(rule) is Flow and rule.table - ingress in (0, 1) for _, rule in reversed(switch.sent)):
             self._routes_moved_at = now
         switch.confirm(meters)
-        switch.cached.start(now + self._wait_s)
 
     def refused(self, dpid: int, now: float) -> None:
         """The switch has answered part of the batch with errors. It must be read again."""
@@ -179,13 +178,22 @@ class Rollout:
         if self._behind:
             return
         self._pass_time(now)
-        situation = self._follow_situation(now)
-        for dpid, switch in list(self.switches.items()):
-            if switch.contact is not Contact.IDLE or not switch.takes_changes or dpid in busy:
-                continue
+        self._follow_stage()
+        unfinished = [
+            switch
+            for switch in self.switches.values()
+            if ((left := switch.remaining) is None or left.unused_flows or left.waiting_for)
+            and switch.contact is Contact.IDLE
+            and switch.takes_changes
+            and switch.dpid not in busy
+        ]
+        if not unfinished:
+            return
+        situation = self._situation(now)
+        for switch in unfinished:
             if _is_due(switch, situation, now) and (changes := self._compare(switch, situation, now)):
                 switch.send(changes)
-                yield dpid, changes
+                yield switch.dpid, changes
 
     def watch(self) -> bool:
         """In place of `step`, only compare one switch with its target. Returns whether there was one to."""
@@ -205,17 +213,15 @@ class Rollout:
 
     def gates(self) -> Gates:
         """What holds changes back at this moment."""
-        stage, file, switches = self.stage, self.target.stamp, self.switches.values()
-        unready = {switch.target.name for switch in switches if switch.takes_changes and not switch.ready}
-        if stage is None or stage == Stage.settled(file):
-            return Gates({}, unready)
-        following = stage.towards(file)
-        late = (switch for switch in switches if self._holds_back(switch, stage, following))
-        return Gates(dict.fromkeys(switch.target.name for switch in late), unready)
+        late = self._late(self.stage) if self.stage and self.stage != Stage.settled(self.target.stamp) else ()
+        return Gates(dict.fromkeys(switch.target.name for switch in late), self._unready())
 
-    @property
-    def _wait_s(self) -> float:
-        return max(self._cache_s, self._drain_s)
+    def _unready(self) -> set[str]:
+        return {each.target.name for each in self.switches.values() if not each.ready and each.takes_changes}
+
+    def _late(self, stage: Stage) -> Iterator[SwitchProgress]:
+        following = stage.towards(self.target.stamp)
+        return (switch for switch in self.switches.values() if self._holds_back(switch, stage, following))
 
     def _holds_back(self, switch: SwitchProgress, stage: Stage, following: Stage) -> bool:
         if switch.takes_changes:
@@ -236,38 +242,38 @@ class Rollout:
         return switch.takes_changes and end not in self._down and end[1] in ports
 
     def _pass_time(self, now: float) -> None:
-        idle, until = Contact.IDLE, now + self._wait_s
-        for switch in self.switches.values():
-            if switch.contact is idle:
-                switch.cached.start(until)
-                if switch.cached.expire(now) and not switch.in_sync:
-                    switch.remaining = None
+        wait_s = max(self._cache_s, self._drain_s)
+        for switch in [switch for switch in self.switches.values() if now >= switch.cached.due_at]:
+            if switch.contact is Contact.IDLE and switch.cached.expire(now, wait_s) and not switch.in_sync:
+                switch.remaining = None
+        if self._routes_moved_at is None:
+            self._routes_moved_at = now
 
-    def _follow_situation(self, now: float) -> Situation:
+    def _follow_stage(self) -> None:
         """Move on to the next stage if it is time, and have the switches compared that this bears on."""
         file, switches, before = self.target.stamp, self.switches.values(), self.stage
         settled = Stage.settled(file)
         if self.stage != settled and any(switch.in_reach for switch in switches):
-            in_reach, absent = ([s.stage for s in switches if s.takes_changes == x] for x in (True, False))
-            self.stage = elected(self.stage, in_reach, absent) or settled
-            if self.stage != settled and not self.gates().excess:
+            self.stage = elected(self.stage, [(s.stage, s.takes_changes) for s in switches]) or settled
+            if self.stage != settled and not any(self._late(self.stage)):
                 self.stage = self.stage.towards(file)
         for switch in switches if self.stage != before else ():
             switch.remaining = None
         if self.stage == settled and all(s.reached == settled and not s.cached.admission for s in switches):
             self._policies, self._drain_s = {file: self._policies[file]}, _drain_s(self.target)
-        if self._routes_moved_at is None:
-            self._routes_moved_at = now
-        routes_moved = now >= self._routes_moved_at + self._cache_s + self._drain_s
+
+    def _situation(self, now: float) -> Situation:
+        file, switches, moved_at = self.target.stamp, self.switches.values(), self._routes_moved_at
+        routes_moved = moved_at is not None and now >= moved_at + self._cache_s + self._drain_s
         routes_moved = routes_moved and all(s.routes_in_place or self._is_unplugged(s) for s in switches)
         absent_switches = {s.target.name: s for s in switches if not s.takes_changes}
         return Situation(
-            self.stage or settled,
+            self.stage or Stage.settled(file),
             file,
             self._policies,
             routes_moved,
             self.target.plan.down,
-            {s.target.name for s in switches if s.takes_changes and not s.ready},
+            self._unready(),
             {name for name, s in absent_switches.items() if s.contact is Contact.UNREAD and not s.shunned},
             {name: switch.holding.open for name, switch in absent_switches.items() if not switch.ready},
             {(self.switches[dpid].target.name, port) for dpid, port in closed_ends(self.switches)},
@@ -278,7 +284,11 @@ class Rollout:
         if switch.holding.target is not switch.target:
             switch.review()
         switch.holding = switch.holding.spelled_out()
-        left = switch.remaining = difference(switch, situation)
+        grounds = basis(switch, situation)
+        paths = switch.paths[1] if switch.paths and switch.paths[0] == grounds else None
+        paths = paths or compare_paths(switch, situation)
+        switch.paths = None if paths.first or paths.last else (grounds, paths)
+        left = switch.remaining = difference(switch, situation, paths)
         switch.compared = now, situation.obstacles
         switch.reached = None if left.marks_pending else situation.stage
         switch.settled = situation.stage == Stage.settled(situation.file)

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
-from ..pipeline import FIXED_COOKIE, Layout, Table, in_port
+from ..pipeline import COPY_COOKIE, FIXED_COOKIE, KIND_MASK, PATH_COOKIE, Layout, Table, in_port
 from ..pipeline.marks import Stamps, admitted_by, reads_metadata
 from ..pipeline.repair import out_port
+from ..pipeline.tables import ADMIT_COOKIE
 from ..rules import Change, Flow, FlowKey, Meter, SwitchState
 from ..switch_target import SwitchTarget
 from ..unrepaired import Unrepaired
@@ -31,6 +33,16 @@ class Difference:
     paths_without_a_setting: int = 0
     unused_meters: int = 0
     unused_flows: int = 0
+
+
+class PathDifference(NamedTuple):
+    """A `Difference` but for marks, whose changes come after the `first` of these and before the `last`."""
+
+    first: list[Change]
+    last: list[Change]
+    left: Difference
+    is_within: bool
+    """Whether all of the switch's paths are within the file's allocations."""
 
 
 _NOTHING = Difference()
@@ -59,8 +71,14 @@ class SwitchProgress:
     cached: Cached = field(default_factory=Cached)
     admitting: Mapping[FlowKey, Stamps] = field(default_factory=dict)
     """The policies of its admitting flows."""
+    mark_flows: Mapping[FlowKey, Flow] = field(default_factory=dict)
+    """Those flows, unless they are a path's, and its copying flows."""
+    marked: Stamps = frozenset()
+    """The policies that it gives its own hosts' packets."""
+    admits: Stamps | None = None
+    """Those that all of its admitting flows have in common, if it has any."""
     stage: Stage | None = None
-    """What those amount to."""
+    """What its admitting flows amount to."""
     reached: Stage | None = None
     """The stage for which it has done all that it can."""
     settled: bool = False
@@ -82,6 +100,8 @@ class SwitchProgress:
     """The outcome of the last comparison. None if another is due."""
     compared: tuple[float, object] = (0, None)
     """When that was, and the `Situation.obstacles` then."""
+    paths: tuple[object, PathDifference] | None = None
+    """The last comparison of its paths, after its basis, if that found nothing to change."""
 
     @property
     def in_reach(self) -> bool:
@@ -132,27 +152,22 @@ class SwitchProgress:
         was_idle = self.contact is Contact.IDLE
         if was_idle and state == known:
             return False
-        if self.contact is Contact.CHANGING:
-            self.lose()
-        before, admitting = self.admitting, _admitting(state.flows.values())
+        if self.contact is Contact.UNREAD:
+            unused = (
+                state.meters.keys() - {flow.meter for flow in state.flows.values()} if state.flows else ()
+            )
+            self.cached.note([Use(0, meter_id, ()) for meter_id in unused], admission=True)
+        elif not was_idle and self.compliance is Compliance.WILLING:  # Anything may have happened meanwhile.
+            self.cached.note(admission=bool(self.admitting))
+        self.holding, self.loose = Holding(self.target, self.target), known
+        self.reached, self.shunned = None, False
+        self._now_holds(state)
+        self.cached.keep_to(state.meters)
         if not state.flows:  # It has rebooted, and may be another device.
             self.rounding, self.filling, self.cached.admission = Rounding(), True, None
-        elif self.contact is Contact.UNREAD:
-            unused = state.meters.keys() - {flow.meter for flow in state.flows.values()}
-            self.cached.note((Use(0, meter_id, ()) for meter_id in unused), admission=True)
-        else:
-            was_away = not was_idle and self.compliance is Compliance.WILLING
-            self.cached.note(admission=admitting != before or bool(admitting and was_away))
-        self.cached.note(uses(flow for key, flow in known.flows.items() if state.flows.get(key) != flow))
-        self.cached.uses = {use: end for use, end in self.cached.uses.items() if use.meter_id in state.meters}
-        self.holding, self.loose, self.contact = Holding(self.target, self.target), state, Contact.IDLE
-        self.reached, self.shunned = None, False
-        self._take_stock()
         self.keeps_meters_exactly = bool(self.holding.meters.ids) and not (self.rounding or self.loose.meters)
-        return was_idle and (known.flows, known.meters, known.groups) != (
-            state.flows,
-            state.meters,
-            state.groups,
+        return was_idle and state != replace(
+            known, meter_limit=state.meter_limit, can_repair=state.can_repair
         )
 
     def send(self, changes: list[Change]) -> None:
@@ -161,19 +176,15 @@ class SwitchProgress:
 
     def confirm(self, meters: Mapping[int, Meter] | None) -> None:
         """The batch is done, and these meters were read back."""
-        self._note_batch()
         loose = self.loose.after(self.sent)
         if meters is not None:
             written = (rule for verb, rule in self.sent if type(rule) is Meter and verb != "remove")
             loose = replace(loose, meters={**loose.meters, **self.rounding.learn(written, meters)})
             self.keeps_meters_exactly = not self.rounding
-        self.loose, self.sent, self.contact = loose, [], Contact.IDLE
-        self._take_stock()
+        self._now_holds(loose, only_marks=is_for_marks(self.sent))
 
     def lose(self) -> None:
-        """The switch is out of reach, and may have carried out any part of the batch."""
-        self._note_batch()
-        self.cached.note(uses(rule for verb, rule in self.sent if type(rule) is Flow))
+        """The switch is out of reach, and may have carried out any part of the batch. A read will tell."""
         self.sent, self.remaining, self.reached = [], None, None
         self.contact = Contact.UNREAD if self.contact is Contact.UNREAD else Contact.LOST
 
@@ -182,18 +193,33 @@ class SwitchProgress:
         self._catch_up()
         self._note_foundation()
 
-    def _note_batch(self) -> None:
-        flows, held = [rule for _, rule in self.sent if type(rule) is Flow], self.loose.flows
-        keys = held.keys() & {flow[:3] for flow in flows} if held else set()
-        admission = not keys.isdisjoint(self.admitting) or any(map(admitted_by, flows))
-        self.cached.note(uses(map(held.__getitem__, keys)), admission=admission)
+    def _now_holds(self, loose: SwitchState, *, only_marks: bool = False) -> None:
+        """What was loose and is not among these rules may still be cached."""
+        before, self.loose = self.loose.flows, loose
+        self.contact, self.sent, self.remaining = Contact.IDLE, [], None
+        if not only_marks:
+            self.cached.note(uses(f for key, f in before.items() if f.meter and loose.flows.get(key) != f))
+            if loose.flows:
+                self.holding, self.loose = self.holding.spelled_out().absorbing(loose, self.layout)
+            self.paths = None
+            self.review()
+        self._note_marks()
 
-    def _take_stock(self) -> None:
-        if self.loose.flows:
-            self.holding, self.loose = self.holding.spelled_out().absorbing(self.loose, self.layout)
-        self.admitting, self.remaining = _admitting(self.loose.flows.values()), None
-        self.stage = Stage.of(set(self.admitting.values()))
-        self.review()
+    def _note_marks(self) -> None:
+        admitting, marks, entry = {}, {}, self.layout.first_table
+        for key, flow in self.loose.flows.items():
+            if flow.cookie == COPY_COOKIE:
+                marks[key] = flow
+            elif stamps := admitted_by(flow):
+                admitting[key] = stamps
+                if flow.cookie & KIND_MASK != PATH_COOKIE:
+                    marks[key] = flow
+        self.mark_flows = marks
+        if admitting != self.admitting:
+            self.cached.note(admission=True)
+            self.admitting, sets = admitting, set(admitting.values())
+            self.marked = frozenset().union(*[stamps for key, stamps in admitting.items() if key[0] != entry])
+            self.admits, self.stage = frozenset.intersection(*sets) if sets else None, Stage.of(sets)
 
     def _note_foundation(self) -> None:
         holding, flows = self.holding, self.loose.flows
@@ -217,5 +243,9 @@ class SwitchProgress:
             self.loose = self.loose | released if released.flows else self.loose
 
 
-def _admitting(flows: Iterable[Flow]) -> dict[FlowKey, Stamps]:
-    return {flow[:3]: stamps for flow in flows if (stamps := admitted_by(flow))}
+def is_for_marks(changes: Iterable[Change]) -> bool:
+    """Whether a batch only adds and removes flows that admit or copy marks."""
+    return all(
+        type(rule) is Flow and rule.cookie & KIND_MASK in (ADMIT_COOKIE, COPY_COOKIE) and verb != "replace"
+        for verb, rule in changes
+    )

@@ -10,7 +10,7 @@ from .policy import Policy
 from .states import Stage
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Situation:
     """The network as one step of the rollout sees it."""
 

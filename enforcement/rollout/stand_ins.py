@@ -17,8 +17,6 @@ from .situation import Situation
 
 def stand_ins(switch: SwitchProgress, situation: Situation) -> dict[FlowKey, Ingress]:
     """The old routes to keep in the place of some open ones. None of them is a border's, or has relays."""
-    from ..spares import path_of_flow  # It loads numpy.
-
     network, found = situation.policies[situation.file].network, dict[FlowKey, Ingress]()
     if (
         network.borders
@@ -30,6 +28,8 @@ def stand_ins(switch: SwitchProgress, situation: Situation) -> dict[FlowKey, Ing
         held = switch.loose.flows.get(key)
         if not held or held.cookie & KIND_MASK != PATH_COOKIE or held.cookie == new.flow.cookie:
             continue
+        from ..spares import path_of_flow  # It loads numpy.
+
         old, wanted = path_of_flow(network, switch.target.name, held), new.path
         if not (old and wanted and old.dst == wanted.dst) or key in switch.admitting:
             continue

@@ -24,6 +24,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Collection, Iterable
 from enum import Enum, auto
+from functools import lru_cache
 from typing import NamedTuple
 
 from ..pipeline.marks import UNMARKED, Stamps
@@ -102,20 +103,25 @@ class Stage(NamedTuple):
         return self.suits(absent) and not following.suits(absent)
 
 
-def elected(
-    current: Stage | None, in_reach: Iterable[Stage | None], absent: Iterable[Stage | None]
-) -> Stage | None:
+def elected(current: Stage | None, switches: Iterable[tuple[Stage | None, bool]]) -> Stage | None:
     """The stage that suits the most switches, and among equals the `current` one. None if none suits any.
 
-    An `absent` switch cannot be changed, so it is no reason to leave the current stage.
+    Each switch is its stage, and whether it takes changes. One that does not is no reason to leave a stage.
     """
-    found = Counter(filter(None, in_reach))
+    return _elected(current, tuple(Counter(switches).items()))
+
+
+@lru_cache(maxsize=16)  # Every step of a change asks, and mostly the same.
+def _elected(
+    current: Stage | None, counts: tuple[tuple[tuple[Stage | None, bool], int], ...]
+) -> Stage | None:
+    found = {stage: count for (stage, takes_changes), count in counts if stage and takes_changes}
     support = {stage: sum(count for other, count in found.items() if stage.suits(other)) for stage in found}
     if current:
-        support[current] = sum(map(current.suits, (*found.elements(), *absent)))
+        support[current] = sum(count for (other, _), count in counts if current.suits(other))
     best = max(
         support,
-        key=lambda stage: (support[stage], stage == current, found[stage], *map(sorted, stage)),
+        key=lambda stage: (support[stage], stage == current, found.get(stage, 0), *map(sorted, stage)),
         default=None,
     )
     return best if best and support[best] else None

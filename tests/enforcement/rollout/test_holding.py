@@ -74,6 +74,16 @@ def test_flows_are_made_only_for_the_paths_that_a_failure_or_a_reload_changes(mo
         rows.clear()
 
 
+def test_the_rounds_of_marks_compare_no_paths(monkeypatch):
+    model, compared, compare = installed(funnel(8, 2)).reload(funnel(2, 8)).run(0), [], order.compare_paths
+    monkeypatch.setattr(order, "compare_paths", lambda *what: compared.append(what) or compare(*what))
+    assert model.run(0.5).status["policy_change"]["step"] == 2
+    compared.clear()
+    start = len(model.log)
+    assert model.run(2 * TIMING.cache_wait_s).status["policy_change"]["step"] == 3
+    assert (compared, {name for name, _ in model.log[start:]}) == ([], set(model.switches))
+
+
 def test_nothing_is_sent_until_every_switch_has_caught_up_with_a_large_reload(monkeypatch):
     model = installed(funnel(8, 2))
     monkeypatch.setattr(order, "_CATCH_UP_PAIRS", 1)
