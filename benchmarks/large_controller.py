@@ -167,7 +167,8 @@ async def with_few_switches(source: str, release: bool) -> Run:
         await controller.connect([])
         ready_s = time.perf_counter() - start
         await controller.connect(few)
-        await controller.logged(r"\d+ missing", len(few))
+        while not all(switch.flows for switch in few):
+            await asyncio.sleep(0.05)
         await asyncio.sleep(2)
         failover_s = await first_change_s(few, switches[link.a], link.a_port)
         run = Run(ready_s, controller.peak_mb, failover_s, hops)

@@ -7,7 +7,7 @@ import asyncio
 import time
 from struct import pack, unpack_from
 
-from gmanet.controller.openflow import wire
+from gmanet.controller.openflow import counters, wire
 
 _ECHO_REQUEST, _ECHO_REPLY, _FEATURES_REQUEST, _PORT_STATUS = 2, 3, 5, 12
 _PORTS, _MODIFIED, _DELETE_STRICT, _DELETE = 13, 2, 4, 2
@@ -62,7 +62,8 @@ class SimulatedSwitch(asyncio.Protocol):
                 _change_by_id(self.meters if kind == wire.METER_MOD else self.groups, message)
         elif kind == wire.MULTIPART_REQUEST:
             subject = unpack_from("!H", message, 8)[0]
-            records = [] if xid == wire.OWN_XID + wire.FINDING else self._records(subject, message[16:20])
+            is_aside = xid == wire.OWN_XID + wire.FINDING or xid in counters.XIDS
+            records = [] if is_aside else self._records(subject, message[16:20])
             for start in range(0, len(records) or 1, _RECORDS_PER_REPLY):
                 head = pack("!HH4x", subject, start + _RECORDS_PER_REPLY < len(records))
                 self._send(

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from operator import itemgetter
 
 from ..enforcement import Change, Flow, Group, Meter
-from ..enforcement.rollout.progress import is_for_marks
 
 _log = logging.getLogger(__name__)
 _KEPT = 20
@@ -30,14 +29,14 @@ class Journal:
         self._told_since = 0.0
 
     def sent(self, switch: str, changes: Sequence[Change]) -> None:
-        """A batch went to a switch. A change of policy sends each five for marks, too many to tell of."""
+        """A batch went to a switch. That is intended, and so no news."""
         kinds = [type(rule) for _, rule in changes]
         for kind, name in ((Flow, "flow"), (Meter, "meter"), (Group, "group")):
             self.changes[switch, name] += kinds.count(kind)
-        if _log.isEnabledFor(level := logging.DEBUG if is_for_marks(changes) else logging.INFO):
+        if _log.isEnabledFor(logging.DEBUG):
             verbs = list(map(itemgetter(0), changes))
             counts = map(verbs.count, ("add", "replace", "remove"))
-            _log.log(level, "%s: %d missing, %d wrong, %d surplus", switch, *counts)
+            _log.debug("%s: %d missing, %d wrong, %d surplus", switch, *counts)
 
     def drifted(self, switch: str) -> None:
         """A switch held something else than we had left there."""

@@ -7,7 +7,7 @@ from ..allocation import Host, Network
 from ..domains import Domain
 from ..enforcement import Layout, Rollout, Target
 from .journal import Journal
-from .links import Ends, LinkWatch, link_ends, link_name
+from .links import End, Ends, LinkWatch, link_ends, link_name
 from .network_source import Config
 from .settings import Timing
 
@@ -77,6 +77,12 @@ class Routing:
         return {
             port for port in before.keys() | after.keys() if before.get(port, False) != after.get(port, False)
         }
+
+    def cable_found(self, at: End, sender: End) -> None:
+        """A probe has shown where a port leads."""
+        self.links.leads_to[at] = sender
+        ends = self.link_at(*at)
+        self._ports_changed |= ends is not None and (set(ends) != {at, sender} or bool(self.down))
 
     def presume_up(self, dpid: int, port: int) -> None:
         """The far end of this port has come up, and its own switch cannot be asked."""

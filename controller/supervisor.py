@@ -15,6 +15,7 @@ from ..allocation import Network
 from ..enforcement import Layout, Rollout
 from ..enforcement.pipeline import CONTROLLER
 from .health.history import History
+from .health.monitor import Measured
 from .hosts import MacWatch
 from .journal import Journal
 from .network_source import Config
@@ -47,7 +48,7 @@ class Supervisor:
         self, config: Config, layout: Layout, timing: Timing, name: str = "", election: str | None = None
     ) -> None:
         self.layout, self._timing = layout, timing
-        self.journal, self.history = Journal(), History()
+        self.journal, self.history, self.measured = Journal(), History(), Measured()
         self.leadership = Leadership(election)
         self.rivals = Rivals(name, timing.sync_interval_s)
         self.peers = Peers(config.domain, config.passwords, layout, timing) if config.domain else None
@@ -302,6 +303,7 @@ class Supervisor:
             self.rivals.forget()
             if not self.leadership.leads:
                 self.cabling.forget()
+                self.links.leads_to.clear()
             self._begin_term(now)
 
     def _adopt(self, connection: Connection, now: float) -> None:

@@ -49,7 +49,7 @@ class Switchboard:
             del self.connections[dpid]
             self._on_loss()
             if self.sessions.pop(dpid, None) and dpid in rollout.switches:
-                _log.warning("%s: disconnected; it keeps the rules that it has", self._routing.name(dpid))
+                _log.info("%s: disconnected; it keeps the rules that it has", self._routing.name(dpid))
                 rollout.lost(dpid)
 
     def drop(self, connection: Connection) -> None:

@@ -85,6 +85,14 @@ groups:
         annotations:
           summary: "{{ $labels.src }} to {{ $labels.dst }} gets less than its contract requires. See `gmanet status`."
 
+      # Every fault that has no alert of its own. docs/health.md lists the kinds.
+      - alert: GmanetFault
+        expr: gmanet_problem{severity="fault",kind!~"queues|contract_broken"} == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.kind }} at {{ $labels.switch }} {{ $labels.link }} {{ $labels.host }}. See `gmanet status`."
+
       - alert: GmanetLinkDown
         expr: gmanet_link_up == 0
         for: 1m
@@ -118,9 +126,20 @@ groups:
         annotations:
           summary: Something keeps changing gmanet's rules on switch {{ $labels.switch }}.
 
+      # A path that a failure has shrunk is judged by what it had before.
       - alert: GmanetPathOverAllocation
-        expr: rate(gmanet_path_dropped_bytes_total[5m]) > 0.1 * gmanet_path_meter_bytes_per_second
+        expr: >-
+          rate(gmanet_path_dropped_bytes_total[5m]) > 0.1 * gmanet_path_meter_bytes_per_second
+          unless rate(gmanet_path_dropped_bytes_total[5m]) + gmanet_path_meter_bytes_per_second
+            <= 1.1 * gmanet_path_intact_bytes_per_second
         for: 10m
         labels: {severity: info}
         annotations:
           summary: "{{ $labels.src }} sends {{ $labels.dst }} more than is guaranteed, and the meter drops the rest."
+
+      - alert: GmanetPathShrunk
+        expr: rate(gmanet_path_dropped_bytes_total[5m]) > 0 and gmanet_path_intact_bytes_per_second
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "A failure has moved {{ $labels.src }} to {{ $labels.dst }} onto a smaller path, which drops traffic."

@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from ...devices.address import DEFAULT_HTTP
+from ..printing.host_status import print_contract_traffic, print_host
 from ..printing.output import echo, json_option, print_json, print_table
 
 _IN_OTHER_SECTIONS = ("link_down", "pairs_cut_off", "contract_broken", "queues", "reload_failed")
@@ -12,22 +13,27 @@ _IN_OTHER_SECTIONS = ("link_down", "pairs_cut_off", "contract_broken", "queues",
 
 @click.command()
 @click.option("--http", metavar="HOST:PORT", default=DEFAULT_HTTP, show_default=True, help="The controller.")
+@click.option("--host", metavar="NAME", help="Show why this host does not get its guarantee.")
 @json_option
-def command(http: str, as_json: bool) -> None:
+def command(http: str, host: str | None, as_json: bool) -> None:
     """Show what a running controller sees.
 
     Exits with 1 if the network is not healthy, a contract is broken or the last reload failed, and with 3 if
-    no controller answers.
+    no controller answers. With --host, it exits with 1 if it finds a cause.
     """
-    from ...controller.web.client import fetch_status
+    from ...controller.web.client import fetch_host, fetch_status
 
+    if host is not None:
+        page = fetch_host(http, host)
+        (print_json if as_json else print_host)(page)
+        click.get_current_context().exit(1 if page["causes"] else 0)
     status = fetch_status(http)
     if as_json:
         print_json({"gmanet_version": "0.1.0", **status})  # The controller's, which 0.1.0 does not send.
     else:
         _print(status)
-    well = status["reload"]["ok"] and not (status["problems"] or _broken_contracts(status))
-    well = well and not status.get("queue_problems")
+    well = status["reload"]["ok"] and status["in_sync"] and not _broken_contracts(status)
+    well = well and not (status["problems"] or status.get("queue_problems"))
     click.get_current_context().exit(0 if well else 1)
 
 
@@ -113,6 +119,7 @@ def _print(status: dict[str, Any]) -> None:
     neighbours = status["domain"]["neighbours"] if status.get("domain") else []
     if neighbours:
         _print_neighbours(neighbours)
+    print_contract_traffic(status.get("contracts", []))
     cut_off = _cut_off(status)
     sections = {
         "Sessions that are not up": [
@@ -150,6 +157,11 @@ def _print(status: dict[str, Any]) -> None:
             f"{switch['name']}: {links}"
             for switch in status["switches"]
             if (links := switch.get("queues", {}).get("links_without_bfd"))
+        ],
+        "Flows that are not gmanet's": [
+            f"{switch['name']}: {foreign['flows']:,}, such as {foreign['first'][0]}"
+            for switch in status["switches"]
+            if (foreign := switch.get("foreign_flows", {})).get("flows")
         ],
         "Datapaths that are not in the network": [
             f"{unknown['dpid']:#x} from {unknown['address']}" for unknown in status["unknown_datapaths"]

@@ -54,7 +54,14 @@ class Kind(StrEnum):
 
     QUEUES = "queues", Severity.FAULT
     CONTRACT_BROKEN = "contract_broken", Severity.FAULT
+    FOREIGN_FLOW = "foreign_flow", Severity.FAULT
+    HOST_DOWN = "host_down", Severity.FAULT
+    HOST_MISPLACED = "host_misplaced", Severity.FAULT
+    LINK_BLOCKED = "link_blocked", Severity.FAULT
+    LINK_LOSS = "link_loss", Severity.FAULT
+    LINK_MTU = "link_mtu", Severity.FAULT
 
+    UNREACHABLE = "unreachable", Severity.WARNING
     LINK_DOWN = "link_down", Severity.WARNING
     PAIRS_CUT_OFF = "pairs_cut_off", Severity.WARNING
     RELOAD_FAILED = "reload_failed", Severity.WARNING

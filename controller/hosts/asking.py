@@ -55,6 +55,11 @@ def own_addresses(host: Host) -> tuple[Span, ...]:
     return spans(host)[: len(families(host))]
 
 
+def arp_sender(frame: bytes) -> int | None:
+    """The IPv4 address that an ARP frame speaks for."""
+    return int.from_bytes(frame[28:32]) if int.from_bytes(frame[12:14]) == ARP else None
+
+
 def claim_in(frame: bytes, host: Host) -> tuple[Span | None, int] | None:
     """The single address of `host` that a frame speaks for, or None for its own, and the frame's source.
 
@@ -65,8 +70,8 @@ def claim_in(frame: bytes, host: Host) -> tuple[Span | None, int] | None:
         SOLICITATION,
         ADVERTISEMENT,
     )
-    if eth_type == ARP:
-        single = Span(IPV4, int.from_bytes(frame[28:32]), EXACT, 0)
+    if (address := arp_sender(frame)) is not None:
+        single = Span(IPV4, address, EXACT, 0)
     elif eth_type == IPV6 and discovers:
         single = Span(IPV6, int.from_bytes(frame[22:38]), EXACT, 0)
     else:

@@ -18,7 +18,7 @@ from ...enforcement.pipeline import IPV4, KIND_MASK, LEARNED_COOKIE
 from ...enforcement.pipeline.matching import Span, mac_of, spans
 from ...enforcement.pipeline.neighbours import learned_macs, mac_flows, machine_flows
 from ...enforcement.rules import FlowKey, writes
-from .asking import claim_in, own_addresses, questions
+from .asking import arp_sender, claim_in, own_addresses, questions
 
 _log = logging.getLogger(__name__)
 # A silent host is found within ten seconds, even if one question is lost.
@@ -62,6 +62,7 @@ class MacWatch:
         self._layout = layout
         self._switches: dict[int, _Learned] = {}
         self.due: set[int] = set()
+        self._visitors: dict[tuple[int, int], int] = {}
         self.follow(network)
 
     def follow(self, network: Network) -> None:
@@ -102,6 +103,17 @@ class MacWatch:
         if switch and host and (claim := claim_in(frame, host)):
             switch.seen[port, claim[0]] = claim[1]
             self.due.add(dpid)
+        elif host and (address := arp_sender(frame)) is not None:
+            self._visitors[dpid, port] = address
+
+    def take_visitors(self) -> dict[tuple[int, int], int]:
+        """By switch and port, the IPv4 address of another that has spoken there since the last call."""
+        visitors, self._visitors = self._visitors, {}
+        return visitors
+
+    def questions_for(self, host: Host) -> list[bytes]:
+        """The frames that make a host speak, beginning with the one for its IPv4 address."""
+        return self._questions.get(host.name, [])
 
     def changes(self, dpid: int, now: float) -> list[Change]:
         """The batch to send now to a switch that is `due`. `answered` must follow, unless it is empty."""

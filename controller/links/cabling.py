@@ -34,6 +34,7 @@ class Cabling:
         self._reaches: dict[End, End] = {}
         self._unanswered: Counter[End] = Counter()
         self._expired: dict[End, End] = {}
+        self._arrivals: set[tuple[End, bool]] = set()
         self.passing_frames: set[int] = set()
         """The switches that are known to send probes and to pass them up."""
 
@@ -49,6 +50,10 @@ class Cabling:
     def hears(self, ends: Ends) -> bool:
         """Whether probes arrive at both ends of a link."""
         return all(end in self._heard for end in ends)
+
+    def heard_at(self, at: End) -> End:
+        """The sender of the probes that arrive at a port."""
+        return self._heard[at]
 
     def was_confirmed(self, ends: Ends) -> bool:
         """Whether probes have ever crossed a link both ways."""
@@ -74,11 +79,17 @@ class Cabling:
         probe = self.probe(sender)
         if not hmac.compare_digest(frame[: len(probe)], probe):
             return False
+        self._arrivals.add((sender, len(frame) > 2 * len(probe)))
         is_new = self._heard.get(at) != sender
         self._heard[at], self._reaches[sender], self._unanswered[sender] = sender, at, 0
         self._expired.pop(at, None)
         self.passing_frames |= {at[0], sender[0]}
         return is_new
+
+    def take_arrivals(self) -> set[tuple[End, bool]]:
+        """The senders of the probes that have arrived since the last call, and whether each was padded."""
+        arrivals, self._arrivals = self._arrivals, set()
+        return arrivals
 
     def sending(self, sender: End, connected: Container[int], expected_at: End | None = None) -> bool:
         """Count a probe that is about to go out. Returns whether the last ones' loss makes its link silent.

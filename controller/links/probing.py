@@ -1,14 +1,11 @@
 """Which ports get an LLDP probe."""
 
-import logging
 from collections.abc import Callable, Collection
 
 from ...allocation import Network
 from ...enforcement.rollout import End
-from .cabling import MISSED_PROBES, Cabling
+from .cabling import Cabling
 from .port_state import LinkWatch
-
-_log = logging.getLogger(__name__)
 
 
 class Prober:
@@ -52,7 +49,6 @@ class Prober:
         sender, out = (network.switch_by_name[switch].dpid, port), network.interface(switch, port)
         far = None if out.is_local else (network.switch_by_name[out.peer].dpid, out.peer_port)
         if self._cabling.sending(sender, self._connected, far if far and self._listens(far) else None):
-            _log.error("%s port %d: the last %d LLDP probes did not arrive", switch, port, MISSED_PROBES)
             self.reconsider()
         return self._cabling.probe(sender)
 

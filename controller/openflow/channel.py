@@ -12,7 +12,7 @@ from contextlib import suppress
 from struct import unpack_from
 from typing import Any, Protocol
 
-from . import framework, roles, wire
+from . import counters, framework, roles, wire
 from .port_news import MOST_PORTS, PortNews
 from .ports import PortReader
 from .tls import Certificate
@@ -68,6 +68,7 @@ class Channel(_Datapath):  # type: ignore[misc,valid-type]
         self._owner, self.certificate = owner, certificate
         self._outgoing = framework.module("lib.hub").Queue()
         self._port_news = PortNews()
+        self.counters = counters.Inbox()
         self.heard_at = 0.0
         """When the last piece of an answer to our own requests arrived, by `time.monotonic`."""
         self._queued_bytes = self._sent_bytes = self._reply_bytes = self._echo_bytes = 0
@@ -172,7 +173,9 @@ class Channel(_Datapath):  # type: ignore[misc,valid-type]
 
     def _receive(self, kind: int, xid: int, message: bytes) -> None:
         try:
-            if xid >= wire.OWN_XID and kind in _ANSWERS:
+            if xid in counters.XIDS and kind in _ANSWERS:
+                self.counters.put(kind, xid, message)
+            elif xid >= wire.OWN_XID and kind in _ANSWERS:
                 self._collect(kind, xid, message)
             elif kind == _ECHO_REQUEST:
                 self._admit_echo(message)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Protocol
 from ...enforcement import Change, Flow, Group, Layout, Meter, SwitchState
 from ...enforcement.pipeline import DETOUR_COOKIE, GROUP_IDS
 from . import roles, wire
+from .counters import Inbox
 from .listing import Listing, Reply
 from .roles import Role
 
@@ -37,6 +38,7 @@ class Connection(Protocol):
     tables: int
     ofproto: Any
     heard_at: float
+    counters: Inbox
 
     @property
     def peer(self) -> str:
@@ -91,10 +93,12 @@ class Session:
         self.has_groups = False
         self.refused_repair = False
         """Whether it has refused a rule of local repair. It then goes without until it connects again."""
-        self.counters = b""
+        self.counters = self.earlier_counters = b""
         self.refused: Counter[int] = Counter()
         """The frames that its hosts' ports had refused at the last read, by cookie."""
         self.queue_report: wire.QueueReport | None = None
+        self.rules_version = object()
+        """Another one whenever its rules may have changed."""
         self._layout = layout
         self._batch: Sequence[Change] | None = None
         self._listing: Listing | None = None
@@ -132,10 +136,11 @@ class Session:
 
     def apply(self, changes: Sequence[Change], now: float, read_meters: bool = False) -> Message:
         """A batch of changes, and with `read_meters` the question what its meters have become."""
-        self.asked_at, self._batch, self.rules = now, changes, len(changes)
+        self.asked_at, self._batch, self.rules, self.rules_version = now, changes, len(changes), object()
         if self._listing and not self._listing.follows(changes):
             self._listing = None
-        return Message(self.connection, wire.encode_changes(changes, read_meters))
+        data = self.connection.counters.before(changes) + wire.encode_changes(changes, read_meters)
+        return Message(self.connection, data)
 
     def emit(self, frames: Iterable[tuple[int, bytes]]) -> Iterator[Message]:
         """Have the switch send each frame out of its port. That names no queue, so as to pass both."""
@@ -148,6 +153,8 @@ class Session:
         if self._ignores_answer:
             self.start_over()
             return None
+        if answer and answer.state:
+            self.rules_version = object()
         self.needs_reading |= bool(answer and answer.failed and not answer.was_read)
         return answer
 
@@ -183,7 +190,7 @@ class Session:
                 return Answer(batch is None, failed, errors, role=role)
             stored = {meter.id: meter for meter in wire.decode_meters(bodies[len(batch)])}
             return Answer(False, failed, errors, meters=stored)
-        self.counters = bodies.get(wire.METER_COUNTERS, b"")
+        self.earlier_counters, self.counters = self.counters, bodies.get(wire.METER_COUNTERS, b"")
         self.queue_report = wire.decode_queue_report(
             bodies.get(wire.DESCRIPTION, b""), bodies.get(wire.FINDING, b"")
         )

@@ -1,6 +1,5 @@
 """When the cables are probed, and what to make of a probe that arrives."""
 
-import logging
 from collections.abc import Collection, Iterator
 
 from ..links import End, Ends, link_ends
@@ -8,7 +7,6 @@ from ..links.cabling import Cabling
 from ..links.probing import Prober
 from ..routing import Routing
 
-_log = logging.getLogger(__name__)
 # The wait after each probe of a link that is not confirmed. The fourth probe finds it silent, after 1.75 s:
 # long enough for a busy switch to pass one up. By the last, the periodic probes have taken over.
 _RETRIES_S = (0.25, 0.5, 1, 2, 4)
@@ -76,11 +74,7 @@ class CableCheck:
         """A switch has passed a frame up. Returns whether it is a probe that tells something new."""
         if is_new := self.cabling.received((dpid, port), frame):
             self.prober.reconsider()
-            network = self._routing.network
-            interfaces = network.interfaces.get(self._routing.name(dpid), ())
-            links = [each.link for each in interfaces if each.port == port and each.link is not None]
-            for _, sentence in self.cabling.miswired(network, links):
-                _log.error("%s", sentence)
+            self._routing.cable_found((dpid, port), self.cabling.heard_at((dpid, port)))
         return is_new
 
     def _listens(self, end: End) -> bool:

@@ -56,6 +56,14 @@ def fetch_part(address: str, kind: str, name: str) -> dict[str, Any]:
     return part
 
 
+def fetch_host(address: str, name: str) -> dict[str, Any]:
+    """A host's paths, and why it does not get its guarantee."""
+    host = fetch(address, f"/host?{urlencode({'host': name})}")
+    if "error" in host:
+        raise InputError(f"the controller at {address} says {str(host['error'])!r}")
+    return host
+
+
 def parse_url(address: str) -> Address:
     """The server in HOST:PORT, or in its URL."""
     return parse_address(address.removeprefix("http://").removeprefix("https://").removesuffix("/"))

@@ -3,12 +3,13 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from ...allocation import Host, Network
 from ...allocation.table.contracts import contract_states
 from ...enforcement import Table
 from ...enforcement.rollout import Compliance, SwitchProgress
 from ..health.problems import Kind, Place, Problem
 from ..hosts.macs import LearnedMacs
-from ..links import link_ends, link_name
+from ..links import End, LinkWatch, link_ends, link_name
 from ..states import Phase
 from . import queues
 from .roles import election_problems, role_problem
@@ -36,6 +37,8 @@ def diagnose(seen: Snapshot) -> list[Problem]:
         *(problem for switch in switches for problem in _of_switch(seen, switch)),
         *_of_links(seen),
         *_of_controller(seen),
+        *seen.measured.problems,
+        *_of_hosts(seen),
         *_of_pairs(seen),
     ]
 
@@ -46,10 +49,25 @@ def cut_off_pairs(seen: Snapshot) -> Sequence[tuple[str, str]]:
     return plan.unreachable[len((plan.intact or plan).unreachable) :]
 
 
+def hosts_down(network: Network, links: LinkWatch) -> dict[End, Host]:
+    """The hosts whose ports cannot carry traffic. A border is its domain's to report."""
+    ends = (((network.switch_by_name[host.switch].dpid, host.port), host) for host in network.hosts)
+    return {end: host for end, host in ends if not host.border and links.port_fault(*end)}
+
+
 def contracts(seen: Snapshot) -> list[Json]:
-    """Each contract under the routes that avoid the links that are down."""
-    states = contract_states(seen.plan.table) if seen.network.paths.require else []
-    return [{**state.to_json(), "text": str(state)} for state in states]
+    """Each contract under the routes that avoid the links that are down. None holds without its hosts."""
+    if not seen.network.paths.require:
+        return []
+    gone = {host.name: "its port is down" for host in hosts_down(seen.network, seen.links).values()}
+    misplaced = (each for each in seen.measured.problems if each.kind is Kind.HOST_MISPLACED)
+    gone |= {each.place.host or "": "it is on another port" for each in misplaced}
+    found = []
+    for state in contract_states(seen.plan.table):
+        found.append({**state.to_json(), "text": str(state)})
+        for host in [host for host in (state.contract.src, state.contract.dst) if host in gone][:1]:
+            found[-1] |= {"holds": False, "text": f"{state} on paper, but {host} is cut off: {gone[host]}"}
+    return found
 
 
 def _of_switch(seen: Snapshot, switch: SwitchProgress) -> Iterator[Problem]:
@@ -163,6 +181,13 @@ def _of_controller(seen: Snapshot) -> Iterator[Problem]:
     yield from seen.domain_problems
     if error := seen.journal.reload_error:
         yield Problem(Kind.RELOAD_FAILED, f"the last reload failed, and changed nothing: {error}")
+
+
+def _of_hosts(seen: Snapshot) -> Iterator[Problem]:
+    for end, host in hosts_down(seen.network, seen.links).items():
+        if (fault := seen.links.port_fault(*end)) != "missing":
+            text = f"{host.name} is cut off: its port, {host.switch} port {host.port}, is {fault}"
+            yield Problem(Kind.HOST_DOWN, text, Place(host.switch, host.port, host=host.name))
 
 
 def _of_pairs(seen: Snapshot) -> Iterator[Problem]:

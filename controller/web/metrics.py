@@ -17,6 +17,7 @@ from ..health.problems import Place
 from .paths import PathsInForce, batches
 from .queues import STATES
 from .status import Json
+from .traffic import FATES
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -41,12 +42,13 @@ _OF_PATHS = (
     ("path_passed_bytes_total", "passed_bytes", "Bytes that the path's meter has let through.", 1),
     ("path_dropped_bytes_total", "dropped_bytes", "Bytes that the path's meter has dropped.", 1),
 )
+_SHRUNK = "path_intact_bytes_per_second", "intact_bps", "What a path had before failures shrank it.", 1 / 8
 
 
 def of_health(status: Json) -> Iterator[str]:
     """The text that Prometheus scrapes, but for the series of paths."""
     yield _text([*_of_controller(status), *_of_problems(status), *_of_network(status), *_of_queues(status)])
-    yield _text([*_of_domain(status["domain"])])
+    yield _text([*_of_traffic(status), *_of_domain(status["domain"])])
 
 
 def of_paths(paths: PathsInForce) -> Iterator[str]:
@@ -54,7 +56,8 @@ def of_paths(paths: PathsInForce) -> Iterator[str]:
     yield _text([*_of_routes(list(chain.from_iterable(paths.in_turns(batches(paths.routes())))))])
     table = paths.table
     columns = {"allocation_bps": table.allocation_bps, **paths.measured()}
-    for name, key, text, factor in _OF_PATHS:
+    columns["intact_bps"] = paths.before_failures()
+    for name, key, text, factor in (*_OF_PATHS, _SHRUNK):
         yield _text([_family(name, text, [], [])])
         yield from paths.in_turns(_path_samples(f"gmanet_{name}", table, columns[key], factor))
 
@@ -159,6 +162,26 @@ def _of_network(status: Json) -> Iterator[Metric]:
     yield _family("link_miswired", "Whether LLDP shows the link's cable elsewhere.", ["link"], miswired)
     silent = (([k["name"]], k["fault"] == "silent") for k in links)
     yield _family("link_silent", "Whether the link has a carrier, and carries nothing.", ["link"], silent)
+
+
+def _of_traffic(status: Json) -> Iterator[Metric]:
+    ways = [([link["name"], way["from"]], way) for link in status["links"] for way in link["directions"]]
+    for key, text in (
+        ("sent", "Frames sent onto the link."),
+        ("received", "Frames that arrived at its far end."),
+    ):
+        counts = (
+            ([*labels, kind], way[kind][key])
+            for labels, way in ways
+            for kind in ("guaranteed", "all")
+            if way[kind]
+        )
+        yield _family(f"link_{key}_frames_total", text, ["link", "from", "class"], counts)
+    pairs = {(each["src"], each["dst"]): each["traffic"] for each in status["contracts"] if each["traffic"]}
+    for unit in ("frames", "bytes"):
+        amounts = (([*pair, fate], each[fate][unit]) for pair, each in pairs.items() for fate in FATES)
+        text = f"What became of the {unit} of a pair that has a contract."
+        yield _family(f"contract_{unit}_total", text, ["src", "dst", "fate"], amounts)
 
 
 def _of_queues(status: Json) -> Iterator[Metric]:

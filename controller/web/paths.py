@@ -17,6 +17,7 @@ from ...enforcement.compiled import RowsBySwitch
 from ...enforcement.ingress import path_cookies
 from ...enforcement.rollout.holding import PathMeters
 from ..openflow import wire
+from ..openflow.counters import meter_rates
 from ..peering.installed import meters_by_cookie
 from ..supervisor import Supervisor
 from .domain import RoutesInForce
@@ -24,7 +25,7 @@ from .series import EVERY_SERIES, Series
 
 Turn = Callable[[], AbstractContextManager[Any]]
 _Piece = TypeVar("_Piece")
-_MEASURED = ("meter_id", "installed_kbps", "passed_bytes", "dropped_bytes")
+_MEASURED = ("meter_id", "installed_kbps", "passed_bytes", "dropped_bytes", "passed_bps", "dropped_bps")
 _ROUTES_A_TURN = 500
 
 
@@ -32,6 +33,7 @@ class _Switch(NamedTuple):
     in_place: PathMeters
     loose: SwitchState
     counters: bytes
+    earlier_counters: bytes
 
 
 class PathsInForce:
@@ -45,9 +47,9 @@ class PathsInForce:
         self.plan, self._turn, self._series = supervisor.rollout.target.plan, turn, series
         self._routes = RoutesInForce(supervisor.peers) if supervisor.peers else None
         self._switches = {
-            dpid: _Switch(switch.holding.meters, switch.loose, supervisor.sessions[dpid].counters)
+            dpid: _Switch(switch.holding.meters, switch.loose, session.counters, session.earlier_counters)
             for dpid, switch in supervisor.rollout.switches.items()
-            if switch.in_reach and dpid in supervisor.sessions
+            if switch.in_reach and (session := supervisor.sessions.get(dpid))
         }
 
     @cached_property
@@ -85,7 +87,13 @@ class PathsInForce:
                 counters = wire.decode_meter_counters(held.counters)
                 installed = [meters.get(cookie) for cookie in path_cookies(table.take(rows))]
                 counted = [meter and counters.get(meter[0]) for meter in installed]
-                for columns, found in ((slice(0, 2), installed), (slice(2, 4), counted)):
+                rates = meter_rates(held.earlier_counters, held.counters)
+                recent = [meter and rates.get(meter[0]) for meter in installed]
+                for columns, found in (
+                    (slice(0, 2), installed),
+                    (slice(2, 4), counted),
+                    (slice(4, 6), recent),
+                ):
                     if known := [pair for pair in found if pair]:
                         places = rows[[bool(pair) for pair in found]]
                         values[columns, places], unknown[columns, places] = (
@@ -93,6 +101,15 @@ class PathsInForce:
                             False,
                         )
         return {name: np.ma.array(values[n], mask=unknown[n]) for n, name in enumerate(_MEASURED)}
+
+    def before_failures(self) -> Array:
+        """For each path that failures have shrunk, its allocation without them. The others are masked."""
+        table, usual = self.table, np.zeros(len(self.table))
+        if intact := self.plan.intact and self.plan.intact.table:
+            now, before = (each.pairs.astype(np.int64) * 64 + each.dscp for each in (table, intact))
+            _, rows, intact_rows = np.intersect1d(now, before, return_indices=True)
+            usual[rows] = intact.allocation_bps[intact_rows]
+        return np.ma.array(usual, mask=usual <= table.allocation_bps)
 
     def json(self) -> Iterator[str]:
         """The text of `/paths`, piece by piece."""

@@ -16,6 +16,7 @@ from ..supervisor import Supervisor
 from . import connections, queues, status
 from .access import Access
 from .connections import JSON, TEXT, Page, Request
+from .host import host_page
 from .pacing import PacingPage
 from .part import part_page
 from .paths import PathsInForce
@@ -50,6 +51,7 @@ class WebServer:
             "/status": lambda _: _json(self._status()),
             "/switches": lambda _: _json({"switches": self._status()["switches"]}),
             "/paths": self._paths,
+            "/host": lambda query: _json(host_page(self._snapshot(), dict(parse_qsl(query)).get("host", ""))),
             "/pacing": self._host_pacing,
             "/part": lambda query: _json(part_page(supervisor.config.compiler.plan, dict(parse_qsl(query)))),
             "/metrics": self._metrics,
@@ -92,11 +94,14 @@ class WebServer:
         except InputError as error:
             return Page(HTTPStatus.BAD_REQUEST, TEXT, [f"{error}\n"])
 
-    def _status(self) -> dict[str, Any]:
+    def _snapshot(self) -> Snapshot:
         with self._lock:
             snapshot = Snapshot.of(self._supervisor)
         queues.prepare(snapshot)
-        return status.status(snapshot)
+        return snapshot
+
+    def _status(self) -> dict[str, Any]:
+        return status.status(self._snapshot())
 
     def _health(self, _: str) -> Page:
         seen = self._status()

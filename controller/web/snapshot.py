@@ -7,6 +7,7 @@ copied whole, such as the journal or a session, is in the snapshot by itself.
 
 from __future__ import annotations
 
+import time
 from collections.abc import Collection, Mapping
 from copy import copy
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from ...allocation import Network, Plan
 from ...enforcement import Layout
 from ...enforcement.rollout import SwitchProgress
 from ..health.history import History
+from ..health.monitor import Measured
 from ..health.problems import Problem
 from ..hosts.macs import LearnedMacs
 from ..journal import Journal
@@ -49,6 +51,8 @@ class PolicyChange(NamedTuple):
 class Snapshot:
     """Nothing in it changes, and its parts are only to be read. Switches go by datapath id."""
 
+    at: float
+    """In seconds since the epoch."""
     config: Config
     plan: Plan
     """The paths that the switches should hold: those of the `config`, round the links that are `avoided`."""
@@ -69,6 +73,7 @@ class Snapshot:
     cabling: Cabling
     journal: Journal
     history: History
+    measured: Measured
     leadership: Leadership
     rivals: list[str]
     domain: dict[str, Any] | None
@@ -83,6 +88,7 @@ class Snapshot:
         if rollout.stage and rollout.stage.marks != {rollout.target.stamp}:
             change = PolicyChange(rollout.stage.step(rollout.target.stamp), sorted(rollout.gates().excess))
         return cls(
+            at=time.time(),
             config=supervisor.config,
             plan=rollout.target.plan,
             layout=supervisor.layout,
@@ -101,6 +107,7 @@ class Snapshot:
             cabling=_with_own_containers(supervisor.cabling),
             journal=_with_own_containers(supervisor.journal),
             history=_twin(supervisor.history),
+            measured=supervisor.measured,
             leadership=_twin(supervisor.leadership),
             rivals=supervisor.rivals.names,
             domain=domain_status(peers, metered=supervisor.layout.meters) if peers else None,

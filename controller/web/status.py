@@ -1,30 +1,30 @@
 """What the controller sees, as the JSON of its HTTP pages."""
 
-import time
 from collections import Counter, defaultdict
-from datetime import UTC, datetime
 from typing import Any
 
 from ...enforcement.pipeline import Cause
 from ...enforcement.pipeline.admission import refusal_of
 from ...enforcement.rollout import SwitchProgress
 from ...version import __version__
+from ..health.foreign import described
 from ..health.problems import Kind, Problem
 from ..hosts.macs import LearnedMacs
 from ..links import link_name
-from . import queues
-from .diagnosis import contracts, cut_off_pairs, diagnose
+from . import queues, traffic
+from .diagnosis import cut_off_pairs, diagnose
 from .roles import role_status
 from .snapshot import Snapshot
+from .traffic import timestamp
 
 Json = dict[str, Any]
 
-_NAMED_PAIRS = 10
+_NAMED = 10
 
 
 def status(seen: Snapshot) -> Json:
     """Switches, links, hosts and problems. `problems` and `queue_problems` are views of `problem_details`."""
-    network, journal, now = seen.network, seen.journal, time.time()
+    network, journal = seen.network, seen.journal
     problems, change, cut_off = diagnose(seen), seen.policy_change, cut_off_pairs(seen)
     of_switches, of_links = defaultdict(list), defaultdict(set)
     for problem in problems:
@@ -43,7 +43,7 @@ def status(seen: Snapshot) -> Json:
         "in_sync": not any(problem.kind.severity.breaks_sync for problem in problems),
         "problems": [problem.text for problem in unhealthy if problem.kind is not Kind.QUEUES],
         "queue_problems": [problem.text for problem in unhealthy if problem.kind is Kind.QUEUES],
-        "problem_details": [_problem(each, seen.history.since(each, now)) for each in problems],
+        "problem_details": [_problem(each, seen.history.since(each, seen.at)) for each in problems],
         "config_hash": seen.config.hash,
         "meters": seen.layout.meters,
         "local_repair": seen.layout.local_repair,
@@ -70,20 +70,16 @@ def status(seen: Snapshot) -> Json:
         "links_down": [link_name(network.links[n]) for n in sorted(seen.down)],
         "cut_off": {
             "pairs": len(cut_off),
-            "first": [{"src": src, "dst": dst} for src, dst in cut_off[:_NAMED_PAIRS]],
+            "first": [{"src": src, "dst": dst} for src, dst in cut_off[:_NAMED]],
         },
-        "contracts": contracts(seen),
+        "contracts": traffic.of_contracts(seen),
         # Programs compare `changes_sent` as a whole, so groups have a key of their own.
         "changes_sent": {kind: sent[kind] for kind in ("flow", "meter")},
         "group_changes_sent": sent["group"],
         "refused_connections": dict(journal.refusals),
         "handler_errors": journal.handler_errors,
-        "recent_errors": [{"time": _time(when), "message": text} for when, text in journal.recent_errors],
+        "recent_errors": [{"time": timestamp(when), "message": text} for when, text in journal.recent_errors],
     }
-
-
-def _time(seconds: float) -> str:
-    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="seconds")
 
 
 def _problem(problem: Problem, since: float) -> Json:
@@ -93,7 +89,7 @@ def _problem(problem: Problem, since: float) -> Json:
         "severity": kind.severity.value,
         "place": place._asdict(),
         "text": text,
-        "since": _time(since),
+        "since": timestamp(since),
     }
 
 
@@ -106,6 +102,7 @@ def _link(seen: Snapshot, index: int, problems: set[Kind], *, heard: bool) -> Js
         "cabling": "miswired" if Kind.LINK_MISWIRED in problems else "confirmed" if heard else "unconfirmed",
         "fault": seen.links.fault(network, link) or ("silent" if Kind.LINK_SILENT in problems else None),
         "waits_for": seen.kept_out_by.get(index, []),
+        "directions": traffic.of_link(seen, link),
     }
 
 
@@ -123,7 +120,9 @@ def _hosts(seen: Snapshot) -> list[Json]:
         if dpid in counts:
             refused = {cause.name.lower(): counts[dpid].get((host.port, cause), 0) for cause in Cause}
         place = {"name": host.name, "switch": host.switch, "port": host.port}
-        found.append({**place, "mac": seen.macs.get(dpid, LearnedMacs()).mac(host), "refused": refused})
+        mac, fault = seen.macs.get(dpid, LearnedMacs()).mac(host), seen.links.port_fault(dpid, host.port)
+        load = traffic.of_host(seen, (dpid, host.port))
+        found.append({**place, "mac": mac, "refused": refused, "port_fault": fault, **load})
     return found
 
 
@@ -133,7 +132,7 @@ def _switch(seen: Snapshot, switch: SwitchProgress, problems: list[Problem]) -> 
     awaited = (
         left.waiting_for.union(change.waits_for if change and left.waiting_paths else ()) if left else ()
     )
-    connection = seen.datapaths.get(dpid)
+    connection, foreign = seen.datapaths.get(dpid), seen.measured.foreign.get(dpid, ())
     return {
         "name": name,
         "dpid": dpid,
@@ -150,6 +149,7 @@ def _switch(seen: Snapshot, switch: SwitchProgress, problems: list[Problem]) -> 
         "changes_sent": {kind: journal.changes[name, kind] for kind in ("flow", "meter")},
         "group_changes_sent": journal.changes[name, "group"],
         "queues": queues.queues(seen, dpid),
+        "foreign_flows": {"flows": len(foreign), "first": list(map(described, foreign[:_NAMED]))},
         "repairs": journal.repairs[name],
         "openflow_errors": journal.openflow_errors[name],
     }

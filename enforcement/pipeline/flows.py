@@ -9,6 +9,7 @@ from ...allocation.model.addresses import OUTSIDE, foreign_prefixes, holes
 from ..rules import Actions, Flow, Match, match, write_metadata
 from . import header, marks
 from .admission import destination_refusals, source_flows
+from .counting import counting_flows
 from .matching import Span, families, joined, mac_of, span, spans
 from .neighbours import answer_flows, mac_flows, question_flows
 from .repair import Repairs, guard_flow, leave_by
@@ -57,6 +58,7 @@ def port_flows(
     addressing, repairs = addressing or Addressing(network), repairs or Repairs(network, layout)
     yield from marks.plain_copying_flows(layout) if network.interfaces[switch] else ()
     yield from repairs.flows[switch]
+    yield from counting_flows(network, switch, layout)
     for interface in network.interfaces[switch]:
         if interface.is_local:
             yield from _host_port_flows(network, network.host_by_name[interface.peer], addressing, layout)
@@ -146,7 +148,7 @@ def send_metered(route_address: int, port: int, repaired: bool) -> Actions:
 
 def send_relayed(route_address: int, port: int, repaired: bool) -> Actions:
     """As `send_plain`, for a packet on its way, which keeps its marks."""
-    return ("eth_dst", route_address), leave_by(port, repaired, "write_"), marks.leaving_at(0)
+    return ("eth_dst", route_address), leave_by(port, repaired, "write_"), marks.leaving_at(0, port)
 
 
 def send_to_host(src: Host, dst: Host) -> tuple[Actions, Actions]:
@@ -220,6 +222,6 @@ def _transit_flows(port: int, host_mac: int | None, layout: Layout, repaired: bo
     transit, addresses = layout.first_table + Table.TRANSIT, layout.first_table + Table.ADDRESSES
     for cursor in range(header.DIGITS - len(code) + 1):
         here = match(eth_src=(cursor, header.CURSOR_MASK), eth_dst=header.code_match(code, cursor))
-        onward = leave_by(port, repaired, "write_"), marks.leaving_at(cursor + len(code))
+        onward = leave_by(port, repaired, "write_"), marks.leaving_at(cursor + len(code), port)
         actions = onward if host_mac is None else (("eth_dst", host_mac),)
         yield Flow(transit, _FOLLOWING, here, FIXED_COOKIE, actions, addresses)

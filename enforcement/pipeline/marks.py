@@ -20,13 +20,14 @@ those for each set of policies, however many paths there are.
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
-from ..rules import Flow, match, write_metadata
+from ..rules import Flow, Match, match, write_metadata
 from . import header
 from .header import CURSOR_BITS, CURSOR_MASK, MARK_BITS
 from .tables import (
     ADMIT_COOKIE,
     BEST_EFFORT_QUEUE,
     COPY_COOKIE,
+    COUNT_COOKIE,
     FIXED_COOKIE,
     GENERAL,
     GUARANTEED_QUEUE,
@@ -49,11 +50,15 @@ _MARK, _CHECK = (1 << MARK_BITS) - 1, (1 << _CHECK_BITS) - 1
 _FIRST, _SECOND = _MARK << CURSOR_BITS, _MARK << CURSOR_BITS + MARK_BITS
 # In the metadata, above the cursor and the marks.
 _METERED, _LEAVING = 1 << 62, 1 << 63
+_PORT_SHIFT = 46
+_PORT = 0xFFFF << _PORT_SHIFT
 _COPIED = _LEAVING | _FIRST | _SECOND | CURSOR_MASK
 _GUARANTEED = "queue", GUARANTEED_QUEUE
 _OWN_PACKETS = match(metadata=(_METERED, _METERED))
 
 METERED_FOR_HOST, METERED_FOR_LINK = write_metadata(_METERED), write_metadata(_METERED | _LEAVING)
+NOTED_PORTS = range(1, 2**16)
+"""The out-ports that the metadata has room for (see `counting`)."""
 
 
 def stamp_of(digest: int) -> int:
@@ -66,9 +71,14 @@ def first_source_address(stamp: int) -> int:
     return header.cursor_address(0, _bits(frozenset({stamp})))
 
 
-def leaving_at(cursor: int) -> tuple[str, int]:
-    """The action that has a packet leave with this cursor, and with the marks that were admitted."""
-    return write_metadata(_LEAVING | cursor, _LEAVING | CURSOR_MASK)
+def leaving_at(cursor: int, port: int) -> tuple[str, int]:
+    """The action that has a packet leave by a port with this cursor, and the marks that were admitted."""
+    return write_metadata(_LEAVING | _noted(port) | cursor, _LEAVING | _PORT | CURSOR_MASK)
+
+
+def leaving_by(port: int | None) -> Match:
+    """The match of the packets in transit that are about to leave by this port, or of all that are."""
+    return match(metadata=(_LEAVING | _noted(port), _LEAVING | _PORT) if port else (_LEAVING, _LEAVING))
 
 
 @lru_cache(maxsize=2**12)
@@ -144,13 +154,20 @@ def unadmitted_flows(eth_types: Iterable[int], layout: Layout) -> Iterator[Flow]
 
 def reads_metadata(flow: Flow) -> bool:
     """Whether it is one of the flows here that finish what an earlier table began."""
-    return any(name == "metadata" for name, _, _ in flow.match)
+    return any(name == "metadata" for name, _, _ in flow.match) and flow.cookie & KIND_MASK != COUNT_COOKIE
+
+
+def _noted(port: int) -> int:
+    return port << _PORT_SHIFT if port in NOTED_PORTS else 0
 
 
 def _copying_flows(bits: int, cookie: int, layout: Layout) -> Iterator[Flow]:
+    counting = layout.first_table + Table.DELIVER if bits else 0
     for cursor in range(header.DIGITS + 1):
         noted, copy = match(metadata=(_LEAVING | bits | cursor, _COPIED)), header.cursor_address(cursor, bits)
-        yield Flow(layout.first_table + Table.ADDRESSES, SPECIFIC, noted, cookie, (("eth_src", copy),))
+        yield Flow(
+            layout.first_table + Table.ADDRESSES, SPECIFIC, noted, cookie, (("eth_src", copy),), counting
+        )
 
 
 def _in_order(stamps: Stamps) -> tuple[int, int]:

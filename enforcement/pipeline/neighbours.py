@@ -93,6 +93,9 @@ def question_flows(host: Host, layout: Layout) -> Iterator[Flow]:
             asks = joined(untagged, match(eth_type=ARP, arp_op=ARP_REQUEST), own.field("arp_spa"))
             yield Flow(entry, GENERAL - own.lower, asks, FIXED_COOKIE, turning(asks), addresses)
     yield refusal(addresses, FALLBACK, host, match(eth_type=ARP), Cause.NEIGHBOUR)
+    # An answer from somebody else's address shows the controller who is plugged in here.
+    answering = refusal(entry, FALLBACK + 2, host, match(eth_type=ARP, arp_op=ARP_REPLY), Cause.SOURCE)
+    yield answering._replace(actions=(("output", CONTROLLER),))
     # An answer to a host that checks its own address would tell it that the address is taken.
     for single in singles_of(host):
         yield Flow(addresses, SPECIFIC, joined(port, _asking_for(single)), FIXED_COOKIE)

@@ -19,7 +19,8 @@ The rules that hold here:
 - A packet for a link goes through that port's group, if it has a way round (see `repair`).
 - Up to DELIVER, a host goes by the `mac` of the network file. Only its own port knows the one that it uses.
 - A border with another domain is a host's port, with a meter for each route. No route header crosses it.
-- Nothing is flooded. All that a host can send to the controller is news of its own MAC address.
+- A packet with marks passes DELIVER on its way to a link, only to be counted (see `counting`).
+- Nothing is flooded. All that a host can send to the controller is ARP, and news of its MAC address.
 - What a host's port refuses is dropped by a flow that counts it, for that port and one `Cause`.
 - Ports that the network does not name match nothing here, and are left to other applications.
 """
@@ -70,6 +71,7 @@ LEARNED_COOKIE = COOKIE | 6 << 44  # With the port of a host that does not use t
 DETOUR_COOKIE = COOKIE | 7 << 44
 ADMIT_COOKIE = COOKIE | 8 << 44  # With the bits of its policies' stamps that their marks leave out.
 COPY_COOKIE = COOKIE | 9 << 44
+COUNT_COOKIE = COOKIE | 10 << 44
 PORT_MASK = 2**32 - 1
 # A port's group is "gm" and the port's number.
 GROUP_IDS = range(0x676D_0000, 0x676E_0000)

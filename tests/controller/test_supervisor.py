@@ -17,6 +17,7 @@ from gmanet.controller.app import EventCall, Gmanet
 from gmanet.controller.links.cabling import Cabling
 from gmanet.controller.network_source import Config
 from gmanet.controller.openflow import wire
+from gmanet.controller.openflow.counters import Inbox
 from gmanet.controller.settings import Timing
 from gmanet.controller.standby.election import Term, Verdict
 from gmanet.controller.states import Phase
@@ -29,7 +30,7 @@ from gmanet.enforcement.rollout import Contact
 
 
 class Scripted:
-    ofproto, peer, heard_at = ofproto_v1_3, "test:1", 0
+    ofproto, peer, heard_at, counters = ofproto_v1_3, "test:1", 0, Inbox()
 
     def __init__(self, dpid, tables=254):
         self.id, self.tables, self.sent, self.aborted = dpid, tables, [], False
@@ -279,6 +280,7 @@ def test_paths_and_metrics_are_streamed_with_the_lock_free_between_pieces(monkey
             pages[page] = "".join(piece for piece, _ in pieces)
     plan = supervisor.config.compiler.plan
     counted = {"meter_id": meter.id, "installed_kbps": 1000, "passed_bytes": 2**60 + 1, "dropped_bytes": 7}
+    counted |= {"passed_bps": None, "dropped_bps": None}
     there, back = map(plan.path_json, plan.paths)
     assert json.loads(pages["/paths"]) == {"paths": [there | counted, back | dict.fromkeys(counted)]}
     families = {family.name: family.samples for family in text_string_to_metric_families(pages["/metrics"])}

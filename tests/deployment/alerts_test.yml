@@ -41,6 +41,9 @@ tests:
       - {series: 'gmanet_switch_queues{switch="f",state="old"}', values: 1x30}
       - {series: 'gmanet_contract_broken{src="x",dst="y"}', values: 0x30}
       - {series: 'gmanet_contract_broken{src="z",dst="y"}', values: 1x30}
+      - {series: 'gmanet_problem{kind="link_loss",severity="fault",link="d-e"}', values: 1x30}
+      - {series: 'gmanet_problem{kind="queues",severity="fault",switch="e"}', values: 1x30}
+      - {series: 'gmanet_problem{kind="unreachable",severity="warning",switch="g"}', values: 1x30}
       - {series: gmanet_config_last_reload_successful, values: 0x30}
       - {series: 'gmanet_role{role="leader"}', values: 0x30}
       - {series: 'gmanet_role{role="standby"}', values: 1x30}
@@ -66,10 +69,29 @@ tests:
           - {labels: '{alertname="GmanetQueuesWrong",switch="e"}', value: 1}
           - {labels: '{alertname="GmanetQueuesUnchecked",switch="f"}', value: 1}
           - {labels: '{alertname="GmanetContractBroken",src="z"}', value: 1}
+          - {labels: '{alertname="GmanetFault",link="d-e"}', value: 1}
           - {labels: '{alertname="GmanetReloadFailed"}', value: 1}
           - {labels: '{alertname="GmanetSwitchRefusesChanges",switch="c"}', value: 1}
           - {labels: '{alertname="GmanetSwitchRepaired",switch="d"}', value: 1}
           - {labels: '{alertname="GmanetPathOverAllocation",src="x"}', value: 1}
+
+  - name: a failure shrinks two paths, and only one sender is above its usual rate
+    interval: 1m
+    input_series:
+      - {series: 'up{job="gmanet"}', values: 1x30}
+      - {series: 'gmanet_path_dropped_bytes_total{src="fair"}', values: 0+54000x30}
+      - {series: 'gmanet_path_dropped_bytes_total{src="greedy"}', values: 0+540000x30}
+      - {series: 'gmanet_path_meter_bytes_per_second{src="fair"}', values: 100x30}
+      - {series: 'gmanet_path_meter_bytes_per_second{src="greedy"}', values: 100x30}
+      - {series: 'gmanet_path_intact_bytes_per_second{src="fair"}', values: 1000x30}
+      - {series: 'gmanet_path_intact_bytes_per_second{src="greedy"}', values: 1000x30}
+    promql_expr_test:
+      - expr: sum by (alertname, src) (ALERTS{alertstate="firing"})
+        eval_time: 30m
+        exp_samples:
+          - {labels: '{alertname="GmanetPathShrunk",src="fair"}', value: 1}
+          - {labels: '{alertname="GmanetPathShrunk",src="greedy"}', value: 1}
+          - {labels: '{alertname="GmanetPathOverAllocation",src="greedy"}', value: 1}
 
   - name: a neighbour restarts, and another stays away
     interval: 1m

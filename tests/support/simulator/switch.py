@@ -6,6 +6,7 @@ from struct import pack, unpack_from
 from gmanet.controller.openflow import wire
 from gmanet.controller.openflow.elements import decode_instructions, decode_match
 from gmanet.enforcement import Change, Flow, Meter
+from gmanet.enforcement.pipeline import COOKIE, COOKIE_MASK
 
 from .tables import Tables
 
@@ -106,7 +107,8 @@ class Switch:
             return [pack("!HHIHHII4x", 24, 13, meter.id, 1, 16, *meter[1:]) for meter in meters]
         if subject == _GROUPS:
             return [self._listed_groups[group] for group in self.groups]
-        return list(self._listed_flows.values()) if (subject, request[8:9]) == (_FLOWS, b"\xff") else []
+        is_for_all_ours = (subject, request[24:40]) == (_FLOWS, pack("!QQ", COOKIE, COOKIE_MASK))
+        return list(self._listed_flows.values()) if is_for_all_ours else []
 
     def is_slave(self, sender):
         return sender in self._slaves

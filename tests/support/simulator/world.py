@@ -10,6 +10,7 @@ from os_ken.ofproto import ofproto_v1_3
 from gmanet.allocation import Hop, make_plan
 from gmanet.controller.network_source import Config
 from gmanet.controller.openflow import wire
+from gmanet.controller.openflow.counters import Inbox
 from gmanet.controller.settings import Timing
 from gmanet.controller.standby.election import Term, Verdict
 from gmanet.controller.supervisor import Supervisor
@@ -48,6 +49,7 @@ class Line:
     def __init__(self, supervisor, name, dpid, faults):
         self.supervisor, self.name, self.id, self.faults = supervisor, name, dpid, dict(faults)
         self.inbox, self.replies, self.heard_at = deque(), [], 0
+        self.counters = Inbox()
         self.half_open = self.closed = False
 
     def port_faults(self):

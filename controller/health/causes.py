@@ -1,0 +1,88 @@
+"""Why a host does not get its guarantee: what each of its paths meets on its way."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from ...allocation import Network, PlannedPath
+from ...allocation.units import format_rate
+from ..links import link_name
+from .problems import Kind, Problem
+
+_AT_HOSTS = {Kind.HOST_DOWN: "port_down", Kind.HOST_MISPLACED: "wrong_port"}
+_ON_LINKS = Kind.LINK_LOSS, Kind.LINK_MTU, Kind.LINK_SILENT, Kind.LINK_MISWIRED, Kind.LINK_BLOCKED
+# Less is what a host sends when it is idle.
+_LEAST_UNMARKED_BPS = 1000
+
+
+class PathState(NamedTuple):
+    """A path as `planned` with every link up, and as it is `now`, if it has a route. Rates are recent."""
+
+    planned: PlannedPath
+    now: PlannedPath | None
+    installed_kbps: int | None = None
+    passed_bps: int | None = None
+    dropped_bps: int | None = None
+
+
+class Cause(NamedTuple):
+    """`dsts` are the hosts to which it takes the guarantee away, or none if that is not known."""
+
+    cause: str
+    text: str
+    dsts: Sequence[str] = ()
+
+
+def causes(
+    network: Network,
+    host: str,
+    paths: Sequence[PathState],
+    unmarked_bps: float | None,
+    problems: Iterable[Problem],
+) -> Iterator[Cause]:
+    """Faults on the way come first, then failures, and last what the host does itself."""
+    for problem in (each for each in problems if each.kind.severity.is_unhealthy):
+        hit = dict.fromkeys(path.now.dst for path in paths if path.now and _meets(network, path.now, problem))
+        if hit or problem.place.host == host:
+            cause = "lost_on_link" if problem.kind in _ON_LINKS else _AT_HOSTS.get(problem.kind, "switch")
+            yield Cause(cause, problem.text, list(hit))
+    for path in paths:
+        yield from _of_path(path)
+    if unmarked_bps and unmarked_bps >= _LEAST_UNMARKED_BPS:
+        text = (
+            f"{host} sends {format_rate(unmarked_bps)} as best effort. Only packets with DSCP "
+            f"{network.paths.dscp[0]} or a port named under `traffic` are guaranteed: see `gmanet host`"
+        )
+        yield Cause("not_marked", text)
+
+
+def _meets(network: Network, path: PlannedPath, problem: Problem) -> bool:
+    switch, port, link, host, *_ = problem.place
+    if host:
+        return host in (path.src, path.dst)
+    if link and problem.kind not in (Kind.LINK_LOSS, Kind.LINK_MTU):  # Those are of one direction.
+        crossed = (network.interface(hop.switch, hop.out_port).link for hop in path.hops)
+        return any(index is not None and link_name(network.links[index]) == link for index in crossed)
+    return any(
+        hop.switch == switch and port in (None, hop.out_port if link else hop.in_port) for hop in path.hops
+    )
+
+
+def _of_path(path: PathState) -> Iterator[Cause]:
+    planned, now, installed_kbps, passed_bps, dropped_bps = path
+    name, usual = f"the path to {planned.dst}", format_rate(1000 * planned.meter_kbps)
+    if now is None:
+        yield Cause("moved", f"failures have left {name} without a route", [planned.dst])
+        return
+    if now.meter_kbps < planned.meter_kbps:
+        way, rate = " > ".join(now.switches), format_rate(1000 * now.meter_kbps)
+        text = f"a failure has moved {name} to {way}, where it has {rate} in place of {usual}"
+        yield Cause("moved", text, [planned.dst])
+    # A sender that keeps to the plan is not to blame for a smaller meter.
+    if dropped_bps and (offered_bps := dropped_bps + (passed_bps or 0)):
+        is_shrunk = (installed_kbps or 0) < planned.meter_kbps
+        if not is_shrunk or offered_bps > 1000 * planned.meter_kbps:
+            text = (
+                f"{planned.src} sends {format_rate(offered_bps)} on {name}, which guarantees {usual}, and "
+                f"the meter drops {format_rate(dropped_bps)}. Bursts count too: pace with `gmanet host`"
+            )
+            yield Cause("over_rate", text, [planned.dst])

@@ -1,0 +1,99 @@
+"""Foreign flows, large probes, misplaced hosts, and what keeps a host from its guarantee."""
+
+from dataclasses import replace
+from ipaddress import IPv4Address
+
+import pytest
+from small_networks import wired
+
+from gmanet.allocation import make_plan
+from gmanet.controller.health.causes import PathState, causes
+from gmanet.controller.health.foreign import foreign_problems
+from gmanet.controller.health.host_ports import HostPorts
+from gmanet.controller.health.large_probes import LargeProbes
+from gmanet.controller.health.problems import Kind, Place, Problem
+from gmanet.controller.openflow.counters import PortCounts
+from gmanet.enforcement import Flow, Layout
+from gmanet.enforcement.pipeline import CONTROLLER, GROUP_IDS, LLDP, Cause
+from gmanet.enforcement.rules import match
+
+LINE = wired("a-b b-c")
+A, B = (1, 2), (2, 2)
+
+
+@pytest.mark.parametrize(
+    ("table", "priority", "fields", "actions", "goto", "words"),
+    [
+        (1, 32768, {"in_port": 1}, (), 0, "can take packets from port 1"),
+        (4, 1000, {}, (), 0, "can take packets from the ports"),
+        (1, 999, {}, (("output", CONTROLLER),), 0, None),
+        (1, 65535, {"eth_type": LLDP}, (("output", CONTROLLER),), 0, None),
+        (1, 32768, {"in_port": 9}, (("output", 8),), 0, None),
+        (0, 32768, {}, (("output", 1),), 1, None),
+        (0, 0, {}, (("output", 2),), 1, "onto a link"),
+        (1, 0, {"in_port": 9}, (("output", 0xFFFF_FFFA),), 0, "onto a link"),
+        (9, 0, {}, (("write_group", GROUP_IDS[2]),), 0, "onto a link"),
+        (0, 0, {}, (), 4, "into the middle"),
+    ],
+)
+def test_a_foreign_flow_is_a_fault_only_where_it_is_in_the_way(table, priority, fields, actions, goto, words):
+    flow = Flow(table, priority, match(**fields), 7, actions, goto)
+    texts = [problem.text for problem in foreign_problems(LINE, Layout(first_table=1), "a", [flow])]
+    assert [words in text for text in texts] == ([True] if words else [])
+
+
+def probe(probes, rounds, arrives):
+    for _ in range(rounds):
+        probes.arrived([each for each in list(probes.probes([(A, B)])) if arrives(*each)])
+
+
+def test_a_small_mtu_is_told_from_a_dead_link_and_ends_with_the_first_large_probe():
+    probes = LargeProbes()
+    probe(probes, 30, lambda *_: False)
+    assert (probes.too_small(), probes.blocked()) == ([], [])
+    probe(probes, 4, lambda end, is_large: end == B or not is_large)
+    assert probes.too_small() == [A]
+    probe(probes, 1, lambda *_: True)
+    assert probes.too_small() == []
+
+
+def test_the_blocked_port_is_the_one_that_only_receives():
+    probes, none = LargeProbes(), PortCounts(0, 0, 0, 0)
+    probes.counted(A, none, PortCounts(22, 20, 2900, 1320))
+    probes.counted(B, none, PortCounts(20, 22, 1320, 2900))
+    probe(probes, 12, lambda *_: True)
+    assert probes.blocked() == []
+    probe(probes, 12, lambda *_: False)
+    assert probes.blocked() == [A]
+
+
+def test_a_host_is_misplaced_only_if_it_is_missing_from_its_own_port():
+    ports, first, second = HostPorts(), (1, 1), (2, 1)
+    ports.follow(LINE)
+    for frames in (0, 5):
+        ports.refused(first, Cause.SOURCE, frames, 0)
+    ports.answered({first: int(IPv4Address(LINE.hosts[1].address))}, 0)
+    assert (ports.questions([], 1), list(ports.problems([], 1))) == ([], [])
+    assert ports.questions([second], 1) == [(first, LINE.hosts[1])]
+    assert [problem.place for problem in ports.problems([second], 1)] == [Place("a", 1, host="hb")]
+    assert not list(ports.problems([second], 10))
+
+
+def test_the_causes_are_those_on_the_hosts_own_paths():
+    path = next(path for path in make_plan(LINE).paths if (path.src, path.dst) == ("ha", "hb"))
+    full_bps, shrunk = 1000 * path.meter_kbps, replace(path, meter_kbps=1)
+
+    def found(state, *problems, unmarked_bps=0):
+        return [each.cause for each in causes(LINE, "ha", [state], unmarked_bps, problems)]
+
+    well = PathState(path, path, path.meter_kbps, full_bps, 0)
+    assert found(well) == []
+    assert found(well, unmarked_bps=5000) == ["not_marked"]
+    assert found(well._replace(dropped_bps=800)) == ["over_rate"]
+    assert found(PathState(path, shrunk, 1, 1000, full_bps - 1000)) == ["moved"]
+    assert found(PathState(path, shrunk, 1, 1000, 2 * full_bps)) == ["moved", "over_rate"]
+    assert found(PathState(path, None)) == ["moved"]
+    there, back = (Problem(Kind.LINK_LOSS, "", Place(name, 2, "a:2-b:2")) for name in "ab")
+    assert (found(well, there), found(well, back)) == (["lost_on_link"], [])
+    near, far = (Problem(Kind.HOST_DOWN, "", Place(name, 1, host=f"h{name}")) for name in "bc")
+    assert (found(well, near), found(well, far)) == (["port_down"], [])
