@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import pytest
+from simulator.lane_scripts import try_lane_seeds
 from simulator.oracle import Fault
 from simulator.scripts import failure, play, random_script, shrunk, try_seeds
 
@@ -20,6 +21,11 @@ def test_an_order_that_once_failed(script):
 @pytest.mark.parametrize("first", range(0, SEEDS, AT_A_TIME))
 def test_random_orders(first):
     try_seeds(range(first, first + AT_A_TIME))
+
+
+@pytest.mark.parametrize("first", range(0, 200, AT_A_TIME))
+def test_random_orders_with_lanes_and_drains(first):
+    try_lane_seeds(range(first, first + AT_A_TIME))
 
 
 def test_the_same_events_give_the_same_run():

@@ -9,17 +9,22 @@ A file: `abc=90` gives each turn of the route a, b, c 90 Mbps, and `others=1` al
 the default ones.
 
 `k=2` asks for two paths, `dscp=47` gives the first the other code point, and `without=b`, `without=hb` or
-`without=a-b` leaves a switch, a host or a link out.
+`without=a-b` leaves a switch, a host or a link out. `drain=b` and `drain=a-b` drain one.
+
+`lanes=7` adds some random lanes, and `lanes=7+50` the same ones with each rate cut to 50%.
 """
 
 import random
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from itertools import permutations
 
 from small_networks import MBPS, wired, with_random_policies
+from with_lanes import drained, requiring, with_random_lanes
 
-from gmanet.allocation import Explicit, build_network, make_plan
+from gmanet.allocation import Explicit, InputError, build_network, make_plan
+from gmanet.allocation.model.build import check_network
 from gmanet.controller.network_source import Config
 from gmanet.enforcement import Compiler, Layout
 
@@ -43,6 +48,7 @@ def cabled(words):
 def config(cables, words):
     (whole, layout), options = cabled(cables), _options(words)
     out, k, dscp = options.pop("without", ""), int(options.pop("k", 1)), int(options.pop("dscp", 46))
+    lanes, drain = options.pop("lanes", ""), options.pop("drain", "")
     network = build_network(
         [switch for switch in whole.switches if switch.name != out],
         [link for link in whole.links if out not in (link.a, link.b, f"{link.a}-{link.b}")],
@@ -59,7 +65,21 @@ def config(cables, words):
         others = int(options.pop("others", 0)) * MBPS
         routes = {_named_route(route): int(mbps) * MBPS for route, mbps in options.items()}
         network = _with_routes(network, routes, others)
+    if lanes:
+        network = _with_lanes(network, whole, *map(int, lanes.split("+")))
+    network = drained(network, drain) if drain else network
     return Config(Compiler(make_plan(network), layout), " ".join(words))
+
+
+def _with_lanes(network, whole, seed, percent=100):
+    """Those of the whole network's lanes that this one has room for, wherever it routes them."""
+    for contract in with_random_lanes(whole, random.Random(seed)).paths.require:
+        scaled = replace(contract, rate_bps=contract.rate_bps * percent // 100)
+        more = requiring(network, *network.paths.require, scaled)
+        with suppress(InputError):
+            check_network(more)
+            network = more if more.lanes else network
+    return network
 
 
 def _named_route(switches):

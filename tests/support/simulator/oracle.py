@@ -37,7 +37,7 @@ class Oracle:
             for src, dst in permutations(simulator.cabled.hosts, 2)
             for dscp in (0, *DSCPS)
         }
-        self._arriving, self._unchanged = set(), {}
+        self._arriving, self._unchanged, self._lanes = set(), {}, set()
         # By switch and port: that outlet, where it leads, and for a link the packed port of arrival.
         self._cables, self._capacities = {name: {} for name in simulator.switches}, {}
         for name, interfaces in simulator.cabled.interfaces.items():
@@ -54,9 +54,11 @@ class Oracle:
         self._arriving, self._unchanged = set(), {}
 
     def new_file(self, plan, joined):
-        """`joined` are the pairs that its working links join."""
+        """`joined` are the pairs that its working links join. A path that changes its kind is another."""
         self._arriving = {probe for probe in self._arriving if probe[:2] in joined}
-        self._unchanged = dict(self._unchanged.items() & _guaranteed(plan).items())
+        lanes = {(path.src, path.dst, path.dscp) for path in plan.paths if path.dedicated}
+        both, changed = self._unchanged.items() & _guaranteed(plan).items(), lanes ^ self._lanes
+        self._unchanged, self._lanes = {probe: route for probe, route in both if probe not in changed}, lanes
 
     def rest(self, joined, excused, *, promise):
         """The `joined` pairs must reach each other, unless their packets end at an `excused` switch."""
@@ -93,7 +95,9 @@ class Oracle:
     def check_converged(self):
         """Each path of the file has its route, its meter and its priority, and nothing else has any."""
         simulator, plan = self._simulator, self._simulator.config.compiler.plan
-        if problems := simulator.status["problems"]:
+        status = simulator.status
+        drained = [each["text"] for each in status["contracts"] if plan.network.drains and not each["holds"]]
+        if problems := [problem for problem in status["problems"] if problem not in drained]:
             raise Fault("not in sync", problems)
         paths = [path for path in plan.paths if path.meter_kbps]
         for path in paths:
