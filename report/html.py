@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from html import escape
 from importlib.resources import files
 from statistics import median_low
@@ -11,9 +11,12 @@ from typing import TYPE_CHECKING
 
 from ..allocation import InputError, Network, Plan
 from ..allocation.advice import bound_remarks, meter_remarks
+from ..allocation.errors import some
+from ..allocation.model.records import link_label
 from ..allocation.units import format_rate
 from ..page.document import document
 from ..page.map_data import Data
+from .failures import Table
 from .page_data import Progress, plan_data, scenario_data
 
 if TYPE_CHECKING:
@@ -27,8 +30,18 @@ MAX_MATRIX_ENTRIES = 4_000_000
 _SCRIPTS = ("data.js", "heatmap.js", "inspector.js", "scenarios.js", "main.js")
 
 
-def plan_page(plan: Plan, title: str = "", *, partial: bool = False, progress: Progress | None = None) -> str:
-    """The page for a plan. `title` names the network; `partial` says that only some pairs were planned."""
+def plan_page(
+    plan: Plan,
+    title: str = "",
+    *,
+    partial: bool = False,
+    progress: Progress | None = None,
+    tables: Sequence[Table] = (),
+) -> str:
+    """The page for a plan. `title` names the network; `partial` says that only some pairs were planned.
+
+    `tables` are further ones to show, such as those of single failures.
+    """
     check_size(plan.network, len(plan.paths))
     links = sum(link.over_allocated for link in plan.links)
     if plan.over_allocated:
@@ -45,9 +58,10 @@ def plan_page(plan: Plan, title: str = "", *, partial: bool = False, progress: P
             else "No pair of hosts has a guarantee."
         )
     notes = ["Only some pairs were planned, and the loads count those alone."] if partial else []
-    return _page(
-        plan_data(plan, progress), title, verdict, badge, sentence, _facts(plan), notes + _gaps(plan)
-    )
+    if plan.down:
+        notes.append(f"Down: {some([link_label(plan.network.links[index]) for index in sorted(plan.down)])}.")
+    data = plan_data(plan, progress) | {"tables": tables}
+    return _page(data, title, verdict, badge, sentence, _facts(plan), notes + _gaps(plan))
 
 
 def verification_page(verification: Verification, title: str = "") -> str:

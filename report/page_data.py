@@ -43,6 +43,7 @@ def plan_data(plan: Plan, progress: Progress | None = None) -> Data:
             for load in plan.over_allocated_pairs
         ],
         "scenarios": [],
+        "tables": [],
     }
 
 
@@ -128,7 +129,7 @@ def _paths(plan: Plan, hosts: Mapping[str, int], progress: Progress | None) -> I
 def _path(plan: Plan, path: PlannedPath, hosts: Mapping[str, int]) -> list[object]:
     hops: list[tuple[float, ...]] = [_cell(plan.network, *hop) for hop in path.hops]
     advice = None
-    if plan.algorithm == "gma":
+    if plan.algorithm == "gma" and not path.dedicated:
         explanation = explain_path(plan.network, path)
         hops = [
             (*cell, short_rate(step.running_bps), short_rate(step.limit_bps), int(step.bottleneck))
@@ -145,4 +146,5 @@ def _path(plan: Plan, path: PlannedPath, hosts: Mapping[str, int]) -> list[objec
         hops,
         advice,
         _seconds(plan.delay_bound_s(path)),
+        int(path.dedicated),
     ]

@@ -14,6 +14,7 @@ from ...allocation.formulas import ALGORITHMS
 from ...allocation.judgement import drain_remarks, judge_network
 from ...allocation.model.records import link_label
 from ...allocation.pairs import all_pairs_have_a_path, knows, pairs_between
+from ...report.failures import Table, failure_tables
 from ...report.spreadsheet import csv_pieces
 from ...topologies.saving import save_bytes, save_text
 from ..options import (
@@ -113,8 +114,8 @@ def command(
         edit = Edit(before, plan, judge_network(old, algorithm, old_dead, every_failure=True), judgement)
     if partial:
         note_whole_plan(network)
-    outcomes = _failures(plan) if failures else None
-    _write_files(plan, csv_file, report, partial)
+    outcomes = _failures(plan, if_quick=not failures) if failures or report else []
+    _write_files(plan, csv_file, report, failure_tables(outcomes, judgement.now) if report else [])
     if print_csv or as_json:  # The tables end with the same remarks.
         bounds = bound_remarks(plan) if as_json else domain_remarks(plan)
         for remark in (*meter_remarks(plan), *bounds, *idle_remarks(plan), *drain_remarks(plan)):
@@ -126,14 +127,14 @@ def command(
         more = {"partial": partial, **({"diff": edit.to_json()} if edit else {})}
         more |= {"contracts": [each.to_json() for each in judgement.now]} if judgement.now else {}
         more |= {"down": [link_label(network.links[index]) for index in sorted(dead)]} if down else {}
-        more |= {} if outcomes is None else {"failures": [each.to_json() for each in outcomes]}
+        more |= {"failures": [each.to_json() for each in outcomes]} if failures else {}
         with progress("writing", beside_output=True) as written:
             print_pieces(plan.json_pieces(versioned(more), written), end="\n")
     else:
         if edit:
             print_edit(edit, everything=everything)
             echo("\nThe new plan:", nl=False)
-        if outcomes is not None:
+        if failures:
             print_failures(outcomes, judgement.now, everything=everything)
         show = print_conclusion if edit or failures else print_plan
         show(plan, everything=everything, partial=partial)
@@ -141,10 +142,13 @@ def command(
         raise click.exceptions.Exit(1)
 
 
-def _failures(plan: Plan) -> list[Failure]:
+def _failures(plan: Plan, *, if_quick: bool) -> list[Failure]:
+    from ...allocation.bounds.buffers import failures_wanted
     from ...allocation.table.failures import single_failures
 
-    found = []
+    found: list[Failure] = []
+    if if_quick and not failures_wanted(plan.table):
+        return found
     with progress("trying failures") as tried:
         for failure in single_failures(plan.table, plan.algorithm, plan.down):
             found.append(failure)
@@ -183,14 +187,20 @@ def _check_report_size(network: Network, src: str | None, dst: str | None) -> No
         check_size(network, pairs_between(network, src, dst)[1])
 
 
-def _write_files(plan: Plan, csv_file: str | None, report: str | None, partial: bool) -> None:
+def _write_files(plan: Plan, csv_file: str | None, report: str | None, tables: list[Table]) -> None:
     if report is not None:
         from ...report.html import check_size, plan_page
 
         check_size(plan.network, len(plan.paths))
         note(f"writing {report}")
         with progress("writing") as written:
-            page = plan_page(plan, os.path.basename(network_source()), partial=partial, progress=written)
+            page = plan_page(
+                plan,
+                os.path.basename(network_source()),
+                partial=plan.partial,
+                progress=written,
+                tables=tables,
+            )
         save_text(report, page)
     if csv_file is not None:
         note(f"writing {csv_file}")

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ...allocation.judgement import Judgement
-from ...allocation.model.records import link_label
-from ...allocation.units import format_rate
+from ...report.failures import failure_tables
 from .listing import counted, excerpt
 from .output import note, print_table
 
@@ -39,32 +37,5 @@ def print_failures(
     failures: Sequence[Failure], contracts: Sequence[ContractState], *, everything: bool
 ) -> None:
     """Print each link's failure and each contract's worst case, the gravest first."""
-    gravest = sorted(failures, key=lambda each: (-each.cut_off, each.smallest_bps or math.inf))
-    rows = (
-        (
-            link_label(each.link),
-            f"{each.moved:,}",
-            f"{each.cut_off:,}",
-            "-" if each.smallest_bps is None else format_rate(each.smallest_bps),
-        )
-        for each in excerpt("If one link fails", gravest, "gravest", everything)
-    )
-    print_table(("link", "paths moved", "pairs cut off", "smallest allocation left"), rows, "lrrr")
-    if contracts:
-        weakest = sorted(contracts, key=lambda state: state.worst_bps / state.contract.rate_bps)
-        print_table(
-            ("from", "to", "kind", "requires", "gets", "at worst", "when this fails"),
-            map(_contract_row, excerpt("Contracts", weakest, "weakest", everything)),
-            "lllrrrl",
-        )
-
-
-def _contract_row(state: ContractState) -> tuple[str, ...]:
-    contract, worst, causes = state.contract, state.worst, []
-    if worst and worst.cut_off_by:
-        causes.append(f"{link_label(worst.cut_off_by[0])}, which has no way round it")
-    if worst and worst.link:
-        causes.append(link_label(worst.link) + f" leaves {format_rate(worst.bps)}" * bool(causes))
-    kind = " ".join(["protected"] * contract.protect + ["lane" if contract.dedicated else "GMA"])
-    rates = map(format_rate, (contract.rate_bps, state.metered_bps, state.worst_bps))
-    return contract.src, contract.dst, kind, *rates, "; ".join(causes)
+    for title, first, headers, rows, alignment in failure_tables(failures, contracts):
+        print_table(headers, excerpt(title, rows, first, everything), alignment)

@@ -12,13 +12,13 @@ const chosenPair = () =>
 const chosenScenario = () => scenarios.find(({ name }) => name === selection.load);
 
 const pairs = new Map();
-for (const [src, dst, rank, dscp, allocation, meter, burst, hops, advice, bound] of data.paths) {
+for (const [src, dst, rank, dscp, allocation, meter, burst, hops, advice, bound, lane] of data.paths) {
   const key = pairKey(src, dst);
   if (!pairs.has(key)) pairs.set(key, { src, dst, allocation: 0, metered: false, paths: [] });
   const pair = pairs.get(key);
   pair.allocation += allocation;
   pair.metered ||= meter > 0;
-  pair.paths.push({ src, dst, rank, dscp, allocation, meter, burst, hops, advice, bound });
+  pair.paths.push({ src, dst, rank, dscp, allocation, meter, burst, hops, advice, bound, lane });
 }
 
 for (const scenario of scenarios) {

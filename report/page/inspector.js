@@ -47,7 +47,7 @@ function pathDetails(path, n, all) {
       path.meter > 0 && [html("br"), path.bound ? `Arrives within ${duration(path.bound)}` : NO_BOUND],
     ),
     html("p", { class: "advice" }, adviceText(path, steps)),
-    scrolling(hopTable(steps)),
+    path.lane ? html("p", {}, steps.flatMap(({ at }, hop) => [hop > 0 && " → ", switchButton(at)])) : scrolling(hopTable(steps)),
     measurements(path),
   );
 }
@@ -81,6 +81,7 @@ function hopTable(steps) {
 }
 
 function adviceText(path, steps) {
+  if (path.lane) return "A lane: its rate is set aside on each link of its route, so no policy has a say in it.";
   if (data.algorithm !== "gma") return `Allocated by ${data.algorithm.toUpperCase()}; bottlenecks are shown for GMA only.`;
   if (!path.advice) return "No single entry helps: the tied bottlenecks must be raised together.";
   const [step, fits, increase, allocation] = path.advice;

@@ -51,6 +51,16 @@ fill(
   scenarios.map(({ name }) => html("option", { value: name }, `measured: ${name}`)),
 );
 byId("load-source").hidden = !scenarios.length;
+fill(
+  byId("tables"),
+  data.tables.map(([title, first, headers, rows]) =>
+    html(
+      "section",
+      { class: "card" },
+      html("h2", {}, title, " ", html("span", { class: "aside" }, `the ${first} first`)),
+      scrolling(namedTable(headers, rows)),
+    )),
+);
 fillHostMenus();
 setUpSelection();
 setUpMap();

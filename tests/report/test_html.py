@@ -4,17 +4,20 @@ from dataclasses import replace
 
 import pytest
 from chromium import open_browser, open_tab, rows, switch_on_map
+from click.testing import CliRunner
 from made_up_verification import made_up_scenario, made_up_verification
 from playwright.sync_api import expect
+from with_lanes import lane, square
 from worked_example import write_worked_example
 
 from gmanet.allocation import Host, InputError, Link, Switch, build_network, make_plan
 from gmanet.allocation.units import format_rate
+from gmanet.cli.main import main
 from gmanet.harness.scenarios import SCENARIOS
 from gmanet.report import html
 from gmanet.report.html import plan_page, verification_page
 from gmanet.report.scenario_words import STORIES
-from gmanet.topologies import load_network
+from gmanet.topologies import dump_network, load_network
 
 
 @pytest.fixture(scope="module")
@@ -233,3 +236,19 @@ def test_a_plan_too_large_for_a_browser_is_refused(example, monkeypatch):
         InputError, match="at most 10 paths, and this has 18: choose fewer with --from or --to"
     ):
         plan_page(make_plan(example))
+
+
+def test_lanes_failures_and_worst_cases_show(show, tmp_path):
+    network = square(lane("ha", "hc", 2, protect=True, via=["b"]), lane("hb", "ha", 3))
+    (file := tmp_path / "ring.yaml").write_text(dump_network(network))
+    CliRunner().invoke(
+        main, ["plan", str(file), "--report", str(tmp_path / "ring.html")], catch_exceptions=False
+    )
+    page = show((tmp_path / "ring.html").read_text())
+    expect(page.locator("#tables table").first.locator("tbody tr")).to_have_count(4)
+    weakest, protected = page.locator("#tables table").last.locator("tbody tr").all()
+    expect(weakest).to_contain_text("a - b")
+    expect(protected.locator("td")).to_have_text(["hc", "protected lane", "2 Mbps", "2 Mbps", "2 Mbps", ""])
+    click_cell(page, 0, 2)
+    expect(page.locator(".advice")).to_contain_text("A lane")
+    expect(page.locator(".path")).to_contain_text("a → b → c")
