@@ -20,7 +20,7 @@ from ..allocation.plan import replan
 from ..devices.checks.finding import queues_digest
 from ..domains import Domain
 from ..enforcement import Compiler, Layout
-from ..topologies import ImportOptions, ReadError, read_network
+from ..topologies import ImportOptions, ReadError, dump_network, read_network
 
 _log = logging.getLogger(__name__)
 _WATCH_INTERVAL_S = 0.5
@@ -40,6 +40,11 @@ class Config:
     hash: str
     domain: Domain | None = None
     passwords: Mapping[str, bytes] = field(default_factory=dict, repr=False)
+
+    @cached_property
+    def text(self) -> str:
+        """The network as one file, with its defaults, its policy files and the options filled in."""
+        return dump_network(self.domain or self.compiler.plan.network)
 
     @cached_property
     def queue_digests(self) -> dict[str, int]:

@@ -55,6 +55,7 @@ class WebServer:
             "/pacing": self._host_pacing,
             "/part": lambda query: _json(part_page(supervisor.config.compiler.plan, dict(parse_qsl(query)))),
             "/metrics": self._metrics,
+            "/network": lambda _: Page(HTTPStatus.OK, TEXT, [supervisor.config.text]),
         }
 
     def __enter__(self) -> Self:
