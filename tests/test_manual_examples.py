@@ -57,6 +57,7 @@ def check_command(command, shown, folder):
         ("report.md", False),
         ("fit.md", False),
         ("compare.md", False),
+        ("contracts.md", False),
         ("domains.md", False),
         ("tutorial.md", False),
         pytest.param("tutorial.md", True, marks=pytest.mark.lab),
