@@ -167,6 +167,10 @@ install_promtool() {
     take_program prometheus usr/bin/promtool
 }
 
+install_prometheus() {
+    [[ -x $venv/bin/prometheus ]] || command -v prometheus >/dev/null || take_program prometheus usr/bin/prometheus
+}
+
 install_etcd() {
     [[ -x $venv/bin/etcd ]] || command -v etcd >/dev/null || take_program etcd-server usr/bin/etcd
 }
@@ -231,6 +235,7 @@ test | long | vm)
     [[ $level == test ]] || apt_install "${LONG_PACKAGES[@]}"
     install_gmanet "[test]"
     install_promtool
+    install_prometheus
     install_etcd
     install_bird
     install_bgpd

@@ -19,6 +19,7 @@ from .judging.variety import kinds_in
 from .lab import Lab, open_idle_lab
 from .lab.machine import check_machine
 from .options import DEFAULT_DURATION_S, LabOptions
+from .page_relay import open_pages
 from .passes import (
     Announce,
     account_for_paths,
@@ -101,18 +102,23 @@ def interact(
     scale: float | None = None,
     options: LabOptions | None = None,
     progress: Announce = lambda _: None,
+    page_port: int | None = None,
 ) -> None:
-    """Emulate `network`, and hand standard input to Mininet's prompt until it ends. Needs root."""
+    """Emulate `network`, and hand standard input to Mininet's prompt until it ends. Needs root.
+
+    With a `page_port`, the live page is offered there on the machine's loopback, and `progress` is told.
+    """
     options = options or LabOptions()
-    with _built(_as_run(network, options, progress), scale, options, single_transfers, progress) as (
-        lab,
-        plan,
-        scale,
+    network = _as_run(network, options, progress)
+    with (
+        open_pages(network, page_port) as pages,
+        _built(network, scale, pages.adjusted(options), single_transfers, progress) as (lab, plan, scale),
     ):
         lab.start(scale)
         _list_aliases(lab, progress)
         for name, (file, http) in lab.domain_addresses().items() if isinstance(plan, SplitPlan) else ():
             progress(f"Domain {name} has the file {file}. See it with: sh gmanet status --http {http}")
+        pages.offer(lab, progress)
         # At the prompt, Ctrl-C interrupts the running command, not the lab.
         previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
         try:

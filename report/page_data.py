@@ -31,7 +31,7 @@ def plan_data(plan: Plan, progress: Progress | None = None) -> Data:
         switch |= _matrix(network, switch["name"])
     planned = {load.outlet: load for load in plan.links}
     for load in data["loads"]:
-        load |= _load(planned[load["from"], load["port"]])
+        load |= _load(planned[load["from"], load["port"]]) | {"down": load["link"] in plan.down}
     return data | {
         "algorithm": plan.algorithm,
         "mtu": network.mtu,

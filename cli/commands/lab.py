@@ -8,15 +8,33 @@ from ..lab_options import lab_options
 from ..options import network_argument, paths_option
 from ..printing.output import note
 
+# Not the controller's own default, which one on this machine may have.
+_PAGE_PORT = 8653
+
 
 @click.command("lab")
 @network_argument
 @paths_option
 @lab_options
-def command(network: Network, paths: int | None, scale: float | None, lab: LabOptions) -> None:
+@click.option("--page", is_flag=True, help="Offer the controller's live page on this machine's loopback.")
+@click.option(
+    "--page-port",
+    type=click.IntRange(0, 65535),
+    metavar="N",
+    help=f"As --page, at this port.  [default: {_PAGE_PORT}]",
+)
+def command(
+    network: Network,
+    paths: int | None,
+    scale: float | None,
+    lab: LabOptions,
+    page: bool,
+    page_port: int | None,
+) -> None:
     """Emulate NETWORK and open Mininet's prompt. Needs root, or user namespaces.
 
     Commands can also come from a file or a pipe.
     Mark packets with DSCP 46 (TOS 0xb8) to use a pair's guarantee.
     """
-    interact(network.adjusted(paths), scale=scale, options=lab, progress=note)
+    page_port = _PAGE_PORT if page and page_port is None else page_port
+    interact(network.adjusted(paths), scale=scale, options=lab, progress=note, page_port=page_port)

@@ -167,6 +167,12 @@ def _of_network(status: Json) -> Iterator[Metric]:
 def _of_traffic(status: Json) -> Iterator[Metric]:
     ways = [([link["name"], way["from"]], way) for link in status["links"] for way in link["directions"]]
     for key, text in (
+        ("load", "All traffic that is sent onto the link."),
+        ("capacity", "The link's capacity."),
+    ):
+        rates = ((labels, way[f"{key}_bps"] / 8) for labels, way in ways if way[f"{key}_bps"] is not None)
+        yield _family(f"link_{key}_bytes_per_second", text, ["link", "from"], rates)
+    for key, text in (
         ("sent", "Frames sent onto the link."),
         ("received", "Frames that arrived at its far end."),
     ):

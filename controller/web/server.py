@@ -17,6 +17,7 @@ from . import connections, queues, status
 from .access import Access
 from .connections import JSON, TEXT, Page, Request
 from .host import host_page
+from .live.data import LiveData, live_page
 from .pacing import PacingPage
 from .part import part_page
 from .paths import PathsInForce
@@ -26,6 +27,8 @@ from .snapshot import Snapshot
 # Long enough for a waiting thread to take the lock.
 _PAUSE_S = 0.0002
 _OTHER_CLIENTS = 128
+_NOTING_S = 1
+_HTML = "text/html; charset=utf-8"
 
 
 def most_clients(network: Network) -> int:
@@ -45,8 +48,9 @@ class WebServer:
     ) -> None:
         self._socket, self._supervisor, self._lock, self._access = server, supervisor, lock, access
         self._long_pages = framework.lock()
-        self._pacing = PacingPage(supervisor)
+        self._pacing, self._live = PacingPage(supervisor), LiveData()
         self._pages: dict[str, Callable[[str], Page]] = {
+            "/": lambda _: Page(HTTPStatus.OK, _HTML, [live_page()], (("X-Frame-Options", "DENY"),)),
             "/health": self._health,
             "/status": lambda _: _json(self._status()),
             "/switches": lambda _: _json({"switches": self._status()["switches"]}),
@@ -56,6 +60,9 @@ class WebServer:
             "/part": lambda query: _json(part_page(supervisor.config.compiler.plan, dict(parse_qsl(query)))),
             "/metrics": self._metrics,
             "/network": lambda _: Page(HTTPStatus.OK, TEXT, [supervisor.config.text]),
+            "/live/network": lambda _: _json(self._live.network(supervisor.network)),
+            "/live/state": self._live_state,
+            "/live/paths": lambda query: _json(self._live.paths(self._snapshot(), dict(parse_qsl(query)))),
         }
 
     def __enter__(self) -> Self:
@@ -66,6 +73,7 @@ class WebServer:
 
     def serve_forever(self) -> None:
         """The methods below, up to `page`, are what `connections` asks."""
+        framework.spawn(self._keep_noting_traffic)
         connections.serve(self._socket, self)
 
     def tls(self) -> ssl.SSLContext | None:
@@ -95,6 +103,15 @@ class WebServer:
         except InputError as error:
             return Page(HTTPStatus.BAD_REQUEST, TEXT, [f"{error}\n"])
 
+    def _keep_noting_traffic(self) -> None:
+        while True:
+            time.sleep(_NOTING_S)
+            try:
+                self._live.traffic.note(self._snapshot(), time.monotonic())
+            except Exception as error:
+                with self._lock:
+                    self._supervisor.journal.handler_failed(error)
+
     def _snapshot(self) -> Snapshot:
         with self._lock:
             snapshot = Snapshot.of(self._supervisor)
@@ -103,6 +120,9 @@ class WebServer:
 
     def _status(self) -> dict[str, Any]:
         return status.status(self._snapshot())
+
+    def _live_state(self, _: str) -> Page:
+        return _json(self._live.state(seen := self._snapshot(), status.status(seen)))
 
     def _health(self, _: str) -> Page:
         seen = self._status()

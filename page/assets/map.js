@@ -40,7 +40,7 @@ function drawLinks(points, bows, routes, thickest) {
     const crosses = [];
     for (const [half, load] of halves) {
       const { share, bad, down } = shownLoad(load);
-      half.setAttribute("stroke", down ? DOWN_COLOUR : bad ? OVER_COLOUR : loadColour(share ?? 0));
+      half.setAttribute("stroke", down ? DOWN_COLOUR : bad ? OVER_COLOUR : share === null ? "#aab2bb" : loadColour(share));
       half.setAttribute("stroke-dasharray", down ? "2 6" : share === null ? "3 3" : "none");
       if (!down || load !== links[load.link].loads[0]) continue;
       const middle = half.getAttribute("d").split(" ")[1];
@@ -80,7 +80,8 @@ function drawMap() {
   const chosen = new Set(selection.switch === null ? routes.flatMap((route) => route.switches) : [selection.switch]);
   const isSmall = Boolean(node.closest(".small"));
   const many = switches.length > 60;
-  const roomy = Math.min(width * (many || width < 500 ? 0.95 : 0.7), many ? Infinity : Math.max(innerHeight - 200, 400));
+  const needed = many ? Infinity : Math.min(200 + 80 * Math.sqrt(switches.length), Math.max(innerHeight - 200, 400));
+  const roomy = Math.min(width * (many || width < 500 ? 0.95 : 0.7), needed);
   const { height, points: places } = placeSwitches(width, isSmall ? Math.min(width * 0.95, 440) : roomy, !isSmall);
   aimAt(chosen, places, [width, height]);
   const key = JSON.stringify([width, height, view.zoom, view.centre, routes, selection.switch]);
@@ -95,6 +96,7 @@ function drawMap() {
   fill(
     byId("load-legend"),
     loadColour.legend("0", "100% of capacity"),
+    links.some((link) => shownLoad(link.loads[0]).down) && html("span", {}, html("b", { class: "bad" }, "✕"), "link down"),
     mapKeys(),
     routes.some((route) => route.bottlenecks.length) && html("span", {}, html("i", { class: "ring" }), "bottleneck"),
     data.domains.length <= MOST_LISTED_DOMAINS && data.domains.map((name, n) => swatch(domainColour(n), name)),

@@ -3,6 +3,7 @@
 const weakest = pairs.size ? [...pairs.values()].reduce((a, b) => (b.allocation < a.allocation ? b : a)) : null;
 
 function shownLoad(load) {
+  if (load.down) return { share: null, down: true, text: "down" };
   const scenario = chosenScenario();
   if (!scenario) {
     const share = load.allocated / load.capacity;

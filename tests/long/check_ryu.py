@@ -36,6 +36,7 @@ def test_the_controllers_own_tests_pass(programs):
         "test_switch_checks.py",
         "test_service.py",
         "openflow/test_connections.py",
+        "web/test_access.py",
         "openflow/test_topology_discovery.py",
         "standby",
         "peering/test_bird.py",

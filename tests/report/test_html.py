@@ -11,6 +11,7 @@ from with_lanes import lane, square
 from worked_example import write_worked_example
 
 from gmanet.allocation import Host, InputError, Link, Switch, build_network, make_plan
+from gmanet.allocation.failover import reroute
 from gmanet.allocation.units import format_rate
 from gmanet.cli.main import main
 from gmanet.harness.scenarios import SCENARIOS
@@ -215,6 +216,12 @@ def test_zooming_and_a_narrow_screen(show, example):
     click_switch(page, "B")
     expect(page.locator(".matrix")).to_be_in_viewport()
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+def test_a_link_that_is_down_is_crossed_out(show):
+    page = show(plan_page(reroute(make_plan(load_network("ring:4")), [0])))
+    expect(page.locator("#topology .cut")).to_have_count(1)
+    assert [" down " in row for row in rows(page, "#links tbody tr")[:3]] == [True, True, False]
 
 
 def test_a_network_without_paths(show):
