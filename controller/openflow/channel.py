@@ -94,8 +94,8 @@ class Channel(_Datapath):  # type: ignore[misc,valid-type]
 
     @property
     def buffered_bytes(self) -> int:
-        """What waits to be sent, and the answer that is arriving."""
-        return self._queued_bytes - self._sent_bytes + self._reply_bytes
+        """What waits to be sent, and the answers that are arriving."""
+        return self._queued_bytes - self._sent_bytes + self._reply_bytes + self.counters.received_bytes
 
     def port_faults(self) -> dict[int, str | None]:
         """For each port that the switch has, why it cannot carry traffic, or None."""
@@ -174,7 +174,8 @@ class Channel(_Datapath):  # type: ignore[misc,valid-type]
     def _receive(self, kind: int, xid: int, message: bytes) -> None:
         try:
             if xid in counters.XIDS and kind in _ANSWERS:
-                self.counters.put(kind, xid, message)
+                if self._owner.expects(self.id):
+                    self.counters.put(kind, xid, message)
             elif xid >= wire.OWN_XID and kind in _ANSWERS:
                 self._collect(kind, xid, message)
             elif kind == _ECHO_REQUEST:

@@ -115,7 +115,7 @@ class Inbox:
 
     def __init__(self) -> None:
         self._replies: list[bytes] = []
-        self._bytes = 0
+        self.received_bytes = 0
         self._last_meters: deque[bytes] = deque(maxlen=_MOST_LAST_METERS)
         self._earlier: list[bytes] = []
         self._watches_meters = False
@@ -124,7 +124,7 @@ class Inbox:
 
     def ask(self, question: Question) -> bytes:
         """The messages to send. The last answer is forgotten."""
-        self._replies, self._bytes, self.is_waiting = [], 0, True
+        self._replies, self.received_bytes, self.is_waiting = [], 0, True
         self._watches_meters = question.watches_meters
         return b"".join(_requests(question)) + wire.barrier(_Xid.END)
 
@@ -138,14 +138,14 @@ class Inbox:
 
     def put(self, kind: int, xid: int, message: bytes) -> None:
         """A switch that refuses a request only goes unmeasured."""
-        self._bytes += len(message)
+        self.received_bytes += len(message)
         if kind == wire.BARRIER_REPLY:
             self._earlier = [*self._earlier, *self._last_meters][-_MOST_LAST_METERS:]
             self._last_meters.clear()
             self.is_waiting = False
         elif kind == wire.MULTIPART_REPLY and xid == _Xid.LAST_METERS:
             self._last_meters.append(message)
-        elif kind == wire.MULTIPART_REPLY and self.is_waiting and self._bytes <= _MOST_BYTES:
+        elif kind == wire.MULTIPART_REPLY and self.is_waiting and self.received_bytes <= _MOST_BYTES:
             self._replies.append(message)
 
     def fetch(self) -> Reading | None:

@@ -71,7 +71,9 @@ class LiveData:
             "links": [
                 {key: link[key] for key in ("name", "up", "used", "fault")} for link in status["links"]
             ],
-            "host_faults": [(host["name"], host["port_fault"]) for host in status["hosts"] if host["port_fault"]],
+            "host_faults": [
+                (host["name"], host["port_fault"]) for host in status["hosts"] if host["port_fault"]
+            ],
             "loads": list(_loads(seen.network, status)),
         }
 
