@@ -7,19 +7,25 @@ from typing import Any, Literal
 
 import click
 
-from ..harness.options import LabOptions
-from .options import bfd_interval_option, domains_option
+from ..harness.options import LabOptions, parse_scale
+from .options import Command, bfd_interval_option, domains_option
+
+
+def lab_scale_option(default: str) -> Callable[[Command], Command]:
+    """Add --scale. The command gets a `Scale`, which is None for its `default`."""
+    return click.option(
+        "--scale",
+        type=parse_scale,
+        metavar="X|max",
+        help="Multiply every capacity and policy entry by X. max finds the largest that this machine "
+        f"carries, by trial.  [default: {default}]",
+    )
 
 
 def lab_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Add the lab's options. The command gets `scale` and `lab`, a `LabOptions`."""
 
-    @click.option(
-        "--scale",
-        type=float,
-        metavar="X",
-        help="Multiply every capacity and policy entry by X.  [default: what this machine can carry]",
-    )
+    @lab_scale_option("what this machine carries with ease")
     @click.option("--no-meters", is_flag=True, help="Leave the meters out, to see what they prevent.")
     @click.option(
         "--datapath",

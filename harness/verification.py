@@ -17,8 +17,9 @@ from .audit import audit
 from .domains.prediction import SplitPlan, plan_for_lab, with_domains
 from .judging.variety import kinds_in
 from .lab import Lab, open_idle_lab
+from .lab.largest_scale import heaviest, largest_scale
 from .lab.machine import check_machine
-from .options import DEFAULT_DURATION_S, LabOptions
+from .options import DEFAULT_DURATION_S, LabOptions, Scale, check_scale
 from .page_relay import open_pages
 from .passes import (
     Announce,
@@ -43,19 +44,21 @@ def verify(
     scenarios: Sequence[str] = DEFAULT_SCENARIOS,
     *,
     duration_s: float = DEFAULT_DURATION_S,
-    scale: float | None = None,
+    scale: Scale = None,
     options: LabOptions | None = None,
     pcap: Path | None = None,
     progress: Announce = lambda _: None,
 ) -> Verification:
     """Run the scenarios on an emulation of `network`. Needs root.
 
-    Without `scale`, the capacities are scaled down to what this machine can carry. With `pcap`, what each
-    host receives is saved in that folder. A failed check is a verdict, not an exception. With several
-    domains, the default scenarios include `liar`.
+    Without `scale`, the capacities are scaled down to what this machine carries with ease, and "max" finds
+    the most that it carries. With `pcap`, what each host receives is saved in that folder. A failed check is
+    a verdict, not an exception. With several domains, the default scenarios include `liar`.
     """
     options = options or LabOptions()
-    network = _as_run(network, options, progress)
+    network, named = _as_run(network, options, progress), scale not in (None, "max")
+    if options.controller or options.queue_kind != "planned":
+        raise InputError("verify tests gmanet's controller and its planned queues: for others, use open_lab")
     domains = len(set(named_domains(network).values()))
     scenarios = listed("the scenarios", scenarios) + ("liar",) * (
         scenarios is DEFAULT_SCENARIOS and domains > 1
@@ -84,7 +87,7 @@ def verify(
         # A scenario that leaves a link down comes after the further passes, which need the whole network.
         last = [scenario for scenario in chosen if scenario.lasting]
         results = run_pass(trial, [scenario for scenario in chosen if not scenario.lasting], progress)
-        beyond = add_small_paths(trial, own_plan, first_scale, results, progress) if scale is None else set()
+        beyond = add_small_paths(trial, own_plan, first_scale, results, progress) if not named else set()
         if last and lab.plan().network != plan.network:
             lab.start(first_scale)
         results |= run_pass(trial, last, progress)
@@ -93,13 +96,13 @@ def verify(
     too_small = sum(not path.meter_kbps for path in own_plan.paths)
     kinds = tuple(kinds_in(own_plan))
     result = Verification(plan, first_scale, listed_results, too_small, kinds=kinds, delays_left_out=left_out)
-    return account_for_paths(result, own_plan, scale is not None, beyond)
+    return account_for_paths(result, own_plan, named, beyond)
 
 
 def interact(
     network: Network,
     *,
-    scale: float | None = None,
+    scale: Scale = None,
     options: LabOptions | None = None,
     progress: Announce = lambda _: None,
     page_port: int | None = None,
@@ -140,20 +143,22 @@ def _as_run(network: Network, options: LabOptions, progress: Announce) -> Networ
 @contextmanager
 def _built(
     network: Network,
-    scale: float | None,
+    scale: Scale,
     options: LabOptions,
     work: Callable[[Plan], Iterable[Workload]],
     progress: Announce,
 ) -> Iterator[tuple[Lab, Plan, float]]:
-    if scale is not None:
+    check_scale(scale)
+    if scale is not None and scale != "max":
         network.scaled(scale)  # Refuses a bad scale before anything starts.
     plan = plan_for_lab(network)
     check_machine()
     where = f" in {len(plan.parts.domains)} domains" if isinstance(plan, SplitPlan) else ""
     progress(f"Starting {len(network.switches)} switches and {len(network.hosts)} hosts{where} ...")
     with open_idle_lab(network, options) as lab:
-        if scale is None:
-            scale = pick_scale(lab.speed(), work(plan), options.meters, network.max_frame_bytes)
+        if scale is None or scale == "max":
+            safe = pick_scale(lab.speed(), work(plan), options.meters, network.max_frame_bytes)
+            scale = largest_scale(lab, safe, heaviest(lab, work, options.meters), progress) if scale else safe
             progress(f"Scale {scale:g}: every capacity is multiplied by this to suit the machine (--scale).")
         yield lab, plan, scale
 

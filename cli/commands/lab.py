@@ -1,9 +1,13 @@
 """`gmanet lab`."""
 
+import shlex
+from dataclasses import replace
+
 import click
 
 from ...allocation import Network
 from ...harness import LabOptions, interact
+from ...harness.options import Scale
 from ..lab_options import lab_options
 from ..options import network_argument, paths_option
 from ..printing.output import note
@@ -23,13 +27,20 @@ _PAGE_PORT = 8653
     metavar="N",
     help=f"As --page, at this port.  [default: {_PAGE_PORT}]",
 )
+@click.option(
+    "--controller",
+    type=shlex.split,
+    metavar="COMMAND",
+    help="Run your own controller, which listens on TCP port 6653. Each link then has one plain queue.",
+)
 def command(
     network: Network,
     paths: int | None,
-    scale: float | None,
+    scale: Scale,
     lab: LabOptions,
     page: bool,
     page_port: int | None,
+    controller: list[str] | None,
 ) -> None:
     """Emulate NETWORK and open Mininet's prompt. Needs root, or user namespaces.
 
@@ -37,4 +48,11 @@ def command(
     Mark packets with DSCP 46 (TOS 0xb8) to use a pair's guarantee.
     """
     page_port = _PAGE_PORT if page and page_port is None else page_port
+    if controller is not None and (
+        not controller or page_port is not None or lab.controller_args or lab.domains
+    ):
+        raise click.UsageError(
+            "--controller needs a command, and goes with none of --page, --app, --framework and --domains"
+        )
+    lab = replace(lab, controller=tuple(controller or ()))
     interact(network.adjusted(paths), scale=scale, options=lab, progress=note, page_port=page_port)

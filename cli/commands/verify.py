@@ -7,7 +7,7 @@ import click
 from ...allocation import Network
 from ...allocation.units import format_rate
 from ...harness import LabOptions, Verification, verify
-from ...harness.options import DEFAULT_DURATION_S
+from ...harness.options import DEFAULT_DURATION_S, Scale
 from ...harness.scenarios import DEFAULT_SCENARIOS, SCENARIOS
 from ...topologies.saving import save_text
 from ..lab_options import lab_options
@@ -52,7 +52,7 @@ def command(
     paths: int | None,
     scenarios: tuple[str, ...],
     duration: float,
-    scale: float | None,
+    scale: Scale,
     lab: LabOptions,
     report: str | None,
     junit: str | None,

@@ -4,16 +4,13 @@ Loss is judged by frames sent and received. Counters only locate it.
 """
 
 from ...allocation import PlannedPath
+from ..traffic.limits import HARMLESS_STALL_S, MIN_OFFERED_SHARE
 from ..traffic.streams import Measurement
 from ..traffic.workload import Transfer
 from .evidence import Evidence, Finding
 
-MIN_OFFERED_SHARE = 0.98
 # Meters refill once a millisecond.
 _METER_TICK_S = 0.001
-# A stalled emulator hands a port at once what its link carried meanwhile. The smallest buffer holds 40 ms of
-# that, and the shaper sends another 20 ms at once.
-_HARMLESS_STALL_S = 0.05
 _CURE = "stop its other work, or lower --scale"
 
 
@@ -32,7 +29,7 @@ def stall_doubt(evidence: Evidence) -> Finding | None:
     """Whether the emulator stalled for long enough to lose frames of a network that is in order."""
     stall_s = evidence.measurement.stall_s
     # Traffic waits for a stalled emulator, but not for a single port or shaper that falls behind.
-    if stall_s > min(float(evidence.plan.burst_s) / 2, _HARMLESS_STALL_S):
+    if stall_s > min(float(evidence.plan.burst_s) / 2, HARMLESS_STALL_S):
         return "inconclusive", (
             f"frames were lost while this machine fell {stall_s * 1000:.0f} ms behind; {_CURE}"
         )

@@ -23,8 +23,10 @@ from .calls.base import check_name
 from .daemons.controller_process import OPENFLOW_PORT
 from .daemons.controllers import Controllers
 from .daemons.operators import Operators
-from .daemons.ovs import PrivateOpenVSwitch
+from .daemons.ovs import OPENFLOW_VERSIONS, PrivateOpenVSwitch
+from .daemons.own_controller import OwnController
 from .daemons.wiretap import Wiretap
+from .isolation import FOLDER, furnish_namespaces
 from .link_checks import LinkChecks
 from .measuring import Traffic
 from .prompt import LabSwitch
@@ -32,8 +34,6 @@ from .queues import Queues
 from .switches import Switches
 from .wires import Wires
 
-# On a tmpfs that only the lab sees, and that also hides the sockets of a system Open vSwitch.
-_FOLDER = Path("/run/openvswitch")
 _HOSTS_FILE = Path("/etc/hosts")
 
 
@@ -55,13 +55,15 @@ class Emulation:
             check_name("switch", switch, network.switch_by_name)
         if options.apart and self.has_domains:
             raise InputError("a lab with domains has no switches apart: leave out one of the two")
-        _furnish_namespaces()
+        if options.controller and self.has_domains:
+            raise InputError("your own controller cannot run a network whose switches name their domains")
+        furnish_namespaces()
         _name_hosts(network, self.aliases)
         # For `gmanet host` on the lab's hosts: the network at the lab's scale, and that it is in a lab.
-        os.environ.update({"GMANET_NETWORK": str(_FOLDER / "network.yaml"), LAB_VARIABLE: "1"})
+        os.environ.update({"GMANET_NETWORK": str(FOLDER / "network.yaml"), LAB_VARIABLE: "1"})
         # On machines of their own, switches would wait neither for other switches nor for the controller.
         for_shared, for_controller = (SECOND, THIRD) if options.apart else (FIRST, FIRST)
-        shared = PrivateOpenVSwitch(_FOLDER, niceness=for_shared)
+        shared = PrivateOpenVSwitch(FOLDER, niceness=for_shared)
         self.probe = _probe(options.datapath)
         shared.enlarge_buffers()
         self.idle_speed = self.probe.frames_per_second()
@@ -76,16 +78,17 @@ class Emulation:
         self.nodes = {name: self.mininet[alias] for name, alias in self.aliases.items()}
         self.switches = Switches(network, self.nodes, shared, options.apart)
         self.wires = Wires(network, self.device, lambda switch: self.switches.of(switch).pid)
+        bfd_interval_s = options.bfd_interval_s
+        if options.controller:
+            bfd_interval_s = bfd_interval_s or 0
+            for switch in self.mininet.switches:
+                switch.protocols = OPENFLOW_VERSIONS
         self.mininet.start()
-        self.checks = LinkChecks(network, options.bfd_interval_s, self.device, self.switches)
+        self.checks = LinkChecks(network, bfd_interval_s, self.device, self.switches)
         self.switches.leave_queues_alone()
         self.checks.hold()
         self.switches.enlarge_buffers()
-        self.controller = (
-            Operators(_FOLDER, options.controller_args, network, self.device)
-            if self.has_domains
-            else Controllers(_FOLDER, options.controller_args, network.switch_by_name, for_controller)
-        )
+        self.controller = self._make_controller(for_controller)
         self.bridges: list[Bridge] = []
         self.pointed_at: dict[str, list[str]] = {}
         self.reconnecting = len(network.switches)
@@ -94,11 +97,19 @@ class Emulation:
         self.traffic: Traffic | None = None
         self.wiretap: Wiretap | None = None
 
+    def _make_controller(self, niceness: int) -> Controllers | Operators | OwnController:
+        switches, options = self.network.switch_by_name, self.options
+        if options.controller:
+            return OwnController(FOLDER, options.controller, switches, niceness)
+        if self.has_domains:
+            return Operators(FOLDER, options.controller_args, self.network, self.device)
+        return Controllers(FOLDER, options.controller_args, switches, niceness)
+
     @property
     def controllers(self) -> Controllers:
         """The controller and its standby, in a lab without domains."""
         if not isinstance(self.controller, Controllers):
-            raise InputError("a lab with domains has no standby")
+            raise InputError("a lab with domains, or with your own controller, has no standby")
         return self.controller
 
     @property
@@ -118,7 +129,9 @@ class Emulation:
     def shape(self) -> None:
         """Give the links the queues of `plan`."""
         datapath = self.options.datapath
-        self.queues = Queues(self.plan, self.nodes, datapath)
+        self.queues = Queues(self.plan, self.nodes, self.options)
+        if self.options.queue_kind != "planned" or self.options.controller:
+            return  # There is nothing to check the queues against, or nobody to tell.
         plans = self.plan.own_plans.values() if isinstance(self.plan, SplitPlan) else [self.plan]
         self.bridges = [
             bridge for plan in plans for bridge in mininet_bridges(plan, self.aliases, self.device, datapath)
@@ -139,16 +152,6 @@ def _probe(datapath: str) -> Probe:
         raise MachineError(f"the kernel datapath is not available ({error}). {cure}") from None
 
 
-def _furnish_namespaces() -> None:
-    run("mount", "-t", "sysfs", "sysfs", "/sys")
-    run("mount", "-t", "tmpfs", "tmpfs", str(_FOLDER if _FOLDER.is_dir() else _FOLDER.parent))
-    _FOLDER.mkdir(exist_ok=True)
-    run("ip", "link", "set", "lo", "up")
-    # Router solicitations would show in the counts.
-    if (ipv6 := Path("/proc/sys/net/ipv6/conf/default/disable_ipv6")).exists():
-        ipv6.write_text("1")
-
-
 def _name_hosts(network: Network, aliases: dict[str, str]) -> None:
     """Cover /etc/hosts, for the lab alone. A name that the file cannot hold is left with its alias."""
     lines = ["127.0.0.1 localhost", "::1 localhost"]
@@ -159,5 +162,5 @@ def _name_hosts(network: Network, aliases: dict[str, str]) -> None:
     if os.uname().nodename not in aliases:  # sudo, for one, looks the machine's own name up.
         lines.append(f"127.0.1.1 {os.uname().nodename}")
     if _HOSTS_FILE.exists():
-        (own := _FOLDER / "hosts").write_text("\n".join([*lines, ""]), encoding="utf-8")
+        (own := FOLDER / "hosts").write_text("\n".join([*lines, ""]), encoding="utf-8")
         run("mount", "--bind", str(own), str(_HOSTS_FILE))

@@ -83,7 +83,7 @@ class Lab(TrafficCalls, ProgramCalls, LinkCalls, StandbyCalls, DomainCalls):
         lab.checks.hold()
         lab.checks.release()
         self.check_queues()
-        for switch in lab.network.switch_by_name:
+        for switch in () if lab.options.controller else lab.network.switch_by_name:
             wait_until(partial(self._has_flows, switch), _RESTART_TIMEOUT_S, every_s=0.1)
         self.wait_for_links(_RESTART_TIMEOUT_S)
         lab.switches.enlarge_buffers()

@@ -35,8 +35,11 @@ def open_lab(network: Network, options: LabOptions | None = None) -> Iterator[La
 
 
 @contextmanager
-def open_idle_lab(network: Network, options: LabOptions | None = None) -> Iterator[Lab]:
-    """Build `network` with no queues or controller yet. `start` on the result adds them, at some scale."""
+def open_idle_lab(network: Network, options: LabOptions | None = None, *, warn: bool = True) -> Iterator[Lab]:
+    """Build `network` with no queues or controller yet. `start` on the result adds them, at some scale.
+
+    Without `warn`, it is for the caller to tell of `delays_refused`.
+    """
     check_deployable(network)
     if not isinstance(options, LabOptions | None):
         raise WrongTypeError("the options", "a LabOptions", options)
@@ -71,7 +74,7 @@ def open_idle_lab(network: Network, options: LabOptions | None = None) -> Iterat
         try:
             lab = Lab(connection)
             lab.build(network, options)
-            if refusal := lab.delays_refused():
+            if warn and (refusal := lab.delays_refused()):
                 log_warning(f"the links' delays were left out, as they need netem and mirred ({refusal})")
             yield lab
         finally:

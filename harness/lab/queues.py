@@ -7,19 +7,27 @@ from collections.abc import Mapping
 from typing import Any
 
 from ...allocation import Plan
-from ...devices.queues import BEST_EFFORT_HANDLE, GUARANTEED_HANDLE, tc_commands
+from ...devices.queues import BEST_EFFORT_HANDLE, GUARANTEED_HANDLE
 from ...topologies.mininet import device_name, shape
+from ..options import LabOptions
 from ..traffic.streams import LinkCounts, QueueCounts
+from .disciplines import queue_commands, queue_frames
 
 Counts = dict[tuple[str, int], LinkCounts]
 
 
 class Queues:
-    """Shapes each direction of each link in a plan. `nodes` maps the network's names to Mininet's nodes."""
+    """Shapes each direction of each link in a plan. `nodes` maps the network's names to Mininet's nodes.
 
-    def __init__(self, plan: Plan, nodes: Mapping[str, Any], datapath: str) -> None:
+    `best_effort_s` is the longest that an equal or plain queue takes to drain, and 0 with planned ones.
+    """
+
+    def __init__(self, plan: Plan, nodes: Mapping[str, Any], options: LabOptions) -> None:
         network = plan.network
         dscps = network.paths.dscps_in_use
+        sizes = ((queue_frames(link, options.buffer_s) * link.frame_bytes, link) for link in plan.links)
+        drains_s = (8 * size / link.capacity_bps for size, link in sizes if options.queue_kind != "planned")
+        self.best_effort_s = max(drains_s, default=0.0)
         # One tc serves all switches that share a namespace.
         sharing = [nodes[switch.name] for switch in network.switches if not nodes[switch.name].apart]
         self._devices: dict[Any, dict[str, tuple[str, int]]] = defaultdict(dict)
@@ -30,7 +38,8 @@ class Queues:
             device = device_name(nodes[link.source].name, link.port)
             self._devices[node][device] = link.source, link.port
             # The kernel datapath picks the queue by `set_queue`, as it does in a deployment.
-            commands[node] += tc_commands(device, link, dscps if on_host or datapath == "user" else ())
+            sorted_by = dscps if on_host or options.datapath == "user" else ()
+            commands[node] += queue_commands(device, link, sorted_by, options)
         for node, lines in commands.items():
             # The queues of an earlier scale, if there are any.
             wipe = "".join(f"qdisc del dev {device} root\n" for device in self._devices[node])

@@ -7,7 +7,7 @@ carry.
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from ...allocation import Plan
@@ -34,26 +34,41 @@ def pick_scale(
     speed: Speed, workloads: Iterable[Workload], metered: bool = True, max_frame_bytes: int = MAX_FRAME_BYTES
 ) -> float:
     """A round scale, 1 at most, at which each of the workloads is within the machine's means."""
+    return scale_for(speed, (arriving_bps(workload, metered) for workload in workloads), max_frame_bytes)
+
+
+def arriving_bps(workload: Workload, metered: bool) -> Collection[float]:
+    """What arrives at each switch port that gets any of the workload."""
+    arriving: dict[Outlet, float] = defaultdict(float)
+    for transfer in workload.transfers:
+        first, *later = transfer.path.outlets[:-1]
+        # What exceeds a meter gets no further than the first switch.
+        policed = metered and not transfer.compliant and not workload.targets
+        arriving[first] += transfer.rate_bps
+        for link in later:
+            arriving[link] += transfer.path.meter_kbps * 1000 if policed else transfer.rate_bps
+    return arriving.values()
+
+
+def scale_for(speed: Speed, loads: Iterable[Collection[float]], max_frame_bytes: int) -> float:
+    """As `pick_scale`, for loads that are given as the bit/s that arrive at each port."""
     # The probe's frames have the usual size. A jumbo frame is counted as several of those, to be safe.
-    limit, frame_bytes = 1.0, min(max_frame_bytes, MAX_FRAME_BYTES)
-    for workload in workloads:
-        arriving: dict[Outlet, float] = defaultdict(float)
-        for transfer in workload.transfers:
-            first, *later = transfer.path.outlets[:-1]
-            # What exceeds a meter gets no further than the first switch.
-            policed = metered and not transfer.compliant and not workload.targets
-            arriving[first] += transfer.rate_bps
-            for link in later:
-                arriving[link] += transfer.path.meter_kbps * 1000 if policed else transfer.rate_bps
-        if arriving:
-            frames = [rate_bps / 8 / frame_bytes for rate_bps in arriving.values()]
-            limit = min(
-                limit,
-                _ALL_PORTS_SHARE * speed.all_ports / sum(frames),
-                _ONE_PORT_SHARE * speed.one_port / max(frames),
-            )
+    limit, frame_bits = 1.0, 8 * min(max_frame_bytes, MAX_FRAME_BYTES)
+    for ports_bps in filter(None, loads):
+        limit = min(
+            limit,
+            _ALL_PORTS_SHARE * speed.all_ports * frame_bits / sum(ports_bps),
+            _ONE_PORT_SHARE * speed.one_port * frame_bits / max(ports_bps),
+        )
     exponent = math.floor(math.log10(limit))
     return max(scale for step in _STEPS if (scale := float(f"{step}e{exponent}")) <= limit * (1 + 1e-9))
+
+
+def round_scales(least: float) -> list[float]:
+    """The round scales from `least` up to 1."""
+    exponents = range(math.floor(math.log10(least)), 1)
+    scales = (float(f"{step}e{exponent}") for exponent in exponents for step in _STEPS)
+    return [scale for scale in scales if least <= scale <= 1]
 
 
 def single_transfers(plan: Plan) -> Iterable[Workload]:

@@ -7,21 +7,24 @@ import math
 import random
 import socket
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from multiprocessing.connection import Connection
 from pathlib import Path
 
-from ...allocation import Plan
+from ...allocation import Network
 from ..linux import overflowed_frames, punctually, received_frames, skip_queues
-from .clock import TICK_S, TrafficClock
+from .clock import TICK_S, WallClock
 from .frames import TAG, build_frames
-from .probe import Probe
+from .probe import BATCH_FRAMES
 from .receiver import Receiver
 from .streams import LOST, Measurement, Stream
 
 # Pauses lower the load offered. A run goes on for a limited time, until they are this small a share.
 _PAUSED_SHARE = 0.015
 _MOST_EXTRA_S = 30
+# On a clock that does not pause, frames that are still unsent this long after the end never are.
+_MOST_LATE_S = 1
 
 
 class Sender:
@@ -29,24 +32,36 @@ class Sender:
 
     def __init__(
         self,
-        plan: Plan,
+        network: Network,
         sockets: Mapping[str, socket.socket],
-        probe: Probe,
+        start_clock: Callable[[], WallClock],
         streams: Sequence[Stream],
         duration_s: float,
         captures: Mapping[str, Path],
     ) -> None:
-        network = plan.network
         self._id = random.getrandbits(32)
         self._sockets = sockets
         self._streams = streams
         self._frames = [build_frames(network, stream) for stream in streams]
+        self._tag_offsets = [
+            [stream.envelopes[stream.turn(turn)].header_bytes for turn in range(len(frames))]
+            for stream, frames in zip(streams, self._frames, strict=True)
+        ]
         self._asked_s = duration_s
         # Frames at set times are not a rate, so a pause takes nothing from them that running on could give
         # back.
         self._runs_on = any(stream.times_s is None for stream in streams)
-        self._due = [*sorted((stream.due_s(0), n) for n, stream in enumerate(streams)), (math.inf, 0)]
-        for raw in (*sockets.values(), probe.socket):
+        # A stream that lasts to the end also runs on.
+        self._stops_s = [
+            stream.stop_s - 1e-9 if stream.stop_s and stream.stop_s < duration_s - 1e-9 else math.inf
+            for stream in streams
+        ]
+        firsts = ((stream.due_s(0), number) for number, stream in enumerate(streams))
+        self._due = [*sorted(each for each in firsts if each[0] < self._stops_s[each[1]]), (math.inf, 0)]
+        # Waking for every frame costs more than sending it. But frames that come together reach a full queue
+        # in the order of Open vSwitch's ports, which would undo the jitter, and always favour the same host.
+        self._least_sleep_s = 20e-6 if any(stream.jitter_seed is not None for stream in streams) else 0.001
+        for raw in sockets.values():
             for _ in received_frames(raw):
                 pass
             overflowed_frames(raw)
@@ -54,13 +69,13 @@ class Sender:
             skip_queues(sockets[host])
         self._receiver = Receiver(network, sockets, streams, self._id, captures)
         gc.disable()
-        self._clock = TrafficClock(probe, float(plan.burst_s), network.max_frame_bytes)
+        self._clock = start_clock()
 
     @punctually()
     def serve(self, orders: Connection) -> Measurement:
         """Send, and receive until told to finish."""
         clock = self._clock
-        orders.send("started")
+        orders.send(clock.started_at)
         ended: tuple[float, float] | None = None
         tick_s = 0.0
         while True:
@@ -74,12 +89,26 @@ class Sender:
                 self._asked_s = min(self._asked_s, clock.now_s())
             elif order == "idle":
                 orders.send(clock.idle)
+            elif order == "arrived":
+                orders.send(sum(len(each) - each.count(LOST) for each in self._receiver.arrivals_s))
             elif order == "finish" and ended:
                 break
         self._receiver.read(clock.started_at)
         overflowed = sum(map(overflowed_frames, self._sockets.values()))
+        outcomes = tuple(
+            replace(outcome, stream=replace(outcome.stream, stop_s=ended[0]))
+            if stop_s == math.inf and (outcome.stream.stop_s or math.inf) < ended[0]
+            else outcome
+            for outcome, stop_s in zip(self._receiver.finish(), self._stops_s, strict=True)
+        )
         return Measurement(
-            clock.started_at, *ended, clock.longest_stall_s, overflowed, self._receiver.finish(), {}
+            clock.started_at,
+            *ended,
+            clock.longest_stall_s,
+            overflowed,
+            outcomes,
+            {},
+            stalled_at_s=clock.stalled_at_s,
         )
 
     def _send_until(self, tick_s: float) -> tuple[float, float] | None:
@@ -95,28 +124,40 @@ class Sender:
             duration_s = durations * self._asked_s
             due_s, number = due[0]
             if due_s >= duration_s - 1e-9 and now_s >= duration_s:
-                return duration_s, duration_s + self._runs_on * clock.paused_s
+                last_s = max((times[-1] for times in self._receiver.departures_s if times), default=0)
+                behind_s = self._runs_on * clock.paused_s if clock.pauses else max(0, last_s - duration_s)
+                return duration_s, duration_s + behind_s
+            if now_s > duration_s + _MOST_LATE_S:
+                return duration_s, clock.elapsed_s()
             if (left_s := tick_s - clock.elapsed_s()) <= 0:
                 return None
             if due_s <= now_s:
-                heapq.heapreplace(due, (self._send(number), number))
+                heapq.heapreplace(due, (self._send(number, min(now_s, duration_s - 1e-9)), number))
             else:
-                # At least a millisecond: waking for every frame costs more than sending it.
-                time.sleep(max(0.001, min(due_s - now_s, left_s)))
+                time.sleep(max(self._least_sleep_s, min(due_s - now_s, left_s)))
 
-    def _send(self, number: int) -> float:
-        """Send a stream's next frame, and return when the one after it is due."""
-        stream, frames = self._streams[number], self._frames[number]
-        arrivals = self._receiver.arrivals_s[number]
-        sequence = len(arrivals)
-        frame = frames[sequence % len(frames)]
-        TAG.pack_into(frame, stream.envelopes[stream.turn(sequence)].header_bytes, self._id, number, sequence)
-        arrivals.append(LOST)
-        self._receiver.departures_s[number].append(time.time() - self._clock.started_at)
-        try:
-            self._sockets[stream.src].send(frame)
-        except OSError as error:
-            # The host's own link is full. The frame was offered, and is lost.
-            if error.errno not in (errno.ENOBUFS, errno.EAGAIN):
-                raise
-        return stream.due_s(sequence + 1)
+    def _send(self, number: int, until_s: float) -> float:
+        """Send a batch of a stream's frames that are due by `until_s`, and return when its next one is."""
+        stream, frames, raw = (
+            self._streams[number],
+            self._frames[number],
+            self._sockets[self._streams[number].src],
+        )
+        arrivals, departures = self._receiver.arrivals_s[number], self._receiver.departures_s[number]
+        offsets, started_at, stop_s = self._tag_offsets[number], self._clock.started_at, self._stops_s[number]
+        for sequence in range(len(arrivals), len(arrivals) + BATCH_FRAMES):
+            frame = frames[turn := sequence % len(frames)]
+            TAG.pack_into(frame, offsets[turn], self._id, number, sequence)
+            arrivals.append(LOST)
+            departures.append(time.time() - started_at)
+            try:
+                raw.send(frame)
+            except OSError as error:
+                # The host's own link is full. The frame was offered, and is lost.
+                if error.errno not in (errno.ENOBUFS, errno.EAGAIN):
+                    raise
+            if (due_s := stream.due_s(sequence + 1)) >= stop_s:
+                return math.inf
+            if due_s > until_s:
+                break
+        return due_s

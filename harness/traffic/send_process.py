@@ -2,6 +2,7 @@
 
 import multiprocessing
 from collections.abc import Callable
+from typing import Self, cast
 
 from ...allocation import MachineError
 from .send_loop import Sender
@@ -23,7 +24,15 @@ class Generator:
         self._process = multiprocessing.get_context("fork").Process(target=work)
         self._process.start()
         theirs.close()
-        self._answer()
+        self.started_at = cast(float, self._answer())
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        """Outside a lab, nothing else would end the process after an error."""
+        self._process.kill()
+        self._process.join()
 
     def stop(self) -> None:
         """Send no more, although the duration is not over."""
@@ -37,6 +46,11 @@ class Generator:
         """Whether Open vSwitch has caught up."""
         self._orders.send("idle")
         return bool(self._answer())
+
+    def arrived(self) -> int:
+        """How many frames have reached their destination with their DSCP."""
+        self._orders.send("arrived")
+        return cast(int, self._answer())
 
     def finish(self) -> Measurement:
         """End the run. The measurement has no link counts yet."""

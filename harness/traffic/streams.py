@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import math
+import os
 from bisect import bisect_left
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from hashlib import blake2s
 from ipaddress import ip_address
+from typing import NamedTuple
 
 from ...allocation.errors import InputError, listed, unknown
 from ...allocation.units import ETHERNET_HEADER_BYTES, MAX_FRAME_BYTES, check_positive, check_range, is_finite
+from ...topologies.saving import save_bytes
 from ..addresses import version_of
 
 MIN_FRAME_BYTES = 60
@@ -81,6 +85,9 @@ class Stream:
     If a stream is `unshaped`, all that its host sends skips the queues of the host's own link. With
     `times_s`, its frames are due at those times, in rising order, and there are no others. For jumbo frames,
     give the network's `max_frame_bytes`.
+
+    No frame is due from `stop_s` on. With a `jitter_seed`, each is due at a random moment of its interval.
+    Without one, two streams can meet at a full queue in such a rhythm that one of them gets all the room.
     """
 
     src: str
@@ -94,6 +101,8 @@ class Stream:
     times_s: tuple[float, ...] | None = None
     envelopes: tuple[Envelope, ...] = (Envelope(),)
     max_frame_bytes: int = MAX_FRAME_BYTES
+    stop_s: float | None = None
+    jitter_seed: int | None = None
 
     def __post_init__(self) -> None:
         if self.src == self.dst:
@@ -107,6 +116,10 @@ class Stream:
         check_positive("a stream's interval_s", self.interval_s)
         if not is_finite(self.start_s):
             raise InputError(f"a stream's start_s must be a number, not {self.start_s!r}")
+        if self.stop_s is not None:
+            check_positive("a stream's stop_s", self.stop_s)
+        if self.jitter_seed is not None:
+            check_range("a stream's jitter_seed", self.jitter_seed, 0, 2**63)
         object.__setattr__(self, "disguises", listed("a stream's disguises", self.disguises, Disguise))
         if self.times_s is not None:
             object.__setattr__(self, "times_s", times := tuple(self.times_s))
@@ -125,10 +138,13 @@ class Stream:
         phase: float = 0.0,
         max_frame_bytes: int = MAX_FRAME_BYTES,
         envelopes: tuple[Envelope, ...] = (Envelope(),),
+        *,
+        start_s: float = 0.0,
+        jitter_seed: int | None = None,
     ) -> Stream:
         """The fewest equal frames that carry the rate for the duration, and never more than the rate.
 
-        The first is sent after `phase` (0 to 1) of an interval.
+        The duration counts from `start_s`, and the first frame is sent after `phase` (0 to 1) of an interval.
         """
         check_positive("a stream's rate", rate_bps)
         check_positive("the duration", duration_s)
@@ -143,9 +159,11 @@ class Stream:
             dscp,
             frame_bytes,
             interval_s,
-            phase * interval_s,
+            start_s + phase * interval_s,
             envelopes=envelopes,
             max_frame_bytes=max(max_frame_bytes, MAX_FRAME_BYTES),
+            stop_s=start_s + duration_s,
+            jitter_seed=jitter_seed,
         )
 
     def turn(self, sequence: int) -> int:
@@ -153,16 +171,28 @@ class Stream:
         return sequence // len(self.disguises) % len(self.envelopes)
 
     def due_s(self, sequence: int) -> float:
-        """When the frame with this number is to be sent."""
+        """When the frame with this number is to be sent, if that is before `stop_s`."""
         if self.times_s is not None:
             return self.times_s[sequence] if sequence < len(self.times_s) else math.inf
-        return self.start_s + sequence * self.interval_s
+        if self.jitter_seed is None:
+            return self.start_s + sequence * self.interval_s
+        drawn = blake2s(b"%d %d" % (self.jitter_seed, sequence), digest_size=2).digest()
+        return self.start_s + (sequence + int.from_bytes(drawn) / 2**16) * self.interval_s
 
     def frames_in(self, duration_s: float) -> int:
         """How many frames are due within the duration."""
+        duration_s = min(duration_s, self.stop_s or duration_s)
         if self.times_s is not None:
             return bisect_left(self.times_s, duration_s - 1e-9)
         return max(0, math.ceil((duration_s - self.start_s) / self.interval_s - 1e-9))
+
+
+class FrameTimes(NamedTuple):
+    """When a frame left and when it arrived, or None if it never did. A `demoted` one had lost its DSCP."""
+
+    sent_s: float
+    arrived_s: float | None
+    demoted: bool
 
 
 @dataclass(frozen=True, slots=True)
@@ -199,6 +229,14 @@ class Outcome:
         """Frames that arrived."""
         return self.sent - self.lost
 
+    def frames(self) -> Iterator[FrameTimes]:
+        """The times of each frame that was sent, in order."""
+        for number, (sent_s, arrived_s) in enumerate(zip(self.departures_s, self.arrivals_s, strict=False)):
+            if arrived_s == LOST:
+                yield FrameTimes(sent_s, self.demoted_s.get(number), number in self.demoted_s)
+            else:
+                yield FrameTimes(sent_s, arrived_s, False)
+
     @property
     def longest_delay_s(self) -> float | None:
         """The longest that a frame took from its sender to its destination. None if none arrived."""
@@ -230,7 +268,7 @@ class Measurement:
     `sending_s` is how long the generator needed for the frames due in `duration_s`. `stall_s` is the longest
     that the generator and Open vSwitch together fell behind. `overflowed` counts frames that the emulator
     lost in its own sockets. `links` is keyed by a `LinkLoad`'s source and port. `false_alarms` counts the
-    intact links that BFD took for dead.
+    intact links that BFD took for dead. The longest stall began at `stalled_at_s`.
     """
 
     started_at: float
@@ -241,6 +279,7 @@ class Measurement:
     outcomes: tuple[Outcome, ...]
     links: Mapping[tuple[str, int], LinkCounts]
     false_alarms: int = 0
+    stalled_at_s: float = 0.0
 
     @property
     def offered_share(self) -> float:
@@ -248,3 +287,16 @@ class Measurement:
         due = sum(o.stream.frames_in(self.duration_s) * o.stream.frame_bytes for o in self.outcomes)
         sent = sum(o.sent * o.stream.frame_bytes for o in self.outcomes)
         return sent / due * self.duration_s / max(self.duration_s, self.sending_s) if due else 0.0
+
+    def save_frames(self, path: str | os.PathLike[str]) -> None:
+        """Write a CSV file with a row for each frame. `stream` counts from 0, as in `outcomes`."""
+
+        def lines() -> Iterator[str]:
+            yield "stream,frame,frame_bytes,sent_s,arrived_s,demoted\n"
+            for stream, outcome in enumerate(self.outcomes):
+                size = outcome.stream.frame_bytes
+                for number, (sent_s, arrived_s, demoted) in enumerate(outcome.frames()):
+                    arrival = "" if arrived_s is None else f"{arrived_s:.6f}"
+                    yield f"{stream},{number},{size},{sent_s:.6f},{arrival},{demoted:d}\n"
+
+        save_bytes(path, map(str.encode, lines()))

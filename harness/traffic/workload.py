@@ -109,7 +109,8 @@ class Workload:
                 stream = replace(stream, disguises=disguises(plan, book, path, stamp()))
             # The host's own link would take unmarked frames for best effort, and has a short queue for that.
             unmarked = not all(envelope.marked for envelope in mixed)
-            streams.append(replace(stream, unshaped=unmarked or not transfer.compliant))
+            # A scenario may go on for longer than its duration, until the controller has done its part.
+            streams.append(replace(stream, unshaped=unmarked or not transfer.compliant, stop_s=None))
         return [*streams, *self.intruders]
 
 

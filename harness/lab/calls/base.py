@@ -32,16 +32,12 @@ class Calls:
     def __init__(self, connection: Connection | None) -> None:
         self._connection = connection
 
-
-def in_lab(method: _Method) -> _Method:
-    """Have a method run inside the lab. Its arguments and its result must be fit for pickling."""
-
-    @functools.wraps(method)
-    def call(self: Calls, *args: object, **named: object) -> object:
-        if self._connection is None:
-            return method(self, *args, **named)
+    def _ask(self, message: tuple[object, ...], meanwhile: Callable[[], None] | None = None) -> Any:
+        assert self._connection
         try:
-            self._connection.send((method.__name__, args, *named.items()))
+            self._connection.send(message)
+            while meanwhile and not self._connection.poll(1):
+                meanwhile()
             error, result = self._connection.recv()
         except (EOFError, OSError):
             raise MachineError(
@@ -51,7 +47,27 @@ def in_lab(method: _Method) -> _Method:
             raise error
         return result
 
+    def _apply(self, function: Callable[..., object], *args: object) -> object:
+        return function(self, self._emulation, *args)
+
+
+def in_lab(method: _Method) -> _Method:
+    """Have a method run inside the lab. Its arguments and its result must be fit for pickling."""
+
+    @functools.wraps(method)
+    def call(self: Calls, *args: object, **named: object) -> object:
+        if self._connection is None:
+            return method(self, *args, **named)
+        return self._ask((method.__name__, args, *named.items()))
+
     return cast(_Method, call)
+
+
+def call_inside(
+    lab: Calls, function: Callable[..., _Item], *args: object, meanwhile: Callable[[], None]
+) -> _Item:
+    """Have the lab's process call `function(lab, emulation, *args)`. `meanwhile` is called every second."""
+    return cast(_Item, lab._ask(("_apply", (function, *args)), meanwhile))
 
 
 def check_name(kind: str, name: str, names: Collection[str]) -> None:

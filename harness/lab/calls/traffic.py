@@ -6,10 +6,10 @@ from pathlib import Path
 
 from ....allocation import InputError
 from ....allocation.errors import listed
-from ....allocation.units import check_positive, check_range
 from ...traffic.scale import Speed
-from ...traffic.streams import MIN_FRAME_BYTES, Measurement, Stream
-from .base import Calls, check_name, in_lab
+from ...traffic.sockets import check_traffic
+from ...traffic.streams import Measurement, Stream
+from .base import Calls, in_lab
 
 
 class TrafficCalls(Calls):
@@ -25,23 +25,25 @@ class TrafficCalls(Calls):
         self.start_traffic(streams, duration_s, pcap)
         return self.finish_traffic()
 
-    def start_traffic(self, streams: Sequence[Stream], duration_s: float, pcap: Path | None = None) -> None:
-        """Start sending. With `pcap`, what each host receives goes to `<pcap>-<host>.pcap`."""
-        self._start_traffic(listed("the streams", streams, Stream), duration_s, pcap)
+    def start_traffic(
+        self, streams: Sequence[Stream], duration_s: float, pcap: Path | None = None, *, pauses: bool = True
+    ) -> float:
+        """Start sending. With `pcap`, what each host receives goes to `<pcap>-<host>.pcap`.
+
+        Returns the `time.time()` from which the streams' times count. They pause while the machine stalls,
+        unless `pauses` is off, as it must be for them to keep in step with anything else.
+        """
+        return self._start_traffic(listed("the streams", streams, Stream), duration_s, pcap, pauses)
 
     @in_lab
-    def _start_traffic(self, streams: Sequence[Stream], duration_s: float, pcap: Path | None) -> None:
+    def _start_traffic(
+        self, streams: Sequence[Stream], duration_s: float, pcap: Path | None, pauses: bool
+    ) -> float:
         lab = self._emulation
-        check_positive("the duration", duration_s)
-        for host in (end for stream in streams for end in (stream.src, stream.dst)):
-            check_name("host", host, lab.network.host_by_name)
-        for stream in streams:
-            check_range(
-                "a stream's frame_bytes", stream.frame_bytes, MIN_FRAME_BYTES, lab.network.max_frame_bytes
-            )
+        check_traffic(lab.network, streams, duration_s)
         lab.traffic = lab.new_traffic()
         lab.checks.count_alarms()
-        lab.traffic.start(streams, duration_s, pcap)
+        return lab.traffic.start(streams, duration_s, pcap, pauses)
 
     @in_lab
     def finish_traffic(self, stop: bool = False) -> Measurement:

@@ -22,6 +22,7 @@ from ...linux import (
 )
 from .management import appctl, fill_buckets
 
+OPENFLOW_VERSIONS = ",".join(f"OpenFlow1{minor}" for minor in range(6))
 _VARIABLES = ("OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR", "OVS_SYSCONFDIR")
 
 _Arguments = TypeVarTuple("_Arguments")
