@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from .allocation.explain import explain
     from .allocation.failover import reroute
     from .allocation.fit import fit
+    from .experiments import run_experiment
     from .harness import Lab, LabOptions, ScenarioResult, Stream, Verification, open_lab, run_scenario, verify
     from .study import cover
     from .topologies import ImportOptions, ReadError, dump_network, load_network
@@ -84,6 +85,7 @@ __all__ = [
     "make_plan",
     "open_lab",
     "reroute",
+    "run_experiment",
     "run_scenario",
     "verify",
 ]
@@ -94,6 +96,7 @@ _ELSEWHERE = {
     "__version__": "version",
     "diff_plans": "allocation.diff",
     "explain": "allocation.explain",
+    "run_experiment": "experiments",
     "fit": "allocation.fit",
     "reroute": "allocation.failover",
 }

@@ -20,6 +20,7 @@ COMMANDS = (
     "compare",
     "split",
     "verify",
+    "experiment",
     "lab",
     "controller",
     "status",

@@ -3,12 +3,14 @@
 from .lab import Lab, open_lab
 from .options import LabOptions
 from .results import ScenarioResult, Verification
-from .traffic.streams import Stream
+from .traffic.streams import Measurement, Outcome, Stream
 from .verification import interact, run_scenario, verify
 
 __all__ = [
     "Lab",
     "LabOptions",
+    "Measurement",
+    "Outcome",
     "ScenarioResult",
     "Stream",
     "Verification",

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from ..allocation import Plan
@@ -64,6 +64,18 @@ def comparison_csv(results: Iterable["Compared"]) -> str:
                 (_inert(result.name), scheme, len(result.runs), *(e.mean for e in own.values()), *intervals)
             )
     return _lines(rows)
+
+
+def table_csv(rows: Iterable[Mapping[str, object]]) -> str:
+    """Rows that all have the same keys, under a header. None is an empty cell."""
+
+    def cells() -> Iterator[Sequence[object]]:
+        for number, row in enumerate(rows):
+            if not number:
+                yield list(row)
+            yield [_inert(value) if isinstance(value, str) else value for value in row.values()]
+
+    return _lines(cells())
 
 
 def _lines(rows: Iterable[Sequence[object]]) -> str:

@@ -140,3 +140,8 @@ _MAKERS: dict[str, Callable[..., Network]] = {
     "ring": ring,
     "dumbbell": dumbbell,
 }
+
+
+def with_seed(source: str, seed: int) -> str:
+    """The name of one draw of a random network. Any other name, or one with a seed, stays as it is."""
+    return f"{source},{seed}" if re.fullmatch(r"(?i)ba:[^,]*,[^,]*", source) else source

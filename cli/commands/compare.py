@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,6 +9,7 @@ import click
 
 from ...allocation.units import format_rate
 from ...topologies import ImportOptions
+from ...topologies.generators import with_seed
 from ...topologies.saving import save_bytes, save_text
 from ..options import load_with_options, paths_option, scale_option, source_argument
 from ..planning import check_outputs
@@ -91,8 +91,8 @@ def command(
 
 
 def _draws(source: str, seeds: int) -> list[str]:
-    is_random = seeds > 1 and re.fullmatch(r"(?i)ba:[^,]*,[^,]*", source)
-    return [f"{source},{seed}" for seed in range(1, seeds + 1)] if is_random else [source]
+    names = dict.fromkeys(with_seed(source, seed) for seed in range(1, seeds + 1))
+    return list(names) if len(names) > 1 else [source]
 
 
 def _print(result: Compared) -> None:

@@ -60,6 +60,8 @@ def test_a_command_succeeds(line, as_in_a_checkout):
     expected = 1 if "--no-meters" in line else 0
     # tests/harness/test_verify.py runs the demo's network in full.
     line += " --scenario full --duration 2" if line == "./run demo" else ""
+    # The long test `test_the_readmes_figure` runs the experiment itself.
+    line += " --check" if "gmanet experiment" in line else ""
     succeed("bash", "-o", "pipefail", "-c", f"{line}; test $? = {expected}", **as_in_a_checkout)
 
 
