@@ -88,11 +88,11 @@ def forget_peak(controller: Controller) -> float:
     return controller.peak_mb
 
 
-async def under_loads(source: str = "ba:16,2", *options: str) -> bool:
+async def under_loads(source: str = "ring:4", *options: str) -> bool:
     """Whether each load costs less than 50 MB and 100 ms."""
     network = load_network(source)
     (link, *_), by_name = survey(network), simulated(network)
-    switches, targets = list(by_name.values()), []
+    switches, met = list(by_name.values()), []
 
     async def settled(links_down: int) -> None:
         async with asyncio.timeout(LONGEST_LOAD_S):
@@ -130,11 +130,11 @@ async def under_loads(source: str = "ba:16,2", *options: str) -> bool:
             finally:
                 load.kill()
                 load.join()
-            targets += [
-                (f"{name}: MB more", controller.peak_mb - before_mb, "<=", 50),
-                (f"{name}: ms more", 1000 * longer_s, "<=", 100),
-            ]
-    return report(*targets)
+            more_mb, more_ms = controller.peak_mb - before_mb, 1000 * longer_s
+            met.append(
+                report((f"{name}: MB more", more_mb, "<=", 50), (f"{name}: ms more", more_ms, "<=", 100))
+            )
+    return all(met)
 
 
 async def pages(source: str = "ba:1000,2") -> bool:

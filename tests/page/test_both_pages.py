@@ -61,11 +61,16 @@ def menus(page):
 
 
 def test_the_address_holds_what_is_chosen_and_back_restores_it(show):
+    def until_the_address_is(ending):
+        # The browser hears of a new address a moment after the page, and leaving before that would lose it.
+        expect(page).to_have_url(re.compile(f"{re.escape(ending)}$"))
+
     page = show()
     heading = page.locator("#inspector h2")
     page.locator("#source").select_option(label="at middle")
     expect(heading).to_have_text("at middle → at east")
     switch_on_map(page, "west").click()
+    until_the_address_is("#from=at+middle&to=at+east&switch=west")
     page.reload()
     expect(heading).to_have_text(re.compile("(Policy of|Switch) west"))
     for pair in (["at middle", "at east"], ["at west", "at east"]):
@@ -73,6 +78,7 @@ def test_the_address_holds_what_is_chosen_and_back_restores_it(show):
         expect(heading).to_have_text(" → ".join(pair))
         assert menus(page) == pair
     page.locator("#destination").select_option(label="at middle")
+    until_the_address_is("#from=at+west&to=at+middle")
     address = page.url
     page.goto("about:blank")
     page.go_back()

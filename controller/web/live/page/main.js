@@ -121,7 +121,7 @@ async function keepAsking() {
   byId("lost").hidden = !error;
   document.body.classList.toggle("is-lost", Boolean(error));
   // A controller that is slow to answer is asked less often.
-  setTimeout(keepAsking, Math.min(Math.max(ASK_EVERY_MS, 4 * (Date.now() - began)), 3 * ASK_EVERY_MS));
+  setTimeout(keepAsking, Math.min(Math.max(ASK_EVERY_MS, 2 * (Date.now() - began)), 3 * ASK_EVERY_MS));
 }
 
 fill(byId("load-source"), html("option", { value: "" }, "all traffic"), html("option", { value: "guaranteed" }, "guaranteed traffic"));
