@@ -131,6 +131,8 @@ class Rollout:
                 switch.aim(planned)
                 if not before.only_reroutes(switch.target):
                     self._behind.add(dpid)
+            elif not switch.in_sync:  # It may have routes that the target lacks, and on a link that has gone.
+                switch.remaining = None
         self._catch_up_some()
 
     def observed(self, dpid: int, state: SwitchState) -> bool:
