@@ -173,7 +173,8 @@ class Supervisor:
         if answer.was_read and asked_at is not None and not session.needs_reading:
             self.has_work |= self.probation.read(dpid, asked_at)
         self._writer.take(dpid, answer, now, leads=self.leadership.leads)
-        self._board.release_retired()
+        if dpid not in self.rollout.switches:
+            self._board.release_retired()
         if answer.role:
             self.leadership.role_read(self.name(dpid), answer.role, role)
             self._follow_role(generation, now)

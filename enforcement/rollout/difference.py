@@ -95,7 +95,9 @@ def _routes(
         result.waiting_for.update(*blocked.values())
     # A path that is there keeps its meter, and has it lowered, even while its flows cannot be changed.
     unwanted = {ingress[key].flow.cookie for key in blocked} - {flow.cookie for flow in held.values()}
-    metered = {cookie: each for cookie, each in paths.items() if cookie not in unwanted}
+    metered = (
+        {cookie: each for cookie, each in paths.items() if cookie not in unwanted} if unwanted else paths
+    )
     metering = Metering(switch, situation, metered if switch.layout.meters else {}, result)
     usable, waiting = metering.usable, metering.pending
     if not switch.layout.meters:

@@ -38,6 +38,8 @@ class Metering:
         self._switch, self._situation, self._result = switch, situation, result
         self._network = situation.policies[situation.file].network
         self._marks = own_marks(switch, situation)
+        self._marks_file_alone, self._rounding = self._marks == {situation.file}, switch.rounding or None
+        self._is_willing = switch.compliance is Compliance.WILLING
         state, cached = switch.loose, [use[:2] for use in switch.cached.uses]
         self._present, self._in_use = meters_in_use(state), meters_in_use(state, cached)
         self._astray = _lanes_astray(switch, paths)
@@ -52,7 +54,8 @@ class Metering:
         limits = {cookie: self._limit_kbps(paths[cookie]) for cookie in self.ids}
         surplus = self._surplus_kbps(limits) if limits else Counter()
         for cookie, limit in limits.items():
-            self._set(paths[cookie], self._unless_it_waits(paths[cookie], limit, surplus))
+            path = paths[cookie]
+            self._set(path, self._unless_it_waits(path, limit, surplus) if self._in_use else limit)
 
     def _rate_kbps(self, meter_id: int) -> float:
         """What a flow with this meter lets through."""
@@ -62,7 +65,7 @@ class Metering:
     def _limit_kbps(self, path: Ingress) -> int:
         """The most that the marked policies allow. A path that is there is within the unknown ones."""
         cookie, situation = path.flow.cookie, self._situation
-        if self._marks == {situation.file} or not (whole := path.path):
+        if self._marks_file_alone or not (whole := path.path):
             return path.meter_kbps
         least = situation.allocation_kbps(whole, self._marks - {situation.file})
         if cookie in self._present and not (least is None and cookie in self._astray):
@@ -100,7 +103,8 @@ class Metering:
     def _set(self, path: Ingress, rate_kbps: int) -> None:
         switch, result, cookie = self._switch, self._result, path.flow.cookie
         installed = switch.loose.meters.get(meter_id := self.ids[cookie])
-        asked = meter = Meter(meter_id, rate_kbps, path.burst_kbit)
+        # A named tuple's own constructor takes twice as long.
+        asked = meter = tuple.__new__(Meter, (meter_id, rate_kbps, path.burst_kbit))
         if rate_kbps < path.meter_kbps:
             result.waiting_paths += 1
             if installed and installed.rate_kbps == rate_kbps:
@@ -108,8 +112,8 @@ class Metering:
             else:
                 burst = burst_kbit(rate_kbps, self._network.paths.burst_s, self._network)
             asked = meter = Meter(meter_id, rate_kbps, min(burst, path.burst_kbit))
-        if rate_kbps and switch.rounding and installed != meter:
-            if fit := switch.rounding.fit(meter, kbit(self._network.max_frame_bytes)):
+        if rate_kbps and self._rounding and installed != meter:
+            if fit := self._rounding.fit(meter, kbit(self._network.max_frame_bytes)):
                 asked, meter = fit
                 result.paths_rounded_down += meter[1:] != (rate_kbps, path.burst_kbit)
             else:
@@ -117,9 +121,9 @@ class Metering:
         if not rate_kbps:
             del self.ids[cookie]
             return
-        writes = installed != meter and switch.compliance is Compliance.WILLING
+        writes = installed != meter and self._is_willing
         if writes:
-            self.changes.append(Change("replace" if installed else "add", asked))
+            self.changes.append(tuple.__new__(Change, ("replace" if installed else "add", asked)))
         elif installed != meter and rate_kbps == path.meter_kbps:
             result.waiting_paths += 1
         if 0 < installed.rate_kbps <= rate_kbps if installed else writes and switch.keeps_meters_exactly:
