@@ -4,6 +4,7 @@ The first line is `cables …` (see `files`), and each other one is a method of 
 the last, all faults end, and the switches must come into sync.
 """
 
+import gc
 import logging
 import random
 import sys
@@ -174,10 +175,15 @@ def play(lines):
 
 
 def failure(lines):
+    """Garbage is collected once a run. Left to itself, that looks at all cached files again and again."""
+    gc.disable()
     try:
         play(lines)
     except Exception as error:
         return error
+    finally:
+        gc.collect(0)
+        gc.enable()
     return None
 
 
