@@ -5,6 +5,7 @@ import math
 import networkx
 import numpy
 from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
 
 from ..allocation import Network
 
@@ -30,9 +31,10 @@ def layout(network: Network) -> list[tuple[float, float]]:
     graph.add_edges_from((index[link.a], index[link.b]) for link in network.links)
     if len(index) < 2:
         return [(0.0, 0.0)] * len(index)
-    points = _by_coordinates(network, graph) if is_on_map(network) else _by_distances(graph)
-    points = (points - points.min(axis=0)) / (numpy.ptp(points, axis=0) / _BOX).max()
-    return [(round(x, 1), round(y, 1)) for x, y in _spread(points).tolist()]
+    with threadpool_limits(1):  # More threads gain nothing, and spin on a busy machine.
+        points = _by_coordinates(network, graph) if is_on_map(network) else _by_distances(graph)
+        points = _spread((points - points.min(axis=0)) / (numpy.ptp(points, axis=0) / _BOX).max())
+    return [(round(x, 1), round(y, 1)) for x, y in points.tolist()]
 
 
 def _by_coordinates(network: Network, graph: networkx.Graph) -> Points:
@@ -63,18 +65,40 @@ def _pull_in_outliers(points: Points) -> Points:
 
 def _by_distances(graph: networkx.Graph) -> Points:
     """Stress majorization: distances on the page follow hop counts."""
-    from scipy.sparse.csgraph import shortest_path
-
-    size = len(graph)
-    hops = shortest_path(networkx.to_scipy_sparse_array(graph, weight=None), directed=False, unweighted=True)
-    hops[numpy.isinf(hops)] = 0.7 * hops[numpy.isfinite(hops)].max() + 1
-    squares = hops**2 - (hops**2).mean(axis=0)
-    values, vectors = numpy.linalg.eigh((squares.mean(axis=1, keepdims=True) - squares) / 2)
-    points: Points = vectors[:, :-3:-1] * numpy.sqrt(numpy.abs(values[:-3:-1])) + _jitter(size) / 10
-    weights = numpy.divide(1, hops**2, out=numpy.zeros_like(hops), where=hops > 0)
-    strength, total = (weights * hops).astype(numpy.float32), weights.sum(axis=1, keepdims=True)
+    size, hops = len(graph), _hop_counts(graph)
+    points = _principal_axes(hops) + _jitter(size) / 10
+    strength = numpy.divide(1, hops, out=numpy.zeros_like(hops), where=hops > 0)
+    weights = strength**2
+    total = weights.sum(axis=1, keepdims=True)
     for _ in range(_rounds(size)):
-        points = (points + (weights @ points + _pushed(strength / _distances(points), points)) / total) / 2
+        points += _pushed(strength / _distances(points) - weights, points) / total / 2
+    return points
+
+
+def _hop_counts(graph: networkx.Graph) -> Squares:
+    """A breadth-first search from all switches at once, with a bit for each. Islands lie a little apart."""
+    around = [[n, *graph[n]] for n in graph]
+    starts, members = numpy.cumsum([0, *map(len, around[:-1])]), numpy.concatenate(around)
+    reached = numpy.packbits(numpy.eye(len(graph), dtype=bool), axis=1)
+    counts = numpy.zeros((len(graph), len(graph)), numpy.uint16)
+    while True:
+        beyond = numpy.unpackbits(~reached, axis=1, count=len(graph))
+        counts += beyond
+        before, reached = reached, numpy.bitwise_or.reduceat(reached[members], starts)
+        if numpy.array_equal(before, reached):
+            return numpy.where(beyond, 0.7 * counts[beyond == 0].max() + 1, counts).astype(numpy.float32)
+
+
+def _principal_axes(hops: Squares) -> Points:
+    """Classical scaling. Subspace iteration finds its two axes ten times as fast as a whole decomposition."""
+    squares = hops**2
+    squares -= squares.mean(axis=0)
+    inner = (squares.mean(axis=1, keepdims=True) - squares) / 2
+    basis = numpy.random.default_rng(0).normal(size=(len(hops), 8)).astype(numpy.float32)
+    for _ in range(20):
+        basis = numpy.linalg.qr(inner @ basis)[0]
+    values, vectors = numpy.linalg.eigh(basis.T @ inner @ basis)
+    points: Points = (basis @ vectors[:, :-3:-1] * numpy.sqrt(numpy.abs(values[:-3:-1]))).astype(float)
     return points
 
 
@@ -107,4 +131,5 @@ def _jitter(size: int) -> Points:
 
 
 def _rounds(size: int) -> int:
-    return max(20, min(300, 40_000 // size))
+    """Each round costs the square of the size."""
+    return max(12, min(300, 40_000 // size, 16_000_000 // size**2))

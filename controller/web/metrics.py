@@ -5,9 +5,6 @@ from itertools import chain
 from typing import get_args
 
 import numpy as np
-from prometheus_client import generate_latest
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
-from prometheus_client.registry import Collector
 
 from ...allocation.table.path_table import PathTable
 from ...allocation.table.text import TEXT_ROWS, lookup
@@ -20,6 +17,9 @@ from .status import Json
 from .traffic import FATES
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+Metric = str
+"""A family's lines. They are written here, as prometheus_client takes most of a second for 1,000 switches."""
+_ESCAPES = str.maketrans({"\\": r"\\", "\n": r"\n", '"': r"\""})
 
 # Metric, key in the JSON, help.
 _OF_SWITCHES = (
@@ -63,17 +63,12 @@ def of_paths(paths: PathsInForce) -> Iterator[str]:
 
 
 def _text(families: Sequence[Metric]) -> str:
-    class Snapshot(Collector):
-        def collect(self) -> Sequence[Metric]:
-            return families
-
-    return generate_latest(Snapshot()).decode()
+    return "".join(families)
 
 
 def _path_samples(name: str, table: PathTable, column: Array, factor: float) -> Iterator[str]:
-    """Written here, because prometheus_client makes objects for each sample, and there can be millions."""
-    escapes = str.maketrans({"\\": r"\\", "\n": r"\n", '"': r"\""})
-    hosts = lookup([host.translate(escapes) for host in table.wiring.host_names])
+    """As `_family`, from columns, as there can be millions."""
+    hosts = lookup([host.translate(_ESCAPES) for host in table.wiring.host_names])
     line = name + '{dst="%s",rank="%d",src="%s"} %r\n'
     known = np.flatnonzero(~np.ma.getmaskarray(column))
     for start in range(0, len(known), TEXT_ROWS):
@@ -232,8 +227,14 @@ def _of_routes(routes: Sequence[Json]) -> Iterator[Metric]:
 def _family(
     name: str, text: str, labels: list[str], samples: Iterable[tuple[Sequence[str], float]]
 ) -> Metric:
-    kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
-    family = kind(f"gmanet_{name}", text, labels=labels)
-    for values, number in samples:
-        family.add_metric(values, number)
-    return family
+    lines = [
+        f"# HELP gmanet_{name} {text}\n",
+        f"# TYPE gmanet_{name} {'counter' if name.endswith('_total') else 'gauge'}\n",
+    ]
+    order = sorted(range(len(labels)), key=labels.__getitem__)
+    braces = "{" + ",".join(f'{labels[n]}="%s"' for n in order) + "}" if labels else ""
+    line = f"gmanet_{name}{braces} %r\n"
+    lines += (
+        line % (*[values[n].translate(_ESCAPES) for n in order], float(number)) for values, number in samples
+    )
+    return "".join(lines)
