@@ -75,10 +75,12 @@ def ends_of(network: Network, links: Collection[int]) -> set[End]:
 
 
 def _links_at(network: Network, ends: Collection[End]) -> set[int]:
+    if not ends:
+        return set()
     dpids = {dpid for dpid, _ in ends}
     return {
         out.link
-        for switch in (network.switches if ends else ())
+        for switch in network.switches
         if switch.dpid in dpids
         for out in network.interfaces[switch.name]
         if out.link is not None and (switch.dpid, out.port) in ends

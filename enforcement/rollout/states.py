@@ -61,6 +61,7 @@ class Stage(NamedTuple):
     marks: Stamps
 
     @classmethod
+    @lru_cache(maxsize=16)
     def settled(cls, stamp: int) -> Stage:
         """The stage before and after a change."""
         return cls(frozenset({stamp}), frozenset({stamp}))
