@@ -118,7 +118,8 @@ class Routes:
 
     def chunks(self, size: int = CHUNK_PATHS) -> Iterator[Self]:
         """All rows, in parts of at most `size`."""
-        return (self.part(start, start + size) for start in range(0, len(self), size))
+        starts = range(0, len(self), size)
+        return (self.part(start, start + size) if len(starts) > 1 else self for start in starts)
 
     @classmethod
     def concatenate(cls, tables: Iterable[Self]) -> Self:

@@ -155,7 +155,10 @@ def _lanes_astray(switch: SwitchProgress, paths: Mapping[int, Ingress]) -> set[i
     return {
         flow.cookie
         for flow in switch.loose.flows.values()
-        if (path := paths.get(flow.cookie)) and way_of(flow) != way_of(path.flow) and _is_lane(path)
+        if (path := paths.get(flow.cookie))
+        and flow[:-1] != path.flow[:-1]
+        and way_of(flow) != way_of(path.flow)
+        and _is_lane(path)
     }
 
 
