@@ -99,10 +99,14 @@ class Peers:
         changing = self._meters.confirm(routing, starting=starting)
         self._unfinished = set(filter(self.sessions.is_up, self._unfinished))
         names = () if self.speaker.is_behind else self.grace.router.domain.neighbour_by_name
+        # After a restart, the meters that are there count only once the routes in use are known.
+        resumes = (
+            starting and self._found_rules and all(s.in_reach for s in routing.rollout.switches.values())
+        )
         for name in filter(self.sessions.is_up, names):
             # A neighbour's first routes wait for its meters, or it would lose its offers for a moment.
             finishes = name in self._unfinished and not (starting or name in changing)
-            if finishes or name not in self._unfinished or (starting and self._found_rules):
+            if finishes or name not in self._unfinished or resumes:
                 self.speaker.tell(name, self.grace.updates_for(name))
             if finishes:
                 self.speaker.finish(name)

@@ -50,6 +50,18 @@ def test_a_restart_waits_for_a_slow_neighbour_and_changes_nothing(running, link_
     assert running.offers_kbps("west") == {prefix: [kbps] for prefix, kbps in before.items()}
 
 
+@pytest.mark.parametrize("late", ["s0", "s1", "s2"])
+def test_a_restart_takes_no_offer_back_whichever_switch_is_read_last(running, late):
+    running.set_down([0])
+    before = latest(running.run(4), "west")
+    running.disconnect(late)
+    running.restart()
+    running.up("west")
+    running.up("east", offered(1), offered(2))
+    running.run(1).connect(late)
+    assert running.run(4).offers_kbps("west") == {prefix: [kbps] for prefix, kbps in before.items()}
+
+
 def test_a_restart_with_a_larger_file_offers_no_more_than_the_switches_have(running):
     before, running.domain = latest(running, "west"), triangle(120)
     running.restart()
