@@ -13,6 +13,7 @@ from ...enforcement.pipeline.counting import delivery_flows
 from ...enforcement.pipeline.matching import joined
 from ...enforcement.rules import Match, match
 from ..openflow.counters import Amount, Count, Reading, Selection
+from .delivery import ROUND_S
 
 
 class Traffic(NamedTuple):
@@ -30,14 +31,19 @@ class _Total:
 
     def __init__(self) -> None:
         self.amount = Amount()
-        self._last: Mapping[Hashable, Count] = {}
+        self._last: Mapping[Hashable, Count] | None = None
 
     def add(
         self, counts: Mapping[Hashable, Count], running_s: float, own: Container[Hashable] | None = None
     ) -> None:
-        """Add how far the `own` counters, or all, have risen. One older than `running_s` starts from now."""
+        """Add how far the `own` counters, or all, have risen.
+
+        Of those in the first reading, any that is older than `running_s` counts only from now on.
+        """
+        if self._last is None:
+            self._last = {key: count for key, count in counts.items() if count.age_s > running_s}
         for key, count in counts.items():
-            last = self._last.get(key, count if count.age_s > running_s else None)
+            last = self._last.get(key)
             if last is None or count.frames < last.frames:
                 last = Count(0, 0, 0)
             if own is None or key in own:
@@ -79,7 +85,7 @@ class Account:
 
     def read(self, readings: Mapping[int, Reading], now: float) -> None:
         """Take in a round's readings, by datapath id."""
-        running_s = now - self._since
+        running_s = now - self._since + ROUND_S  # A reload is noticed in the round after it.
         if last := readings.get(self._last):
             counts = last.flows.items()
             self._delivered.add({f.key: n for f, n in counts if f.key in self._delivering}, running_s)

@@ -71,7 +71,7 @@ class Monitor:
         self._census: dict[int, int] = {}
         self._foreign: dict[int, tuple[Flow, ...]] = {}
         self._asked: Mapping[int, Question] = {}
-        self._round, self._busy_until = -1, _IDLE_ROUNDS
+        self._round = -1
         self._take(network, now)
 
     def follow(self, network: Network, now: float) -> None:
@@ -138,7 +138,7 @@ class Monitor:
         )
 
     def _take(self, network: Network, now: float) -> None:
-        self._network = network
+        self._network, self._busy_until = network, self._round + _IDLE_ROUNDS
         self._links.follow(network)
         self._host_ports = {
             switch.dpid: tuple(out.port for out in network.interfaces[switch.name] if out.is_local)

@@ -123,6 +123,7 @@ def test_faults_at_hosts_and_spanning_tree_are_named():
 def test_a_contracts_counters_agree_with_the_receiver_across_a_failover_and_a_reload():
     with open_lab(NETWORK) as lab:
         lab.reload(dump_network(NETWORK))
+        time.sleep(4)
         path = next(path for path in lab.plan().paths if (path.src, path.dst) == ("a", "c"))
         rates = ((path.dscp, 1200 * path.meter_kbps), (0, 100_000))
         lab.start_traffic([Stream("a", "c", dscp, 200, 1600 / rate) for dscp, rate in rates], 16)
