@@ -8,7 +8,7 @@ from functools import reduce
 
 from ..allocation import Plan
 from ..topologies.saving import make_folder
-from .audit import audit
+from .audit import audit, audit_again, audit_reach
 from .lab import Lab
 from .results import ScenarioResult, Slot, Verification, slot
 from .scenarios import IN_RUNNING_ORDER, find_scenario
@@ -19,8 +19,10 @@ Announce = Callable[[str], None]
 """Hears a sentence about each step."""
 
 
-def run_pass(trial: Trial, scenarios: Sequence[Scenario], progress: Announce) -> dict[str, ScenarioResult]:
-    """Audit the lab, and run scenarios at the scale that it has. `trial.pcap` is the captures' folder."""
+def run_pass(
+    trial: Trial, scenarios: Sequence[Scenario], progress: Announce, *, with_stacks: bool = False
+) -> dict[str, ScenarioResult]:
+    """Run scenarios between two audits, at the lab's scale. `trial.pcap` is the captures' folder."""
     if not scenarios:
         return {}
     trial.lab.use_meters(True)
@@ -31,7 +33,12 @@ def run_pass(trial: Trial, scenarios: Sequence[Scenario], progress: Announce) ->
         results[scenario.name] = run_audited(
             scenario, replace(trial, pcap=trial.pcap and trial.pcap / scenario.name), fault
         )
-    return results
+    # A lasting scenario has audited the network that it leaves.
+    if fault or scenarios[-1].lasting:
+        return results
+    progress("Reading the switches back again ...")
+    fault = audit_again(trial.lab, with_stacks=with_stacks)
+    return {name: failed_by(fault, result) for name, result in results.items()}
 
 
 def add_small_paths(
@@ -110,12 +117,21 @@ def run_audited(scenario: Scenario, trial: Trial, fault: str | None) -> Scenario
     return failed_by(fault, result)
 
 
-def audit_unscaled(lab: Lab, progress: Announce) -> str | None:
-    """Audit the network at its own capacities. No traffic can load those, but a fault may show only there."""
-    progress("Reading the switches back, at the network's own capacities ...")
+def audit_unscaled(lab: Lab, scale: float, progress: Announce) -> str | None:
+    """Try the network at its own capacities, and then start it at `scale`.
+
+    No traffic can load those capacities, but a fault may show only there. And the hosts' stacks are quick
+    there.
+    """
     lab.start(1)
-    fault = audit(lab, lab.plan())
-    return fault and f"at the network's own capacities, {fault}"
+    if scale != 1:
+        progress("Reading the switches back, at the network's own capacities ...")
+    fault = scale != 1 and audit(lab, lab.plan())
+    progress("Trying every pair of hosts ...")
+    fault = f"at the network's own capacities, {fault}" if fault else audit_reach(lab)
+    if scale != 1:
+        lab.start(scale)
+    return fault
 
 
 def failed_by(fault: str | None, result: ScenarioResult) -> ScenarioResult:

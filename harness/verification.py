@@ -13,7 +13,7 @@ from ..allocation.model.build import check_deployable
 from ..allocation.units import check_positive, is_between
 from ..domains.cutting import left_behind, named_domains
 from ..topologies.saving import make_folder
-from .audit import audit
+from .audit import audit, audit_again
 from .domains.prediction import SplitPlan, plan_for_lab, with_domains
 from .judging.variety import kinds_in
 from .lab import Lab, open_idle_lab
@@ -78,15 +78,15 @@ def verify(
         return (workload for scenario in chosen for workload in scenario.workloads(plan, duration_s))
 
     with _built(network, scale, options, work, progress) as (lab, own_plan, first_scale):
-        fault = audit_unscaled(lab, progress) if first_scale != 1 else None
-        lab.start(first_scale)
+        fault = audit_unscaled(lab, first_scale, progress)
         plan = lab.plan()
         if pcap:
             _list_aliases(lab, progress)
         trial = Trial(lab, plan, duration_s, pcap and pcap.resolve())
         # A scenario that leaves a link down comes after the further passes, which need the whole network.
         last = [scenario for scenario in chosen if scenario.lasting]
-        results = run_pass(trial, [scenario for scenario in chosen if not scenario.lasting], progress)
+        first = [scenario for scenario in chosen if not scenario.lasting]
+        results = run_pass(trial, first, progress, with_stacks=True)
         beyond = add_small_paths(trial, own_plan, first_scale, results, progress) if not named else set()
         if last and lab.plan().network != plan.network:
             lab.start(first_scale)
@@ -169,12 +169,14 @@ def run_scenario(
     duration_s: float = DEFAULT_DURATION_S,
     pcap: Path | None = None,
 ) -> ScenarioResult:
-    """Run one scenario in an open lab. `control` leaves the meters out until the next scenario."""
+    """Run one scenario between two audits. `control` leaves the meters out until the next scenario."""
     scenario = find_scenario(name)
     scenario.check_domains(len(set(named_domains(lab.plan().network).values())))
     check_positive("the duration", duration_s)
     lab.use_meters(scenario.metered)
-    return run_audited(scenario, Trial(lab, lab.plan(), duration_s, pcap), audit(lab, lab.plan()))
+    fault = audit(lab, lab.plan())
+    result = run_audited(scenario, Trial(lab, lab.plan(), duration_s, pcap), fault)
+    return result if fault or scenario.lasting else failed_by(audit_again(lab, with_stacks=True), result)
 
 
 def _list_aliases(lab: Lab, progress: Announce) -> None:

@@ -18,6 +18,8 @@ _CLASS = re.compile(
 )
 # Each of these makes a shaper count a frame as other than its length.
 _RECOUNTING = re.compile(r"\b(overhead -?\d+|mpu [1-9]\d*|linklayer (?!ethernet)\w+|tsize \d+)")
+# Each of these can drop, rewrite or redirect frames.
+_MEDDLING = re.compile(r"^qdisc (clsact|ingress)|^\s*(action order \d+: +\w+|police)", re.MULTILINE)
 # A border's classes, which `pacers` looks at.
 _PACER = re.compile(
     r"^(qdisc tbf |class tbf |class htb 1:[0-9a-f]{3,4} parent 1:fffe leaf ).*\n", re.MULTILINE
@@ -74,6 +76,10 @@ def port_faults(link: LinkLoad, tree: str, sorted_dscps: set[int]) -> Iterator[s
         return
     if not re.match(r".* default (0x)?1 ", tree):
         yield "does not take unsorted frames for best effort"
+    if not re.search(rf"^qdisc pfifo_head_drop \S+ parent {_BEST_EFFORT} limit [1-9]", tree, re.MULTILINE):
+        yield "does not have a plain queue for best effort"
+    if meddling := _MEDDLING.search(tree):
+        yield f"has more than its queues ({meddling[0].strip()})"
     if recounting := _RECOUNTING.search(tree):
         yield f"does not count frames by their length ({recounting[0]})"
     if int(first["prio"]) >= int(last["prio"]):

@@ -51,8 +51,8 @@ def rule_faults(lab: Lab, plan: Plan) -> Iterator[str]:
     yield from _best_effort_faults(lab, plan, paths, owners, packets)
     yield from _false_address_faults(lab, plan, packets)
     yield from _forgery_faults(lab, plan, honest)
-    yield from detour_faults(lab, plan.network)
     yield from mark_faults(lab, plan.network, honest)
+    yield from detour_faults(lab, plan.network, honest.values())
 
 
 def _guaranteed_cases(

@@ -1,13 +1,14 @@
 """What a scenario sent beside what was measured, and the records made of the two."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from ...allocation import Plan
 from ..results import LinkResult, PathResult, ScenarioResult, Verdict
 from ..traffic.streams import LOST, LinkCounts, Measurement, Outcome, QueueCounts
 from ..traffic.workload import Transfer, Workload
+from .locating import located
 from .variety import kinds_delivered
 
 Finding = tuple[Verdict, str]
@@ -63,7 +64,26 @@ class Evidence:
         paths = (self._path_result(*pair) for pair in guaranteed)
         covered = kinds_delivered(self.plan.network, (outcome for _, outcome in guaranteed))
         return ScenarioResult(
-            name, *finding, metered, duration_s, tuple(paths), self.links(), stall_s, covered
+            name, *finding, metered, duration_s, tuple(paths), self._located(metered), stall_s, covered
+        )
+
+    def _located(self, metered: bool) -> tuple[LinkResult, ...]:
+        """The links, with the frames that the hosts miss in place of their queues' own counts."""
+        links = self.links()
+        outlets = [(link.source, link.port) for link in links]
+        counted = {outlet: link.guaranteed_drops for outlet, link in zip(outlets, links, strict=True)}
+        overflows = {outlet: link.best_effort_drops for outlet, link in zip(outlets, links, strict=True)}
+        sent = self.outcomes(lambda transfer: transfer.guaranteed)
+        # Frames that a meter or a failure has taken cannot be told from those that a queue has.
+        if not any(transfer.affected or (metered and not transfer.compliant) for transfer, _ in sent):
+            counted = located(((transfer.path, outcome.lost) for transfer, outcome in sent), counted)
+        if floods := self.outcomes(lambda transfer: not transfer.guaranteed):
+            overflows = located(
+                ((each.path, outcome.lost - outcome.demoted) for each, outcome in floods), overflows
+            )
+        return tuple(
+            replace(link, guaranteed_drops=counted[outlet], best_effort_drops=overflows[outlet])
+            for outlet, link in zip(outlets, links, strict=True)
         )
 
     def _sent_by(self, host: str) -> LinkCounts:

@@ -56,19 +56,29 @@ def allowed_bits(path: PlannedPath, time_s: float) -> float:
     return 1000 * (path.meter_kbps * (time_s + _METER_TICK_S) + path.burst_kbit)
 
 
-def _breach(evidence: Evidence) -> str | None:
-    """Frames that arrived and should not have. No fault of the emulator explains those."""
-    for outcome in evidence.measurement.outcomes:
+def misdelivery(measurement: Measurement) -> str | None:
+    """Frames of any class that arrived where they should not, or not as they were sent."""
+    for outcome in measurement.outcomes:
+        pair = f"{outcome.stream.src} -> {outcome.stream.dst}"
         if outcome.forged:
             return f"{outcome.forged:,} frames that {outcome.stream.src} sent in another host's name arrived"
+        if astray := max(outcome.astray, outcome.strays):
+            return f"{astray:,} frames of {pair} arrived twice or at the wrong place"
+        if outcome.altered:
+            return f"{outcome.altered:,} frames of {pair} arrived altered"
+    return None
+
+
+def _breach(evidence: Evidence) -> str | None:
+    """Frames that arrived and should not have. No fault of the emulator explains those."""
+    if found := misdelivery(evidence.measurement):
+        return found
     for outcome in evidence.unguaranteed():
-        if (stream := outcome.stream).dscp and (kept := outcome.received + outcome.strays):
+        if (stream := outcome.stream).dscp and (kept := outcome.received):
             pair = f"{stream.src} -> {stream.dst}"
             return f"{kept:,} frames of {pair} kept DSCP {stream.dscp}, for which that pair has no guarantee"
     excess = {}
     for transfer, outcome in evidence.outcomes(lambda transfer: transfer.guaranteed):
-        if outcome.strays:
-            return f"{outcome.strays:,} frames of {label(transfer.path)} arrived twice or at the wrong place"
         if not transfer.compliant and outcome.received:
             # The meter saw all of these frames between the start and the last arrival.
             most_bits = allowed_bits(transfer.path, max(outcome.arrivals_s))

@@ -7,6 +7,7 @@ from ..judging.evidence import Evidence, Finding
 from ..judging.objections import (
     emulator_doubt,
     is_protected,
+    misdelivery,
 )
 from ..traffic.overload import Overload
 from ..traffic.workload import Workload, full_load
@@ -33,6 +34,8 @@ def workload(plan: Plan, duration_s: float) -> Workload:
 
 def judge(evidence: Evidence) -> Finding:
     """Without meters, congestion shows."""
+    if found := misdelivery(evidence.measurement):
+        return "fail", found
     if doubt := emulator_doubt(evidence.measurement):
         return doubt
     lost = sum(outcome.lost for outcome in evidence.measurement.outcomes)

@@ -5,6 +5,7 @@ resets, and UDP frames have a checksum of 0. In IPv4 that means none, and a list
 it is wrong, and the host drops the frame after it has been counted.
 """
 
+import random
 import socket
 import struct
 from typing import NamedTuple
@@ -19,6 +20,8 @@ from .streams import Disguise, Envelope, Stream
 
 # After the Ethernet, IP and UDP or TCP headers: the run, the stream and the sequence number.
 TAG = struct.Struct("!III")
+# Not zeros, which a fault may well write.
+_FILLING = random.Random(0).randbytes(2**16)
 _IPV4, _IPV6 = b"\x08\x00", b"\x86\xdd"
 
 
@@ -39,6 +42,30 @@ def read_headers(frame: bytes | bytearray) -> Headers | None:
     else:
         return None
     return Headers(dscp, bytes(source), end + (20 if protocol == socket.IPPROTO_TCP else 8))
+
+
+def is_intact(frame: bytes, sent: bytes | bytearray, tag_offset: int, *, routed: bool) -> bool:
+    """Whether a frame is the one `sent`, but for its MAC addresses, tag and DSCP, and if `routed` its TTL."""
+    rest = tag_offset + TAG.size
+    if frame[rest:] != sent[rest:]:
+        return False
+    if frame[12:tag_offset] == sent[12:tag_offset]:
+        return True
+    found, wanted = bytearray(frame[:tag_offset]), sent[:tag_offset]
+    if sent[12:14] == _IPV4:
+        # The 16-bit words of a header add up to 0 modulo 65,535, and so does the header as one number.
+        if int.from_bytes(found[14:34]) % 0xFFFF:
+            return False
+        found[15], found[24:26], ttl = found[15] & 3 | wanted[15] & 0xFC, wanted[24:26], 22
+    else:
+        found[14], found[15], ttl = (
+            found[14] & 0xF0 | wanted[14] & 0xF,
+            found[15] & 0x3F | wanted[15] & 0xC0,
+            21,
+        )
+    if routed:
+        found[ttl] = max(found[ttl], wanted[ttl])
+    return found[12:] == wanted[12:]
 
 
 def build_frames(network: Network, stream: Stream) -> list[bytearray]:
@@ -76,4 +103,4 @@ def _build_frame(
             else UDP(sport=sport, dport=dport, chksum=0)
         )
     )
-    return bytearray(bytes(headers / bytes(stream.frame_bytes - envelope.header_bytes)))
+    return bytearray(bytes(headers / _FILLING[: stream.frame_bytes - envelope.header_bytes]))

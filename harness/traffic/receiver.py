@@ -11,27 +11,31 @@ from scapy.utils import RawPcapWriter
 
 from ...allocation import Network
 from ..linux import received_frames
-from .frames import TAG, Headers, read_headers
+from .frames import TAG, Headers, is_intact, read_headers
 from .streams import LOST, Outcome, Stream
 
 _LINKTYPE_ETHERNET = 1
 
 
 class Receiver:
-    """Reads every host's socket, and notes when each frame of one run arrived."""
+    """Reads every host's socket, and notes when each frame of one run arrived. `frames` are as sent."""
 
     def __init__(
         self,
         network: Network,
         sockets: Mapping[str, socket.socket],
         streams: Sequence[Stream],
+        frames: Sequence[Sequence[bytearray]],
         run_id: int,
         captures: Mapping[str, Path],
     ) -> None:
         self.arrivals_s = [array("d") for _ in streams]
         self.departures_s = [array("d") for _ in streams]
-        self._streams = streams
-        self._strays, self._demoted, self._forged = ([0] * len(streams) for _ in range(3))
+        self._streams, self._frames = streams, frames
+        self._strays, self._demoted, self._forged, self._astray, self._altered = (
+            [0] * len(streams) for _ in range(5)
+        )
+        self._has_borders = any(switch.domain for switch in network.switches)
         self._demoted_s: list[dict[int, float]] = [{} for _ in streams]
         hosts = network.host_by_name
         self._honest_sources = [
@@ -76,22 +80,33 @@ class Receiver:
                 self._demoted,
                 self._forged,
                 self._demoted_s,
+                self._astray,
+                self._altered,
             )
         )
 
     def _count(self, host: str, frame: bytes, headers: Headers, arrival_s: float) -> None:
         run_id, number, sequence = TAG.unpack_from(frame, headers.tag_offset)
-        if run_id != self._run_id:
+        # A frame whose tag was overwritten is missed, as lost.
+        if run_id != self._run_id or number >= len(self._streams) or sequence >= len(self.arrivals_s[number]):
             return
-        stream, arrivals = self._streams[number], self.arrivals_s[number]
-        self._forged[number] += headers.source not in self._honest_sources[number]
-        at_destination = host == stream.dst and frame[:6] == self._macs[host]
-        if headers.dscp != stream.dscp:
+        stream, arrivals, frames = self._streams[number], self.arrivals_s[number], self._frames[number]
+        is_forged = headers.source not in self._honest_sources[number]
+        is_first = arrivals[sequence] == LOST and sequence not in self._demoted_s[number]
+        in_place = is_first and host == stream.dst and frame[:6] == self._macs[host]
+        is_whole = is_intact(
+            frame, frames[sequence % len(frames)], headers.tag_offset, routed=self._has_borders
+        )
+        # Across a border, all senders have one MAC address.
+        is_whole &= self._has_borders or is_forged or frame[6:12] == self._macs[stream.src]
+        self._forged[number] += is_forged and is_whole
+        self._astray[number] += not in_place
+        self._altered[number] += not is_whole
+        if headers.dscp != stream.dscp:  # Carried as best effort, which is not the guarantee.
             self._demoted[number] += 1
-            if at_destination:
-                self._demoted_s[number].setdefault(sequence, arrival_s)
-            return  # Carried as best effort, which is not the guarantee.
-        if at_destination and arrivals[sequence] == LOST:
-            arrivals[sequence] = arrival_s
-        else:
+            if in_place and is_whole:
+                self._demoted_s[number][sequence] = arrival_s
+        elif not in_place:
             self._strays[number] += 1
+        elif is_whole:
+            arrivals[sequence] = arrival_s

@@ -67,7 +67,7 @@ class Sender:
             overflowed_frames(raw)
         for host in {stream.src for stream in streams if stream.unshaped}:
             skip_queues(sockets[host])
-        self._receiver = Receiver(network, sockets, streams, self._id, captures)
+        self._receiver = Receiver(network, sockets, streams, self._frames, self._id, captures)
         gc.disable()
         self._clock = start_clock()
 

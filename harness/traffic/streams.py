@@ -203,7 +203,8 @@ class Outcome:
     counts frames that came with their DSCP to the wrong host, with the wrong address, or twice.
     `departures_s` has when each frame was sent. `demoted` counts frames that arrived without their DSCP, and
     `forged` those that arrived anywhere with a source address that is not their sender's. `demoted_s` has,
-    by their number, when demoted frames reached their destination.
+    by their number, when demoted frames reached their destination. Whatever their DSCP, frames are `astray`
+    if they came to the wrong host or twice, and `altered` if they differ from what was sent.
     """
 
     stream: Stream
@@ -213,6 +214,8 @@ class Outcome:
     demoted: int = 0
     forged: int = 0
     demoted_s: Mapping[int, float] = field(default_factory=dict)
+    astray: int = 0
+    altered: int = 0
 
     @property
     def sent(self) -> int:

@@ -1,6 +1,6 @@
 """Sending test traffic through the lab."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,6 +8,7 @@ from ....allocation import InputError
 from ....allocation.errors import listed
 from ...traffic.scale import Speed
 from ...traffic.sockets import check_traffic
+from ...traffic.stacks import Exchange
 from ...traffic.streams import Measurement, Stream
 from .base import Calls, in_lab
 
@@ -54,3 +55,10 @@ class TrafficCalls(Calls):
             raise InputError("no traffic is running: call start_traffic first")
         measurement = traffic.finish(stop, lab.wires.longest_delay_s)
         return replace(measurement, false_alarms=lab.checks.false_alarms())
+
+    @in_lab
+    def exchange(self, pairs: Collection[tuple[str, str]], patience_s: float) -> list[str]:
+        """What fails when these pairs of hosts talk through their own stacks. A try gets `patience_s`."""
+        lab = self._emulation
+        places = {name: (lab.nodes[name].pid, lab.device(name, 0)) for name in lab.network.host_by_name}
+        return Exchange(lab.network, places, patience_s).faults(pairs)

@@ -4,9 +4,11 @@ from array import array
 from dataclasses import replace
 
 import pytest
+from small_networks import wired
 
 from gmanet.allocation import make_plan
 from gmanet.harness.judging.evidence import Evidence
+from gmanet.harness.judging.locating import located
 from gmanet.harness.results import worst
 from gmanet.harness.scenarios import control, flood, full, rogue
 from gmanet.harness.traffic.streams import LOST, LinkCounts, Measurement, Outcome, QueueCounts
@@ -148,3 +150,10 @@ def test_control_must_show_congestion():
 def test_the_worst_verdict_stands_and_nothing_is_no_pass():
     assert worst(["pass", "inconclusive", "fail"]) == "fail"
     assert worst(["pass", "inconclusive"]) == worst([]) == "inconclusive"
+
+
+def test_the_links_drops_add_up_to_what_the_hosts_miss_whatever_the_queues_counted():
+    paths = make_plan(wired("a-b b-c")).paths
+    far, near = (next(p for p in paths if (p.src, p.dst) == ("ha", dst)) for dst in ("hc", "hb"))
+    first, second = far.outlets[1:3]
+    assert located([(far, 600), (near, 37)], {first: 440, second: 219}) == {first: 438, second: 199}

@@ -27,7 +27,7 @@ def test_one_stream_mixes_both_versions_and_leaves_named_ports_unmarked():
         packet, headers = Ether(bytes(frame)).payload, read_headers(frame)
         assert len(frame) == stream.frame_bytes > 8900
         assert headers.dscp == (packet.tos if packet.version == 4 else packet.tc) >> 2
-        assert not any(frame[headers.tag_offset :])
+        assert frame[headers.tag_offset :] == bytes(packet.payload.payload)
         found.add((packet.version, packet.payload.name, packet.sport, packet.dport, headers.dscp))
     kinds = [
         ("UDP", 9, 9, 46),
