@@ -104,9 +104,9 @@ class Receiver:
         self._altered[number] += not is_whole
         if headers.dscp != stream.dscp:  # Carried as best effort, which is not the guarantee.
             self._demoted[number] += 1
-            if in_place and is_whole:
+            if in_place:
                 self._demoted_s[number][sequence] = arrival_s
         elif not in_place:
             self._strays[number] += 1
-        elif is_whole:
+        else:
             arrivals[sequence] = arrival_s

@@ -204,7 +204,8 @@ class Outcome:
     `departures_s` has when each frame was sent. `demoted` counts frames that arrived without their DSCP, and
     `forged` those that arrived anywhere with a source address that is not their sender's. `demoted_s` has,
     by their number, when demoted frames reached their destination. Whatever their DSCP, frames are `astray`
-    if they came to the wrong host or twice, and `altered` if they differ from what was sent.
+    if they came to the wrong host or twice, and `altered` if they differ from what was sent; those still
+    count as received.
     """
 
     stream: Stream

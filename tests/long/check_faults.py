@@ -54,7 +54,7 @@ def does_harm(lab, packets):
         for envelope in [Envelope(address[src], address[dst], protocol or "udp", (9, port or 9))]
         for code in ((0, 46) if dscp is None else (dscp,))
     ]
-    return any(each.lost or each.astray for each in lab.measure(streams, 0.2).outcomes)
+    return any(each.lost or each.astray or each.altered for each in lab.measure(streams, 0.2).outcomes)
 
 
 def traffic_alone_fails(lab):
