@@ -27,7 +27,7 @@ def experiment_page(result: ExperimentResult, drawings: Sequence[bytes]) -> str:
     warning = (
         f"<section class='flags'><h2>Flagged: {flagged} of {len(result.runs)} runs</h2>{_list(doubts)}"
         "<p>A flagged run may say more about the machine than about the network, and still counts "
-        "below. Stop the machine's other work or lower the scale, and give "
+        "below. Remove the cause, such as the machine's other work, and give "
         "<code>--redo-flagged</code>.</p></section>"
     )
     versions = {"gmanet": inputs["gmanet_version"], **inputs["versions"], **inputs["machine"]}

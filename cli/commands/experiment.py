@@ -60,7 +60,9 @@ def command(
     for run in result.flagged:
         note(f"flagged: {run.network}, {run.scheme}, run {run.run}: {'; '.join(run.flags)}")
     if result.flagged:
-        note("Stop this machine's other work and give --redo-flagged, or lower --scale.")
+        note(
+            "Remove the cause, such as other work on this machine, and give --redo-flagged. Or lower --scale."
+        )
         raise SystemExit(3)
 
 

@@ -257,10 +257,9 @@ def _congestion(text: str) -> str:
             probe.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, name.encode())
         except FileNotFoundError:
             known = Path("/proc/sys/net/ipv4/tcp_available_congestion_control").read_text().split()
-            cure = (
-                f"If the kernel has it as a module, run: sudo modprobe tcp_{re.sub('[^a-z0-9_]', '', name)}"
-            )
-            raise InputError(f"{unknown('congestion control', name, known).rstrip('.')} {cure}") from None
+            module = f"tcp_{re.sub('[^a-z0-9_]', '', name)}"
+            fault = unknown("congestion control", name, known)
+            raise InputError(f"{fault} (or load its module: sudo modprobe {module})") from None
         except PermissionError:  # It exists, and is allowed to the lab's root.
             pass
     return name

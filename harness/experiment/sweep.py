@@ -65,7 +65,9 @@ def run_sweep(
             scales[case.name] = _scale(case, settings, announce)
     each_s = math.ceil(settings.duration_s)
     if left:
-        announce(f"Running {len(left)} of {each_s} s each. After an interruption, the same command goes on.")
+        announce(
+            f"Runs to go: {len(left)}, of {each_s} s each. After an interruption, the same command goes on."
+        )
     for done, key in enumerate(left):
         point, scale = points[key], scales[points[key].case.name]
         with open_idle_lab(point.case.network, settings.lab_options(point.scheme), warn=False) as lab:
