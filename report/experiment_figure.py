@@ -38,7 +38,7 @@ def experiment_figure(result: ExperimentResult, networks: Sequence[str], *, loss
         keys = ["delay_s", "loss"]
     width, flows = max(5.5, 0.8 + _PANEL_WIDTH * len(result.schemes)), result.runs[0].flows
     columns = min(len(flows), int(width / 2.4))
-    legend_height = 0.22 * math.ceil(len(flows) / columns) + 0.28
+    legend_height = 0.22 * math.ceil(len(flows) / columns) + 0.28 + 0.13 * (result.runs[-1].run > 1)
     heights = [legend_height, *[0.95 + _PANEL_HEIGHT * len(keys)] * len(networks)]
     figure = Figure((width, sum(heights)), layout="constrained")
     legend, *parts = figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False)[:, 0]
@@ -59,7 +59,13 @@ def experiment_figure(result: ExperimentResult, networks: Sequence[str], *, loss
         handlelength=2.6,
     )
     legend.text(
-        0.5, 0.12 / legend_height, _delay_remark(flows), ha="center", va="bottom", fontsize=7.5, color=_MARK
+        0.5,
+        0.12 / legend_height,
+        _remark(flows, max(run.run for run in result.runs)),
+        ha="center",
+        va="bottom",
+        fontsize=7.5,
+        color=_MARK,
     )
     for network, part in zip(networks, parts, strict=True):
         _draw_network(part, result, network, keys, looks)
@@ -195,10 +201,11 @@ def _kind(flow: FlowResult) -> str:
     return (kind if kind == "ping" else kind.upper()) + ("" if flow.dscp else ", unmarked")
 
 
-def _delay_remark(flows: Sequence[FlowResult]) -> str:
+def _remark(flows: Sequence[FlowResult], repeats: int) -> str:
     kinds = dict.fromkeys(_kind(flow).partition(",")[0] for flow in flows)
     ways = (f"{'one way' if kind == 'UDP' else 'the round trip'} for {kind}" for kind in kinds)
-    return f"Delay is {', '.join(ways)}."
+    bands = f"\nLines are means of {repeats} runs, and bands are 95% confidence intervals." * (repeats > 1)
+    return f"Delay is {', '.join(ways)}.{bands}"
 
 
 def _plain(text: str) -> str:
