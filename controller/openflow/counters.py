@@ -156,7 +156,8 @@ class Inbox:
         parts, replies, self._replies = defaultdict(list), self._replies, []
         for reply in replies:
             parts[int.from_bytes(reply[4:8])].append(reply[16:])
-        body = {xid: b"".join(parts[xid]) for xid in _Xid}
+        # Plain numbers as keys: for a member of an enum, `in` goes through a whole range.
+        body = {xid: b"".join(parts[xid.value]) for xid in _Xid}
         known = sum(int.from_bytes(part[16:20]) for part in parts[_Xid.KNOWN_FLOWS])
         return Reading(
             dict(_flows(body[_Xid.FLOWS])),
