@@ -84,6 +84,8 @@ class RecentTraffic:
             if counters is None or counters is session.counters:
                 continue
             samples = self._samples_of(seen, dpid, *_rates(counters, session.counters))
+            if samples is None:
+                continue
             hosts = seen.config.compiler.plan.table.wiring.host_index
             self._readings.append(_Reading(seen.switches[dpid].target.name, then, now, hosts, samples))
             self._samples += len(samples) + _READING_SAMPLES
@@ -115,11 +117,15 @@ class RecentTraffic:
                 latest[pair] = so_far[0] + passed, so_far[1] + dropped
         return Rates(sums[0], sums[1], latest)
 
-    def _samples_of(self, seen: Snapshot, dpid: int, ids: Array, passed: Array, dropped: Array) -> Array:
+    def _samples_of(
+        self, seen: Snapshot, dpid: int, ids: Array, passed: Array, dropped: Array
+    ) -> Array | None:
+        """None if a meter that counted has just lost its path. A reading without it would look like loss."""
         if not len(ids):
             return _NOTHING
         switch, owners = seen.switches[dpid], self._owners.get(dpid)
-        if not owners or owners.plan() is not seen.plan:
+        has_moved = owners is not None and owners.plan() is not seen.plan
+        if not owners or has_moved:
             owners = self._owners[dpid] = _owners(seen.plan, switch.target.name)
         by_id = {
             meter[0]: cookie
@@ -127,6 +133,8 @@ class RecentTraffic:
         }
         cookies = np.array([by_id.get(each, 0) for each in ids.tolist()], np.uint64)
         known = np.isin(cookies, owners.cookies)
+        if has_moved and not known.all():
+            return None
         places = owners.cookies.searchsorted(cookies[known])
         return np.rec.fromarrays(
             [owners.src[places], owners.dst[places], passed[known], dropped[known]], _SAMPLE

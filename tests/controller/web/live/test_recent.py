@@ -71,6 +71,17 @@ def test_what_a_host_receives_is_known_only_as_far_as_all_senders_were_read(benc
     )
 
 
+def test_the_seconds_in_which_a_path_changed_its_meter_are_unread_rather_than_idle(bench):
+    old = bench.meter[A, B]
+    for now in (0, 2):
+        bench.read(1000 + now, 1, counters(old, now, 500 * now))
+    bench.supervisor = installed(wired("a-c c-b")).supervisor
+    bench.read(1004, 1, counters(7, 1, 500))
+    np.testing.assert_equal(
+        bench.traffic.rates("a", A, B, 1004).passed_bps[-4:], [4000, 4000, np.nan, np.nan]
+    )
+
+
 def test_the_oldest_is_forgotten_by_age_and_by_amount(bench, monkeypatch):
     for now in range(0, 2 * KEPT_S, 10):
         bench.read(now, 1, counters(bench.meter[A, B], now, now))
