@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..allocation import Network, Plan, Switch
+from ..allocation import Contract, Network, Plan, Switch
 from ..allocation.failover import after_failure
 from ..allocation.table.compare import Side, differing_pairs
 from ..allocation.table.detours import failures_need_kernels, moved_paths
@@ -243,7 +243,7 @@ def _by_switch(relays: Collection[Relay] | Counter[Relay]) -> defaultdict[str, d
 
 
 def _outline(network: Network, layout: Layout) -> str:
-    """All but policies, capacities, contracts and drains. With the same, only routes and meters differ."""
+    """All but policies, capacities, rates and drains. With the same, only routes and meters differ."""
     return repr(
         (
             layout,
@@ -254,7 +254,11 @@ def _outline(network: Network, layout: Layout) -> str:
                 links=tuple(
                     replace(link, ab_bps=0, ba_bps=0, delay_s=0, drained=False) for link in network.links
                 ),
-                paths=replace(network.paths, require=()),
+                paths=replace(network.paths, require=tuple(map(_without_rate, network.paths.require))),
             ),
         )
     )
+
+
+def _without_rate(contract: Contract) -> Contract:
+    return replace(contract, rate_bps=0, via=(), backup=())
