@@ -62,13 +62,16 @@ def run_in_guest(kernel, scratch, command, timeout_s):
     console = scratch / "console.txt"
     # With -icount the guest's clock follows its instructions, one a nanosecond. So it is as fast a machine
     # on every host, however slow the emulation or busy the host.
-    machine = "-accel tcg -icount shift=0 -cpu max -m 3G -nic none -display none -monitor none -no-reboot"
+    machine = "-accel tcg -icount shift=0 -m 3G -nic none -display none -monitor none -no-reboot"
     output_of(
         "qemu-system-x86_64",
         *machine.split(),
+        # As in the VM. NumPy needs the four features.
+        *("-cpu", "qemu64,+ssse3,+sse4.1,+sse4.2,+popcnt"),
         *("-serial", f"file:{console}", "-initrd", scratch / "initramfs"),
         *("-kernel", next(kernel.glob("boot/vmlinuz-*"))),
-        *("-append", "console=ttyS0 quiet loglevel=3 panic=-1 mitigations=off"),
+        # With random addresses, QEMU would translate each library anew for every process.
+        *("-append", "console=ttyS0 quiet loglevel=3 panic=-1 mitigations=off norandmaps"),
         *("-virtfs", "local,path=/,mount_tag=host,security_model=none,readonly=on,multidevs=remap"),
         stdin=subprocess.DEVNULL,
         timeout=timeout_s,
@@ -82,7 +85,7 @@ def pass_in_guest(tests, tmp_path_factory):
     """Run a file of tests in the guest, print what they print, and fail unless they pass."""
     kernel = tmp_path_factory.mktemp("kernel")
     fetch_kernel(kernel)
-    command = [sys.executable, "-m", "pytest", "-sv", "--color=no", tests]
+    command = [sys.executable, "-u", "-m", "pytest", "-sv", "--color=no", "-p", "no:hypothesispytest", tests]
     code, console = run_in_guest(kernel, tmp_path_factory.mktemp("guest"), command, timeout_s=3600)
     print(console)
     assert code == 0

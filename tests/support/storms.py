@@ -3,8 +3,10 @@
 from scapy.all import ARP, Ether, ICMPv6ND_NS, ICMPv6NDOptSrcLLAddr, IPv6
 
 # Takes a device, a count and a frame. Prints how long the sending took, and how many frames came meanwhile.
+# It runs in real time, since frames from a network card do not wait for ovs-vswitchd to get the processor.
 STORM = """
-import pathlib, socket, sys, time
+import os, pathlib, socket, sys, time
+os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
 device, count, frame = sys.argv[1], int(sys.argv[2]), bytes.fromhex(sys.argv[3])
 def received():
     return int(pathlib.Path("/proc/net/dev").read_text().partition(f"{device}:")[2].split()[1])
