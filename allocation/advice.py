@@ -19,7 +19,7 @@ from .model.network import connected_parts
 from .model.policy import Explicit, Policy
 from .model.records import link_label
 from .plan import Plan, count_pairs
-from .units import format_rate
+from .units import format_delay, format_rate
 
 # TCP that overruns a meter loses a run of frames, and then waits 200 ms or more before it sends again. Only
 # a bucket that holds the whole pause lets it catch up: with 100 ms, a connection gets about half its rate.
@@ -52,7 +52,12 @@ def application_advice(network: Network, plan: Plan | None = None) -> Iterator[s
     if names_tcp and burst_s < _TCP_BURST_S and (not plan or _has_short_bursts(plan)):
         cure = f"write `burst: {_TCP_BURST_S * 1000}ms` under paths"
         if plan and plan.shortened_burst_s:
-            cure = "raise the switches' buffers, which shorten it"
+            limit = (
+                "paths.delay, which shortens"
+                if network.paths.delay_s
+                else "the switches' buffers, which shorten"
+            )
+            cure = f"raise {limit} it"
         yield (
             f"paths.traffic names TCP, and a burst of {float(burst_s * 1000):g} ms is too short for it: "
             f"a connection may get half of its allocation or less. Either {cure}, "
@@ -100,7 +105,9 @@ def meter_remarks(plan: Plan) -> Iterator[str]:
     table, options = plan.table, plan.network.paths
     if plan.shortened_burst_s:
         times = (f"{float(time_s * 1000):g} ms" for time_s in (options.burst_s, plan.burst_s))
-        yield "Bursts are shortened from {} to {}, so that they fit the switches' buffers.".format(*times)
+        aims = ["they fit the switches' buffers"] * any(each.buffer_bytes for each in plan.network.switches)
+        aims += [f"no delay bound exceeds {format_delay(float(options.delay_s))}"] if options.delay_s else []
+        yield "Bursts are shortened from {} to {}, so that {}.".format(*times, " and ".join(aims))
     if capped := int((table.allocation_bps >= 1000 * (MAX_METER_KBPS + 1)).sum()):
         yield f"Paths held to {format_rate(1000 * MAX_METER_KBPS)}, the most that a meter takes: {capped:,}."
     if capped := int((table.burst_kbit == MAX_BURST_KBIT).sum()):

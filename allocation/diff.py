@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 from .edits import SettingChange as SettingChange
 from .edits import setting_changes
 from .errors import WrongTypeError
-from .model import Network
+from .model import Contract, Network
+from .model.records import contract_label
 from .plan import Plan, PlannedPath
 
 if TYPE_CHECKING:
@@ -146,11 +147,13 @@ def delay_changes(old: Plan, new: Plan) -> list[DelayChange]:
     return [DelayChange(names[src], names[dst], *others) for src, dst, *others in rest]
 
 
-def moved_lanes(old: Network, new: Network) -> list[tuple[str, str]]:
-    """The pairs whose lane has a route that it did not have. It is best effort while the marks change."""
-    routes = {(lane.contract.src, lane.contract.dst): lane.routes for lane in old.lanes}
-    pairs = (((lane.contract.src, lane.contract.dst), lane.routes[0]) for lane in new.lanes)
-    return [pair for pair, route in pairs if route not in routes.get(pair, [route])]
+def moved_lanes(old: Network, new: Network) -> list[Contract]:
+    """The lanes that get a new route or another queue, and so are best effort while the marks change."""
+    before = {contract_label(lane.contract): lane for lane in old.lanes}
+    both = ((before.get(contract_label(lane.contract), lane), lane) for lane in new.lanes)
+    return [
+        now.contract for was, now in both if now.routes[0] not in was.routes or now.express != was.express
+    ]
 
 
 def meter_changes(old: Plan, new: Plan) -> str:

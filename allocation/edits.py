@@ -6,7 +6,7 @@ from typing import Any
 
 from .errors import quoted
 from .model import Network
-from .model.records import link_label
+from .model.records import contract_label, link_label
 
 _KEYS = {
     "capacity": ("up_bps", "down_bps", "ab_bps", "ba_bps"),
@@ -58,7 +58,7 @@ def _records(network: Network) -> dict[str, Mapping[str, Any]]:
         "switch": network.switch_by_name,
         "host": network.host_by_name,
         "link": {link_label(link): link for link in network.links},
-        "contract": {f"{each.src} to {each.dst}": each for each in network.paths.require},
+        "contract": {contract_label(each): each for each in network.paths.require},
     }
 
 

@@ -1,10 +1,12 @@
 """Why a path gets what it gets, and which matrix entry would raise it most."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .advice import meter_remarks, proof_remarks
 from .failover import reroute
@@ -14,7 +16,10 @@ from .model.network import without_lanes
 from .model.policy import Proportional
 from .pairs import find_pair
 from .paths import select_paths
-from .plan import PlannedPath, make_plan
+from .plan import Plan, PlannedPath, make_plan
+
+if TYPE_CHECKING:
+    from .bounds.waits import DelayParts
 
 # Each entry on a path is tried with the same increase: this share of the smallest of them.
 _INCREASE = 0.1
@@ -90,6 +95,9 @@ class Explanation:
     steps: tuple[Step, ...]
     advice: Advice | None
     delay_bound_s: float | None = None
+    delay_parts: DelayParts | None = None
+    delay_cure: str | None = None
+    """What would lower the bound most."""
 
     @property
     def bottleneck(self) -> Step:
@@ -110,6 +118,8 @@ class Explanation:
         return {
             **self.path.to_json(),
             "delay_bound_s": self.delay_bound_s,
+            "delay_parts_s": self.delay_parts and self.delay_parts._asdict(),
+            "delay_advice": self.delay_cure,
             "hops": [
                 {
                     **step.entry_json(),
@@ -166,12 +176,24 @@ def explain(network: Network, src: str, dst: str, *, down: Collection[int] = ())
     src, dst = pair = find_pair(network, src, dst)
     plan = make_plan(network, pairs=[pair])
     plan = reroute(plan, down) if down else plan
-    paths = tuple(replace(explain_path(network, p), delay_bound_s=plan.delay_bound_s(p)) for p in plan.paths)
+    paths = tuple(_with_delay(plan, explain_path(network, path)) for path in plan.paths)
     remarks = (*meter_remarks(plan), *proof_remarks(plan)) if paths else ()
     caveat = why_no_guarantee(network, src, dst)
     if not (paths or caveat):
         caveat = "without the links that are down, the links and policies allow no route"
     return PairExplanation(src, dst, paths, caveat, not paths or plan.covers_failures, remarks)
+
+
+def _with_delay(plan: Plan, explanation: Explanation) -> Explanation:
+    from .bounds.waits import Queue
+
+    path, bounds = explanation.path, plan.delay_bounds
+    if not (bounds and (bound_s := plan.delay_bound_s(path))):
+        return explanation
+    is_long = path.burst_kbit > 2 * plan.network.min_burst_bytes / 125
+    queue = Queue.EXPRESS if path.express else Queue.LONG if is_long else Queue.SHORTEST
+    parts = bounds.parts(plan.table.wiring, path)
+    return replace(explanation, delay_bound_s=bound_s, delay_parts=parts, delay_cure=parts.cure(queue))
 
 
 def why_no_guarantee(network: Network, src: str, dst: str) -> str | None:

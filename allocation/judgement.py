@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from .errors import quoted, some
 from .failover import reroute
-from .model import Network
+from .model import Contract, Network
 from .model.network import without_lanes
-from .model.records import link_label
+from .model.records import contract_label, link_label
 from .plan import Plan, make_plan
-from .units import format_rate
+from .units import format_delay, format_rate
 
 if TYPE_CHECKING:
     from .table.contracts import ContractState
@@ -50,8 +50,10 @@ def judge_contracts(plan: Plan, *, every_failure: bool = False) -> Judgement:
         return Judgement()
     from .table.contracts import contract_states, with_worst_failures
 
+    delays = _delays(plan.network)
+
     def states(of: Plan, *, failures: bool) -> tuple[ContractState, ...]:
-        found = contract_states(of.table)
+        found = [replace(state, **delays.get(state.contract, {})) for state in contract_states(of.table)]
         if failures:
             found = with_worst_failures(found, of.table, of.algorithm, of.down, every=every_failure)
         return tuple(found)
@@ -60,11 +62,28 @@ def judge_contracts(plan: Plan, *, every_failure: bool = False) -> Judgement:
     return Judgement(planned, states(plan, failures=every_failure) if plan.intact else planned)
 
 
+def _delays(network: Network) -> dict[Contract, dict[str, Any]]:
+    from .bounds.express import express_delays
+    from .bounds.waits import Queue
+
+    found: dict[Contract, dict[str, Any]] = {}
+    for contract, bound_s, parts in express_delays(network):
+        found[contract] = {"delay_bound_s": bound_s if parts else None}
+        if bound_s > (target_s := float(contract.delay_s or 0)):
+            why = (
+                f"can take {format_delay(bound_s)}: {parts}. {parts.cure(Queue.EXPRESS)}"
+                if parts
+                else "has no bound"
+            )
+            found[contract]["too_slow"] = f"requires a delay of {format_delay(target_s)}, and {why}"
+    return found
+
+
 def judge_network(
     network: Network, algorithm: str = "gma", down: Collection[int] = (), *, every_failure: bool = False
 ) -> Judgement:
     """`judge_contracts`, for which only the contracts' own pairs are planned."""
-    pairs = [(contract.src, contract.dst) for contract in network.paths.require]
+    pairs = list(dict.fromkeys((contract.src, contract.dst) for contract in network.paths.require))
     if not pairs:
         return Judgement()
     if network.paths.pairs is not None:
@@ -111,7 +130,7 @@ def _risks(state: ContractState) -> Iterator[str]:
     if state.worst and state.worst.cut_off_by:
         links = some(list(map(link_label, state.worst.cut_off_by)))
         yield (
-            f"{contract.src} to {contract.dst} requires {format_rate(contract.rate_bps)}, and is cut off by "
+            f"{contract_label(contract)} requires {format_rate(contract.rate_bps)}, and is cut off by "
             f"the failure of a link that has no way round it: {links}"
         )
 

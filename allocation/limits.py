@@ -26,6 +26,7 @@ MAX_WEIGHT = 10**6
 MAX_BURST_KBIT = (2**32 - 1) // 1000
 MAX_METER_KBPS = 1000 * MAX_BURST_KBIT
 MAX_BURST_S = 60
+MAX_DELAY_S = 3600
 # What Linux's traffic control takes as the size of a queue, or as a shaper's credit.
 MAX_QUEUE_BYTES = 2**31 - 1
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -25,9 +25,20 @@ from .units import FLOAT_NOISE, MAX_FRAME_BYTES, format_rate
 
 # The tables need numpy, which is loaded only once a plan is made.
 if TYPE_CHECKING:
-    from .bounds.buffers import Bounds, WorstCase
+    from .bounds.buffers import WorstCase
+    from .bounds.waits import Bounds
     from .table.path_table import PathTable
     from .table.wiring import Array
+
+
+@dataclass(frozen=True, slots=True)
+class ExpressQueue:
+    """A link's queue for the packets with `dscp`, of which its lanes can send `rate_bps`."""
+
+    dscp: int
+    rate_bps: int
+    buffer_bytes: int
+    credit_bytes: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,7 +48,7 @@ class LinkLoad:
     `link` indexes `Network.links`, and is None for a host's link. `buffer_bytes` is what the guaranteed queue
     needs in the worst case, if `proven`; otherwise no bound was found, and it is a guess. `credit_bytes` is
     how far the link's shaper may run ahead of its capacity, and `frame_bytes` is the size of a full frame.
-    A `border` leads to another domain.
+    A `border` leads to another domain. In a network with express lanes, every link has an `express` queue.
     """
 
     source: str
@@ -52,6 +63,7 @@ class LinkLoad:
     credit_bytes: int = 2 * MAX_FRAME_BYTES
     frame_bytes: int = MAX_FRAME_BYTES
     border: bool = False
+    express: ExpressQueue | None = None
 
     @property
     def joins_switches(self) -> bool:
@@ -66,7 +78,8 @@ class LinkLoad:
     @property
     def delay_s(self) -> float:
         """The time that a full guaranteed queue takes to drain."""
-        return self.buffer_bytes * 8 / self.capacity_bps
+        left_bps = self.capacity_bps - (self.express.rate_bps if self.express else 0)
+        return self.buffer_bytes * 8 / (left_bps or self.capacity_bps)
 
     @property
     def over_allocated(self) -> bool:
@@ -85,6 +98,7 @@ class LinkLoad:
             "buffer_bytes": self.buffer_bytes,
             "delay_s": self.delay_s,
             "proven": self.proven,
+            **({"express": asdict(self.express)} if self.express else {}),
         }
 
 
@@ -102,7 +116,7 @@ class Plan:
     """The paths of a network, by source, destination and rank. `unreachable` pairs have no guarantee.
 
     `paths` is a tuple. A `partial` plan was made for some pairs only, and counts only their load.
-    `shortened_burst_s` is set where the switches' buffers do not hold the network's own burst time. A plan
+    `shortened_burst_s` is set where buffers or `paths.delay` do not allow the network's burst time. A plan
     from `reroute` has the links that are `down`, and the `intact` plan that it came from. Where anything is
     drained, `intact` is the plan without that too. Its buffers are the ones that hold.
     """
@@ -176,6 +190,12 @@ class Plan:
             bounds.credit_bytes,
         )
         rows = list(zip(*(column.tolist() for column in columns), strict=True))
+        express = []
+        if bounds.express:
+            sizes = zip(
+                bounds.ahead.bps, bounds.express.buffer_bytes, bounds.express.credit_bytes, strict=True
+            )
+            express = [ExpressQueue(self.network.paths.express_dscp, *map(int, own)) for own in sizes]
         borders = {(host.switch, host.port) for host in self.network.borders}
         return tuple(
             LinkLoad(
@@ -187,6 +207,7 @@ class Plan:
                 int(credit),
                 self.network.max_frame_bytes,
                 end[:2] in borders,
+                express[outlet] if express else None,
             )
             for outlet, end in self.table.wiring.link_ends()
             for allocated, metered, buffer, crossing_s, credit in [rows[outlet]]
@@ -342,7 +363,7 @@ def make_plan(
 
     `pairs` defaults to the pairs that the network guarantees. A path's allocation does not depend on it.
     `progress` is called now and then with the number of pairs that are done, and of all pairs. Raises
-    `InputError` if a lane does not fit, or a switch's buffer cannot hold even the shortest bursts.
+    `InputError` if a lane does not fit, or even the shortest bursts exceed a buffer or `paths.delay`.
     """
     from .table.planning import plan_pairs
 
@@ -381,12 +402,12 @@ def _plan_of(
 
     network = table.network
     burst_s = network.paths.burst_s
-    if any(switch.buffer_bytes for switch in network.switches):
-        from .bounds.buffers import WorstCase
+    if limits_bursts(network):
+        from .bounds.shortening import longest_burst_s
 
         # A burst is the same whichever pairs are planned, and so follows from all of them.
         is_whole = not partial and algorithm == "gma"
-        burst_s = WorstCase(table, algorithm).longest_burst_s() if is_whole else make_plan(network).burst_s
+        burst_s = longest_burst_s(table) if is_whole else make_plan(network).burst_s
     shortened_s = None if burst_s == network.paths.burst_s else burst_s
     table = with_burst(table, burst_s)
     return Plan(network, algorithm, PlannedPaths.of(table), unreachable, partial, shortened_s)
@@ -401,6 +422,11 @@ def _drained(intact: Plan, network: Network) -> Plan:
     table = replace(intact.table, network=network)
     paths = PlannedPaths.of(drained_paths(table, intact.algorithm).applied_to(table))
     return replace(intact, network=network, paths=paths, intact=intact)
+
+
+def limits_bursts(network: Network) -> bool:
+    """Whether a buffer or a target for delay may shorten the bursts. Only a whole plan shows how far."""
+    return bool(network.paths.delay_s) or any(switch.buffer_bytes for switch in network.switches)
 
 
 def count_pairs(network: Network) -> int:

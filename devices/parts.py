@@ -15,6 +15,7 @@ from ..allocation import InputError, LinkLoad, Network, Plan
 from ..allocation.errors import quoted
 from ..allocation.model.names import name_fault
 from ..allocation.pairs import find_host, knows
+from ..allocation.plan import ExpressQueue
 from ..version import __version__
 from .bridge import BridgePort, SwitchPart
 from .host.sender import Sender, whole
@@ -97,9 +98,15 @@ def _port(found: Any) -> BridgePort:
         whole(link["credit_bytes"], 1, 2**64),
         whole(link["frame_bytes"], 60, 2**17),
         link["border"] is True,
+        _express(link["express"]) if link.get("express") else None,
     )
     device = "" if found["device"] == "" else _name(found["device"])
     return BridgePort(_name(found["interface"]), number, device, load)
+
+
+def _express(found: Any) -> ExpressQueue:
+    sizes = (whole(found[key], 0, 2**64) for key in ("rate_bps", "buffer_bytes", "credit_bytes"))
+    return ExpressQueue(whole(found["dscp"], 1, 64), *sizes)
 
 
 def _host(found: Any) -> HostPart:

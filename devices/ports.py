@@ -12,7 +12,7 @@ from .bridge import Bridge, BridgePort
 from .checks.queues import sorts_rightly
 from .host.setup import remove_pacer
 from .programs import Command, run
-from .queues import BEST_EFFORT_HANDLE, GUARANTEED_HANDLE, tc_commands
+from .queues import BEST_EFFORT_HANDLE, EXPRESS_HANDLE, GUARANTEED_HANDLE, tc_commands
 
 # Frames merged on arrival reach the meter as one, with one header: it would count too little, or drop all.
 # Each has the name that ethtool takes, and the one that it shows. virtio merges under the last.
@@ -164,6 +164,7 @@ def _queue_updates(bridge: Bridge, port: BridgePort, queues: str) -> list[Comman
     fresh = _queue_commands(bridge, port)
     shown = _PACED.sub("", queues) if port.link.border else queues
     qdiscs = dict(re.findall(r"^qdisc \S+ (\w+:) (root|parent \w+:\w+)", shown, re.MULTILINE))
+    had_express = qdiscs.pop(EXPRESS_HANDLE, None)
     if qdiscs != {"1:": "root", BEST_EFFORT_HANDLE: "parent 1:1", GUARANTEED_HANDLE: "parent 1:2"}:
         # The kernel's default has the handle 0: and cannot be deleted.
         foreign = any(place == "root" and handle != "0:" for handle, place in qdiscs.items())
@@ -173,4 +174,6 @@ def _queue_updates(bridge: Bridge, port: BridgePort, queues: str) -> list[Comman
     commands = [("tc", kind, "replace", *rest) for _, kind, _, *rest in fresh[1:] if kind != "filter"]
     if not sorts_rightly(queues, port.link, bridge.dscps):
         commands += [("tc", "filter", "del", "dev", port.device, "parent", "1:"), *filters]
+    if had_express and not port.link.express:
+        commands.append(("tc", "class", "del", "dev", port.device, "classid", "1:3"))
     return commands

@@ -3,6 +3,9 @@
 The classes have the numbers that Open vSwitch's kernel datapath gives to OpenFlow queues 0 and 1. Its
 userspace datapath ignores `set_queue`, so there, and on hosts, filters pick the class by DSCP.
 
+A network with express lanes has a third queue, 2, ahead of both. Only that one then has a rate of its own,
+which HTB serves without asking the link's shaper. The others borrow what it leaves.
+
 BFD and LLDP frames between switches pass both queues and the shaper, in HTB's direct queue. So no flood can
 starve them, and they use none of the capacity, which may be allocated in full. Their bytes come from the room
 between the capacity and the line's own rate. On a host's port the same goes for ARP and neighbour discovery,
@@ -16,6 +19,7 @@ from ..allocation.limits import MAX_QUEUE_BYTES
 
 BEST_EFFORT_HANDLE = "10:"
 GUARANTEED_HANDLE = "20:"
+EXPRESS_HANDLE = "30:"
 # Where Open vSwitch sends BFD. No host's frame has it on a link: a route header is a local address.
 BFD_MAC = "00:23:20:00:00:01"
 # The source of a switch's neighbour discovery. Its type would not do: a host could mimic that in a bad
@@ -49,6 +53,11 @@ def guaranteed_bytes(link: LinkLoad) -> int:
     return min(link.buffer_bytes, MAX_QUEUE_BYTES)
 
 
+def class_of(link: LinkLoad, dscp: int) -> str:
+    """The class that filters give a guaranteed code point."""
+    return "1:3" if link.express and dscp == link.express.dscp else "1:2"
+
+
 def shown_bps(rate: str) -> float:
     """A rate as tc shows it, less its `bit`: `10M` is ten million."""
     number = rate.rstrip("KMGT")
@@ -67,19 +76,29 @@ def tc_commands(device: str, link: LinkLoad, dscps: Iterable[int]) -> list[str]:
     ceiling = f"ceil {rate} cburst {burst} quantum {link.frame_bytes}"
     on = f"add dev {device}"
     passing = _LINK_CHECKS if link.joins_switches else _NEIGHBOURS if link.port else ()
+    express, own = [], f"rate {rate} burst {burst}"
+    if link.express:
+        credit, own = link.express.credit_bytes, "rate 8bit burst 1"
+        express = [
+            f"class {on} parent 1:fffe classid 1:3 htb rate {rate} burst {credit} "
+            f"ceil {rate} cburst {credit} quantum {link.frame_bytes} prio 0",
+            f"qdisc {on} parent 1:3 handle {EXPRESS_HANDLE} bfifo "
+            f"limit {min(link.express.buffer_bytes, MAX_QUEUE_BYTES)}",
+        ]
     return [
         f"qdisc {on} root handle 1: htb default 1",
         f"class {on} parent 1: classid 1:fffe htb rate {rate} burst {burst} {ceiling}",
         # Best effort has no rate of its own to speak of: it only borrows what is left.
-        f"class {on} parent 1:fffe classid 1:1 htb rate 8bit burst 1 {ceiling} prio 1",
-        f"class {on} parent 1:fffe classid 1:2 htb rate {rate} burst {burst} {ceiling} prio 0",
+        f"class {on} parent 1:fffe classid 1:1 htb rate 8bit burst 1 {ceiling} prio {1 + bool(express)}",
+        f"class {on} parent 1:fffe classid 1:2 htb {own} {ceiling} prio {int(bool(express))}",
         # A tail drop fails the send, and userspace Open vSwitch then abandons the rest of its batch for that
         # port, guaranteed frames included. A head drop does not fail the send.
         f"qdisc {on} parent 1:1 handle {BEST_EFFORT_HANDLE} pfifo_head_drop limit {best_effort_frames(link)}",
         f"qdisc {on} parent 1:2 handle {GUARANTEED_HANDLE} bfifo limit {guaranteed_bytes(link)}",
+        *express,
         *(f"filter {on} parent 1: {check} flowid 1:0" for check in passing),
         *(
-            f"filter {on} parent 1: {family} {dscp << 2:#x} 0xfc flowid 1:2"
+            f"filter {on} parent 1: {family} {dscp << 2:#x} 0xfc flowid {class_of(link, dscp)}"
             for dscp in dscps
             for family in _DSCP_FIELDS
         ),

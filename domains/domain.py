@@ -168,6 +168,8 @@ def unsupported(network: Network) -> Iterator[Problem]:
                 ("switches", n, "buffer"),
                 f"a domain cannot fit its bursts to the `buffer` of {quoted(switch.name)}",
             )
+    if network.paths.delay_s:
+        yield Problem(("paths", "delay"), "a domain cannot fit its bursts to a `delay`: set `burst` instead")
     for n, contract in enumerate(network.paths.require):
         if contract.dedicated:
             yield Problem(

@@ -58,5 +58,6 @@ def _shortest(like: PathTable, pairs: Array, down: Collection[int]) -> Iterator[
             meter_kbps=zeros,
             burst_kbit=zeros,
             dedicated=zeros.astype(np.bool_),
+            express=zeros.astype(np.bool_),
             burst_s=like.burst_s,
         )

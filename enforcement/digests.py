@@ -2,7 +2,8 @@
 
 from hashlib import blake2b
 
-from ..allocation import Network, Plan
+from ..allocation import Network, Plan, PlannedPath
+from ..allocation.model.lanes import Lane
 from .pipeline.marks import stamp_of
 
 
@@ -11,10 +12,16 @@ def stable_hash(value: object) -> int:
     return int.from_bytes(blake2b(repr(value).encode(), digest_size=6).digest()) >> 4
 
 
-def lane_key(network: Network, src: str, dst: str) -> tuple[int, ...]:
-    """The datapath ids and ports of a lane's hosts: the same in every file that has the lane."""
-    hosts = network.host_by_name[src], network.host_by_name[dst]
-    return tuple(part for host in hosts for part in (network.switch_by_name[host.switch].dpid, host.port))
+def lane_kind(lane: Lane | PlannedPath) -> tuple[int, bool]:
+    """What tells a pair's lanes apart: the code point, unless it is the first path's, and the queue."""
+    return lane.dscp * bool(lane.rank or lane.express), lane.express
+
+
+def lane_key(network: Network, lane: Lane) -> tuple[int, ...]:
+    """A lane's kind, and its hosts' datapath ids and ports: the same in every file that has the lane."""
+    hosts = network.host_by_name[lane.contract.src], network.host_by_name[lane.contract.dst]
+    ends = (part for host in hosts for part in (network.switch_by_name[host.switch].dpid, host.port))
+    return *lane_kind(lane), *ends
 
 
 def policy_stamp(plan: Plan) -> int:
@@ -31,7 +38,7 @@ def policy_stamp(plan: Plan) -> int:
         described.append((switch.dpid, cables, rows))
     lanes = sorted(
         (
-            lane_key(network, lane.contract.src, lane.contract.dst),
+            lane_key(network, lane),
             str(lane.contract.rate_bps),
             sorted([hop.out_port for hop in route] for route in lane.routes),
         )

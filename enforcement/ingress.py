@@ -88,7 +88,7 @@ class IngressMaker:
         first = set(_first_of_pairs(table).tolist())
         columns = table.src, table.dst, table.dscp, table.meter_kbps, table.burst_kbit, self.is_long(table)
         rows = zip(count(), _out_ports(table), *(column.tolist() for column in columns))
-        lanes = _lane_cookies(table)
+        lanes, dscps = _lane_cookies(table), _lane_dscps(table)
         paths: dict[FlowKey, Ingress] = {}
         best_effort: dict[FlowKey, Ingress] = {}
         for row, ports, source, target, dscp, meter_kbps, burst_kbit, long in rows:
@@ -100,8 +100,9 @@ class IngressMaker:
                 plain, marked = self._send(src, dst, ports)
             cookie = (lanes.get(row) or path_cookie(src, ports)) if meter_kbps else 0
             for to in self._destinations[bool(src.address6)][target]:
-                if meter_kbps:
-                    flow = pipeline.path_flow(src, dst, dscp, cookie, marked[0], layout, to)
+                for chosen_by in dscps.get(row, (dscp,)) if meter_kbps else ():
+                    send = marked[0] if chosen_by == dscp else (("ip_dscp", dscp), *marked[0])
+                    flow = pipeline.path_flow(src, dst, chosen_by, cookie, send, layout, to)
                     paths[flow[:3]] = Ingress(flow, meter_kbps, burst_kbit, planned, row, marked[1])
                 if row in first:
                     flow = pipeline.best_effort_flow(src, dst, plain[0], layout, to)
@@ -211,12 +212,17 @@ def path_cookies(table: PathTable) -> list[int]:
     return cookies
 
 
+def _lane_dscps(table: PathTable) -> dict[int, tuple[int, ...]]:
+    """For the row in each lane's place, the code points that choose it. All are rewritten to its own."""
+    lanes, options = lanes_in(table, np.arange(len(table))), table.network.paths
+    return {row: options.dscps_of(lane.contract) for row, lane in lanes.items()}
+
+
 def _lane_cookies(table: PathTable) -> dict[int, int]:
     """A lane's identity follows from its two ends, so both of its routes go through one meter."""
     lanes = lanes_in(table, np.flatnonzero(table.dedicated)) if table.network.lanes else {}
     return {
-        row: pipeline.PATH_COOKIE | stable_hash(lane_key(table.network, lane.contract.src, lane.contract.dst))
-        for row, lane in lanes.items()
+        row: pipeline.PATH_COOKIE | stable_hash(lane_key(table.network, lane)) for row, lane in lanes.items()
     }
 
 

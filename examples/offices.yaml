@@ -1,7 +1,8 @@
 # Real hosts: subnets behind routers, a default route, IPv6, jumbo frames, and applications that mark nothing.
 #
 # Two offices reach a database and the internet. The database's subnet lies inside the head office's prefix,
-# and the longest match tells them apart. Database connections and calls get the guarantee by their ports.
+# and the longest match tells them apart. Database connections and the set-up of calls get the guarantee by
+# their ports. Both can wait. The calls' voice cannot, and needs express lanes: see calls.yaml.
 #
 #   gmanet plan examples/offices.yaml
 #   gmanet verify examples/offices.yaml --scenario full

@@ -8,7 +8,7 @@ from functools import cache
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_address, ip_network
 from itertools import chain, count, zip_longest
 
-from ..allocation import Host, Network
+from ..allocation import Host, Network, Plan, PlannedPath, Service
 
 _Address = IPv4Address | IPv6Address
 _Prefix = IPv4Network | IPv6Network
@@ -40,7 +40,8 @@ def own_address(host: Host, version: int) -> str:
 
 def unnamed_port(network: Network, first: int = _DISCARD_PORT) -> int:
     """The lowest port from `first` on that has no guarantee of its own, in TCP or UDP."""
-    named = {service.port for service in network.paths.traffic}
+    of_lanes = (service for contract in network.paths.require for service in contract.traffic)
+    named = {service.port for service in (*network.paths.traffic, *of_lanes)}
     return next(port for port in count(first) if port not in named)
 
 
@@ -123,3 +124,21 @@ def _beside(prefix: _Prefix) -> Iterator[_Address]:
         yield prefix[0] - 1
     if int(prefix[-1]) + 1 < 2**prefix.max_prefixlen:
         yield prefix[-1] + 1
+
+
+def lane_choices(plan: Plan) -> dict[tuple[str, str, int], PlannedPath]:
+    """The metered paths in lanes' places, by their hosts and by each code point that chooses one."""
+    network = plan.network
+    lanes = {(lane.contract.src, lane.contract.dst, lane.rank): lane.contract for lane in network.lanes}
+    return {
+        (path.src, path.dst, dscp): path
+        for path in (plan.paths if lanes else ())
+        if path.meter_kbps and (contract := lanes.get((path.src, path.dst, path.rank)))
+        for dscp in network.paths.dscps_of(contract)
+    }
+
+
+def lane_services(network: Network, src: str, dst: str) -> dict[Service, int]:
+    """The ports that a pair's lanes name, each with its lane's code point."""
+    lanes = (lane for lane in network.lanes if (lane.contract.src, lane.contract.dst) == (src, dst))
+    return {service: lane.dscp for lane in lanes for service in lane.contract.traffic}

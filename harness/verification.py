@@ -53,16 +53,17 @@ def verify(
 
     Without `scale`, the capacities are scaled down to what this machine carries with ease, and "max" finds
     the most that it carries. With `pcap`, what each host receives is saved in that folder. A failed check is
-    a verdict, not an exception. With several domains, the default scenarios include `liar`.
+    a verdict, not an exception. With several domains, the default scenarios include `liar`, and with express
+    lanes `express`.
     """
     options = options or LabOptions()
     network, named = _as_run(network, options, progress), scale not in (None, "max")
     if options.controller or options.queue_kind != "planned":
         raise InputError("verify tests gmanet's controller and its planned queues: for others, use open_lab")
     domains = len(set(named_domains(network).values()))
-    scenarios = listed("the scenarios", scenarios) + ("liar",) * (
-        scenarios is DEFAULT_SCENARIOS and domains > 1
-    )
+    suiting = {"liar": domains > 1, "express": any(lane.express for lane in network.lanes)}
+    more = tuple(name for name, suits in suiting.items() if suits and scenarios is DEFAULT_SCENARIOS)
+    scenarios = listed("the scenarios", scenarios) + more
     for name in scenarios:
         find_scenario(name).check_domains(domains)
         find_scenario(name).check_machine()

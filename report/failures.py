@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..allocation.model.records import link_label
+from ..allocation.model.records import contract_label, link_label
 from ..allocation.units import format_rate
 
 if TYPE_CHECKING:
@@ -48,6 +48,16 @@ def _contract_row(state: ContractState) -> tuple[str, ...]:
         causes.append(f"{link_label(worst.cut_off_by[0])}, which has no way round it")
     if worst and worst.link:
         causes.append(link_label(worst.link) + f" leaves {format_rate(worst.bps)}" * bool(causes))
-    kind = " ".join(["protected"] * contract.protect + ["lane" if contract.dedicated else "GMA"])
+    kind = " ".join(
+        ["protected"] * contract.protect
+        + ["express"] * bool(contract.delay_s)
+        + ["lane" if contract.dedicated else "GMA"]
+    )
     rates = map(format_rate, (contract.rate_bps, state.metered_bps, state.worst_bps))
-    return contract.src, contract.dst, kind, *rates, "; ".join(causes)
+    return (
+        contract.src,
+        contract_label(contract).removeprefix(f"{contract.src} to "),
+        kind,
+        *rates,
+        "; ".join(causes),
+    )

@@ -23,6 +23,8 @@ STORIES = {
     "silent": "A link keeps its carrier and drops everything. Only the paths over it may lose frames.",
     "orphan": "A link is cut while no controller runs. Only the paths over it may lose frames.",
     "liar": "One domain breaks every rule. Paths that do not cross it may lose no frame.",
+    "express": "Express lanes send small frames, while best effort floods and all other paths spend their "
+    "bursts. No frame may be lost or late.",
     "stale": "A switch misses a change of policy, and floods through its old meter. "
     "Paths that keep off it may lose no frame.",
 }

@@ -58,6 +58,7 @@ def check_command(command, shown, folder):
         ("fit.md", False),
         ("compare.md", False),
         ("contracts.md", False),
+        ("delay.md", False),
         ("domains.md", False),
         ("tutorial.md", False),
         pytest.param("tutorial.md", True, marks=pytest.mark.lab),

@@ -28,6 +28,8 @@ rate and burst count once, and each brings its own bunching. If they come in ove
 bring all of it, so no link's capacity limits that part. A change from the slower route to the quicker one
 also bunches what is on the wires.
 
+A queue of higher priority takes its rate off the port's capacity, and adds its bunched bursts to the backlog.
+
 There may be no such waits, if bunching feeds on itself round a loop of full links. Those ports, and the ports
 that they feed too fast, get an infinite backlog.
 """
@@ -59,11 +61,21 @@ _MOST_TABLED_TURNS = 2**24
 
 @dataclass(frozen=True, slots=True)
 class Ports:
-    """The output ports of all switches, numbered as in a `Fabric`, and the size of a full frame."""
+    """The output ports of all switches, numbered as in a `Fabric`, and the size of a full frame.
+
+    A queue of higher priority may send `ahead_bits` at once, and leaves this one the rate `left_bps`.
+    """
 
     capacity_bps: Floats
     credit_bits: Floats
     frame_bits: int
+    left_bps: Floats | None = None
+    ahead_bits: Floats | float = 0.0
+
+    @property
+    def draining_bps(self) -> Floats:
+        """The rate at which each queue is sure to drain."""
+        return self.capacity_bps if self.left_bps is None else self.left_bps
 
 
 class Meeting(NamedTuple):
@@ -139,9 +151,10 @@ class Feeds:
             np.add.at(total, feeds, sign * values[self._twin])
         return total
 
-    def skew_bits(self, rates_bps: Floats) -> Floats:
-        """For each feed, what twins can gain on themselves by the delays of their links."""
-        return np.bincount(self._both, rates_bps[self._twin] * self._skews_s, len(self.port)).astype(float)
+    def bursts_bits(self, rates_bps: Floats, bursts_bits: Floats) -> Floats:
+        """What each feed can bring at once before any wait: by its meters, and by its twins' skew."""
+        skew_bits = np.bincount(self._both, rates_bps[self._twin] * self._skews_s, len(self.port))
+        return self.by_feed(bursts_bits) + self.by_feed(rates_bps) * _METER_TICK_S + skew_bits
 
     def bunching_bits(self, rates_bps: Floats, waits_s: Floats) -> Floats:
         """For each feed, the sum over its paths of the rate times the waits before it."""
@@ -160,7 +173,7 @@ def backlogs_bits(ports: Ports, feeds: Feeds, rates_bps: Floats, bursts_bits: Fl
     """
     rates_bps, bursts_bits = rates_bps[feeds.order], bursts_bits[feeds.order]
     feed_rates = feeds.by_feed(rates_bps)
-    feed_bursts = feeds.by_feed(bursts_bits) + feed_rates * _METER_TICK_S + feeds.skew_bits(rates_bps)
+    feed_bursts = feeds.bursts_bits(rates_bps, bursts_bits)
     waits_s = np.zeros(len(ports.capacity_bps))
     patience = feeds.longest + _SPARE_ROUNDS
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
@@ -171,8 +184,9 @@ def backlogs_bits(ports: Ports, feeds: Feeds, rates_bps: Floats, bursts_bits: Fl
                 + ports.frame_bits
                 + _TAG_BITS
                 + ports.credit_bits
+                + ports.ahead_bits
             )
-            needed_s = backlogs / ports.capacity_bps
+            needed_s = backlogs / ports.draining_bps
             if not (raised := needed_s > waits_s).any():
                 return backlogs
             waits_s[raised] = needed_s[raised] * _OVERSHOOT if patience > 0 else np.inf
@@ -188,7 +202,7 @@ def _excess_bits(ports: Ports, feeds: Feeds, rates_bps: Floats, bursts_bits: Flo
     comes from filling it with the feeds that save the most for the slope that they add.
     """
     size = len(ports.capacity_bps)
-    spare_bps = ports.capacity_bps - np.bincount(feeds.port, rates_bps, size)
+    spare_bps = ports.draining_bps - np.bincount(feeds.port, rates_bps, size)
     line_bits = ports.frame_bits + ports.credit_bits[feeds.upstream]
     added_bps = ports.capacity_bps[feeds.upstream] - rates_bps
     helps = np.flatnonzero(~feeds.from_host & (bursts_bits > line_bits))

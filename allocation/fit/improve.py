@@ -254,7 +254,7 @@ def _checked(network: Network, demands: Demands) -> dict[Pair, Rate]:
             raise InputError(f"{what} is given twice")
         checked[pair] = rate
     check_network(network)
-    for contract in network.paths.require:
+    for contract in (each for each in network.paths.require if not each.is_beside):
         pair = contract.src, contract.dst
         checked[pair] = max(contract.rate_bps, checked.get(pair, 0))
         if contract.dedicated and checked.pop(pair) > contract.rate_bps:
@@ -296,7 +296,7 @@ def _unmet(result: Score, demands: Demands) -> tuple[Unmet, ...]:
     failures = {
         (state.contract.src, state.contract.dst): state.worst.link
         for state in result.contracts
-        if state.worst and state.has_its_rate and not state.survives
+        if state.worst and state.has_its_rate and not (state.survives or state.contract.dedicated)
     }
     unmet = []
     for pair in sorted(missed, key=lambda pair: result.metered_bps[pair] / demands[pair]):

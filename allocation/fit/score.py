@@ -142,7 +142,7 @@ def score(plan: Plan, demands: Demands) -> Score:
     table, contracts = _scored(plan), judge_contracts(plan).planned
     rates, meters_kbps = np.sort(table.by_pair(table.allocation_bps)), table.by_pair(table.meter_kbps)
     metered = dict(zip(demands, metered_bps(plan.table, list(demands)), strict=True))
-    for state in contracts:
+    for state in (each for each in contracts if not each.contract.dedicated):
         if (
             (pair := (state.contract.src, state.contract.dst)) in metered
             and state.worst

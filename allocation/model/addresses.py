@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import lru_cache
 from ipaddress import IPv4Network, IPv6Network, ip_network
+from typing import Any
 
 from .records import Host
 
@@ -71,3 +72,14 @@ def nestings(prefixes: Iterable[Prefix]) -> Iterator[tuple[Prefix, Prefix]]:
 @lru_cache(maxsize=2**12)
 def _parsed(address: str, address6: str, prefixes: tuple[str, ...]) -> tuple[Prefix, ...]:
     return tuple(ip_network(text) for text in (address, address6, *prefixes) if text)
+
+
+def without(prefix: Prefix, others: Iterable[Prefix]) -> list[Prefix]:
+    """The pieces of a prefix that are left once those of `others` that lie inside it are taken out."""
+    pieces: list[Any] = [prefix]
+    for other in others:
+        for piece in [each for each in pieces if each.version == other.version and each.overlaps(other)]:
+            if other.prefixlen > prefix.prefixlen:
+                pieces.remove(piece)
+                pieces += piece.address_exclude(other) if other.prefixlen > piece.prefixlen else ()
+    return pieces

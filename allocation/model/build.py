@@ -70,9 +70,7 @@ def build_network(
     if problems := list(islice(found, MAX_ERRORS_SHOWN + 1)):
         raise NetworkError(problems)
     finished = tuple(map(_finished_switch, draft.switches, policies))
-    require = tuple(replace(contract, rate_bps=exact(contract.rate_bps)) for contract in paths.require)
-    traffic = tuple(Service(service.protocol, int(service.port)) for service in paths.traffic)
-    paths = replace(paths, burst_s=Fraction(exact(paths.burst_s)), require=require, traffic=traffic)
+    paths = _finished_paths(paths)
     network = Network(finished, draft.hosts, draft.links, paths, int(mtu))
     # A route can be followed only through a network that is otherwise sound.
     if problems := list(islice(route_problems(network), MAX_ERRORS_SHOWN + 1)):
@@ -114,8 +112,9 @@ def _planning_gaps(network: Network) -> Iterator[Problem]:
         for name in _names_in(switch.policy):
             if name not in own:
                 yield Problem(("switches", n, "policy"), f"{title(switch)} has no interface called {name!r}")
-    if not isinstance(network.paths.burst_s, Fraction | int):
-        yield Problem(("paths", "burst"), "paths: burst_s is not a Fraction")
+    for name in ("burst_s", "express_burst_s"):
+        if not isinstance(getattr(network.paths, name), Fraction | int):
+            yield Problem(("paths", "burst"), f"paths: {name} is not a Fraction")
 
 
 def _deployment_gaps(network: Network) -> Iterator[Problem]:
@@ -143,6 +142,33 @@ def _bind_policies(draft: Network, excused: set[str], policies: list[Policy]) ->
         policy, problems = bind_policy(switch.policy, draft.interfaces[switch.name], excused)
         policies.append(policy)
         yield from (Problem(("switches", n, *place), f"{title(switch)}: {text}") for place, text in problems)
+
+
+def _finished_paths(paths: PathOptions) -> PathOptions:
+    def time_s(value: Fraction) -> Fraction:
+        return Fraction(exact(value))
+
+    def services(traffic: Sequence[Service]) -> tuple[Service, ...]:
+        return tuple(Service(service.protocol, int(service.port)) for service in traffic)
+
+    require = tuple(
+        replace(
+            c,
+            rate_bps=exact(c.rate_bps),
+            traffic=services(c.traffic),
+            delay_s=c.delay_s and time_s(c.delay_s),
+        )
+        for c in paths.require
+    )
+    return replace(
+        paths,
+        burst_s=time_s(paths.burst_s),
+        require=require,
+        traffic=services(paths.traffic),
+        delay_s=paths.delay_s and time_s(paths.delay_s),
+        express_burst_s=time_s(paths.express_burst_s),
+        express_lateness_s=time_s(paths.express_lateness_s),
+    )
 
 
 def _finished_switch(switch: Switch, policy: Policy) -> Switch:

@@ -8,8 +8,11 @@ say and whichever links are down or drained. So adding one moves no other. A pro
 through one meter, and so a link that both cross counts once.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import count
 
 from ..errors import InputError, quoted
 from ..units import Rate, format_rate
@@ -22,10 +25,20 @@ from .routes import hops_of, pinned_route
 
 @dataclass(frozen=True, slots=True)
 class Lane:
-    """A dedicated contract with its route, and after that its backup if it has one."""
+    """A dedicated contract with its route, and after that its backup if it has one.
+
+    `rank` and `dscp` are those of its path. Lanes beside a pair's `k` paths come after those.
+    """
 
     contract: Contract
     routes: tuple[tuple[Hop, ...], ...]
+    rank: int = 0
+    dscp: int = 0
+
+    @property
+    def express(self) -> bool:
+        """Whether it takes the queue ahead of the guaranteed one."""
+        return bool(self.contract.delay_s)
 
     @property
     def outlets(self) -> set[Outlet]:
@@ -69,7 +82,8 @@ class Room(dict[Outlet, Rate]):
 
 def route_lanes(network: Network) -> Iterator[Lane]:
     """The network's lanes. Raises `InputError`, naming the link, for the first that does not fit."""
-    search, room = LaneSearch(network), Room(network)
+    search, room, options = LaneSearch(network), Room(network), network.paths
+    ranks: dict[tuple[str, str], Iterator[int]] = defaultdict(partial(count, options.k))
     for contract in (each for each in network.paths.require if each.dedicated):
 
         def within_room(arc: int, rate_bps: Rate = contract.rate_bps) -> int | None:
@@ -88,7 +102,8 @@ def route_lanes(network: Network) -> Iterator[Lane]:
             raise _no_room(network, lane, room)
         for outlet in lane.outlets:
             room[outlet] -= contract.rate_bps
-        yield lane
+        rank = next(ranks[contract.src, contract.dst]) if contract.is_beside else 0
+        yield replace(lane, rank=rank, dscp=options.dscps_of(contract)[0])
 
 
 def routes_for(network: Network, search: LaneSearch, contract: Contract, cost: Cost) -> list[Arcs]:

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError, WrongTypeError, listed
 from ..formulas import Terms
-from ..limits import MAX_RATE_BPS, MIN_CAPACITY_BPS
+from ..limits import MAX_DELAY_S, MAX_RATE_BPS, MIN_CAPACITY_BPS
 from ..units import DEFAULT_MTU, ETHERNET_HEADER_BYTES, Rate, check_positive, check_range, exact
 from .matrix import Matrix
 from .policy import Explicit, Taken
@@ -153,7 +153,10 @@ class Network:
         return Terms(matrix.divergent[i], matrix.entry(i, j), matrix.convergent[j])
 
     def scaled(self, scale: float | Fraction) -> Network:
-        """This network with every capacity, policy entry and contract multiplied by `scale`."""
+        """This network with every capacity, policy entry and contract multiplied by `scale`.
+
+        A frame takes longer on slower links, so below 1 the targets for delay are divided by it.
+        """
         check_positive("the scale", scale)
         x = exact(scale)
         capacities = [rate for h in self.hosts for rate in (h.up_bps, h.down_bps)]
@@ -163,12 +166,19 @@ class Network:
                 f"a scale of {scale} takes capacities outside the range of "
                 f"{float(MIN_CAPACITY_BPS):g} to {MAX_RATE_BPS:g} bit/s"
             )
-        require = tuple(replace(each, rate_bps=exact(each.rate_bps * x)) for each in self.paths.require)
+
+        def slowed(delay_s: Fraction | None) -> Fraction | None:
+            return delay_s and min(Fraction(delay_s) / min(x, 1), Fraction(MAX_DELAY_S))
+
+        require = tuple(
+            replace(each, rate_bps=exact(each.rate_bps * x), delay_s=slowed(each.delay_s))
+            for each in self.paths.require
+        )
         scaled = Network(
             tuple(replace(switch, policy=switch.policy.scaled(x)) for switch in self.switches),
             tuple(replace(h, up_bps=exact(h.up_bps * x), down_bps=exact(h.down_bps * x)) for h in self.hosts),
             tuple(replace(k, ab_bps=exact(k.ab_bps * x), ba_bps=exact(k.ba_bps * x)) for k in self.links),
-            replace(self.paths, require=require),
+            replace(self.paths, require=require, delay_s=slowed(self.paths.delay_s)),
             self.mtu,
         )
         return as_valid(scaled, like=self)
@@ -185,7 +195,9 @@ class Network:
                 f"cannot guarantee {k} paths per pair: each needs a DSCP code point of its own, "
                 f"so choose 1 to {len(self.paths.dscp)}{more}"
             )
-        return as_valid(replace(self, paths=replace(self.paths, k=k)), like=self)
+        network = replace(self, paths=replace(self.paths, k=k))
+        # A further path may take a lane's code point.
+        return network if self.paths.require else as_valid(network, like=self)
 
     def with_policies(self, rate: Callable[[str, Interface, Interface], Any]) -> Network:
         """This network with `rate(switch, incoming, outgoing)` bit/s in every entry of every matrix."""

@@ -106,11 +106,22 @@ def link_label(link: Link) -> str:
 
 
 @dataclass(frozen=True, slots=True)
+class Service:
+    """The packets to or from one port of `protocol`, which is "tcp" or "udp"."""
+
+    protocol: str
+    port: int
+
+
+@dataclass(frozen=True, slots=True)
 class Contract:
     """A rate that the meters from host `src` to host `dst` must add up to.
 
     With `protect`, it must also hold after any one link has failed. A `dedicated` one is a lane: its rate is
     set aside, as the pair's first path. `via` and `backup` pin a lane's routes, as in `PinnedRoute`.
+
+    A lane with a `dscp` or `traffic` of its own runs beside the pair's paths instead. One with `delay_s` is
+    an express lane, whose delay bound must be within that.
     """
 
     src: str
@@ -120,10 +131,26 @@ class Contract:
     dedicated: bool = False
     via: tuple[str, ...] = ()
     backup: tuple[str, ...] = ()
+    dscp: int | None = None
+    traffic: tuple[Service, ...] = ()
+    delay_s: Fraction | None = None
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "traffic", listed("a lane's traffic", self.traffic, Service))
         object.__setattr__(self, "via", listed("a lane's switches", self.via, str))
         object.__setattr__(self, "backup", listed("a backup's switches", self.backup, str))
+
+    @property
+    def is_beside(self) -> bool:
+        """Whether it is a lane that runs beside its pair's paths."""
+        return bool(self.dscp or self.traffic)
+
+
+def contract_label(contract: Contract) -> str:
+    """What a message calls a contract. No other of its network has the same."""
+    ports = (f"{each.protocol.upper()} {each.port}" for each in contract.traffic)
+    which = f" ({f'DSCP {contract.dscp}' if contract.dscp else next(ports)})" if contract.is_beside else ""
+    return f"{contract.src} to {contract.dst}{which}"
 
 
 @dataclass(frozen=True, slots=True)
@@ -142,14 +169,6 @@ class PinnedRoute:
 
 
 @dataclass(frozen=True, slots=True)
-class Service:
-    """The packets to or from one port of `protocol`, which is "tcp" or "udp"."""
-
-    protocol: str
-    port: int
-
-
-@dataclass(frozen=True, slots=True)
 class PathOptions:
     """Which paths get guarantees, how their packets are marked, and how bursty they may be.
 
@@ -161,6 +180,9 @@ class PathOptions:
 
     A pair takes its shortest routes by `metric`, one of `METRICS`, unless `routes` has one for it. With
     `ties` "spread", equally short routes share the pairs; with "lowest", the largest allocation wins.
+
+    With `delay_s`, the bursts are shortened until every delay bound is within it. Express lanes have the code
+    point `express_dscp`, bursts of `express_burst_s`, and allow `express_lateness_s` at each port.
     """
 
     k: int = 1
@@ -174,6 +196,10 @@ class PathOptions:
     metric: str = "hops"
     ties: str = "lowest"
     routes: tuple[PinnedRoute, ...] = ()
+    delay_s: Fraction | None = None
+    express_dscp: int = 44  # VOICE-ADMIT of RFC 5865: like expedited forwarding, for admitted traffic.
+    express_burst_s: Fraction = Fraction(3, 1000)
+    express_lateness_s: Fraction = Fraction(1, 1000)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "dscp", listed("dscp", self.dscp))
@@ -189,5 +215,13 @@ class PathOptions:
 
     @property
     def dscps_in_use(self) -> tuple[int, ...]:
-        """The code points of a pair's `k` paths."""
-        return self.dscp[: self.k]
+        """The code points of a pair's `k` paths, and then those that only lanes have."""
+        of_lanes = (code for each in self.require if each.dedicated for code in self.dscps_of(each))
+        return tuple(dict.fromkeys((*self.dscp[: self.k], *of_lanes)))
+
+    def dscps_of(self, lane: Contract) -> tuple[int, ...]:
+        """The code points that choose a lane. Its packets have the first one from their first switch on."""
+        own = lane.dscp or (None if lane.traffic else self.dscp[0])
+        if lane.delay_s:
+            return tuple(dict.fromkeys(filter(None, (self.express_dscp, own))))
+        return (own,) if own else self.dscp[self.k :][:1]

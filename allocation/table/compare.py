@@ -6,9 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .path_table import CHUNK_PATHS, PathTable
-from .wiring import Array
-
-_RANKS = 256
+from .wiring import RANKS, Array
 
 
 class Side(NamedTuple):
@@ -21,7 +19,7 @@ class Side(NamedTuple):
 
 def common_rows(old: Side, new: Side) -> tuple[Array, Array]:
     """For each pair and rank that both tables have, its row in the one and in the other."""
-    old_slots, new_slots = (side.pairs * _RANKS + side.table.rank for side in (old, new))
+    old_slots, new_slots = (side.pairs * RANKS + side.table.rank for side in (old, new))
     if np.array_equal(old_slots, new_slots):
         return np.arange(len(old_slots)), np.arange(len(old_slots))
     return np.intersect1d(old_slots, new_slots, return_indices=True)[1:]

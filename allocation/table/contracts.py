@@ -1,17 +1,18 @@
 """Contracts, the rates under `paths.require`, against what a plan's meters let through."""
 
-from collections.abc import Collection, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..model import Contract, Link
-from ..model.records import link_label
+from ..model.records import contract_label, link_label
 from ..units import Rate, format_rate
 from .failures import each_failure
 from .path_table import PathTable
-from .wiring import Array
+from .wiring import RANKS, Wiring
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,12 +31,14 @@ class WorstFailure:
 class ContractState:
     """A contract holds while its meters add up to its rate: those of all the pair's paths, or a lane's own.
 
-    `worst` is known only where failures were looked at.
+    `worst` is known only where failures were looked at. `too_slow` says why an express lane misses its delay.
     """
 
     contract: Contract
     metered_bps: int
     worst: WorstFailure | None = None
+    delay_bound_s: float | None = None
+    too_slow: str = ""
 
     @property
     def needed_bps(self) -> Rate:
@@ -50,8 +53,8 @@ class ContractState:
 
     @property
     def holds(self) -> bool:
-        """Whether it has its rate, and if it is protected, `survives`."""
-        return self.has_its_rate and (self.survives or not self.contract.protect)
+        """Whether it has its rate and its delay, and if it is protected, `survives`."""
+        return self.has_its_rate and not self.too_slow and (self.survives or not self.contract.protect)
 
     @property
     def survives(self) -> bool:
@@ -74,6 +77,10 @@ class ContractState:
             "holds": self.holds,
         }
         found |= {key: True for key in ("protect", "dedicated") if getattr(contract, key)}
+        if contract.is_beside:
+            found |= {"dscp": contract.dscp, "traffic": [{s.protocol: s.port} for s in contract.traffic]}
+        if contract.delay_s:
+            found |= {"delay_s": float(contract.delay_s), "delay_bound_s": self.delay_bound_s}
         if worst:
             found |= {
                 "worst_bps": self.worst_bps,
@@ -85,22 +92,22 @@ class ContractState:
 
     def __str__(self) -> str:
         contract, metered_bps, when = self.contract, self.metered_bps, ""
+        if self.has_its_rate and self.too_slow:
+            return f"{contract_label(contract)} {self.too_slow}"
         if self.has_its_rate and not self.survives and self.worst and self.worst.link:
             metered_bps, when = self.worst.bps, f" if the link {link_label(self.worst.link)} fails"
         required, given = format_rate(contract.rate_bps), format_rate(metered_bps)
         if required == given and metered_bps < self.needed_bps:
             required, given = f"{float(contract.rate_bps):,.15g} bps", f"{metered_bps:,} bps"
-        return f"{contract.src} to {contract.dst} requires {required}, and gets {given}{when}"
+        return f"{contract_label(contract)} requires {required}, and gets {given}{when}"
 
 
 def contract_states(table: PathTable) -> list[ContractState]:
     """Every contract of the table's network, in the file's order. The table must hold their pairs' paths."""
-    contracts = table.network.paths.require
-    if not contracts:
+    if not (contracts := table.network.paths.require):
         return []
-    pairs = _pairs(table, contracts)
-    metered = _contract_meters_bps(table.of_pairs(pairs))
-    return [ContractState(each, metered.get(pair, 0)) for each, pair in zip(contracts, pairs, strict=True)]
+    metered = (1000 * int(table.meter_kbps[rows].sum()) for rows in contract_rows(table))
+    return list(map(ContractState, contracts, metered))
 
 
 def with_worst_failures(
@@ -112,45 +119,63 @@ def with_worst_failures(
     every: bool = False,
 ) -> list[ContractState]:
     """The table's `contract_states`, with the worst failure of the protected ones, or of `every` one."""
-    pairs, links = _pairs(table, table.network.paths.require), table.network.links
+    slots, links = _slots(table.wiring), table.network.links
     worst = {
-        pair: WorstFailure(state.metered_bps)
-        for pair, state in zip(pairs, states, strict=True)
+        slot: WorstFailure(state.metered_bps)
+        for slot, state in zip(slots, states, strict=True)
         if every or state.contract.protect
     }
     if not worst:
         return list(states)
-    for link, part, moved in each_failure(table.of_pairs(list(worst)), algorithm, down):
+    for link, part, moved in each_failure(table.of_pairs([slot // RANKS for slot in worst]), algorithm, down):
         after = _contract_meters_bps(moved.applied_to(part))
-        for pair in np.unique(part.pairs).tolist():
+        for slot in _contract_meters_bps(part).keys() & worst.keys():
             if table.wiring.is_bridge[link]:
-                worst[pair] = replace(worst[pair], cut_off_by=(*worst[pair].cut_off_by, links[link]))
-            elif after.get(pair, 0) < worst[pair].bps:
-                worst[pair] = WorstFailure(after.get(pair, 0), links[link], worst[pair].cut_off_by)
-    return [replace(state, worst=worst.get(pair)) for pair, state in zip(pairs, states, strict=True)]
+                worst[slot] = replace(worst[slot], cut_off_by=(*worst[slot].cut_off_by, links[link]))
+            elif after.get(slot, 0) < worst[slot].bps:
+                worst[slot] = WorstFailure(after.get(slot, 0), links[link], worst[slot].cut_off_by)
+    return [replace(state, worst=worst.get(slot)) for slot, state in zip(slots, states, strict=True)]
 
 
 def metered_bps(table: PathTable, pairs: Sequence[tuple[str, str]]) -> list[int]:
-    """For each pair of hosts, the sum of its paths' meters."""
+    """For each pair of hosts, the sum of its paths' meters. Lanes beside them do not count."""
     if not pairs:
         return []
     wanted = [table.wiring.pair_number(*pair) for pair in pairs]
-    totals = _sums_bps(table, np.isin(table.pairs, wanted))
-    return [totals.get(pair, 0) for pair in wanted]
+    totals, own = dict.fromkeys(wanted, 0), table.of_pairs(wanted)
+    for pair, rank, kbps in zip(own.pairs.tolist(), own.rank.tolist(), own.meter_kbps.tolist(), strict=True):
+        totals[pair] += 1000 * kbps * (rank < table.network.paths.k)
+    return [totals[pair] for pair in wanted]
 
 
-def _pairs(table: PathTable, contracts: Sequence[Contract]) -> list[int]:
-    return [table.wiring.pair_number(contract.src, contract.dst) for contract in contracts]
+def contract_rows(table: PathTable) -> list[list[int]]:
+    """For each contract of the table's network, the rows whose meters count for it."""
+    slots, found = _slots(table.wiring), defaultdict(list)
+    rows = np.flatnonzero(np.isin(table.pairs, [slot // RANKS for slot in slots]))
+    for row, slot in _counted_rows(table.take(rows)):
+        found[slot].append(int(rows[row]))
+    return [found[slot] for slot in slots]
+
+
+def _slots(wiring: Wiring) -> list[int]:
+    """For each contract, the slot of its lane, or else of its pair's first path."""
+    of_lanes = {lane.contract: slot for slot, lane in wiring.lanes.items()}
+    contracts = wiring.network.paths.require
+    return [of_lanes.get(each, wiring.pair_number(each.src, each.dst) * RANKS) for each in contracts]
+
+
+def _counted_rows(table: PathTable) -> Iterator[tuple[int, int]]:
+    """Rows, each with the slot of the contract that it would count for. Only its own routes keep a delay."""
+    lanes = table.wiring.lanes
+    for row, (slot, express) in enumerate(zip(table.slots.tolist(), table.express.tolist(), strict=True)):
+        if slot in lanes:
+            yield from [(row, slot)] * (lanes[slot].express == express)
+        elif (first := slot - slot % RANKS) not in lanes:
+            yield row, first
 
 
 def _contract_meters_bps(table: PathTable) -> dict[int, int]:
-    lanes, pairs = table.wiring.lanes, table.pairs.tolist()
-    counts = [not rank or pair not in lanes for pair, rank in zip(pairs, table.rank.tolist(), strict=True)]
-    return _sums_bps(table, np.flatnonzero(counts))
-
-
-def _sums_bps(table: PathTable, rows: Array) -> dict[int, int]:
-    totals: dict[int, int] = {}
-    for pair, kbps in zip(table.pairs_of(rows).tolist(), table.meter_kbps[rows].tolist(), strict=True):
-        totals[pair] = totals.get(pair, 0) + 1000 * kbps
+    totals, meters_kbps = defaultdict[int, int](int), table.meter_kbps.tolist()
+    for row, slot in _counted_rows(table):
+        totals[slot] += 1000 * meters_kbps[row]
     return totals

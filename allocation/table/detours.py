@@ -4,8 +4,8 @@ With several paths a pair, the links that are down do not settle that. Each of t
 route when it fails alone. Once both have failed, that route belongs to whichever failed first. So the caller
 can say which spare routes are in use, and those stay as they are.
 
-A lane takes its other route, and without one is moved like any path. Drained links and switches are avoided
-as if they were down, except by a pair that would then have no route.
+A lane takes its other route. Without one it is moved like any path, unless it runs beside its pair's paths.
+Drained links and switches are avoided as if they were down, except by a pair that would then have no route.
 """
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -101,7 +101,7 @@ class _Search:
         table, found, kept = self.table, [], None
         if lanes := lanes_in(table, broken):
             found.append(_on_their_other_routes(table, lanes, down))
-            broken = np.setdiff1d(broken, found[-1].rows)
+            broken = np.setdiff1d(broken[table.rank[broken] < table.network.paths.k], found[-1].rows)
         if self.spares and len(broken):
             found.append(_on_their_spares(table, broken, down, self.algorithm, self.spares.by_policy()))
             broken, kept = np.setdiff1d(broken, found[-1].rows), found[-1].paths
@@ -113,7 +113,7 @@ class _Search:
 def _stranded(table: PathTable, broken: Array, found: Sequence[_Move]) -> Array:
     """The `broken` rows whose pairs are left with no path at all."""
     lost = np.setdiff1d(broken, np.concatenate([broken[:0], *(move.rows for move in found)]))
-    if not len(lost) or table.network.paths.k == 1:
+    if not (len(lost) and table.wiring.has_several_paths):
         return lost
     stranded: Array = lost[~np.isin(table.pairs_of(lost), np.delete(table.pairs, lost))]
     return stranded

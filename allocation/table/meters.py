@@ -33,10 +33,15 @@ def rounded_down(allocation: float | Fraction) -> Allocated:
     return Allocated(_float_at_most(allocation), min(int(allocation // 1000), MAX_METER_KBPS))
 
 
-def burst_kbit(meter_kbps: int, burst_s: Fraction, network: Network) -> int:
-    """A meter's burst: one frame and `burst_s` of its rate, rounded up. 0 where there is no meter."""
+def burst_kbit(meter_kbps: int, burst_s: Fraction, network: Network, least_bytes: int = 0) -> int:
+    """A meter's burst: one frame and `burst_s` of its rate, rounded up. 0 where there is no meter.
+
+    It is at least `least_bytes`, or else the network's minimum.
+    """
     jitter_kbit = -(-meter_kbps * burst_s.numerator // burst_s.denominator)
-    wanted_kbit = max(kbit(network.max_frame_bytes) + jitter_kbit, kbit(network.min_burst_bytes))
+    wanted_kbit = max(
+        kbit(network.max_frame_bytes) + jitter_kbit, kbit(least_bytes or network.min_burst_bytes)
+    )
     return min(wanted_kbit, MAX_BURST_KBIT) if meter_kbps else 0
 
 

@@ -16,7 +16,7 @@ from ..model import Network
 from ..paths import Route
 from ..paths.fabric import Fabric
 from .planned import PlannedPath
-from .wiring import Array, Wiring, wiring_of
+from .wiring import RANKS, Array, Wiring, wiring_of
 
 # Work on this many paths at a time keeps the temporary arrays within a few MB, and so in the cache.
 CHUNK_PATHS = 2**14
@@ -32,6 +32,7 @@ _TYPES: dict[str, Any] = {
     "meter_kbps": np.int64,
     "burst_kbit": np.int64,
     "dedicated": np.bool_,
+    "express": np.bool_,
 }
 
 
@@ -106,7 +107,7 @@ class Routes:
 
     def whole_pairs(self, rows: Array) -> Self:
         """These rows, which rise, and the others of their pairs."""
-        return self.of_pairs(self.pairs_of(rows)) if self.network.paths.k > 1 else self.take(rows)
+        return self.of_pairs(self.pairs_of(rows)) if self.wiring.has_several_paths else self.take(rows)
 
     def part(self, start: int, stop: int) -> Self:
         """The rows from `start` up to `stop`, which share this table's memory."""
@@ -161,6 +162,7 @@ class PathTable(Routes):
     meter_kbps: Array
     burst_kbit: Array
     dedicated: Array
+    express: Array
     burst_s: Fraction
     """The burst time that the column follows. It is shorter than the network's if buffers call for that."""
 
@@ -183,6 +185,12 @@ class PathTable(Routes):
         columns |= {name: [getattr(path, name) for path in paths] for name in _TYPES.keys() - columns.keys()}
         arrays = {name: np.array(values, _TYPES[name]) for name, values in columns.items()}
         return cls(network, burst_s=network.paths.burst_s, **arrays)
+
+    @property
+    def slots(self) -> Array:
+        """A number for each row's pair and rank."""
+        slots: Array = self.pairs * RANKS + self.rank
+        return slots
 
     def metered(self) -> PathTable:
         """The rows that have a meter."""
@@ -207,6 +215,7 @@ class PathTable(Routes):
                 part.meter_kbps.tolist(),
                 part.burst_kbit.tolist(),
                 part.dedicated.tolist(),
+                part.express.tolist(),
             )
 
 

@@ -22,7 +22,8 @@ _KEPT_PATHS = 2**15
 class PlannedPath:
     """One guaranteed path. `rank` is 0 for a pair's first path; `meter_kbps` is 0 below 1 kbps.
 
-    A `dedicated` one is a lane on one of its own routes, and its allocation is the contract's rate.
+    A `dedicated` one is a lane on one of its own routes, and its allocation is the contract's rate. An
+    `express` one is such a lane in the queue ahead of the guaranteed one.
     """
 
     src: str
@@ -34,6 +35,7 @@ class PlannedPath:
     meter_kbps: int
     burst_kbit: int
     dedicated: bool = False
+    express: bool = False
 
     @property
     def switches(self) -> tuple[str, ...]:
@@ -57,7 +59,7 @@ class PlannedPath:
             "allocation_bps": self.allocation_bps,
             "meter_kbps": self.meter_kbps,
             "burst_kbit": self.burst_kbit,
-            **({"dedicated": True} if self.dedicated else {}),
+            **({"dedicated": True, "express": self.express} if self.dedicated else {}),
         }
 
 

@@ -38,15 +38,16 @@ def with_rates(routes: Routes, rank: Array, gma_bps: Array, algorithm: str) -> P
         meter_kbps,
         bursts_kbit(meter_kbps, options.burst_s, routes.network),
         np.zeros(len(routes), np.bool_),
+        np.zeros(len(routes), np.bool_),
         options.burst_s,
     )
 
 
 def with_burst(table: PathTable, burst_s: Fraction) -> PathTable:
-    """The same paths with another burst time."""
+    """The same paths with another burst time. Express lanes keep their own."""
     if burst_s == table.burst_s:
         return table
-    bursts = bursts_kbit(table.meter_kbps, burst_s, table.network)
+    bursts = np.where(table.express, table.burst_kbit, bursts_kbit(table.meter_kbps, burst_s, table.network))
     return replace(table, burst_kbit=bursts, burst_s=burst_s)
 
 

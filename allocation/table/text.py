@@ -27,7 +27,9 @@ def json_rows(table: PathTable, more: Mapping[str, Array] | None = None) -> Iter
         part, rows = table.part(start, start + TEXT_ROWS), slice(start, start + TEXT_ROWS)
         bursts = part.burst_kbit.tolist()
         for row in np.flatnonzero(part.dedicated).tolist():
-            bursts[row] = f'{bursts[row]}, "dedicated": true'
+            bursts[row] = (
+                f'{bursts[row]}, "dedicated": true, "express": {json.dumps(bool(part.express[row]))}'
+            )
         columns: dict[str, Sequence[object]] = {
             '"src": %s': hosts(part.src),
             '"dst": %s': hosts(part.dst),

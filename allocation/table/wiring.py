@@ -15,6 +15,7 @@ from ..model.lanes import Lane
 from ..paths.fabric import Fabric, flatten
 
 Array = NDArray[Any]
+RANKS = 256
 LinkEnd = tuple[str, int, str, int | None, float]
 """One direction of a link: the node and port that it leaves, the node that it reaches, index, capacity."""
 
@@ -50,10 +51,25 @@ class Wiring:
         """The number of a pair of hosts, as in `Routes.pairs`."""
         return self.host_index[src] * len(self.host_index) + self.host_index[dst]
 
+    def slot(self, lane: Lane) -> int:
+        """The number of a lane's row, as in `PathTable.slots`."""
+        return self.pair_number(lane.contract.src, lane.contract.dst) * RANKS + lane.rank
+
     @cached_property
     def lanes(self) -> dict[int, Lane]:
-        """The network's lanes, by their pairs' numbers."""
-        return {self.pair_number(lane.contract.src, lane.contract.dst): lane for lane in self.network.lanes}
+        """The network's lanes, by slot."""
+        return {self.slot(lane): lane for lane in self.network.lanes}
+
+    @cached_property
+    def has_several_paths(self) -> bool:
+        """Whether any pair may have more than one row."""
+        return self.network.paths.k > 1 or any(lane.rank for lane in self.network.lanes)
+
+    @cached_property
+    def delay_s(self) -> Array:
+        """By outlet, the link's own delay."""
+        links_s = np.array([*(float(link.delay_s) for link in self.network.links), 0.0])
+        return np.concatenate([links_s[self.link], np.zeros(len(self.host_port))])
 
     @cached_property
     def is_bridge(self) -> Array:

@@ -5,6 +5,7 @@ import click
 from ...allocation import Network
 from ...allocation.advice import advice, advice_needs_a_plan, application_advice, idle_remarks, meter_remarks
 from ...allocation.judgement import drain_remarks, judge_network, lane_remarks
+from ...allocation.plan import limits_bursts
 from ...domains import Domain
 from ...domains.advice import domain_advice
 from ..options import as_in_its_file, network_argument
@@ -29,10 +30,10 @@ def command(network: Network) -> None:
     whole = as_in_its_file(network)
     for warning in (*advice(network), *(domain_advice(whole) if isinstance(whole, Domain) else ())):
         note(f"warning: {warning}")
-    has_buffers = any(switch.buffer_bytes for switch in network.switches)  # Only a plan shows what they hold.
-    plan = plan_with_progress(network) if has_buffers or advice_needs_a_plan(network) else None
+    may_shorten = limits_bursts(network)
+    plan = plan_with_progress(network) if may_shorten or advice_needs_a_plan(network) else None
     for remark in (
-        *(meter_remarks(plan) if plan and has_buffers else ()),
+        *(meter_remarks(plan) if plan and may_shorten else ()),
         *application_advice(network, plan),
         *((*idle_remarks(plan), *drain_remarks(plan)) if plan else ()),
         *lane_remarks(network),

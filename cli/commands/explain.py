@@ -7,6 +7,7 @@ import click
 from ...allocation import Contract, Explicit, InputError, Network
 from ...allocation.explain import Explanation, Step, explain
 from ...allocation.model.addresses import prefixes_of
+from ...allocation.model.records import contract_label
 from ...allocation.pairs import find_host, knows
 from ...allocation.units import format_delay, format_rate
 from ...devices.address import DEFAULT_HTTP
@@ -67,7 +68,7 @@ def command(
         if explanation.path.dedicated:
             _print_lane(network, explanation)
             continue
-        _print_path(network, explanation, len(pair.paths))
+        _print_path(network, explanation, sum(each.path.rank < network.paths.k for each in pair.paths))
         if border:
             print_border(network, explanation.path, border)
         else:
@@ -132,9 +133,10 @@ def _print_path(network: Network, explanation: Explanation, of: int) -> None:
 
 def _print_lane(network: Network, explanation: Explanation) -> None:
     path = explanation.path
-    [lane] = (each for each in network.lanes if path.hops in each.routes)
+    [lane] = (each for each in network.lanes if path.hops in each.routes and path.rank == each.rank)
     echo(
-        f"{path.src} to {path.dst}: a lane of {format_rate(path.allocation_bps)} "
+        f"{contract_label(lane.contract)}: {'an express' if path.express else 'a'} lane of "
+        f"{format_rate(path.allocation_bps)} "
         f"(DSCP {path.dscp}, meter {path.meter_kbps:,} kbps, burst {path.burst_kbit:,} kbit)\n"
     )
     for name, route in zip(("Route", "Backup"), lane.routes, strict=False):
@@ -177,7 +179,10 @@ def _step_row(step: Step) -> tuple[str, ...]:
 def _delay(explanation: Explanation, span: str) -> str:
     if explanation.delay_bound_s is None:
         return "Delay bound: none, for the reason below."
-    return f"Delay bound: {format_delay(explanation.delay_bound_s)} {span}, within the meter."
+    return (
+        f"Delay bound: {format_delay(explanation.delay_bound_s)} {span}, within the meter.\n"
+        f"Of that, {explanation.delay_parts}.\n{explanation.delay_cure}."
+    )
 
 
 def _advice(explanation: Explanation) -> str:

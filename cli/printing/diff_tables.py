@@ -11,6 +11,7 @@ from ...allocation import Plan
 from ...allocation.diff import DelayChange, PairChange, PlanDiff, delay_changes, diff_plans, moved_lanes
 from ...allocation.errors import some
 from ...allocation.judgement import Judgement
+from ...allocation.model.records import contract_label
 from ...allocation.units import format_rate
 from ...devices.bridge import bridges_to_apply
 from .listing import counted, excerpt
@@ -34,7 +35,7 @@ class Edit:
     def contracts(self) -> list[tuple[ContractState | None, ContractState | None]]:
         """Those that differ in what they require, get, or get at worst: before and after."""
         old, new = (
-            {(state.contract.src, state.contract.dst): state for state in side.now}
+            {contract_label(state.contract): state for state in side.now}
             for side in (self.old_contracts, self.new_contracts)
         )
         both = ((old.get(pair), new.get(pair)) for pair in new | old)
@@ -56,7 +57,7 @@ class Edit:
                 {"old": old and old.to_json(), "new": new and new.to_json()} for old, new in self.contracts
             ],
             "moved_lanes": [
-                {"src": src, "dst": dst} for src, dst in moved_lanes(self.old.network, self.new.network)
+                {"src": lane.src, "dst": lane.dst} for lane in moved_lanes(self.old.network, self.new.network)
             ],
             "needs_bridge": self.bridges,
         }
@@ -73,13 +74,13 @@ def print_edit(edit: Edit, *, everything: bool) -> None:
         rows = (
             _contract_row(*both) for both in excerpt("Changed contracts", edit.contracts, "first", everything)
         )
-        print_table(("from", "to", "requires", "gets", "after the worst failure"), rows, "llrrr")
+        print_table(("contract", "requires", "gets", "after the worst failure"), rows, "lrrr")
     for change in (change for change in diff.settings if change.key == "dpid"):
         echo(
             f"\nWARNING: {change.host} gets another dpid. A reload empties the switch with dpid "
             f"{change.removed[0]}, and its hosts are cut off until one with dpid {change.added[0]} connects."
         )
-    if moved := [f"{src} to {dst}" for src, dst in moved_lanes(edit.old.network, edit.new.network)]:
+    if moved := list(map(contract_label, moved_lanes(edit.old.network, edit.new.network))):
         echo(
             f"\nWARNING: these lanes move, and are best effort until the reload is over: {some(moved)}. "
             "`via` and `backup` pin a lane, and `gmanet export` writes them."
@@ -98,7 +99,7 @@ def _rates(state: ContractState | None) -> tuple[str, ...]:
 def _contract_row(old: ContractState | None, new: ContractState | None) -> tuple[str, ...]:
     contract = next(state.contract for state in (new, old) if state)
     cells = (a if a == b else f"{a} > {b}" for a, b in zip(_rates(old), _rates(new), strict=True))
-    return contract.src, contract.dst, *cells
+    return contract_label(contract), *cells
 
 
 def _delay_row(change: DelayChange) -> tuple[str, ...]:

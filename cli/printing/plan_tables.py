@@ -91,7 +91,8 @@ def _print_paths(plan: Plan, everything: bool) -> None:
                     f"{path.meter_kbps:,}" if path.meter_kbps else "none",
                     f"{path.burst_kbit:,}" if path.meter_kbps else "-",
                     delay_text(delays_s[done]) if path.meter_kbps and plan.delay_bounds else "-",
-                    route_text(plan.network, path.hops, whole) + " (lane)" * path.dedicated,
+                    route_text(plan.network, path.hops, whole)
+                    + (" (express lane)" if path.express else " (lane)" * path.dedicated),
                 )
 
     print_table(

@@ -149,7 +149,10 @@ def _of_network(status: Json) -> Iterator[Metric]:
     labels = ["host", "switch", "port", "cause"]
     yield _family("refused_frames_total", "Frames that a host's port did not let in.", labels, refused)
     contracts = [*status["contracts"], *(status["domain"]["contracts"] if status["domain"] else ())]
-    broken = (([each["src"], each["dst"]], not each["holds"]) for each in contracts)
+    failing = {(each["src"], each["dst"]) for each in contracts if not each["holds"]}
+    broken = (
+        (pair, pair in failing) for pair in dict.fromkeys((each["src"], each["dst"]) for each in contracts)
+    )
     yield _family(
         "contract_broken", "Whether the routes give a pair less than it requires.", ["src", "dst"], broken
     )

@@ -45,6 +45,7 @@ def queues_digest(ports: Iterable[LinkLoad], dscps: Sequence[int]) -> int:
     """A number that changes with anything that the queues of these ports are made from."""
     sizes = sorted(
         (link.port, int(link.capacity_bps), link.buffer_bytes, link.credit_bytes, link.frame_bytes)
+        + ((link.express.dscp, link.express.buffer_bytes, link.express.credit_bytes) if link.express else ())
         for link in ports
     )
     return int.from_bytes(hashlib.sha256(repr((sizes, sorted(dscps))).encode()).digest()[:3])

@@ -5,6 +5,7 @@ This module is plain data, and knows nothing of hosts or plans. `queues` and `ru
     nftables, on the device's egress     destination and DSCP -> class
     HTB, the link's two queues           each class goes before best effort, and all stay within the link
     TBF, one under each class            the meter's rate, and part of its burst
+    HTB again, under each TBF            a short queue for TCP, which fills any, and a deep one for the rest
 
 HTB alone would not do: it sends a TCP segment of 64 KB whenever it has any credit, and so outruns a smaller
 bucket. TBF waits until it has credit for the whole packet, and cuts up a segment that is larger than that.
@@ -12,14 +13,17 @@ bucket. TBF waits until it has credit for the whole packet, and cuts up a segmen
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
+from ...allocation import Service
 from ...allocation.model.addresses import Prefix
 
 # Two clocks differ by up to 200 parts in a million, and a pacer that ran fast would empty the meter's bucket.
 _RATE_PER_MILLE = 999
-# TCP's first window is ten frames, and must fit beside what other connections have waiting.
 _LEAST_QUEUE_FRAMES = 16
+# CUBIC keeps a queue about three quarters full. Its first window is ten frames.
+_TCP_QUEUE_S, _LEAST_TCP_FRAMES = 0.03, 10
 # Traffic control numbers its classes with 16 bits, and Linux takes the upper half for itself.
 MOST_CLASSES = 0x7F00
 
@@ -31,6 +35,8 @@ class PacedClass:
     `number` is below `MOST_CLASSES`, and should stay the same from one version of a pacer to the next: the
     packets that wait in a class then keep their place. `queue_bytes` is how much of them it must hold,
     if that is known.
+
+    A lane's class may also take `other_dscps`, and the packets of `ports`. An `express` one goes first.
     """
 
     number: int
@@ -41,17 +47,26 @@ class PacedClass:
     burst_bytes: int
     holes: tuple[Prefix, ...] = ()
     queue_bytes: int = 0
+    other_dscps: tuple[int, ...] = ()
+    ports: tuple[Service, ...] = ()
+    express: bool = False
+
+    @property
+    def dscps(self) -> tuple[int, ...]:
+        """All the code points that lead to this class."""
+        return self.dscp, *self.other_dscps
 
 
 class Bucket(NamedTuple):
-    """What the pacer allows a class, in bytes: each second, at once, and waiting."""
+    """What the pacer allows a class, in bytes: each second, at once, and waiting. TCP may wait apart."""
 
     rate: int
     credit: int
     queue: int
+    tcp_queue: int = 0
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Pacer:
     """The classes of one device. Other packets with one of `dscps` have no meter, and wait as best effort.
 
@@ -80,7 +95,19 @@ class Pacer:
                 _LEAST_QUEUE_FRAMES * self.frame_bytes,
                 paced.queue_bytes,
             ),
+            max(int(paced.rate_bps * _TCP_QUEUE_S / 8), _LEAST_TCP_FRAMES * self.frame_bytes)
+            * self.splits_tcp,
         )
+
+    @cached_property
+    def most_number(self) -> int:
+        """The highest number of a class."""
+        return max((paced.number for paced in self.classes), default=0)
+
+    @property
+    def splits_tcp(self) -> bool:
+        """Whether TCP waits apart. A border holds all that was metered, and demoted excess never waits."""
+        return not (self.border or self.demote_excess)
 
 
 def address_ranges(classes: Iterable[PacedClass], version: int) -> list[tuple[int, int]]:

@@ -8,7 +8,14 @@ from dataclasses import dataclass
 from ...allocation import InputError, LinkLoad
 from ...allocation.limits import MAX_QUEUE_BYTES
 from ..programs import run
-from ..queues import BEST_EFFORT_HANDLE, GUARANTEED_HANDLE, rate_differs, shown_bps, tc_commands
+from ..queues import (
+    BEST_EFFORT_HANDLE,
+    EXPRESS_HANDLE,
+    GUARANTEED_HANDLE,
+    rate_differs,
+    shown_bps,
+    tc_commands,
+)
 from .pacer import Bucket, PacedClass, Pacer
 
 BEST_EFFORT_CLASS, GUARANTEED_CLASS = "1:1", "1:2"
@@ -16,6 +23,10 @@ BEST_EFFORT_CLASS, GUARANTEED_CLASS = "1:1", "1:2"
 OWN_LINK_CLASS = "1:fffd"
 
 _FIRST_MINOR = 0x100
+# Above a class's own handle: those of the HTB under its TBF, of the queue for TCP, and of that for the rest.
+# A pacer with so many classes that these would collide keeps one queue for each.
+_SPLIT, _TCP, _REST = 0x2000, 0x4000, 0x6000
+_TCP_FIELDS = ("protocol ip prio 1 u32 match ip protocol", "protocol ipv6 prio 2 u32 match ip6 protocol")
 _LINK_QDISCS = {
     ("htb", "1:", None),
     ("pfifo_head_drop", BEST_EFFORT_HANDLE, BEST_EFFORT_CLASS),
@@ -53,15 +64,34 @@ def link_commands(pacer: Pacer) -> list[str]:
     return [*tc_commands(pacer.device, link, ()), marker]
 
 
-def class_commands(pacer: Pacer, paced: PacedClass) -> list[str]:
-    """The lines that make a class, or change it in place. It only borrows, so the link's shaper binds it."""
-    on, (rate, credit, queue) = f"replace dev {pacer.device}", _bucket(pacer, paced)
-    return [
-        f"class {on} parent 1:fffe classid {class_id(paced)} htb rate 8bit burst 1 "
-        f"ceil {max(8, int(pacer.capacity_bps))}bit cburst {credit} quantum {pacer.frame_bytes} prio 0",
-        f"qdisc {on} parent {class_id(paced)} handle {_minor(paced):x}: "
+def class_commands(pacer: Pacer, paced: PacedClass, present: Bucket | None = None) -> list[str]:
+    """The lines that make a class, or change it in place. It borrows, so the link's shaper binds it.
+
+    An express class has the link's rate as its own, and HTB serves that before it lends any.
+    """
+    on, minor, (rate, credit, queue, tcp_queue) = f"dev {pacer.device}", _minor(paced), _bucket(pacer, paced)
+    link = f"{max(8, int(pacer.capacity_bps))}bit"
+    own = f"rate {link} burst {credit}" if paced.express else "rate 8bit burst 1"
+    lines = [
+        f"class replace {on} parent 1:fffe classid {class_id(paced)} htb {own} "
+        f"ceil {link} cburst {credit} quantum {pacer.frame_bytes} prio 0",
+        f"qdisc replace {on} parent {class_id(paced)} handle {minor:x}: "
         f"tbf rate {8 * rate}bit burst {credit} limit {queue} mpu {_LEAST_FRAME_BYTES}",
     ]
+    was_split, split = bool(present and present.tcp_queue), f"{minor + _SPLIT:x}:"
+    if bool(tcp_queue) != was_split:  # An HTB cannot be written over, and one may be there in part.
+        lines.append(f"qdisc replace {on} parent {minor:x}:1 bfifo limit {queue}")
+    if tcp_queue and not was_split:
+        lines.append(f"qdisc replace {on} parent {minor:x}:1 handle {split} htb default 2")
+        lines += (f"filter add {on} parent {split} {field} 6 0xff flowid {split}1" for field in _TCP_FIELDS)
+    # The two take turns by the frame, and their own rates never bind.
+    for number, handle, limit in ((2, _REST, queue), (1, _TCP, tcp_queue)) if tcp_queue else ():
+        lines += (
+            f"class replace {on} parent {split} classid {split}{number} htb rate {link} burst {credit} "
+            f"cburst {credit} quantum {pacer.frame_bytes}",
+            f"qdisc replace {on} parent {split}{number} handle {minor + handle:x}: bfifo limit {limit}",
+        )
+    return lines
 
 
 def removal_command(device: str, minor: int) -> str:
@@ -72,16 +102,21 @@ def removal_command(device: str, minor: int) -> str:
 def read_queues(device: str) -> Found:
     """What the device has now. Raises `InputError` if any of it is somebody else's."""
     link, buckets, foreign = set(), {}, []
-    for qdisc in json.loads(run("tc", "-raw", "-json", "qdisc", "show", "dev", device)):
+    qdiscs = json.loads(run("tc", "-raw", "-json", "qdisc", "show", "dev", device))
+    below = {each.get("parent"): each for each in qdiscs if not str(each.get("parent")).startswith("1:")}
+    for qdisc in qdiscs:
         kind, handle, parent = place = qdisc["kind"], qdisc["handle"], qdisc.get("parent")
         number = int(handle.rstrip(":") or "0", 16)
         if place in _LINK_QDISCS:
             link.add(place)
         elif kind == "tbf" and number >= _FIRST_MINOR and parent == f"1:{number:x}":
             options = qdisc["options"]
-            buckets[number] = Bucket(options["rate"], options["burst"], options["limit"])
+            tcp_queue = below.get(f"{number + _SPLIT:x}:1", {}).get("options", {}).get("limit", 0)
+            buckets[number] = Bucket(options["rate"], options["burst"], options["limit"], tcp_queue)
+        elif parent and parent in below and kind in ("htb", "bfifo"):  # Judged with the queue above it.
+            continue
         # The kernel's defaults have the handle 0:, and the hooks for filters queue nothing.
-        elif number and kind not in ("ingress", "clsact"):
+        elif number and kind not in ("ingress", "clsact") and place != ("bfifo", EXPRESS_HANDLE, "1:3"):
             foreign.append(place)
     if link != _LINK_QDISCS:
         foreign = [*link, *foreign, *(("tbf", f"{number:x}:", None) for number in buckets)]
@@ -118,11 +153,16 @@ def outdated_classes(pacer: Pacer, found: Found) -> Iterator[PacedClass]:
         if (
             present is None
             or rate_differs(found.ceilings_bps.get(_minor(paced), 0), pacer.capacity_bps)
-            or (present.rate, present.queue) != (wanted.rate, wanted.queue)
+            or present._replace(credit=0) != wanted._replace(credit=0)
             # The kernel keeps the credit as a time, and tc reads that in whole microseconds.
             or abs(present.credit - wanted.credit) > 2 + wanted.rate / 500_000
         ):
             yield paced
+
+
+def updates(pacer: Pacer, paced: PacedClass, found: Found) -> list[str]:
+    """`class_commands` for a device that has this."""
+    return class_commands(pacer, paced, found.buckets.get(_minor(paced)))
 
 
 def stale_minors(pacer: Pacer, found: Found) -> list[int]:
@@ -135,5 +175,6 @@ def _minor(paced: PacedClass) -> int:
 
 
 def _bucket(pacer: Pacer, paced: PacedClass) -> Bucket:
-    rate, credit, queue = pacer.bucket(paced)
-    return Bucket(rate, min(credit, MAX_QUEUE_BYTES), min(queue, MAX_QUEUE_BYTES))
+    rate, *sizes = pacer.bucket(paced)
+    credit, queue, tcp_queue = (min(size, MAX_QUEUE_BYTES) for size in sizes)
+    return Bucket(rate, credit, queue, tcp_queue if pacer.most_number + _FIRST_MINOR < _SPLIT else 0)

@@ -15,6 +15,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv6Address
+from itertools import product
 from typing import NamedTuple
 
 from ...allocation import InputError
@@ -74,9 +75,14 @@ class Marking:
 def marking_table(pacer: Pacer, marking: Marking) -> Table:
     """The rules that set and clear DSCPs, towards the destinations whose first path has a meter."""
     first = pacer.dscps[0]
-    classes = [paced for paced in pacer.classes if paced.dscp == first]
+    classes = [paced for paced in pacer.classes if first in paced.dscps]
     hook = f"type filter hook postrouting priority {_MARKING_PRIORITY};"
     outgoing = [hook, f'oifname != "{pacer.device}" accept', f"{_NEIGHBOUR_DISCOVERY} accept"]
+    for paced, (version, family) in product(pacer.classes, _FAMILIES.items()):
+        if paced.ports and (ranges := list(_ranges([paced], version))):
+            marked = f"meta priority set {_ALWAYS_METERED} {family} dscp set {paced.dscp} accept"
+            ports = _on([Ports(each.protocol, each.port, each.port) for each in paced.ports])
+            outgoing += (f"{family} daddr {_braced(ranges)} {match} {marked}" for match in ports)
     for version, family in _FAMILIES.items():
         if ranges := list(_ranges(classes, version)):
             outgoing.append(f"{family} daddr {_braced(ranges)} goto choose")
@@ -115,7 +121,7 @@ def sorting_table(pacer: Pacer) -> Table:
             verdicts = [
                 f"{addresses} : goto class{paced.number}"
                 for paced in pacer.classes
-                if paced.dscp == dscp
+                if dscp in paced.dscps
                 for addresses in _ranges([paced], version)
             ]
             if verdicts:

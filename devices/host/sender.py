@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, replace
 from ipaddress import ip_network
 from typing import Any
 
-from ...allocation import InputError, Network, Plan
+from ...allocation import InputError, Network, Plan, Service
 from ...allocation.model.addresses import holes, prefixes_of
 from .pacer import MOST_CLASSES, PacedClass, Pacer
 from .rules import Ports
@@ -26,6 +26,7 @@ class Sender:
     @staticmethod
     def of(plan: Plan, host: str) -> Sender:
         """The part of the plan that starts at this host. Routes to other domains are not in it."""
+        from ...allocation.table.lanes import lanes_in
         from ...allocation.table.path_table import crosses_border  # It loads numpy.
 
         network, table = plan.network, plan.table
@@ -36,19 +37,23 @@ class Sender:
         if len(rows) > MOST_CLASSES:
             raise InputError(f"{host} has {len(rows):,} paths, and Linux can pace {MOST_CLASSES:,}")
         # Numbered by destination where that fits, so that a path that goes does not renumber the others.
-        by_destination = len(network.hosts) * network.paths.k <= MOST_CLASSES
-        for row, path in enumerate(table.take(rows).planned()):
-            classes.append(
-                PacedClass(
-                    index[path.dst] * network.paths.k + path.rank if by_destination else row,
-                    f"path {path.rank + 1} to {path.dst}" if path.rank else f"the path to {path.dst}",
-                    prefixes_of(network.host_by_name[path.dst]),
-                    path.dscp,
-                    1000 * path.meter_kbps,
-                    125 * path.burst_kbit,
-                    tuple(nested.get(path.dst, ())),
-                )
+        ranks = max([network.paths.k, *(lane.rank + 1 for lane in network.lanes)])
+        by_destination, own = len(network.hosts) * ranks <= MOST_CLASSES, table.take(rows)
+        lanes = lanes_in(own, rows.argsort())
+        for row, path in enumerate(own.planned()):
+            paced = PacedClass(
+                index[path.dst] * ranks + path.rank if by_destination else row,
+                f"path {path.rank + 1} to {path.dst}" if path.rank else f"the path to {path.dst}",
+                prefixes_of(network.host_by_name[path.dst]),
+                path.dscp,
+                1000 * path.meter_kbps,
+                125 * path.burst_kbit,
+                tuple(nested.get(path.dst, ())),
             )
+            if lane := lanes.get(row):
+                others = tuple(code for code in network.paths.dscps_of(lane.contract) if code != path.dscp)
+                paced = replace(paced, other_dscps=others, ports=lane.contract.traffic, express=path.express)
+            classes.append(paced)
         return Sender.with_classes(network, host, classes)
 
     @staticmethod
@@ -87,6 +92,12 @@ class Sender:
                 for key in ("number", "name", "dscp", "rate_bps", "burst_bytes", "queue_bytes")
             }
             | {key: list(map(str, getattr(paced, key))) for key in ("prefixes", "holes")}
+            | (
+                {"other_dscps": paced.other_dscps, "express": paced.express}
+                if paced.other_dscps or paced.express
+                else {}
+            )
+            | ({"ports": [(each.protocol, each.port) for each in paced.ports]} if paced.ports else {})
             for paced in self.classes
         ]
         return asdict(replace(self, classes=())) | {"classes": classes}
@@ -122,6 +133,9 @@ def _paced_class(found: Any) -> PacedClass:
         whole(found["burst_bytes"], 1, 2**64),
         tuple(map(ip_network, found["holes"])),
         whole(found["queue_bytes"], 0, 2**64),
+        tuple(whole(dscp, 1, 64) for dscp in found.get("other_dscps", ())),
+        tuple(Service(*Ports.parse("{}:{}".format(*port))[:2]) for port in found.get("ports", ())),
+        found.get("express") is True,
     )
 
 

@@ -85,7 +85,7 @@ def apply_pacer(pacer: Pacer, marking: Marking | None = None) -> list[str]:
     stale = queues.stale_minors(pacer, found)
     # Classes come before the rules that lead to them, and go after.
     try:
-        _tc([*link, *(line for paced in outdated for line in queues.class_commands(pacer, paced))])
+        _tc([*link, *(line for paced in outdated for line in queues.updates(pacer, paced, found))])
         if rules:
             run("nft", "-f", "-", text=rules)
     except (MachineError, KeyboardInterrupt):

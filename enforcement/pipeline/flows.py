@@ -8,7 +8,7 @@ from ...allocation import Host, Network
 from ...allocation.model.addresses import OUTSIDE, foreign_prefixes, holes
 from ..rules import Actions, Flow, Match, match, write_metadata
 from . import header, marks
-from .admission import destination_refusals, source_flows
+from .admission import destination_refusals, lane_ports, source_flows
 from .counting import counting_flows
 from .matching import Span, families, joined, mac_of, span, spans
 from .neighbours import answer_flows, mac_flows, question_flows
@@ -45,6 +45,8 @@ class Addressing:
         self.foreign = list(map(span, foreign_prefixes(network.hosts))) if network.borders else []
         self.holes_in = {name: list(map(span, found)) for name, found in holes(network.hosts).items()}
         self.holes = list(chain.from_iterable(self.holes_in.values()))
+        self.dscps = network.paths.dscps_in_use
+        self.lane_ports = lane_ports(network)
 
 
 def port_flows(
@@ -74,13 +76,13 @@ def edge_flows(network: Network, layout: Layout, addressing: Addressing | None =
     unmark = (("ip_dscp", 0),)
     yield from marks.unadmitted_flows(addressing.families, layout)
     yield Flow(paths, FALLBACK, (), FIXED_COOKIE, goto=best_effort)
-    for dscp in network.paths.dscp:
+    for dscp in dict.fromkeys((*network.paths.dscp, *addressing.dscps)):
         for eth_type in addressing.families:
             yield Flow(
                 paths, GENERAL, match(eth_type=eth_type, ip_dscp=dscp), FIXED_COOKIE, unmark, best_effort
             )
     # Or a packet for a host to which it has no path would take the path to the prefix around that host's.
-    for dscp in network.paths.dscps_in_use:
+    for dscp in addressing.dscps:
         for hole in addressing.holes:
             marked = joined(hole.as_("dst"), match(ip_dscp=dscp))
             yield Flow(paths, SPECIFIC - hole.lower - 1, marked, FIXED_COOKIE, unmark, best_effort)
@@ -175,7 +177,8 @@ def _table_after(send: Actions, layout: Layout) -> int:
 def _host_port_flows(network: Network, host: Host, addressing: Addressing, layout: Layout) -> Iterator[Flow]:
     """A border is a host that may send from any other domain's address, and is asked and answered nothing."""
     sources, owner = (addressing.foreign, OUTSIDE) if host.border else (spans(host), host.name)
-    yield from source_flows(host, sources, addressing.holes_in.get(owner, ()), network.paths, layout)
+    own_holes, to_lanes = addressing.holes_in.get(owner, ()), addressing.lane_ports.get(host.name, ())
+    yield from source_flows(host, sources, own_holes, network.paths, layout, to_lanes)
     yield from destination_refusals(host, addressing.holes, layout)
     if host.border:
         for eth_type in families(host):

@@ -3,7 +3,7 @@
 A *policy*, here, is all that allocations depend on in the whole network. Its *stamp* is a hash of 41 bits,
 and its *mark* the lowest 19 of those. Two marks fit into a packet's source address (see `header`).
 
-An *admitting flow* is the only kind that picks the guaranteed queue. It has a set of one or two policies:
+An *admitting flow* is the only kind that picks the guaranteed or express queue. It has one or two policies:
 
 - On a link's port, it takes the packets that bear the marks of all of them. They leave with those marks and
   no others, so no packet gains a mark on its way.
@@ -20,14 +20,17 @@ those for each set of policies, however many paths there are.
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
+from ...allocation import Network
 from ..rules import Flow, Match, match, write_metadata
 from . import header
 from .header import CURSOR_BITS, CURSOR_MASK, MARK_BITS
+from .matching import families, joined
 from .tables import (
     ADMIT_COOKIE,
     BEST_EFFORT_QUEUE,
     COPY_COOKIE,
     COUNT_COOKIE,
+    EXPRESS_QUEUE,
     FIXED_COOKIE,
     GENERAL,
     GUARANTEED_QUEUE,
@@ -44,7 +47,7 @@ UNMARKED = 0
 UNMETERED = 1
 """The stamp of any network without meters."""
 
-ABOVE_ADMISSION, BELOW_ADMISSION = GENERAL - 1, GENERAL - 5
+ABOVE_ADMISSION, BELOW_ADMISSION = GENERAL - 1, GENERAL - 8
 _CHECK_BITS = 22
 _MARK, _CHECK = (1 << MARK_BITS) - 1, (1 << _CHECK_BITS) - 1
 _FIRST, _SECOND = _MARK << CURSOR_BITS, _MARK << CURSOR_BITS + MARK_BITS
@@ -53,7 +56,7 @@ _METERED, _LEAVING = 1 << 62, 1 << 63
 _PORT_SHIFT = 46
 _PORT = 0xFFFF << _PORT_SHIFT
 _COPIED = _LEAVING | _FIRST | _SECOND | CURSOR_MASK
-_GUARANTEED = "queue", GUARANTEED_QUEUE
+_GUARANTEED, _EXPRESS = ("queue", GUARANTEED_QUEUE), ("queue", EXPRESS_QUEUE)
 _OWN_PACKETS = match(metadata=(_METERED, _METERED))
 
 METERED_FOR_HOST, METERED_FOR_LINK = write_metadata(_METERED), write_metadata(_METERED | _LEAVING)
@@ -81,15 +84,40 @@ def leaving_by(port: int | None) -> Match:
     return match(metadata=(_LEAVING | _noted(port), _LEAVING | _PORT) if port else (_LEAVING, _LEAVING))
 
 
+def express_matches(network: Network) -> tuple[Match, ...]:
+    """The code point of express lanes in each version of IP, if the network has any."""
+    if not any(lane.express for lane in network.lanes):
+        return ()
+    eth_types = max(map(families, network.hosts))
+    return tuple(match(eth_type=each, ip_dscp=network.paths.express_dscp) for each in eth_types)
+
+
 @lru_cache(maxsize=2**12)
-def admitting_flows(port: int | None, stamps: Stamps, layout: Layout) -> tuple[Flow, ...]:
-    """Those of a link's port, or with None those of the switch's own hosts. Two policies go before one."""
+def admitting_flows(
+    port: int | None, stamps: Stamps, layout: Layout, express: tuple[Match, ...] = ()
+) -> tuple[Flow, ...]:
+    """Those of a link's port, or with None those of the switch's own hosts. Two policies go before one.
+
+    Just above each stands a twin for the `express` packets, which picks their queue.
+    """
+    plain = _admitting_flows(port, stamps, layout)
+    twins = (
+        flow._replace(
+            priority=flow.priority + 1, match=joined(flow.match, fields), actions=(_EXPRESS, flow.actions[1])
+        )
+        for flow in plain
+        for fields in express
+    )
+    return *plain, *twins
+
+
+def _admitting_flows(port: int | None, stamps: Stamps, layout: Layout) -> tuple[Flow, ...]:
     first, second = _in_order(stamps)
     bits, cookie = _bits(stamps), ADMIT_COOKIE | second >> MARK_BITS << _CHECK_BITS | first >> MARK_BITS
     if port is None:
         table, addresses = layout.first_table + Table.BEST_EFFORT, layout.first_table + Table.ADDRESSES
         actions = _GUARANTEED, write_metadata(bits, _FIRST | _SECOND)
-        return (Flow(table, SPECIFIC - 2 + len(stamps), _OWN_PACKETS, cookie, actions, addresses),)
+        return (Flow(table, SPECIFIC - 3 + 2 * len(stamps), _OWN_PACKETS, cookie, actions, addresses),)
     if len(stamps) == 2:
         sources = {3: header.marks_match(bits, _FIRST | _SECOND)}
     else:
@@ -99,7 +127,7 @@ def admitting_flows(port: int | None, stamps: Stamps, layout: Layout) -> tuple[F
     return tuple(
         Flow(
             layout.first_table,
-            BELOW_ADMISSION + higher,
+            BELOW_ADMISSION + 2 * higher - 1,
             match(in_port=port, eth_src=source, eth_dst=metered),
             cookie,
             (_GUARANTEED, write_metadata(bits)),
@@ -111,7 +139,7 @@ def admitting_flows(port: int | None, stamps: Stamps, layout: Layout) -> tuple[F
 
 def admitted_by(flow: Flow) -> Stamps | None:
     """The policies of an admitting flow. In version 0.1, each path's own flow was one too."""
-    if _GUARANTEED not in flow.actions:
+    if _GUARANTEED not in flow.actions and _EXPRESS not in flow.actions:
         return None
     if flow.cookie & KIND_MASK != ADMIT_COOKIE:
         return frozenset({UNMARKED})

@@ -34,6 +34,7 @@ from ...allocation.errors import WrongTypeError
 
 BEST_EFFORT_QUEUE = 0
 GUARANTEED_QUEUE = 1
+EXPRESS_QUEUE = 2
 
 IN_PORT = 0xFFFF_FFF8
 CONTROLLER = 0xFFFF_FFFD

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 from ..pipeline import COPY_COOKIE, Layout, in_port
 from ..pipeline.marks import Stamps, admitting_flows, copying_flows, reads_metadata
-from ..rules import Change, Flow, FlowKey, writes
+from ..rules import Change, Flow, FlowKey, Match, writes
 from .progress import SwitchProgress
 from .situation import Situation
 
@@ -65,7 +65,7 @@ def marking(switch: SwitchProgress, situation: Situation, *, is_within: bool) ->
         elif stamps in own and not (is_within or stamps <= switch.marked):
             ports, is_complete = ports[:-1], False
         for port in ports:
-            flows |= _admitting(port, stamps, layout)
+            flows |= _admitting(port, stamps, layout, situation.policies[situation.file].express)
     for stamps in filter(None, copied):
         flows |= _copying(stamps, layout)
     if flows == held:
@@ -80,8 +80,10 @@ def marking(switch: SwitchProgress, situation: Situation, *, is_within: bool) ->
 
 
 @lru_cache(maxsize=2**12)
-def _admitting(port: int | None, stamps: Stamps, layout: Layout) -> Mapping[FlowKey, Flow]:
-    return {flow.key: flow for flow in admitting_flows(port, stamps, layout)}
+def _admitting(
+    port: int | None, stamps: Stamps, layout: Layout, express: tuple[Match, ...]
+) -> Mapping[FlowKey, Flow]:
+    return {flow.key: flow for flow in admitting_flows(port, stamps, layout, express)}
 
 
 @lru_cache(maxsize=16)

@@ -6,6 +6,9 @@ from functools import cached_property
 from ...allocation import Hop, Link, Network, Plan, PlannedPath
 from ...allocation.paths import Route
 from ...allocation.table.meters import allocate_route, rounded_down
+from ..digests import lane_kind
+from ..pipeline.marks import express_matches
+from ..rules import Match
 
 End = tuple[int, int]
 """A datapath id and a port."""
@@ -33,6 +36,11 @@ class Policy:
             }
             for name, ports in self.network.interfaces.items()
         }
+
+    @cached_property
+    def express(self) -> tuple[Match, ...]:
+        """What sets the packets of its express lanes apart."""
+        return express_matches(self.network)
 
     def undrained_cables(self, dpid: int) -> list[End]:
         """The far ends of a switch's links, unless the operator has drained the switch or the link."""
@@ -63,16 +71,18 @@ class Policy:
                 return 0
             hops.append(Hop(self._names[dpid], *ports))
         if path.dedicated:
-            return self._reserved_kbps.get(tuple(hops), 0)
+            return self._reserved_kbps.get((tuple(hops), lane_kind(path)), 0)
         if not all(self.network.terms(hop).pair for hop in hops):
             return 0
         return allocate_route(self.network, tuple(hops), self._algorithm).meter_kbps
 
     @cached_property
-    def _reserved_kbps(self) -> Mapping[Route, int]:
+    def _reserved_kbps(self) -> Mapping[tuple[Route, object], int]:
         lanes = self.network.lanes
         return {
-            route: rounded_down(each.contract.rate_bps).meter_kbps for each in lanes for route in each.routes
+            (route, lane_kind(each)): rounded_down(each.contract.rate_bps).meter_kbps
+            for each in lanes
+            for route in each.routes
         }
 
     @cached_property

@@ -28,23 +28,31 @@ def allocation_faults(plan: Plan) -> Iterator[str]:
     """Every way in which the plan promises more than the network has, or less than it says."""
     network = plan.network
     sums = cache(partial(_sums, network))
-    if plan.burst_s != network.paths.burst_s and not any(s.buffer_bytes for s in network.switches):
+    if plan.burst_s != network.paths.burst_s and not (
+        network.paths.delay_s or any(s.buffer_bytes for s in network.switches)
+    ):
         yield f"the plan has bursts of {float(plan.burst_s):g} s, which is not what the network says"
     covered = {(path.src, path.dst) for path in plan.paths}.union(plan.unreachable)
     pairs = network.paths.pairs
     for src, dst in permutations(network.host_by_name, 2) if pairs is None else pairs:
         if (src, dst) not in covered:
             yield f"the plan says nothing of {src} -> {dst}"
-    for (hops, _), count in Counter((path.hops, path.dedicated) for path in plan.paths).items():
+    for (hops, _), count in Counter((path.hops, path.dedicated and path.dscp) for path in plan.paths).items():
         if count > 1:
             yield f"{count} paths share the one allocation of {' > '.join(hop.switch for hop in hops)}"
-    reserved_bps = {route: float(lane.contract.rate_bps) for lane in network.lanes for route in lane.routes}
+    reserved_bps = {
+        (route, lane.rank, bool(lane.contract.delay_s)): float(lane.contract.rate_bps)
+        for lane in network.lanes
+        for route in lane.routes
+    }
     for path in plan.paths:
         if not _is_unbroken(network, path):
             yield f"the planned route of {label(path)} does not follow the links"
             continue
         if path.dedicated:
-            yield from _meter_faults(plan, path, reserved_bps.get(path.hops, 0.0), 0)
+            yield from _meter_faults(
+                plan, path, reserved_bps.get((path.hops, path.rank, path.express), 0.0), 0
+            )
             continue
         entries = [(network.terms(hop).pair, *sums(hop.switch)) for hop in path.hops]
         terms = [
@@ -72,10 +80,9 @@ def _lane_faults(
 ) -> Iterator[str]:
     """GMA keeps all paths within the matrices' sums, so those and the lanes must fit each link together."""
     network, taken_bps = plan.network, defaultdict[tuple[str, int, bool], float](float)
-    given = {(path.src, path.dst) for path in (plan.intact or plan).paths if path.dedicated}
-    for contract in network.paths.require:
-        if contract.dedicated and (contract.src, contract.dst) not in given:
-            yield f"the plan has no lane from {contract.src} to {contract.dst}"
+    given = Counter((path.src, path.dst) for path in (plan.intact or plan).paths if path.dedicated)
+    for src, dst in Counter((each.src, each.dst) for each in network.paths.require if each.dedicated) - given:
+        yield f"the plan lacks a lane from {src} to {dst}"
     for lane in network.lanes:
         hops = [hop for route in lane.routes for hop in route]
         for side in {(hop.switch, port, port == hop.out_port) for hop in hops for port in hop[1:]}:
@@ -125,11 +132,13 @@ def _meter_faults(plan: Plan, path: PlannedPath, allocation_bps: float, borders:
     if not least <= path.meter_kbps <= most:
         source = "its contract" if path.dedicated else "GMA"
         yield f"the plan gives {label(path)} {path.meter_kbps:,} kbps, and {source} gives it {most:,.0f}"
-    least_kbit = math.ceil(plan.network.min_burst_bytes / 125)
+    network = plan.network
+    burst_s, least_bytes = plan.burst_s, network.min_burst_bytes
+    if path.express:
+        burst_s, least_bytes = network.paths.express_burst_s, 2 * frame_bytes(network)
+    least_kbit = math.ceil(least_bytes / 125)
     frame_kbit = math.ceil(frame_bytes(plan.network) / 125)
-    burst_kbit = min(
-        max(frame_kbit + math.ceil(path.meter_kbps * plan.burst_s), least_kbit), _MOST_BURST_KBIT
-    )
+    burst_kbit = min(max(frame_kbit + math.ceil(path.meter_kbps * burst_s), least_kbit), _MOST_BURST_KBIT)
     if path.meter_kbps and path.burst_kbit != burst_kbit:
         yield (
             f"the plan gives {label(path)} a burst of {path.burst_kbit:,} kbit, where {burst_kbit:,} are due"
@@ -150,5 +159,8 @@ def _link_faults(plan: Plan) -> Iterator[str]:
             yield f"the meters over {name} add up to {metered_bps[link.outlet] / capacity_bps:.1%} of it"
         if link.capacity_bps != float(capacity_bps):
             yield f"the plan has another capacity for {name} than the network"
+        late_bytes = max(2 * frame_bytes(network), capacity_bps * network.paths.express_lateness_s // 8)
+        if link.express and link.express.credit_bytes < min(late_bytes, 2**31 - 1) - 1:
+            yield f"the express queue of {name} allows for less lateness than the network says"
         if link.credit_bytes > max(2 * frame_bytes(network), capacity_bps * _MOST_CREDIT_S / 8 + 1):
             yield f"the shaper of {name} may exceed its capacity by {link.credit_bytes:,} bytes"

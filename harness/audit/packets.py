@@ -5,7 +5,7 @@ from itertools import cycle, product
 from typing import NamedTuple
 
 from ...allocation import Host, Network
-from ..addresses import AddressBook, own_address, unnamed_port, version_of, versions
+from ..addresses import AddressBook, lane_services, own_address, unnamed_port, version_of, versions
 
 # Beyond this many for a pair and a version of IP, the pairs of a host take turns.
 _MOST_ENDS = 8
@@ -55,8 +55,22 @@ class Packets:
         # The other protocol's port of the same number, and the next port, must gain nothing.
         near = [(protocol, port) for protocol in ("tcp", "udp") for _, port in named]
         near += [(protocol, port ^ 1) for protocol, port in named]
+        # A lane's port is for its own pair alone.
+        near += dict.fromkeys((s.protocol, s.port) for each in network.paths.require for s in each.traffic)
         self.near_kinds = tuple(_both_ways([each for each in near if each not in named], high))
-        self._turn = 0
+        self._network, self._high, self._turn = network, high, 0
+
+    def of_lane(self, src: Host, dst: Host, dscp: int | None = None) -> tuple[str, ...]:
+        """The kinds with a port of the pair's lane that has this code point, or of any of its lanes."""
+        services = lane_services(self._network, src.name, dst.name).items()
+        return tuple(
+            _both_ways([(s.protocol, s.port) for s, code in services if dscp in (None, code)], self._high)
+        )
+
+    def beside_lanes(self, src: Host, dst: Host, kinds: tuple[str, ...]) -> tuple[str, ...]:
+        """Those of `kinds` that none of the pair's lanes takes."""
+        taken = self.of_lane(src, dst) if kinds else ()
+        return tuple(kind for kind in kinds if kind not in taken)
 
     def plain(self, src: Host, dst: Host, dscp: int, kind: str) -> Packet:
         """An IPv4 packet between the hosts' own addresses."""

@@ -8,7 +8,7 @@ from ..domains.prediction import SplitPlan
 from ..lab import Lab
 
 # Open vSwitch's kernel datapath sends queue n to the class 1:n+1.
-_BEST_EFFORT, _GUARANTEED = "1:1", "1:2"
+_BEST_EFFORT, _GUARANTEED, _EXPRESS = "1:1", "1:2", "1:3"
 _MOST_QUEUE_BYTES = 2**31 - 1
 _SHOW = 'printf "qdisc show dev %s\\nclass show dev %s\\nfilter show dev %s\\n" "$@" | tc -details -batch -'
 _CLASS = re.compile(
@@ -71,7 +71,12 @@ def port_faults(link: LinkLoad, tree: str, sorted_dscps: set[int]) -> Iterator[s
         yield "has no shaper with two queues"
         return
     whole = classes.get(first["parent"])
-    if not whole or whole["parent"] or last["parent"] != first["parent"] or len(classes) != 3:
+    if (
+        not whole
+        or whole["parent"]
+        or last["parent"] != first["parent"]
+        or len(classes) != 3 + bool(link.express)
+    ):
         yield "does not have its two queues, and no others, share one shaper"
         return
     if not re.match(r".* default (0x)?1 ", tree):
@@ -86,28 +91,49 @@ def port_faults(link: LinkLoad, tree: str, sorted_dscps: set[int]) -> Iterator[s
         yield "does not put guaranteed traffic first"
     if _number(last["rate"], 1000) > 8:
         yield f"sets {last['rate']} aside for best effort"
+    rates = [whole["rate"], whole["ceil"], first["ceil"], last["ceil"]]
+    credits = [
+        (size, link.credit_bytes) for size in (whole["burst"], *(c["cburst"] for c in (whole, first, last)))
+    ]
+    queues = [(_GUARANTEED, "guaranteed", link.buffer_bytes)]
+    if not link.express:
+        rates, credits = [*rates, first["rate"]], [*credits, (first["burst"], link.credit_bytes)]
+    elif (ahead := classes.get(_EXPRESS)) and ahead["parent"] == first["parent"]:
+        # HTB serves every class that has a rate of its own before any that borrows.
+        if int(ahead["prio"]) >= int(first["prio"]) or _number(first["rate"], 1000) > 8:
+            yield "does not put express traffic first"
+        rates += ahead["rate"], ahead["ceil"]
+        credits += ((ahead[size], link.express.credit_bytes) for size in ("burst", "cburst"))
+        queues.append((_EXPRESS, "express", link.express.buffer_bytes))
+    else:
+        yield "has no express queue under its shaper"
     # tc shows three digits of a rate or more, and the kernel keeps a credit as a time.
-    for rate in (whole["rate"], whole["ceil"], first["rate"], first["ceil"], last["ceil"]):
+    for rate in rates:
         if abs(_number(rate, 1000) - link.capacity_bps) > link.capacity_bps / 1000 + 8:
             yield f"is shaped to {rate}, not to {link.capacity_bps:,.0f} bit/s"
             break
-    for credit in (whole["burst"], whole["cburst"], first["burst"], first["cburst"], last["cburst"]):
-        if abs(_number(credit, 1024) - link.credit_bytes) > link.credit_bytes / 50 + link.capacity_bps / 4e6:
-            yield f"has a credit of {credit}, not of {link.credit_bytes:,} bytes"
+    for credit, due in credits:
+        if abs(_number(credit, 1024) - due) > due / 50 + link.capacity_bps / 4e6:
+            yield f"has a credit of {credit}, not of {due:,} bytes"
             break
-    limit = re.search(rf"^qdisc bfifo \S+ parent {_GUARANTEED} limit (\S+)", tree, re.MULTILINE)
-    wanted = min(link.buffer_bytes, _MOST_QUEUE_BYTES)
-    if not limit or abs(_number(limit[1], 1024) - wanted) > _rounding_bytes(limit[1]):
-        yield f"holds {limit[1] if limit else 'no known size'} of guaranteed traffic, not {wanted:,} bytes"
+    for parent, kind, size in queues:
+        limit = re.search(rf"^qdisc bfifo \S+ parent {parent} limit (\S+)", tree, re.MULTILINE)
+        wanted = min(size, _MOST_QUEUE_BYTES)
+        if not limit or abs(_number(limit[1], 1024) - wanted) > _rounding_bytes(limit[1]):
+            yield f"holds {limit[1] if limit else 'no known size'} of {kind} traffic, not {wanted:,} bytes"
     filters = re.findall(r"protocol (?:(LLDP|arp)|\S+) .*flowid (\S+).*\n((?: +match .*\n)+)", tree)
     found = {(flowid, " ".join(f"{kind} {matches}".split())) for kind, flowid, matches in filters}
-    fields = [f"{dscp << at:08x}/{0x3F << at:08x}" for dscp in sorted_dscps for at in (18, 22)]  # IPv4, IPv6
+    sorting = {
+        (_EXPRESS if link.express and dscp == link.express.dscp else _GUARANTEED, f"match {field} at 0")
+        for dscp in sorted_dscps
+        for field in (f"{dscp << at:08x}/{0x3F << at:08x}" for at in (18, 22))  # IPv4, IPv6
+    }
     checks, what = (
         (_NEIGHBOURS, "ARP and neighbour discovery") if link.link is None else (_LINK_CHECKS, "BFD and LLDP")
     )
     if not checks <= found:
         yield f"does not let {what} pass its queues"
-    elif found - checks != {(_GUARANTEED, f"match {field} at 0") for field in fields}:
+    elif found - checks != sorting:
         yield "does not sort exactly the guaranteed code points into the guaranteed queue"
 
 

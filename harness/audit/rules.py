@@ -6,13 +6,14 @@ itself.
 """
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from ipaddress import ip_address
 from itertools import cycle, pairwise, permutations, product
 
 from ...allocation import Host, Plan, PlannedPath
 from ...domains import RouteMeter
-from ..addresses import version_of
+from ..addresses import lane_choices, version_of
 from ..domains.prediction import SplitPlan
 from ..judging.objections import label
 from ..lab import Lab
@@ -22,7 +23,7 @@ from .marks import mark_faults, without_marks
 from .packets import Packet, Packets
 from .tracing import Journey, follow
 
-_GUARANTEED_QUEUE = 1
+_GUARANTEED_QUEUE, _EXPRESS_QUEUE = 1, 2
 _METER = re.compile(r"^meter=(\d+) (.*?)(?=^meter=|\Z)", re.MULTILINE | re.DOTALL)
 # These have no guarantee, and so no claim to its queue.
 _FOREIGN_KINDS = (
@@ -66,11 +67,17 @@ def _guaranteed_cases(
         yield path, packets.plain(hosts[path.src], hosts[path.dst], path.dscp, kind)
     # A named port takes the first path whatever its mark, unless that is another path's.
     others = cycle(sorted(set(range(1, 64)) - set(plan.network.paths.dscps_in_use[1:])))
+    choosing = defaultdict(set)
+    for (*_, dscp), path in lane_choices(plan).items():
+        choosing[path].add(dscp)
     for path in paths:
         ends = hosts[path.src], hosts[path.dst]
         found = list(packets.of_every_address(*ends, path.dscp))
-        for dscp in (0, next(others)) if path.dscp == dscps[0] else (path.dscp,):
-            found += packets.of_kinds(*ends, dscp, packets.named_kinds)
+        codes = choosing[path] | {path.dscp}
+        for dscp in (0, next(others)) if dscps[0] in codes else (path.dscp,):
+            found += packets.of_kinds(*ends, dscp, packets.beside_lanes(*ends, packets.named_kinds))
+        found += (packets.plain(*ends, dscp, kinds[0]) for dscp in codes - {path.dscp})
+        found += packets.of_kinds(*ends, 0, packets.of_lane(*ends, path.dscp))
         yield from ((path, packet) for packet in found)
 
 
@@ -113,7 +120,7 @@ def _route_fault(path: PlannedPath, journey: Journey, sent: Packet) -> str | Non
         )
         return "goes by {}, and is planned by {}".format(*ways)
     for hop, queue, packet in zip(journey.hops, journey.queues, journey.packets[1:], strict=True):
-        if queue != _GUARANTEED_QUEUE:
+        if queue != (_EXPRESS_QUEUE if path.express else _GUARANTEED_QUEUE):
             return f"is put in queue {queue} at {hop.switch}"
         if f"nw_tos={path.dscp << 2}," not in f"{packet},":
             return f"{'loses' if sent.dscp == path.dscp else 'is not given'} its code point at {hop.switch}"
@@ -159,9 +166,10 @@ def _best_effort_faults(
 ) -> Iterator[str]:
     """Traffic without a guarantee, unmarked and with each guaranteed code point."""
     network, options = plan.network, plan.network.paths
-    entitled = {(path.src, path.dst, path.dscp) for path in paths}
+    entitled = {(path.src, path.dst, path.dscp) for path in paths}.union(lane_choices(plan))
+    guaranteed = {*options.dscp, *options.dscps_in_use}
     # The code points that no path has are many, so each pair tries one of them and one of all the others.
-    spare, others = cycle(options.dscp[options.k :] or [0]), cycle(sorted(set(range(64)) - set(options.dscp)))
+    spare, others = cycle(options.dscp[options.k :] or [0]), cycle(sorted(set(range(64)) - guaranteed))
     cases = [
         (src, dst, dscp)
         for src, dst in permutations(network.hosts, 2)
@@ -175,9 +183,8 @@ def _best_effort_faults(
         sent += packets.of_every_address(src, dst, dscp)
         if dscp == 0:
             served = (src.name, dst.name, options.dscp[0]) in entitled
-            sent += packets.of_kinds(
-                src, dst, 0, packets.near_kinds + (() if served else packets.named_kinds)
-            )
+            kinds = packets.near_kinds + (() if served else packets.named_kinds)
+            sent += packets.of_kinds(src, dst, 0, packets.beside_lanes(src, dst, kinds))
     for host, dscp in product(network.hosts, (0, *options.dscps_in_use)):
         sent += packets.for_nobody(host, dscp)
     connected = set()
@@ -191,11 +198,9 @@ def _best_effort_faults(
             yield f"{traffic} goes astray"
         elif not journey.reached and pair in connected:
             yield f"{traffic} is not delivered, although other such traffic is"
-        elif _GUARANTEED_QUEUE in journey.queues:
+        elif any(journey.queues):
             yield f"{traffic} is put in the guaranteed queue"
-        elif any(
-            f"nw_tos={code << 2}," in f"{left}," for code in options.dscp for left in journey.packets[1:]
-        ):
+        elif any(f"nw_tos={code << 2}," in f"{left}," for code in guaranteed for left in journey.packets[1:]):
             yield f"{traffic} leaves a switch with a guaranteed code point"
         elif not owners.keys().isdisjoint(journey.meters):
             yield f"{traffic} uses up a path's meter"
@@ -243,12 +248,11 @@ def _forgery_faults(lab: Lab, plan: Plan, honest: dict[tuple[PlannedPath, int], 
                 (host, packet, "of neighbour discovery with a guaranteed code point")
                 for packet in _discovery(plan, host, other)
             ]
+    guaranteed = {*network.paths.dscp, *network.paths.dscps_in_use}
     rightful = {(tuple(journey.hops), tuple(journey.meters)) for journey in honest.values()}
     journeys = follow(lab, network, [case[:2] for case in cases])
     for (host, _, what), journey in zip(cases, journeys, strict=True):
-        privileged = _GUARANTEED_QUEUE in journey.queues or (
-            journey.hops and journey.dscp in network.paths.dscp
-        )
+        privileged = any(journey.queues) or (journey.hops and journey.dscp in guaranteed)
         if journey.multiplied or (
             privileged and (tuple(journey.hops), tuple(journey.meters)) not in rightful
         ):

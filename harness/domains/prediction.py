@@ -25,7 +25,7 @@ from ...domains.cutting import named_domains
 from ..results import Slot, slot
 
 if TYPE_CHECKING:
-    from ...allocation.bounds.buffers import Bounds
+    from ...allocation.bounds.waits import Bounds
     from ...allocation.table.path_table import PathTable
     from ...allocation.table.wiring import Array
 
@@ -71,7 +71,8 @@ class SplitPlan(Plan):
     def _bounds(self) -> Bounds:
         import numpy as np
 
-        from ...allocation.bounds.buffers import Bounds
+        from ...allocation.bounds.traffic import Ahead
+        from ...allocation.bounds.waits import Bounds
 
         own: dict[Outlet, list[float]] = {}
         for plan in self.own_plans.values():
@@ -80,9 +81,8 @@ class SplitPlan(Plan):
             own |= {end[:2]: [column[n] for column in columns] for n, end in plan.table.wiring.link_ends()}
         rows = [own[end[:2]] for _, end in sorted(self.table.wiring.link_ends())]
         buffers, credits, crossings = np.array(rows).T
-        return Bounds(
-            buffers, credits, crossings, all(plan.covers_failures for plan in self.own_plans.values())
-        )
+        covers_failures = all(plan.covers_failures for plan in self.own_plans.values())
+        return Bounds(buffers, credits, crossings, covers_failures, Ahead(*np.zeros((2, len(rows)))))
 
 
 def with_domains(network: Network, parts: Parts) -> Network:

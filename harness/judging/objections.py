@@ -29,7 +29,9 @@ def stall_doubt(evidence: Evidence) -> Finding | None:
     """Whether the emulator stalled for long enough to lose frames of a network that is in order."""
     stall_s = evidence.measurement.stall_s
     # Traffic waits for a stalled emulator, but not for a single port or shaper that falls behind.
-    if stall_s > min(float(evidence.plan.burst_s) / 2, HARMLESS_STALL_S):
+    express = (each.path for each in evidence.workload.transfers if each.path.express and each.guaranteed)
+    burst_s = min([float(evidence.plan.burst_s), *(path.burst_kbit / path.meter_kbps for path in express)])
+    if stall_s > min(burst_s / 2, HARMLESS_STALL_S):
         return "inconclusive", (
             f"frames were lost while this machine fell {stall_s * 1000:.0f} ms behind; {_CURE}"
         )

@@ -21,6 +21,7 @@ def queue_commands(device: str, link: LinkLoad, dscps: Iterable[int], options: L
     """As `tc_commands`, for any kind of queues. All have the same shaper, which BFD and ARP go past."""
     if options.queue_kind == "planned":
         return tc_commands(device, link, dscps)
+    link = replace(link, express=None)
     frames = queue_frames(link, options.buffer_s)
     link = replace(link, buffer_bytes=frames * link.frame_bytes)
     lower = f"dev {device} parent 1:1 handle {BEST_EFFORT_HANDLE}"

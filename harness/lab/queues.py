@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ...allocation import Plan
-from ...devices.queues import BEST_EFFORT_HANDLE, GUARANTEED_HANDLE
+from ...devices.queues import BEST_EFFORT_HANDLE, EXPRESS_HANDLE, GUARANTEED_HANDLE
 from ...topologies.mininet import device_name, shape
 from ..options import LabOptions
 from ..traffic.streams import LinkCounts, QueueCounts
@@ -53,9 +53,12 @@ class Queues:
         for node, reader in readers.items():
             queues: dict[tuple[str, str], QueueCounts] = {}
             for qdisc in json.loads(reader.communicate()[0]):
-                # What a border's pacer holds is guaranteed traffic too.
+                # What a border's pacer holds is guaranteed traffic too, and so is express traffic.
                 is_paced = qdisc["kind"] == "tbf" and self._devices[node].get(qdisc["dev"], ("", 0))[1]
-                key = qdisc["dev"], GUARANTEED_HANDLE if is_paced else qdisc["handle"]
+                key = (
+                    qdisc["dev"],
+                    GUARANTEED_HANDLE if is_paced or qdisc["handle"] == EXPRESS_HANDLE else qdisc["handle"],
+                )
                 so_far = queues.get(key, QueueCounts(0, 0))
                 queues[key] = QueueCounts(
                     so_far.sent_bytes + qdisc["bytes"],

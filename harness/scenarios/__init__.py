@@ -2,7 +2,7 @@
 
 from ...allocation import InputError
 from ...allocation.errors import unknown
-from . import burst, control, flood, full, liar, reload, restart, rogue, stale, takeover
+from . import burst, control, express, flood, full, liar, reload, restart, rogue, stale, takeover
 from .failures import failover, orphan, silent
 from .scenario import Scenario
 
@@ -17,6 +17,7 @@ _WHEN_NAMED = (
     (orphan, 9),
     (liar, 6),
     (stale, 4),
+    (express, 3),
 )
 
 DEFAULT_SCENARIOS: tuple[str, ...] = tuple(module.SCENARIO.name for module, _ in _BY_DEFAULT)

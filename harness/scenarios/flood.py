@@ -5,7 +5,7 @@ from itertools import islice, permutations
 
 from ...allocation import Plan
 from ...devices.queues import best_effort_frames
-from ..addresses import AddressBook
+from ..addresses import AddressBook, lane_choices
 from ..judging.evidence import Evidence, Finding
 from ..judging.objections import (
     objection,
@@ -33,6 +33,7 @@ def workload(plan: Plan, duration_s: float) -> Workload:
     )
     guaranteed = full_load(plan, duration_s).transfers
     entitled = {(transfer.path.src, transfer.path.dst, transfer.path.dscp) for transfer in guaranteed}
+    entitled.update(lane_choices(plan))
     flooding = []
     for path, rate_bps in overload.rates_bps.items():
         stolen = next(

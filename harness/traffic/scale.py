@@ -19,6 +19,8 @@ from .workload import Transfer, Workload
 # frames cost less than a scenario's: they come in full batches, and are not shaped, metered or rewritten.
 _ALL_PORTS_SHARE = 0.1
 _ONE_PORT_SHARE = 0.15
+# An express meter holds little more than two frames. One of them must outlast a stall of the emulator.
+_EXPRESS_SLACK_S = 0.05
 # Round numbers about a quarter apart, so that a small change in the machine's speed seldom changes the scale.
 _STEPS = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
 
@@ -34,7 +36,12 @@ def pick_scale(
     speed: Speed, workloads: Iterable[Workload], metered: bool = True, max_frame_bytes: int = MAX_FRAME_BYTES
 ) -> float:
     """A round scale, 1 at most, at which each of the workloads is within the machine's means."""
-    return scale_for(speed, (arriving_bps(workload, metered) for workload in workloads), max_frame_bytes)
+    loads, most = [], 1.0
+    for workload in workloads:
+        loads.append(arriving_bps(workload, metered))
+        for path in (each.path for each in workload.transfers if each.path.express and each.guaranteed):
+            most = min(most, 8 * max_frame_bytes / _EXPRESS_SLACK_S / (1000 * path.meter_kbps))
+    return scale_for(speed, loads, max_frame_bytes, most)
 
 
 def arriving_bps(workload: Workload, metered: bool) -> Collection[float]:
@@ -50,10 +57,12 @@ def arriving_bps(workload: Workload, metered: bool) -> Collection[float]:
     return arriving.values()
 
 
-def scale_for(speed: Speed, loads: Iterable[Collection[float]], max_frame_bytes: int) -> float:
+def scale_for(
+    speed: Speed, loads: Iterable[Collection[float]], max_frame_bytes: int, most: float = 1.0
+) -> float:
     """As `pick_scale`, for loads that are given as the bit/s that arrive at each port."""
     # The probe's frames have the usual size. A jumbo frame is counted as several of those, to be safe.
-    limit, frame_bits = 1.0, 8 * min(max_frame_bytes, MAX_FRAME_BYTES)
+    limit, frame_bits = most, 8 * min(max_frame_bytes, MAX_FRAME_BYTES)
     for ports_bps in filter(None, loads):
         limit = min(
             limit,

@@ -2,13 +2,16 @@
 
 import re
 import sys
+from fractions import Fraction
 
 import pytest
+from gmanet_process import GMANET
 from own_bridges import CLEARING, check_guaranteed_traffic_goes_first, check_paths_are_metered, open_machine
+from with_lanes import lane, requiring
 
 from gmanet.allocation import make_plan
 from gmanet.devices.checks.finding import Finding
-from gmanet.topologies import load_network
+from gmanet.topologies import dump_network, load_network
 
 pytestmark = pytest.mark.lab
 
@@ -109,6 +112,28 @@ def test_a_new_plan_resizes_the_queues_and_leaves_the_database_alone(machine):
     assert machine.guaranteed_buffer_bytes("bern-eth3") == link.buffer_bytes
     assert machine.output("tc", "class", "show", "dev", "bern-eth3").count("ceil 20Mbit") == 3
     assert state(machine)[:6] == database
+
+
+@pytest.mark.untimed
+def test_the_express_queue_comes_and_goes_with_the_lanes(machine, tmp_path):
+    calls = lane("bern_bank", "clearing", 1, dscp=34, delay_s=Fraction(1))
+    (file := tmp_path / "calls.yaml").write_text(dump_network(requiring(machine.network, calls)))
+
+    def bridge(*args):
+        options = "--datapath", "user", "--bfd-interval", "0"
+        return machine.run(*GMANET, "bridge", str(file), "bern", *options, *args)
+
+    machine.apply("bern")
+    before = queues(machine)
+    assert "lacks the express queue" in bridge("--check").stdout
+    assert bridge("--apply").returncode == bridge("--check").returncode == 0
+    assert "class htb 1:3 parent 1:fffe leaf 30: prio 0 rate 10Mbit" in queues(machine)[1]
+    machine.output("tc", "qdisc", "change", "dev", "bern-eth1", "parent", "1:3", "bfifo", "limit", "2000")
+    assert "holds 2,000 bytes of express traffic" in bridge("--check").stdout
+    machine.apply("bern")
+    assert [sorted(text.splitlines()) for text in queues(machine)[1::3]] == [
+        sorted(text.splitlines()) for text in before[1::3]
+    ]
 
 
 @pytest.mark.untimed

@@ -4,6 +4,7 @@ import json
 import sys
 from contextlib import contextmanager
 from itertools import accumulate
+from statistics import median
 
 from gmanet.harness import LabOptions, Stream, open_lab
 from gmanet.harness.linux import wait_until
@@ -75,12 +76,14 @@ def flooded(lab):
 
 
 def iperf3(lab, *args, target="10.0.0.2"):
-    """The payload's rate at the server after the first second, and the server's whole report."""
+    """The payload's rate at the server after the first second, and its whole report, with the `client`'s."""
     server = lab.spawn("server", ["iperf3", "--server", "--one-off", "--json", "--interval", "0.1"])
     assert wait_until(lambda: "5201" in lab.run("server", ["ss", "-ltn"]).stdout, 30)
-    client = lab.run("client", ["iperf3", "--client", target, "--time", str(SECONDS), *args])
+    client = lab.run(
+        "client", ["iperf3", "--client", target, "--time", str(SECONDS), "-J", "-i", "0.1", *args]
+    )
     assert client.returncode == 0, client.stdout + client.stderr
-    report = json.loads(lab.wait(server).stdout)
+    report = json.loads(lab.wait(server).stdout) | {"client": json.loads(client.stdout)}
     steady = [interval["sum"] for interval in report["intervals"][10 : 10 * SECONDS]]
     return 8 * sum(each["bytes"] for each in steady) / sum(each["seconds"] for each in steady), report
 
@@ -104,7 +107,10 @@ def steady_tcp_bps(report, usual_bps):
 
 
 def flooded_tcp_share(lab):
-    """What one CUBIC connection delivers under the floods, headers included, over its allocation."""
+    """What one CUBIC connection delivers under the floods, headers included, over its allocation.
+
+    And its median round trip, in seconds.
+    """
     with flooded(lab):
         _, report = iperf3(lab, "--congestion", "cubic")
     # Only the whole transfer has an upper bound. A part of it also gets what TCP held back before.
@@ -113,19 +119,21 @@ def flooded_tcp_share(lab):
         path.meter_kbps * whole["seconds"] + path.burst_kbit
     )
     whole_rate_bps = allocation_bps(lab) * TCP_PAYLOAD_SHARE
-    return steady_tcp_bps(report, whole_rate_bps) / whole_rate_bps
+    round_trips_us = (interval["streams"][0]["rtt"] for interval in report["client"]["intervals"])
+    return steady_tcp_bps(report, whole_rate_bps) / whole_rate_bps, median(round_trips_us) / 1e6
 
 
 def check_tcp_with_gmanet_host(lab):
     set_up_hosts(lab, ["client", "server"])
-    share = flooded_tcp_share(lab)
-    print(f"with gmanet host, TCP got {share:.1%} of its allocation")
+    share, round_trip_s = flooded_tcp_share(lab)
+    print(f"with gmanet host, TCP got {share:.1%} of its allocation, and round trips of {round_trip_s:.3f} s")
     assert share >= 0.9
+    assert round_trip_s < 0.03
     assert (meter_drops(lab, "west"), meter_drops(lab, "east")) == (0, 0)
 
 
 def check_tcp_on_named_ports(folder, datapath):
     with open_dumbbell(folder, datapath, "  traffic: [{tcp: 5201}]\n  burst: 250ms\n") as lab:
-        share = flooded_tcp_share(lab)
+        share, _ = flooded_tcp_share(lab)
     print(f"with paths.traffic, TCP got {share:.1%} of its allocation")
     assert share >= 0.9

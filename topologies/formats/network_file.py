@@ -49,10 +49,13 @@ _PATH_KEYS = (
     "failure_bounds",
     "require",
     "traffic",
+    "delay",
+    "express",
     *_ROUTING_KEYS,
 )
 _ROUTE_KEYS = ("from", "to", "via")
-_CONTRACT_KEYS = ("from", "to", "rate", "protect", "dedicated", "via", "backup")
+_CONTRACT_KEYS = ("from", "to", "rate", "protect", "dedicated", "via", "backup", "dscp", "traffic", "delay")
+_EXPRESS_KEYS = ("dscp", "burst", "lateness")
 _PROTOCOLS = ("tcp", "udp")
 _MOST_WARNINGS = 10
 
@@ -314,6 +317,8 @@ class _Reader:
             )
             dscp = numbers if all(numbers) else dscp
         burst_s: Fraction = fields.value(given.get("burst"), "paths: burst", parse_seconds, default.burst_s)
+        node = given.get("express")
+        express = self._record(("paths", "express"), node, "paths: express", _EXPRESS_KEYS) if node else {}
         return PathOptions(
             fields.value(given.get("k"), "paths: k", parse_positive, default.k),
             pairs,
@@ -322,10 +327,18 @@ class _Reader:
             fields.value(given.get("min_burst"), "paths: min_burst", parse_bytes, default.min_burst_bytes),
             fields.value(given.get("failure_bounds"), "paths: failure_bounds", parse_boolean, None),
             self._contracts(given.get("require")),
-            self._traffic(given.get("traffic")),
+            self._traffic(("paths", "traffic"), given.get("traffic"), "paths: traffic"),
             fields.value(given.get("metric"), "paths: metric", _parse_word, default.metric),
             fields.value(given.get("ties"), "paths: ties", _parse_word, default.ties),
             self._routes(given.get("routes")),
+            fields.value(given.get("delay"), "paths: delay", parse_seconds, None),
+            fields.value(express.get("dscp"), "paths: express: dscp", parse_positive, default.express_dscp),
+            fields.value(
+                express.get("burst"), "paths: express: burst", parse_seconds, default.express_burst_s
+            ),
+            fields.value(
+                express.get("lateness"), "paths: express: lateness", parse_seconds, default.express_lateness_s
+            ),
         )
 
     def _routes(self, node: Node | None) -> tuple[PinnedRoute, ...]:
@@ -341,8 +354,7 @@ class _Reader:
                 found.append(PinnedRoute(src, dst, via))
         return tuple(found)
 
-    def _traffic(self, node: Node | None) -> tuple[Service, ...]:
-        what = "paths: traffic"
+    def _traffic(self, place: Place, node: Node | None, what: str) -> tuple[Service, ...]:
         found: list[Service] = []
         for item in one_or_more(node):
             if not (isinstance(item.value, dict) and item.value):
@@ -354,7 +366,7 @@ class _Reader:
                     self._source.error(ports.line, f"{what}: {protocol!r} lists no port")
                 for port in one_or_more(ports):
                     if number := self._fields.value(port, f"{what}: {protocol}", _parse_port, 0):
-                        self._mark(("paths", "traffic", len(found)), port)
+                        self._mark((*place, len(found)), port)
                         found.append(Service(protocol, number))
         return tuple(found)
 
@@ -374,8 +386,14 @@ class _Reader:
                 for key in ("protect", "dedicated")
             )
             via, backup = (self._names_under(given.get(key), f"{what}: {key}") for key in ("via", "backup"))
+            dscp = fields.value(given.get("dscp"), f"{what}: dscp", parse_positive, None)
+            place = "paths", "require", len(found), "traffic"
+            traffic = self._traffic(place, given.get("traffic"), f"{what}: traffic")
+            delay_s = fields.value(given.get("delay"), f"{what}: delay", parse_seconds, None)
             if src and dst and all((*via, *backup)):
-                found.append(Contract(src, dst, rate_bps, protect, dedicated, via, backup))
+                found.append(
+                    Contract(src, dst, rate_bps, protect, dedicated, via, backup, dscp, traffic, delay_s)
+                )
         return tuple(found)
 
     def _names_under(self, node: Node | None, what: str) -> tuple[str, ...]:

@@ -13,6 +13,7 @@ from ...allocation import (
     Network,
     PathOptions,
     Proportional,
+    Service,
     Switch,
 )
 from ...allocation.model.addresses import EVERYTHING
@@ -175,7 +176,7 @@ def _neighbour(neighbour: Neighbour, host: Host) -> str:
     if neighbour.password_file:
         fields["password_file"] = json.dumps(neighbour.password_file, ensure_ascii=False)
     if neighbour.burst_s:
-        fields["burst"] = f"{exact_number_text(neighbour.burst_s * 1000)}ms"
+        fields["burst"] = _time(neighbour.burst_s)
     if neighbour.accept != EVERYTHING:
         fields["accept"] = _list(f'"{prefix}"' for prefix in neighbour.accept)
     return f"  {_name(neighbour.name)}: {_mapping(fields)}"
@@ -192,7 +193,7 @@ def _link(link: Link) -> str:
     if link.name is not None:
         fields["name"] = _name(link.name)
     if link.delay_s:
-        fields["delay"] = f"{exact_number_text(link.delay_s * 1000)}ms"
+        fields["delay"] = _time(link.delay_s)
     if link.cost != 1:
         fields["cost"] = exact_number_text(link.cost)
     if link.drained:
@@ -211,13 +212,17 @@ def _paths(paths: PathOptions) -> Iterator[str]:
     if paths.dscp != default.dscp:
         yield f"  dscp: {_list(map(str, paths.dscp))}"
     if paths.burst_s != default.burst_s:
-        yield f"  burst: {exact_number_text(paths.burst_s * 1000)}ms"
+        yield f"  burst: {_time(paths.burst_s)}"
     if not isinstance(paths.min_burst_bytes, TwoFrames):
         yield f"  min_burst: {paths.min_burst_bytes}B"
     if paths.failure_bounds is not None:
         yield f"  failure_bounds: {str(paths.failure_bounds).lower()}"
     if paths.traffic:
-        yield f"  traffic: {_list(_mapping({each.protocol: str(each.port)}) for each in paths.traffic)}"
+        yield f"  traffic: {_traffic(paths.traffic)}"
+    if paths.delay_s:
+        yield f"  delay: {_time(paths.delay_s)}"
+    if _express(paths) != _express(default):
+        yield f"  express: {_express(paths)}"
     if paths.require:
         yield "  require:"
         yield from (f"    - {contract_text(contract)}" for contract in paths.require)
@@ -239,7 +244,22 @@ def contract_text(contract: Contract) -> str:
     fields |= {
         key: _list(map(_name, names)) for key in ("via", "backup") if (names := getattr(contract, key))
     }
-    return _mapping(fields)
+    fields |= {"dscp": str(contract.dscp)} if contract.dscp else {}
+    fields |= {"traffic": _traffic(contract.traffic)} if contract.traffic else {}
+    return _mapping(fields | ({"delay": _time(contract.delay_s)} if contract.delay_s else {}))
+
+
+def _express(paths: PathOptions) -> str:
+    times = {"burst": _time(paths.express_burst_s), "lateness": _time(paths.express_lateness_s)}
+    return _mapping({"dscp": str(paths.express_dscp), **times})
+
+
+def _traffic(services: Iterable[Service]) -> str:
+    return _list(_mapping({each.protocol: str(each.port)}) for each in services)
+
+
+def _time(time_s: Rate) -> str:
+    return f"{exact_number_text(exact(time_s) * 1000)}ms"
 
 
 def _device(device: str) -> dict[str, str]:

@@ -7,6 +7,7 @@ from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from ...errors import Place, Problem, quoted, unknown
 from ...limits import (
     MAX_BURST_S,
+    MAX_DELAY_S,
     MAX_DPID,
     MAX_MTU,
     MAX_PORT,
@@ -26,7 +27,8 @@ from .address_checks import address_claims, address_faults
 _MAC = re.compile(r"[0-9a-f]{2}(:[0-9a-f]{2}){5}")
 _MAX_BURST_BYTES = 10**9
 _MAX_BUFFER_BYTES = 10**18
-_MAX_DELAY_S = 3600
+_LEAST_DELAY_S = 0.000000999
+_DELAY_RULE = f"the delay must be from 0.001ms to {MAX_DELAY_S}s"
 _MAX_COST = 10**12
 
 
@@ -186,8 +188,8 @@ def _link_faults(link: Link, switches: dict[str, None]) -> Iterator[tuple[str, s
             yield "devices", device_fault(device)
     if link.name is not None:
         yield "name", name_fault(link.name)
-    if link.delay_s != 0 and not is_between(link.delay_s, 0, _MAX_DELAY_S):
-        yield "delay", f"the delay must be from 0 to {_MAX_DELAY_S}s"
+    if link.delay_s != 0 and not is_between(link.delay_s, 0, MAX_DELAY_S):
+        yield "delay", f"the delay must be from 0 to {MAX_DELAY_S}s"
     if link.cost != 1 and not is_between(link.cost, 0, _MAX_COST):
         yield "cost", f"the cost must be a number from 0 to {_MAX_COST:g}"
     yield "drained", _flag_fault("drained", link.drained)
@@ -249,27 +251,81 @@ def _path_faults(paths: PathOptions, hosts: dict[str, None]) -> Iterator[tuple[P
         yield ("metric",), unknown("metric", paths.metric, METRICS)
     if paths.ties not in TIES:
         yield ("ties",), unknown("rule for ties", paths.ties, TIES)
-    for key, entries in (("require", paths.require), ("routes", paths.routes)):
-        for n, fault in pair_faults(((str(each.src), str(each.dst)) for each in entries), hosts):
-            yield (key, n), f"{key}: {fault}"
+    for n, fault in pair_faults(((str(each.src), str(each.dst)) for each in paths.routes), hosts):
+        yield ("routes", n), f"routes: {fault}"
+    if paths.delay_s is not None and not is_between(paths.delay_s, _LEAST_DELAY_S, MAX_DELAY_S):
+        yield ("delay",), _DELAY_RULE
+    if fault := range_fault("express: the dscp", paths.express_dscp, 1, 63):
+        yield ("express", "dscp"), fault
+    if not is_between(paths.express_burst_s, 0.000999999, MAX_BURST_S):
+        yield ("express", "burst"), f"express: the burst must be from 1ms to {MAX_BURST_S}s"
+    if not is_between(paths.express_lateness_s, 0, 1):
+        yield ("express", "lateness"), "express: the lateness must be from 0 to 1s"
+    yield from ((("require", *place), f"require: {fault}") for place, fault in _require_faults(paths, hosts))
+
+
+def _require_faults(paths: PathOptions, hosts: dict[str, None]) -> Iterator[tuple[Place, str]]:
+    """A pair may have one contract, and beside it lanes that no packet could choose both of."""
+    taken: set[tuple[str, str, object]] = set()
     for n, contract in enumerate(paths.require):
-        yield from (
-            (("require", n, key), f"require: {fault}") for key, fault in _contract_faults(contract) if fault
-        )
+        src, dst = str(contract.src), str(contract.dst)
+        yield from (((n,), fault) for _, fault in pair_faults([(src, dst)], hosts))
+        if faults := [((n, key), fault) for key, fault in _contract_faults(contract, paths) if fault]:
+            yield from faults
+            continue
+        claims: dict[object, str] = {} if contract.is_beside else {None: "is listed twice"}
+        if contract.dedicated and (contract.is_beside or contract.delay_s):
+            both = (
+                "two express lanes"
+                if contract.delay_s
+                else "two lanes with one code point: give each a 'dscp'"
+            )
+            claims |= dict.fromkeys(paths.dscps_of(contract), f"has {both}")
+        claims |= {
+            each: f"has two lanes for {each.protocol.upper()} port {each.port}" for each in contract.traffic
+        }
+        if clash := next((text for claim, text in claims.items() if (src, dst, claim) in taken), None):
+            yield (n,), f"the pair from {src!r} to {dst!r} {clash}"
+        taken.update((src, dst, claim) for claim in claims)
 
 
-def _contract_faults(contract: Contract) -> Iterator[tuple[str, str | None]]:
+def _contract_faults(contract: Contract, paths: PathOptions) -> Iterator[tuple[str, str | None]]:
     if not is_between(contract.rate_bps, MIN_ENTRY_BPS, MAX_RATE_BPS):
         yield "rate", f"the rate must be above 0 and at most {MAX_RATE_BPS:g} bit/s"
     yield "protect", _flag_fault("protect", contract.protect)
     yield "dedicated", _flag_fault("dedicated", contract.dedicated)
-    if contract.via and not contract.dedicated:
-        yield "via", "'via' pins a lane: add `dedicated: true`, or pin the pair's path under paths.routes"
+    for key, value, other in (
+        ("via", contract.via, "pin the pair's path under paths.routes"),
+        ("dscp", contract.dscp, "leave it out"),
+        ("traffic", contract.traffic, "name the ports under paths.traffic"),
+        ("delay", contract.delay_s, "write a target for all paths under paths.delay"),
+    ):
+        if value and not contract.dedicated:
+            yield key, f"only a lane can have {key!r}: add `dedicated: true`, or {other}"
     if contract.backup and not (contract.dedicated and contract.protect and contract.via):
         yield (
             "backup",
             "'backup' pins a protected lane: it needs `dedicated: true`, `protect: true` and 'via'",
         )
+    yield from (("traffic", fault) for _, fault in _traffic_faults(contract.traffic))
+    if contract.delay_s is not None and not is_between(contract.delay_s, _LEAST_DELAY_S, MAX_DELAY_S):
+        yield "delay", _DELAY_RULE
+    if contract.dedicated and not range_fault("k", paths.k, 1, len(paths.dscp)):
+        yield "dscp", _lane_dscp_fault(contract, paths)
+
+
+def _lane_dscp_fault(lane: Contract, paths: PathOptions) -> str | None:
+    if lane.dscp is not None and (fault := range_fault("a lane's dscp", lane.dscp, 1, 63)):
+        return fault
+    if lane.dscp in paths.dscp[: paths.k]:
+        return f"DSCP {lane.dscp} is that of a pair's path {paths.dscp.index(lane.dscp) + 1}: choose another"
+    if lane.delay_s and paths.express_dscp in paths.dscp[: paths.k]:
+        return f"express lanes have DSCP {paths.express_dscp}, and so has a path: change paths.express.dscp"
+    if not (codes := paths.dscps_of(lane)):
+        return "paths.dscp has no code point left for this lane: give it a 'dscp'"
+    if lane.is_beside and not lane.delay_s and codes[0] == paths.express_dscp:
+        return f"DSCP {codes[0]} is that of express lanes: choose another, or change paths.express.dscp"
+    return None
 
 
 def _traffic_faults(traffic: Sequence[Service]) -> Iterator[tuple[Place, str]]:

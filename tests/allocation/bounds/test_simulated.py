@@ -1,6 +1,7 @@
 """The bounds against a simulator: no backlog or delay exceeds them, and they are not merely large."""
 
 import random
+from collections import defaultdict
 from dataclasses import replace
 from fractions import Fraction
 
@@ -81,7 +82,7 @@ def switching_senders(plan, rng):
     senders = [sender for sender in random_senders(plan, rng) if not sender[0].dedicated]
     step_s = float(plan.burst_s)
     for each in plan.network.lanes:
-        path = plan.between(each.contract.src, each.contract.dst)[0]
+        [path] = (p for p in plan.between(each.contract.src, each.contract.dst) if p.rank == each.rank)
         start_s, turn_s = sorted(step_s * rng.randint(0, 8) for _ in range(2))
         times = list(greedy(path, [(start_s, 10 * step_s)], FRAME_BYTES)) if path.meter_kbps else []
         first, then = (replace(path, hops=each.routes[n]) for n in rng.sample([0, -1], 2))
@@ -103,6 +104,31 @@ def test_the_bounds_hold_while_lanes_change_routes(seed):
     assert len(shares) > 45
     assert 0.6 < backlog <= 1
     assert 0.5 < delay <= 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_neither_class_exceeds_its_bounds(seed):
+    rng, shares = random.Random(seed), defaultdict(list)
+    for _ in range(15):
+        network = with_random_lanes(random_network(rng), rng, 2)
+        network = with_random_lanes(network, rng, 8, (5, 10, 30), dscp=34, delay_s=Fraction(10))
+        express_burst_s, lateness_s = (Fraction(rng.choice(ms), 1000) for ms in ([5, 100], [1, 30]))
+        options = replace(network.paths, express_burst_s=express_burst_s, express_lateness_s=lateness_s)
+        plan = make_plan(replace(network, paths=options))
+        assert not list(buffer_faults(plan))
+        links = {link.outlet: link for link in plan.links if link.proven and link.express}
+        for _ in range(4 * (len(links) == len(plan.links))):
+            backlogs, delays = simulate(plan, switching_senders(plan, rng), rng)
+            for (outlet, express), size in backlogs.items():
+                shares["backlog", express].append(
+                    size / (links[outlet].express if express else links[outlet]).buffer_bytes
+                )
+            for path, delay_s in delays.items():
+                shares["delay", path.express].append(delay_s / plan.delay_bound_s(path))
+    assert len(shares) == 4
+    assert all(0.4 < max(found) <= 1 for found in shares.values()), {
+        key: max(found) for key, found in shares.items()
+    }
 
 
 def test_a_change_to_a_quicker_route_fills_the_last_queue():

@@ -148,7 +148,7 @@ def test_a_lane_that_does_not_fit_names_the_link(edges, contracts, message):
 @pytest.mark.parametrize(
     ("contract", "message"),
     [
-        (Contract("ha", "hc", 1, via=["b"]), "'via' pins a lane"),
+        (Contract("ha", "hc", 1, via=["b"]), "only a lane can have 'via'"),
         (lane("ha", "hc", 1, via=["b"], backup=["d"]), "'backup' pins a protected lane"),
         (lane("ha", "hc", 1, via=["c"]), "via: 'c' is not next to 'a'"),
         (lane("ha", "hc", 1, protect="yes"), "protect must be True or False"),

@@ -6,16 +6,19 @@ import struct
 import subprocess
 import time
 from contextlib import closing, suppress
+from fractions import Fraction
+from pathlib import Path
 
 import pytest
 from gmanet_process import GMANET
 from scapy.layers.inet import IP, UDP
 from scapy.layers.inet6 import IPv6
 from scapy.layers.l2 import Ether
+from with_lanes import lane, requiring
 
+from gmanet import Service, dump_network, load_network
 from gmanet.allocation import make_plan
 from gmanet.harness.linux import network_namespace_of, wait_until
-from gmanet.topologies import load_network
 
 pytestmark = pytest.mark.lab
 
@@ -193,6 +196,23 @@ def test_chosen_ports_alone_are_marked(machine):
     assert machine.host("--no-marking", "--apply") == "eth0: rules written\n"
     assert machine.fate("10.0.0.2") == (0,)
     assert machine.fate("10.0.0.2", dscp=46) == (46, BANK)
+
+
+@pytest.mark.untimed
+def test_lanes_are_marked_by_their_ports_and_paced_in_their_own_classes(machine):
+    calls = lane("me", "bank", 1, dscp=34, traffic=[Service("udp", 7000)], delay_s=Fraction(1))
+    network = requiring(load_network(machine.file), calls, lane("me", "uplink", 1, delay_s=Fraction(1)))
+    Path(machine.file).write_text(dump_network(network))
+    machine.host("--apply")
+    (_, usual), (dscp, own) = machine.fate("10.0.0.2"), machine.fate("10.0.0.2", port=7000)
+    assert (dscp, own != usual) == (44, True)
+    assert machine.fate("fd00::2", source_port=7000) == (44, own)
+    assert machine.fate("10.0.0.2", dscp=34) == (34, own)
+    assert machine.fate("198.51.100.1", port=7000)[1] == machine.fate("198.51.100.1", dscp=44)[1] != own
+    assert f"htb 1:{own[:-1]} parent 1:fffe leaf {own} prio 0 rate 20Mbit" in machine.state()
+    assert machine.host("--apply", "--excess", "best-effort").count("paced") == len(machine.sent())
+    assert machine.host("--apply").count("paced") == len(machine.sent())
+    assert machine.host("--apply") == "eth0: nothing to change\n"
 
 
 def test_large_segments_in_both_families_keep_within_one_meter(machine):

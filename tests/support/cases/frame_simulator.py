@@ -60,8 +60,13 @@ def greedy(path, spells, size):
 
 
 def simulate(plan, senders, rng):
-    """Play `senders`: (path, frame size, times). Returns the largest backlogs and delays."""
+    """Play `senders`: (path, frame size, times). Returns the largest backlogs and delays.
+
+    With express lanes, the backlogs are by outlet and class.
+    """
     network = plan.network
+    if any(link.express for link in plan.links):
+        return _simulate_two_classes(plan, senders, rng)
     ports = {link.outlet: Port(link, rng, rng.random() < 0.5) for link in plan.links if link.port}
     order, delays = count(), defaultdict(float)
     events = [(at, next(order), at, path, 0, size) for path, size, times in senders for at in times]
@@ -76,3 +81,40 @@ def simulate(plan, senders, rng):
             arrival = left_at + float(network.links[link].delay_s)
             heapq.heappush(events, (arrival, next(order), sent_at, path, position + 1, size))
     return {outlet: port.most for outlet, port in ports.items()}, delays
+
+
+def _simulate_two_classes(plan, senders, rng):
+    """Each port is a wire with two queues. One that was empty may be held up for its class's allowance."""
+    network, links = plan.network, {link.outlet: link for link in plan.links}
+    waiting, held_until, busy_until = defaultdict(deque), defaultdict(float), defaultdict(float)
+    backlogs, most, delays, order = defaultdict(int), defaultdict(int), defaultdict(float), count()
+    events = [(at, next(order), None, (at, path, 0, size)) for path, size, times in senders for at in times]
+    heapq.heapify(events)
+    while events:
+        now, _, outlet, frame = heapq.heappop(events)
+        if frame:
+            _, path, position, size = frame
+            link = links[outlet := path.outlets[position + 1]]
+            if not waiting[key := (outlet, path.express)] and now > busy_until[outlet]:
+                # Best effort holds the wire for both classes, and then either's shaper may be late.
+                if not (waiting[outlet, True] or waiting[outlet, False]):
+                    busy_until[outlet] = now + rng.choice([0, 1]) * 8 * link.frame_bytes / link.capacity_bps
+                credit = (link.express if path.express else link).credit_bytes
+                held_until[key] = now + rng.choice([0, 1, 1]) * 8 * credit / link.capacity_bps
+                for wake in (busy_until[outlet], held_until[key]):
+                    heapq.heappush(events, (wake, next(order), outlet, None))
+            waiting[key].append(frame)
+            backlogs[key] += size
+            most[key] = max(most[key], backlogs[key])
+        ready = (key for key in ((outlet, True), (outlet, False)) if waiting[key] and now >= held_until[key])
+        if now >= busy_until[outlet] and (key := next(ready, None)):
+            sent_at, path, position, size = waiting[key].popleft()
+            backlogs[key] -= size
+            busy_until[outlet] = left_at = now + 8 * size / links[outlet].capacity_bps
+            heapq.heappush(events, (left_at, next(order), outlet, None))
+            if (link := links[outlet].link) is None:
+                delays[path] = max(delays[path], left_at - sent_at)
+            else:
+                arrival = left_at + float(network.links[link].delay_s)
+                heapq.heappush(events, (arrival, next(order), None, (sent_at, path, position + 1, size)))
+    return most, delays

@@ -11,6 +11,7 @@ MESH = "ba:6,2"
 NETWORKS = {
     "slow sites": dump_network(data_centres_and_branches()),
     "offices": (ROOT / "examples/offices.yaml").read_text(),
+    "calls": (ROOT / "examples/calls.yaml").read_text(),
     "operators": (ROOT / "examples/operators.yaml").read_text(),
     # A link that the paths fill, and a host that has no guarantee.
     "full link": """
@@ -100,7 +101,7 @@ MUTANTS = {
         "are due",
     ),
     "DSCP 46 not cleared": Mutant(
-        [(FLOWS, "for dscp in network.paths.dscp:", "for dscp in network.paths.dscp[1:]:")],
+        [(FLOWS, "(*network.paths.dscp, *addressing.dscps)", "network.paths.dscp[1:]")],
         "leaves a switch with a guaranteed code point",
     ),
     "queues 0 and 1 swapped": Mutant(
@@ -110,11 +111,29 @@ MUTANTS = {
         ],
         "is put in queue 0",
     ),
+    "queues 1 and 2 swapped": Mutant(
+        [
+            ("enforcement/pipeline/tables.py", "GUARANTEED_QUEUE = 1", "GUARANTEED_QUEUE = 2"),
+            ("enforcement/pipeline/tables.py", "EXPRESS_QUEUE = 2", "EXPRESS_QUEUE = 1"),
+        ],
+        "is put in queue",
+        "calls",
+    ),
+    "express frames sorted behind the others": Mutant(
+        [(QUEUES, 'return "1:3" if link.express', 'return "1:2" if link.express')],
+        "does not sort exactly",
+        "calls",
+    ),
+    "express lanes with the long burst": Mutant(
+        [("allocation/table/lanes.py", "kbps, network.paths.express_burst_s,", "kbps, like.burst_s,")],
+        "are due",
+        "calls",
+    ),
     "ports that admit any marks": Mutant(
         [(MARKS, "{2: header.marks_match(bits, _FIRST),", "{2: header.marks_match(bits, 0),")],
         "with other marks",
     ),
-    "equal priorities": Mutant([(QUEUES, "{ceiling} prio 1", "{ceiling} prio 0")], "does not put guaranteed"),
+    "equal priorities": Mutant([(QUEUES, "prio {1 + bool(express)}", "prio 0")], "does not put guaranteed"),
     "no source check": Mutant(
         [(ADMISSION, 'untagged, own.as_("src"))', "untagged, match(eth_type=own.eth_type))")],
         "in another host's name arrived",
@@ -144,7 +163,7 @@ MUTANTS = {
         "and can need",
     ),
     "small frames charged too much": Mutant(
-        [(QUEUES, "quantum {link.frame_bytes}", "quantum {link.frame_bytes} mpu 84")],
+        [(QUEUES, "{burst} quantum {link.frame_bytes}", "{burst} quantum {link.frame_bytes} mpu 84")],
         "does not count frames by their length",
     ),
     "ECN bits in the queue's filter": Mutant(
@@ -226,7 +245,7 @@ MUTANTS = {
         "offices",
     ),
     "named ports one way only": Mutant(
-        [(ADMISSION, 'enumerate(("src", "dst"), 1)', 'enumerate(("dst",), 1)')],
+        [(ADMISSION, 'for end in ("src", "dst"):', 'for end in ("dst",):')],
         "compliant paths lost",
         "offices",
     ),

@@ -29,16 +29,16 @@ def square(*contracts, **options):
     return wired("a-b b-c c-d d-a", require=contracts, **options)
 
 
-def with_random_lanes(network, rng, tries=6):
+def with_random_lanes(network, rng, tries=6, percents=(10, 25, 50, 50, 100), **more):
     """As many random lanes as fit, some of which take all of a link."""
     pairs = list(permutations(network.hosts, 2))
     for src, dst in rng.sample(pairs, min(tries, len(pairs))):
-        rate_bps = min(src.up_bps, dst.down_bps) * rng.choice([10, 25, 50, 50, 100]) // 100
-        contract = Contract(src.name, dst.name, max(rate_bps, 1), rng.random() < 0.6, dedicated=True)
-        more = requiring(network, *network.paths.require, contract)
+        rate_bps = min(src.up_bps, dst.down_bps) * rng.choice(percents) // 100
+        contract = Contract(src.name, dst.name, max(rate_bps, 1), rng.random() < 0.6, dedicated=True, **more)
+        larger = requiring(network, *network.paths.require, contract)
         try:
-            assert more.lanes
+            assert larger.lanes
         except InputError:
             continue
-        network = more
+        network = larger
     return network

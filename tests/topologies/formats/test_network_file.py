@@ -143,13 +143,11 @@ def test_the_examples_in_the_manual(tmp_path):
     docs = Path(__file__).parents[3] / "docs"
     page = (docs / "network-file.md").read_text() + (docs / "formats.md").read_text()
     blocks = re.findall(r"```(?:yaml|csv)\n(.*?)```", page, re.DOTALL)
-    inline, addressed, matrix, short, contracts, links = blocks
+    inline, addressed, matrix, short, links = blocks
     network = read_text(tmp_path, "n.yaml", inline).network
     assert read_text(tmp_path, "n.yaml", addressed).network.mtu == 9000
     (tmp_path / "bern.csv").write_text(matrix)
     from_sheet = re.sub(r"policy:.*\n(      .*\n)+", "policy: bern.csv\n", inline)
     assert read_text(tmp_path, "n.yaml", from_sheet).network == network
     assert read_text(tmp_path, "n.yaml", short).network.switches[0].policy.weights == {"customer": 3}
-    with_contracts = inline.replace("paths: {k: 1}\n", contracts)
-    assert read_text(tmp_path, "n.yaml", with_contracts).network.paths.require
     assert read_text(tmp_path, "l.csv", links).network.links[1].ab_bps == 2500 * MBPS
