@@ -3,7 +3,7 @@
 from .errors import GmanetError, InputError, MachineError, NetworkError
 from .formulas import Preliminary, Terms, a1, a2, gma
 from .model import Contract, Hop, Host, Interface, Link, Network, PathOptions, PinnedRoute, Service, Switch
-from .model.build import build_network
+from .model.building.assembly import build_network
 from .model.graphs import from_networkx
 from .model.policy import Explicit, Proportional
 from .plan import LinkLoad, Plan, PlannedPath, make_plan

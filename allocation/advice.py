@@ -89,7 +89,7 @@ def advice_needs_a_plan(network: Network) -> bool:
 
 def idle_remarks(plan: Plan) -> Iterator[str]:
     """A sentence if links lie idle only because every tie between routes goes the same way."""
-    from .table.idle import idle_links
+    from .placement.idle import idle_links
 
     if not (plan.partial or plan.intact or plan.across_domains) and (idle := idle_links(plan.table)):
         labels = [link_label(plan.network.links[index]) for index in idle]

@@ -16,7 +16,7 @@ from .plan import Plan, make_plan
 from .units import format_delay, format_rate
 
 if TYPE_CHECKING:
-    from .table.contracts import ContractState
+    from .contract_states import ContractState
 
 _MOST_NAMED = 10
 
@@ -48,7 +48,7 @@ def judge_contracts(plan: Plan, *, every_failure: bool = False) -> Judgement:
     """`plan` must have the contracts' pairs. Failures are tried on the protected ones, or else on all."""
     if not plan.network.paths.require:
         return Judgement()
-    from .table.contracts import contract_states, with_worst_failures
+    from .contract_states import contract_states, with_worst_failures
 
     delays = _delays(plan.network)
 
@@ -113,7 +113,7 @@ def lane_remarks(network: Network) -> Iterator[str]:
 
 def drain_remarks(plan: Plan) -> Iterator[str]:
     """A sentence if some paths are still on what is drained."""
-    from .table.draining import on_drained
+    from .placement.draining import on_drained
 
     if plan.network.drains and len(rows := on_drained(plan.table)):
         first = next(plan.table.take(rows[:1]).planned())

@@ -14,13 +14,13 @@ from .errors import InputError
 from .formulas import ALGORITHMS
 from .limits import MAX_PATHS_FOR_BOUNDS, check_path_count
 from .model import Hop, Network, Outlet
-from .model.build import check_network
+from .model.building.assembly import check_network
 from .model.building.checks import pair_faults
 from .model.frozen import as_pairs
 from .model.lookup import find_pair
 from .model.network import undrained
+from .table.path_tuple import PlannedPaths
 from .table.planned import PlannedPath as PlannedPath
-from .table.planned import PlannedPaths
 from .units import FLOAT_NOISE, MAX_FRAME_BYTES, format_rate
 
 # The tables need numpy, which is loaded only once a plan is made.
@@ -258,7 +258,7 @@ class Plan:
 
     def _bounds_of(self, case: Callable[[], WorstCase], intact: Bounds | None) -> Bounds:
         """The queues stay the intact plan's. Where its proof ends, the moved paths may still fit them."""
-        from .table.draining import drained_links
+        from .placement.draining import drained_links
 
         if not intact:
             return case().bounds(self.burst_s)
@@ -274,7 +274,7 @@ class Plan:
 
     def _whole_case(self) -> WorstCase:
         from .bounds.buffers import WorstCase
-        from .table.detours import moved_paths
+        from .placement.backups import moved_paths
 
         if not self.partial:
             return self._own_case()
@@ -365,7 +365,7 @@ def make_plan(
     `progress` is called now and then with the number of pairs that are done, and of all pairs. Raises
     `InputError` if a lane does not fit, or even the shortest bursts exceed a buffer or `paths.delay`.
     """
-    from .table.planning import plan_pairs
+    from .placement.initial import plan_pairs
 
     check_network(network)
     if algorithm not in ALGORITHMS:
@@ -385,7 +385,7 @@ def make_plan(
 
 def replan(network: Network, earlier: Plan | None) -> Plan:
     """`make_plan(network)`, with what still holds of an `earlier` plan that was made so."""
-    from .table.replanning import replan_pairs
+    from .placement.incremental import replan_pairs
 
     if earlier is None:
         return make_plan(network)
@@ -415,7 +415,7 @@ def _plan_of(
 
 def _drained(intact: Plan, network: Network) -> Plan:
     """The plan of `network`, from that of the same with nothing drained."""
-    from .table.detours import drained_paths
+    from .placement.backups import drained_paths
 
     if not network.drains:
         return intact

@@ -93,8 +93,8 @@ class Routing:
         changed, self._ports_changed = self.links.release(now) or self._ports_changed, False
         down = self.links.down(self.network) if changed else self.down
         if (avoided := self._links_to_avoid(self.network, down)) != self.avoided:
-            self.avoided, spares = avoided, self.rollout.spares() if avoided else None
-            self.rollout.retarget(self._whole(self.config.compiler.target(avoided, spares)))
+            self.avoided, backups = avoided, self.rollout.spares() if avoided else None
+            self.rollout.retarget(self._whole(self.config.compiler.target(avoided, backups)))
         turned, self.down = sorted(down ^ self.down), down
         for n in turned:
             _log.warning("link %s is %s", link_name(self.network.links[n]), "down" if n in down else "back")

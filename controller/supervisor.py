@@ -14,6 +14,8 @@ from collections.abc import Generator, Iterable, Iterator
 from ..allocation import Network
 from ..enforcement import Layout, Rollout
 from ..enforcement.pipeline import CONTROLLER
+from .cables.check import CableCheck
+from .cables.probation import Probation
 from .health.history import History
 from .health.monitor import Measured
 from .hosts import MacWatch
@@ -28,8 +30,6 @@ from .standby.leadership import Leadership
 from .standby.rivals import Rivals
 from .states import Phase
 from .switchboard import Switchboard
-from .sync.cable_check import CableCheck
-from .sync.probation import Probation
 from .sync.reading import Reader
 from .sync.writing import Writer
 

@@ -21,7 +21,7 @@ from .openflow.counters import Reading
 from .openflow.session import Message
 from .states import Phase
 from .supervisor import Supervisor
-from .web import queues
+from .web import queue_findings
 from .web.diagnosis import diagnose, hosts_down
 from .web.snapshot import Snapshot
 
@@ -94,7 +94,7 @@ class Watch:
                 if cause in (Cause.SOURCE, Cause.DESTINATION, Cause.NEIGHBOUR):
                     monitor.host_ports.refused((dpid, port), Cause(cause), frames, now)
         self._supervisor.measured = measured = monitor.measured(hosts_down(seen.network, seen.links), now)
-        queues.prepare(seen)
+        queue_findings.prepare(seen)
         self._supervisor.history.review(diagnose(replace(seen, measured=measured)), self._now())
 
     def _probes(self, now: float) -> Iterator[Message]:

@@ -123,7 +123,7 @@ install_gmanet() {
     echo "$wanted" | tee "$venv/installed" >"$stamp"
 }
 
-# Calls each module's `warm_up` (see allocation/paths/compiling.py), which speaks only if it has to compile.
+# Calls each module's `warm_up` (see allocation/paths/jit.py), which speaks only if it has to compile.
 # The stamp saves the second that numba takes to load. It holds what numba's cache depends on.
 compile_kernels() {
     local stamp=$venv/compiled wanted file module

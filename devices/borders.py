@@ -8,7 +8,7 @@ from typing import Any
 from ..allocation import InputError, MachineError
 from ..allocation.errors import quoted
 from .bridge import Bridge, BridgePort
-from .host import queues, setup
+from .host import pacer_classes, setup
 from .host.following import Follower
 from .host.sender import Sender
 
@@ -39,6 +39,6 @@ def _ask(ask: Callable[[str, str], dict[str, Any]], port: BridgePort, known: str
 
 
 def _pace(port: BridgePort, sender: Sender) -> list[str]:
-    if queues.read_queues(port.device).link_bps is None:
+    if pacer_classes.read_queues(port.device).link_bps is None:
         raise MachineError(f"{port.device} lacks its queues: run `gmanet bridge --apply`")
     return setup.apply_pacer(replace(sender.pacer(port.device), border=True))

@@ -9,7 +9,7 @@ from ..allocation import InputError
 from ..allocation.errors import quoted
 from ..allocation.units import DEFAULT_MTU, format_rate
 from .bridge import Bridge, BridgePort
-from .checks.queues import sorts_rightly
+from .checks.queue_check import sorts_rightly
 from .host.setup import remove_pacer
 from .programs import Command, run
 from .queues import BEST_EFFORT_HANDLE, EXPRESS_HANDLE, GUARANTEED_HANDLE, tc_commands

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from .bridge import Bridge
-from .checks.queues import queue_fault, read_queues
+from .checks.queue_check import queue_fault, read_queues
 from .ovsdb_changes import Database, bridge_settings
 from .ports import merging_offloads, needs_other_mtu
 from .programs import run

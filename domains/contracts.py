@@ -6,8 +6,8 @@ from fractions import Fraction
 from ipaddress import collapse_addresses, ip_network
 from typing import Any
 
+from ..allocation.contract_states import ContractState
 from ..allocation.model.addresses import Prefix
-from ..allocation.table.contracts import ContractState
 from .domain import Domain
 from .routes import Route, in_order, meter_for
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 from ..allocation import Explicit, Host, InputError, Network, Switch, build_network
 from ..allocation.errors import quoted, some, unknown
 from ..allocation.model.addresses import EVERYTHING, Prefix, holes, prefixes_of
-from ..allocation.model.build import check_deployable
+from ..allocation.model.building.assembly import check_deployable
 from ..allocation.model.network import connected_parts
 from ..allocation.model.ports import Outlet
 from ..allocation.units import check_range

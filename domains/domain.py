@@ -10,7 +10,7 @@ from ..allocation import Contract, Host, InputError, Network, NetworkError, Prop
 from ..allocation.errors import Problem, listed, quoted, unknown
 from ..allocation.limits import MAX_BURST_S, MAX_RATE_BPS
 from ..allocation.model.addresses import EVERYTHING, Prefix, prefixes_of
-from ..allocation.model.build import check_deployable
+from ..allocation.model.building.assembly import check_deployable
 from ..allocation.model.network import as_valid
 from ..allocation.model.records import BorderPort
 from ..allocation.units import check_range, exact, is_between

@@ -8,7 +8,7 @@ from operator import itemgetter
 import numpy as np
 
 from ..allocation.paths.shortest import ShortestRoutes
-from ..allocation.table.draining import links_to_keep_off
+from ..allocation.placement.draining import links_to_keep_off
 from ..allocation.table.path_table import PathTable, offsets_of
 from ..allocation.table.wiring import Array
 

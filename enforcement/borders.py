@@ -14,7 +14,6 @@ from ..allocation import Host
 from ..allocation.model.addresses import Prefix, nestings
 from ..domains import Domain, Route
 from ..domains.routes import meters_at
-from .compiled import CompiledSwitch
 from .ingress import Bundle
 from .pipeline import Layout
 from .pipeline.flows import nested_flow
@@ -24,6 +23,7 @@ from .pipeline.tables import OUTSIDE_MAC
 from .rules import Flow
 from .switch_target import SwitchTarget
 from .target import Target
+from .target_arrays import CompiledSwitch
 
 Routes = Mapping[Prefix, Route]
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from ..allocation import Plan
-from ..allocation.model.build import check_deployable
+from ..allocation.model.building.assembly import check_deployable
 from ..allocation.model.network import link_indices
 from .pipeline import Layout
 from .switch_target import Ingress as Ingress
@@ -25,14 +25,14 @@ class Target:
     stamp: int
     switches: Mapping[int, SwitchTarget]
     moved: PathTable | None = field(default=None, compare=False, repr=False)
-    """The paths that are on a spare route, if any link is down."""
+    """The paths that are on their backups, if any link is down."""
 
 
 class Compiler:
     """Makes the targets of one plan. What a link's failure leaves alone is not worked out again."""
 
     def __init__(self, plan: Plan, layout: Layout) -> None:
-        from .compiled import CompiledPlan  # It loads numpy.
+        from .target_arrays import CompiledPlan  # It loads numpy.
 
         self.plan = plan
         check_deployable(plan.network)
@@ -46,7 +46,10 @@ class Compiler:
         return self._compiled.uses_kernels
 
     def target(self, down: Collection[int] = (), spares: PathTable | None = None) -> Target:
-        """The target while the links with these indices are down. Paths stay on the `spares` that work."""
+        """The target while the links with these indices are down.
+
+        `spares` are the backups that paths are on already. They stay on those that work.
+        """
         down = link_indices(self.plan.network, down)
         if down in self._prepared and not (down and spares):
             return self._prepared[down]

@@ -11,7 +11,7 @@ from mininet.node import OVSSwitch
 
 from ..allocation import Host, InputError, MachineError, Network, make_plan
 from ..allocation.errors import all_at_once, listed, quoted, unknown
-from ..allocation.model.build import check_deployable
+from ..allocation.model.building.assembly import check_deployable
 from ..allocation.units import ETHERNET_HEADER_BYTES, MAX_FRAME_BYTES
 from ..devices.checks.inspection import inspect
 from ..devices.ovsdb_changes import limit_changes

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ..allocation import InputError, Network, Plan
 from ..allocation.errors import WrongTypeError, listed
-from ..allocation.model.build import check_deployable
+from ..allocation.model.building.assembly import check_deployable
 from ..allocation.units import check_positive, is_between
 from ..domains.cutting import left_behind, named_domains
 from ..topologies.saving import make_folder

@@ -10,8 +10,8 @@ from ..allocation.model.records import contract_label, link_label
 from ..allocation.units import format_rate
 
 if TYPE_CHECKING:
-    from ..allocation.table.contracts import ContractState
-    from ..allocation.table.failures import Failure
+    from ..allocation.contract_states import ContractState
+    from ..allocation.placement.single_failures import Failure
 
 
 class Table(NamedTuple):

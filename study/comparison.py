@@ -8,8 +8,8 @@ from scipy.special import stdtrit
 
 from ..allocation import InputError, Network, make_plan
 from ..allocation.fit import fit
-from ..allocation.table.rivals import OptimalFlow, equal_shares, max_min_fair
 from ..allocation.table.wiring import Array
+from ..allocation.yardsticks import OptimalFlow, equal_shares, max_min_fair
 from .results import FIGURES, SCHEMES, Compared, Estimate, Figures
 from .workers import dask_workers, local_workers
 

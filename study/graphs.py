@@ -9,7 +9,7 @@ from ..allocation.fit.turns import Turns
 from ..allocation.paths.survey import Survey
 from ..topologies.generators import barabasi_albert
 from .metric import ALPHA_BPS, covers_by_paths
-from .results import BEST, FITTED, RANDOM, GraphResult
+from .results import BEST, COUNTED, RANDOM, GraphResult
 
 # The paper gives only the ranges and the total. Three sizes to each doubling, and these attachments wherever
 # they are below the size, make its 275 graphs.
@@ -42,7 +42,7 @@ def measure(job: Job) -> GraphResult:
     surveys = {
         RANDOM: survey(fabric, max(RANDOM.paths), seed=job.seed),
         BEST: survey(fabric, max(BEST.paths)),
-        FITTED: survey(counted, max(FITTED.paths)),
+        COUNTED: survey(counted, max(COUNTED.paths)),
     }
     return GraphResult(
         job.nodes,

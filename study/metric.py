@@ -11,7 +11,7 @@ from ..allocation import InputError, Network, Proportional
 from ..allocation.fit.counting import ROUNDS, count_all_pairs
 from ..allocation.fit.turns import Turns
 from ..allocation.limits import MAX_PATHS
-from ..allocation.model.build import check_network
+from ..allocation.model.building.assembly import check_network
 from ..allocation.model.network import as_valid
 from ..allocation.paths.fabric import TIE, Fabric, flatten
 from ..allocation.paths.survey import Survey

@@ -32,9 +32,9 @@ class Variant(NamedTuple):
 
 RANDOM = Variant("random", "random ties (the reproduction)", (1, 2, 3))
 BEST = Variant("best", "largest allocation among ties", (1, 2, 3))
-# Its policies are those of `cover --policy counted`, which do not know alpha.
-FITTED = Variant("fitted", "and fitted policies", (1,))
-VARIANTS = (RANDOM, BEST, FITTED)
+# Its policies are those of `cover --policy counted`, which do not know alpha. Its name is in stored studies.
+COUNTED = Variant("fitted", "and counted policies", (1,))
+VARIANTS = (RANDOM, BEST, COUNTED)
 
 
 @dataclass(frozen=True, slots=True)

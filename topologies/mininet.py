@@ -11,7 +11,7 @@ from mininet.link import TCIntf
 from mininet.topo import Topo
 
 from ..allocation import InputError, LinkLoad, MachineError, Network, make_plan
-from ..allocation.model.build import check_deployable
+from ..allocation.model.building.assembly import check_deployable
 from ..allocation.units import DEFAULT_MTU
 from ..devices.netem import behind_netem
 from ..devices.queues import tc_commands

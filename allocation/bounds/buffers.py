@@ -18,7 +18,7 @@ import numpy as np
 from ..limits import MAX_FAILURE_SWEEPS
 from ..model import Network
 from ..model.network import connected_parts
-from ..table.detours import distinct_failures, each_route_once
+from ..placement.backups import distinct_failures, each_route_once
 from ..table.lanes import lanes_in
 from ..table.path_table import PathTable
 from ..table.rates import bursts_across_borders_kbit

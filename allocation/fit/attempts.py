@@ -15,9 +15,9 @@ from itertools import chain
 from ..errors import InputError
 from ..model import Network
 from ..paths.choice import Floats
+from ..placement.idle import idle_links
+from ..placement.initial import named_pairs
 from ..plan import Plan, make_plan
-from ..table.idle import idle_links
-from ..table.planning import named_pairs
 from ..units import Rate
 from .optimiser import Tick, blend
 from .path_tree import targets_of

@@ -1,4 +1,4 @@
-"""Policies from counting paths: where the optimiser starts, and the study's fitted variant.
+"""Policies from counting paths: where the optimiser starts, and the study's third variant.
 
 A switch counts the paths through each of its turns. The turn then gets its share of the count on the busier
 of its two ports, which never exceeds a capacity. Counting holds no paths, so it works at any size.

@@ -16,20 +16,20 @@ from ..bounds.buffers import failures_wanted
 from ..errors import InputError, quoted
 from ..explain import Step, explain_path, why_no_guarantee
 from ..model import Contract, Link, Network
-from ..model.build import check_network
+from ..model.building.assembly import check_network
 from ..model.frozen import as_pair, frozen_mapping
 from ..model.network import as_valid, undrained
 from ..model.records import link_label
 from ..pairs import find_pair
 from ..plan import LinkLoad, make_plan
-from ..table.rivals import OptimalFlow
 from ..table.wiring import wiring_of
 from ..units import Rate, is_between, is_finite
+from ..yardsticks import OptimalFlow
 from .attempts import Attempts, planned, routed_demands
-from .backups import protected_rates
 from .certificates import Bound, bracket
 from .optimiser import Tick
 from .path_tree import PathTree, targets_of
+from .protected_rows import protected_rates
 from .score import Demands, Objective, Pair, Score, score
 from .to_lanes import with_lanes_that_fit
 from .turns import RESERVE, Turns

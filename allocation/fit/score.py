@@ -7,10 +7,10 @@ from typing import Any, Literal
 
 import numpy as np
 
+from ..contract_states import ContractState, metered_bps
 from ..judgement import judge_contracts
+from ..placement.backups import distinct_failures
 from ..plan import Plan
-from ..table.contracts import ContractState, metered_bps
-from ..table.detours import distinct_failures
 from ..table.path_table import PathTable
 from ..units import Rate
 

@@ -16,9 +16,9 @@ from scipy.special import expit
 from ..model import Network, outlets
 from ..paths import Route, select_paths
 from ..paths.choice import Choice, Floats
-from .backups import Held, backup_rows, protected_rates
 from .optimiser import Goal, Optimiser, Tick, smallest
 from .path_tree import PathTree, targets_of
+from .protected_rows import Held, backup_rows, protected_rates
 from .score import Demands, Pair
 from .turns import Turns
 

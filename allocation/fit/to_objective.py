@@ -15,10 +15,10 @@ import numpy as np
 from scipy.special import expit, softmax
 
 from ..paths.choice import Floats
-from .backups import NOTHING_HELD, Held, Rows
 from .counting import by_counts, count_all_pairs
 from .optimiser import Optimiser, Tick, as_far_as_holds, geometric_mean, smallest
 from .path_tree import PathTree, Targets
+from .protected_rows import NOTHING_HELD, Held, Rows
 from .score import Objective
 from .to_demands import DemandSearch
 from .turns import Turns

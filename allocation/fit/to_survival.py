@@ -11,11 +11,11 @@ from itertools import chain
 import numpy as np
 
 from ..paths.choice import Floats
+from ..placement.backups import distinct_failures
 from ..plan import make_plan
-from ..table.detours import distinct_failures
-from .backups import Held
 from .optimiser import Optimiser, Tick, as_far_as_holds, geometric_mean, smallest
 from .path_tree import PathTree, Targets, choices_of
+from .protected_rows import Held
 from .to_objective import HELD, ObjectiveSearch
 from .turns import Turns
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..paths.choice import Floats
-from ..paths.compiling import kernel
+from ..paths.jit import kernel
 from .turns import Whole
 
 _Nodes = NDArray[np.int32]

@@ -12,7 +12,7 @@ from typing import Any, Literal, NamedTuple
 from ..errors import InputError, WrongTypeError, quoted, some
 from ..limits import check_size
 from ..units import Rate, format_rate
-from .build import build_network
+from .building.assembly import build_network
 from .building.checks import capacity_fault
 from .graph_fields import TIME_UNIT, Details, Edge, GraphFields, left_out, short_time_unit
 from .names import distinct_names, tidy_name

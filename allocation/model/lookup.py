@@ -1,7 +1,7 @@
 """Hosts and links by the names that a user gives."""
 
 from ..errors import InputError, WrongTypeError, quoted, some, unknown
-from .build import check_network
+from .building.assembly import check_network
 from .names import tidy_name
 from .network import Network
 from .records import link_label

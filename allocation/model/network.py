@@ -201,7 +201,7 @@ class Network:
 
     def with_policies(self, rate: Callable[[str, Interface, Interface], Any]) -> Network:
         """This network with `rate(switch, incoming, outgoing)` bit/s in every entry of every matrix."""
-        from .build import build_network
+        from .building.assembly import build_network
 
         _check_function("the policy", rate)
         switches = []
@@ -216,7 +216,7 @@ class Network:
 
         A pair for which it gives None keeps its route.
         """
-        from .build import build_network
+        from .building.assembly import build_network
 
         _check_function("the route", via)
         routes, hosts = {(each.src, each.dst): each for each in self.paths.routes}, self.host_by_name

@@ -10,7 +10,7 @@ from itertools import accumulate
 
 from ..formulas import Terms
 from ..model import Hop, Interface, Network
-from ..model.build import check_network
+from ..model.building.assembly import check_network
 from ..model.lengths import Ways
 from ..model.matrix import FactoredMatrix
 from ..model.network import link_indices

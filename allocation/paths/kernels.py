@@ -48,7 +48,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from .compiling import inlined, kernel
+from .jit import inlined, kernel
 
 Array = NDArray[Any]
 _Peak = tuple[float, float, float, float]

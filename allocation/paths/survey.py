@@ -28,7 +28,7 @@ def usable_cores() -> int:
 def make_chooser(fabric: Fabric, compiled: bool, lottery: Lottery | None = None) -> PlainChooser:
     """What chooses the fabric's routes: with the plain search, or its compiled twin, which loads numba."""
     if compiled:
-        from .compiled import CompiledChooser
+        from .kernel_search import CompiledChooser
 
     chooser = CompiledChooser(fabric, lottery) if compiled else PlainChooser(fabric, lottery)
     return chooser if fabric.routing.is_default else SteeredChooser(chooser)

@@ -1,1 +1,1 @@
-"""A plan's paths as columns of numbers. Only `planned` can be imported without loading numpy."""
+"""A plan's paths as columns of numbers. All but `planned`, `path_tuple` and `meters` load numpy."""

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .path_table import PathTable, Routes
+from .planned import JSON_KEYS, LANE_KEYS
 from .wiring import Array
 
 # About 10 ms of work and 500 kB of text.
@@ -25,23 +26,20 @@ def json_rows(table: PathTable, more: Mapping[str, Array] | None = None) -> Iter
     numbers = lookup([str(number) for number in wiring.number.tolist()])
     for start in range(0, len(table), TEXT_ROWS):
         part, rows = table.part(start, start + TEXT_ROWS), slice(start, start + TEXT_ROWS)
-        bursts = part.burst_kbit.tolist()
-        for row in np.flatnonzero(part.dedicated).tolist():
-            bursts[row] = (
-                f'{bursts[row]}, "dedicated": true, "express": {json.dumps(bool(part.express[row]))}'
-            )
-        columns: dict[str, Sequence[object]] = {
-            '"src": %s': hosts(part.src),
-            '"dst": %s': hosts(part.dst),
-            '"rank": %s': part.rank.tolist(),
-            '"dscp": %s': part.dscp.tolist(),
-            '"switches": [%s]': by_route(part, switches(wiring.owner[part.exits]), ", "),
-            '"out_ports": [%s]': by_route(part, numbers(part.exits), ", "),
-            '"allocation_bps": %s': part.allocation_bps.tolist(),
-            '"meter_kbps": %s': part.meter_kbps.tolist(),
-            '"burst_kbit": %s': bursts,
-            **{f'"{key}": %s': cells(column[rows], "null") for key, column in (more or {}).items()},
+        texts = {
+            "src": hosts(part.src),
+            "dst": hosts(part.dst),
+            "switches": by_route(part, switches(wiring.owner[part.exits]), ", "),
+            "out_ports": by_route(part, numbers(part.exits), ", "),
         }
+        columns: dict[str, list[Any]] = {}
+        for key in JSON_KEYS:
+            form = "[%s]" if key in ("switches", "out_ports") else "%s"
+            columns[f'"{key}": {form}'] = last = texts[key] if key in texts else getattr(part, key).tolist()
+        for row in np.flatnonzero(part.dedicated).tolist():
+            of_lane = {key: bool(getattr(part, key)[row]) for key in LANE_KEYS}
+            last[row] = f"{last[row]}, {json.dumps(of_lane)[1:-1]}"
+        columns |= {f'"{key}": %s': cells(column[rows], "null") for key, column in (more or {}).items()}
         template = "{" + ", ".join(columns) + "}"
         yield ", " * bool(start) + ", ".join(map(template.__mod__, zip(*columns.values(), strict=True)))
 

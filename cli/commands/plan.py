@@ -34,7 +34,7 @@ from ..printing.plan_tables import print_conclusion, print_plan
 from ..printing.progress import progress
 
 if TYPE_CHECKING:
-    from ...allocation.table.failures import Failure
+    from ...allocation.placement.single_failures import Failure
 
 
 class _PlanCommand(click.Command):
@@ -144,7 +144,7 @@ def command(
 
 def _failures(plan: Plan, *, if_quick: bool) -> list[Failure]:
     from ...allocation.bounds.buffers import failures_wanted
-    from ...allocation.table.failures import single_failures
+    from ...allocation.placement.single_failures import single_failures
 
     found: list[Failure] = []
     if if_quick and not failures_wanted(plan.table):

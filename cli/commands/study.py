@@ -68,7 +68,7 @@ def command(
     """Reproduce the evaluation of the GMA paper, as CSV and figures.
 
     Measures the cover of 275 Barabasi-Albert graphs with 1, 2 and 3 paths per pair: with random ties, as
-    close to the paper as possible, then with gmanet's path selection, and with fitted policies.
+    close to the paper as possible, then with gmanet's path selection, and with counted policies.
     """
     from ...report.figures import study_figures
     from ...study.graphs import grid

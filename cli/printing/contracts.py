@@ -11,8 +11,8 @@ from .listing import counted, excerpt
 from .output import note, print_table
 
 if TYPE_CHECKING:
-    from ...allocation.table.contracts import ContractState
-    from ...allocation.table.failures import Failure
+    from ...allocation.contract_states import ContractState
+    from ...allocation.placement.single_failures import Failure
 
 
 def note_broken(judgement: Judgement, *, failed: bool = False) -> bool:

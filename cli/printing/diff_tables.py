@@ -19,7 +19,7 @@ from .output import echo, print_table
 from .plan_tables import delay_text
 
 if TYPE_CHECKING:
-    from ...allocation.table.contracts import ContractState
+    from ...allocation.contract_states import ContractState
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""What the controller knows about links: the state of their ports, and where their cables lead."""
+"""Which links are down, by the state of their ports."""
 
 from ...enforcement.rollout import End, link_ends
 from .port_state import Ends, LinkWatch, link_name

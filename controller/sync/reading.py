@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from ...enforcement import Rollout
 from ..openflow.session import Message, Session
 from ..settings import Timing
-from . import pacing
+from . import throttle
 
 _log = logging.getLogger(__name__)
 
@@ -71,11 +71,11 @@ class Reader:
     def urgent_reads(self, now: float, also: Collection[int]) -> Iterator[Message]:
         """Those of the switches whose rules are not known, and of these others, as the pacing allows."""
         wanted = [dpid for dpid, session in self._sessions.items() if session.needs_reading or dpid in also]
-        room = pacing.MOST_RULES - pacing.rules_under_way(self._sessions.values(), now) if wanted else 0
+        room = throttle.MOST_RULES - throttle.rules_under_way(self._sessions.values(), now) if wanted else 0
         for dpid in wanted:
             if room > 0 and self._sessions[dpid].asked_at is None:
                 yield self._read(dpid, now)
-                room -= pacing.weight(self._sessions[dpid].rules)
+                room -= throttle.weight(self._sessions[dpid].rules)
 
     def periodic_reads(self, now: float) -> Iterator[Message]:
         """Those whose moment has come. A switch that has refused changes then gets another try."""
@@ -85,21 +85,21 @@ class Reader:
             if session.asked_at is None and not session.needs_reading and now >= self._next_read[dpid]
         ]
         changing = (session for session in self._sessions.values() if session.is_changing)
-        if not due or pacing.rules_under_way(changing, now):
+        if not due or throttle.rules_under_way(changing, now):
             return  # Periodic reads would only slow the changes down.
-        room = pacing.MOST_ROUTINE_RULES - pacing.rules_under_way(self._sessions.values(), now)
+        room = throttle.MOST_ROUTINE_RULES - throttle.rules_under_way(self._sessions.values(), now)
         for dpid in sorted(due, key=self._next_read.__getitem__):
             if room > 0:
                 self._rollout.retry(dpid)
                 yield self._read(
-                    dpid, now, 1 if self._sessions[dpid].expects_no_change else pacing.DECODING_WEIGHT
+                    dpid, now, 1 if self._sessions[dpid].expects_no_change else throttle.DECODING_WEIGHT
                 )
-                room -= pacing.weight(self._sessions[dpid].rules)
+                room -= throttle.weight(self._sessions[dpid].rules)
 
     def _read(self, dpid: int, now: float, factor: int = 1) -> Message:
         # Each switch has its own moment in the interval, so that one process is not read all at once.
         interval, switches = self._timing.sync_interval_s, self._rollout.switches
         moment = list(switches).index(dpid) / len(switches) * interval
         self._next_read[dpid] = now + interval - (now - moment) % interval
-        rules = factor * pacing.expected_rules(len(self._rollout.target.plan.network.hosts))
+        rules = factor * throttle.expected_rules(len(self._rollout.target.plan.network.hosts))
         return self._sessions[dpid].read(now, rules)

@@ -7,7 +7,7 @@ from ...enforcement.rollout import Contact
 from ..hosts import MacWatch
 from ..journal import Journal
 from ..openflow.session import Answer, Message, Session
-from . import pacing
+from . import throttle
 
 # How often all switches are looked over for hosts whose turn it is to be asked.
 _QUESTIONS_TICK_S = 0.2
@@ -24,15 +24,15 @@ class Writer:
 
     def batches(self, now: float) -> Generator[Message, None, bool]:
         """One turn's worth of the rollout's batches. Returns whether another turn is due."""
-        room = pacing.MOST_RULES - pacing.rules_under_way(self._sessions.values(), now)
+        room = throttle.MOST_RULES - throttle.rules_under_way(self._sessions.values(), now)
         if room <= 0:
             return False
         busy = {dpid for dpid, session in self._sessions.items() if session.asked_at is not None}
         sent = 0
         for dpid, changes in self._rollout.step(now, busy):
             yield self._apply(dpid, changes, now, self._rollout.switches[dpid].reads_meters_back)
-            sent += pacing.weight(len(changes))
-            if sent >= min(room, pacing.TURN_RULES):
+            sent += throttle.weight(len(changes))
+            if sent >= min(room, throttle.TURN_RULES):
                 return True
         return self._rollout.catching_up
 

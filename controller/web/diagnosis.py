@@ -4,14 +4,14 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ...allocation import Host, Network
-from ...allocation.table.contracts import contract_states
+from ...allocation.contract_states import contract_states
 from ...enforcement import Table
 from ...enforcement.rollout import Compliance, SwitchProgress
 from ..health.problems import Kind, Place, Problem
 from ..hosts.macs import LearnedMacs
 from ..links import End, LinkWatch, link_ends, link_name
 from ..states import Phase
-from . import queues
+from . import queue_findings
 from .roles import election_problems, role_problem
 from .snapshot import Snapshot
 
@@ -89,7 +89,7 @@ def _of_switch(seen: Snapshot, switch: SwitchProgress) -> Iterator[Problem]:
             yield problem(Kind.PORT_MISSING, text, out.port)
     if found := _of_rules(seen, switch):
         yield problem(*found)
-    if (checked := queues.queues(seen, dpid))["state"] in queues.FAULTS:
+    if (checked := queue_findings.queues(seen, dpid))["state"] in queue_findings.FAULTS:
         yield problem(Kind.QUEUES, checked["text"])
 
 

@@ -12,7 +12,7 @@ from ...allocation.table.wiring import Array
 from ...domains.sessions import State
 from ..health.problems import Place
 from .paths import PathsInForce, batches
-from .queues import STATES
+from .queue_findings import STATES
 from .status import Json
 from .traffic import FATES
 

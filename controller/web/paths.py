@@ -13,9 +13,9 @@ from ...allocation.table.path_table import PathTable, crosses_border
 from ...allocation.table.text import json_rows
 from ...allocation.table.wiring import Array
 from ...enforcement import SwitchState
-from ...enforcement.compiled import RowsBySwitch
 from ...enforcement.ingress import path_cookies
 from ...enforcement.rollout.holding import PathMeters
+from ...enforcement.target_arrays import RowsBySwitch
 from ..openflow import wire
 from ..openflow.counters import meter_rates
 from ..peering.installed import meters_by_cookie

@@ -13,7 +13,7 @@ from urllib.parse import parse_qsl
 from ...allocation import InputError, Network
 from ..openflow import framework
 from ..supervisor import Supervisor
-from . import connections, queues, status
+from . import connections, queue_findings, status
 from .access import Access
 from .connections import JSON, TEXT, Page, Request
 from .host import host_page
@@ -115,7 +115,7 @@ class WebServer:
     def _snapshot(self) -> Snapshot:
         with self._lock:
             snapshot = Snapshot.of(self._supervisor)
-        queues.prepare(snapshot)
+        queue_findings.prepare(snapshot)
         return snapshot
 
     def _status(self) -> dict[str, Any]:

@@ -16,13 +16,13 @@ from typing import Any, NamedTuple, TypeVar
 from ...allocation import Network, Plan
 from ...enforcement import Layout
 from ...enforcement.rollout import SwitchProgress
+from ..cables.cabling import Cabling
 from ..health.history import History
 from ..health.monitor import Measured
 from ..health.problems import Problem
 from ..hosts.macs import LearnedMacs
 from ..journal import Journal
 from ..links import Ends, LinkWatch, link_ends
-from ..links.cabling import Cabling
 from ..network_source import Config
 from ..openflow.session import Session
 from ..standby.leadership import Leadership

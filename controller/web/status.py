@@ -11,7 +11,7 @@ from ..health.foreign import described
 from ..health.problems import Kind, Problem
 from ..hosts.macs import LearnedMacs
 from ..links import link_name
-from . import queues, traffic
+from . import queue_findings, traffic
 from .diagnosis import cut_off_pairs, diagnose
 from .roles import role_status
 from .snapshot import Snapshot
@@ -148,7 +148,7 @@ def _switch(seen: Snapshot, switch: SwitchProgress, problems: list[Problem]) -> 
         "waiting_for": sorted(awaited),
         "changes_sent": {kind: journal.changes[name, kind] for kind in ("flow", "meter")},
         "group_changes_sent": journal.changes[name, "group"],
-        "queues": queues.queues(seen, dpid),
+        "queues": queue_findings.queues(seen, dpid),
         "foreign_flows": {"flows": len(foreign), "first": list(map(described, foreign[:_NAMED]))},
         "repairs": journal.repairs[name],
         "openflow_errors": journal.openflow_errors[name],

@@ -10,7 +10,7 @@ from ..ovsdb_reading import read_database, transact
 from ..programs import run
 from .bfd import pin_command, release_commands
 from .finding import Finding, expect_command, leave_command
-from .queues import queue_fault, read_queues
+from .queue_check import queue_fault, read_queues
 
 # An end whose session is not up sends a frame each second, and one from the far end is needed.
 HANDSHAKE_S = 1.3

@@ -23,7 +23,7 @@ from ...allocation.errors import quoted
 from ..nftables import Table
 from ..queues import BFD_MAC
 from .pacer import PacedClass, Pacer, address_ranges
-from .queues import BEST_EFFORT_CLASS, GUARANTEED_CLASS, class_id
+from .pacer_classes import BEST_EFFORT_CLASS, GUARANTEED_CLASS, class_id
 
 _FAMILIES = {4: "ip", 6: "ip6"}
 _NEIGHBOUR_DISCOVERY = "ip6 nexthdr ipv6-icmp ip6 hoplimit 255"

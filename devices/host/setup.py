@@ -17,7 +17,7 @@ from ...allocation.units import format_rate
 from ..nftables import FAMILIES, Table, deletion, identity, read_tables, replacement, table_name
 from ..programs import run, search_path
 from ..queues import BEST_EFFORT_HANDLE, rate_differs
-from . import queues
+from . import pacer_classes
 from .pacer import Pacer
 from .rules import Marking, marking_table, sorting_table
 
@@ -40,10 +40,10 @@ def device_with(addresses: Iterable[str]) -> str | None:
 
 def setup_script(pacer: Pacer, marking: Marking | None) -> str:
     """A shell script for a device with no queues, or with gmanet's. It stops at any others."""
-    classes = [line for paced in pacer.classes for line in queues.class_commands(pacer, paced)]
+    classes = [line for paced in pacer.classes for line in pacer_classes.class_commands(pacer, paced)]
     return _script(
         f"if ! tc qdisc show dev {pacer.device} | grep -q 'pfifo_head_drop {BEST_EFFORT_HANDLE}'; then",
-        *(f"    tc {line}" for line in queues.link_commands(pacer)),
+        *(f"    tc {line}" for line in pacer_classes.link_commands(pacer)),
         "fi",
         *(f"tc {line}" for line in classes),
         "nft -f - <<'END'",
@@ -59,7 +59,7 @@ def removal_script(device: str) -> str:
         *(deletion(family, device) for family in FAMILIES),
         "END",
         f"ip link show dev {device} >/dev/null 2>&1 || exit 0",
-        f"if tc class show dev {device} | grep -q 'htb {queues.OWN_LINK_CLASS} '; then",
+        f"if tc class show dev {device} | grep -q 'htb {pacer_classes.OWN_LINK_CLASS} '; then",
         f"    tc qdisc del dev {device} root",
         f"elif tc qdisc show dev {device} | grep -q 'pfifo_head_drop {BEST_EFFORT_HANDLE}'; then",
         rf"    tc qdisc show dev {device} | sed -n 's/^qdisc tbf \([0-9a-f]*\): parent 1:\1 .*/\1/p' |",
@@ -73,7 +73,7 @@ def apply_pacer(pacer: Pacer, marking: Marking | None = None) -> list[str]:
     device = pacer.device
     _check_machine()
     _check_device(device)
-    found, present = queues.read_queues(device), read_tables(device)
+    found, present = pacer_classes.read_queues(device), read_tables(device)
     tables = [table for table in _tables(pacer, marking) if present.get(table.family) != identity(table)]
     rules = "\n".join(replacement(device, table) for table in tables)
     if rules:
@@ -81,18 +81,21 @@ def apply_pacer(pacer: Pacer, marking: Marking | None = None) -> list[str]:
             run("nft", "--check", "-f", "-", text=rules)
         except MachineError as error:
             raise MachineError(f"{error}\nThe rules need Linux 5.16 and nftables 1.0.1, or later") from None
-    link, outdated = queues.link_updates(pacer, found), list(queues.outdated_classes(pacer, found))
-    stale = queues.stale_minors(pacer, found)
+    link, outdated = (
+        pacer_classes.link_updates(pacer, found),
+        list(pacer_classes.outdated_classes(pacer, found)),
+    )
+    stale = pacer_classes.stale_minors(pacer, found)
     # Classes come before the rules that lead to them, and go after.
     try:
-        _tc([*link, *(line for paced in outdated for line in queues.updates(pacer, paced, found))])
+        _tc([*link, *(line for paced in outdated for line in pacer_classes.updates(pacer, paced, found))])
         if rules:
             run("nft", "-f", "-", text=rules)
     except (MachineError, KeyboardInterrupt):
         with suppress(MachineError):
             _take_back(device, found)
         raise
-    _tc([queues.removal_command(device, minor) for minor in stale])
+    _tc([pacer_classes.removal_command(device, minor) for minor in stale])
     changes = [f"shaped to {format_rate(pacer.capacity_bps)}"] if link else []
     changes += (f"{paced.name} paced to {format_rate(paced.rate_bps)}" for paced in outdated)
     changes += [f"unused classes removed: {len(stale)}"] if stale else []
@@ -111,8 +114,8 @@ def remove_pacer(device: str) -> list[str]:
             return [f"{device}: rules removed"]
     _check_device(device)
     with suppress(InputError):  # Somebody else's queues have taken the place of ours.
-        found = queues.read_queues(device)
-        classes = [queues.removal_command(device, minor) for minor in found.ceilings_bps]
+        found = pacer_classes.read_queues(device)
+        classes = [pacer_classes.removal_command(device, minor) for minor in found.ceilings_bps]
         if lines := [f"qdisc del dev {device} root"] if found.own_link else classes:
             _tc(lines)
             changes.append("queues removed")
@@ -121,8 +124,8 @@ def remove_pacer(device: str) -> list[str]:
 
 def is_in_place(pacer: Pacer) -> bool:
     """Whether `apply_pacer` without marking would change nothing."""
-    found = queues.read_queues(pacer.device)
-    if any(queues.outdated_classes(pacer, found)) or queues.stale_minors(pacer, found):
+    found = pacer_classes.read_queues(pacer.device)
+    if any(pacer_classes.outdated_classes(pacer, found)) or pacer_classes.stale_minors(pacer, found):
         return False
     table = sorting_table(pacer)
     return read_tables(pacer.device).get(table.family) == identity(table)
@@ -144,7 +147,7 @@ def vanished_devices() -> list[str]:
 
 def other_link_rate(pacer: Pacer) -> float | None:
     """The rate of a link that was shaped before the pacer came, if that is not the pacer's capacity."""
-    found = queues.read_queues(pacer.device)
+    found = pacer_classes.read_queues(pacer.device)
     shaped_before = found.link_bps and not found.own_link
     return found.link_bps if shaped_before and rate_differs(found.link_bps or 0, pacer.capacity_bps) else None
 
@@ -166,12 +169,12 @@ def _devices() -> dict[str, Any]:
     return {device["ifname"]: device for device in json.loads(run("ip", "-json", "address", "show"))}
 
 
-def _take_back(device: str, before: queues.Found) -> None:
+def _take_back(device: str, before: pacer_classes.Found) -> None:
     if before.link_bps is None:
         _tc([f"qdisc del dev {device} root"])
     else:
-        added = queues.read_queues(device).ceilings_bps.keys() - before.ceilings_bps.keys()
-        _tc([queues.removal_command(device, minor) for minor in added])
+        added = pacer_classes.read_queues(device).ceilings_bps.keys() - before.ceilings_bps.keys()
+        _tc([pacer_classes.removal_command(device, minor) for minor in added])
 
 
 def _tc(lines: Sequence[str]) -> None:

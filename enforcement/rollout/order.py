@@ -92,12 +92,12 @@ class Rollout:
         return self._avoidance.links(network, down, doubtful)
 
     def spares(self) -> PathTable | None:
-        """The spare routes that paths should stay on, for `Compiler.target`.
+        """The backups that paths should stay on, for `Compiler.target`.
 
         With one path a pair, the links that are down say it all. Before the first failure that this rollout
         sees, the switches may have some from an earlier controller.
         """
-        from ..spares import spares_of_flows  # It loads numpy.
+        from ..backups import backups_of_flows  # It loads numpy.
 
         network = self.target.plan.network
         if network.paths.k == 1:
@@ -105,7 +105,7 @@ class Rollout:
         if self.target.moved is not None:
             return self.target.moved
         switches = self.switches.values()
-        return spares_of_flows(
+        return backups_of_flows(
             network, ((s.target.name, flow) for s in switches for flow in s.loose.flows.values())
         )
 

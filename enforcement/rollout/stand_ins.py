@@ -28,7 +28,7 @@ def stand_ins(switch: SwitchProgress, situation: Situation) -> dict[FlowKey, Ing
         held = switch.loose.flows.get(key)
         if not held or held.cookie & KIND_MASK != PATH_COOKIE or held.cookie == new.flow.cookie:
             continue
-        from ..spares import path_of_flow  # It loads numpy.
+        from ..backups import path_of_flow  # It loads numpy.
 
         old, wanted = path_of_flow(network, switch.target.name, held), new.path
         if not (old and wanted and old.dst == wanted.dst) or key in switch.admitting:

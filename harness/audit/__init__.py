@@ -15,7 +15,7 @@ from .buffers import buffer_faults
 from .flows import flow_faults
 from .pacers import pacer_faults
 from .ports import port_check_faults
-from .queues import queue_faults
+from .qdiscs import queue_faults
 from .reach import LEAST_BPS, reach_faults, slowest_bps
 from .rules import rule_faults
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ...allocation import InputError, Network, Plan, PlannedPath, make_plan
 from ...allocation.errors import quoted, some, unknown
-from ...allocation.model.build import check_deployable
+from ...allocation.model.building.assembly import check_deployable
 from ...allocation.model.lookup import find_pair
 from ...domains.cutting import named_domains
 from ...topologies import read_network

@@ -28,9 +28,9 @@ from .daemons.own_controller import OwnController
 from .daemons.wiretap import Wiretap
 from .isolation import FOLDER, furnish_namespaces
 from .link_checks import LinkChecks
+from .link_queues import Queues
 from .measuring import Traffic
 from .prompt import LabSwitch
-from .queues import Queues
 from .switches import Switches
 from .wires import Wires
 

@@ -19,7 +19,7 @@ from ..traffic.send_loop import Sender
 from ..traffic.send_process import Generator
 from ..traffic.sockets import host_sockets
 from ..traffic.streams import Measurement, Stream
-from .queues import Counts, Queues, since
+from .link_queues import Counts, Queues, since
 from .switches import Switches
 
 # Longer than a frame of the usual size takes at 1 kbps, the least that a link with a metered path can have.

@@ -17,7 +17,7 @@ from multiprocessing.connection import Connection
 
 from ...allocation import Network
 from ...allocation.errors import WrongTypeError
-from ...allocation.model.build import check_deployable
+from ...allocation.model.building.assembly import check_deployable
 from ...devices.programs import search_path
 from ...topologies.parsing.source import log_warning
 from ..domains.prediction import with_domains

@@ -119,7 +119,9 @@ def test_a_valid_network_made_by_hand_plans_as_a_built_one():
 
 def test_a_network_is_examined_once(monkeypatch):
     examined = []
-    monkeypatch.setattr("gmanet.allocation.model.build.build_network", lambda *parts: examined.append(parts))
+    monkeypatch.setattr(
+        "gmanet.allocation.model.building.assembly.build_network", lambda *parts: examined.append(parts)
+    )
     make_plan(NETWORK.scaled(2).with_paths(2))
     assert not examined
     copied = replace(NETWORK)

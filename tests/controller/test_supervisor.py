@@ -14,7 +14,7 @@ from small_networks import funnel, wired
 from gmanet.allocation import Host, Link, Switch, build_network, make_plan
 from gmanet.allocation.table import text
 from gmanet.controller.app import EventCall, Gmanet
-from gmanet.controller.links.cabling import Cabling
+from gmanet.controller.cables.cabling import Cabling
 from gmanet.controller.network_source import Config
 from gmanet.controller.openflow import wire
 from gmanet.controller.openflow.counters import Inbox
@@ -22,7 +22,7 @@ from gmanet.controller.settings import Timing
 from gmanet.controller.standby.election import Term, Verdict
 from gmanet.controller.states import Phase
 from gmanet.controller.supervisor import Supervisor
-from gmanet.controller.sync import pacing
+from gmanet.controller.sync import throttle
 from gmanet.controller.web.server import WebServer
 from gmanet.enforcement import Compiler, Layout, Meter
 from gmanet.enforcement.pipeline import KIND_MASK, PATH_COOKIE
@@ -235,7 +235,7 @@ def under_way(supervisor):
 
 
 def test_requests_are_paced_and_a_mute_switch_holds_up_the_others_only_briefly(monkeypatch):
-    monkeypatch.setattr(pacing, "MOST_RULES", 1)
+    monkeypatch.setattr(throttle, "MOST_RULES", 1)
     supervisor = supervise(wired("a-b b-c"))
     switches = {dpid: Scripted(dpid) for dpid in (1, 2, 3)}
     for switch in switches.values():
@@ -254,7 +254,7 @@ def test_requests_are_paced_and_a_mute_switch_holds_up_the_others_only_briefly(m
 
 
 def test_a_long_job_goes_on_in_further_turns_without_another_event(monkeypatch):
-    monkeypatch.setattr(pacing, "TURN_RULES", 1)
+    monkeypatch.setattr(throttle, "TURN_RULES", 1)
     app = Gmanet(supervisor=supervise(wired("a-b b-c"), answer_timeout_s=1e12, sync_interval_s=1e12))
     for dpid in (1, 2, 3):
         join(app.supervisor, Scripted(dpid))

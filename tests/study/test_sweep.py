@@ -13,7 +13,7 @@ from gmanet.study import cover, graphs, workers
 from gmanet.study import folder as folder_module
 from gmanet.study.folder import Folder
 from gmanet.study.graphs import Job, grid, measure
-from gmanet.study.results import BEST, FITTED, RANDOM, Cover, GraphResult
+from gmanet.study.results import BEST, COUNTED, RANDOM, Cover, GraphResult
 from gmanet.study.sweep import findings, run_study
 from gmanet.topologies import load_network
 
@@ -38,7 +38,7 @@ def test_a_graph_is_measured_as_cover_does_it():
     graph = networkx.barabasi_albert_graph(40, 2, seed=3)
     assert result.diameter == networkx.diameter(graph)
     assert result.degrees == {f"s{n + 1}": degree for n, degree in graph.degree}
-    assert result.cover(FITTED) == cover(network, alpha_bps=ALPHA_BPS, policy="counted")
+    assert result.cover(COUNTED) == cover(network, alpha_bps=ALPHA_BPS, policy="counted")
     for k in (1, 2, 3):
         for variant in (RANDOM, BEST):
             expected = cover(network.with_paths(k), alpha_bps=ALPHA_BPS, ties=variant.name, seed=3)

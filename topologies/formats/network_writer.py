@@ -17,7 +17,7 @@ from ...allocation import (
     Switch,
 )
 from ...allocation.model.addresses import EVERYTHING
-from ...allocation.model.build import check_deployable
+from ...allocation.model.building.assembly import check_deployable
 from ...allocation.model.records import TwoFrames
 from ...allocation.units import DEFAULT_MTU, Rate, exact
 from ...domains import Domain, Neighbour

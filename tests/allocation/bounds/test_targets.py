@@ -44,10 +44,10 @@ def worst_s(plan, express=False):
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-def test_the_longest_burst_that_meets_the_target_is_taken(shape, record_property):
+def test_the_longest_burst_that_meets_the_target_is_taken(shape):
     network = wired(SHAPES[shape], capacity=GBPS)
     plan = make_plan(with_options(network, delay_s=50 * MS))
-    record_property("burst_ms", plan.burst_s / MS)
+    print(f"the burst is {plan.burst_s / MS} ms")
     assert worst_s(plan) <= 0.05 < worst_s(make_plan(with_options(network, burst_s=plan.burst_s + MS)))
     assert not [*allocation_faults(plan), *buffer_faults(plan)]
     first = plan.paths[0]
@@ -55,7 +55,7 @@ def test_the_longest_burst_that_meets_the_target_is_taken(shape, record_property
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-def test_express_lanes_on_a_tenth_of_each_link_keep_15_ms_through_any_failure(shape, record_property):
+def test_express_lanes_on_a_tenth_of_each_link_keep_15_ms_through_any_failure(shape):
     network, rng = wired(SHAPES[shape], capacity=GBPS, burst_s=250 * MS), random.Random(0)
     pairs, lanes = list(permutations(network.host_by_name, 2)), []
     for src, dst in rng.sample(pairs, len(pairs)):
@@ -67,7 +67,7 @@ def test_express_lanes_on_a_tenth_of_each_link_keep_15_ms_through_any_failure(sh
     bounds_s = [
         worst_s(reroute(plan, down), True) for down in ([], *([n] for n in range(len(network.links))))
     ]
-    record_property("express_ms", 1000 * max(bounds_s))
+    print(f"express: {1000 * max(bounds_s):.1f} ms; the others: {1000 * worst_s(plan):.0f} ms")
     assert max(bounds_s) <= 0.015 < worst_s(plan) / 20
     assert not judge_network(network).broken
     assert not [*allocation_faults(plan), *buffer_faults(plan)]

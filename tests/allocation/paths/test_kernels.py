@@ -20,10 +20,10 @@ from path_cases import (
 )
 
 from gmanet.allocation import paths
-from gmanet.allocation.paths import compiled, fabric, selection
+from gmanet.allocation.paths import fabric, kernel_search, selection
 from gmanet.allocation.paths.choice import Lottery, PlainChooser
-from gmanet.allocation.paths.compiled import CompiledChooser
 from gmanet.allocation.paths.fabric import flatten
+from gmanet.allocation.paths.kernel_search import CompiledChooser
 from gmanet.allocation.paths.survey import Survey
 from gmanet.topologies import load_network
 
@@ -72,7 +72,7 @@ def test_twins_agree_on_grids(weights):
 
 @pytest.mark.parametrize("network", [mesh_with_long_way_round, grid_behind_a_loop])
 def test_pairs_too_hard_for_the_kernel_go_to_the_plain_search(network, monkeypatch):
-    monkeypatch.setattr(compiled, "_SPARE_TAILS", 100)
+    monkeypatch.setattr(kernel_search, "_SPARE_TAILS", 100)
     searches = []
     plain_search = PlainChooser.search
     monkeypatch.setattr(CompiledChooser, "search", lambda *args: searches.append(args) or plain_search(*args))
@@ -82,7 +82,7 @@ def test_pairs_too_hard_for_the_kernel_go_to_the_plain_search(network, monkeypat
 
 @pytest.mark.parametrize("seed", range(30))
 def test_running_out_of_room_changes_nothing(seed, monkeypatch):
-    monkeypatch.setattr(compiled, "_SPARE_TAILS", 0)
+    monkeypatch.setattr(kernel_search, "_SPARE_TAILS", 0)
     assert_twins_agree(awkward_network(seed, most_switches=12), 16)
 
 
@@ -170,7 +170,7 @@ print(len(kernels.select.stats.cache_hits), len(kernels.select.stats.cache_misse
 def test_a_compilation_is_announced_once_and_a_cached_kernel_is_silent(tmp_path):
     (tmp_path / "sums.py").write_text("""
 import colorsys, numba
-from gmanet.allocation.paths.compiling import kernel
+from gmanet.allocation.paths.jit import kernel
 double = kernel(lambda number: 2 * number)
 @kernel
 def quadruple(number):
@@ -190,12 +190,12 @@ def test_the_warm_up_leaves_nothing_to_compile():
     code = """
 from numba.core.dispatcher import Dispatcher
 from gmanet.allocation import make_plan
-from gmanet.allocation.paths import compiled, kernels
+from gmanet.allocation.paths import kernel_search, kernels
 from gmanet.study import cover
 from gmanet.topologies import load_network
 def versions():
     return sum(len(value.signatures) for value in vars(kernels).values() if isinstance(value, Dispatcher))
-compiled.warm_up()
+kernel_search.warm_up()
 before = versions()
 network = load_network("ba:200,2")
 cover(network)
@@ -218,9 +218,9 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     code = """
 import numpy
 from copy_of import Link, Switch, build_network
-from copy_of.paths import compiled, fabric, kernels
+from copy_of.paths import kernel_search, fabric, kernels
 flat = fabric.flatten(build_network([Switch("a"), Switch("b")], [Link("a", "b", 1000, 1000)]))
 hosts = numpy.array(list(flat.host_ports.values()), numpy.uint32)
-print(compiled.CompiledChooser(flat).allocations(hosts, hosts, 1).sum(), kernels.sweep.stats.cache_path)
+print(kernel_search.CompiledChooser(flat).allocations(hosts, hosts, 1).sum(), kernels.sweep.stats.cache_path)
 """
     assert run_python(code, cwd=tmp_path, env=env) == ["2000.0", "None"]

@@ -14,8 +14,8 @@ from allocation_invariants import random_policy_network
 from gmanet.allocation import InputError, Link, Plan, Switch, build_network, make_plan
 from gmanet.allocation.limits import MAX_METER_KBPS
 from gmanet.allocation.paths import select_paths
-from gmanet.allocation.table import loads, planned, text
-from gmanet.allocation.table.detours import moved_paths
+from gmanet.allocation.placement.backups import moved_paths
+from gmanet.allocation.table import loads, path_tuple, text
 from gmanet.allocation.table.meters import allocate_route, burst_kbit
 from gmanet.allocation.table.path_table import PathTable
 from gmanet.allocation.table.rates import bursts_kbit
@@ -29,7 +29,7 @@ def some_network(seed):
 
 @pytest.mark.parametrize("kept", [0, 1000])
 def test_the_paths_behave_as_a_tuple(monkeypatch, kept):
-    monkeypatch.setattr(planned, "_KEPT_PATHS", kept)
+    monkeypatch.setattr(path_tuple, "_KEPT_PATHS", kept)
     plan = make_plan(load_network("ba:6,2").with_paths(2))
     paths, plain = plan.paths, tuple(plan.paths)
     assert len(paths) == len(plain) == 58
@@ -52,7 +52,7 @@ def test_the_paths_behave_as_a_tuple(monkeypatch, kept):
 
 
 def test_no_method_of_the_paths_reads_the_empty_tuple_beneath():
-    inherited = set(vars(tuple)) - set(vars(planned.PlannedPaths))
+    inherited = set(vars(tuple)) - set(vars(path_tuple.PlannedPaths))
     assert inherited <= {"__class_getitem__", "__getattribute__", "__getnewargs__"}
 
 

@@ -6,7 +6,7 @@ import pytest
 from dummy_switches import eventually
 from small_networks import wired
 
-from gmanet.controller.links.cabling import Cabling
+from gmanet.controller.cables.cabling import Cabling
 from gmanet.controller.openflow.ports import PortReader
 
 RING = wired("a-b b-c c-a")

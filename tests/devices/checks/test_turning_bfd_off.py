@@ -21,7 +21,7 @@ def bridge(interval_s=None):
     return plan_bridge(PLAN, "a", "tcp:127.0.0.1:6653", bfd_interval_s=interval_s)
 
 
-class Switch:
+class MockOvsdb:
     """The bridge `a` with its one link, whose far end answers BFD."""
 
     def __init__(self):
@@ -82,7 +82,7 @@ class Switch:
 
 @pytest.fixture
 def switch(monkeypatch):
-    switch = Switch()
+    switch = MockOvsdb()
     for module in (ovsdb_reading, inspection):
         monkeypatch.setattr(module, "run", switch.run)
     monkeypatch.setattr(inspection, "read_queues", lambda _: {})

@@ -9,7 +9,7 @@ from small_networks import funnel
 
 from gmanet.allocation import Proportional, make_plan
 from gmanet.controller.network_source import Config
-from gmanet.enforcement import Compiler, compiled
+from gmanet.enforcement import Compiler, target_arrays
 from gmanet.enforcement.ingress import IngressMaker
 from gmanet.enforcement.rollout import order
 from gmanet.topologies import load_network
@@ -28,7 +28,7 @@ def apart_from_meter_ids(state):
 
 @pytest.mark.parametrize("case", CASES)
 def test_failures_and_reloads_end_with_the_rules_of_a_first_install(monkeypatch, case):
-    monkeypatch.setattr(compiled, "_KEPT_ROUTES", 0)
+    monkeypatch.setattr(target_arrays, "_KEPT_ROUTES", 0)
     model = installed(*CASES[case]())
     weighted = make_plan(with_a_weight(model.network))
     weighted = with_a_weight(model.network)
@@ -48,7 +48,7 @@ def test_failures_and_reloads_end_with_the_rules_of_a_first_install(monkeypatch,
 
 
 def test_flows_are_made_only_for_the_paths_that_a_failure_or_a_reload_changes(monkeypatch):
-    monkeypatch.setattr(compiled, "_KEPT_ROUTES", 0)
+    monkeypatch.setattr(target_arrays, "_KEPT_ROUTES", 0)
     model = installed(load_network("ba:30,2"), timing=replace(TIMING, sync_interval_s=1e6))
     plan, weighted = model.config.compiler.plan, make_plan(with_a_weight(model.network))
     reloaded = Config(Compiler(weighted, model.layout), "1")

@@ -8,7 +8,7 @@ from small_networks import wired
 
 from gmanet import open_lab
 from gmanet.harness.audit import audit
-from gmanet.harness.audit.queues import port_faults
+from gmanet.harness.audit.qdiscs import port_faults
 
 pytestmark = [pytest.mark.lab, pytest.mark.untimed]
 

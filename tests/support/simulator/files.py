@@ -24,7 +24,7 @@ from small_networks import MBPS, wired, with_random_policies
 from with_lanes import drained, requiring, with_random_lanes
 
 from gmanet.allocation import Explicit, InputError, build_network, make_plan
-from gmanet.allocation.model.build import check_network
+from gmanet.allocation.model.building.assembly import check_network
 from gmanet.controller.network_source import Config
 from gmanet.enforcement import Compiler, Layout
 

@@ -4,7 +4,7 @@ import pytest
 from path_cases import awkward_network
 
 from gmanet import load_network, make_plan
-from gmanet.allocation.table.detours import distinct_failures, moved_paths
+from gmanet.allocation.placement.backups import distinct_failures, moved_paths
 
 
 def outcomes(table, moved):

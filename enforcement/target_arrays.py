@@ -4,8 +4,8 @@ A network of 1,000 hosts has four million flows, which as objects would fill gig
 needs none. It makes its flows from the table of routes when asked, and it can tell from the arrays alone for
 which pairs of hosts it may differ from another target, so that only their flows need be made.
 
-The table has the plan's paths and, for pairs without one, a shortest route. A failure is a `_Detour`: a small
-second table, with all rows of the pairs that it touches, which stands in for those of the first.
+The table has the plan's paths and, for pairs without one, a shortest route. A `_Failover` is a small second
+table, with all rows of the pairs that a failure touches, which stands in for those of the first.
 """
 
 from __future__ import annotations
@@ -19,18 +19,18 @@ import numpy as np
 
 from ..allocation import Contract, Network, Plan, Switch
 from ..allocation.failover import after_failure
+from ..allocation.placement.backups import failures_need_kernels, moved_paths
 from ..allocation.table.compare import Side, differing_pairs
-from ..allocation.table.detours import failures_need_kernels, moved_paths
 from ..allocation.table.path_table import PathTable, offsets_of
 from ..allocation.table.wiring import Array
 from . import pipeline
+from .backups import backups_in
 from .best_effort import pairs_without_a_path, with_shortest_routes
 from .digests import policy_stamp
 from .ingress import Bundle, IngressMaker, Relay
 from .pipeline import Layout
 from .pipeline.marks import UNMETERED
 from .rules import Flow, FlowKey
-from .spares import spares_in
 from .switch_target import Ingress, SwitchTarget
 
 Flows = Mapping[FlowKey, Flow]
@@ -54,7 +54,7 @@ class RowsBySwitch:
         return self._order[self._starts[switch] : self._starts[switch + 1]].astype(np.intp)
 
 
-class _Detour(NamedTuple):
+class _Failover(NamedTuple):
     """The `pairs` that a failure touches, rising, and the rows that they have during it."""
 
     pairs: Array
@@ -106,7 +106,7 @@ class CompiledPlan:
         return intact
 
     def during_failure(
-        self, intact: Mapping[int, CompiledSwitch], down: Collection[int], spares: PathTable | None
+        self, intact: Mapping[int, CompiledSwitch], down: Collection[int], backups: PathTable | None
     ) -> tuple[Plan, dict[int, CompiledSwitch], PathTable]:
         """The plan, the switches' targets and the moved paths while these links are down.
 
@@ -119,11 +119,11 @@ class CompiledPlan:
             rows = np.flatnonzero(np.isin(table.pairs, pairs))
         planned = rows[rows < len(plan.table)]
         before = table.take(planned)
-        spares = spares and spares_in(plan.network, spares)
-        moved = moved_paths(before, down, plan.algorithm, compiled=self.uses_kernels or None, spares=spares)
+        backups = backups and backups_in(plan.network, backups)
+        moved = moved_paths(before, down, plan.algorithm, compiled=self.uses_kernels or None, backups=backups)
         after = moved.applied_to(before)
         after = with_shortest_routes(after, np.setdiff1d(pairs, after.pairs), down)
-        detour = _Detour(pairs, RowsBySwitch(after))
+        failover = _Failover(pairs, RowsBySwitch(after))
         given_up, needed = self.maker.relays(table.take(rows)), self.maker.relays(after)
         gone = _by_switch([relay for relay, users in given_up.items() if users == self._relay_users[relay]])
         added = _by_switch(needed)
@@ -135,7 +135,7 @@ class CompiledPlan:
                 relays = {key: flow for key, flow in relays.items() if key not in gone[name]} | added[name]
             elif index not in sources:
                 continue
-            switches[dpid] = CompiledSwitch(self, index, relays, detour if index in sources else None)
+            switches[dpid] = CompiledSwitch(self, index, relays, failover if index in sources else None)
         moved = moved._replace(broken=planned[moved.broken], replaced=planned[moved.replaced])
         return after_failure(plan, down, moved), switches, moved.paths
 
@@ -143,9 +143,11 @@ class CompiledPlan:
 class CompiledSwitch(SwitchTarget):
     """A switch's target whose flows are made on demand. Those of the latest switch are remembered."""
 
-    def __init__(self, whole: CompiledPlan, index: int, relays: Flows, detour: _Detour | None = None) -> None:
+    def __init__(
+        self, whole: CompiledPlan, index: int, relays: Flows, failover: _Failover | None = None
+    ) -> None:
         self.name, self.relays = whole.plan.network.switches[index].name, relays
-        self._whole, self._index, self._detour = whole, index, detour
+        self._whole, self._index, self._failover = whole, index, failover
         self.groups = {group.id: group for group in whole.repairs.groups[self.name].values()}
         self._token = object()  # Stands for this target in the plan, which must not refer to it.
         self.kept: SwitchTarget | None = None
@@ -188,7 +190,7 @@ class CompiledSwitch(SwitchTarget):
         if not isinstance(other, CompiledSwitch) or other._whole.outline != self._whole.outline:
             return super().parts_that_may_differ(other)
         both = self, other
-        suspects = [switch._detour.pairs for switch in both if switch._detour]
+        suspects = [switch._failover.pairs for switch in both if switch._failover]
         if other._whole is not self._whole:
             suspects.append(other._whole.pairs_unlike(self._whole))
         same_relays = self.relays is other.relays or self.relays == other.relays
@@ -223,9 +225,9 @@ class CompiledSwitch(SwitchTarget):
                 chosen |= _among(pairs, some)
             return routes.table.take(rows[chosen if replaced is None else chosen & ~_among(pairs, replaced)])
 
-        if self._detour is None:
+        if self._failover is None:
             return part(self._whole.routes)
-        unmoved, moved = part(self._whole.routes, self._detour.pairs), part(self._detour.routes)
+        unmoved, moved = part(self._whole.routes, self._failover.pairs), part(self._failover.routes)
         return PathTable.concatenate([unmoved, moved]) if len(unmoved) else moved
 
 

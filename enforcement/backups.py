@@ -1,4 +1,4 @@
-"""The spare routes that are in use, read from the switches' flows or carried over to another network."""
+"""The backup routes that are in use, read from the switches' flows or carried over to another network."""
 
 from collections.abc import Iterable, Iterator
 
@@ -11,7 +11,7 @@ from .pipeline.repair import out_port
 from .rules import Flow
 
 
-def spares_of_flows(network: Network, flows: Iterable[tuple[str, Flow]]) -> PathTable:
+def backups_of_flows(network: Network, flows: Iterable[tuple[str, Flow]]) -> PathTable:
     """The paths among these flows, each of which comes with its switch. Routes with relays are left out."""
     paths = (path_of_flow(network, switch, flow) for switch, flow in flows)
     return PathTable.of_paths(network, list(filter(None, paths)))
@@ -29,12 +29,12 @@ def path_of_flow(network: Network, switch: str, flow: Flow) -> PlannedPath | Non
     return path if path and flow.cookie == path_cookie(network.host_by_name[path.src], ports) else None
 
 
-def spares_in(network: Network, spares: PathTable) -> PathTable:
-    """Those of another network's `spares` that this one allows."""
-    if spares.network is network:
-        return spares
+def backups_in(network: Network, backups: PathTable) -> PathTable:
+    """Those of another network's `backups` that this one allows."""
+    if backups.network is network:
+        return backups
     paths: list[PlannedPath] = []
-    for path in spares.by_policy().planned():
+    for path in backups.by_policy().planned():
         switch, in_port, _ = path.hops[0]
         paths += _path(network, switch, in_port, [hop.out_port for hop in path.hops], path.dscp)
     return PathTable.of_paths(network, paths)

@@ -10,11 +10,11 @@ import pytest
 from path_cases import awkward_network, host_pairs, with_policies
 
 from gmanet import InputError, Proportional, load_network, make_plan
-from gmanet.allocation.model.build import check_network
+from gmanet.allocation.model.building.assembly import check_network
 from gmanet.allocation.model.routes import pinned_route
 from gmanet.allocation.paths import select_paths
+from gmanet.allocation.placement import initial
 from gmanet.allocation.plan import replan
-from gmanet.allocation.table import planning
 
 
 def assert_same(plan, fresh):
@@ -91,9 +91,9 @@ def with_any_edit(network, rng):
 @pytest.fixture
 def searched(monkeypatch):
     """The number of pairs in each search."""
-    counts, find = [], planning.Router.find
+    counts, find = [], initial.Router.find
     monkeypatch.setattr(
-        planning.Router, "find", lambda self, src, dst: counts.append(len(src)) or find(self, src, dst)
+        initial.Router, "find", lambda self, src, dst: counts.append(len(src)) or find(self, src, dst)
     )
     return counts
 

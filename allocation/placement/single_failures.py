@@ -8,8 +8,8 @@ import numpy as np
 
 from ..model import Link
 from ..model.records import link_label
-from .detours import Moved, failures_need_kernels, moved_paths
-from .path_table import PathTable
+from ..table.path_table import PathTable
+from .backups import Moved, failures_need_kernels, moved_paths
 
 
 @dataclass(frozen=True, slots=True)

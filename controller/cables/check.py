@@ -3,9 +3,9 @@
 from collections.abc import Collection, Iterator
 
 from ..links import End, Ends, link_ends
-from ..links.cabling import Cabling
-from ..links.probing import Prober
 from ..routing import Routing
+from .cabling import Cabling
+from .probing import Prober
 
 # The wait after each probe of a link that is not confirmed. The fourth probe finds it silent, after 1.75 s:
 # long enough for a busy switch to pass one up. By the last, the periodic probes have taken over.

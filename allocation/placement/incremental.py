@@ -15,10 +15,10 @@ import numpy as np
 
 from ..model import Network, Switch
 from ..model.lengths import distances_from
-from .path_table import PathTable, offsets_of
-from .planning import Pairs, host_indices, named_pairs, plan_indices, plan_pairs
-from .rates import with_burst
-from .wiring import Array, Wiring, wiring_of
+from ..table.path_table import PathTable, offsets_of
+from ..table.rates import with_burst
+from ..table.wiring import Array, Wiring, wiring_of
+from .initial import Pairs, host_indices, named_pairs, plan_indices, plan_pairs
 
 # Lengths are summed in floats here. A pair that is in doubt is searched again.
 _SLACK = 1 + 1e-9

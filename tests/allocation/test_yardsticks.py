@@ -8,7 +8,7 @@ import pytest
 from path_cases import MBPS, awkward_network
 
 from gmanet import Host, Link, PathOptions, Switch, build_network, make_plan
-from gmanet.allocation.table.rivals import OptimalFlow, equal_shares, max_min_fair
+from gmanet.allocation.yardsticks import OptimalFlow, equal_shares, max_min_fair
 
 
 def test_a_line_by_hand():

@@ -11,9 +11,9 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import block_array, coo_array, csr_array, eye_array, kron
 
-from ..errors import MachineError
-from .path_table import PathTable
-from .wiring import Array
+from .errors import MachineError
+from .table.path_table import PathTable
+from .table.wiring import Array
 
 
 def equal_shares(table: PathTable) -> Array:

@@ -9,10 +9,10 @@ import numpy as np
 from ..model import Network
 from ..paths.selection import kernels_pay
 from ..paths.survey import make_chooser
-from .lanes import with_lanes
-from .path_table import CHUNK_PATHS, PathTable, Routes, offsets_of
-from .rates import with_rates
-from .wiring import Array, Wiring, wiring_of
+from ..table.lanes import with_lanes
+from ..table.path_table import CHUNK_PATHS, PathTable, Routes, offsets_of
+from ..table.rates import with_rates
+from ..table.wiring import Array, Wiring, wiring_of
 
 Pairs = tuple[tuple[str, str], ...]
 

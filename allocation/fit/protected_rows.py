@@ -11,8 +11,8 @@ import numpy as np
 
 from ..model import Network
 from ..paths.choice import Choice, Floats
+from ..placement.backups import distinct_failures
 from ..plan import make_plan
-from ..table.detours import distinct_failures
 from .path_tree import PathTree, PortPairs, choices_of
 from .score import Demands, Pair
 

@@ -13,7 +13,7 @@ from gmanet.controller.openflow.session import Session
 from gmanet.controller.openflow.wire import QueueReport
 from gmanet.controller.settings import Timing
 from gmanet.controller.supervisor import Supervisor
-from gmanet.controller.web.queues import FAULTS, queues
+from gmanet.controller.web.queue_findings import FAULTS, queues
 from gmanet.controller.web.snapshot import Snapshot
 from gmanet.devices.bridge import plan_bridge
 from gmanet.devices.checks.finding import Finding, expect_command, leave_command

@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from ..model import Network
-from .path_table import Routes
-from .wiring import Array, Wiring
+from ..table.path_table import Routes
+from ..table.wiring import Array, Wiring
 
 
 def drained_links(network: Network, but: Collection[str] = ()) -> set[int]:

@@ -4,8 +4,8 @@ from collections.abc import Callable, Collection
 
 from ...allocation import Network
 from ...enforcement.rollout import End
+from ..links.port_state import LinkWatch
 from .cabling import Cabling
-from .port_state import LinkWatch
 
 
 class Prober:

@@ -1,8 +1,8 @@
 """Where the paths of a table go while links are down.
 
-With several paths a pair, the links that are down do not settle that. Each of two paths takes the best spare
+With several paths a pair, the links that are down do not settle that. Each of two paths takes the best backup
 route when it fails alone. Once both have failed, that route belongs to whichever failed first. So the caller
-can say which spare routes are in use, and those stay as they are.
+can say which backup routes are in use, and those stay as they are.
 
 A lane takes its other route. Without one it is moved like any path, unless it runs beside its pair's paths.
 Drained links and switches are avoided as if they were down, except by a pair that would then have no route.
@@ -17,12 +17,12 @@ import numpy as np
 
 from ..model.lanes import Lane
 from ..paths.selection import kernels_pay
+from ..table.lanes import lane_rows, lanes_in
+from ..table.path_table import PathTable, Routes
+from ..table.rates import with_burst, with_rates
+from ..table.wiring import Array
 from .draining import links_to_keep_off, on_drained
-from .lanes import lane_rows, lanes_in
-from .path_table import PathTable, Routes
-from .planning import Pairs, Router, named_pairs
-from .rates import with_burst, with_rates
-from .wiring import Array
+from .initial import Pairs, Router, named_pairs
 
 # Sources times ports that the plain search sweeps in about the second that numba takes to load.
 _PLAIN_SWEEP_PORTS = 400_000
@@ -32,7 +32,7 @@ _DSCPS = 64
 class Moved(NamedTuple):
     """What a failure does to a table. The rows `broken` cross a dead link.
 
-    `paths` take the place of the rows `replaced`, one for one; the other broken rows have no spare route.
+    `paths` take the place of the rows `replaced`, one for one; the other broken rows have no backup route.
     The pairs in `cut_off` have no route at all.
     """
 
@@ -55,17 +55,17 @@ def moved_paths(
     algorithm: str = "gma",
     *,
     compiled: bool | None = None,
-    spares: PathTable | None = None,
+    backups: PathTable | None = None,
 ) -> Moved:
     """Move each path over a link in `down` to its pair's best route that none of the pair's paths has.
 
     It keeps its rank, and gets that route's own allocation. Apart from one scan of the exits, this costs a
     sweep for each source that loses a path and a search for each such pair. `compiled` says whether to use
-    the kernels; left out, that depends on the size of this one job. A path needs no search if `spares` has a
+    the kernels; left out, that depends on the size of this one job. A path needs no search if `backups` has a
     working route with its hosts and DSCP.
     """
     broken = table.crossing(sorted(down))
-    search = _Search(table, algorithm, compiled, spares)
+    search = _Search(table, algorithm, compiled, backups)
     found = search.round_drains(broken, down)
     if table.network.drains:
         found += search.moves(_stranded(table, broken, found), down)
@@ -89,7 +89,7 @@ class _Search:
     table: PathTable
     algorithm: str
     compiled: bool | None = None
-    spares: PathTable | None = None
+    backups: PathTable | None = None
 
     def round_drains(self, broken: Array, down: Collection[int]) -> list[_Move]:
         table = self.table
@@ -97,13 +97,13 @@ class _Search:
         return [move for places, links in groups for move in self.moves(broken[places], links.union(down))]
 
     def moves(self, broken: Array, down: Collection[int]) -> list[_Move]:
-        """Lanes to their other routes, paths to the spares in use, and the rest to the best routes."""
+        """Lanes to their other routes, paths to the backups in use, and the rest to the best routes."""
         table, found, kept = self.table, [], None
         if lanes := lanes_in(table, broken):
             found.append(_on_their_other_routes(table, lanes, down))
             broken = np.setdiff1d(broken[table.rank[broken] < table.network.paths.k], found[-1].rows)
-        if self.spares and len(broken):
-            found.append(_on_their_spares(table, broken, down, self.algorithm, self.spares.by_policy()))
+        if self.backups and len(broken):
+            found.append(_on_their_backups(table, broken, down, self.algorithm, self.backups.by_policy()))
             broken, kept = np.setdiff1d(broken, found[-1].rows), found[-1].paths
         if len(broken):
             found.append(_to_best_routes(table, broken, down, self.algorithm, self.compiled, kept))
@@ -140,16 +140,16 @@ def _on_their_other_routes(table: PathTable, lanes: Mapping[int, Lane], down: Co
     return _Move(np.array(list(found), np.intp), lane_rows(table, found.values()))
 
 
-def _on_their_spares(
-    table: PathTable, broken: Array, down: Collection[int], algorithm: str, spares: PathTable
+def _on_their_backups(
+    table: PathTable, broken: Array, down: Collection[int], algorithm: str, backups: PathTable
 ) -> _Move:
-    """The `broken` rows that have one of `spares`, and those."""
-    taken = set(_identities(table.of_pairs(spares.pairs).by_policy()))
-    free = {route: row for row, route in enumerate(_identities(spares)) if route not in taken}
-    spares = spares.take(np.setdiff1d(list(free.values()), spares.crossing(sorted(down))))
+    """The `broken` rows that have one of `backups`, and those."""
+    taken = set(_identities(table.of_pairs(backups.pairs).by_policy()))
+    free = {route: row for row, route in enumerate(_identities(backups)) if route not in taken}
+    backups = backups.take(np.setdiff1d(list(free.values()), backups.crossing(sorted(down))))
     slots = table.pairs_of(broken) * _DSCPS + table.dscp[broken]
-    _, rows, theirs = np.intersect1d(slots, spares.pairs * _DSCPS + spares.dscp, return_indices=True)
-    rows, kept = np.sort(rows), spares.take(theirs[np.argsort(rows)])
+    _, rows, theirs = np.intersect1d(slots, backups.pairs * _DSCPS + backups.dscp, return_indices=True)
+    rows, kept = np.sort(rows), backups.take(theirs[np.argsort(rows)])
     kept = with_rates(kept, table.rank[broken[rows]], kept.allocation_bps, algorithm)
     return _Move(broken[rows], with_burst(kept, table.burst_s))
 
@@ -167,16 +167,16 @@ def _to_best_routes(
     if compiled is None:
         compiled = kernels_pay(table.fabric, table.network.paths.k, len(np.unique(src)), len(src))
     found = Router(table.wiring, compiled, sorted(down)).find(src, dst)
-    spare = np.arange(len(found.pair))
+    backup = np.arange(len(found.pair))
     if table.network.paths.k > 1:
         in_use = set(_identities(table.of_pairs(pairs).by_policy()))
         in_use.update(_identities(also_in_use) if also_in_use else ())
-        spare = spare[[route not in in_use for route in _identities(found.routes)]]
-    # A pair's nth broken path takes its nth spare route.
-    spares = np.bincount(found.pair[spare], minlength=len(pairs))
+        backup = backup[[route not in in_use for route in _identities(found.routes)]]
+    # A pair's nth broken path takes its nth backup route.
+    backups = np.bincount(found.pair[backup], minlength=len(pairs))
     nth = _positions_among_equals(pair_of)
-    lucky = nth < spares[pair_of]
-    taken = spare[((np.cumsum(spares) - spares)[pair_of] + nth)[lucky]]
+    lucky = nth < backups[pair_of]
+    taken = backup[((np.cumsum(backups) - backups)[pair_of] + nth)[lucky]]
     replaced = broken[lucky]
     paths = with_rates(found.routes.take(taken), table.rank[replaced], found.gma_bps[taken], algorithm)
     return _Move(replaced, with_burst(paths, table.burst_s))

@@ -5,12 +5,16 @@ from dataclasses import replace
 from fractions import Fraction
 from itertools import chain, islice
 
-from ..errors import MAX_ERRORS_SHOWN, NetworkError, Problem, WrongTypeError, listed
-from ..limits import MAX_RATE_BPS, check_size
-from ..units import DEFAULT_MTU, Rate, exact, is_finite
-from .building.address_checks import plain_address6, plain_prefix
-from .building.binding import bind_policy
-from .building.checks import (
+from ...errors import MAX_ERRORS_SHOWN, NetworkError, Problem, WrongTypeError, listed
+from ...limits import MAX_RATE_BPS, check_size
+from ...units import DEFAULT_MTU, Rate, exact, is_finite
+from ..network import Network, as_valid, is_known_valid
+from ..policy import Explicit, Policy, Proportional
+from ..records import Host, Link, PathOptions, Service, Switch
+from ..routes import route_problems
+from .address_checks import plain_address6, plain_prefix
+from .binding import bind_policy
+from .checks import (
     capacity_fault,
     interface_problems,
     is_plain_capacity,
@@ -20,11 +24,7 @@ from .building.checks import (
     record_problems,
     title,
 )
-from .building.defaults import default_hosts, with_addresses, with_dpids, with_parallel_names, with_ports
-from .network import Network, as_valid, is_known_valid
-from .policy import Explicit, Policy, Proportional
-from .records import Host, Link, PathOptions, Service, Switch
-from .routes import route_problems
+from .defaults import default_hosts, with_addresses, with_dpids, with_parallel_names, with_ports
 
 
 def build_network(

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..model.network import as_valid
-from .path_table import PathTable
-from .planning import named_pairs, plan_pairs
+from ..table.path_table import PathTable
+from .initial import named_pairs, plan_pairs
 
 # The routes of this many sources show whether spreading would help, in a time that hardly grows.
 _SOURCES = 16

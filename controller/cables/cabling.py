@@ -15,7 +15,7 @@ from struct import pack
 from ...allocation import Network
 from ...enforcement.pipeline import LLDP
 from ...enforcement.rollout import End, link_ends
-from .port_state import Ends
+from ..links.port_state import Ends
 
 _ETHERNET = bytes.fromhex("0180c200000e 02676d610100") + pack("!H", LLDP)
 _CHASSIS, _PORT, _LIFETIME, _DESCRIPTION = 1, 2, 3, 4

@@ -15,7 +15,7 @@ from dataclasses import dataclass, field
 from ..links import Ends, link_ends
 from ..openflow.session import Session
 from ..routing import Routing
-from .cable_check import CableCheck
+from .check import CableCheck
 
 # Three probes, as `CableCheck` spaces them, and short enough for a takeover. It counts from the last arrival.
 _SURVEY_S = 1.0

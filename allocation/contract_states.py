@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..model import Contract, Link
-from ..model.records import contract_label, link_label
-from ..units import Rate, format_rate
-from .failures import each_failure
-from .path_table import PathTable
-from .wiring import RANKS, Wiring
+from .model import Contract, Link
+from .model.records import contract_label, link_label
+from .placement.single_failures import each_failure
+from .table.path_table import PathTable
+from .table.wiring import RANKS, Wiring
+from .units import Rate, format_rate
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..model import Link, Switch
-from ..model.build import build_network
+from ..model.building.assembly import build_network
 from . import kernels
 from .choice import Choice, Floats, Lottery, PlainChooser, Ports
 from .fabric import TIE, Fabric, flatten
