@@ -73,6 +73,21 @@ def allocation_faults(plan: Plan) -> Iterator[str]:
             yield from (f"at {meter.hops[0].switch}, {fault}" for fault in faults)
     yield from _link_faults(plan)
     yield from _lane_faults(plan, sums)
+    yield from _pin_faults(plan.intact or plan)
+
+
+def _pin_faults(plan: Plan) -> Iterator[str]:
+    """While no link is down or drained, a pinned pair's first path crosses what `via` names, in order."""
+    network = plan.network
+    pins = {} if network.drains else {(route.src, route.dst): route.via for route in network.paths.routes}
+    for path in plan.paths if pins else ():
+        if path.rank or path.dedicated or (via := pins.get((path.src, path.dst))) is None:
+            continue
+        ways = (network.interface(hop.switch, hop.out_port) for hop in path.hops[:-1])
+        names = [path.hops[0].switch, *(name for way in ways for name in (way.name, way.peer))]
+        onward = iter(names)
+        if not all(name in onward for name in via):
+            yield f"{label(path)} does not take its pinned route, via {', '.join(via)}"
 
 
 def _lane_faults(

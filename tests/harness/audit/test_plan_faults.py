@@ -6,7 +6,7 @@ from fractions import Fraction
 import pytest
 from path_cases import awkward_network
 
-from gmanet import load_network, make_plan, reroute
+from gmanet import PinnedRoute, load_network, make_plan, reroute
 from gmanet.harness.audit.allocations import allocation_faults
 from gmanet.harness.audit.buffers import buffer_faults
 
@@ -50,6 +50,14 @@ def test_a_right_plan_has_no_fault(seed):
 )
 def test_a_fault_is_named(plan, words):
     assert words in " ".join(allocation_faults(plan))
+
+
+def test_a_pinned_route_that_is_not_taken_is_named():
+    ring = load_network("ring:4")
+    pinned = replace(ring, paths=replace(ring.paths, routes=(PinnedRoute("h1", "h2", ("s4", "s3")),)))
+    assert not list(allocation_faults(make_plan(pinned)))
+    found = list(allocation_faults(replace(make_plan(ring), network=pinned)))
+    assert found == ["h1 -> h2 does not take its pinned route, via s4, s3"]
 
 
 @pytest.mark.parametrize("source", ["ba:16,2", "ba:16,1", "tight:4"])
