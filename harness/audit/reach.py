@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from itertools import permutations
 
-import networkx as nx
-
 from ...allocation import Plan
 from ..lab import Lab
 
@@ -16,6 +14,8 @@ _PATIENCE_S = 2
 
 def reach_faults(lab: Lab, plan: Plan) -> Iterator[str]:
     """What fails between any two hosts that links join. Across domains, they need a path each way."""
+    import networkx as nx
+
     network, graph = plan.network, nx.Graph()
     graph.add_nodes_from(network.switch_by_name)
     domain = {switch.name: switch.domain for switch in network.switches}

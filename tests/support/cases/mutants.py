@@ -187,8 +187,8 @@ MUTANTS = {
         [
             (
                 INGRESS,
-                "cookie, marked[0], layout, to)\n                    paths",
-                "cookie ^ (to.eth_type == pipeline.IPV6), marked[0], layout, to)\n                    paths",
+                "chosen_by, cookie, send,",
+                "chosen_by, cookie ^ (to.eth_type == pipeline.IPV6), send,",
             )
         ],
         "exceeded rate and burst",
