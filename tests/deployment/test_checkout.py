@@ -1,5 +1,6 @@
 """What a newcomer meets first: the clone, and the installer."""
 
+import re
 import shutil
 import subprocess
 
@@ -44,3 +45,14 @@ def test_other_long_checks_do_not_ask_for_vagrant(tmp_path):
     printed = long_check_where_apt_offers_nothing("install", tmp_path)
     assert printed.endswith("apt could not install cpio\n")
     assert "vagrant" not in printed
+
+
+def test_the_architecture_names_each_folder_and_only_files_that_exist():
+    text = (ROOT / "docs" / "architecture.md").read_text()
+    files = succeed("git", "ls-files", cwd=ROOT).split()
+    rows = dict(re.findall(r"^\| `(\w+)/` \|(.*)", text, re.MULTILINE))
+    assert rows.keys() == {name.partition("/")[0] for name in files if name.endswith("py.typed")}
+    for top, *_, folder, _ in (name.split("/") for name in files if name.count("/") > 1):
+        assert top not in rows or f"`{folder}/`" in rows[top], f"{top}: {folder}"
+    for named in re.findall(r"`([\w/]+\.py|[\w/]+/)`", text):
+        assert any(f"/{named}" in f"/{name}" for name in files), named
