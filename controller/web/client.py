@@ -125,7 +125,8 @@ class _Client:
 
     def _request(self, connection: HTTPConnection, page: str) -> HTTPResponse:
         file = os.environ.get(TOKEN_VARIABLE) if self._may_send_token else None
-        connection.request("GET", page, headers={"Authorization": f"Bearer {_token(file)}"} if file else {})
+        headers = {"Connection": "keep-alive"} | ({"Authorization": f"Bearer {_token(file)}"} if file else {})
+        connection.request("GET", page, headers=headers)
         return connection.getresponse()
 
     def _refusal(self, code: int, why: str) -> MachineError:

@@ -6,13 +6,15 @@ At any limit, the connection that has gone longest without progress gives way.
 
 import asyncio
 import logging
+import re
 import socket
 import ssl
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from contextlib import AsyncExitStack, suppress
 from dataclasses import dataclass
+from email.utils import formatdate
 from http import HTTPStatus
 from typing import Any, NamedTuple, Protocol, TypeVar
 
@@ -22,6 +24,7 @@ from tornado.httputil import HTTPHeaders, HTTPMessageDelegate, RequestStartLine,
 from tornado.iostream import IOStream, SSLIOStream, StreamClosedError
 
 from ..openflow import framework
+from .body import Body
 
 _log = logging.getLogger(__name__)
 # Tornado would log each malformed request and failed handshake, so that any client could fill the log.
@@ -32,8 +35,6 @@ TEXT, JSON = "text/plain; charset=utf-8", "application/json"
 MOST_HEADER_BYTES = 16 * 2**10
 MOST_UNSENT_BYTES = 16 * 2**20
 PATIENCE_S = 30
-# A longer page is sent as it is made, and so without its length.
-_PIECE_BYTES = 2**20
 _AT_ONCE_IN_A_LANE = 2
 # Time for a handshake and a request, before a connection can lose its place to a new one.
 _GRACE_S = 0.25
@@ -93,7 +94,7 @@ def serve(listening: socket.socket, site: Site) -> None:
             max_header_size=MOST_HEADER_BYTES,
             chunk_size=MOST_HEADER_BYTES,
             max_buffer_size=4 * MOST_HEADER_BYTES,
-            max_body_size=0,
+            max_body_size=MOST_HEADER_BYTES,
             idle_connection_timeout=PATIENCE_S,
             body_timeout=PATIENCE_S,
         )
@@ -133,7 +134,8 @@ class _Server(HTTPServer):
                 self._hang_up(stream)
 
     def _take(self, raw: socket.socket, address: Any) -> None:
-        client, kind = _Client(raw.getsockname()[0], time.monotonic()), IOStream
+        client = _Client(raw.getsockname()[0], time.monotonic())
+        kind: type[IOStream] = _PlainStream
         if tls := self._site.tls():
             raw, kind = tls.wrap_socket(raw, server_side=True, do_handshake_on_connect=False), SSLIOStream
         stream = kind(raw, max_buffer_size=self.max_buffer_size, read_chunk_size=self.read_chunk_size)
@@ -169,53 +171,49 @@ class _Server(HTTPServer):
         try:
             with suppress(StreamClosedError):
                 told = (headers.get(name, "") for name in ("Host", "Authorization"))
-                request = Request._make(
-                    (*line.path.partition("?")[::2], *told, self._progress(connection.stream).address)
-                )
-                await self._send_page(connection, line, request)
+                path, _, query = re.sub("^/+", "/", line.path).partition("?")
+                request = Request._make((path, query, *told, self._progress(connection.stream).address))
+                wants_to_stay = "keep-alive" in headers.get("Connection", "").lower()
+                await self._send_page(connection, line, request, wants_to_stay=wants_to_stay)
         except Exception:
             _log.exception("cannot serve %.100r", line.path)
             self._hang_up(connection.stream)
 
-    async def _send_page(self, connection: HTTP1Connection, line: RequestStartLine, request: Request) -> None:
+    async def _send_page(
+        self, connection: HTTP1Connection, line: RequestStartLine, request: Request, *, wants_to_stay: bool
+    ) -> None:
         stream, page = connection.stream, self._site.refusal(request)
         if line.method not in ("GET", "HEAD"):
             page = Page(HTTPStatus.NOT_IMPLEMENTED, TEXT, ["the pages can only be read\n"])
         async with AsyncExitStack() as place:
             if page:
-                pieces = _pieces(page.body)
-                piece, is_last = next(pieces)
+                body = Body(page.body)
             else:
                 await place.enter_async_context(self._lanes[self._site.lane(request)])
                 self._progress(stream)
-                page, pieces, (piece, is_last) = await _apart(lambda: self._begin(request))
-            headers = HTTPHeaders(dict(page.headers))
-            headers.update(
-                {"Content-Type": page.kind, "X-Content-Type-Options": "nosniff", "Cache-Control": "no-store"}
-            )
-            if has_length := is_last:
-                headers["Content-Length"] = str(len(piece))
-            if line.method == "HEAD":
-                piece, is_last = b"", True
+                page, body = await _apart(lambda: self._begin(request))
+            # A client may read to the connection's end. One of HTTP/1.0 must, if there is no length.
+            stays = wants_to_stay and (body.length is not None or line.version != "HTTP/1.0")
             start = ResponseStartLine("HTTP/1.1", page.code, page.code.phrase)
             self._progress(stream)
-            connection.write_headers(start, headers, piece)
-            while not is_last:
-                await self._taken(stream, len(piece))
-                piece, is_last = await _apart(pieces.__next__)
+            has_body = line.method != "HEAD"
+            connection.write_headers(start, _headers(page, body.length, stays=stays), body.piece * has_body)
+            while has_body and not body.is_last:
+                await self._taken(stream, len(body.piece))
+                await _apart(body.advance)
                 self._progress(stream)
-                connection.write(piece)
-        size = len(piece)
-        del piece, pieces  # Or a client that does not read would hold the page three times.
+                connection.write(body.piece)
+        size = len(body.piece)
+        del body  # Or a client that does not read would hold the page twice.
         await self._taken(stream, size)
         connection.finish()
-        if not has_length and line.version == "HTTP/1.0":
-            self._hang_up(stream)  # It knows no other end of a page, even if it asks to keep the connection.
+        if not stays:
+            await self._taken(stream, 0)
+            self._hang_up(stream)
 
-    def _begin(self, request: Request) -> tuple[Page, Iterator[tuple[bytes, bool]], tuple[bytes, bool]]:
+    def _begin(self, request: Request) -> tuple[Page, Body]:
         page = self._site.page(request.path, request.query)
-        pieces = _pieces(page.body)
-        return page._replace(body=()), pieces, next(pieces)
+        return page._replace(body=()), Body(page.body)
 
     async def _taken(self, stream: IOStream, size: int) -> None:
         """Wait until the kernel has all that was written."""
@@ -235,6 +233,23 @@ class _Server(HTTPServer):
         self._progress(stream)
 
 
+class _PlainStream(IOStream):
+    """Answers a client that shuts its own side after the request, as `nc -N` does. Tornado would hang up."""
+
+    _pauses = False
+
+    def read_from_fd(self, buf: bytearray | memoryview) -> int | None:
+        if (size := super().read_from_fd(buf)) != 0:
+            return size
+        self._pauses = not self._pauses
+        if self._pauses:
+            return None  # So that Tornado first looks at what has come.
+        if self.reading():
+            return 0
+        buf[0] = ord("\r")  # Between requests, Tornado watches for the end only while it holds nothing.
+        return 1
+
+
 class _Asking(HTTPMessageDelegate):
     def __init__(self, asked: Callable[[RequestStartLine, HTTPHeaders], None]) -> None:
         self._asked = asked
@@ -246,17 +261,18 @@ class _Asking(HTTPMessageDelegate):
         self._asked(*self._head)
 
 
-def _pieces(body: Iterable[str]) -> Iterator[tuple[bytes, bool]]:
-    """Each with whether it is the last. A body of one text is one piece."""
-    held: list[bytes] = []
-    size = 0
-    for text in body:
-        if size > _PIECE_BYTES:
-            yield b"".join(held), False
-            held, size = [], 0
-        held.append(text.encode())
-        size += len(held[-1])
-    yield b"".join(held), True
+def _headers(page: Page, length: int | None, *, stays: bool) -> HTTPHeaders:
+    return HTTPHeaders(
+        {
+            **dict(page.headers),
+            "Date": formatdate(usegmt=True),
+            "Content-Type": page.kind,
+            "X-Content-Type-Options": "nosniff",
+            "Cache-Control": "no-store",
+            **({} if length is None else {"Content-Length": str(length)}),
+            **({} if stays else {"Connection": "close"}),
+        }
+    )
 
 
 async def _apart(work: Callable[[], _Result]) -> _Result:
