@@ -41,7 +41,13 @@ def map_data(network: Network) -> Data:
         "domains": list(names),
         "onMap": is_on_map(network),
         "switches": [
-            {"name": switch.name, "domain": domains.get(switch.domain), "x": x, "y": y}
+            {
+                "name": switch.name,
+                "domain": domains.get(switch.domain),
+                "drained": switch.drained,
+                "x": x,
+                "y": y,
+            }
             for switch, (x, y) in zip(network.switches, layout(network), strict=True)
         ],
         "hosts": [
@@ -55,7 +61,8 @@ def map_data(network: Network) -> Data:
             for host in network.hosts
         ],
         "links": [
-            {"ends": [switches[link.a], switches[link.b]], "name": link.name} for link in network.links
+            {"ends": [switches[link.a], switches[link.b]], "name": link.name, "drained": link.drained}
+            for link in network.links
         ],
         "loads": [
             {

@@ -114,7 +114,10 @@ def _gaps(plan: Plan) -> list[str]:
         "Pairs of hosts with no path, and so no guarantee": len(plan.unreachable),
     }
     counted = (f"{what}: {count:,}." for what, count in gaps.items() if count)
-    return [*counted, *meter_remarks(plan), *bound_remarks(plan)]
+    network = plan.network
+    drained = [each.name for each in network.switches if each.drained]
+    drained += [link_label(link) for link in network.links if link.drained]
+    return [*([f"Drained: {some(drained)}."] if drained else []), *counted, *meter_remarks(plan), *bound_remarks(plan)]
 
 
 def _page(

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 from ..allocation import LinkLoad, Network, Plan, PlannedPath
 from ..allocation.explain import explain_path
+from ..page.lane_data import LaneData
 from ..page.map_data import Data, directions, map_data, short_rate
 from .scenario_words import STORIES, above_allocation, what_was_sent
 
@@ -120,10 +121,11 @@ def _load(load: LinkLoad) -> Data:
 
 
 def _paths(plan: Plan, hosts: Mapping[str, int], progress: Progress | None) -> Iterator[list[object]]:
+    lanes = LaneData(plan.network)
     for done, path in enumerate(plan.paths):
         if progress:
             progress(done, len(plan.paths))
-        yield _path(plan, path, hosts)
+        yield [*_path(plan, path, hosts), lanes.of(path) or 0]
 
 
 def _path(plan: Plan, path: PlannedPath, hosts: Mapping[str, int]) -> list[object]:
@@ -146,5 +148,4 @@ def _path(plan: Plan, path: PlannedPath, hosts: Mapping[str, int]) -> list[objec
         hops,
         advice,
         _seconds(plan.delay_bound_s(path)),
-        int(path.dedicated),
     ]

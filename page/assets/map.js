@@ -6,15 +6,18 @@ const view = { zoom: 1, centre: [0, 0], aim: "", tabStop: 0 };
 let drawn = { key: "" };
 
 function loadTip(load) {
-  return `${loadLabel(load)}, ${rate(load.capacity)}\n${shownLoad(load).text}`;
+  return [`${loadLabel(load)}, ${rate(load.capacity)}`, links[load.link].drained && DRAINED, shownLoad(load).text].filter(Boolean).join("\n");
 }
 
 function switchTip(n) {
-  const { name, domain, loads: own } = switches[n];
+  const { name, domain, drained, loads: own } = switches[n];
   const lines = busiest(own, 6).map((load) => `to ${load.to}: ${shownLoad(load).text}`);
   const title = domain === null ? name : `${name}, in domain ${data.domains[domain]}`;
-  return [title, switchTrouble(n), ...lines].filter(Boolean).join("\n");
+  return [title, drained && DRAINED, switchTrouble(n), ...lines].filter(Boolean).join("\n");
 }
+
+// Two bars, as on a pause button.
+const drainMark = (at) => ["halo", "drain"].map((kind) => svg("path", { class: kind, d: `M${at}m-3-6v12m6 0v-12` }));
 
 // Returns the layers, and `paint`, which colours them by the loads of the moment.
 function drawLinks(points, bows, routes, thickest) {
@@ -37,16 +40,17 @@ function drawLinks(points, bows, routes, thickest) {
     });
   });
   const paint = () => {
-    const crosses = [];
+    const marks = [];
     for (const [half, load] of halves) {
       const { share, bad, down } = shownLoad(load);
       half.setAttribute("stroke", down ? DOWN_COLOUR : bad ? OVER_COLOUR : share === null ? "#aab2bb" : loadColour(share));
       half.setAttribute("stroke-dasharray", down ? "2 6" : share === null ? "3 3" : "none");
-      if (!down || load !== links[load.link].loads[0]) continue;
+      const link = links[load.link];
+      if (!(down || link.drained) || load !== link.loads[0]) continue;
       const middle = half.getAttribute("d").split(" ")[1];
-      crosses.push(svg("path", { class: "cut", d: `M${middle}m-7-7l14 14m0-14l-14 14` }));
+      marks.push(down ? svg("path", { class: "cut", d: `M${middle}m-7-7l14 14m0-14l-14 14` }) : drainMark(middle));
     }
-    fill(cuts, crosses);
+    fill(cuts, marks);
   };
   return { layers: [reaches, plain, outlines.reverse(), chosen, cuts], paint };
 }
@@ -97,6 +101,7 @@ function drawMap() {
     byId("load-legend"),
     loadColour.legend("0", "100% of capacity"),
     links.some((link) => shownLoad(link.loads[0]).down) && html("span", {}, html("b", { class: "bad" }, "✕"), "link down"),
+    [...links, ...switches].some((each) => each.drained) && html("span", {}, html("i", { class: "drain" }), "drained"),
     mapKeys(),
     routes.some((route) => route.bottlenecks.length) && html("span", {}, html("i", { class: "ring" }), "bottleneck"),
     data.domains.length <= MOST_LISTED_DOMAINS && data.domains.map((name, n) => swatch(domainColour(n), name)),
@@ -108,12 +113,13 @@ function drawShapes(node, points, room, routes, chosen) {
   const gap = Math.sqrt((room[0] * room[1]) / switches.length) * view.zoom;
   const [radius, size, thickest] = gap < 40 ? [3, 10, 2] : gap < 100 ? [4.5, 10.5, 3.5] : [7, 12.5, 6];
   const bottlenecks = new Set(routes.flatMap((route) => route.bottlenecks));
+  const radii = switches.map(({ drained }) => (drained ? 11 : radius));
   const circles = switches.map(({ name, domain }, n) =>
     svg("circle", {
       class: `switch${chosen.has(n) ? " chosen" : ""}${bottlenecks.has(n) ? " bottleneck" : ""}${domain === null ? "" : " owned"}`,
       cx: points[n][0],
       cy: points[n][1],
-      r: radius + (chosen.has(n) ? 1.5 : 0),
+      r: radii[n] + (chosen.has(n) ? 1.5 : 0),
       role: "button",
       tabindex: n === Math.min(view.tabStop, switches.length - 1) ? 0 : -1,
       "data-key": n,
@@ -128,7 +134,8 @@ function drawShapes(node, points, room, routes, chosen) {
   const { layers, paint } = drawLinks(points, bows, routes, thickest);
   node.style.fontSize = `${size}px`;
   node.classList.toggle("zoomed", view.zoom > 1);
-  fill(node, layers, circles, drawLabels(points, radius, size, chosen, room));
+  const drains = switches.map(({ drained }, n) => drained && drainMark(points[n]));
+  fill(node, layers, circles, drains, drawLabels(points, radii, size, chosen, room));
   return { circles, paint, bows, scale };
 }
 

@@ -52,8 +52,8 @@ function halvesOf(link, points, bow) {
 
 // Each label takes the side of its switch that crosses the fewest links and covers no other label or switch.
 // A label without such a side waits for a closer zoom.
-function drawLabels(points, radius, size, chosen, [width, height]) {
-  const taken = points.map(([x, y]) => [x - radius, y - radius, x + radius, y + radius]);
+function drawLabels(points, radii, size, chosen, [width, height]) {
+  const taken = points.map(([x, y], n) => [x - radii[n], y - radii[n], x + radii[n], y + radii[n]]);
   const inside = ([l, t, r, b]) => l >= 0 && t >= 0 && r <= width && b <= height;
   const free = ([l, t, r, b]) => !taken.some((box) => l < box[2] && box[0] < r && t < box[3] && box[1] < b);
   const directions = [[1, 0], [-1, 0], [0, -1], [0, 1], [1, -1], [1, 1], [-1, -1], [-1, 1]];
@@ -65,7 +65,7 @@ function drawLabels(points, radius, size, chosen, [width, height]) {
     const half = [textWidth(text, chosen.has(n) ? bold : regular) / 2 + 1, size / 2];
     const angles = switches[n].neighbours.map((other) => Math.atan2(points[other][1] - y, points[other][0] - x));
     const sides = directions.map(([dx, dy]) => {
-      const reach = dx && dy ? radius + 0.5 : radius + 2.5;
+      const reach = radii[n] + (dx && dy ? 0.5 : 2.5);
       const [cx, cy] = [x + dx * (reach + half[0]), y + dy * (reach + half[1])];
       const crossing = angles.reduce((sum, a) => sum + Math.max(0, Math.cos(a - Math.atan2(dy, dx))) ** 4, 0);
       const box = [cx - half[0], cy - half[1], cx + half[0], cy + half[1]];

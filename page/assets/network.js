@@ -9,6 +9,8 @@
 
 let data, switches, hosts, links, loads;
 
+const DRAINED = "Drained: only pairs with no other way pass through it.";
+
 function useNetwork(given) {
   data = given;
   ({ switches, hosts, links, loads } = data);

@@ -13,6 +13,16 @@ const linkButton = (load) =>
 const routeKey = (n, count) =>
   count > 1 && [html("i", { class: "route-key", style: { background: routeColour(n) } }), `path ${n + 1} of ${count}`];
 
+const routeLine = (route) => html("span", { class: "route-line" }, route.map((at, n) => [n > 0 && " › ", switchButton(at)]));
+
+// `lane` is as lane_data.py packs it, if the path is one.
+const routeDetails = (route, lane) => [
+  html("p", {}, lane?.onBackup ? "On its backup: " : "Route: ", routeLine(route)),
+  lane?.other?.length > 0 && html("p", {}, lane.onBackup ? "Usual route: " : "Backup: ", routeLine(lane.other)),
+];
+
+const laneTitle = (lane) => lane && [html("b", { class: "lane" }, lane.words), html("br")];
+
 const meterText = ({ dscp, meter, burst }) =>
   (meter ? `DSCP ${dscp}, meter ${whole(meter)} kbps, burst ${whole(burst)} kbit` : "Too small for a meter, so best effort only");
 
@@ -44,9 +54,11 @@ function drawInspector(ofPair, ofSwitch, ofLink) {
   const [load, chosen] = [loads[selection.link], switches[selection.switch]];
   const name = (host) => (host === null ? "any host" : hostLabel(host));
   const back = (src !== null || dst !== null) && pairButton(src, dst, `← back to ${name(src)} → ${name(dst)}`);
+  const drained = (load ? links[load.link] : chosen)?.drained && html("p", { class: "advice" }, DRAINED);
   const details = load
-    ? [html("h2", {}, `Link ${loadLabel(load)}`), html("p", {}, shownLoad(load).text), scrolling(loadTable([load, load.back])), ofLink(load), back]
-    : chosen ? [ofSwitch(selection.switch), scrolling(loadTable(busiest(chosen.loads, Infinity))), back] : ofPair();
+    ? [html("h2", {}, `Link ${loadLabel(load)}`), html("p", {}, shownLoad(load).text), scrolling(loadTable([load, load.back])), ofLink(load)]
+    : chosen ? [ofSwitch(selection.switch), scrolling(loadTable(busiest(chosen.loads, Infinity)))] : ofPair();
   const strange = unknown.length > 0 && html("p", { class: "bad" }, `The address names what is not here: ${unknown.join(", ")}.`);
-  refill(byId("inspector"), strange, details);
+  const [heading, ...rest] = [details].flat(2);
+  refill(byId("inspector"), strange, heading, drained, rest, (load || chosen) && back);
 }

@@ -43,11 +43,12 @@ function pathDetails(path, n, all) {
       html("span", { class: "amount" }, rate(path.allocation)),
       routeKey(n, all.length),
       html("br"),
+      laneTitle(path.lane),
       meterText(path),
       path.meter > 0 && [html("br"), path.bound ? `Arrives within ${duration(path.bound)}` : NO_BOUND],
     ),
     html("p", { class: "advice" }, adviceText(path, steps)),
-    path.lane ? html("p", {}, steps.flatMap(({ at }, hop) => [hop > 0 && " → ", switchButton(at)])) : scrolling(hopTable(steps)),
+    path.lane ? routeDetails(steps.map(({ at }) => at), path.lane) : scrolling(hopTable(steps)),
     measurements(path),
   );
 }

@@ -9,8 +9,9 @@ import pytest
 from chromium import PHONE, open_browser, open_tab, rows, switch_on_map
 from dummy_switches import RunningController
 from playwright.sync_api import expect
+from with_lanes import drained, lane, requiring
 
-from gmanet.allocation import Host, Link, Switch, build_network, make_plan
+from gmanet.allocation import Host, Link, Service, Switch, build_network, make_plan
 from gmanet.report.html import plan_page
 
 HOSTILE = ["</script><b>", "<img src=x onerror=alert(1)>", "$script'\"&amp;#=", "__proto__"]
@@ -21,6 +22,8 @@ NETWORK = build_network(
     [Link(a, b, 10**7, 10**7, name=f"{a} to {b}"[:40]) for a, b in [("west", "east"), *pairwise(ROW)]],
     [Host(f"at {name}", name, 10**7, 10**7) for name in ROW],
 ).with_paths(2)
+CALLS = lane("at middle", "at west", 1, protect=True, delay_s=1, traffic=[Service("udp", 5060)])
+NETWORK = drained(requiring(NETWORK, CALLS), HOSTILE[3], f"{HOSTILE[0]}-{HOSTILE[1]}")
 
 
 @pytest.fixture(scope="module")
@@ -115,6 +118,22 @@ def test_the_map_tells_links_and_paths_apart_and_zooms_on_the_route(show):
     name = row.locator("th").inner_text()
     row.locator("td").last.click()
     expect(page.locator("#inspector h2")).to_have_text(f"Link {name}")
+
+
+def test_lanes_and_drains_show(show):
+    page = show("at middle", "at west")
+    panel = page.locator("#inspector")
+    expect(panel.locator(".lane")).to_have_text("express lane for UDP 5060")
+    expect(panel).to_contain_text("Route: middle › westBackup: middle › east › west")  # noqa: RUF001
+    expect(page.locator("#topology .drain")).to_have_count(2)
+    expect(page.locator("#load-legend")).to_contain_text("drained")
+    expect(page.locator("header")).to_contain_text(re.compile("2 drained|Drained: '__proto__'"))
+    switch_on_map(page, HOSTILE[3]).click()
+    expect(panel).to_contain_text("Drained")
+    switch_on_map(page, HOSTILE[0]).click()
+    expect(panel).not_to_contain_text("Drained")
+    panel.get_by_role("button", name=f"→ {HOSTILE[1]}").click()
+    expect(panel).to_contain_text("Drained")
 
 
 def test_on_a_phone(show):

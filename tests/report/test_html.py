@@ -258,4 +258,4 @@ def test_lanes_failures_and_worst_cases_show(show, tmp_path):
     expect(protected.locator("td")).to_have_text(["hc", "protected lane", "2 Mbps", "2 Mbps", "2 Mbps", ""])
     click_cell(page, 0, 2)
     expect(page.locator(".advice")).to_contain_text("A lane")
-    expect(page.locator(".path")).to_contain_text("a → b → c")
+    expect(page.locator(".path")).to_contain_text("Route: a › b › cBackup: a › d › c")  # noqa: RUF001

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ....allocation import Network, PlannedPath
+from ....allocation import Network
 from ....allocation.errors import unknown
 from ....allocation.table.wiring import Array
-from ....enforcement.ingress import path_cookie
+from ....enforcement.ingress import path_cookies
 from ....page.document import document
+from ....page.lane_data import LaneData, lane_words
 from ....page.map_data import Data, directions, map_data, short_rate
 from ...health.problems import Severity
 from ...openflow import framework
@@ -23,16 +24,7 @@ from .recent import RecentTraffic
 
 _MOST_PROBLEMS, _MOST_PATHS = 100, 25
 _GRAVEST_FIRST = [Severity.FAULT, Severity.OUT_OF_SYNC, Severity.WARNING, Severity.PENDING]
-_AS_IN_THE_STATUS = (
-    "healthy",
-    "in_sync",
-    "config_hash",
-    "meters",
-    "role",
-    "reload",
-    "policy_change",
-    "contracts",
-)
+_AS_IN_THE_STATUS = ("healthy", "in_sync", "config_hash", "meters", "role", "reload", "policy_change")
 _OF_A_SWITCH = ("connected", "in_sync", "address", "flows", "meters")
 
 
@@ -63,6 +55,10 @@ class LiveData:
         switches = {switch["dpid"]: switch for switch in status["switches"]}
         return {key: status[key] for key in _AS_IN_THE_STATUS} | {
             "version": self._version(seen.network),
+            "contracts": [
+                state | {"lane": lane_words(contract)}
+                for state, contract in zip(status["contracts"], seen.network.paths.require, strict=True)
+            ],
             "problems": problems[:_MOST_PROBLEMS],
             "problem_count": len(problems),
             "switches": [
@@ -95,6 +91,7 @@ class LiveData:
         ]
         rows = sorted(range(len(table)), key=lambda row: -sum(latest[row]))[:_MOST_PATHS]
         switches = {switch.name: n for n, switch in enumerate(network.switches)}
+        shown, lanes = table.take(rows), LaneData(network)
         return {
             "version": self._version(network),
             "count": len(table),
@@ -105,17 +102,17 @@ class LiveData:
                 {
                     "src": index[path.src],
                     "dst": index[path.dst],
-                    "lane": path.dedicated,
+                    "lane": lanes.of(path),
                     "dscp": path.dscp,
                     "allocation": short_rate(path.allocation_bps),
                     "meter": path.meter_kbps,
                     "burst": path.burst_kbit,
-                    "installed": _installed_kbps(seen, path),
+                    "installed": _installed_kbps(seen, path.switches[0], cookie),
                     "switches": [switches[name] for name in path.switches],
                     "ports": [hop.out_port for hop in path.hops],
                     "latest": list(map(round, latest[row])),
                 }
-                for row, path in zip(rows, table.take(rows).planned(), strict=True)
+                for row, path, cookie in zip(rows, shown.planned(), path_cookies(shown), strict=True)
             ],
         }
 
@@ -140,13 +137,11 @@ def _loads(network: Network, status: Mapping[str, Any]) -> Iterator[tuple[int, i
         yield None if bps is None else (round(bps), guaranteed_bps and round(min(guaranteed_bps, bps)))
 
 
-def _installed_kbps(seen: Snapshot, path: PlannedPath) -> int | None:
-    """The rate of its meter on the switch: 0 if that has none, and None if the switch is out of reach."""
-    host = seen.network.host_by_name[path.src]
-    switch = seen.switches[seen.network.switch_by_name[host.switch].dpid]
+def _installed_kbps(seen: Snapshot, ingress: str, cookie: int) -> int | None:
+    """The rate of a path's meter: 0 if its switch has none, and None if that is out of reach."""
+    switch = seen.switches[seen.network.switch_by_name[ingress].dpid]
     if not switch.in_reach:
         return None
-    cookie = path_cookie(host, [hop.out_port for hop in path.hops])
     return meters_by_cookie(switch.holding.meters, switch.loose).get(cookie, (0, 0))[1]
 
 

@@ -31,6 +31,7 @@ function drawHeader() {
   showVerdict(...verdict());
   const role = state.role === "alone" ? "" : `, ${state.role}`;
   refill(byId("title"), `live from ${location.host}${role}, configuration ${state.config_hash.slice(0, 12)}`);
+  const drained = [...switches, ...links].filter((each) => each.drained).length;
   const fact = (list, key, words) =>
     list.length > 0 && html("li", {}, html("b", {}, `${whole(list.filter((each) => each[key]).length)} of ${whole(list.length)}`), ` ${words}`);
   refill(
@@ -38,12 +39,13 @@ function drawHeader() {
     fact(state.switches, "connected", "switches connected"),
     fact(state.switches, "in_sync", "in sync"),
     fact(state.links, "up", "links up"),
+    drained > 0 && html("li", {}, html("b", {}, whole(drained)), " drained"),
     fact(state.contracts, "holds", "contracts hold"),
     html("li", {}, html("b", {}, whole(state.reload.succeeded)), state.reload.succeeded === 1 ? " reload" : " reloads"),
   );
 }
 
-// What shows a problem's place, if it has one that the page knows.
+// What shows a problem's place, if it has one that the page knows. It holds until the next reload.
 function goTo(place) {
   const [src, dst] = [place.src ?? place.host, place.dst].map((name) => indexOf(hosts, name));
   const [link, at] = [indexOf(state.links, place.link), indexOf(switches, place.switch)];
@@ -59,7 +61,7 @@ function drawProblems() {
       { class: severity },
       text,
       " ",
-      html("span", { class: "aside" }, `since ${clock(since)} `, goTo(place) && textButton(kind + JSON.stringify(place), goTo(place), "show")),
+      html("span", { class: "aside" }, `since ${clock(since)} `, goTo(place) && textButton(kind + JSON.stringify(place), () => goTo(place)(), "show")),
     ));
   const more = state.problem_count - items.length;
   refill(
@@ -73,10 +75,12 @@ function drawProblems() {
 function drawContracts() {
   byId("contracts").hidden = !state.contracts.length;
   const fates = ["delivered", "dropped", "unmarked"];
+  const terms = ({ lane, delay_s, protect }) =>
+    [lane, delay_s && `within ${duration(delay_s)}`, protect && "protected"].filter(Boolean).join(", ");
   const rows = [...state.contracts].sort((a, b) => a.holds - b.holds).map((each) => [
-    pairButton(indexOf(hosts, each.src), indexOf(hosts, each.dst)),
+    [pairButton(indexOf(hosts, each.src), indexOf(hosts, each.dst)), html("span", { class: "aside" }, terms(each))],
     html("span", { class: each.holds ? "good" : "bad" }, each.holds ? "holds" : "broken"),
-    `${rate(each.rate_bps)}${each.protect ? ", protected" : ""}`,
+    rate(each.rate_bps),
     rate(each.metered_bps),
     ...fates.map((fate) => (each.traffic ? whole(each.traffic[fate].frames) : "-")),
   ]);
@@ -84,7 +88,7 @@ function drawContracts() {
     byId("contracts"),
     html("h2", {}, "Contracts"),
     scrolling(namedTable(["pair", "state", "requires", "gets", ...fates], rows)),
-    hint("The last three count the frames that arrived, were above the rate, and had no mark."),
+    hint("The last three count all of the pair's frames that arrived, were above the rate, and had no mark."),
   );
 }
 

@@ -66,8 +66,6 @@ function trafficDetails() {
   ];
 }
 
-const routeLine = (path) => html("span", { class: "route-line" }, path.switches.map((at, n) => [n > 0 && " › ", switchButton(at)]));
-
 function pathDetails(path, n, all) {
   const { meter, installed } = path;
   const doubt = installed === null
@@ -76,9 +74,9 @@ function pathDetails(path, n, all) {
   return html(
     "div",
     { class: "path" },
-    html("p", {}, html("span", { class: "amount" }, rate(path.allocation)), routeKey(n, all.length), html("br"), meterText(path)),
+    html("p", {}, html("span", { class: "amount" }, rate(path.allocation)), routeKey(n, all.length), html("br"), laneTitle(path.lane), meterText(path)),
     meter > 0 && state.meters && installed !== meter && html("p", { class: "bad" }, doubt),
-    html("p", {}, path.lane ? "Dedicated lane: " : "Route: ", routeLine(path)),
+    routeDetails(path.switches, path.lane),
   );
 }
 
@@ -88,7 +86,7 @@ function hostDetails() {
     pairButton(path.src, path.dst, hostLabel(path[end])),
     html("span", { class: path.latest[1] ? "bad" : "" }, rate(path.latest[0], 3)),
     path.meter ? rate(1000 * path.meter) : "no meter",
-    routeLine(path),
+    [laneTitle(path.lane), routeLine(path.switches)],
   ]);
   return [
     html("p", {}, html("span", { class: "amount" }, rate(chosen.limit)), ` on ${counted(chosen.count, "path")} together`),

@@ -6,7 +6,12 @@ import pytest
 from chromium import open_browser, open_tab
 from dummy_switches import switches_and_controller
 from playwright.sync_api import expect
-from small_networks import funnel
+from simulator import installed
+from small_networks import funnel, wired
+
+from gmanet.controller.web.live.data import LiveData, live_page
+from gmanet.controller.web.snapshot import Snapshot
+from gmanet.controller.web.status import status
 
 pytestmark = [pytest.mark.lab, pytest.mark.untimed, pytest.mark.long]
 
@@ -54,3 +59,19 @@ def test_it_shows_a_reloads_steps_and_says_when_it_has_lost_the_controller(brows
             controller.start(*options, source="ring:5")
             expect(page.locator("#lost")).to_be_hidden(**patiently)
             expect(page.locator(".switch")).to_have_count(5)
+
+
+def test_a_problem_that_outlasts_a_reload_still_leads_to_its_place(browser):
+    problem = {"kind": "queues", "severity": "fault", "place": {"switch": "c"}, "text": "c", "since": 0}
+    url, answers = "http://127.0.0.1/", {"": {"content_type": "text/html", "body": live_page()}}
+    with open_tab(browser, url) as page:
+        page.route("**", lambda route: route.fulfill(**answers[route.request.url.removeprefix(url)]))
+        for network in (wired("b-c"), wired("a-b b-c")):
+            seen, live = Snapshot.of(installed(network).supervisor), LiveData()
+            answers["live/network"] = {"json": live.network(seen.network)}
+            answers["live/state"] = {"json": live.state(seen, status(seen) | {"problem_details": [problem]})}
+            if page.url != url:
+                page.goto(url)
+            expect(page.locator(".switch")).to_have_count(len(network.switches), timeout=60_000)
+        page.get_by_role("button", name="show").click()
+        expect(page.locator("#inspector h2")).to_have_text("Switch c")
