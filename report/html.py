@@ -117,7 +117,12 @@ def _gaps(plan: Plan) -> list[str]:
     network = plan.network
     drained = [each.name for each in network.switches if each.drained]
     drained += [link_label(link) for link in network.links if link.drained]
-    return [*([f"Drained: {some(drained)}."] if drained else []), *counted, *meter_remarks(plan), *bound_remarks(plan)]
+    return [
+        *([f"Drained: {some(drained)}."] if drained else []),
+        *counted,
+        *meter_remarks(plan),
+        *bound_remarks(plan),
+    ]
 
 
 def _page(

@@ -110,7 +110,7 @@ class LiveData:
                     "installed": _installed_kbps(seen, path.switches[0], cookie),
                     "switches": [switches[name] for name in path.switches],
                     "ports": [hop.out_port for hop in path.hops],
-                    "latest": list(map(round, latest[row])),
+                    "latest": list(map(round, latest[row])) if path.switches[0] in recent.switches else None,
                 }
                 for row, path, cookie in zip(rows, shown.planned(), path_cookies(shown), strict=True)
             ],

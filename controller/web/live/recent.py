@@ -57,11 +57,15 @@ class _Owners(NamedTuple):
 
 
 class Rates(NamedTuple):
-    """Rates for each second up to now, NaN where nothing was read. `latest` is by pair, where it is not 0."""
+    """Rates for each second up to now, NaN where nothing was read.
+
+    `latest` is by pair, where it is not 0, and is known for the pairs that enter at these `switches`.
+    """
 
     passed_bps: Array
     dropped_bps: Array
     latest: dict[tuple[str, str], tuple[float, float]]
+    switches: Collection[str]
 
 
 class RecentTraffic:
@@ -72,10 +76,12 @@ class RecentTraffic:
         self._samples = 0
         self._last: dict[int, tuple[bytes, float]] = {}
         self._owners: dict[int, _Owners] = {}
+        self._in_reach: Collection[str] = ()
 
     def note(self, seen: Snapshot, now: float) -> None:
         """Take in the counters that have been read since the last call."""
         before, self._last = self._last, {}
+        self._in_reach = {switch.target.name for switch in seen.switches.values() if switch.in_reach}
         for dpid, session in seen.sessions.items():
             if not (session.counters and dpid in seen.switches and seen.switches[dpid].in_reach):
                 continue
@@ -110,12 +116,13 @@ class RecentTraffic:
             last[reading.switch] = reading, samples
         sums[:, read < max(len(last), 1)] = np.nan
         latest: dict[tuple[str, str], tuple[float, float]] = {}
+        last = {name: found for name, found in last.items() if name in self._in_reach}
         for reading, samples in last.values():
             names = list(reading.hosts) if len(samples) else []
             for source, destination, passed, dropped in samples.tolist():
                 so_far = latest.get(pair := (names[source], names[destination]), (0, 0))
                 latest[pair] = so_far[0] + passed, so_far[1] + dropped
-        return Rates(sums[0], sums[1], latest)
+        return Rates(sums[0], sums[1], latest, last.keys())
 
     def _samples_of(
         self, seen: Snapshot, dpid: int, ids: Array, passed: Array, dropped: Array

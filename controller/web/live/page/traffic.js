@@ -84,7 +84,7 @@ function hostDetails() {
   const end = selection.src === null ? "src" : "dst";
   const rows = chosen.paths.map((path) => [
     pairButton(path.src, path.dst, hostLabel(path[end])),
-    html("span", { class: path.latest[1] ? "bad" : "" }, rate(path.latest[0], 3)),
+    path.latest ? html("span", { class: path.latest[1] ? "bad" : "" }, rate(path.latest[0], 3)) : "not read",
     path.meter ? rate(1000 * path.meter) : "no meter",
     [laneTitle(path.lane), routeLine(path.switches)],
   ]);

@@ -9,6 +9,7 @@ from simulator import installed
 from small_networks import wired
 
 from gmanet.controller.web.live import recent
+from gmanet.controller.web.live.data import LiveData
 from gmanet.controller.web.live.recent import KEPT_S, RecentTraffic
 from gmanet.controller.web.paths import PathsInForce
 from gmanet.controller.web.snapshot import Snapshot
@@ -23,7 +24,8 @@ def counters(meter_id, age_s, offered, dropped=0, bands=1):
 
 class Bench:
     def __init__(self):
-        self.supervisor, self.traffic = installed(NETWORK).supervisor, RecentTraffic()
+        self.world, self.traffic = installed(NETWORK), RecentTraffic()
+        self.supervisor = self.world.supervisor
         paths = PathsInForce(self.supervisor, nullcontext)
         pairs = ((path.src, path.dst) for path in paths.table.planned())
         self.meter = dict(zip(pairs, paths.measured()["meter_id"].tolist(), strict=True))
@@ -89,3 +91,18 @@ def test_the_oldest_is_forgotten_by_age_and_by_amount(bench, monkeypatch):
     monkeypatch.setattr(recent, "_MOST_SAMPLES", 40)
     bench.read(2 * KEPT_S, 1, counters(bench.meter[A, B], 2 * KEPT_S, 2 * KEPT_S))
     assert np.isfinite(bench.traffic.rates("a", A, B, 2 * KEPT_S).passed_bps).sum() == 20
+
+
+def test_a_pair_has_no_latest_rate_unless_its_switch_is_being_read(bench):
+    def latest():
+        live = LiveData()
+        live.traffic = bench.traffic
+        return live.paths(Snapshot.of(bench.supervisor), {"from": A, "to": B})["paths"][0]["latest"]
+
+    bench.read(1000, 1, counters(bench.meter[A, B], 50, 0))
+    assert latest() is None
+    bench.read(1001, 1, counters(bench.meter[A, B], 51, 1000))
+    assert latest() == [8000, 0]
+    bench.world.disconnect("a")
+    bench.traffic.note(Snapshot.of(bench.supervisor), 1002)
+    assert latest() is None
