@@ -5,7 +5,8 @@
 
 The first starts a controller with the OPTIONs, and puts one load after the other on it. It measures how much
 its memory grows, and how much longer a failover takes than without a load. The second measures the CPU time
-of the live page's data and of a scrape without paths, with all else that the controller does meanwhile.
+of the live page's data and of a scrape without paths. Periodic reads are put off, and each request waits
+until the controller is at rest; all else that it does meanwhile is counted.
 
 Exits with 1 if a target is missed.
 """
@@ -23,7 +24,16 @@ from pathlib import Path
 from statistics import median
 from struct import pack
 
-from large_controller import SYNCED, Controller, allow_many_files, first_change_s, running, simulated, survey
+from large_controller import (
+    PATIENCE_S,
+    SYNCED,
+    Controller,
+    allow_many_files,
+    first_change_s,
+    running,
+    simulated,
+    survey,
+)
 from release import report
 
 from gmanet import load_network
@@ -33,6 +43,7 @@ FAILOVERS = 5
 LONGEST_LOAD_S = 120
 # A peer that is hung up on comes back, so that the load lasts.
 RETURN_AFTER_S = 0.5
+REST_S = 0.5
 
 
 def large_headers(peer: socket.socket) -> None:
@@ -137,13 +148,33 @@ async def under_loads(source: str = "ring:4", *options: str) -> bool:
     return all(met)
 
 
+async def at_rest(controller: Controller) -> None:
+    """Wait until it has done next to nothing for a moment."""
+    async with asyncio.timeout(PATIENCE_S):
+        before_s = -1.0
+        while controller.cpu_s - before_s > 0.1 * REST_S:
+            before_s = controller.cpu_s
+            await asyncio.sleep(REST_S)
+
+
 async def pages(source: str = "ba:1000,2") -> bool:
     """Whether each page takes less than a second of CPU, the first time too."""
-    network, targets = load_network(source), []
+    network, targets, start = load_network(source), [], time.perf_counter()
     first, *_, last = (host.name for host in network.hosts)
-    async with running(source, "--cache-wait=0.25", "--sync-interval=1000") as controller:
-        await controller.connect(list(simulated(network).values()))
+    switches = list(simulated(network).values())
+    for switch in switches:
+        switch.counts_frames = True
+    async with running(source, "--cache-wait=0.25", "--sync-interval=86400") as controller:
+        await controller.connect(switches)
+        print(f"installing on {len(switches):,} switches", flush=True)
         await controller.logged(SYNCED)
+        print(f"in sync after {time.perf_counter() - start:.0f} s; waiting for the links' loads", flush=True)
+        http = await controller.logged(r"HTTP at (\S+)\n")
+        async with asyncio.timeout(PATIENCE_S):
+            while not all(
+                host["sent_bps"] for host in (await asyncio.to_thread(fetch_status, http))["hosts"]
+            ):
+                await asyncio.sleep(5)
         for page in (
             "/metrics?paths=none",
             "/live/network",
@@ -155,6 +186,7 @@ async def pages(source: str = "ba:1000,2") -> bool:
         ):
             times = []
             for _ in range(3):
+                await at_rest(controller)
                 cpu_s = controller.cpu_s
                 size = await controller.fetch(page)
                 times.append(1000 * (controller.cpu_s - cpu_s))

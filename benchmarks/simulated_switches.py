@@ -11,11 +11,14 @@ from gmanet.controller.openflow import counters, wire
 
 _ECHO_REQUEST, _ECHO_REPLY, _FEATURES_REQUEST, _PORT_STATUS = 2, 3, 5, 12
 _PORTS, _MODIFIED, _DELETE_STRICT, _DELETE = 13, 2, 4, 2
-_RECORDS_PER_REPLY = 256
+_PORT_COUNTERS, _RECORDS_PER_REPLY = 4, 256
 
 
 class SimulatedSwitch(asyncio.Protocol):
-    """`changed_at` is when the first change arrived since it was last set to None."""
+    """`changed_at` is when the first change arrived since it was last set to None.
+
+    With `counts_frames`, its ports say that they send and receive a frame of 1,000 bytes each millisecond.
+    """
 
     _shared: dict[bytes, bytes] = {}  # noqa: RUF012 - most matches are the same on all switches
 
@@ -26,6 +29,7 @@ class SimulatedSwitch(asyncio.Protocol):
         self.groups: dict[bytes, bytes] = {}
         self.changed_at: float | None = None
         self.reads = 0
+        self.counts_frames = False
 
     def connection_made(self, transport: asyncio.Transport) -> None:
         self._transport, self._pending = transport, b""
@@ -64,6 +68,10 @@ class SimulatedSwitch(asyncio.Protocol):
             subject = unpack_from("!H", message, 8)[0]
             is_aside = xid == wire.OWN_XID + wire.FINDING or xid in counters.XIDS
             records = [] if is_aside else self._records(subject, message[16:20])
+            if subject == _PORT_COUNTERS and self.counts_frames:
+                frames = int(1000 * time.monotonic())
+                counts = pack("!4Q72x", frames, frames, 1000 * frames, 1000 * frames)
+                records = [pack("!I4x", port) + counts for port in self.ports]
             for start in range(0, len(records) or 1, _RECORDS_PER_REPLY):
                 head = pack("!HH4x", subject, start + _RECORDS_PER_REPLY < len(records))
                 self._send(
