@@ -84,7 +84,10 @@ function textWidth(text, font) {
   return ruler.measureText(text).width;
 }
 
-const shortened = (text, length) => (text.length > length ? `${text.slice(0, length - 1)}…` : text);
+const shortened = (text, length) => ([...text].length > length ? `${[...text].slice(0, length - 1).join("")}…` : text);
+
+// Two names that are written from right to left would change places, without a left-to-right mark between them.
+const fromTo = (from, to) => `${from}${/[\u0590-\u08ff]/.test(from) ? "\u200e" : ""} → ${to}`;
 
 // From an element to the function that gives its tooltip, for a pointer event or for none.
 const tips = new WeakMap();

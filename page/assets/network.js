@@ -39,9 +39,9 @@ function hostLabel(index) {
   return /^h\d+$/.test(name) && !/^s\d+$/.test(place) ? `${place} (${name})` : name;
 }
 
-const pairLabel = (src, dst) => `${hostLabel(src)} → ${hostLabel(dst)}`;
+const pairLabel = (src, dst) => fromTo(hostLabel(src), hostLabel(dst));
 
 function loadLabel({ from, to, link, port }) {
   const which = link !== null && (links[link].name || (links[link].bundle.length > 1 && `port ${port}`));
-  return `${from} → ${to}${which ? ` (${which})` : ""}`;
+  return `${fromTo(from, to)}${which ? ` (${which})` : ""}`;
 }

@@ -53,7 +53,7 @@ function drawInspector(ofPair, ofSwitch, ofLink) {
   const { src, dst, unknown } = selection;
   const [load, chosen] = [loads[selection.link], switches[selection.switch]];
   const name = (host) => (host === null ? "any host" : hostLabel(host));
-  const back = (src !== null || dst !== null) && pairButton(src, dst, `← back to ${name(src)} → ${name(dst)}`);
+  const back = (src !== null || dst !== null) && pairButton(src, dst, `← back to ${fromTo(name(src), name(dst))}`);
   const drained = (load ? links[load.link] : chosen)?.drained && html("p", { class: "advice" }, DRAINED);
   const details = load
     ? [html("h2", {}, `Link ${loadLabel(load)}`), html("p", {}, shownLoad(load).text), scrolling(loadTable([load, load.back])), ofLink(load)]

@@ -59,7 +59,7 @@ function hopTable(steps) {
     const rates = [incoming.divergent, incoming.row[column], outgoing.convergent, running, limit];
     const title = [
       switchButton(at),
-      html("span", {}, `${incoming.name} → ${outgoing.name}`),
+      html("span", {}, fromTo(incoming.name, outgoing.name)),
       bottleneck && html("span", { class: "tag" }, "bottleneck"),
     ];
     return html(
@@ -121,7 +121,7 @@ function switchDetails(index) {
     return html("td", {
       class: `${over ? "bad" : ""} ${used.some((step) => step.row === row && step.column === column) ? "used" : ""}`,
       style: { background: bps && !over ? heatColour(heat) : "" },
-      tip: () => `${ports[row].name} → ${ports[column].name}\n${rate(bps)}`,
+      tip: () => `${fromTo(ports[row].name, ports[column].name)}\n${rate(bps)}`,
     }, bps ? digits(bps / size, 3) : "·");
   };
   const footer = (title, key) =>

@@ -198,6 +198,27 @@ def test_by_keyboard(show):
     expect(link).to_be_focused()
 
 
+def test_long_names_and_those_from_right_to_left_stay_legible(browser, tmp_path):
+    names = ["שלום", "עולם", "😀" * 30 + "W" * 30]
+    links = [Link(a, b, 10**7, 10**7) for a, b in pairwise(names)]
+    hosts = [Host(f"{name}א", name, 10**7, 10**7) for name in names]
+    file = tmp_path / "report.html"
+    file.write_text(plan_page(make_plan(build_network(list(map(Switch, names)), links, hosts))), "utf-8")
+    with open_tab(browser, file.as_uri()) as page:
+        page.goto(f"{file.as_uri()}#{urlencode({'from': hosts[0].name, 'to': hosts[1].name})}")
+        first, last = page.locator("#inspector h2").evaluate(
+            """({ firstChild: text }) => [0, text.length - 1].map(at => {
+              const range = new Range();
+              range.setStart(text, at);
+              range.setEnd(text, at + 1);
+              return range.getBoundingClientRect().x;
+            })"""
+        )
+        assert first < last
+        assert page.locator("#links").evaluate("table => table.scrollWidth <= table.clientWidth")
+        assert "😀" * 21 + "…" in page.locator("#topology text").all_text_contents()
+
+
 def test_names_stay_text(show):
     page = show(f"at {HOSTILE[0]}", f"at {HOSTILE[2]}")
     expect(page.locator("#inspector h2")).to_have_text(f"at {HOSTILE[0]} → at {HOSTILE[2]}")
