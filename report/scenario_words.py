@@ -45,7 +45,7 @@ def what_was_sent(scenario: ScenarioResult) -> str:
 def above_allocation(scenario: ScenarioResult) -> str | None:
     """Why paths delivered more than their allocation, if some did and all of that has one good reason."""
     above = [each for each in scenario.paths if each.delivered_bps > _VISIBLY_MORE * each.path.allocation_bps]
-    if not above or scenario.name == "burst":
+    if not above or scenario.name in ("burst", "express"):
         return None
     if not scenario.metered:
         return "without meters, nothing holds a path to its allocation."

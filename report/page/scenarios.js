@@ -3,6 +3,9 @@
 const RATES = { x: "allocation", y: "delivered", titles: ["allocated", "delivered"], format: rate };
 const DELAYS = { x: "bound", y: "delay", titles: ["delay bound", "longest delay"], format: duration };
 
+// A burst is no rate. What it shows is how long the frames took.
+const plotOf = ({ name }) => (["burst", "express"].includes(name) ? DELAYS : RATES);
+
 function logAxis(values, from, to) {
   const [low, high] = extent(values.filter((value) => value > 0));
   const [start, end] = low <= high ? [Math.log10(low) - 0.15, Math.log10(high) + 0.15] : [3, 6];
@@ -19,14 +22,21 @@ function logAxis(values, from, to) {
 
 function scatter(scenario, width) {
   const [height, left, bottom] = [Math.min(width * 0.62, 260), 72, 32];
-  // A burst is no rate. What it shows is how long the frames took.
-  const plot = scenario.name === "burst" ? DELAYS : RATES;
+  const plot = plotOf(scenario);
   const shown = scenario.results.filter((r) => r[plot.x]);
-  const all = plot === RATES ? scenarios.filter(({ name }) => name !== "burst").flatMap(({ results }) => results) : shown;
+  const all = plot === RATES ? scenarios.filter((each) => plotOf(each) === RATES).flatMap(({ results }) => results) : shown;
   const x = logAxis(all.map((r) => r[plot.x]), left, width - 8);
   const y = logAxis(all.flatMap((r) => [r[plot.x], r[plot.y]]), height - bottom, 6);
   const line = (kind, x1, y1, x2, y2) => svg("line", { class: kind, x1, y1, x2, y2 });
   const text = (content, attributes) => svg("text", { "text-anchor": "middle", ...attributes }, content);
+  let taken = 0;
+  const labelBelow = (value) => {
+    const half = textWidth(plot.format(value), fontOf(11)) / 2;
+    const middle = Math.min(x.place(value), width - half);
+    if (middle - half < taken) return null;
+    taken = middle + half + 6;
+    return text(plot.format(value), { class: "tick", x: middle, y: height - bottom + 14 });
+  };
   const dots = ["rogue", "affected", "kept", "lost"].map((kind) =>
     shown.filter((result) => kindOf(result) === kind).map((result) =>
       svg("circle", {
@@ -42,10 +52,7 @@ function scatter(scenario, width) {
   return svg(
     "svg",
     { height, role: "img", "aria-label": `${plot.titles.join(" against ")} in ${scenario.name}` },
-    x.ticks.map((value) => [
-      line("grid", x.place(value), 6, x.place(value), height - bottom),
-      text(plot.format(value), { x: Math.min(x.place(value), width - 26), y: height - bottom + 14 }),
-    ]),
+    x.ticks.map((value) => [line("grid", x.place(value), 6, x.place(value), height - bottom), labelBelow(value)]),
     y.ticks.map((value) => [
       line("grid", left, y.place(value), width - 8, y.place(value)),
       text(plot.format(value), { x: left - 5, y: y.place(value) + 4, "text-anchor": "end" }),

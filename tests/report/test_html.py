@@ -1,6 +1,7 @@
 """The page in headless Chromium. Every test also fails on a console error or a network request."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import pytest
 from chromium import open_browser, open_tab, rows, switch_on_map
@@ -148,9 +149,19 @@ def test_a_card_says_what_was_sent_and_what_to_expect(show):
     assert STORIES.keys() == set(SCENARIOS)
 
 
-def test_delays_are_shown_against_their_bounds(show, example):
+def test_the_labels_of_a_narrow_plot_keep_apart(show):
+    plan = make_plan(square(lane("ha", "hc", 0.2)))
+    names = ("full", "rogue", "flood", "control", "reload")
+    page = show(verification_page(made_up_verification(plan, *(made_up_scenario(plan, n) for n in names))))
+    boxes = [label.bounding_box() for label in page.locator(".scenario").first.locator(".tick").all()]
+    assert len(boxes) > 1
+    assert all(a["x"] + a["width"] < b["x"] for a, b in pairwise(boxes))
+
+
+@pytest.mark.parametrize("name", ["burst", "express"])
+def test_delays_are_shown_against_their_bounds(show, example, name):
     plan = make_plan(example)
-    made_up = made_up_scenario(plan, "burst")
+    made_up = made_up_scenario(plan, name)
     timed = [
         replace(r, longest_delay_s=0.3 if n == 3 else 0.05, delay_bound_s=0.25)
         for n, r in enumerate(made_up.paths)
