@@ -11,7 +11,8 @@ the default ones.
 `k=2` asks for two paths, `dscp=47` gives the first the other code point, and `without=b`, `without=hb` or
 `without=a-b` leaves a switch, a host or a link out. `drain=b` and `drain=a-b` drain one.
 
-`lanes=7` adds some random lanes, and `lanes=7+50` the same ones with each rate cut to 50%.
+`lanes=7` adds some random lanes, and `lanes=7+50` the same ones with each rate cut to 50%. With
+`express=3`, some of them become express lanes, or run beside their pair's paths, or both.
 """
 
 import random
@@ -27,6 +28,8 @@ from gmanet.allocation import Explicit, InputError, build_network, make_plan
 from gmanet.allocation.model.building.assembly import check_network
 from gmanet.controller.network_source import Config
 from gmanet.enforcement import Compiler, Layout
+
+_KINDS_OF_LANE = {}, {"delay_s": 60}, {"delay_s": 60}, {"delay_s": 60, "dscp": 34}, {"dscp": 34}
 
 
 def _options(words):
@@ -48,7 +51,7 @@ def cabled(words):
 def config(cables, words):
     (whole, layout), options = cabled(cables), _options(words)
     out, k, dscp = options.pop("without", ""), int(options.pop("k", 1)), int(options.pop("dscp", 46))
-    lanes, drain = options.pop("lanes", ""), options.pop("drain", "")
+    lanes, express, drain = (options.pop(key, "") for key in ("lanes", "express", "drain"))
     network = build_network(
         [switch for switch in whole.switches if switch.name != out],
         [link for link in whole.links if out not in (link.a, link.b, f"{link.a}-{link.b}")],
@@ -66,15 +69,17 @@ def config(cables, words):
         routes = {_named_route(route): int(mbps) * MBPS for route, mbps in options.items()}
         network = _with_routes(network, routes, others)
     if lanes:
-        network = _with_lanes(network, whole, *map(int, lanes.split("+")))
+        network = _with_lanes(network, whole, express, *map(int, lanes.split("+")))
     network = drained(network, drain) if drain else network
     return Config(Compiler(make_plan(network), layout), " ".join(words))
 
 
-def _with_lanes(network, whole, seed, percent=100):
+def _with_lanes(network, whole, express, seed, percent=100):
     """Those of the whole network's lanes that this one has room for, wherever it routes them."""
+    rng = random.Random(express)
     for contract in with_random_lanes(whole, random.Random(seed)).paths.require:
-        scaled = replace(contract, rate_bps=contract.rate_bps * percent // 100)
+        kind = rng.choice(_KINDS_OF_LANE) if express else {}
+        scaled = replace(contract, rate_bps=contract.rate_bps * percent // 100, **kind)
         more = requiring(network, *network.paths.require, scaled)
         with suppress(InputError):
             check_network(more)

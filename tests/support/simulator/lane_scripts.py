@@ -14,11 +14,14 @@ def lane_script(seed):
     links = [word for word in cables.split() if "-" in word]
     usual = f"lanes={seed % 5}"
 
+    def kinds():
+        """Every other run has express lanes, which its edits add, remove and make ordinary."""
+        return rng.choice([" express=1", " express=1", " express=2", ""]) if seed % 2 else ""
+
     def more():
         lanes = rng.choice([usual, usual, usual, f"{usual}+50", f"{usual}+25", f"lanes={seed % 3}", ""])
-        return (
-            f" {lanes} {rng.choice(['', '', f'drain={rng.choice(links)}', f'drain={rng.choice(links)[0]}'])}"
-        )
+        drain = rng.choice(["", "", f"drain={rng.choice(links)}", f"drain={rng.choice(links)[0]}"])
+        return f" {lanes}{kinds()} {drain}"
 
     return [cables, *(line + more() if line.startswith(("reload", "restart")) else line for line in events)]
 

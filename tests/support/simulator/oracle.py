@@ -11,7 +11,6 @@ from .packets import pack, packet, place
 
 DSCPS = (46, 47)
 _PORT_SHIFT, _DSCP_MASK = place("in_port")[0], place("ip_dscp")[1]
-_PACKED_DSCPS = {pack({"ip_dscp": dscp}) for dscp in DSCPS}
 
 
 class Fault(AssertionError):
@@ -32,11 +31,7 @@ class Oracle:
     def __init__(self, simulator):
         self._simulator, simulator.after_change = simulator, self.check
         self._hosts = simulator.cabled.host_by_name
-        self._packets = {
-            (src.name, dst.name, dscp): pack(packet(src, dst, dscp))
-            for src, dst in permutations(simulator.cabled.hosts, 2)
-            for dscp in (0, *DSCPS)
-        }
+        self._packets, self._sorted = self._probes((0, *DSCPS)), None
         self._arriving, self._unchanged, self._lanes = set(), {}, set()
         # By switch and port: that outlet, where it leads, and for a link the packed port of arrival.
         self._cables, self._capacities = {name: {} for name in simulator.switches}, {}
@@ -55,6 +50,7 @@ class Oracle:
 
     def new_file(self, plan, joined):
         """`joined` are the pairs that its working links join. A path that changes its kind is another."""
+        self._follow_code_points({*DSCPS, *plan.network.paths.dscps_in_use})
         self._arriving = {probe for probe in self._arriving if probe[:2] in joined}
         lanes = {(path.src, path.dst, path.dscp) for path in plan.paths if path.dedicated}
         both, changed = self._unchanged.items() & _guaranteed(plan).items(), lanes ^ self._lanes
@@ -104,10 +100,23 @@ class Oracle:
             src, dst = self._hosts[path.src], self._hosts[path.dst]
             seen = simulator.trace(src, sent := packet(src, dst, path.dscp))
             found = seen.hops, [meter[1:] for _, meter in seen.meters], set(seen.queues), seen.fields
-            if found != (path.hops, [(path.meter_kbps, path.burst_kbit)], {1}, sent):
+            if found != (path.hops, [(path.meter_kbps, path.burst_kbit)], {1 + path.express}, sent):
                 raise Fault("wrongly in sync", f"{path} has {seen}")
         if sum(len(simulator.switches[name].meters) for name in plan.network.switch_by_name) != len(paths):
             raise Fault("wrongly in sync", "surplus meters")
+
+    def _probes(self, dscps):
+        pairs = permutations(self._hosts.values(), 2)
+        return {(a.name, b.name, dscp): pack(packet(a, b, dscp)) for a, b in pairs for dscp in dscps}
+
+    def _follow_code_points(self, dscps):
+        """Queues may sort by a lane's code point only while every switch clears it, as all files have said."""
+        probes, packed = self._probes(dscps), {pack({"ip_dscp": dscp}) for dscp in dscps}
+        self._unchecked |= probes.keys() - self._packets.keys()
+        self._packets |= probes
+        if self._sorted and not self._sorted <= packed:
+            self._known, self._claims, self._unchecked = {}, {}, set(self._packets)
+        self._sorted = packed & (self._sorted or packed)
 
     def _check_loads(self):
         simulator, loads = self._simulator, defaultdict(int)
@@ -155,7 +164,7 @@ class Oracle:
                     continue
                 here, peer, arrival = cables[port]
                 used = meters + tuple([(name, meter) for meter in own_meters]) if own_meters else meters
-                ahead = privileged + here if queue == 1 or sent & _DSCP_MASK in _PACKED_DSCPS else privileged
+                ahead = privileged + here if queue or sent & _DSCP_MASK in self._sorted else privileged
                 if arrival is None:
                     found.add((peer, outlets + here, used, ahead))
                 else:
