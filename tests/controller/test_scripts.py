@@ -124,6 +124,21 @@ def test_a_mistake_in_any_step_is_found(monkeypatch, plant, kind):
     assert any(isinstance(error, Fault) and error.kind == kind for error in found)
 
 
+def test_a_lane_that_is_marked_while_on_its_old_route_is_found(monkeypatch):
+    script = ["cables a-b b-c c-d d-a", "restart lanes=0", "rest", "restart lanes=0 without=a-b"]
+    assert play(script).in_sync
+    monkeypatch.setattr(metering, "_lanes_astray", lambda *_: set())
+    assert failure(script).kind == "over-allocated"
+
+
+def test_express_frames_in_the_guaranteed_queue_are_found(monkeypatch):
+    script = ["cables a-b b-c", "restart lanes=0 express=1"]
+    assert play(script).in_sync
+    admitting = marking._admitting
+    monkeypatch.setattr(marking, "_admitting", lambda *which: admitting(*which[:-1], ()))
+    assert failure(script).kind == "wrongly in sync"
+
+
 def test_a_failing_run_shrinks_to_a_few_lines(monkeypatch):
     never_marks_with_both_beforehand(monkeypatch)
     scripts = map(random_script, range(0, SEEDS, 4))

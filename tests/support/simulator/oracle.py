@@ -5,7 +5,7 @@ It knows no table, header, mark or cookie, and asks the controller nothing but w
 
 import math
 from collections import defaultdict
-from itertools import permutations
+from itertools import permutations, starmap
 
 from .packets import pack, packet, place
 
@@ -47,6 +47,19 @@ class Oracle:
 
     def withdraw_promises(self):
         self._arriving, self._unchanged = set(), {}
+
+    def excuse_drained(self, network, away):
+        """A change does not wait for a drained switch that is away, nor for its drained links' sake."""
+
+        def is_excused(name, port):
+            out = network.interface(name, port)
+            switches = [network.switch_by_name[end] for end in away & {name, out.peer}]
+            return any(
+                each.drained or (not out.is_local and network.links[out.link].drained) for each in switches
+            )
+
+        kept = self._unchanged.items()
+        self._unchanged = {probe: route for probe, route in kept if not any(starmap(is_excused, route))}
 
     def new_file(self, plan, joined):
         """`joined` are the pairs that its working links join. A path that changes its kind is another."""
@@ -110,7 +123,7 @@ class Oracle:
         return {(a.name, b.name, dscp): pack(packet(a, b, dscp)) for a, b in pairs for dscp in dscps}
 
     def _follow_code_points(self, dscps):
-        """Queues may sort by a lane's code point only while every switch clears it, as all files have said."""
+        """Queues may sort by a lane's code point only if all files so far have had switches clear it."""
         probes, packed = self._probes(dscps), {pack({"ip_dscp": dscp}) for dscp in dscps}
         self._unchecked |= probes.keys() - self._packets.keys()
         self._packets |= probes
