@@ -122,6 +122,7 @@ def planned(network: Network, tick: Tick) -> Plan:
 
 def routed_demands(before: Score, demands: Demands) -> dict[Pair, Rate]:
     """The demands whose pairs have a path by GMA."""
-    listed = before.plan.network.paths.pairs
-    possible = set(demands if listed is None else listed) - set(before.plan.unreachable)
+    table = before.plan.table
+    routed = table.of_pairs([table.wiring.pair_number(*pair) for pair in demands]).by_policy()
+    possible = set(named_pairs(table.wiring, routed.src, routed.dst))
     return {pair: rate for pair, rate in demands.items() if pair in possible}

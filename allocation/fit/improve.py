@@ -13,8 +13,9 @@ from typing import Any, get_args
 import numpy as np
 
 from ..bounds.buffers import failures_wanted
+from ..contract_states import ContractState
 from ..errors import InputError, quoted
-from ..explain import Step, explain_path, why_no_guarantee
+from ..explain import Step, explain_path, why_no_guarantee, why_no_path
 from ..model import Contract, Link, Network
 from ..model.building.assembly import check_network
 from ..model.frozen import as_pair, frozen_mapping
@@ -31,7 +32,7 @@ from .optimiser import Tick
 from .path_tree import PathTree, targets_of
 from .protected_rows import protected_rates
 from .score import Demands, Objective, Pair, Score, score
-from .to_lanes import with_lanes_that_fit
+from .to_lanes import with_lanes_that_fit, with_lanes_that_hold
 from .turns import RESERVE, Turns
 
 # The work of a fit in which the first proposal wins, as a `Tick` counts it.
@@ -112,6 +113,11 @@ class FitResult:
         )
 
     @property
+    def broken_lanes(self) -> list[ContractState]:
+        """Those that still miss their delay, or would not outlast a failure although they are protected."""
+        return [state for state in self.after.contracts if state.contract.dedicated and not state.holds]
+
+    @property
     def improved(self) -> bool:
         """False if nothing better was found, and the network is the input."""
         return self.after is not self.before
@@ -127,6 +133,7 @@ class FitResult:
             "every_failure": self.after.every_failure,
             "survives": self.survives if self.survive else None,
             "demand_scale": self.demand_scale and self.demand_scale.to_json(),
+            "broken_lanes": [state.to_json() for state in self.broken_lanes],
             "unmet": [
                 {
                     "src": unmet.src,
@@ -156,8 +163,8 @@ def fit(
 ) -> FitResult:
     """Fit the policies and routes to `demands`, (source, destination) to bit/s, and then to all pairs.
 
-    The network's contracts count as demands. Its lanes are pinned, on other routes if they do not fit as they
-    are. What is drained is fitted as if it were not, and stays drained.
+    The network's contracts count as demands. Its lanes are pinned, on other routes if they do not fit or do
+    not hold as they are. What is drained is fitted as if it were not, and stays drained.
 
     `objective` says whether to raise the smallest allocation or the total. With `survive`, every pair keeps
     that share of the smallest allocation after any one link has failed. With `keep_routes`, the `paths`
@@ -176,6 +183,7 @@ def fit(
     wanted = _checked(network, demands or {})
     tick = _ticker(progress)
     whole = with_lanes_that_fit(undrained(network), tick)
+    whole = whole if keep_routes else with_lanes_that_hold(whole)
     result = _fit(whole, wanted, objective, reserve, survive, keep_routes, tick)
     if network.drains:
         before, after = (
@@ -283,7 +291,7 @@ def _unmet(result: Score, demands: Demands) -> tuple[Unmet, ...]:
     if not missed:
         return ()
     paths = defaultdict(list)
-    for path in make_plan(plan.network, pairs=routed_demands(result, demands)).paths:
+    for path in make_plan(plan.network, pairs=routed_demands(result, demands)).table.by_policy().planned():
         paths[path.src, path.dst].append(path)
     # A demand loads its pair's paths in proportion to their allocations.
     asked: dict[tuple[str, int], float] = defaultdict(float)
@@ -302,7 +310,8 @@ def _unmet(result: Score, demands: Demands) -> tuple[Unmet, ...]:
     for pair in sorted(missed, key=lambda pair: result.metered_bps[pair] / demands[pair]):
         demand = Unmet(*pair, float(demands[pair]), result.metered_bps[pair], failure=failures.get(pair))
         if not paths[pair]:
-            unmet.append(replace(demand, reason=why_no_guarantee(plan.network, *pair)))
+            reason = why_no_guarantee(plan.network, *pair) or why_no_path(plan.network, *pair)
+            unmet.append(replace(demand, reason=reason))
             continue
         end = max(paths[pair][0].outlets, key=lambda end: asked[end] / links[end].capacity_bps)
         bottleneck = explain_path(plan.network, paths[pair][0]).bottleneck

@@ -1,4 +1,4 @@
-"""Routes on which all lanes fit, where those of the file's order do not.
+"""Routes on which all lanes fit and hold, where those of the file's order do not.
 
 Finding them is NP-hard (unsplittable flow), so this is a local search by negotiated congestion, as in the
 routing of chips (McMurchie and Ebeling, PathFinder, 1995). Each lane in turn is taken up and laid again where
@@ -10,12 +10,15 @@ over-full link, which grows until one of them goes elsewhere.
 import math
 import random
 from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
 from itertools import chain, repeat
 
 from ..errors import InputError
+from ..judgement import judge_network
 from ..model import Contract, Network
 from ..model.lane_search import Arcs, LaneSearch
-from ..model.lanes import NoRoomError, Room, lane_on, routes_for, with_lanes_pinned
+from ..model.lanes import Lane, NoRoomError, Room, lane_on, routes_for, with_lanes_pinned
 from ..units import Rate
 
 # Tuned on the networks of benchmarks/lanes.py, where later rounds and sharper sums gain under 1%.
@@ -24,6 +27,8 @@ _ROUNDS_WITH_TOLLS = 40
 _TOLL = 1.5
 # Prices are whole numbers. With this weight on congestion, lengths only settle ties.
 _WEIGHT = 10**12
+# The least that an express frame may wait for at a port: a burst of two, one on the wire, and credit.
+_FRAMES_AHEAD = 5
 
 
 def with_lanes_that_fit(network: Network, tick: Callable[[float], object] = lambda work: None) -> Network:
@@ -47,6 +52,48 @@ def with_lanes_that_fit(network: Network, tick: Callable[[float], object] = lamb
         "paths: require: no routes were found on which all lanes fit. The best ones ask "
         f"{math.ceil(1000 * share) / 10:,.1f}% of {Room(network).name(search.search.outlets[arc])}"
     )
+
+
+def with_lanes_that_hold(network: Network) -> Network:
+    """`network`, whose lanes are pinned, with the broken ones laid again if that mends some and breaks none.
+
+    An express lane takes the quickest routes that have room, and any other the shortest.
+    """
+    if not (network.lanes and (broken := _broken_lanes(network))):
+        return network
+    search, room, lanes = LaneSearch(network), Room(network), list(network.lanes)
+
+    def set_aside(lane: Lane, sign: int) -> None:
+        for outlet in lane.outlets:
+            room[outlet] -= sign * lane.contract.rate_bps
+
+    def price(lane: Lane, arc: int) -> int | None:
+        if room[search.outlets[arc]] < lane.contract.rate_bps:
+            return None
+        return search.lengths[arc] + lane.express * int(_WEIGHT * _crossing_s(network, arc)) * longest
+
+    longest = max(search.lengths, default=1)
+    for lane in lanes:
+        set_aside(lane, 1)
+    for n in sorted(broken):
+        set_aside(lane := lanes[n], -1)
+        lanes[n] = lane_on(search, lane.contract, search.routes(lane.contract, partial(price, lane)))
+        set_aside(lanes[n], 1)
+    moved = with_lanes_pinned(network, lanes)
+    with suppress(InputError):  # The other paths may no longer meet a buffer or the target for delay.
+        return moved if _broken_lanes(moved) < broken else network
+    return network
+
+
+def _broken_lanes(network: Network) -> set[int]:
+    states = (state for state in judge_network(network).planned if state.contract.dedicated)
+    return {n for n, state in enumerate(states) if not state.holds}
+
+
+def _crossing_s(network: Network, arc: int) -> float:
+    link = network.links[arc >> 1]
+    frames_s = _FRAMES_AHEAD * 8 * network.max_frame_bytes / (link.ab_bps, link.ba_bps)[arc & 1]
+    return float(link.delay_s + network.paths.express_lateness_s + frames_s)
 
 
 class _Negotiation:

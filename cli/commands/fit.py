@@ -78,8 +78,8 @@ def command(
     """Write the network with policies and routes fitted to all pairs, or to demands.
 
     Forbidden turns, ceilings and your own routes are kept. With all links up, the result is never worse than
-    the input, unless --survive needs that. Exits with 1 if a demand or --survive is not met; the best network
-    that was found is still written.
+    the input, unless --survive needs that. Exits with 1 if a demand, a contract or --survive is not met; the
+    best network that was found is still written.
     """
     from ...allocation.fit import fit
     from ...allocation.fit.turns import RESERVE
@@ -113,7 +113,9 @@ def command(
             _print_demands(result, len(result.after.metered_bps), everything)
     for warning in _failure_warnings(result):
         note(f"warning: {warning}")
-    if result.unmet or not result.survives:
+    for state in result.broken_lanes:
+        note(f"broken contract: {state}")
+    if result.unmet or result.broken_lanes or not result.survives:
         raise click.exceptions.Exit(1)
 
 

@@ -28,7 +28,7 @@ def note_broken(judgement: Judgement, *, failed: bool = False) -> bool:
     if broken:
         note(
             f"BROKEN: {len(broken):,} of {counted(len(judgement.planned), 'contract')}. "
-            "`gmanet explain` shows why, and `gmanet fit` looks for policies that keep them."
+            "`gmanet explain` shows why, and `gmanet fit` looks for policies and routes that keep them."
         )
     return bool(broken or (failed and judgement.suffering))
 

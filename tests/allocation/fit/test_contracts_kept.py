@@ -1,6 +1,8 @@
 """`fit` with protected contracts and with lanes."""
 
 import random
+from dataclasses import replace
+from fractions import Fraction
 
 import networkx as nx
 import pytest
@@ -75,3 +77,23 @@ def test_the_policies_are_fitted_to_what_the_lanes_leave():
     assert result.after.smallest_bps > 2 * result.before.smallest_bps
     assert result.after.plan.between("h1", "h8") == make_plan(network).between("h1", "h8")
     assert not result.after.plan.over_allocated
+
+
+def test_a_contract_whose_pair_has_only_a_lane_beside_it_is_not_met():
+    contracts = [Contract("ha", "hb", MBPS), lane("ha", "hb", 10, dscp=34)]
+    [unmet] = fit(wired("a-b", require=contracts)).unmet
+    assert (unmet.metered_bps, unmet.reason.endswith("as lanes take the whole link")) == (0, True)
+
+
+def test_an_express_lane_is_moved_to_a_route_that_keeps_its_delay():
+    network = wired("a-b a-c c-b", "x@a z@b", require=[lane("x", "z", 1, delay_s=Fraction(1, 20))])
+    network = replace(network, links=[replace(network.links[0], delay_s=1), *network.links[1:]])
+    assert fit(network, keep_routes=True).broken_lanes
+    result = fit(network)
+    assert (result.broken_lanes, result.after.plan.network.paths.require[0].via) == ([], ("a", "c", "b"))
+
+
+def test_a_protected_lane_whose_pins_share_a_link_gets_a_true_backup():
+    pinned = lane("x", "z", 6, protect=True, via=["a", "b"], backup=["a", "b"])
+    result = fit(wired("a-b a-c c-b", "x@a z@b", require=[pinned]))
+    assert result.after.plan.network.paths.require[0].backup == ("a", "c", "b")
