@@ -163,6 +163,11 @@ def proof_remarks(plan: Plan) -> Iterator[str]:
             f"Delay bounds are left out: they need the whole network's plan, which has over "
             f"{MAX_PATHS_FOR_BOUNDS:,} paths. `gmanet plan` of all pairs gives them."
         )
+    elif plan.intact and not plan.covers_failures:
+        yield (
+            "Buffers and delay bounds are proven for the routes as they are now, without what is drained or "
+            "down, and not for a further link's failure."
+        )
     elif not plan.covers_failures:
         yield failures_left_out(plan.network)
 

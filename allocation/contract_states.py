@@ -4,15 +4,21 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from .bounds.express import express_delays
+from .bounds.waits import Queue
 from .model import Contract, Link
 from .model.records import contract_label, link_label
 from .placement.single_failures import each_failure
 from .table.path_table import PathTable
 from .table.wiring import RANKS, Wiring
-from .units import Rate, format_rate
+from .units import Rate, format_delay, format_rate
+
+# The controller asks at every look at its status, and these follow from the network alone.
+_KNOWN_DELAYS: WeakKeyDictionary[Wiring, dict[Contract, tuple[float | None, str]]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,7 +84,7 @@ class ContractState:
         }
         found |= {key: True for key in ("protect", "dedicated") if getattr(contract, key)}
         if contract.is_beside:
-            found |= {"dscp": contract.dscp, "traffic": [{s.protocol: s.port} for s in contract.traffic]}
+            found |= {"dscp": contract.dscp, "ports": [{s.protocol: s.port} for s in contract.traffic]}
         if contract.delay_s:
             found |= {"delay_s": float(contract.delay_s), "delay_bound_s": self.delay_bound_s}
         if worst:
@@ -107,7 +113,25 @@ def contract_states(table: PathTable) -> list[ContractState]:
     if not (contracts := table.network.paths.require):
         return []
     metered = (1000 * int(table.meter_kbps[rows].sum()) for rows in contract_rows(table))
-    return list(map(ContractState, contracts, metered))
+    delays = _delays(table.wiring)
+    return [
+        ContractState(each, bps, None, *delays.get(each, (None, "")))
+        for each, bps in zip(contracts, metered, strict=True)
+    ]
+
+
+def _delays(wiring: Wiring) -> dict[Contract, tuple[float | None, str]]:
+    """For each express lane, its `delay_bound_s` and `too_slow`."""
+    if (known := _KNOWN_DELAYS.get(wiring)) is not None:
+        return known
+    found = {}
+    for contract, bound_s, parts in express_delays(wiring.network):
+        target_s, why = float(contract.delay_s or 0), "has no bound"
+        if parts:
+            why = f"can take {format_delay(bound_s)}: {parts}. {parts.cure(Queue.EXPRESS)}"
+        too_slow = f"requires a delay of {format_delay(target_s)}, and {why}" * (bound_s > target_s)
+        found[contract] = bound_s if parts else None, too_slow
+    return _KNOWN_DELAYS.setdefault(wiring, found)
 
 
 def with_worst_failures(

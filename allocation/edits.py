@@ -64,7 +64,8 @@ def _records(network: Network) -> dict[str, Mapping[str, Any]]:
 
 def _changed_keys(old: Any, new: Any) -> list[str]:
     """As the file calls them."""
-    names = (each.name for each in fields(new) if getattr(old, each.name) != getattr(new, each.name))
+    compared = (each.name for each in fields(new) if each.compare)
+    names = (name for name in compared if getattr(old, name) != getattr(new, name))
     keys = (next((key for key in _KEYS if name in _KEYS[key]), name) for name in names)
     return list(
         dict.fromkeys(key.removesuffix("_bps").removesuffix("_bytes").removesuffix("_s") for key in keys)

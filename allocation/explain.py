@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate
 from typing import TYPE_CHECKING, Any
@@ -14,6 +14,7 @@ from .formulas import Preliminary, Terms, gma, limits
 from .model import Hop, Network
 from .model.network import without_lanes
 from .model.policy import Proportional
+from .model.records import contract_label
 from .pairs import find_pair
 from .paths import select_paths
 from .plan import Plan, PlannedPath, make_plan
@@ -178,10 +179,19 @@ def explain(network: Network, src: str, dst: str, *, down: Collection[int] = ())
     plan = reroute(plan, down) if down else plan
     paths = tuple(_with_delay(plan, explain_path(network, path)) for path in plan.paths)
     remarks = (*meter_remarks(plan), *proof_remarks(plan)) if paths else ()
+    remarks = (*_lost_lanes(plan, src, dst), *remarks)
     caveat = why_no_guarantee(network, src, dst)
     if not (paths or caveat):
         caveat = "without the links that are down, the links and policies allow no route"
     return PairExplanation(src, dst, paths, caveat, not paths or plan.covers_failures, remarks)
+
+
+def _lost_lanes(plan: Plan, src: str, dst: str) -> Iterator[str]:
+    in_use = {path.rank for path in plan.paths if path.dedicated}
+    for lane in plan.network.lanes:
+        if (lane.contract.src, lane.contract.dst) == (src, dst) and lane.rank not in in_use:
+            label = contract_label(lane.contract)
+            yield f"The lane of {label} has lost its routes to what is drained or down."
 
 
 def _with_delay(plan: Plan, explanation: Explanation) -> Explanation:

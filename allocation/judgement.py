@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from .errors import quoted, some
 from .failover import reroute
-from .model import Contract, Network
+from .model import Network
 from .model.network import without_lanes
 from .model.records import contract_label, link_label
 from .plan import Plan, make_plan
@@ -41,7 +41,11 @@ class Judgement:
 
     def risks(self) -> Iterator[str]:
         """A sentence for each contract that holds, and that one link's failure would break."""
-        return _at_most([risk for state in self.planned if state.holds for risk in _risks(state)])
+        found = [risk for state in self.planned if state.holds for risk in _risks(state)]
+        for planned, now in zip(self.planned, self.now, strict=True):
+            if planned.holds and planned.survives and now.has_its_rate and not now.survives:
+                found.append(f"during the drain, {now}")
+        return _at_most(found)
 
 
 def judge_contracts(plan: Plan, *, every_failure: bool = False) -> Judgement:
@@ -50,33 +54,14 @@ def judge_contracts(plan: Plan, *, every_failure: bool = False) -> Judgement:
         return Judgement()
     from .contract_states import contract_states, with_worst_failures
 
-    delays = _delays(plan.network)
-
     def states(of: Plan, *, failures: bool) -> tuple[ContractState, ...]:
-        found = [replace(state, **delays.get(state.contract, {})) for state in contract_states(of.table)]
+        found = contract_states(of.table)
         if failures:
             found = with_worst_failures(found, of.table, of.algorithm, of.down, every=every_failure)
         return tuple(found)
 
     planned = states(plan.intact or plan, failures=True)
     return Judgement(planned, states(plan, failures=every_failure) if plan.intact else planned)
-
-
-def _delays(network: Network) -> dict[Contract, dict[str, Any]]:
-    from .bounds.express import express_delays
-    from .bounds.waits import Queue
-
-    found: dict[Contract, dict[str, Any]] = {}
-    for contract, bound_s, parts in express_delays(network):
-        found[contract] = {"delay_bound_s": bound_s if parts else None}
-        if bound_s > (target_s := float(contract.delay_s or 0)):
-            why = (
-                f"can take {format_delay(bound_s)}: {parts}. {parts.cure(Queue.EXPRESS)}"
-                if parts
-                else "has no bound"
-            )
-            found[contract]["too_slow"] = f"requires a delay of {format_delay(target_s)}, and {why}"
-    return found
 
 
 def judge_network(
@@ -93,14 +78,17 @@ def judge_network(
 
 
 def lane_remarks(network: Network) -> Iterator[str]:
-    """A sentence for each lane whose meter is below its rate, or that takes a turn which a policy forbids."""
+    """A sentence for each lane that gets less than its rate, or overrules a policy or a pinned route."""
     found, written = [], without_lanes(network)
+    pinned = {(route.src, route.dst) for route in network.paths.routes}
     for lane in network.lanes:
         contract = lane.contract
         name = f"the lane from {quoted(contract.src)} to {quoted(contract.dst)}"
         if contract.rate_bps % 1000:
             given = f"{int(contract.rate_bps // 1000):,} kbps" if contract.rate_bps >= 1000 else "nothing"
             found.append(f"{name} gets {given}, as a meter counts whole kbps")
+        if (contract.src, contract.dst) in pinned and not (contract.is_beside or contract.via):
+            found.append(f"{name} takes no notice of paths.routes: pin it with `via` in its contract")
         turns = (hop for route in lane.routes for hop in route[1:-1] if not written.terms(hop).pair)
         for hop in islice(turns, not contract.via):
             a, b = (quoted(network.interface(hop.switch, port).name) for port in hop[1:])
@@ -112,7 +100,7 @@ def lane_remarks(network: Network) -> Iterator[str]:
 
 
 def drain_remarks(plan: Plan) -> Iterator[str]:
-    """A sentence if some paths are still on what is drained."""
+    """A sentence if some paths are still on what is drained, and one if their ways round are too slow."""
     from .placement.draining import on_drained
 
     if plan.network.drains and len(rows := on_drained(plan.table)):
@@ -121,6 +109,17 @@ def drain_remarks(plan: Plan) -> Iterator[str]:
             f"Paths that still use what is drained, as the links and policies leave no other way: "
             f"{len(rows):,}, from {quoted(first.src)} to {quoted(first.dst)} among them."
         )
+    if plan.network.drains and (target_s := plan.network.paths.delay_s) and plan.delay_bounds:
+        from .bounds.shortening import late_paths
+
+        count, slowest = late_paths(plan.table, plan.delay_bounds)
+        if slowest:
+            bound_s = plan.delay_bound_s(slowest)
+            yield (
+                f"Paths that miss the target of {format_delay(float(target_s))} during the drain: "
+                f"{count:,}. The one from {quoted(slowest.src)} to {quoted(slowest.dst)} "
+                f"{f'can take {format_delay(bound_s)}' if bound_s else 'has no bound'}."
+            )
 
 
 def _risks(state: ContractState) -> Iterator[str]:

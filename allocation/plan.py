@@ -263,8 +263,11 @@ class Plan:
         if not intact:
             return case().bounds(self.burst_s)
         unused = drained_links(self.network).union(self.down)
-        if not unused or (len(unused) == 1 and intact.covers_failures):
+        if not unused:
             return intact
+        if len(unused) == 1 and intact.covers_failures:
+            # A drained link is the one failure that the proof allows for.
+            return intact if unused == self.down else replace(intact, covers_failures=False)
         return case().bounds(self.burst_s).within(intact)
 
     def _own_case(self) -> WorstCase:

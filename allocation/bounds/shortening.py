@@ -11,6 +11,7 @@ import numpy as np
 
 from ..errors import InputError, quoted
 from ..table.path_table import PathTable
+from ..table.planned import PlannedPath
 from ..units import format_delay
 from .buffers import WorstCase, ceiling_advice
 from .waits import Bounds, Queue
@@ -57,19 +58,21 @@ def _overfull_port(table: PathTable, bounds: Bounds, advice: Callable[[], str]) 
     )
 
 
-def _late_path(table: PathTable, bounds: Bounds, advice: Callable[[], str]) -> str | None:
-    """An express lane has a target of its own."""
-    if not (target_s := table.network.paths.delay_s):
-        return None
+def late_paths(table: PathTable, bounds: Bounds) -> tuple[int, PlannedPath | None]:
+    """How many bounds exceed the network's `delay`, and the slowest path. Express lanes have their own."""
     delays_s = np.where((table.meter_kbps > 0) & ~table.express, bounds.delays_s(table), 0)
-    if delays_s.max(initial=0) <= float(target_s):
+    count = int(np.count_nonzero(delays_s > float(table.network.paths.delay_s or np.inf)))
+    return count, next(table.take([int(delays_s.argmax())]).planned()) if count else None
+
+
+def _late_path(table: PathTable, bounds: Bounds, advice: Callable[[], str]) -> str | None:
+    if not ((target_s := table.network.paths.delay_s) and (path := late_paths(table, bounds)[1])):
         return None
-    [path] = table.take([int(delays_s.argmax())]).planned()
     what = f"paths: delay: the path from {quoted(path.src)} to {quoted(path.dst)}"
-    if np.isinf(delays_s.max()):
+    if np.isinf(delay_s := bounds.delay_s(table.wiring, path)):
         return f"{what} has no delay bound. {advice()}"
     parts = bounds.parts(table.wiring, path)
     return (
-        f"{what} can take {format_delay(delays_s.max())} even with bursts of 1 ms, and the target is "
+        f"{what} can take {format_delay(delay_s)} even with bursts of 1 ms, and the target is "
         f"{format_delay(float(target_s))}: {parts}. {parts.cure(Queue.SHORTEST)}"
     )

@@ -127,7 +127,7 @@ def with_lanes_pinned(network: Network, lanes: Sequence[Lane] | None = None) -> 
     for lane in network.lanes if lanes is None else lanes:
         each = lane.contract
         via, backup = (pinned_route(network, each.src, each.dst, lane.routes[n]).via for n in (0, -1))
-        pinned[each] = replace(each, via=via, backup=backup if len(lane.routes) > 1 else ())
+        pinned[each] = replace(each, via=via, backup=backup if each.backup or backup != via else ())
     require = tuple(pinned.get(each, each) for each in network.paths.require)
     if require == network.paths.require:
         return network
@@ -135,7 +135,8 @@ def with_lanes_pinned(network: Network, lanes: Sequence[Lane] | None = None) -> 
 
 
 def _title(contract: Contract) -> str:
-    return f"paths: require: the lane from {quoted(contract.src)} to {quoted(contract.dst)}"
+    place = f"{contract.origin}: " * bool(contract.origin)
+    return f"{place}paths: require: the lane from {quoted(contract.src)} to {quoted(contract.dst)}"
 
 
 def _no_room(network: Network, lane: Lane, room: Room) -> InputError:

@@ -121,7 +121,7 @@ class Contract:
     set aside, as the pair's first path. `via` and `backup` pin a lane's routes, as in `PinnedRoute`.
 
     A lane with a `dscp` or `traffic` of its own runs beside the pair's paths instead. One with `delay_s` is
-    an express lane, whose delay bound must be within that.
+    an express lane, whose delay bound must be within that. `origin` is its file and line, for messages.
     """
 
     src: str
@@ -134,6 +134,7 @@ class Contract:
     dscp: int | None = None
     traffic: tuple[Service, ...] = ()
     delay_s: Fraction | None = None
+    origin: str = field(default="", compare=False, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "traffic", listed("a lane's traffic", self.traffic, Service))

@@ -46,6 +46,16 @@ class Edit:
         """The switches that need `bridge --apply`. A plan of a few pairs does not show that."""
         return None if self.new.partial else bridges_to_apply(self.old, self.new)
 
+    @property
+    def code_points(self) -> tuple[list[int], list[int]]:
+        """Those that queues sort by in one network, and that switches let pass in the other: new, and old."""
+        old, new = self.old.network.paths, self.new.network.paths
+        added, removed = (
+            sorted(set(one.dscps_in_use) - {*other.dscp, *other.dscps_in_use})
+            for one, other in ((new, old), (old, new))
+        )
+        return added, removed
+
     def to_json(self) -> dict[str, Any]:
         """What `gmanet plan --diff --json` prints under `diff`."""
         return diff_plans(self.old, self.new).to_json() | {
@@ -60,6 +70,7 @@ class Edit:
                 {"src": lane.src, "dst": lane.dst} for lane in moved_lanes(self.old.network, self.new.network)
             ],
             "needs_bridge": self.bridges,
+            "code_points": dict(zip(("added", "removed"), self.code_points, strict=True)),
         }
 
 
@@ -89,11 +100,23 @@ def print_edit(edit: Edit, *, everything: bool) -> None:
         echo(f"\nRun `gmanet bridge --apply` for: {', '.join(bridges) if everything else some(bridges)}.")
     elif bridges is not None:
         echo("\nNo switch needs `gmanet bridge --apply`.")
+    for codes, order in zip(edit.code_points, ("after", "before"), strict=True):
+        if codes:
+            echo(
+                f"Run it {order} the reload, for DSCP {', '.join(map(str, codes))}: a queue that sorts by a "
+                "code point which the switches do not clear lets any host in."
+            )
+    if all(edit.code_points):
+        echo("So make this edit in two steps: first remove, then add.")
 
 
 def _rates(state: ContractState | None) -> tuple[str, ...]:
-    rates = (state.contract.rate_bps, state.metered_bps, state.worst_bps) if state else ()
-    return tuple(map(format_rate, rates)) or ("-",) * 3
+    if not state:
+        return "-", "-", "-"
+    contract = state.contract
+    terms = [format_rate(contract.rate_bps), *["protected"] * contract.protect]
+    terms += [f"within {delay_text(float(contract.delay_s))}"] if contract.delay_s else []
+    return " ".join(terms), format_rate(state.metered_bps), format_rate(state.worst_bps)
 
 
 def _contract_row(old: ContractState | None, new: ContractState | None) -> tuple[str, ...]:

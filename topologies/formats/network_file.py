@@ -29,7 +29,7 @@ from ...allocation.units import DEFAULT_MTU, Rate
 from ...domains.domain import unsupported
 from ..parsing.fields import Fields, parse_boolean, parse_coordinate, parse_name, parse_positive
 from ..parsing.quantities import parse_bytes, parse_number, parse_rate, parse_seconds, parse_share
-from ..parsing.source import Source
+from ..parsing.source import Source, where
 from ..parsing.tree import Node, one_or_more
 from .domain_sections import NEIGHBOUR_KEYS, PORT_KEYS, DomainReader
 from .policy_csv import read_policy_csv
@@ -391,9 +391,8 @@ class _Reader:
             traffic = self._traffic(place, given.get("traffic"), f"{what}: traffic")
             delay_s = fields.value(given.get("delay"), f"{what}: delay", parse_seconds, None)
             if src and dst and all((*via, *backup)):
-                found.append(
-                    Contract(src, dst, rate_bps, protect, dedicated, via, backup, dscp, traffic, delay_s)
-                )
+                terms = rate_bps, protect, dedicated, via, backup, dscp, traffic, delay_s
+                found.append(Contract(src, dst, *terms, origin=where(self._source.name, item.line)))
         return tuple(found)
 
     def _names_under(self, node: Node | None, what: str) -> tuple[str, ...]:

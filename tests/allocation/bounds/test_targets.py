@@ -7,6 +7,7 @@ from fractions import Fraction
 from itertools import permutations
 
 import pytest
+from simulator.world import Simulator
 from small_networks import wired
 from with_lanes import lane, requiring, square
 
@@ -108,6 +109,17 @@ def test_a_lane_that_misses_its_delay_is_a_broken_contract():
     [broken] = judge_network(square(lane("ha", "hc", 1, protect=True, delay_s=5 * MS))).broken
     assert "ha to hc requires a delay of 5.0 ms, and can take" in str(broken)
     assert broken.to_json()["delay_bound_s"] > 0.005
+
+
+@pytest.mark.parametrize(("ms", "holds"), [(5, False), (100, True)])
+def test_a_controller_that_starts_with_a_lane_that_is_too_slow_keeps_saying_so(ms, holds):
+    network = square(lane("ha", "hc", 1, **CALLS | {"delay_s": ms * MS}))
+    simulator = Simulator(network).restart(network)
+    simulator.settle()
+    [contract] = simulator.status["contracts"]
+    assert (contract["holds"], simulator.status["healthy"]) == (holds, holds)
+    assert 0.005 < contract["delay_bound_s"] < 0.1
+    assert contract["ports"] == [{"udp": 5060}]
 
 
 def test_lanes_beside_a_pair_s_paths_have_their_own_rates_and_code_points():

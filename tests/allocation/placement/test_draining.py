@@ -1,6 +1,7 @@
 """What is drained carries no transit while there is another way, and changes no policy and no queue."""
 
 import random
+from fractions import Fraction
 
 import pytest
 from allocation_invariants import random_policy_network
@@ -8,6 +9,8 @@ from small_networks import wired
 from with_lanes import drained, lane, square, with_random_lanes
 
 from gmanet import fit, load_network, make_plan, reroute
+from gmanet.allocation.advice import proof_remarks
+from gmanet.allocation.judgement import drain_remarks, judge_network
 from gmanet.devices.bridge import bridges_to_apply
 from gmanet.enforcement import Compiler, Layout
 from gmanet.enforcement.digests import policy_stamp
@@ -64,3 +67,26 @@ def test_a_fitted_network_can_be_drained_and_a_drained_one_fitted():
     assert len(plan.paths) == 56
     assert not any("s1" in path.switches[1:-1] for path in plan.paths)
     assert fit(drained(network, "s1")).after.plan.network == plan.network
+
+
+def test_a_contract_that_a_drain_leaves_open_to_a_failure_is_named():
+    network = wired("a-b a-c c-b a-d d-b", "x@a y@b z@a", require=[lane("x", "y", 6, protect=True)])
+    assert not list(judge_network(network, every_failure=True).risks())
+    [risk] = judge_network(drained(network, "a-b"), every_failure=True).risks()
+    assert risk.startswith("during the drain, x to y requires 6 Mbps, and gets")
+
+
+def test_paths_that_a_drain_takes_beyond_the_target_for_delay_are_named():
+    network = wired("a-b b-c c-a", delay_s=Fraction(1, 10))
+    [remark] = drain_remarks(make_plan(drained(network, "a-b")))
+    assert remark.startswith("Paths that miss the target of 100.0 ms during the drain: 2.")
+    assert not list(drain_remarks(make_plan(drained(network, "c"))))
+
+
+def test_the_bounds_of_a_drain_do_not_claim_to_cover_a_failure_too():
+    plan = make_plan(square())
+    assert reroute(plan, [0]).covers_failures
+    for each in (make_plan(drained(square(), "a-b")), reroute(plan, [0, 1])):
+        assert not each.covers_failures
+        [remark] = proof_remarks(each)
+        assert "not for a further link's failure" in remark

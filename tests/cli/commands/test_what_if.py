@@ -5,6 +5,8 @@ import json
 import pytest
 from click.testing import CliRunner
 
+from gmanet import load_network
+from gmanet.allocation.edits import edits
 from gmanet.cli.main import main
 
 RING = """
@@ -160,4 +162,56 @@ def test_a_lane_s_mistakes_name_their_line(run):
 
 def test_export_pins_lanes_and_split_refuses_them(run, tmp_path):
     assert "via: [s1, s2, s3], backup: [s1, s4, south, s3]" in run("export").stdout
+    unprotected = run("export", edit=("via: s2", "via: s2, backup: s2")).stdout
+    assert "via: [s1, s2, s3], backup: [s1, s2, s3]" in unprotected
     assert "lanes cannot be split" in run("split", str(tmp_path / "parts")).stderr
+
+
+@pytest.mark.parametrize("command", [["check"], ["plan", "--scale", "2"], ["plan", "--diff", "OLD"]])
+def test_a_lane_that_does_not_fit_names_its_line(run, command):
+    result = run(*command, edit=("rate: 1Mbps", "rate: 11Mbps"))
+    assert result.exit_code == 2
+    assert "new.yaml:23: paths: require: the lane from 'shop' to 'acme' needs" in result.stderr
+
+
+def test_a_contract_on_another_line_is_no_edit(tmp_path):
+    (tmp_path / "old.yaml").write_text(RING)
+    (tmp_path / "new.yaml").write_text("\n" + RING.replace("rate: 2Mbps", "rate: 1Mbps"))
+    old, new = (load_network(tmp_path / name) for name in ("old.yaml", "new.yaml"))
+    assert list(edits(old, new)) == ["contract 'cdn to acme': rate"]
+
+
+def test_check_warns_of_a_route_that_a_lane_overrules(run):
+    def check(src, via):
+        return run(
+            "check", edit=("paths:", f"paths:\n  routes: [{{from: {src}, to: acme, via: {via}}}]")
+        ).stderr
+
+    assert "from 'shop' to 'acme' takes no notice of paths.routes" in check("shop", "[s4, s3, s2]")
+    assert "paths.routes" not in check("cdn", "[s3, s4]")
+
+
+def test_explain_names_a_lane_that_has_lost_its_routes(run):
+    def explained(*down):
+        return run("explain", "acme", "bank", *(f"--down={name}" for name in down)).stdout
+
+    assert "The lane of acme to bank has lost its routes" in explained("s2", "s4")
+    assert "lost" not in explained("s2")
+
+
+def test_a_diff_shows_a_new_delay_and_when_to_sort_by_a_code_point(run, tmp_path):
+    express = "via: s2", "via: s2, delay: 90ms"
+    assert "Run it after the reload, for DSCP 44:" in run("plan", "--diff", "OLD", edit=express).stdout
+    (tmp_path / "old.yaml").write_text(RING.replace(*express))
+    assert "Run it before the reload, for DSCP 44:" in run("plan", "--diff", "OLD").stdout
+    shown = run("plan", "--diff", "OLD", "--json").stdout
+    assert json.loads(shown)["diff"]["code_points"] == {"added": [], "removed": [44]}
+    shown = run("plan", "--diff", "OLD", edit=("via: s2", "via: s2, delay: 80ms")).stdout
+    assert "within 90.0 ms > 3 Mbps protected within 80.0 ms" in shown
+    assert "Run it" not in shown
+
+
+def test_fit_fails_if_a_lane_stays_broken(run):
+    result = run("fit", "--json", edit=("via: s2", "via: s2, delay: 1ms"))
+    assert (result.exit_code, json.loads(result.stdout)["unmet"]) == (1, [])
+    assert "broken contract: acme to bank requires a delay of 1.0 ms" in result.stderr
