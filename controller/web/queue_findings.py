@@ -11,7 +11,7 @@ _APPLY = "run `gmanet bridge --apply` there"
 # With these the guarantee is gone, or may well be. The other states only say that nobody has looked.
 FAULTS = {
     "lost": f"it has restarted or been emptied since its queues were checked, so they may be gone: {_APPLY}",
-    "wrong": "port {port} does not have the queues of the plan: " + _APPLY,
+    "wrong": "port {port} does not have the queues of the plan, or its MTU or offloads: " + _APPLY,
     "stale": f"its queues are those of another plan: give it the controller's file and options, and {_APPLY}",
 }
 _DOUBTS = {

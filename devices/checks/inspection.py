@@ -1,5 +1,6 @@
 """Checking the bridges of this machine, for `gmanet bridge`, the lab and a user's own Mininet alike."""
 
+import json
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -57,11 +58,14 @@ def inspect(
     faults: list[str] = []
     unwatched: list[str] = []
     queues = read_queues(port.device for bridge in bridges for port in bridge.ports)
+    mtus = _read_mtus()
     for bridge in bridges:
         wrong = {}
         for port in bridge.ports:
             fault = queue_fault(queues.get(port.device), port.link, bridge.dscps)
             fault = fault or (known or {}).get(port.device)
+            if not fault and (mtu := mtus.get(port.device, bridge.mtu)) < bridge.mtu:
+                fault = f"has an MTU of {mtu:,}, and the network's is {bridge.mtu:,}"
             if (have := _port(found, bridge, port.device)) is None or have.number != port.number:
                 fault = f"is not port {port.number} of {bridge.name}"
             if fault:
@@ -80,6 +84,10 @@ def inspect(
     transact(expect_command(bridge.name) for bridge in bridges)
     off = (device for device in unwatched if device in found.ports and found.ports[device].bfd_turned_off)
     return Inspection(tuple(faults), tuple(unwatched), tuple(off))
+
+
+def _read_mtus() -> dict[str, int]:
+    return {each["ifname"]: each["mtu"] for each in json.loads(run("ip", "-json", "link", "show"))}
 
 
 def _waiting(bridge: Bridge, found: Database) -> dict[str, FoundPort]:

@@ -50,6 +50,12 @@ def test_each_kind_of_damage_is_found_and_mended(machine, damage, fault):
     assert "a-eth2: queues set" in machine.apply("a")
 
 
+def test_a_small_mtu_at_a_hosts_port_is_found_and_mended(machine):
+    machine.output("ip", "link", "set", "a-eth1", "mtu", "1400")
+    assert machine.lab.check_queues() == ["a-eth1 has an MTU of 1,400, and the network's is 1,500"]
+    assert "a-eth1: MTU changed from 1400 to 1500" in machine.apply("a")
+
+
 def test_a_check_changes_no_queue_and_fails_with_the_health_check(machine):
     machine.output("tc", "qdisc", "del", "dev", "b-eth1", "root")
     done = machine.bridge("b", "--check")

@@ -86,6 +86,7 @@ def switch(monkeypatch):
     for module in (ovsdb_reading, inspection):
         monkeypatch.setattr(module, "run", switch.run)
     monkeypatch.setattr(inspection, "read_queues", lambda _: {})
+    monkeypatch.setattr(inspection, "_read_mtus", dict)
     monkeypatch.setattr(bridge_setup, "check_machine", lambda: None)
     switch.apply()
     return switch
