@@ -62,6 +62,7 @@ def firewall(lab, rule):
             "to hb over IPv4 arrives altered",
         ),
         ("tcp,actions=drop", "TCP from"),
+        ("ip,nw_src=10.0.0.1,nw_dst=10.0.0.4,ip_dscp=0,actions=drop", "UDP from ha to hd over IPv4 does not"),
     ],
 )
 def test_the_hosts_own_stacks_notice(lab, monkeypatch, text, words):
@@ -93,6 +94,10 @@ def test_all_that_is_on_a_switch_or_its_ports_is_accounted_for(lab):
     bfd = "ovs-vsctl set Interface a-eth2 "
     for fault, words in (
         (flow(lab, "table=1,udp,udp_dst=4242,actions=goto_table:2"), "b has a foreign flow that can take"),
+        (
+            flow(lab, "in_port=1,tcp,nw_src=10.0.0.4,actions=goto_table:1"),
+            "b has a foreign flow that can take",
+        ),
         (flow(lab, "in_port=99,priority=1,actions=output:3"), "b has a foreign flow that sends onto a link"),
         (firewall(lab, "udp dport 4242 drop"), 'table netdev x filters the frames of device "b-eth1"'),
         (
@@ -130,5 +135,7 @@ def test_a_fault_that_comes_during_the_traffic_fails_the_pass():
     with open_lab(wired("a-b")) as lab:
         scenario = Scenario("full", lambda *_: [], break_things)
         [result] = run_pass(Trial(lab, lab.plan(), 1), [scenario], lambda _: None).values()
+        shell(lab, "tc class change dev b-eth1 classid 1:2 htb rate 10Mbit burst 25000 cburst 25000 prio 7")
+        assert "does not put guaranteed traffic first" in audit_again(lab, with_stacks=False)
     assert result.verdict == "fail"
     assert result.reason.startswith("after the traffic, the port of a to b runs no BFD")
