@@ -15,6 +15,7 @@ from typing import Any
 from ..enforcement.pipeline import Cause
 from ..enforcement.pipeline.admission import refusal_of
 from .health.delivery import ROUND_S
+from .health.host_ports import WATCHED_CAUSES
 from .health.monitor import Monitor
 from .links import End
 from .openflow.counters import Reading
@@ -85,15 +86,15 @@ class Watch:
         self._judge(seen, readings, now)
 
     def _judge(self, seen: Snapshot, readings: dict[int, Reading], now: float) -> None:
-        monitor = self._monitor
+        monitor, down_hosts = self._monitor, hosts_down(seen.network, seen.links)
         monitor.follow(seen.network, now)
-        monitor.read(readings, seen.down, now)
+        monitor.read(readings, seen.down, down_hosts, now)
         for dpid, session in seen.sessions.items():
             for cookie, frames in session.refused.items():
                 port, cause = refusal_of(cookie)
-                if cause in (Cause.SOURCE, Cause.DESTINATION, Cause.NEIGHBOUR):
+                if cause in WATCHED_CAUSES:
                     monitor.host_ports.refused((dpid, port), Cause(cause), frames, now)
-        self._supervisor.measured = measured = monitor.measured(hosts_down(seen.network, seen.links), now)
+        self._supervisor.measured = measured = monitor.measured(down_hosts, now)
         queue_findings.prepare(seen)
         self._supervisor.history.review(diagnose(replace(seen, measured=measured)), self._now())
 
@@ -101,7 +102,8 @@ class Watch:
         """Only the controller that leads may have a switch send frames."""
         supervisor, monitor = self._supervisor, self._monitor
         network, frames = supervisor.network, list[tuple[End, bytes]]()
-        for end, is_large in monitor.probes(supervisor.down):
+        answering = {n for n, each in supervisor.sessions.items() if not each.connection.counters.is_waiting}
+        for end, is_large in monitor.probes(supervisor.down, answering):
             frames.append(
                 (end, supervisor.cabling.probe(end).ljust(network.max_frame_bytes * is_large, b"\0"))
             )

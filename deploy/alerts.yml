@@ -126,7 +126,7 @@ groups:
         annotations:
           summary: Something keeps changing gmanet's rules on switch {{ $labels.switch }}.
 
-      # A path that a failure has shrunk is judged by what it had before.
+      # A path that a failure or a drain has shrunk is judged by what it had before.
       - alert: GmanetPathOverAllocation
         expr: >-
           rate(gmanet_path_dropped_bytes_total[5m]) > 0.1 * gmanet_path_meter_bytes_per_second
@@ -142,4 +142,4 @@ groups:
         for: 1m
         labels: {severity: warning}
         annotations:
-          summary: "A failure has moved {{ $labels.src }} to {{ $labels.dst }} onto a smaller path, which drops traffic."
+          summary: "A failure or a drain has moved {{ $labels.src }} to {{ $labels.dst }} onto a smaller path, which drops traffic."

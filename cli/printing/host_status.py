@@ -28,6 +28,8 @@ def print_host(host: dict[str, Any]) -> None:
     lines = [f"{each['cause'].replace('_', ' ')}: {each['text']}" for each in host["causes"]]
     if lines:
         echo("\n  ".join([f"\nWhy {host['name']} may not get its guarantee:", *lines]))
+    elif not host["paths"]:
+        echo(f"\n{host['name']} has no guaranteed path to another host of this network: see `gmanet plan`.")
     elif host["sent_bps"] is None:
         echo(f"\nThe traffic of {host['name']} has not been measured yet. No problem is known on its paths.")
     else:
@@ -36,16 +38,16 @@ def print_host(host: dict[str, Any]) -> None:
 
 def print_contract_traffic(contracts: list[dict[str, Any]]) -> None:
     """A table of the frames of those contracts that are counted, if any is."""
-    if counted := [each for each in contracts if each.get("traffic")]:
+    if counted := [each for each in contracts if each.get("counters")]:
         echo()
         print_table(
             ("contract", "holds", "frames since", *_FATES),
             (
                 (
-                    f"{each['src']} > {each['dst']}",
+                    each["name"],
                     "yes" if each["holds"] else "no",
-                    each["traffic"]["since"],
-                    *(each["traffic"][fate]["frames"] for fate in _FATES),
+                    each["counters"]["since"],
+                    *(each["counters"][fate]["frames"] for fate in _FATES),
                 )
                 for each in counted
             ),

@@ -20,6 +20,9 @@ _RECENT_S = 20
 _QUIET_S = 12
 _ANSWER_LASTS_S = 6
 _MOST_QUESTIONS = 256
+_REFUSED = {Cause.SOURCE: "from a wrong source address", Cause.VLAN: "with a VLAN tag"}
+# Every host sends some multicast and other protocols.
+WATCHED_CAUSES = *_REFUSED, Cause.DESTINATION, Cause.NEIGHBOUR
 
 
 class HostPorts:
@@ -71,7 +74,7 @@ class HostPorts:
         return [(end, host) for end, host in found if end not in down]
 
     def problems(self, down: Collection[End], now: float) -> Iterator[Problem]:
-        """Hosts on the wrong port, and those that send to nowhere."""
+        """Hosts on the wrong port, those whose frames are refused, and those that send to nowhere."""
         for end, home in self._visitors(self._suspects(down, now), now) if self._answers else ():
             owner, host = self._hosts[end], self._hosts[home]
             text = (
@@ -80,9 +83,16 @@ class HostPorts:
             )
             yield Problem(Kind.HOST_MISPLACED, text, Place(owner.switch, owner.port, host=host.name))
         for end, host in self._hosts.items():
+            place = Place(host.switch, host.port, host=host.name)
+            if found := [words for cause, words in _REFUSED.items() if self._is_rising(end, cause, now)]:
+                text = (
+                    f"{host.switch} port {host.port} drops frames of {host.name} {' and '.join(found)}: it "
+                    f"takes only untagged ones from the host's addresses in the file, such as {host.address}"
+                )
+                yield Problem(Kind.HOST_REFUSED, text, place)
             if any(self._is_rising(end, cause, now) for cause in (Cause.DESTINATION, Cause.NEIGHBOUR)):
                 text = f"{host.name} sends frames for an address that no host has, or whose host is cut off"
-                yield Problem(Kind.UNREACHABLE, text, Place(host.switch, host.port, host=host.name))
+                yield Problem(Kind.UNREACHABLE, text, place)
 
     def _is_rising(self, end: End, cause: Cause, now: float) -> bool:
         return (end, cause) in self._rose_at and now < self._rose_at[end, cause] + _RECENT_S

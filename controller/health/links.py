@@ -91,8 +91,7 @@ class Links:
         return given, has_moved
 
     def _given(self, dpid: int, reading: Reading) -> dict[End, Amount]:
-        if dpid in self._asked:
-            self._learn_exits(dpid, reading)
+        self._learn_exits(dpid, reading)
         if reading.meters:
             self._sending.add(dpid)
             if dpid not in self._exits:
@@ -110,10 +109,23 @@ class Links:
         return given
 
     def _learn_exits(self, dpid: int, reading: Reading) -> None:
-        meters: defaultdict[int | None, set[int]] = defaultdict(set)
+        """A lane takes its meter along to its backup, and a standby's version of the rules lags behind that.
+
+        But a contract's flows are in every reading, and so are believed at once.
+        """
+        meters: dict[int | None, set[int]] = {}
         for flow in (flow for flow in reading.flows if flow.meter):
-            meters[out_port(flow)].add(flow.meter)
-        before, self._exits[dpid] = self._exits.get(dpid), _Exits(self._asked[dpid], dict(meters))
+            meters.setdefault(out_port(flow), set()).add(flow.meter)
+        before = self._exits.get(dpid)
+        if dpid in self._asked:
+            rules = self._asked[dpid]
+        elif before and any(not ids <= before.meters.get(port, set()) for port, ids in meters.items()):
+            rules, seen = before.rules, set[int]().union(*meters.values())
+            for port, ids in before.meters.items():
+                meters[port] = meters.get(port, set()) | (ids - seen)
+        else:
+            return
+        self._exits[dpid] = _Exits(rules, meters)
         for port in reading.ports if before else ():
             if before and (dpid, port) in self.ways and before.meters.get(port) != meters.get(port):
                 self.ways[dpid, port].delivery.interrupt()

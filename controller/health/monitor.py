@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ...allocation import Network
+from ...allocation.model.records import contract_label
 from ...enforcement import Flow, Layout
 from ...enforcement.pipeline.counting import contract_pairs
 from ..links import End, link_ends, link_name
@@ -45,7 +46,8 @@ class Measured:
     ports: Mapping[End, PortLoad] = field(default_factory=dict)
     guaranteed: Mapping[End, tuple[int, int]] = field(default_factory=dict)
     """For each link's port, the guaranteed frames that it was given, and those that arrived."""
-    contracts: Mapping[tuple[str, str], Traffic] = field(default_factory=dict)
+    contracts: Mapping[str, Traffic] = field(default_factory=dict)
+    """By each one's `contract_label`."""
     foreign: Mapping[int, tuple[Flow, ...]] = field(default_factory=dict)
 
 
@@ -65,7 +67,7 @@ class Monitor:
         self._layout = layout
         self.large_probes, self.host_ports = LargeProbes(), HostPorts()
         self._links = Links()
-        self._accounts: dict[tuple[str, str], Account] = {}
+        self._accounts: dict[str, Account] = {}
         self._last: dict[int, _Read] = {}
         self._loads: dict[End, PortLoad] = {}
         self._census: dict[int, int] = {}
@@ -79,11 +81,15 @@ class Monitor:
         if network is not self._network:
             self._take(network, now)
 
-    def probes(self, down: Collection[int]) -> Iterator[tuple[End, bool]]:
-        """The ports to probe in this round, but for links that are `down`, and whether with a large frame."""
-        ways = self._links.ways.items()
+    def probes(self, down: Collection[int], answering: Collection[int]) -> Iterator[tuple[End, bool]]:
+        """The ports to probe in this round, but for links that are `down`, and whether with a large frame.
+
+        A lost probe says something about its link only if both switches are `answering`.
+        """
         return self.large_probes.probes(
-            (end, way.far) for end, way in ways if end < way.far and way.link not in down
+            (end, way.far)
+            for end, way in self._links.ways.items()
+            if end < way.far and way.link not in down and end[0] in answering and way.far[0] in answering
         )
 
     def questions(self, rules: Mapping[int, Hashable]) -> Mapping[int, Question]:
@@ -96,7 +102,7 @@ class Monitor:
         is_due = not turn or self._round <= self._busy_until or self.large_probes.is_searching
         self._asked = {
             dpid: Question(
-                (*self._links.selections(dpid, rules[dpid]), *of_contracts[dpid]),
+                (*self._links.selections(dpid, rules[dpid]), *dict.fromkeys(of_contracts[dpid])),
                 self._host_ports.get(dpid, ()),
                 meters=self._layout.meters,
                 watches_meters=bool(of_contracts[dpid]),
@@ -108,7 +114,13 @@ class Monitor:
         }
         return self._asked
 
-    def read(self, readings: Mapping[int, Reading], excused: Collection[int], now: float) -> None:
+    def read(
+        self,
+        readings: Mapping[int, Reading],
+        excused: Collection[int],
+        down_hosts: Collection[End],
+        now: float,
+    ) -> None:
         """Take in the round's answers. The `excused` links may lose frames for reasons that are known."""
         given, has_moved = self._links.read(readings, excused, now)
         if has_moved:
@@ -121,7 +133,7 @@ class Monitor:
             if self._asked[dpid].foreign or reading.census == 0:
                 self._foreign[dpid] = reading.foreign
         for account in self._accounts.values():
-            account.read(readings, now)
+            account.read(readings, down_hosts, now)
 
     def measured(self, down_hosts: Collection[End], now: float) -> Measured:
         """How things stand."""
@@ -133,7 +145,7 @@ class Monitor:
             tuple(problems),
             dict(self._loads),
             {end: (way.delivery.sent, way.delivery.received) for end, way in self._links.ways.items()},
-            {pair: account.traffic for pair, account in self._accounts.items()},
+            {label: account.traffic for label, account in self._accounts.items()},
             dict(self._foreign),
         )
 
@@ -144,10 +156,13 @@ class Monitor:
             switch.dpid: tuple(out.port for out in network.interfaces[switch.name] if out.is_local)
             for switch in network.switches
         }
-        pairs = contract_pairs(network)
-        self._accounts = {pair: self._accounts.get(pair) or Account(*pair, now) for pair in pairs}
-        for account in self._accounts.values():
-            account.follow(network, self._layout)
+        pairs = set(contract_pairs(network))
+        counted = {
+            contract_label(each): each for each in network.paths.require if (each.src, each.dst) in pairs
+        }
+        self._accounts = {label: self._accounts.get(label) or Account(now) for label in counted}
+        for label, contract in counted.items():
+            self._accounts[label].follow(network, contract, self._layout)
         self.host_ports.follow(network)
 
     def _read_ports(self, dpid: int, read: _Read) -> None:
@@ -197,7 +212,7 @@ class Monitor:
             if loss:
                 text = (
                     f"{where} loses guaranteed frames from {near} to {far}: about {loss.lost:,} of "
-                    f"{loss.sent:,} in {loss.seconds:.0f} s. Look at its cable, and run "
-                    f"`gmanet bridge --check` on {near}"
+                    f"{loss.sent:,} in {loss.seconds:.0f} s. Look at its cable and at whatever could clear "
+                    f"a DSCP there, and run `gmanet bridge --check` on {near}"
                 )
                 yield Problem(Kind.LINK_LOSS, text, place)

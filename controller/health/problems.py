@@ -61,6 +61,7 @@ class Kind(StrEnum):
     LINK_LOSS = "link_loss", Severity.FAULT
     LINK_MTU = "link_mtu", Severity.FAULT
 
+    HOST_REFUSED = "host_refused", Severity.WARNING
     UNREACHABLE = "unreachable", Severity.WARNING
     LINK_DOWN = "link_down", Severity.WARNING
     PAIRS_CUT_OFF = "pairs_cut_off", Severity.WARNING

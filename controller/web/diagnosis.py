@@ -5,6 +5,7 @@ from typing import Any
 
 from ...allocation import Host, Network
 from ...allocation.contract_states import contract_states
+from ...allocation.model.records import contract_label
 from ...enforcement import Table
 from ...enforcement.rollout import Compliance, SwitchProgress
 from ..health.problems import Kind, Place, Problem
@@ -64,7 +65,7 @@ def contracts(seen: Snapshot) -> list[Json]:
     gone |= {each.place.host or "": "it is on another port" for each in misplaced}
     found = []
     for state in contract_states(seen.plan.table):
-        found.append({**state.to_json(), "text": str(state)})
+        found.append({"name": contract_label(state.contract), **state.to_json(), "text": str(state)})
         for host in [host for host in (state.contract.src, state.contract.dst) if host in gone][:1]:
             found[-1] |= {"holds": False, "text": f"{state} on paper, but {host} is cut off: {gone[host]}"}
     return found

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...allocation import Host, Plan, PlannedPath
 from ...allocation.errors import unknown
-from ...enforcement.ingress import path_cookie
+from ...enforcement.ingress import path_cookies
 from ..health.causes import PathState, causes
 from ..openflow.counters import meter_rates
 from ..peering.installed import meters_by_cookie
@@ -49,16 +49,19 @@ def _paths(seen: Snapshot, host: Host, dpid: int) -> Iterator[PathState]:
     switch, session = seen.switches[dpid], seen.sessions.get(dpid)
     meters = meters_by_cookie(switch.holding.meters, switch.loose) if switch.in_reach else {}
     rates = meter_rates(session.earlier_counters, session.counters) if session else {}
-    in_force = {(path.dst, path.dscp): path for path in _sent_by(seen.plan, host)}
-    for planned in _sent_by(seen.config.compiler.plan, host):
-        now = in_force.get((planned.dst, planned.dscp))
-        meter = now and meters.get(path_cookie(host, [hop.out_port for hop in now.hops]))
+    in_force = {
+        (path.dst, path.rank): (path, meters.get(cookie)) for path, cookie in _sent_by(seen.plan, host)
+    }
+    for planned, _ in _sent_by(seen.plan.intact or seen.plan, host):
+        now, meter = in_force.get((planned.dst, planned.rank), (None, None))
         yield (
             PathState(planned, now, meter[1], *rates.get(meter[0], ())) if meter else PathState(planned, now)
         )
 
 
-def _sent_by(plan: Plan, host: Host) -> Iterator[PlannedPath]:
-    table = plan.table
-    paths = table.take(np.flatnonzero(table.src == table.wiring.host_index[host.name])).planned()
-    return (path for path in paths if not (host.border or plan.network.host_by_name[path.dst].border))
+def _sent_by(plan: Plan, host: Host) -> Iterator[tuple[PlannedPath, int]]:
+    """Each path with its cookie."""
+    table, hosts = plan.table, plan.network.host_by_name
+    own = table.take(np.flatnonzero(table.src == table.wiring.host_index[host.name]))
+    paths = zip(own.planned(), path_cookies(own), strict=True)
+    return (each for each in paths if not (host.border or hosts[each[0].dst].border))

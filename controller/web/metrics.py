@@ -181,11 +181,11 @@ def _of_traffic(status: Json) -> Iterator[Metric]:
             if way[kind]
         )
         yield _family(f"link_{key}_frames_total", text, ["link", "from", "class"], counts)
-    pairs = {(each["src"], each["dst"]): each["traffic"] for each in status["contracts"] if each["traffic"]}
+    counted = {(c["name"], c["src"], c["dst"]): c["counters"] for c in status["contracts"] if c["counters"]}
     for unit in ("frames", "bytes"):
-        amounts = (([*pair, fate], each[fate][unit]) for pair, each in pairs.items() for fate in FATES)
-        text = f"What became of the {unit} of a pair that has a contract."
-        yield _family(f"contract_{unit}_total", text, ["src", "dst", "fate"], amounts)
+        amounts = (([*names, fate], each[fate][unit]) for names, each in counted.items() for fate in FATES)
+        text = f"What became of the {unit} of a contract."
+        yield _family(f"contract_{unit}_total", text, ["contract", "src", "dst", "fate"], amounts)
 
 
 def _of_queues(status: Json) -> Iterator[Metric]:

@@ -106,8 +106,7 @@ class PathsInForce:
         """For each path that failures have shrunk, its allocation without them. The others are masked."""
         table, usual = self.table, np.zeros(len(self.table))
         if intact := self.plan.intact and self.plan.intact.table:
-            now, before = (each.pairs.astype(np.int64) * 64 + each.dscp for each in (table, intact))
-            _, rows, intact_rows = np.intersect1d(now, before, return_indices=True)
+            _, rows, intact_rows = np.intersect1d(table.slots, intact.slots, return_indices=True)
             usual[rows] = intact.allocation_bps[intact_rows]
         return np.ma.array(usual, mask=usual <= table.allocation_bps)
 

@@ -55,12 +55,12 @@ def of_host(seen: Snapshot, end: End) -> Json:
 
 
 def of_contracts(seen: Snapshot) -> list[Json]:
-    """Each contract, with its pair's frames and bytes of each of the `FATES`."""
+    """Each contract, with its frames and bytes of each of the `FATES`."""
     found = []
     for contract in contracts(seen):
-        counted = seen.measured.contracts.get((contract["src"], contract["dst"]))
+        counted = seen.measured.contracts.get(contract["name"])
         amounts = counted and {fate: getattr(counted, fate)._asdict() for fate in FATES}
         found.append(
-            {**contract, "traffic": counted and amounts and {"since": timestamp(counted.since), **amounts}}
+            {**contract, "counters": counted and amounts and {"since": timestamp(counted.since), **amounts}}
         )
     return found

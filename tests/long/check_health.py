@@ -134,7 +134,7 @@ def test_a_contracts_counters_agree_with_the_receiver_across_a_failover_and_a_re
         lab.reload(dump_network(NETWORK.scaled(0.9)), wait=False)
         marked, plain = lab.finish_traffic().outcomes
         time.sleep(5)
-        counted = lab.status()["contracts"][0]["traffic"]
+        counted = lab.status()["contracts"][0]["counters"]
     frames = {fate: amount["frames"] for fate, amount in counted.items() if fate != "since"}
     print(f"{frames}; the hosts sent {marked.sent} and {plain.sent}, and received {marked.received}")
     assert frames["delivered"] == pytest.approx(marked.received, rel=0.01)

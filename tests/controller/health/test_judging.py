@@ -11,10 +11,13 @@ from gmanet.controller.health.causes import PathState, causes
 from gmanet.controller.health.foreign import foreign_problems
 from gmanet.controller.health.host_ports import HostPorts
 from gmanet.controller.health.large_probes import LargeProbes
+from gmanet.controller.health.links import Links
+from gmanet.controller.health.monitor import Monitor
 from gmanet.controller.health.problems import Kind, Place, Problem
-from gmanet.controller.openflow.counters import PortCounts
+from gmanet.controller.openflow.counters import Count, MeterCounts, PortCounts, Reading
 from gmanet.enforcement import Flow, Layout
-from gmanet.enforcement.pipeline import CONTROLLER, GROUP_IDS, LLDP, Cause
+from gmanet.enforcement.pipeline import CONTROLLER, GROUP_IDS, LLDP, PATH_COOKIE, Cause
+from gmanet.enforcement.pipeline.counting import sent_cookie
 from gmanet.enforcement.rules import match
 
 LINE = wired("a-b b-c")
@@ -73,10 +76,14 @@ def test_a_host_is_misplaced_only_if_it_is_missing_from_its_own_port():
     for frames in (0, 5):
         ports.refused(first, Cause.SOURCE, frames, 0)
     ports.answered({first: int(IPv4Address(LINE.hosts[1].address))}, 0)
-    assert (ports.questions([], 1), list(ports.problems([], 1))) == ([], [])
+
+    def misplaced(down, now):
+        return [each.place for each in ports.problems(down, now) if each.kind is Kind.HOST_MISPLACED]
+
+    assert (ports.questions([], 1), misplaced([], 1)) == ([], [])
     assert ports.questions([second], 1) == [(first, LINE.hosts[1])]
-    assert [problem.place for problem in ports.problems([second], 1)] == [Place("a", 1, host="hb")]
-    assert not list(ports.problems([second], 10))
+    assert misplaced([second], 1) == [Place("a", 1, host="hb")]
+    assert not misplaced([second], 10)
 
 
 def test_the_causes_are_those_on_the_hosts_own_paths():
@@ -97,3 +104,53 @@ def test_the_causes_are_those_on_the_hosts_own_paths():
     assert (found(well, there), found(well, back)) == (["lost_on_link"], [])
     near, far = (Problem(Kind.HOST_DOWN, "", Place(name, 1, host=f"h{name}")) for name in "bc")
     assert (found(well, near), found(well, far)) == (["port_down"], [])
+    near, far = (Problem(Kind.PORT_MISSING, "", Place("b", port)) for port in (1, 3))
+    assert (found(well, near), found(well, far)) == (["port_down"], [])
+    near, far = (Problem(Kind.FOREIGN_FLOW, "", Place(name, 3)) for name in "bc")
+    assert (found(well, near), found(well, far)) == (["switch"], [])
+    own, other = (Problem(Kind.HOST_REFUSED, "", Place(name, 1, host=f"h{name}")) for name in "ab")
+    assert (found(well, own), found(well, other)) == (["refused"], [])
+    own, other = (Problem(Kind.CONTRACT_BROKEN, "", Place(src=src, dst="hb")) for src in ("ha", "hc"))
+    assert (found(well, own), found(well, other)) == (["contract"], [])
+    none = replace(path, meter_kbps=0)
+    assert found(PathState(none, none)) == ["no_guarantee"]
+
+
+@pytest.mark.parametrize(
+    ("cause", "words"), [(Cause.SOURCE, "wrong source address"), (Cause.VLAN, "VLAN tag")]
+)
+def test_a_host_whose_frames_are_refused_is_named_while_that_lasts(cause, words):
+    ports = HostPorts()
+    ports.follow(LINE)
+    ports.refused((1, 1), cause, 5, 0)
+    assert not list(ports.problems([], 1)), "those may be from long ago"
+    ports.refused((1, 1), cause, 6, 8)
+    [problem] = ports.problems([], 9)
+    assert problem.key == (Kind.HOST_REFUSED, Place("a", 1, host="ha")) and words in problem.text
+    assert not list(ports.problems([], 30))
+
+
+@pytest.mark.parametrize(("answering", "kinds"), [({1, 2, 3}, [Kind.LINK_BLOCKED]), ({2, 3}, [])])
+def test_probes_that_a_switch_away_cannot_report_block_no_link(answering, kinds):
+    monitor, none = Monitor(LINE, Layout(), 0), PortCounts(0, 0, 0, 0)
+    monitor.large_probes.counted(A, none, PortCounts(100, 50, 150_000, 3300))  # A download, and its ACKs.
+    for _ in range(20):
+        sent = list(monitor.probes([], answering))
+        monitor.large_probes.arrived([probe for probe in sent if probe[0] not in (A, B)])
+    assert [problem.kind for problem in monitor.measured([], 0).problems] == kinds
+
+
+def test_a_lane_that_another_controller_moves_is_given_to_its_new_link_at_once():
+    links, ports = Links(), dict.fromkeys((2, 3), PortCounts(0, 0, 0, 0))
+    links.follow(wired("a-b b-c c-a"))
+
+    def given(port, frames):
+        flows = {Flow(5, 1, (), sent_cookie(each)): Count(0, 0, 0) for each in ports}
+        flows[Flow(1, 1, (), PATH_COOKIE, (("write_output", port),), meter=7)] = Count(0, 0, 0)
+        meters = {7: MeterCounts(Count(frames, 0, 0), Count(0, 0, 0))}
+        links.selections(1, "the rules as last read")
+        found, _ = links.read({1: Reading(flows, ports, meters, [], {})}, [], 0)
+        return {end[1]: amount.frames for end, amount in found.items()}
+
+    given(2, 10)
+    assert (given(2, 20), given(3, 30)) == ({2: 20, 3: 0}, {2: 0, 3: 30})

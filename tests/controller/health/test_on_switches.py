@@ -2,14 +2,17 @@
 
 import json
 from dataclasses import replace
+from fractions import Fraction
 
 import pytest
 from click.testing import CliRunner
 from dummy_switches import eventually
 from small_networks import wired
+from with_lanes import drained, lane, requiring
 
-from gmanet.allocation import Contract
+from gmanet.allocation import Contract, Service
 from gmanet.cli.main import main
+from gmanet.controller.web.client import fetch_host
 
 pytestmark = [pytest.mark.lab, pytest.mark.untimed]
 
@@ -17,15 +20,15 @@ RING = wired("a-b b-c c-a", capacity=10**6)
 PROMISING = replace(RING, paths=replace(RING.paths, require=(Contract("ha", "hb", 1000),)))
 
 
-def send(ovs, frames, dscp=46):
+def send(ovs, frames, dscp=46, port=2):
     frame = "eth(src=00:00:00:00:00:01,dst=00:00:00:00:00:02),eth_type(0x0800),"
-    frame += f"ipv4(src=10.0.0.1,dst=10.0.0.2,proto=17,tos={4 * dscp},ttl=64,frag=no),udp(src=1,dst=2)"
+    frame += f"ipv4(src=10.0.0.1,dst=10.0.0.2,proto=17,tos={4 * dscp},ttl=64,frag=no),udp(src=1,dst={port})"
     ovs.run("ovs-appctl", "netdev-dummy/receive", "a-1", *[frame, "--len", "1000"] * frames)
 
 
 def test_a_contract_is_counted_through_a_failover_and_does_not_hold_without_its_host(ovs, controller, serve):
     def counted(status):
-        traffic = status["contracts"][0]["traffic"] or {"since": None}
+        traffic = status["contracts"][0]["counters"] or {"since": None}
         return {fate: amount["frames"] for fate, amount in traffic.items() if fate != "since"}
 
     def gmanet_status(*args):
@@ -71,3 +74,47 @@ def test_a_contract_is_counted_through_a_failover_and_does_not_hold_without_its_
     assert "'ha'" in gmanet_status("--host", "haa").output
     eventually(lambda: "problem began [host_down]" in controller.log())
     assert " missing, " not in controller.log()
+
+
+def test_lanes_are_counted_and_explained_apart_from_their_pairs_path(ovs, controller, serve):
+    def counted(status, fate):
+        return {
+            each["name"]: (each["counters"] or {}).get(fate, {}).get("frames") for each in status["contracts"]
+        }
+
+    calls = lane("ha", "hb", 0.1, protect=True, traffic=[Service("udp", 5060)], delay_s=Fraction(1))
+    network = requiring(RING, calls, lane("ha", "hb", 0.2, dscp=20), Contract("ha", "hb", 1000))
+    serve(network, "--sync-interval", "2")
+    controller.until(lambda status: status["links"][0]["directions"][0]["load_bps"] is not None)
+    send(ovs, 1)
+    send(ovs, 2, dscp=20)
+
+    def too_fast():
+        send(ovs, 30, dscp=0, port=5060)
+        page = fetch_host(controller.url, "ha")
+        return page["causes"] and page
+
+    page = eventually(too_fast)
+    assert [(each["cause"], "the lane to hb (DSCP 44)" in each["text"]) for each in page["causes"]] == [
+        ("over_rate", True)
+    ]
+    assert all(path["installed_kbps"] == path["planned_kbps"] for path in page["paths"])
+    names = "ha to hb (UDP 5060)", "ha to hb (DSCP 20)", "ha to hb"
+    status = controller.until(
+        lambda status: (
+            all((seen := counted(status, "admitted")).values()) and counted(status, "delivered") == seen
+        )
+    )
+    assert [counted(status, "delivered")[name] for name in names[1:]] == [2, 1]
+    assert [bool(counted(status, "dropped")[name]) for name in names] == [True, False, False]
+    assert status["contracts"][0]["traffic"] == [{"udp": 5060}]
+
+    ovs.set_port("b", 1, False)
+    controller.until_problem("hb is cut off")
+    send(ovs, 1)
+    status = controller.until(lambda status: counted(status, "admitted")["ha to hb"] == 2)
+    assert counted(status, "delivered")["ha to hb"] == 1, "nothing is delivered at a dead port"
+
+    controller.reload(drained(network, "a-b"))
+    moved = [each["text"] for each in fetch_host(controller.url, "ha")["causes"] if each["cause"] == "moved"]
+    assert "a drain or a failure has left the lane to hb (DSCP 20) without a route" in moved

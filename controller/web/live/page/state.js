@@ -82,7 +82,7 @@ function drawContracts() {
     html("span", { class: each.holds ? "good" : "bad" }, each.holds ? "holds" : "broken"),
     rate(each.rate_bps),
     rate(each.metered_bps),
-    ...fates.map((fate) => (each.traffic ? whole(each.traffic[fate].frames) : "-")),
+    ...fates.map((fate) => (each.counters ? whole(each.counters[fate].frames) : "-")),
   ]);
   refill(
     byId("contracts"),
