@@ -2,8 +2,9 @@
 
     python benchmarks/idle.py [NETWORK [SECONDS]]
 
-The switches are bridges of one Open vSwitch, with cabled dummy ports. The baseline is the same controller
-without its rounds. Exits with 1 if they make it take more than 1.5 times as much.
+The switches are bridges of one Open vSwitch, with cabled dummy ports. The baselines are the second release,
+which measured nothing, and this controller without its rounds. Exits with 1 if it takes more than 1.5 times
+as much as either.
 """
 
 import sys
@@ -14,6 +15,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
 
 from dummy_switches import switches_and_controller
 from install import cpu_s
+from release import GMANET, SECOND, environment, python, report
 
 from gmanet.topologies import load_network
 
@@ -23,17 +25,21 @@ from gmanet.controller.watch import Watch
 Watch.run = lambda _: None
 main()
 """
-_PROGRAMS = {"without": ("-c", _WITHOUT_ROUNDS), "with": ("-m", "gmanet.cli")}
 # For the first read after an install, and the first rounds, which all ask.
 _SETTLING_S = 12
 
 
-def main(source: str = "ba:128,2", seconds: str = "48") -> int:
+def main(source: str = "ba:128,2", seconds: str = "32") -> int:
     network, shares = load_network(source), {}
+    programs = {
+        SECOND: ("env", f"PYTHONPATH={environment(SECOND)['PYTHONPATH']}", *python(*GMANET)),
+        "without the rounds": python("-c", _WITHOUT_ROUNDS),
+        "this checkout": python(*GMANET),
+    }
     with switches_and_controller() as (ovs, controller):
         ovs.build(network)
-        for name, program in _PROGRAMS.items():
-            controller.start(source=source, program=(sys.executable, *program))
+        for name, program in programs.items():
+            controller.start(source=source, program=program)
             ovs.point(network.switch_by_name, f"tcp:{controller.listen}")
             while "all switches hold" not in controller.log():
                 time.sleep(0.5)
@@ -44,13 +50,11 @@ def main(source: str = "ba:128,2", seconds: str = "48") -> int:
             ours, theirs = (
                 (cpu_s(pid) - then) / float(seconds) for pid, then in zip(pids, before, strict=True)
             )
-            print(
-                f"{name} the rounds: the controller takes {ours:.1%} of a core, and ovs-vswitchd {theirs:.1%}"
-            )
+            print(f"{name}: the controller takes {ours:.1%} of a core, and ovs-vswitchd {theirs:.1%}")
             shares[name] = ours
         print(f"problems: {controller.status()['problems']}")
-    print(f"ratio: {shares['with'] / shares['without']:.2f}")
-    return int(shares["with"] > 1.5 * shares["without"])
+    now = shares.pop("this checkout")
+    return not report(*((f"% of {name}", 100 * now / share, "<=", 150) for name, share in shares.items()))
 
 
 if __name__ == "__main__":
