@@ -7,21 +7,22 @@ clean runs.
 
 import os
 from collections import Counter
-from itertools import count, permutations
+from concurrent.futures import ThreadPoolExecutor
+from itertools import count, islice, permutations, repeat
 
 import pytest
-from random_faults import random_fault
+from random_faults import DEEDS, TOOLS, random_fault
 
 from gmanet import load_network, open_lab, verify
 from gmanet.allocation import Host, Link, Switch, build_network
 from gmanet.harness import Stream, run_scenario
-from gmanet.harness.audit import audit_reach
-from gmanet.harness.scenarios import find_scenario
-from gmanet.harness.scenarios.scenario import Trial
+from gmanet.harness.audit import audit_again
 from gmanet.harness.traffic.streams import Envelope
 
 pytestmark = pytest.mark.lab
 
+# They mostly wait for packets that do not come.
+PAIRS_OF_LABS = 3
 PLACES = (("a", 1), ("a", 2), ("b", 1), ("c", 1))
 NETWORK = build_network(
     [Switch(name) for name in "abc"],
@@ -57,34 +58,43 @@ def does_harm(lab, packets):
     return any(each.lost or each.astray or each.altered for each in lab.measure(streams, 0.2).outcomes)
 
 
-def traffic_alone_fails(lab):
-    return bool(audit_reach(lab)) or any(
-        verdict == "fail" for _, (verdict, _) in find_scenario("full").run(Trial(lab, lab.plan(), 1))
-    )
+def harmful_faults(witness, seeds, tally):
+    """Those that harm their packets, which arrive again once the fault is gone."""
+    for seed in seeds:
+        fault = random_fault(seed, NETWORK)
+        kind = "impossible here" if not fault.plant(witness) else "harmless"
+        kind = "harmful" if kind == "harmless" and does_harm(witness, fault.packets) else kind
+        fault.remove(witness)
+        tally[kind] += 1
+        if kind == "harmful":
+            assert not does_harm(witness, fault.packets), "without the fault, these packets must arrive"
+            yield seed, fault
+
+
+def try_faults(share, wanted):
+    """One pair of labs takes its share of the seeds, and of the harmful faults that are `wanted`."""
+    tally = Counter()
+    with open_lab(NETWORK) as witness, open_lab(NETWORK) as lab:
+        faults = harmful_faults(witness, count(share, PAIRS_OF_LABS), tally)
+        for seed, fault in islice(faults, len(range(share, wanted, PAIRS_OF_LABS))):
+            assert fault.plant(lab)
+            result = run_scenario(lab, "full", 1)
+            fault.remove(lab)
+            assert audit_again(lab, with_stacks=False) is None, "or the next would fail for this one's sake"
+            is_seen = any(path.received != path.sent for path in result.paths)
+            tally.update([fault.tool, fault.deed, result.verdict, *["lost frames in `full`"] * is_seen])
+            print(seed, fault, result.verdict, result.reason)
+        assert run_scenario(lab, "full", 1).verdict != "fail"
+    return tally
 
 
 def test_no_harmful_fault_passes():
-    wanted, tally, passed = int(os.environ.get("GMANET_FAULTS", 100)), Counter(), []
-    with open_lab(NETWORK) as witness, open_lab(NETWORK) as lab:
-        for seed in count():
-            fault = random_fault(seed, NETWORK)
-            assert not does_harm(witness, fault.packets), "without the fault, these packets must arrive"
-            kind = "impossible here" if not fault.plant(witness) else "harmless"
-            kind = "harmful" if kind == "harmless" and does_harm(witness, fault.packets) else kind
-            fault.remove(witness)
-            tally[kind] += 1
-            if kind == "harmful":
-                assert fault.plant(lab)
-                result, by_traffic = run_scenario(lab, "full", 1), traffic_alone_fails(lab)
-                fault.remove(lab)
-                tally.update([fault.tool, fault.deed, *["seen by traffic alone"] * by_traffic])
-                passed += [fault] * (result.verdict != "fail")
-                print(seed, fault, result.verdict, "" if by_traffic else "(by the audit only)", result.reason)
-            if tally["harmful"] == wanted:
-                break
-        print(dict(tally))
-        assert not passed
-        assert run_scenario(lab, "full", 1).verdict != "fail"
+    wanted = int(os.environ.get("GMANET_FAULTS", 100))
+    with ThreadPoolExecutor(PAIRS_OF_LABS) as pool:
+        tally = sum(pool.map(try_faults, range(PAIRS_OF_LABS), repeat(wanted)), Counter())
+    print(dict(tally))
+    assert tally["fail"] == tally["harmful"] == wanted
+    assert wanted < 100 or all(tally[kind] for kind in (*TOOLS, *DEEDS))
 
 
 @pytest.mark.parametrize("run", range(int(os.environ.get("GMANET_RUNS", 30))))

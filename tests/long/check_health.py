@@ -1,12 +1,16 @@
 """Real faults under real traffic: `status` names each within 30 s, and names nothing where there is none.
 
-GMANET_CALM_S is how long the load without faults lasts, 600 unless it is set.
+GMANET_CALM_S is how long the load without faults lasts, 600 unless it is set. With `-n 4`, the other checks
+run meanwhile.
 """
 
 import os
 import time
+from fractions import Fraction
+from itertools import cycle
 
 import pytest
+from with_lanes import drained, lane, requiring
 
 from gmanet.allocation import Contract, Host, Link, PathOptions, Switch, build_network
 from gmanet.harness import Stream, open_lab
@@ -15,6 +19,8 @@ from gmanet.topologies import dump_network
 pytestmark = pytest.mark.lab
 
 WITHIN_S = 30
+# A reload is over once its queues have been applied, and the next sync has read that.
+RELOADS_APART_S, RELOAD_S = 30, 22
 NETWORK = build_network(
     [Switch("s1", 1), Switch("s2", 2), Switch("s3", 3)],
     [
@@ -118,6 +124,11 @@ def test_faults_at_hosts_and_spanning_tree_are_named():
         )
         shell(lab, "s1", "for b in s1 s2 s3; do ovs-vsctl set Bridge $b rstp_enable=true; done")
         named(lab, ("link_blocked", {}))
+        for each in lab.status()["problem_details"]:
+            if each["kind"] == "link_blocked":
+                device = lab.device(each["place"]["switch"], each["place"]["port"])
+                state = lab.run("s1", ["ovs-vsctl", "get", "Port", device, "rstp_status:rstp_port_state"])
+                assert state.stdout.strip() == "Discarding", each
 
 
 def test_a_contracts_counters_agree_with_the_receiver_across_a_failover_and_a_reload():
@@ -144,20 +155,34 @@ def test_a_contracts_counters_agree_with_the_receiver_across_a_failover_and_a_re
     assert frames["dropped"] > 0.1 * marked.sent
 
 
+def reload_and_apply(lab, network):
+    """As the manual has it: a plan with other buffers leaves the queues stale until `bridge` has run."""
+    lab.reload(network, wait=False)
+    bridge = 'gmanet bridge "$GMANET_NETWORK" $name --datapath user --apply'
+    return lab.spawn("s1", ["sh", "-ec", f"for name in s1 s2 s3; do {bridge}; done"])
+
+
 def test_full_load_with_floods_and_reloads_is_no_problem():
     seconds = float(os.environ.get("GMANET_CALM_S", 600))
-    files = NETWORK.scaled(0.98), NETWORK
-    with open_lab(NETWORK) as lab:
+    network = requiring(NETWORK, lane("a", "c", 0.2, protect=True, dscp=20, delay_s=Fraction(1)))
+    files = cycle((network.scaled(0.98), network, drained(network, "s1-s3"), network))
+    with open_lab(network) as lab:
         load(lab, seconds, share=1.2, floods=[("a", "b"), ("b", "c"), ("c", "d")])
-        start, reloads, kinds = time.monotonic(), 0, set()
+        start, applies, kinds = time.monotonic(), [], set()
         while (elapsed := time.monotonic() - start) < seconds:
-            if elapsed > 40 * (reloads + 1):
-                lab.reload(files[reloads % 2], wait=False)
-                reloads += 1
+            if RELOADS_APART_S * (len(applies) + 1) < elapsed < seconds - RELOAD_S:
+                applies.append(reload_and_apply(lab, next(files)))
             status = lab.status()
-            kinds |= {each["kind"] for each in status["problem_details"]}
+            found = {each["kind"] for each in status["problem_details"]}
+            kinds |= found
+            if applies and elapsed < RELOADS_APART_S * len(applies) + RELOAD_S:
+                assert {each["queues"]["state"] for each in status["switches"]} <= {"ok", "stale"}
+                found -= {"changing", "queues"}
+            assert not found, (elapsed, status["problem_details"])
             time.sleep(0.5)
-        lab.finish_traffic()
+        floods = lab.finish_traffic().outcomes[-3:]
+        assert not [done.stderr for done in map(lab.wait, applies) if done.returncode]
     sent = sum(way["guaranteed"]["sent"] for link in status["links"] for way in link["directions"])
-    print(f"{seconds:g} s, {reloads} reloads, {sent:,} guaranteed frames compared: {kinds}")
-    assert sent and kinds <= {"changing"}
+    print(f"{seconds:g} s, {len(applies)} reloads, {sent:,} guaranteed frames compared: {kinds}")
+    assert sent and all(flood.lost for flood in floods)
+    assert status["reload"]["succeeded"] == len(applies) > 0
