@@ -87,7 +87,9 @@ groups:
 
       # Every fault that has no alert of its own. docs/health.md lists the kinds.
       - alert: GmanetFault
-        expr: gmanet_problem{severity="fault",kind!~"queues|contract_broken"} == 1
+        expr: >-
+          gmanet_problem{severity="fault",kind!~"queues|contract_broken"} == 1
+          or gmanet_problem{kind=~"internal_error|speaker"} == 1
         for: 1m
         labels: {severity: critical}
         annotations:

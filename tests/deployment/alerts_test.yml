@@ -42,6 +42,7 @@ tests:
       - {series: 'gmanet_contract_broken{src="x",dst="y"}', values: 0x30}
       - {series: 'gmanet_contract_broken{src="z",dst="y"}', values: 1x30}
       - {series: 'gmanet_problem{kind="link_loss",severity="fault",link="d-e"}', values: 1x30}
+      - {series: 'gmanet_problem{kind="internal_error",severity="out_of_sync"}', values: 1x30}
       - {series: 'gmanet_problem{kind="queues",severity="fault",switch="e"}', values: 1x30}
       - {series: 'gmanet_problem{kind="unreachable",severity="warning",switch="g"}', values: 1x30}
       - {series: gmanet_config_last_reload_successful, values: 0x30}
@@ -70,6 +71,7 @@ tests:
           - {labels: '{alertname="GmanetQueuesUnchecked",switch="f"}', value: 1}
           - {labels: '{alertname="GmanetContractBroken",src="z"}', value: 1}
           - {labels: '{alertname="GmanetFault",link="d-e"}', value: 1}
+          - {labels: '{alertname="GmanetFault"}', value: 1}
           - {labels: '{alertname="GmanetReloadFailed"}', value: 1}
           - {labels: '{alertname="GmanetSwitchRefusesChanges",switch="c"}', value: 1}
           - {labels: '{alertname="GmanetSwitchRepaired",switch="d"}', value: 1}
