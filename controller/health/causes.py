@@ -51,7 +51,7 @@ def causes(
     for problem in problems:
         kind, text, place = problem
         routed = [path.now for path in paths if path.now] if kind.severity.is_unhealthy else []
-        hit = dict.fromkeys(path.dst for path in routed if _meets(network, path, problem))
+        hit = dict.fromkeys(path.dst for path in routed if meets(network, path, problem))
         if hit or host in (place.host, place.src):
             yield Cause(_CAUSES.get(kind, "switch"), text, list(hit))
     for path in paths:
@@ -72,7 +72,8 @@ def causes(
         yield Cause("not_marked", text)
 
 
-def _meets(network: Network, path: PlannedPath, problem: Problem) -> bool:
+def meets(network: Network, path: PlannedPath, problem: Problem) -> bool:
+    """Whether a problem is on a path's way."""
     switch, port, link, host, *pair = problem.place
     if host:
         return host in (path.src, path.dst)

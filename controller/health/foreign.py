@@ -1,6 +1,7 @@
 """Flows that are not gmanet's, and whether each can take its packets or send others onto its links."""
 
 from collections.abc import Iterable, Iterator
+from ipaddress import IPv4Address, IPv6Address
 
 from ...allocation import Network
 from ...enforcement import Flow, Layout, Table
@@ -22,12 +23,27 @@ def foreign_problems(
             found.setdefault(in_port(flow), []).append(f"({described(flow)}) {harm}")
     for port, harms in found.items():
         more = f", and {len(harms) - 1:,} more do such things" if harms[1:] else ""
-        yield Problem(Kind.FOREIGN_FLOW, f"{switch}: a foreign flow {harms[0]}{more}", Place(switch, port))
+        text = f"{switch}: a foreign flow {harms[0]}{more}. gmanet leaves it alone: see `ovs-ofctl del-flows`"
+        yield Problem(Kind.FOREIGN_FLOW, text, Place(switch, port))
 
 
 def described(flow: Flow) -> str:
     """Enough to find it in `ovs-ofctl dump-flows`."""
-    return f"cookie={flow.cookie:#x} {str(flow).removeprefix('flow ')}"
+    fields = (
+        f"{name}={_shown(name, value)}" + ("" if mask == EXACT else f"/{_shown(name, mask)}")
+        for name, value, mask in flow.match
+    )
+    return " ".join([f"cookie={flow.cookie:#x} table={flow.table} priority={flow.priority}", *fields])
+
+
+def _shown(field: str, value: int) -> str:
+    if field in ("ipv4_src", "ipv4_dst", "arp_spa", "arp_tpa"):
+        return str(IPv4Address(value))
+    if field in ("ipv6_src", "ipv6_dst", "ipv6_nd_target"):
+        return str(IPv6Address(value))
+    if field in ("eth_src", "eth_dst"):
+        return value.to_bytes(6).hex(":")
+    return str(value) if field.startswith(("in_port", "ip_", "tcp_", "udp_")) else f"{value:#x}"
 
 
 def _harm(flow: Flow, layout: Layout, is_link: dict[int, bool]) -> str | None:

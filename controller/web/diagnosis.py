@@ -4,16 +4,17 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ...allocation import Host, Network
-from ...allocation.contract_states import contract_states
+from ...allocation.contract_states import contract_rows, contract_states
 from ...allocation.model.records import contract_label
 from ...enforcement import Table
 from ...enforcement.rollout import Compliance, SwitchProgress
+from ..health.causes import meets
 from ..health.problems import Kind, Place, Problem
 from ..hosts.macs import LearnedMacs
 from ..links import End, LinkWatch, link_ends, link_name
 from ..states import Phase
 from . import queue_findings
-from .roles import election_problems, role_problem
+from .roles import election_problems, role_problem, standby_lag
 from .snapshot import Snapshot
 
 Json = dict[str, Any]
@@ -22,6 +23,8 @@ _SILENT = (
     "silent: LLDP probes {} cross {}, and without BFD it is not routed around. "
     "On bridges that lack `gmanet bridge --apply` of this version, a flood can also starve the probes"
 )
+_BLOCKED = "silent: LLDP probes do not cross {}, as a port of it is blocked, and it is not routed around"
+_LOSSES = Kind.LINK_LOSS, Kind.LINK_MTU, Kind.LINK_BLOCKED
 _WAITS = (
     "a change of policy waits at step {} of 5 for {}, and no path is raised meanwhile: connect or mend it, "
     "unplug its links, or remove it from the file"
@@ -57,18 +60,37 @@ def hosts_down(network: Network, links: LinkWatch) -> dict[End, Host]:
 
 
 def contracts(seen: Snapshot) -> list[Json]:
-    """Each contract under the routes that avoid the links that are down. None holds without its hosts."""
+    """Each contract under the routes that avoid the links that are down.
+
+    None holds without its hosts, or over a link that loses its frames.
+    """
     if not seen.network.paths.require:
         return []
-    gone = {host.name: "its port is down" for host in hosts_down(seen.network, seen.links).values()}
+    down = hosts_down(seen.network, seen.links)
+    gone = {host.name: f"its port is {seen.links.port_fault(*end)}" for end, host in down.items()}
     misplaced = (each for each in seen.measured.problems if each.kind is Kind.HOST_MISPLACED)
     gone |= {each.place.host or "": "it is on another port" for each in misplaced}
-    found = []
-    for state in contract_states(seen.plan.table):
+    found, lossy = [], _lossy_links(seen)
+    for n, state in enumerate(contract_states(seen.plan.table)):
         found.append({"name": contract_label(state.contract), **state.to_json(), "text": str(state)})
-        for host in [host for host in (state.contract.src, state.contract.dst) if host in gone][:1]:
-            found[-1] |= {"holds": False, "text": f"{state} on paper, but {host} is cut off: {gone[host]}"}
+        hosts = (host for host in (state.contract.src, state.contract.dst) if host in gone)
+        reasons = [f"{host} is cut off: {gone[host]}" for host in hosts]
+        reasons += [f"link {lossy[n]} loses its frames"] if n in lossy else []
+        if reasons:
+            found[-1] |= {"holds": False, "text": f"{state} on paper, but {reasons[0]}"}
     return found
+
+
+def _lossy_links(seen: Snapshot) -> dict[int, str | None]:
+    """By the index of a contract, a link on its routes that is known to lose guaranteed frames."""
+    losses, table = [each for each in seen.measured.problems if each.kind in _LOSSES], seen.plan.table
+    return {
+        n: loss.place.link
+        for n, rows in enumerate(contract_rows(table) if losses else ())
+        for path in table.take(rows).planned()
+        for loss in losses
+        if meets(seen.network, path, loss)
+    }
 
 
 def _of_switch(seen: Snapshot, switch: SwitchProgress) -> Iterator[Problem]:
@@ -107,6 +129,8 @@ def _of_rules(seen: Snapshot, switch: SwitchProgress) -> tuple[Kind, str] | None
         return Kind.CHANGING, "it has not answered since a link of it came back"
     if text := role_problem(seen, dpid):
         return Kind.ROLE, text
+    if text := standby_lag(seen, dpid):
+        return Kind.CHANGING, text
     if left and left.paths_without_room and not (left.changes or left.unused_meters):
         room = min(switch.loose.meter_limit, len(seen.layout.meter_ids))
         cause = "it has no meters with a rate in kbit/s, a burst, a drop band and counters"
@@ -154,6 +178,7 @@ def _of_links(seen: Snapshot) -> Iterator[Problem]:
     for index, text in miswired:
         yield Problem(Kind.LINK_MISWIRED, text, Place(link=link_name(network.links[index])))
     silent = cabling.fallen_silent(network) - {index for index, _ in miswired}
+    blocked = {each.place.link for each in seen.measured.problems if each.kind is Kind.LINK_BLOCKED}
     for index, link in enumerate(network.links if silent or uncrossed or seen.down else ()):
         ends, name = link_ends(network, link), link_name(link)
         if index in seen.down:
@@ -164,7 +189,9 @@ def _of_links(seen: Snapshot) -> Iterator[Problem]:
             yield Problem(kind, _UNCROSSED.format(name), Place(link=name))
         elif index in silent:
             text = _SILENT.format("no longer" if cabling.was_confirmed(ends) else "do not", name)
-            yield Problem(Kind.LINK_SILENT, text, Place(link=name))
+            yield Problem(
+                Kind.LINK_SILENT, _BLOCKED.format(name) if name in blocked else text, Place(link=name)
+            )
 
 
 def _of_controller(seen: Snapshot) -> Iterator[Problem]:

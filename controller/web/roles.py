@@ -41,7 +41,7 @@ def election_problems(seen: Snapshot) -> Iterator[str]:
 
 
 def role_problem(seen: Snapshot, dpid: int) -> str | None:
-    """What is wrong with a switch that has been read, as far as roles go. A standby says only this."""
+    """What is wrong with a switch that has been read, as far as roles go."""
     leadership, role = seen.leadership, seen.sessions[dpid].role
     term = leadership.term
     if leadership.election is None:
@@ -55,7 +55,14 @@ def role_problem(seen: Snapshot, dpid: int) -> str | None:
             f"the leader, {term.controller}, has not claimed it. If that serves another network, give each "
             "network its own --etcd-name; else give the switch the address of both controllers"
         )
-    if (switch := seen.switches[dpid]).in_sync:
+    return None
+
+
+def standby_lag(seen: Snapshot, dpid: int) -> str | None:
+    """How a switch differs from a standby's file, as it does for a while whenever the leader changes it."""
+    leadership, switch = seen.leadership, seen.switches[dpid]
+    term = leadership.term
+    if leadership.election is None or leadership.leads or switch.in_sync:
         return None
     if switch.remaining is None:
         return "this standby has not compared it with its file yet"

@@ -8,7 +8,7 @@ from small_networks import wired
 
 from gmanet.allocation import make_plan
 from gmanet.controller.health.causes import PathState, causes
-from gmanet.controller.health.foreign import foreign_problems
+from gmanet.controller.health.foreign import described, foreign_problems
 from gmanet.controller.health.host_ports import HostPorts
 from gmanet.controller.health.large_probes import LargeProbes
 from gmanet.controller.health.links import Links
@@ -43,6 +43,15 @@ def test_a_foreign_flow_is_a_fault_only_where_it_is_in_the_way(table, priority, 
     flow = Flow(table, priority, match(**fields), 7, actions, goto)
     texts = [problem.text for problem in foreign_problems(LINE, Layout(first_table=1), "a", [flow])]
     assert [words in text for text in texts] == ([True] if words else [])
+
+
+def test_a_foreign_flow_is_described_as_its_author_would_write_it():
+    fields = match(in_port=12, eth_type=0x800, ipv4_dst=(0x0A00_0400, 0xFFFF_FF00), udp_dst=5060)
+    head, fields = described(Flow(0, 9, fields, 7)).split(" priority=9 ")
+    assert (head, set(fields.split())) == (
+        "cookie=0x7 table=0",
+        {"in_port=12", "eth_type=0x800", "ipv4_dst=10.0.4.0/255.255.255.0", "udp_dst=5060"},
+    )
 
 
 def probe(probes, rounds, arrives):

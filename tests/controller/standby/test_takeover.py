@@ -118,7 +118,9 @@ def test_a_frozen_leader_wakes_up_and_changes_nothing(ovs, controller, second, s
     controller.process.send_signal(signal.SIGHUP)
     controller.process.send_signal(signal.SIGCONT)
     woken = controller.until(lambda status: status["role"] == "standby" and status["reload"]["succeeded"])
-    controller.until_problem("does not hold what this standby's file")
+    status = controller.until_problem("does not hold what this standby's file")
+    lagging = [each for each in status["problem_details"] if "this standby's file" in each["text"]]
+    assert {each["severity"] for each in lagging} == {"pending"}, "or each reload would be logged as an error"
     assert {name: ovs.rules(name) for name in "ab"} == rules
     status = leads(second)
     assert (sent(second), status["election"]["takeovers"], status["other_controllers"]) == (changes, 1, [])
