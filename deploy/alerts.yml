@@ -85,7 +85,7 @@ groups:
         annotations:
           summary: "{{ $labels.src }} to {{ $labels.dst }} gets less than its contract requires. See `gmanet status`."
 
-      # Every fault that has no alert of its own. docs/health.md lists the kinds.
+      # Every fault that has no alert of its own. docs/runbook.md has the cure for each kind.
       - alert: GmanetFault
         expr: >-
           gmanet_problem{severity="fault",kind!~"queues|contract_broken"} == 1

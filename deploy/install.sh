@@ -3,6 +3,7 @@
 # `./run` and the Vagrant VM both use it. With nothing missing it needs neither root nor a network.
 #
 #   deploy/install.sh planner [VENV]   every command but verify, lab, and bridge or host with --apply
+#   deploy/install.sh docs [VENV]      also MkDocs, for the manual's site
 #   deploy/install.sh host [VENV]      also nftables and tc, for host --apply
 #   deploy/install.sh lab [VENV]       also Mininet and Open vSwitch
 #   deploy/install.sh test [VENV]      also what the checks and tests need
@@ -68,7 +69,7 @@ apt_install() {
 }
 
 need_apt() {
-    command -v apt-get >/dev/null || fail "this script needs Debian or Ubuntu; elsewhere see docs/deployment.md"
+    command -v apt-get >/dev/null || fail "this script needs Debian or Ubuntu; elsewhere see docs/install.md"
 }
 
 is_usable() {
@@ -213,6 +214,9 @@ case $level in
 planner)
     install_gmanet ""
     ;;
+docs)
+    install_gmanet "[docs]"
+    ;;
 host)
     need_apt
     apt_install nftables iproute2
@@ -242,7 +246,7 @@ test | long | vm)
     install_chromium
     ;;
 *)
-    fail "unknown level '$level': choose planner, host, lab, test, long, vm or box" 2
+    fail "unknown level '$level': choose planner, docs, host, lab, test, long, vm or box" 2
     ;;
 esac
 [[ ${GMANET_COMPILE:-} == no ]] || compile_kernels

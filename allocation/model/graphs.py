@@ -44,11 +44,14 @@ def from_networkx(
     was dropped, guessed or filled in is told through `warnings.warn`. `hosts` and `paths` are as for
     `build_network`; with `hosts`, every node is a switch.
 
+    ```pycon
     >>> import networkx
     >>> ring = networkx.cycle_graph(["a", "b", "c"])
     >>> networkx.set_edge_attributes(ring, 10e9, "capacity")
     >>> [host.name for host in from_networkx(ring).hosts]
     ['h1', 'h2', 'h3']
+
+    ```
     """
     if not hasattr(graph, "is_directed"):
         raise WrongTypeError("the graph", "a networkx graph", graph)

@@ -24,7 +24,7 @@ def _pairs(_: click.Context, __: click.Parameter, values: tuple[str, ...]) -> li
     return pairs
 
 
-@click.command()
+@click.command("bridge")
 @source_argument
 @click.argument("switch")
 @click.option(

@@ -9,7 +9,7 @@ from ...topologies import ImportOptions
 from ..options import paths_option, scale_option, source_argument
 
 
-@click.command()
+@click.command("controller")
 @source_argument
 @paths_option
 @scale_option

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _SECTIONS = ("switches", "hosts", "links")
 
 
-@click.command()
+@click.command("discover")
 @click.option(
     "--on",
     "machines",

@@ -21,7 +21,7 @@ from ..planning import plan_with_progress
 from ..printing.output import echo, note
 
 
-@click.command()
+@click.command("host")
 @source_argument
 @click.argument("name")
 @click.option(

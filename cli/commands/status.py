@@ -11,7 +11,7 @@ from ..printing.output import echo, json_option, print_json, print_table
 _IN_OTHER_SECTIONS = ("link_down", "pairs_cut_off", "contract_broken", "queues", "reload_failed")
 
 
-@click.command()
+@click.command("status")
 @click.option("--http", metavar="HOST:PORT", default=DEFAULT_HTTP, show_default=True, help="The controller.")
 @click.option("--host", metavar="NAME", help="Show why this host does not get its guarantee.")
 @json_option

@@ -36,7 +36,7 @@ def use(name: str) -> None:
         module("base.app_manager")
     except ImportError as error:
         raise MachineError(
-            f"cannot load {name} in {sys.executable} ({error}). docs/controller.md tells how to install it"
+            f"cannot load {name} in {sys.executable} ({error}). To install it, see docs/ryu-applications.md"
         ) from None
     if name == "os-ken":
         # The `wait` of its own never times out, so that topology discovery would never drop a silent link.

@@ -55,6 +55,11 @@ SUPERSEDED = (
     "tests/deployment/test_checkout.py::test_other_long_checks_do_not_ask_for_vagrant",
     # These depend on how the release's manual was written. Today's tests run today's pages.
     "tests/test_manual_examples.py::test_console_examples[fit.md]",
+    "tests/test_manual_examples.py::test_console_examples[tutorial.md",
+    "tests/test_manual_examples.py::test_console_examples[domains.md",
+    # Today's pages name examples that the release did not have.
+    "tests/test_manual_examples.py::test_links_lead_to_files_and_headings",
+    "tests/deployment/test_documented_commands.py::test_a_command_succeeds[./run gmanet experiment",
     "tests/topologies/test_network_file.py::test_the_examples_in_the_manual",
 )
 

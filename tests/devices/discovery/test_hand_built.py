@@ -54,10 +54,12 @@ def documented(word):
 
 
 def go_back(machine, folder):
-    lines = documented("replace-flows").splitlines()
     ports = [*(end for cable in CABLES for end in cable), *(host[:2] for host in HOSTS.values())]
-    script = [line.replace("br0", bridge) for bridge in DPIDS for line in lines if "br0" in line]
-    script += [line.replace("eth1", device(*port)) for port in ports for line in lines if "eth1" in line]
+    script = [documented("replace-flows")]
+    for bridge in DPIDS:
+        script.append(
+            shlex.join(["give_back", bridge, *(device(*port) for port in ports if port[0] == bridge)])
+        )
     machine.output("sh", "-ec", "\n".join([f"cd {folder}", *script]))
 
 
@@ -79,7 +81,7 @@ def test_the_file_brings_them_into_sync_with_no_dpid_or_port_changed(machine, tm
     file.write_text(text.replace("1Gbps", "10Mbps"))
     flows = machine.flows()
     for bridge in DPIDS:
-        machine.output("sh", "-ec", f"cd {tmp_path}; {documented('dump-flows').replace('br0', bridge)}")
+        machine.output("sh", "-ec", f"cd {tmp_path}; {documented('dump-flows')}save {bridge}")
     machine.spawn(*GMANET, "controller", file)
     for bridge in DPIDS:
         done = machine.run(*GMANET, "bridge", file, bridge, "--datapath=user", "--bfd-interval=2s", "--apply")

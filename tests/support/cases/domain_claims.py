@@ -1,4 +1,4 @@
-"""The three claims of docs/domains.md, on random lopsided policies that are cut at random into domains."""
+"""The three claims of docs/offers.md, on random lopsided policies that are cut at random into domains."""
 
 import random
 import struct
