@@ -14,6 +14,7 @@ from .errors import WrongTypeError
 from .model import Contract, Network
 from .model.records import contract_label
 from .plan import Plan, PlannedPath
+from .table.planned import lane_kind
 
 if TYPE_CHECKING:
     from .table.compare import Side
@@ -148,11 +149,13 @@ def delay_changes(old: Plan, new: Plan) -> list[DelayChange]:
 
 
 def moved_lanes(old: Network, new: Network) -> list[Contract]:
-    """The lanes that get a new route or another queue, and so are best effort while the marks change."""
+    """The lanes that get a new route, queue or code point, and so are best effort while the marks change."""
     before = {contract_label(lane.contract): lane for lane in old.lanes}
     both = ((before.get(contract_label(lane.contract), lane), lane) for lane in new.lanes)
     return [
-        now.contract for was, now in both if now.routes[0] not in was.routes or now.express != was.express
+        now.contract
+        for was, now in both
+        if now.routes[0] not in was.routes or lane_kind(now) != lane_kind(was)
     ]
 
 

@@ -2,19 +2,15 @@
 
 from hashlib import blake2b
 
-from ..allocation import Network, Plan, PlannedPath
+from ..allocation import Network, Plan
 from ..allocation.model.lanes import Lane
+from ..allocation.table.planned import lane_kind
 from .pipeline.marks import stamp_of
 
 
 def stable_hash(value: object) -> int:
     """44 bits that are the same in every process."""
     return int.from_bytes(blake2b(repr(value).encode(), digest_size=6).digest()) >> 4
-
-
-def lane_kind(lane: Lane | PlannedPath) -> tuple[int, bool]:
-    """What tells a pair's lanes apart: the code point, unless it is the first path's, and the queue."""
-    return lane.dscp * bool(lane.rank or lane.express), lane.express
 
 
 def lane_key(network: Network, lane: Lane) -> tuple[int, ...]:

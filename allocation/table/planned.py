@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..model import Outlet, outlets
+from ..model.lanes import Lane
 from ..paths import Route
 
 # The attributes that a path's JSON has, and those that only a lane's has.
@@ -55,3 +56,8 @@ class PlannedPath:
         lists = {"switches": list(self.switches), "out_ports": [hop.out_port for hop in self.hops]}
         keys = JSON_KEYS + LANE_KEYS * self.dedicated
         return {key: lists[key] if key in lists else getattr(self, key) for key in keys}
+
+
+def lane_kind(lane: Lane | PlannedPath) -> tuple[int, bool]:
+    """What tells a pair's lanes apart: the code point, unless it is the first path's, and the queue."""
+    return lane.dscp * bool(lane.rank or lane.express), lane.express

@@ -6,7 +6,7 @@ from functools import cached_property
 from ...allocation import Hop, Link, Network, Plan, PlannedPath
 from ...allocation.paths import Route
 from ...allocation.table.meters import allocate_route, rounded_down
-from ..digests import lane_kind
+from ...allocation.table.planned import lane_kind
 from ..pipeline.marks import express_matches
 from ..rules import Match
 

@@ -215,3 +215,11 @@ def test_fit_fails_if_a_lane_stays_broken(run):
     result = run("fit", "--json", edit=("via: s2", "via: s2, delay: 1ms"))
     assert (result.exit_code, json.loads(result.stdout)["unmet"]) == (1, [])
     assert "broken contract: acme to bank requires a delay of 1.0 ms" in result.stderr
+
+
+@pytest.mark.parametrize(("own", "moved"), [("", [{"src": "cdn", "dst": "bank"}]), (", dscp: 34", [])])
+def test_a_lane_whose_code_point_a_further_path_takes_is_said_to_move(run, tmp_path, own, moved):
+    lane = f"  require:\n    - {{from: cdn, to: bank, rate: 1M, dedicated: true, traffic: [{{udp: 5}}]{own}}}"
+    (tmp_path / "old.yaml").write_text(RING.replace("  require:", lane))
+    result = run("plan", "--diff", "OLD", "--json", edit=("  require:", f"  k: 2\n{lane}"))
+    assert json.loads(result.stdout)["diff"]["moved_lanes"] == moved
