@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
+from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
+from matplotlib.textpath import text_to_path
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from ..harness.experiment.results import ExperimentResult, FlowResult, Run, means
 
-# Okabe and Ito's colours, each with a dash of its own, so that the figure also reads in grey.
+# Okabe and Ito's colours. Dashes make the figure read in grey too, and no pair of the two recurs in 28 flows.
 _COLOURS = ("#0072b2", "#009e73", "#d55e00", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 _DASHES = ("-", (0, (5, 1.2)), (0, (1.2, 1)), (0, (5, 1, 1, 1)))
 _MARK, _FLAG = "#555555", "#b00020"
@@ -21,6 +23,8 @@ _RATE_UNITS = ((1e9, "G"), (1e6, "M"), (1e3, "k"))
 # More labels than this would cover each other.
 _MOST_MARKS = 8
 _PANEL_WIDTH, _PANEL_HEIGHT = 3.1, 1.75
+# The size of the legend's letters, and the inches that an entry needs beside them.
+_LEGEND_PT, _LEGEND_KEY = 9, 0.7
 
 _Look = dict[str, Any]
 
@@ -36,26 +40,27 @@ def experiment_figure(result: ExperimentResult, networks: Sequence[str], *, loss
     keys = ["throughput_bps", "delay_s", *["loss"] * loss]
     if all(flow.kind == "ping" for flow in result.runs[0].flows):
         keys = ["delay_s", "loss"]
-    width, flows = max(5.5, 0.8 + _PANEL_WIDTH * len(result.schemes)), result.runs[0].flows
-    columns = min(len(flows), int(width / 2.4))
+    width, flows = _width(result), result.runs[0].flows
+    labels = [_fitted(flow.name, f" ({_kind(flow)})", width - _LEGEND_KEY, _LEGEND_PT) for flow in flows]
+    widest = _LEGEND_KEY + max(_inches(label, _LEGEND_PT) for label in labels)
+    columns = max(1, min(len(flows), int(width / widest)))
     legend_height = 0.22 * math.ceil(len(flows) / columns) + 0.28 + 0.13 * (result.runs[-1].run > 1)
     heights = [legend_height, *[0.95 + _PANEL_HEIGHT * len(keys)] * len(networks)]
     figure = Figure((width, sum(heights)), layout="constrained")
     legend, *parts = figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False)[:, 0]
     looks: list[_Look] = [
-        {"color": colour, "linestyle": _DASHES[(n + n // len(_COLOURS)) % len(_DASHES)], "linewidth": 1.5}
-        for n, colour in zip(range(len(flows)), cycle(_COLOURS), strict=False)
+        {"color": colour, "linestyle": dash, "linewidth": 1.5}
+        for _, colour, dash in zip(flows, cycle(_COLOURS), cycle(_DASHES), strict=False)
     ]
     handles = [Line2D([], [], **look) for look in looks]
-    labels = [f"{_plain(flow.name)} ({_kind(flow)})" for flow in flows]
     legend.legend(
         handles,
-        labels,
+        list(map(_plain, labels)),
         loc="upper center",
         borderaxespad=0.1,
         ncols=columns,
         frameon=False,
-        fontsize=9,
+        fontsize=_LEGEND_PT,
         handlelength=2.6,
     )
     legend.text(
@@ -75,6 +80,10 @@ def experiment_figure(result: ExperimentResult, networks: Sequence[str], *, loss
 def rate_unit(highest_bps: float) -> tuple[float, str]:
     """The size and the prefix of the unit for rates up to this one."""
     return next((each for each in _RATE_UNITS if highest_bps >= each[0]), (1, ""))
+
+
+def _width(result: ExperimentResult) -> float:
+    return max(5.5, 0.8 + _PANEL_WIDTH * len(result.schemes))
 
 
 def _draw_network(
@@ -109,10 +118,11 @@ def _draw_network(
             _foot(axes, runs)
     for key, row_of_axes in zip(keys, grid, strict=True):
         _scale_row(row_of_axes[0], key, drawn[key])
-    remarks = [_plain(network)] * (len(result.networks) > 1)
-    remarks += [f"all rates at scale {own[0].scale:g}"] * (own[0].scale != 1)
-    if remarks:
-        part.suptitle(", ".join(remarks), fontsize=10, x=0.01, ha="left")
+    title = f"all rates at scale {own[0].scale:g}" * (own[0].scale != 1)
+    if len(result.networks) > 1:
+        title = _fitted(network, title and f", {title}", 0.95 * _width(result), 10)
+    if title:
+        part.suptitle(_plain(title), fontsize=10, x=0.01, ha="left")
 
 
 def _draw_flow(
@@ -208,6 +218,19 @@ def _remark(flows: Sequence[FlowResult], repeats: int) -> str:
     return f"Delay is {', '.join(ways)}.{bands}"
 
 
+def _inches(text: str, points: float) -> float:
+    return text_to_path.get_text_width_height_descent(text, FontProperties(size=points), False)[0] / 72
+
+
+def _fitted(name: str, rest: str, inches: float, points: float) -> str:
+    """The two together. The name loses its middle until they fit, as names tend to differ at their ends."""
+    text, kept = name + rest, len(name) // 2
+    while kept > 1 and (found := _inches(text, points)) > inches:
+        kept = max(1, int(kept * inches / found))
+        text = f"{name[:kept]}...{name[-kept:]}{rest}"
+    return text
+
+
 def _plain(text: str) -> str:
-    """Matplotlib would take what stands between two dollar signs for a formula."""
-    return text.replace("$", r"\$")
+    """Matplotlib takes text between dollar signs for a formula, and an SVG cannot hold control codes."""
+    return "".join(c if c.isprintable() or c == "\n" else " " for c in text).replace("$", r"\$")

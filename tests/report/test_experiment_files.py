@@ -3,7 +3,10 @@
 import csv
 import io
 import json
+import re
+from base64 import b64decode
 from dataclasses import replace
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -82,6 +85,29 @@ def test_names_stay_text(files):
     assert b"<script>" not in files["report.html"]
     assert files["figure.png"].startswith(b"\x89PNG")
     assert b"/Type3" not in files["figure.pdf"]
+
+
+def test_the_pages_figure_can_be_drawn_whatever_a_command_printed(result):
+    coloured = replace(result, runs=(run(1, 3e6, ("'ls on a' exited with 2: \x1b[31mno",)),))
+    (drawing,) = re.findall(b"base64,([^']*)", experiment_files(coloured)["report.html"])
+    assert ElementTree.fromstring(b64decode(drawing)).tag.endswith("svg")
+
+
+@pytest.mark.parametrize("stem", ["video_conference_stream_", "W" * 190])
+def test_many_flows_with_long_names_can_be_told_apart(result, stem):
+    first = result.runs[0]
+    flows = tuple(replace(first.flows[0], name=f"{stem}{number}") for number in range(9))
+    runs = tuple(replace(first, flows=flows, network=name, scale=0.5) for name in (f"{stem * 4}.yaml", "net"))
+    figure = experiment_figure(replace(result, runs=runs), [runs[0].network])
+    figure.draw_without_rendering()
+    (legend,), (title,) = figure.subfigs[0].legends, figure.subfigs[1].texts
+    for box in (legend.get_window_extent(), title.get_window_extent()):
+        assert 0 <= box.x0 < box.x1 <= figure.bbox.width
+    assert title.get_text().endswith(".yaml, all rates at scale 0.5")
+    assert len({text.get_text() for text in legend.texts}) == len(flows)
+    assert len({(line.get_color(), str(line._unscaled_dash_pattern)) for line in legend.get_lines()}) == len(
+        flows
+    )
 
 
 def test_a_run_is_read_back_as_it_was_saved(result):
