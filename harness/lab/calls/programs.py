@@ -4,10 +4,13 @@ import os
 import signal
 import subprocess
 from collections.abc import Sequence
+from contextlib import suppress
 
 from ....allocation import InputError
 from ....allocation.errors import listed
 from .base import Calls, check_name, in_lab, item
+
+_LAST_WORDS_S = 0.5
 
 
 class Finished(subprocess.CompletedProcess[str]):
@@ -35,7 +38,9 @@ class ProgramCalls(Calls):
             raise InputError("name a program to run")
         own = lab.switches.of(node).variables if node in lab.network.switch_by_name else {}
         lab.programs.append(
-            lab.nodes[node].popen(list(argv), stdin=subprocess.DEVNULL, text=True, env=os.environ | own)
+            lab.nodes[node].popen(
+                list(argv), stdin=subprocess.DEVNULL, errors="replace", env=os.environ | own
+            )
         )
         return len(lab.programs) - 1
 
@@ -46,9 +51,19 @@ class ProgramCalls(Calls):
         try:
             out, err = process.communicate(timeout=timeout_s)
         except subprocess.TimeoutExpired:
-            os.killpg(process.pid, signal.SIGKILL)
-            out, err = process.communicate()
+            out, err = _kill(process)
             err, timed_out = "\n".join([*err.splitlines(), f"timed out after {timeout_s:g} s\n"]), True
         finished = Finished(process.args, process.returncode, out, err)
         finished.timed_out = timed_out
         return finished
+
+
+def _kill(process: subprocess.Popen[str]) -> tuple[str, str]:
+    """Returns its output. A daemon that has left its group may hold the pipes until the lab ends."""
+    with suppress(ProcessLookupError):
+        os.killpg(process.pid, signal.SIGKILL)
+    try:
+        return process.communicate(timeout=_LAST_WORDS_S)
+    except subprocess.TimeoutExpired as late:
+        process.wait()
+        return (late.stdout or b"").decode(errors="replace"), (late.stderr or b"").decode(errors="replace")

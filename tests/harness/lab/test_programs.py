@@ -14,3 +14,6 @@ def test_programs_know_the_hosts_by_name_and_say_when_they_were_cut_short():
         slept = lab.run("h1", ["sh", "-c", "echo begun >&2; sleep 60"], timeout_s=1)
         assert slept.timed_out
         assert slept.stderr == "begun\ntimed out after 1 s\n"
+        daemon = lab.run("h1", ["sh", "-c", r"printf 'a\377'; setsid sleep 30 &"], timeout_s=0.5)
+        assert (daemon.stdout, daemon.timed_out) == ("a\ufffd", True)
+        assert "sleep 30" in lab.run("h1", ["ps", "-eo", "args"]).stdout  # The call did not wait for it.
