@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from .allocation.errors import WrongTypeError
 from .harness.experiment.reading import read_experiment
 from .harness.experiment.results import ExperimentResult
 from .harness.experiment.sweep import run_sweep
@@ -24,12 +25,16 @@ def run_experiment(
     announce: Callable[[str], None] = lambda _: None,
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> ExperimentResult:
-    """Run an experiment file, or a dict with its keys, and write the results to the folder `out`. Needs root.
+    """Run an experiment file, or a dict with its keys, and write the results to the folder `out`.
+
+    It needs root, or user namespaces.
 
     Runs that the folder holds already are not repeated, unless they are flagged and `redo_flagged` is set.
     `scale` replaces the file's. With `raw`, captures and each UDP frame's times are kept too. `announce`
     hears a sentence about each step, and `progress` the seconds of traffic that are done, and all.
     """
+    if not isinstance(out, str | os.PathLike):
+        raise WrongTypeError("the folder for the results", "a name or a path", out)
     checked, folder = read_experiment(experiment, scale), Path(out)
     for warning in checked.warnings:
         announce(f"warning: {warning}")

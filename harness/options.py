@@ -47,9 +47,10 @@ class LabOptions:
     on TCP port 6653. There is then no BFD unless you name an interval.
 
     `queues` says what each link has. "planned" is gmanet's guaranteed queue above a short one for best
-    effort, and "equal" is those two at one size. "plain" is one queue for all, which drops from its tail.
-    Left out, they are plain with your own controller and otherwise planned. An equal or plain queue holds
-    `buffer_s` of its link's capacity, or else as much as the larger planned one.
+    effort, below one for express lanes if there are any, and "equal" is those at one size. "plain" is one
+    queue for all, which drops from its tail. Left out, they are plain with your own controller and otherwise
+    planned. An equal or plain queue holds `buffer_s` of its link's capacity, or else as much as the largest
+    planned one.
     """
 
     datapath: Literal["user", "kernel"] = "user"

@@ -39,7 +39,20 @@ class WrittenEvent(NamedTuple):
 
 def path_of(plan: Plan, flow: Flow) -> PlannedPath | None:
     """The guaranteed path that a flow's packets ask for, if there is one."""
-    return next((path for path in plan.between(flow.src, flow.dst) if path.dscp == flow.dscp), None)
+    return _choices(plan, flow).get(flow.dscp)
+
+
+def _choices(plan: Plan, flow: Flow) -> dict[int, PlannedPath]:
+    """The paths between a flow's hosts, by each code point that chooses one. An express lane can have two."""
+    network, ends = plan.network, (flow.src, flow.dst)
+    lanes = {
+        each.rank: each.contract for each in network.lanes if (each.contract.src, each.contract.dst) == ends
+    }
+    return {
+        dscp: path
+        for path in plan.between(*ends)
+        for dscp in (network.paths.dscps_of(lanes[path.rank]) if path.rank in lanes else (path.dscp,))
+    }
 
 
 @dataclass
@@ -76,7 +89,7 @@ class Binder:
                 check_deployable(network := loaded.network)
                 if named_domains(network) or network.borders:
                     raise InputError(f"{name} has domains, and an experiment has one controller for all")
-                if isinstance(self.settings.scale, int | float):
+                if isinstance(self.settings.scale, float):
                     network.scaled(self.settings.scale)
             except (InputError, RuntimeError) as error:  # The second is for `~` with an unknown user.
                 self.file.error(line, f"{what}: {error}")
@@ -88,21 +101,30 @@ class Binder:
         return self._loaded[name]
 
     def _flows(self, plan: Plan, name: str) -> Iterator[Flow]:
-        first_on: dict[tuple[str, str, int], Flow] = {}
+        first_on: dict[PlannedPath, Flow] = {}
+        scale = self.settings.scale
         for line, flow, marked, share in self.flows:
             what = f"flow {quoted(flow.name)} in {name}"
             with self.file.at(line, what):
                 src, dst = find_pair(plan.network, flow.src, flow.dst)
                 flow = replace(flow, src=src, dst=dst, dscp=flow.dscp or plan.network.paths.dscps_in_use[0])
                 path = path_of(plan, flow)
+                others = " or ".join(map(str, _choices(plan, flow)))
+                only = f" with DSCP {flow.dscp} (only with {others})" if others else ""
                 if share and not path:
-                    raise InputError(f"{src} has no allocation to {dst} to take a share of: give a rate")
+                    raise InputError(
+                        f"{src} has no allocation to {dst}{only} to take a share of: give a rate"
+                    )
                 if marked and not path:
-                    lacks = f"{src} has no guaranteed path to {dst} with DSCP {flow.dscp}"
+                    lacks = f"{src} has no guaranteed path to {dst}{only}"
                     self.file.warn(f"{what}: {lacks}, so every scheme carries it as best effort", line)
+                elif marked and path and isinstance(scale, float) and path.allocation_bps * scale < 1000:
+                    self.file.warn(
+                        f"{what}: at scale {scale:g} its path has under 1 kbps, and so no meter", line
+                    )
                 rate_bps = share * path.allocation_bps if share and path else flow.rate_bps
                 flow = replace(flow, dscp=flow.dscp * marked, rate_bps=rate_bps)
-                if (other := first_on.setdefault((src, dst, flow.dscp), flow)).paced != flow.paced:
+                if marked and path and (other := first_on.setdefault(path, flow)).paced != flow.paced:
                     raise InputError(
                         f"it shares its path with {quoted(other.name)}, and a host paces a path as a whole: "
                         "give both the same 'paced'"
@@ -110,11 +132,15 @@ class Binder:
                 yield flow
 
     def _events(self, network: Network, name: str) -> Iterator[Event]:
+        states: dict[int, str] = {}
         for line, what, event, words in self.events:
             with self.file.at(line, f"{what} in {name}"):
                 if event.action in LINK_ACTIONS:
-                    label = f"{'-'.join(words)} {LINK_ACTIONS[event.action]}"
-                    yield replace(event, label=label, link=_find_link(network, words))
+                    link, state = _find_link(network, words), LINK_ACTIONS[event.action]
+                    if states.get(link, "up") == state:
+                        self.file.warn(f"{what} in {name}: {'-'.join(words)} is {state} already", line)
+                    states[link] = state
+                    yield replace(event, label=f"{'-'.join(words)} {state}", link=link)
                 elif event.action == "run":
                     command, node = words
                     if node not in (nodes := [*network.host_by_name, *network.switch_by_name]):
@@ -154,3 +180,20 @@ def _check_same_parts(network: Network, other: Network, name: str) -> None:
     built = {*network.switch_by_name, *network.host_by_name}
     if new := sorted({*other.switch_by_name, *other.host_by_name} - built):
         raise InputError(f"{name} has {some(new)}, which the lab will not have: a reload builds nothing")
+    # A port, address or datapath id that a file leaves out follows from the order of its lists.
+    wired = _wiring(network)
+    for subject, state in _wiring(other).items():
+        if wired.get(subject) != state:
+            in_lab = f"the lab has {wired[subject]}" if subject in wired else "the lab has no such port"
+            raise InputError(
+                f"for {subject}, {name} has {state} and {in_lab}: a reload moves nothing. "
+                "Start from a copy that `gmanet export` has written"
+            )
+
+
+def _wiring(network: Network) -> dict[str, str]:
+    """What the lab builds once, in words."""
+    found = {f"switch {quoted(each.name)}": f"the dpid {each.dpid}" for each in network.switches}
+    for switch, ports in network.interfaces.items():
+        found |= {f"port {each.port} of {quoted(switch)}": f"a link to {quoted(each.peer)}" for each in ports}
+    return found | {f"host {quoted(each.name)}": f"the address {each.address}" for each in network.hosts}

@@ -7,26 +7,26 @@ UDP flows are the streams that `verify` sends too. The clock is the machine's ow
 from __future__ import annotations
 
 import multiprocessing
+import os
 import random
 import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ...allocation import Plan, make_plan
+from ...allocation import Plan
 from ...allocation.errors import quoted
-from ...devices.host.sender import Sender
-from ...devices.host.setup import apply_pacer
 from ..lab import Lab
-from ..lab.disciplines import queue_frames
-from ..linux import network_namespace_of
+from ..lab.disciplines import needed_bytes, queue_frames
 from ..traffic.limits import HARMLESS_STALL_S, MIN_OFFERED_SHARE
 from ..traffic.streams import Measurement, Outcome, Stream
 from .binding import path_of
 from .conversations import converse
 from .description import SCHEMES, Event, Flow, Point
+from .pacing import Pacers
 from .results import Buffer, FlowResult, Happening, Run
 from .series import Trace
 
@@ -39,25 +39,31 @@ _LEAD_IN_S = 0.5
 _COMMAND_GRACE_S = 1
 _LATE_EVENT_S = 0.1
 _KEPT_OUTPUT = 2**16
+# A pipe would hold the command up once it is full. It stays open, to tell when background jobs have ended.
+_INTO_A_FILE = 'exec sh -c "$0" 9>&1 >"$1" 2>&1'
 
 
 def play(lab: Lab, emulation: Emulation, point: Point, scale: float, stem: Path, raw: bool) -> Run:
     """For `call_inside`, on a lab that has started. Files of this run have names that start with `stem`."""
     case, settings, plan = point.case, point.settings, emulation.plan
     udp = [flow for flow in case.flows if flow.kind == "udp"]
-    stage = _Stage(lab, emulation, point, scale, stem)
-    stage.pace(plan)
+    stage = _Stage(lab, point, scale, stem)
+    pids = {name: emulation.nodes[name].pid for name in plan.network.host_by_name}
+    pacing = (flow.src for flow in case.flows if flow.paced and SCHEMES[point.scheme].meters)
+    pacers = Pacers(plan.network, case.flows, {host: (pids[host], lab.device(host, 0)) for host in pacing})
+    pacers.start(plan)
     seeds = random.Random(case.seed)
     streams = [stream_of(flow, scale, plan, _LEAD_IN_S, seeds.getrandbits(32)) for flow in udp]
     started = lab.start_traffic(
         streams, _LEAD_IN_S + settings.duration_s, stem if raw else None, pauses=False
     )
-    zero, hosts = started + _LEAD_IN_S, plan.network.host_by_name
-    pids = {name: emulation.nodes[name].pid for name in hosts}
-    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
+    zero = started + _LEAD_IN_S
+    with ProcessPoolExecutor(2, multiprocessing.get_context("fork")) as pool:
         talking = pool.submit(
             converse, [flow for flow in case.flows if flow not in udp], pids, plan.network, zero
         )
+        # Only an event can change a rate.
+        following = pool.submit(pacers.follow, zero + settings.duration_s if case.events else 0)
         times_s = [stage.enact(number, event, zero) for number, event in enumerate(case.events)]
         traces, failures, latest = talking.result()
     time.sleep(max(0, zero + settings.duration_s - time.time()))
@@ -73,6 +79,7 @@ def play(lab: Lab, emulation: Emulation, point: Point, scale: float, stem: Path,
         *_machine_flags(measurement, stall_s, stalled_at_s),
         *_load_flags(outcomes),
         *_event_flags(events),
+        *following.result(),
     ]
     notes = [f"flow {quoted(name)}: {failure}" for name, failure in failures.items()]
     notes += _unmet(point, plan)
@@ -113,31 +120,12 @@ def stream_of(flow: Flow, scale: float, plan: Plan, zero_s: float, seed: int) ->
 class _Stage:
     """Carries out the events. What a reload needs is worked out before the clock starts."""
 
-    def __init__(self, lab: Lab, emulation: Emulation, point: Point, scale: float, stem: Path) -> None:
-        self._lab, self._emulation, self._stem, self._scheme = lab, emulation, stem, point.scheme
-        self._paced = [flow for flow in point.case.flows if flow.paced and SCHEMES[point.scheme].meters]
+    def __init__(self, lab: Lab, point: Point, scale: float, stem: Path) -> None:
+        self._lab, self._stem, self._scheme = lab, stem, point.scheme
         events = enumerate(point.case.events)
-        self._plans = {n: make_plan(event.network.scaled(scale)) for n, event in events if event.network}
+        self._networks = {n: event.network.scaled(scale) for n, event in events if event.network}
         self._programs: dict[int, int] = {}
         self._silent: set[int] = set()
-
-    def pace(self, plan: Plan) -> None:
-        """Have the hosts hold the paths of the paced flows to their meters, as `gmanet host` does."""
-        hosts = plan.network.host_by_name
-        for host in dict.fromkeys(flow.src for flow in self._paced if flow.src in hosts):
-            wanted = {
-                (hosts[flow.dst].address, flow.dscp)
-                for flow in self._paced
-                if flow.src == host and flow.dst in hosts
-            }
-            sender = Sender.of(plan, host)
-            classes = tuple(
-                each
-                for each in sender.classes
-                if any((str(prefix.network_address), each.dscp) in wanted for prefix in each.prefixes)
-            )
-            with network_namespace_of(self._emulation.nodes[host].pid):
-                apply_pacer(replace(sender, classes=classes).pacer(self._emulation.device(host, 0)))
 
     def enact(self, number: int, event: Event, zero: float) -> float:
         """Wait for an event's time and carry it out. Returns when it began."""
@@ -150,15 +138,15 @@ class _Stage:
         if event.action in ("down", "up"):
             lab.set_link(event.link, event.action == "up")
         elif event.action == "reload":
-            lab.reload(self._plans[number].network, wait=False)
-            self.pace(self._plans[number])
+            lab.reload(self._networks[number], wait=False)
         elif event.action == "kill_controller":
             lab.kill_controller()
         elif event.action == "start_controller":
             lab.start_controller(wait=False)
         elif event.action == "run":
             variables = f"GMANET_RUN={self._stem}", f"GMANET_SCHEME={self._scheme}"
-            self._programs[number] = lab.spawn(event.node, ["env", *variables, "sh", "-c", event.command])
+            shell = "sh", "-c", _INTO_A_FILE, event.command, str(self._output(number))
+            self._programs[number] = lab.spawn(event.node, ["env", *variables, *shell])
         return began_s
 
     def happening(self, number: int, event: Event, began_s: float) -> Happening:
@@ -167,7 +155,16 @@ class _Stage:
             return Happening(event.label, event.at_s, began_s)
         done = self._lab.wait(self._programs[number], _COMMAND_GRACE_S)
         code = None if done.timed_out else done.returncode
-        return Happening(event.label, event.at_s, began_s, code, (done.stdout + done.stderr)[-_KEPT_OUTPUT:])
+        output = b""
+        with suppress(FileNotFoundError), self._output(number).open("rb") as file:
+            file.seek(max(0, file.seek(0, os.SEEK_END) - _KEPT_OUTPUT))
+            output = file.read(_KEPT_OUTPUT)
+        return Happening(
+            event.label, event.at_s, began_s, code, output.decode(errors="replace") + done.stderr
+        )
+
+    def _output(self, number: int) -> Path:
+        return Path(f"{self._stem}-event{number + 1}.txt")
 
 
 def _machine_flags(measurement: Measurement, stall_s: float, stalled_at_s: float) -> Iterator[str]:
@@ -206,7 +203,7 @@ def _unmet(point: Point, plan: Plan) -> Iterator[str]:
             yield f"flow {quoted(flow.name)} has under 1 kbps at this scale, and so no meter and no guarantee"
     buffer_s = point.settings.buffer_s
     if short := sum(
-        queue_frames(k, buffer_s) * k.frame_bytes < k.buffer_bytes for k in plan.links if k.metered_bps
+        queue_frames(k, buffer_s) * k.frame_bytes < needed_bytes(k) for k in plan.links if k.metered_bps
     ):
         yield f"on {short:,} ports the buffer is smaller than GMA needs in the worst case"
 

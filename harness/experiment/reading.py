@@ -12,10 +12,12 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy
 import yaml
 
 from ...allocation import InputError
 from ...allocation.errors import WrongTypeError, quoted, unknown
+from ...allocation.model.names import name_fault
 from ...devices.checks.bfd import Bfd
 from ...topologies.parsing.fields import Fields, parse_boolean, parse_name, parse_positive
 from ...topologies.parsing.quantities import parse_rate, parse_seconds, parse_share
@@ -53,7 +55,7 @@ def read_experiment(source: str | os.PathLike[str] | Mapping[str, Any], scale: S
     else:
         raise WrongTypeError("the experiment", "a file's name or a mapping", source)
     fields, root = Fields(file), parse_yaml(file)
-    if {"switches", "links"} & fields.mapping(root, "the file").keys():
+    if isinstance(root.value, dict) and {"switches", "links"} & root.value.keys():
         file.fail(0, "this is a network, not an experiment: name it as the `network` of one")
     top = fields.record(root, "the file", _KEYS, required=("network", "duration", "flows"))
     settings = _settings(fields, top)
@@ -61,7 +63,8 @@ def read_experiment(source: str | os.PathLike[str] | Mapping[str, Any], scale: S
     events = sorted(_events(fields, top.get("events"), settings.duration_s), key=lambda each: each.event.at_s)
     if settings.bfd_interval_s is None and any(each.event.action == "silence" for each in events):
         settings = replace(settings, bfd_interval_s=_BFD_FOR_SILENCE_S)
-    settings = replace(settings, scale=scale or settings.scale)
+    if scale is not None:  # As a float, so that 1 and 1.0 name the same runs.
+        settings = replace(settings, scale="max" if scale == "max" else float(scale))
     schemes = _distinct(fields, top.get("schemes"), "schemes", _choice("scheme", SCHEMES))
     first = fields.value(top.get("seed"), "seed", _whole(2**31), 1)
     seeds = range(first, first + fields.value(top.get("repeat"), "repeat", _whole(_MOST_REPEATS), 1))
@@ -78,9 +81,14 @@ def read_experiment(source: str | os.PathLike[str] | Mapping[str, Any], scale: S
 
 def _as_yaml(keys: Mapping[str, Any]) -> str:
     class Dumper(yaml.SafeDumper):
-        """Also takes paths."""
+        """Also takes paths, and the kin of plain values, such as numpy's numbers or a `defaultdict`."""
 
-    Dumper.add_multi_representer(type(Path()), lambda dumper, path: dumper.represent_str(str(path)))
+    def as_plain(kind: type, plain: Callable[[Any], object]) -> None:
+        Dumper.add_multi_representer(kind, lambda dumper, value: dumper.represent_data(plain(value)))
+
+    as_plain(Path, str)
+    as_plain(dict, dict)
+    as_plain(numpy.generic, numpy.generic.item)
     try:
         return yaml.dump(dict(keys), Dumper=Dumper, sort_keys=False, allow_unicode=True)
     except yaml.representer.RepresenterError as error:
@@ -124,8 +132,8 @@ def _flows(fields: Fields, node: Node | None, duration_s: float) -> Iterator[Wri
                 error(own[key].line, f"{what}: {key!r} is for {needed} flows, and this one is {kind}")
         if kind == "udp" and "rate" not in own:
             error(child.line, f"{what}: a udp flow needs a 'rate', such as 2Mbps or 90%")
-        if not name:
-            error(child.line, "a flow's name is empty")
+        if fault := name_fault(name):
+            error(child.line, f"flows: {fault}")
         dscp, paced = value("dscp", _whole(63), None), value("paced", parse_boolean, marked)
         if not marked and (dscp or paced):
             error(child.line, f"{what}: a flow that is not marked has no 'dscp', and is not paced")

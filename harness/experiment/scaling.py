@@ -8,18 +8,19 @@ from itertools import pairwise
 
 import networkx
 
-from ...allocation import Network, Plan
+from ...allocation import Network, Plan, make_plan
 from ..lab import open_idle_lab
 from ..lab.largest_scale import largest_scale
-from ..traffic.scale import scale_for
+from ..traffic.scale import express_scale, scale_for
 from ..traffic.streams import Stream
+from .binding import path_of
 from .description import Case, Flow, Settings
 from .playing import stream_of
 
 
 def choose_scale(case: Case, settings: Settings, announce: Callable[[str], None]) -> float:
     """The scale at which this machine carries the flows all at once, with no meter to hold them back."""
-    if isinstance(settings.scale, int | float):
+    if isinstance(settings.scale, float):
         return settings.scale
     flows = [each for flow in case.flows for each in _as_udp(case.network, flow)]
     ports_bps: dict[tuple[str, str], float] = defaultdict(float)
@@ -34,8 +35,10 @@ def choose_scale(case: Case, settings: Settings, announce: Callable[[str], None]
         at_once = (replace(flow, start_s=0, stop_s=duration_s) for flow in flows)
         return [[stream_of(flow, scale, plan, 0, number) for number, flow in enumerate(at_once)]]
 
+    unscaled, frame_bytes = make_plan(case.network), case.network.max_frame_bytes
+    most = express_scale(filter(None, (path_of(unscaled, flow) for flow in case.flows)), frame_bytes)
     with open_idle_lab(case.network, settings.lab_options("best-effort"), warn=False) as lab:
-        scale = scale_for(lab.speed(), [list(ports_bps.values())], case.network.max_frame_bytes)
+        scale = scale_for(lab.speed(), [list(ports_bps.values())], frame_bytes, most)
         if settings.scale == "max":
             scale = largest_scale(lab, scale, loads, announce)
     if scale != 1:

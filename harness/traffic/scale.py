@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
-from ...allocation import Plan
+from ...allocation import Plan, PlannedPath
 from ...allocation.model import Outlet
 from ...allocation.units import MAX_FRAME_BYTES
 from .workload import Transfer, Workload
@@ -39,9 +39,15 @@ def pick_scale(
     loads, most = [], 1.0
     for workload in workloads:
         loads.append(arriving_bps(workload, metered))
-        for path in (each.path for each in workload.transfers if each.path.express and each.guaranteed):
-            most = min(most, 8 * max_frame_bytes / _EXPRESS_SLACK_S / (1000 * path.meter_kbps))
+        paths = (each.path for each in workload.transfers if each.guaranteed)
+        most = min(most, express_scale(paths, max_frame_bytes))
     return scale_for(speed, loads, max_frame_bytes, most)
+
+
+def express_scale(paths: Iterable[PlannedPath], max_frame_bytes: int) -> float:
+    """The largest scale, 1 at most, at which the express lanes among these paths sit out a harmless stall."""
+    most_bps = 8 * max_frame_bytes / _EXPRESS_SLACK_S
+    return min([1.0, *(most_bps / (1000 * p.meter_kbps) for p in paths if p.express and p.meter_kbps)])
 
 
 def arriving_bps(workload: Workload, metered: bool) -> Collection[float]:

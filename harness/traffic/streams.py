@@ -114,8 +114,7 @@ class Stream:
         least_bytes = least_frame_bytes(self.envelopes)
         check_range("a stream's frame_bytes", self.frame_bytes, least_bytes, self.max_frame_bytes)
         check_positive("a stream's interval_s", self.interval_s)
-        if not is_finite(self.start_s):
-            raise InputError(f"a stream's start_s must be a number, not {self.start_s!r}")
+        _check_start(self.start_s)
         if self.stop_s is not None:
             check_positive("a stream's stop_s", self.stop_s)
         if self.jitter_seed is not None:
@@ -149,6 +148,7 @@ class Stream:
         check_positive("a stream's rate", rate_bps)
         check_positive("the duration", duration_s)
         check_positive("max_frame_bytes", max_frame_bytes)
+        _check_start(start_s)
         total_bytes = rate_bps * duration_s / 8
         count = math.ceil(total_bytes / max_frame_bytes)
         frame_bytes = max(least_frame_bytes(envelopes), int(total_bytes / count))
@@ -185,6 +185,11 @@ class Stream:
         if self.times_s is not None:
             return bisect_left(self.times_s, duration_s - 1e-9)
         return max(0, math.ceil((duration_s - self.start_s) / self.interval_s - 1e-9))
+
+
+def _check_start(start_s: float) -> None:
+    if not is_finite(start_s):
+        raise InputError(f"a stream's start_s must be a number, not {start_s!r}")
 
 
 class FrameTimes(NamedTuple):

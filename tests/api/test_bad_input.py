@@ -105,6 +105,7 @@ def with_policy(policy):
         (lambda: Stream(*PAIR, 46, 100, 1, math.nan), "start_s must be"),
         (lambda: Stream(*PAIR, 46, 100, 1, disguises=()), "cannot be empty"),
         (lambda: Stream.at_rate(*PAIR, 46, 0, 1), "rate must be"),
+        (lambda: Stream.at_rate(*PAIR, 46, 1e6, 1, start_s="1s"), "start_s must be a number"),
     ],
 )
 def test_bad_input_is_refused_with_its_cause(call, words):

@@ -56,6 +56,8 @@ def compare_with_a_capture(tmp_path, schemes, seconds):
                 "on": "server",
             },
             {"at": "2.5s", "down": ["a", "b"]},
+            # More than a pipe holds, and then what is not UTF-8.
+            {"at": "2.6s", "run": r"seq 30000; printf 'at \377 %s' $(date +%s.%N)", "on": "a"},
         ],
     }
     result = run_experiment(experiment, tmp_path, raw=True)
@@ -73,6 +75,9 @@ def compare_with_a_capture(tmp_path, schemes, seconds):
                 assert figures.throughput_bps == pytest.approx(seen[number], rel=0.03)
         assert 0.85 < tcp.goodput_bps / tcp.total.throughput_bps < 0.97
         assert ping.total.delay_s > 0
+        *_, byte, printed_at = run.events[2].output.split()
+        assert (byte, float(printed_at) < run.started_at + seconds) == ("\ufffd", True)
+        assert (tmp_path / f"runs/{run.key}-event3.txt").read_bytes().startswith(b"1\n2\n")
         frames = rows(tmp_path / f"runs/{run.key}-frames.csv")
         assert sum(not frame["arrived_s"] for frame in frames) / len(frames) == pytest.approx(
             udp.total.loss, abs=0.01
@@ -96,6 +101,28 @@ def test_the_baselines_agree_with_a_capture_and_share_their_buffers(tmp_path):
     priority, best_effort = compare_with_a_capture(tmp_path, ["priority", "best-effort"], 6).runs
     assert priority.buffers == best_effort.buffers
     assert priority.flows[0].total.throughput_bps > 8e6 > best_effort.flows[0].total.throughput_bps
+
+
+@pytest.mark.long
+def test_an_express_lane_keeps_its_delay_and_a_pacer_follows_a_failover(tmp_path):
+    there = {"from": "head_office", "to": "exchange"}
+    flows = {
+        "call": {**there, "kind": "udp", "rate": "80%", "dscp": 44},
+        "db": {**there, "kind": "tcp"},
+        "flood": {"from": "branch", "to": "exchange", "kind": "udp", "rate": "900Mbps", "paced": False},
+    }
+    keys = {"network": ROOT / "examples/calls.yaml", "duration": "6s", "interval": "1s", "flows": flows}
+    keys |= {"schemes": ["gma", "priority"], "events": [{"at": "2s", "down": ["east", "north"]}]}
+    gma, priority = run_experiment(keys, tmp_path).runs
+    for run in (gma, priority):
+        assert run.flows[0].total.delay_s < 0.02
+    assert priority.flows[2].total.delay_s > 0.05
+    # The way round has half the allocation. A pacer at the old rate would lose a fifth of the segments.
+    db = gma.flows[1]
+    print(db.series)
+    for figures in db.series[4:]:
+        assert figures.throughput_bps == pytest.approx(119.3e6 * gma.scale, rel=0.1)
+        assert figures.loss < 0.02
 
 
 @pytest.mark.long

@@ -1,7 +1,10 @@
 """Every mistake in an experiment file is reported before a lab starts."""
 
 import shutil
+from collections import defaultdict
+from fractions import Fraction
 
+import numpy as np
 import pytest
 from click.testing import CliRunner
 from fresh_checkout import ROOT
@@ -16,6 +19,16 @@ PARALLEL = """
 switches: [a, b]
 links: [{between: [a, b], capacity: 1Mbps, name: north}, {between: [a, b], capacity: 1Mbps, name: south}]
 hosts: {office: {switch: a, capacity: 1Mbps}, server: {switch: b, capacity: 1Mbps}}
+"""
+LINE = """
+switches: [a, b, c]
+links:
+  - {between: [a, b], capacity: 1Mbps}
+  - {between: [b, c], capacity: 1Mbps}
+hosts:
+  office: {switch: a, capacity: 1Mbps}
+  phone: {switch: a, capacity: 1Mbps}
+  server: {switch: b, capacity: 1Mbps}
 """
 
 
@@ -97,6 +110,44 @@ def test_a_runs_name_changes_with_all_that_it_depends_on_and_with_nothing_else(w
     assert first.isdisjoint(keys(HEAD + FLOW))
 
 
+def test_a_dict_may_hold_numpys_numbers_and_a_scale_names_the_same_runs_however_it_is_written():
+    flows = defaultdict(dict, f={"from": "h1", "to": "h2", "kind": "ping"})
+    keys = {"network": "ring:3", "duration": "2s", "flows": flows, "repeat": np.int64(2)}
+    ways = [
+        read_experiment(keys | {"scale": np.float64(1)}),
+        *(read_experiment(keys, x) for x in (1, Fraction(1))),
+    ]
+    assert len({tuple(point.key for point in each.points()) for each in ways}) == 1
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("  office: {switch: a, capacity: 1Mbps}\n", "", "port 1 of 'a', other.yaml has a link to 'phone'"),
+        ("[a, b, c]", "[b, a, c]", "switch 'b', other.yaml has the dpid 1 and the lab has the dpid 2"),
+        ("hosts:", "  - {between: [a, c], capacity: 1Mbps}\nhosts:", "the lab has no such port"),
+    ],
+)
+def test_a_reload_cannot_rewire_the_lab(write, tmp_path, old, new, message):
+    (tmp_path / "line.yaml").write_text(LINE)
+    (tmp_path / "other.yaml").write_text(LINE.replace(old, new))
+    text = f"network: line.yaml\nduration: 2s\n{FLOW}events: [{{at: 1s, reload: other.yaml}}]"
+    with pytest.raises(InputError, match=message):
+        read_experiment(write(text))
+
+
+def test_what_is_likely_a_slip_gets_a_warning(write):
+    events = "events: [{at: 1s, down: [a, b]}, {at: 2s, up: [a, c]}, {at: 3s, up: [b, a]}]"
+    scale, link = read_experiment(write(f"{HEAD}{FLOW}scale: 0.0002\n{events}")).warnings
+    assert scale.endswith("at scale 0.0002 its path has under 1 kbps, and so no meter")
+    assert link.endswith("event 2 in triangle.yaml: a-c is up already")
+
+
+def test_a_file_that_is_a_list_is_one_mistake(write):
+    with pytest.raises(InputError, match=r"^\S*x.yaml:1: the file: expected a mapping"):
+        read_experiment(write("[a]"))
+
+
 def flow(keys):
     return f"{HEAD}flows:\n  f: {{{keys}}}\n"
 
@@ -135,6 +186,7 @@ def event(keys):
         (flow("from: office, to: server, kind: tcp, stop: 11s"), "not between 0 s and 10 s"),
         (flow("from: office, to: server, kind: tcp, marked: no, paced: yes"), "is not paced"),
         (HEAD + FLOW + "  g: {from: office, to: server, kind: ping, paced: no}", "paces a path as a whole"),
+        (HEAD + FLOW.replace("f:", r'"a\nb":'), "has a control character"),
         (event("at: 1s"), "give exactly one of"),
         (event("at: 1s, down: [a, b], up: [a, c]"), "give exactly one of"),
         (event("down: [a, b]"), "'at' is missing"),
@@ -161,6 +213,11 @@ def test_all_mistakes_come_at_once_and_nothing_is_written(write, tmp_path):
     with pytest.raises(InputError, match="5 problems"):
         run_experiment(file, tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_the_folder_needs_a_name(write):
+    with pytest.raises(InputError, match="the folder for the results must be a name or a path"):
+        run_experiment(write(HEAD + FLOW), None)
 
 
 def test_check_warns_of_a_mark_that_has_no_path(write):
