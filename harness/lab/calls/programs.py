@@ -28,7 +28,10 @@ class ProgramCalls(Calls):
 
     def spawn(self, node: str, argv: Sequence[str]) -> int:
         """As `run`, in the background. Returns a handle for `wait`."""
-        return self._spawn(node, listed("the program and its arguments", argv))
+        words: Sequence[object] = listed("the program and its arguments", argv)
+        return self._spawn(
+            node, [os.fsdecode(each) if isinstance(each, bytes) else str(each) for each in words]
+        )
 
     @in_lab
     def _spawn(self, node: str, argv: Sequence[str]) -> int:
