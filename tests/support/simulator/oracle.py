@@ -31,7 +31,8 @@ class Oracle:
     def __init__(self, simulator):
         self._simulator, simulator.after_change = simulator, self.check
         self._hosts = simulator.cabled.host_by_name
-        self._packets, self._sorted = self._probes((0, *DSCPS)), None
+        self._packets, self._had_a_file = self._probes((0, *DSCPS)), False
+        self._sorted = {pack({"ip_dscp": dscp}) for dscp in DSCPS}
         self._arriving, self._unchanged, self._lanes = set(), {}, set()
         # By switch and port: that outlet, where it leads, and for a link the packed port of arrival.
         self._cables, self._capacities = {name: {} for name in simulator.switches}, {}
@@ -127,9 +128,9 @@ class Oracle:
         probes, packed = self._probes(dscps), {pack({"ip_dscp": dscp}) for dscp in dscps}
         self._unchecked |= probes.keys() - self._packets.keys()
         self._packets |= probes
-        if self._sorted and not self._sorted <= packed:
+        if not self._sorted <= packed:
             self._known, self._claims, self._unchecked = {}, {}, set(self._packets)
-        self._sorted = packed & (self._sorted or packed)
+        self._sorted, self._had_a_file = (packed & self._sorted if self._had_a_file else packed), True
 
     def _check_loads(self):
         simulator, loads = self._simulator, defaultdict(int)
