@@ -88,7 +88,7 @@ function drawContracts() {
     byId("contracts"),
     html("h2", {}, "Contracts"),
     scrolling(namedTable(["pair", "state", "requires", "gets", ...fates], rows)),
-    hint("The last three count all of the pair's frames that arrived, were above the rate, and had no mark."),
+    hint("The last three count its frames that arrived and that were above the rate, and its pair's frames with no mark."),
   );
 }
 
