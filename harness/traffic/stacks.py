@@ -107,8 +107,11 @@ class Exchange:
         self._left = set(errands)
         for _ in range(_TRIES):
             with ExitStack() as connections:
-                for errand in [each for each in errands if each in self._left]:
+                due = [each for each in errands if each in self._left]
+                # All forget first: a deleted neighbour takes with it the packets that wait for its address.
+                for errand in due:
                     self._forget(errand)
+                for errand in due:
                     with suppress(OSError):  # No route, or the host's own link is full or down.
                         self._start(errand, connections)
                 deadline = time.monotonic() + self._patience_s

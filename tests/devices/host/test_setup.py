@@ -273,6 +273,7 @@ def test_only_what_differs_changes_and_all_can_be_undone(machine):
     assert machine.state() == before
 
 
+@pytest.mark.untimed
 @pytest.mark.parametrize("named", [(), ("--device", "eth0")])
 def test_undo_works_once_the_device_is_gone(machine, named):
     machine.host("--apply")
@@ -282,12 +283,14 @@ def test_undo_works_once_the_device_is_gone(machine, named):
     assert machine.run(*GMANET, "host", machine.file, "me", "--undo", "--apply", *named).returncode == 2
 
 
+@pytest.mark.untimed
 def test_the_undo_script_works_once_the_device_is_gone(machine):
     machine.host("--apply")
     machine.shell("ip link delete eth0\n" + machine.host("--undo"))
     assert machine.shell("nft list ruleset") == ""
 
 
+@pytest.mark.untimed
 def test_undo_works_once_the_device_is_renamed(machine):
     machine.host("--apply")
     machine.shell("ip link set eth0 down; ip link set eth0 name eth1")

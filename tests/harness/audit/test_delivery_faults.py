@@ -62,13 +62,26 @@ def firewall(lab, rule):
             "to hb over IPv4 arrives altered",
         ),
         ("tcp,actions=drop", "TCP from"),
-        ("ip,nw_src=10.0.0.1,nw_dst=10.0.0.4,ip_dscp=0,actions=drop", "UDP from ha to hd over IPv4 does not"),
+        (
+            "udp,nw_src=10.0.0.1,nw_dst=10.0.0.4,ip_dscp=0,actions=drop",
+            "UDP from ha to hd over IPv4 does not",
+        ),
     ],
 )
 def test_the_hosts_own_stacks_notice(lab, monkeypatch, text, words):
     monkeypatch.setattr(reach, "_PATIENCE_S", 0.3)
     with flow(lab, text):
         assert words in " ".join(reach.reach_faults(lab, lab.plan()))
+
+
+def test_hosts_that_send_to_each_other_in_one_turn_need_no_second_try(lab):
+    def datagrams_sent():
+        shown = lab.run("ha", ["cat", "/proc/net/snmp6"]).stdout
+        return int(re.search(r"Udp6OutDatagrams\s+(\d+)", shown)[1])
+
+    before = datagrams_sent()
+    assert lab.exchange({("ha", "hc"), ("hc", "ha")}, 10) == []
+    assert datagrams_sent() - before == 2, "a small one, and one of the full size"
 
 
 @pytest.mark.parametrize(
