@@ -151,6 +151,7 @@ def test_a_policy_can_be_copied_in_every_way(policy):
 
 
 @pytest.mark.lab
+@pytest.mark.untimed
 def test_a_lab_refuses_bad_calls_and_stays_usable():
     with gmanet.open_lab(build_network(SWITCHES, LINKS, HOSTS)) as lab:
         for call, words in [
