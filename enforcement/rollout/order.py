@@ -222,17 +222,26 @@ class Rollout:
         return {each.target.name for each in self.switches.values() if not each.ready and each.takes_changes}
 
     def _late(self, stage: Stage) -> Iterator[SwitchProgress]:
-        following = stage.towards(self.target.stamp)
-        return (switch for switch in self.switches.values() if self._holds_back(switch, stage, following))
+        following, sending = stage.towards(self.target.stamp), self._absent_senders()
+        heard = (each for each in self.switches.values() if each.takes_changes or each.dpid in sending)
+        return (switch for switch in heard if self._holds_back(switch, stage, following))
 
     def _holds_back(self, switch: SwitchProgress, stage: Stage, following: Stage) -> bool:
         if switch.takes_changes:
             return switch.reached != stage or switch.cached.admission is not None
         is_of_no_stage = switch.contact is not Contact.UNREAD and switch.stage is None
-        if is_of_no_stage or not stage.leaves_behind(switch.stage, following, self._policies.keys()):
-            return False
-        cables = self._policies[self.target.stamp].undrained_cables(switch.dpid)
-        return any(self._admits_from(far) for far in cables)
+        return not is_of_no_stage and stage.leaves_behind(switch.stage, following, self._policies.keys())
+
+    def _absent_senders(self) -> set[int]:
+        """The switches that take no changes, but whose guaranteed packets can reach one that does."""
+        policy = self._policies[self.target.stamp]
+        absent = {d: policy.undrained_cables(d) for d, s in self.switches.items() if not s.takes_changes}
+        found = fresh = {dpid for dpid, ends in absent.items() if any(map(self._admits_from, ends))}
+        while fresh:  # Others send through these.
+            ends = (end for dpid in fresh for end in absent[dpid] if end not in self._down)
+            fresh = {dpid for dpid, _ in ends if absent.get(dpid)} - found
+            found = found | fresh
+        return found
 
     def _is_unplugged(self, switch: SwitchProgress) -> bool:
         return not switch.in_reach and all((switch.dpid, port) in self._down for port in switch.link_ports)
