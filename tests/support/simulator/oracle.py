@@ -33,7 +33,7 @@ class Oracle:
         self._hosts = simulator.cabled.host_by_name
         self._packets, self._had_a_file = self._probes((0, *DSCPS)), False
         self._sorted = {pack({"ip_dscp": dscp}) for dscp in DSCPS}
-        self._arriving, self._unchanged, self._lanes = set(), {}, set()
+        self._arriving, self._unchanged, self._lanes, self._absent = set(), {}, set(), set()
         # By switch and port: that outlet, where it leads, and for a link the packed port of arrival.
         self._cables, self._capacities = {name: {} for name in simulator.switches}, {}
         for name, interfaces in simulator.cabled.interfaces.items():
@@ -49,8 +49,12 @@ class Oracle:
     def withdraw_promises(self):
         self._arriving, self._unchanged = set(), {}
 
-    def excuse_drained(self, network, away):
-        """A change does not wait for a drained switch that is away, nor for its drained links' sake."""
+    def excuse_absent(self, network, away):
+        """Paths may be routed around a switch that is away, but keep their priority.
+
+        A change does not wait for such a switch if it is drained, nor for its drained links' sake.
+        """
+        self._absent |= away
 
         def is_excused(name, port):
             out = network.interface(name, port)
@@ -80,7 +84,7 @@ class Oracle:
                 raise Fault("not delivered", f"{probe} ends at {sorted(lost)}")
             arriving |= {probe} if ends == {probe[1]} else set()
         if promise:
-            self._arriving = arriving
+            self._arriving, self._absent = arriving, set()
             planned = _guaranteed(self._simulator.config.compiler.plan).items()
             self._unchanged = {probe: route for probe, route in planned if self._keeps(probe, route)}
 
@@ -147,7 +151,11 @@ class Oracle:
         self._fitted = claims, {name: dict(held) for name, held in meters.items()}
 
     def _keeps(self, probe, route):
-        return all(outlets == privileged == route for _, outlets, _, privileged in self._journeys(probe))
+        may_move = any(name in self._absent for name, _ in route[1:-1])
+        return all(
+            outlets == privileged and (may_move or outlets == route)
+            for _, outlets, _, privileged in self._journeys(probe)
+        )
 
     def _drop_outdated(self):
         for name, switch in self._simulator.switches.items():

@@ -55,7 +55,7 @@ class Player:
         lines = self.simulator.lines.values()
         was_read = any(line.name == name and not line.supervisor.starting for line in lines)
         (self.simulator if was_read else self._fault()).disconnect(name)
-        self._oracle.excuse_drained(self.simulator.network, self.simulator.away)
+        self._oracle.excuse_absent(self.simulator.network, self.simulator.away)
 
     def back(self, name):
         self.simulator.connect(name)
@@ -132,7 +132,7 @@ class Player:
     def _file(self, words):
         config = files.config(self._cables, words)
         self._oracle.new_file(config.compiler.plan, self._joined(config.compiler.plan.network))
-        self._oracle.excuse_drained(config.compiler.plan.network, self.simulator.away)
+        self._oracle.excuse_absent(config.compiler.plan.network, self.simulator.away)
         return config
 
     def _fault(self):
