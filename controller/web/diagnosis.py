@@ -196,8 +196,9 @@ def _of_links(seen: Snapshot) -> Iterator[Problem]:
 
 def _of_controller(seen: Snapshot) -> Iterator[Problem]:
     if not seen.starting and seen.links.down(seen.network) != seen.down:
-        text = "the routes do not follow the links that are down: see the recent errors"
-        yield Problem(Kind.INTERNAL_ERROR, text)
+        yield Problem(
+            Kind.CHANGING, "a link has just gone down or come back, and the routes have yet to follow"
+        )
     if seen.phase is Phase.FAILED:
         text = "the controller is starting over after an internal error: see the recent errors"
         yield Problem(Kind.INTERNAL_ERROR, text)

@@ -309,3 +309,11 @@ def test_a_meter_that_the_switch_rounds_up_is_lowered_at_once_and_reported():
         "a: it rounds the rates or bursts of meters, so 1 of its paths get less than planned, "
         "and 0 have no guarantee"
     ]
+
+
+def test_a_status_between_a_failure_and_the_next_turn_is_pending_and_no_error():
+    simulator = installed(wired("a-b b-c c-a"))
+    simulator.set_down({0})
+    assert [each["kind"] for each in simulator.status["problem_details"]] == ["changing"]
+    simulator.settle()
+    assert [each["kind"] for each in simulator.status["problem_details"]] == ["link_down"]

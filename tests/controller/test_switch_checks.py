@@ -47,10 +47,8 @@ def test_swapped_cables_are_reported_by_name(ovs, controller):
     status = controller.until(lambda status: sum("miswired" in p for p in status["problems"]) == 4)
     assert "miswired: a port 2 should lead to b port 2, but leads to c port 3" in status["problems"]
     assert [link["cabling"] for link in status["links"]][::2] == ["miswired", "miswired"]
-    controller.until(
-        lambda status: [link["fault"] for link in status["links"]] == ["miswired", None, "miswired"]
-    )
-    assert len(controller.status()["links_down"]) == 2
+    status = controller.until(lambda status: len(status["links_down"]) == 2)
+    assert [link["fault"] for link in status["links"]] == ["miswired", None, "miswired"]
     assert get(controller, "/health")[0] == 503
     shown = gmanet_status(controller)
     assert shown.exit_code == 1

@@ -107,7 +107,7 @@ def test_lanes_are_counted_and_explained_apart_from_their_pairs_path(ovs, contro
     )
     assert [counted(status, "delivered")[name] for name in names[1:]] == [2, 1]
     assert [bool(counted(status, "dropped")[name]) for name in names] == [True, False, False]
-    assert status["contracts"][0]["traffic"] == [{"udp": 5060}]
+    assert status["contracts"][0]["ports"] == [{"udp": 5060}]
 
     ovs.set_port("b", 1, False)
     controller.until_problem("hb is cut off")
