@@ -44,12 +44,12 @@ class Avoidance:
             for end in self.avoided | self._last_resorts
             if end[0] in switches and not _is_proven(switches, end)
         }
-        unasked = {end for end in unproven if not switches[end[0]].in_reach}
-        lacking |= _links_at(network, (unproven - unasked).union(closed_ends(switches)))
+        mending = {end for end in unproven & self.avoided if switches[end[0]].in_reach}
+        lacking |= _links_at(network, mending.union(closed_ends(switches)))
         shunned = {
             (dpid, port) for dpid, each in switches.items() if each.shunned for port in each.link_ports
         }
-        in_doubt = _links_at(network, unasked | shunned).union(doubtful, lacking).difference(down)
+        in_doubt = _links_at(network, unproven | shunned).union(doubtful, lacking).difference(down)
         gravity = {index: (index in lacking, index in doubtful) for index in in_doubt}
         taken = self._needed(network, in_doubt.union(down), gravity) if in_doubt else set()
         self._last_resorts = ends_of(network, taken)

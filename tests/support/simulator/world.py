@@ -1,7 +1,7 @@
 """Switches, their cables, controllers and a clock. Nothing happens unless a method makes it."""
 
 import random
-from collections import deque
+from collections import Counter, deque
 from dataclasses import dataclass, field
 from struct import unpack_from
 
@@ -19,6 +19,7 @@ from gmanet.controller.web.status import status
 from gmanet.enforcement import Compiler, Layout
 
 from . import packets
+from .oracle import Fault
 from .switch import BARRIER, Switch, messages
 from .tables import CONTROLLER
 
@@ -26,6 +27,7 @@ TIMING = Timing(
     hold_down_s=1, sync_interval_s=4, startup_wait_s=2, answer_timeout_s=6, cache_wait_s=1, grace_s=0.5
 )
 _LLDP = packets.pack({"eth_type": 0x88CC})
+_MOST_ANSWERS = 100
 
 
 @dataclass
@@ -200,6 +202,7 @@ class Simulator:
         self._notice_changes()
         self._connect()
         self._advance(ticks=True)
+        self._answers = Counter()
         while most and (
             busy := [line for line in self.lines.values() if line.inbox and self._can_work(line)]
         ):
@@ -312,6 +315,9 @@ class Simulator:
             elif kind == BARRIER:
                 line.heard_at = self.now
                 if xid == wire.LAST_XID:
+                    self._answers[name] += 1
+                    if self._answers[name] > _MOST_ANSWERS:
+                        raise Fault("restless", f"{name} gets batch after batch while the clock stands still")
                     replies, line.replies = line.replies, []
                     line.supervisor.answered(line, replies, self.now)
                     self._advance()
