@@ -70,7 +70,7 @@ class Lab(TrafficCalls, ProgramCalls, LinkCalls, StandbyCalls, DomainCalls):
         """Mininet's prompt, on the caller's standard input. Refused lines of a script raise `InputError`."""
         from .prompt import run_prompt
 
-        run_prompt(self._emulation.mininet, self._settle)
+        run_prompt(self._emulation.mininet, self._emulation.aliases, self._settle)
 
     def _settle(self) -> None:
         """After a switch has started at the prompt. The controller may not even have missed it yet."""

@@ -4,7 +4,7 @@ import logging
 import os
 import signal
 import sys
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from mininet.cli import CLI
@@ -13,6 +13,8 @@ from mininet.node import OVSSwitch
 
 from ...allocation import InputError, MachineError
 from ...allocation.errors import all_at_once, quoted
+
+_TAKE_NODES = ("link", "switch", "iperf", "iperfudp", "xterm", "gterm")
 
 
 class LabSwitch(OVSSwitch):  # type: ignore[misc]
@@ -43,9 +45,13 @@ class LabSwitch(OVSSwitch):  # type: ignore[misc]
 
 
 class Prompt(CLI):  # type: ignore[misc]
-    """Runs until its input ends. `settle` is called when a switch has been started."""
+    """Runs until its input ends. `settle` is called when a switch has been started.
 
-    def __init__(self, mininet: Any, settle: Callable[[], None]) -> None:
+    A node answers to its name in the network, and to the one that `aliases` gives it in Mininet.
+    """
+
+    def __init__(self, mininet: Any, aliases: Mapping[str, str], settle: Callable[[], None]) -> None:
+        self._aliases = {name: alias for name, alias in aliases.items() if name not in mininet}
         self._settle = settle
         if sys.stdin.isatty():
             super().__init__(mininet)
@@ -88,6 +94,15 @@ class Prompt(CLI):  # type: ignore[misc]
         if refused:
             raise InputError(all_at_once(refused))
 
+    def precmd(self, line: str) -> str:
+        """Put in the aliases. The words of a node's own command stay: /etc/hosts has the hosts' names."""
+        first, space, rest = str(super().precmd(line)).strip().partition(" ")
+        if first in _TAKE_NODES:
+            rest = " ".join(self._aliases.get(word, word) for word in rest.split())
+        elif not hasattr(self, f"do_{first}"):
+            first = self._aliases.get(first, first)
+        return first + space + rest
+
     def do_switch(self, line: str) -> None:
         """Stop a switch, or start it and wait for its rules.
         Usage: switch name [start/stop]"""
@@ -99,12 +114,12 @@ class Prompt(CLI):  # type: ignore[misc]
                 error(f"{failure}\n")
 
 
-def run_prompt(mininet: Any, settle: Callable[[], None]) -> None:
+def run_prompt(mininet: Any, aliases: Mapping[str, str], settle: Callable[[], None]) -> None:
     """A `Prompt`, at which Ctrl-C interrupts the running command."""
     setLogLevel("output")
     ignoring = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
-        Prompt(mininet, settle)
+        Prompt(mininet, aliases, settle)
     finally:
         signal.signal(signal.SIGINT, ignoring)
         sys.stdout.flush()

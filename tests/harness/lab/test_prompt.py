@@ -77,13 +77,14 @@ sh touch end
 
 @pytest.mark.untimed
 def test_hosts_use_their_prefixes_and_ipv6_again_after_their_links_were_down(tmp_path):
-    """The head office's name is too long for a device, so it is h1."""
+    """The head office's name is too long for a device, so it is h1 too."""
     ends = {
         "10.1.0.7": ("198.51.100.1", "10.1.5.9", "10.3.0.1"),
         "2001:db8:1::7": ("2001:db8:9::1", "2001:db8::2"),
     }
-    lines = [f"link {link} {state}" for link in ("h1 east", "uplink west") for state in ("down", "up")]
-    lines += [f"h1 ping -c1 -w10 -I {source} {to} >> pings" for source in ends for to in ends[source]]
+    lines = ["link h1 east down", "link head_office east up", "link uplink west down", "link uplink west up"]
+    for name, source in zip(("h1", "head_office"), ends, strict=True):
+        lines += [f"{name} ping -c1 -w10 -I {source} {to} >> pings" for to in ends[source]]
     lines += ["branch ip -6 address > without"]
     done = gmanet("lab", ROOT / "examples/offices.yaml", input="\n".join(lines), cwd=tmp_path)
     assert done.returncode == 0, done.stderr
