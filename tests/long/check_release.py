@@ -53,14 +53,9 @@ SUPERSEDED = (
     "tests/deployment/test_mutants_apply.py",
     "tests/deployment/test_checkout.py::test_the_vm_check_says_where_to_get_vagrant",
     "tests/deployment/test_checkout.py::test_other_long_checks_do_not_ask_for_vagrant",
-    # These depend on how the release's manual was written. Today's tests run today's pages.
+    # These compare whole tables, which have gained the delay bounds, and `fit`'s larger gains.
+    "tests/test_manual_examples.py::test_console_examples[report.md]",
     "tests/test_manual_examples.py::test_console_examples[fit.md]",
-    "tests/test_manual_examples.py::test_console_examples[tutorial.md",
-    "tests/test_manual_examples.py::test_console_examples[domains.md",
-    # Today's pages name examples that the release did not have.
-    "tests/test_manual_examples.py::test_links_lead_to_files_and_headings",
-    "tests/deployment/test_documented_commands.py::test_a_command_succeeds[./run gmanet experiment",
-    "tests/topologies/test_network_file.py::test_the_examples_in_the_manual",
 )
 
 
@@ -71,12 +66,13 @@ def commit(request):
 
 @pytest.fixture(scope="module")
 def release(commit, tmp_path_factory):
-    """This checkout, with the tests and examples of the release in place of its own."""
+    """This checkout, with the tests, examples and manual of the release in place of its own."""
     folder = copy_checkout(tmp_path_factory.mktemp("release"))
     archive = tmp_path_factory.mktemp("archive") / "release.tar"
     git = ("git", "-c", f"safe.directory={ROOT}")
-    succeed(*git, "archive", "--output", archive, commit, "tests", "examples", "pyproject.toml", cwd=ROOT)
-    for name in ("tests", "examples"):
+    folders = "tests", "examples", "docs"
+    succeed(*git, "archive", "--output", archive, commit, *folders, "README.md", "pyproject.toml", cwd=ROOT)
+    for name in folders:
         shutil.rmtree(folder / name)
     succeed("tar", "--extract", "--file", archive, cwd=folder)
     return folder
