@@ -135,7 +135,8 @@ def test_unpaced_tcp_with_offloads_gets_its_allocation(tmp_path):
 
 
 def test_it_is_the_timeouts_that_cost_tcp_its_allocation_under_a_short_burst(tmp_path):
-    with deployed(tmp_path, min_burst_bytes=LARGE_SEGMENT_BURST_BYTES) as machine:
+    """The burst is `min_burst` alone, which lasts 88 ms."""
+    with deployed(tmp_path, burst_s=Fraction(1, 100), min_burst_bytes=LARGE_SEGMENT_BURST_BYTES) as machine:
         lab = machine.lab
         as_they_come(lab, "zurich_bank", "clearing")
         usual = tcp_share(lab)
