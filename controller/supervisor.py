@@ -21,6 +21,7 @@ from .health.monitor import Measured
 from .hosts import MacWatch
 from .journal import Journal
 from .network_source import Config
+from .openflow import wire
 from .openflow.session import Connection, Message
 from .peering.peers import Peers
 from .routing import Routing
@@ -193,6 +194,7 @@ class Supervisor:
             self._put_in_force(config, now)
 
     def _put_in_force(self, config: Config, now: float) -> None:
+        wire.forget_flows()
         links = self.network.links
         self.probation.review(probes=self.leadership.leads)
         self._routing.reloaded(config)

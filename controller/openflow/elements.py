@@ -200,3 +200,13 @@ def decode_instructions(body: bytes) -> tuple[Actions, int, int]:
         else:
             actions.append(UNKNOWN_ACTION)
     return tuple(actions), goto, meter
+
+
+CACHED = (
+    encode_match,
+    _encode_action,
+    encode_instructions,
+    decode_match,
+    _decode_action,
+    decode_instructions,
+)

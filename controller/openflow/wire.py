@@ -16,6 +16,7 @@ from ...devices.checks import finding
 from ...enforcement import Change, Flow, Group, Meter
 from ...enforcement.pipeline import CONTROLLER, COOKIE, COOKIE_MASK, FIXED_COOKIE, KIND_MASK, REFUSAL_COOKIE
 from .elements import (
+    CACHED,
     METER,
     METER_INSTRUCTION,
     UNKNOWN_ACTION,
@@ -284,6 +285,13 @@ def _flow_mod(verb: str, flow: Flow, xid: int) -> tuple[bytes, bytes]:
         VERSION, FLOW_MOD, size, xid, cookie, COOKIE_MASK, table, command, priority, anything
     )
     return head, tail
+
+
+def forget_flows() -> None:
+    """Empty the caches. Each policy has flows of its own, which would fill them reload by reload."""
+    _fixed_flow_mods.clear()
+    for function in CACHED:
+        function.cache_clear()
 
 
 def _fixed_flow_mod(flow: Flow) -> tuple[Flow, bytes, bytes]:

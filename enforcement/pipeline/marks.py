@@ -92,7 +92,7 @@ def express_matches(network: Network) -> tuple[Match, ...]:
     return tuple(match(eth_type=each, ip_dscp=network.paths.express_dscp) for each in eth_types)
 
 
-@lru_cache(maxsize=2**12)
+@lru_cache(maxsize=2**8)
 def admitting_flows(
     port: int | None, stamps: Stamps, layout: Layout, express: tuple[Match, ...] = ()
 ) -> tuple[Flow, ...]:

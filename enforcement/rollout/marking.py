@@ -79,7 +79,7 @@ def marking(switch: SwitchProgress, situation: Situation, *, is_within: bool) ->
     return Marking(surplus, changes, is_complete and not changes)
 
 
-@lru_cache(maxsize=2**12)
+@lru_cache(maxsize=2**8)
 def _admitting(
     port: int | None, stamps: Stamps, layout: Layout, express: tuple[Match, ...]
 ) -> Mapping[FlowKey, Flow]:
