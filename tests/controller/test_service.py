@@ -120,6 +120,7 @@ def test_a_port_that_changes_without_a_word_is_found_by_the_next_sync(controller
         controller.until(lambda status, down=down: status["links_down"] == down, 10)
 
 
+@pytest.mark.lab  # Outside the lab, a test may get no processor for longer than this switch's second.
 def test_a_slow_switch_is_dropped_only_once_it_falls_silent(controller, stack):
     impatient = "from gmanet.controller import command, settings\n"
     impatient += (

@@ -3,7 +3,10 @@
 import json
 import sys
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
+
+from dummy_switches import eventually
 
 from gmanet.allocation import Host, Switch, build_network
 from gmanet.harness import LabOptions, Stream, open_lab
@@ -53,8 +56,14 @@ class Machine:
         for switch in self.network.switch_by_name:
             self.apply(switch)
         for switch in self.network.switch_by_name:
-            assert self.bridge(switch, "--check").returncode == 0
+            eventually(partial(self._has_bfd_in_force, switch))
         self.lab.wait_for_links()
+
+    def _has_bfd_in_force(self, switch):
+        """A session is up at one end a frame later than at the other. Only a later check finds that."""
+        done = self.bridge(switch, "--check")
+        assert done.returncode == 0, done.stderr
+        return "BFD is not in force" not in done.stderr
 
     def guaranteed_buffer_bytes(self, device):
         qdiscs = json.loads(self.output("tc", "-json", "qdisc", "show", "dev", device))
