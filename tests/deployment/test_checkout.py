@@ -3,8 +3,10 @@
 import re
 import shutil
 import subprocess
+from importlib.metadata import distributions
 
 from fresh_checkout import ROOT, copy_checkout, succeed
+from packaging.specifiers import SpecifierSet
 
 
 def test_a_clone_with_autocrlf_has_the_same_bytes_and_runs(tmp_path):
@@ -14,6 +16,14 @@ def test_a_clone_with_autocrlf_has_the_same_bytes_and_runs(tmp_path):
     assert "run" in names
     assert [name for name in names if (clone / name).read_bytes() != (origin / name).read_bytes()] == []
     assert "./run demo" in succeed(clone / "run", "help")
+
+
+def test_each_pinned_version_installs_on_the_first_python_3_11():
+    # Debian 12 stays at 3.11.2, and Ubuntu 22.04 at 3.11.0.
+    pins = set((ROOT / "constraints.txt").read_text().split())
+    needs = {f"{d.name}=={d.version}": d.metadata["Requires-Python"] or "" for d in distributions()}
+    assert pins & needs.keys()
+    assert [pin for pin in pins & needs.keys() if "3.11.0" not in SpecifierSet(needs[pin])] == []
 
 
 def long_check_where_apt_offers_nothing(name, folder):
