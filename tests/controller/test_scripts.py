@@ -10,7 +10,7 @@ from simulator.scripts import failure, play, random_script, shrunk, try_seeds
 from gmanet.enforcement.rollout import difference, marking, metering, order
 
 SCRIPTS = sorted(Path(__file__).with_name("scripts").glob("*.txt"))
-SEEDS, AT_A_TIME = 800, 25
+SEEDS, AT_A_TIME = 2000, 25
 
 
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.stem)
