@@ -71,7 +71,9 @@ class TestInTheVM:
 
     def test_the_tests_that_rest_on_the_machine_pass(self, guest):
         chosen = f"-m 'untimed and not long' {' '.join(machine_tests(guest.checkout))}"
-        print(guest.run(f"set -o pipefail; GMANET_COMPILE=no gmanet/run test -v {chosen} | tee tests.log"))
+        # With random addresses, QEMU would translate each library anew for every process.
+        run = "sudo GMANET_COMPILE=no setarch --addr-no-randomize gmanet/run"
+        print(guest.run(f"set -o pipefail; {run} test -v {chosen} | tee tests.log"))
 
     def test_the_units_come_back(self, guest):
         units.install_units(guest)
