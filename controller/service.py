@@ -1,5 +1,6 @@
 """Puts the controller together, and runs it until it is told to stop."""
 
+import ctypes
 import gc
 import logging
 import os
@@ -35,6 +36,7 @@ _ENDING = (signal.SIGTERM, signal.SIGINT)
 _MOST_FILES = 65_536
 # Besides connections: logs, the network's files, compiled kernels, etcd.
 _OTHER_FILES = 64
+_malloc_trim = getattr(ctypes.CDLL(None), "malloc_trim", None)
 # How many new objects start a garbage collection. Rules are many small tuples without cycles, and looking
 # them over while they were being sent made a large install about 15% slower.
 _YOUNG_WHILE_CALM, _YOUNG_WHILE_CHANGING = 100_000, 1_000_000
@@ -147,7 +149,7 @@ def _keep_reloading(
         if signal.SIGHUP not in signals and not (settings.watch and source.changed(time.monotonic())):
             continue
         signals.discard(signal.SIGHUP)
-        gc.collect()  # A network and its wiring refer to each other, and the collector seldom runs by itself.
+        _release_memory()
         try:
             credentials, config = keyring.read(), framework.compute(load)
             if config.domain and app.supervisor.peers:
@@ -159,6 +161,13 @@ def _keep_reloading(
             if not isinstance(error, GmanetError):
                 _log.exception("cannot plan the network")
             app.post(partial(lambda text, _: journal.reloaded(text), str(error) or repr(error)))
+
+
+def _release_memory() -> None:
+    gc.collect()  # A network and its wiring refer to each other, and the collector seldom runs by itself.
+    # glibc keeps the freed pages amid each thread's heap, and every reload would leave some more of them.
+    if _malloc_trim:
+        _malloc_trim(0)
 
 
 def _listen(address: Address, option: str) -> socket.socket:
