@@ -85,13 +85,15 @@ def test_a_storm_of_requests_loses_no_upcall_with_the_limit_and_does_with_a_mete
         machine.set_up()
         lab, bank = machine.lab, network.host_by_name["bank"]
         lab.kill_controller()
+        daemon = machine.output("sh", "-c", 'cat "$OVS_RUNDIR/ovs-vswitchd.pid"')
 
         def lost_upcalls():
             return int(re.search(r"lost:(\d+)", machine.output("ovs-appctl", "dpctl/show"))[1])
 
         def lost_in_a_storm(title, frame):
             before = lost_upcalls()
-            storm = lab.run("bank", [sys.executable, "-c", STORM, lab.device("bank", 0), "30000", frame])
+            words = lab.device("bank", 0), "30000", frame, daemon
+            storm = lab.run("bank", [sys.executable, "-c", STORM, *words])
             took_s, answers = storm.stdout.split()
             lost = lost_upcalls() - before
             print(f"{title}: of 30,000 requests in {took_s} s, {answers} answered; {lost} upcalls lost")
