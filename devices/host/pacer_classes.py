@@ -72,11 +72,14 @@ def class_commands(pacer: Pacer, paced: PacedClass, present: Bucket | None = Non
     on, minor, (rate, credit, queue, tcp_queue) = f"dev {pacer.device}", _minor(paced), _bucket(pacer, paced)
     link = f"{max(8, int(pacer.capacity_bps))}bit"
     own = f"rate {link} burst {credit}" if paced.express else "rate 8bit burst 1"
+    # TBF cuts up what is larger than its peak's bucket. A packet that TCP's queue can never hold would stall
+    # the connection. The peak rate itself never binds.
+    cutting = f" peakrate {8000 * rate}bit mtu {tcp_queue}" * (0 < tcp_queue < credit)
     lines = [
         f"class replace {on} parent 1:fffe classid {class_id(paced)} htb {own} "
         f"ceil {link} cburst {credit} quantum {pacer.frame_bytes} prio 0",
         f"qdisc replace {on} parent {class_id(paced)} handle {minor:x}: "
-        f"tbf rate {8 * rate}bit burst {credit} limit {queue} mpu {_LEAST_FRAME_BYTES}",
+        f"tbf rate {8 * rate}bit burst {credit} limit {queue} mpu {_LEAST_FRAME_BYTES}{cutting}",
     ]
     was_split, split = bool(present and present.tcp_queue), f"{minor + _SPLIT:x}:"
     if bool(tcp_queue) != was_split:  # An HTB cannot be written over, and one may be there in part.

@@ -27,5 +27,5 @@ def test_memory_stays_flat_over_450_reloads(tmp_path):
                 status = Path(f"/proc/{controller.process.pid}/status").read_text()
                 resident_mb[reloads] = int(re.search(r"VmRSS:\s*(\d+)", status)[1]) / 1000
     print("MB after so many reloads:", resident_mb)
-    # The first reloads hold two plans at once, and fill the encoder's caches.
+    # The first reloads hold two plans at once, and fill the caches.
     assert max(resident_mb.values()) < resident_mb[50] + 3
