@@ -16,7 +16,8 @@ write_files:
       # For a proxy, or the installer's own variables.
       EnvironmentFile=-/etc/default/gmanet-install
       ExecStartPre=sh -c 'until test -e /mnt/gmanet/deploy/install.sh; do sleep 2; done'
-      ExecStart=rsync -rlpt --delete --exclude-from=/mnt/gmanet/vagrant/not-copied.txt /mnt/gmanet/ gmanet/
+      # The filter spares what the user has added to the top folder.
+      ExecStart=rsync -rlpt --delete '--filter=P /*' --exclude-from=/mnt/gmanet/vagrant/not-copied.txt /mnt/gmanet/ gmanet/
       ExecStart=bash gmanet/deploy/install.sh lab
 runcmd:
   - [systemctl, daemon-reload]

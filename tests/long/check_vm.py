@@ -60,6 +60,11 @@ class TestInTheVM:
     def test_provisioning_again_finds_nothing_to_do(self, guest):
         assert guest.run("GMANET_COMPILE=no gmanet/deploy/install.sh lab") == ""
 
+    def test_updating_the_copy_spares_the_users_files(self, guest):
+        guest.run("cd gmanet; mkdir results; touch mine.yaml results/a.csv cli/removed.py")
+        guest.vagrant("rsync")
+        guest.run("cd gmanet; test ! -e cli/removed.py; rm mine.yaml results/a.csv")
+
     def test_verify_passes_on_the_kernel_datapath(self, guest):
         print(guest.run("GMANET_COMPILE=no gmanet/run gmanet verify ba:3,1 --datapath kernel"))
 
@@ -92,7 +97,7 @@ def test_cloud_init_provisions_the_vm(libvirt, tmp_path):
     assert "DataSourceNoCloud" in libvirt.run("sudo cloud-init status --wait --long")
     # The box holds an installation already, so the installer is given work for apt and for pip.
     libvirt.run("sudo dpkg --remove iperf3; rm gmanet/run gmanet/.venv/installed* gmanet/.venv/bin/gmanet")
-    libvirt.run("echo GMANET_COMPILE=no | sudo tee /etc/default/gmanet-install")
+    libvirt.run("touch gmanet/mine.yaml; echo GMANET_COMPILE=no | sudo tee /etc/default/gmanet-install")
     libvirt.run("sudo mount --mkdir --bind /srv/checkout /mnt/gmanet; sudo systemctl start gmanet-install")
-    libvirt.run("command -v iperf3; test -x gmanet/.venv/bin/gmanet")
+    libvirt.run("command -v iperf3; test -x gmanet/.venv/bin/gmanet; test -e gmanet/mine.yaml")
     assert "ok: " in libvirt.run("GMANET_COMPILE=no gmanet/run gmanet check gmanet/examples/clearing.yaml")
