@@ -9,7 +9,8 @@ Vagrant.configure("2") do |config|
       libvirt.machine_arch = "aarch64"
       libvirt.machine_type = "virt"
       libvirt.cpu_mode = "host-passthrough"
-      libvirt.features = ["acpi"]
+      # libvirt allows ACPI only with firmware in flash. This one is a ROM, and passes the device tree on.
+      libvirt.features = []
       libvirt.graphics_type = "none"
       libvirt.inputs = []
       # From Debian's and Ubuntu's package qemu-efi-aarch64.
