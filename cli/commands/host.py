@@ -81,6 +81,10 @@ def command(
         raise InputError("--follow cannot go with --undo")
     if export is not None and (apply or undo or follow is not None):
         raise InputError("--export changes nothing: leave out --apply, --undo and --follow")
+    if undo and device is not None:  # This needs no plan, and so no controller to fetch it from.
+        setup.check_device_name(device)
+        _undo(device, apply)
+        return
     host = read_part(source, HostPart, name, adjusted=(paths, scale) != (None, None))
     if host is None:
         network = load_with_options(source).adjusted(paths, scale)
@@ -94,14 +98,11 @@ def command(
         return
     if host.in_domain and follow is None and not undo:
         note("warning: without --follow, all that goes to other domains is best effort")
-    if undo and apply:
-        for each in _devices_to_undo(host, device):
-            _tell(each, setup.remove_pacer(each))
+    if undo:
+        for each in _devices_to_undo(host) if apply else [_device(host, None, must_exist=False)]:
+            _undo(each, apply)
         return
     chosen = _device(host, device, must_exist=apply or follow is not None)
-    if undo:
-        echo(setup.removal_script(chosen), nl=False)
-        return
 
     def set_up(sender: Sender) -> tuple[Pacer, Marking]:
         marking = Marking(ports if ports or no_marking else None, sender.named)
@@ -134,10 +135,17 @@ def _device(host: HostPart, given: str | None, must_exist: bool) -> str:
     return device
 
 
-def _devices_to_undo(host: HostPart, given: str | None) -> list[str]:
-    vanished = setup.vanished_devices() if given is None else []
+def _undo(device: str, apply: bool) -> None:
+    if apply:
+        _tell(device, setup.remove_pacer(device))
+    else:
+        echo(setup.removal_script(device), nl=False)
+
+
+def _devices_to_undo(host: HostPart) -> list[str]:
+    vanished = setup.vanished_devices()
     try:
-        return [*vanished, _device(host, given, must_exist=True)]
+        return [*vanished, _device(host, None, must_exist=True)]
     except InputError:
         if not vanished:
             raise

@@ -17,6 +17,12 @@ def test_the_script_paces_a_little_under_the_meter():
     assert "tbf rate 5994000bit" in done.stdout and 'hook egress device "enp3s0"' in done.stdout
 
 
+def test_undo_on_a_named_device_needs_no_controller():
+    done = CliRunner().invoke(main, ["host", "http://127.0.0.1:1", "clearing", "--undo", "--device", "eth1"])
+    assert (done.exit_code, done.stderr) == (0, "")
+    assert "gmanet_eth1" in done.stdout
+
+
 def test_an_address_names_its_host():
     assert host("10.0.0.3", "--device", "eth1").stdout == host("clearing", "--device", "eth1").stdout != ""
 
