@@ -18,7 +18,8 @@ def programs(tmp_path_factory):
     python = sys.executable if sys.version_info[:2] == (3, 11) else shutil.which("python3.11")
     assert python, "Ryu 4.34 needs Python 3.11"
     succeed(python, "-m", "venv", folder / "venv")
-    succeed(folder / "venv/bin/pip", "install", copy_checkout(folder / "checkout"), "pytest", "cryptography")
+    for_tests = "pytest", "cryptography", "prometheus_client"
+    succeed(folder / "venv/bin/pip", "install", copy_checkout(folder / "checkout"), *for_tests)
     succeed(ROOT / "deploy/install-ryu.sh", folder / "venv")
     return folder / "venv" / "bin"
 
