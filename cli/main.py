@@ -32,7 +32,8 @@ COMMANDS = (
 )
 _LIGHT = (
     "this needs the Python package {}, which is not installed. A light install only runs `discover`, "
-    "and `bridge` and `host` from their part of a plan. For the rest, run `pip install .` in the checkout"
+    "and `bridge` and `host` from their part of a plan. For the rest, run "
+    "`pip install -c constraints.txt .` in the checkout"
 )
 
 
