@@ -32,8 +32,9 @@ def open_the_way(needed):
 if __name__ == "__main__":
     if os.readlink("/proc/self/ns/mnt") == os.readlink(f"/proc/{os.getppid()}/ns/mnt"):
         sys.exit("run this under unshare --mount")
-    folders = [Path(__file__).parents[2], sys.prefix, sys.base_prefix, *filter(os.path.isdir, sys.path)]
-    open_the_way({Path(folder).resolve() for folder in folders})
+    # The checkout itself may be closed too.
+    needed = [*Path(__file__).parents[2].iterdir(), sys.prefix, sys.base_prefix, *sys.path]
+    open_the_way({Path(folder).resolve() for folder in needed if os.path.isdir(folder)})
     mount("-t", "tmpfs", "-o", "mode=755", "tmpfs", "/dev/net")
     os.mknod("/dev/net/tun", stat.S_IFCHR, os.makedev(10, 200))
     os.chmod("/dev/net/tun", int(sys.argv[1], 8))
