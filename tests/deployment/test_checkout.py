@@ -21,7 +21,7 @@ def test_a_clone_with_autocrlf_has_the_same_bytes_and_runs(tmp_path):
 def test_each_pinned_version_installs_on_the_first_python_3_11():
     # Debian 12 stays at 3.11.2, and Ubuntu 22.04 at 3.11.0.
     pins = set((ROOT / "constraints.txt").read_text().split())
-    needs = {f"{d.name}=={d.version}": d.metadata["Requires-Python"] or "" for d in distributions()}
+    needs = {f"{d.name}=={d.version}": d.metadata.get("Requires-Python", "") for d in distributions()}
     assert pins & needs.keys()
     assert [pin for pin in pins & needs.keys() if "3.11.0" not in SpecifierSet(needs[pin])] == []
 
