@@ -42,6 +42,8 @@ Vagrant.configure("2") do |config|
   config.vm.boot_timeout = 3600
   config.vm.graceful_halt_timeout = 900
   config.ssh.connect_timeout = 300
+  MORE
+  # The last for this provider, as vagrant-libvirt fails on any later one that has no serial port.
   config.vm.provider "libvirt" do |libvirt|
     libvirt.driver = "qemu"
     libvirt.cpus = 1
@@ -53,7 +55,6 @@ Vagrant.configure("2") do |config|
     libvirt.graphics_type = "none"
     libvirt.serial type: "file", source: {path: ENV.fetch("CONSOLE")}
   end
-  MORE
 end
 """
 HOURS_S = 4 * 3600
