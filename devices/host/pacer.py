@@ -22,8 +22,8 @@ from ...allocation.model.addresses import Prefix
 # Two clocks differ by up to 200 parts in a million, and a pacer that ran fast would empty the meter's bucket.
 _RATE_PER_MILLE = 999
 _LEAST_QUEUE_FRAMES = 16
-# CUBIC keeps a queue about three quarters full. Its first window is ten frames.
-_TCP_QUEUE_S, _LEAST_TCP_FRAMES = 0.03, 10
+# CUBIC keeps this queue nearly full, so it is most of the round trip, which is to stay under 30 ms.
+_TCP_QUEUE_S, _LEAST_TCP_FRAMES = 0.025, 8
 # Traffic control numbers its classes with 16 bits, and Linux takes the upper half for itself.
 MOST_CLASSES = 0x7F00
 

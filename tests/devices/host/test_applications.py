@@ -9,7 +9,6 @@ import departures
 import pytest
 from applications import (
     SECONDS,
-    TCP_PAYLOAD_SHARE,
     UDP_HEADER_BYTES,
     UDP_PAYLOAD_BYTES,
     allocation_bps,
@@ -33,16 +32,6 @@ WIRE_PER_PAYLOAD = FRAME_BYTES / UDP_PAYLOAD_BYTES
 def test_tcp_under_floods_with_gmanet_host(tmp_path):
     with open_dumbbell(tmp_path) as lab:
         check_tcp_with_gmanet_host(lab)
-
-
-def test_bbr_gets_its_allocation_from_the_start(tmp_path):
-    # It takes the pacer's credit for the path's speed, and then sends packets larger than TCP's queue.
-    with open_dumbbell(tmp_path, guaranteed="6Mbps") as lab:
-        set_up_hosts(lab, ["client", "server"])
-        _, report = iperf3(lab, "--congestion", "bbr", "--time", "2")
-        share = report["end"]["sum_received"]["bits_per_second"] / TCP_PAYLOAD_SHARE / allocation_bps(lab)
-        assert share >= 0.9
-        assert meter_drops(lab, "west") == 0
 
 
 def test_tcp_under_floods_on_a_named_port(tmp_path):

@@ -7,11 +7,12 @@ import subprocess
 import time
 from contextlib import closing, suppress
 from fractions import Fraction
+from itertools import islice
 from pathlib import Path
 
 import pytest
 from gmanet_process import GMANET
-from scapy.layers.inet import IP, UDP
+from scapy.layers.inet import IP, TCP, UDP
 from scapy.layers.inet6 import IPv6
 from scapy.layers.l2 import Ether
 from with_lanes import lane, requiring
@@ -50,6 +51,7 @@ ip route add default dev eth0
 ip -6 route add default dev eth0
 """
 ALL_PROTOCOLS, UDP_SEGMENT, SO_RCVBUFFORCE, SO_TIMESTAMPNS = 3, 103, 33, 35
+SOL_PACKET, PACKET_VNET_HDR = 263, 15
 BANK, BANK_SECOND, UPLINK = "102:", "103:", "106:"
 
 
@@ -314,3 +316,22 @@ def test_a_refusal_changes_nothing(machine, theirs, complaint):
     assert done.returncode == 2 and complaint in done.stderr
     machine.run(*GMANET, "host", machine.file, "me", "--apply", "--undo")
     assert machine.state() == before
+
+
+@pytest.mark.untimed
+def test_a_tcp_packet_that_its_queue_cannot_hold_is_cut_up(machine):
+    # BBR takes the pacer's credit for the path's speed, and then sends such packets again and again.
+    machine.host("--apply", "--scale", "4")
+    options = {each["handle"]: each["options"] for each in json.loads(machine.shell("tc -json qdisc"))}
+    queue_bytes, credit_bytes = options[f"4{BANK}"]["limit"], options[BANK]["burst"]
+    segments = queue_bytes // 1514 + 2
+    assert segments * 1514 < credit_bytes
+    packet = IP(src="10.0.0.1", dst="10.0.0.2", tos=46 << 2) / TCP(flags="A") / bytes(1460 * segments)
+    frame = Ether(src="02:00:00:00:00:01", dst="02:00:00:00:00:02") / packet
+    as_one_offloaded_packet = struct.pack("BBHHHH", 1, 1, 54, 1460, 34, 16)
+    with machine.tap() as tap, machine.socket(socket.AF_PACKET, socket.SOCK_RAW) as sender:
+        sender.setsockopt(SOL_PACKET, PACKET_VNET_HDR, 1)
+        sender.sendto(as_one_offloaded_packet + bytes(frame), ("eth0", 0x0800))
+        tap.settimeout(30)
+        arrived = (each for each in iter(lambda: tap.recv(2**16), b"") if TCP in Ether(each))
+        assert list(map(len, islice(arrived, segments - 2))) == [1514] * (segments - 2)
