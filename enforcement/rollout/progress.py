@@ -234,7 +234,8 @@ class SwitchProgress:
         transit = self.layout.first_table + Table.TRANSIT
         ports = {in_port(flow) if flow.goto == transit else out_port(flow) for flow in lacking}
         self.ready = not missing
-        self.carries = frozenset() if any(map(reads_metadata, lacking)) else self.link_ports - ports
+        stops_all = any(flow.table > transit and reads_metadata(flow) for flow in lacking)
+        self.carries = frozenset() if stops_all else self.link_ports - ports
         self.shunned &= not (self.ready and self.in_reach)
 
     def _catch_up(self) -> None:
