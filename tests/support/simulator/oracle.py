@@ -5,7 +5,9 @@ It knows no table, header, mark or cookie, and asks the controller nothing but w
 
 import math
 from collections import defaultdict
-from itertools import permutations, starmap
+from itertools import permutations
+
+import networkx as nx
 
 from .packets import pack, packet, place
 
@@ -52,19 +54,18 @@ class Oracle:
     def excuse_absent(self, network, away):
         """Paths may be routed around a switch that is away, but keep their priority.
 
-        A change does not wait for such a switch if it is drained, nor for its drained links' sake.
+        A change does not wait for a part of the network that is all away, if only drained links, or none,
+        join it to the rest.
         """
         self._absent |= away
-
-        def is_excused(name, port):
-            out = network.interface(name, port)
-            switches = [network.switch_by_name[end] for end in away & {name, out.peer}]
-            return any(
-                each.drained or (not out.is_local and network.links[out.link].drained) for each in switches
-            )
-
-        kept = self._unchanged.items()
-        self._unchanged = {probe: route for probe, route in kept if not any(starmap(is_excused, route))}
+        graph, drained = nx.Graph(), {each.name for each in network.switches if each.drained}
+        graph.add_nodes_from(network.switch_by_name)
+        graph.add_edges_from(
+            (link.a, link.b) for link in network.links if not link.drained and not drained & {link.a, link.b}
+        )
+        parts = (part for part in nx.connected_components(graph) if part <= away and len(part) < len(graph))
+        apart, kept = set().union(*parts), self._unchanged.items()
+        self._unchanged = {probe: route for probe, route in kept if apart.isdisjoint(dict(route))}
 
     def new_file(self, plan, joined):
         """`joined` are the pairs that its working links join. A path that changes its kind is another."""
