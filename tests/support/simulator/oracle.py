@@ -75,13 +75,18 @@ class Oracle:
         both, changed = self._unchanged.items() & _guaranteed(plan).items(), lanes ^ self._lanes
         self._unchanged, self._lanes = {probe: route for probe, route in both if probe not in changed}, lanes
 
+    def ends(self):
+        """Each probe, with each host or switch that it may end at."""
+        self._drop_outdated()
+        return {(probe, end) for probe in self._packets for end, *_ in self._journeys(probe)}
+
     def rest(self, joined, excused, *, promise):
-        """The `joined` pairs must reach each other, unless their packets end at an `excused` switch."""
+        """The `joined` pairs must reach each other, but for the `excused` ones of their `ends`."""
         self._drop_outdated()
         arriving = set()
         for probe in (probe for probe in self._packets if probe[:2] in joined):
             ends = {end for end, *_ in self._journeys(probe)}
-            if lost := ends - {probe[1]} - excused:
+            if lost := [end for end in ends - {probe[1]} if (probe, end) not in excused]:
                 raise Fault("not delivered", f"{probe} ends at {sorted(lost)}")
             arriving |= {probe} if ends == {probe[1]} else set()
         if promise:

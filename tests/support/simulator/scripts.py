@@ -26,12 +26,10 @@ class Player:
     def __init__(self, *cables):
         self._cables = cables
         self.simulator = Simulator(*files.cabled(cables), tick_s=0.25)
-        self._oracle, self._emptied_unseen = Oracle(self.simulator), set()
+        self._oracle, self._emptied_unseen, self._inherited = Oracle(self.simulator), set(), set()
 
     def restart(self, *file):
-        """A new controller cannot know what an absent switch carries, and may move paths off it."""
-        if self.simulator.away:
-            self._fault()
+        self._new_controller()
         self.simulator.restart(self._file(file))
 
     def reload(self, *file):
@@ -99,15 +97,18 @@ class Player:
         """
         simulator = self.simulator
         if not simulator.supervisors:
-            (self._fault() if simulator.away else simulator).restart()
+            self._new_controller()
+            simulator.restart()
         simulator.slow.clear()
         simulator.settle(_REST_S)
         simulator.run(simulator.timing.cache_wait_s)
         if simulator.in_sync and simulator.network.switch_by_name.keys() & (simulator.away | simulator.off):
             raise Fault("wrongly in sync", "a switch is out of reach")
         self._emptied_unseen &= simulator.away
+        self._inherited = self._ending_at(simulator.away) & self._inherited
+        excused = self._ending_at(self._emptied_unseen) | self._inherited
         promise = self._sound() == simulator.switches.keys()
-        self._oracle.rest(self._joined(simulator.network), self._emptied_unseen, promise=promise)
+        self._oracle.rest(self._joined(simulator.network), excused, promise=promise)
 
     def delivered(self, src, dst):
         self._oracle.rest({(src, dst), (dst, src)}, set(), promise=False)
@@ -134,6 +135,15 @@ class Player:
         self._oracle.new_file(config.compiler.plan, self._joined(config.compiler.plan.network))
         self._oracle.excuse_absent(config.compiler.plan.network, self.simulator.away)
         return config
+
+    def _new_controller(self):
+        """It cannot know what an absent switch carries, so it may move paths off it, or keep a dead route."""
+        if self.simulator.away:
+            self._fault()
+        self._inherited = self._ending_at(self.simulator.away)
+
+    def _ending_at(self, switches):
+        return {(probe, end) for probe, end in self._oracle.ends() if end in switches} if switches else set()
 
     def _fault(self):
         self._oracle.withdraw_promises()
