@@ -92,6 +92,7 @@ def _routes(
             is_new = key not in held or way_of(held[key]) != way_of(each.flow)
             if is_new and (names := situation.in_the_way(each, waits_for_unready=not switch.filling)):
                 blocked[key] = names
+                result.to_shun |= situation.to_shun(each)
         result.waiting_for.update(*blocked.values())
     # A path that is there keeps its meter, and has it lowered, even while its flows cannot be changed.
     unwanted = {ingress[key].flow.cookie for key in blocked} - {flow.cookie for flow in held.values()}

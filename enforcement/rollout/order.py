@@ -304,7 +304,7 @@ class Rollout:
         switch.reached = None if left.marks_pending else situation.stage
         switch.settled = situation.stage == Stage.settled(situation.file)
         switch.filling &= bool(left.changes)
-        for name in left.waiting_for.intersection(situation.lacking):
+        for name in left.to_shun.intersection(situation.lacking):
             self.switches[self.target.plan.network.switch_by_name[name].dpid].shunned = True
         if switch.dpid not in self.target.switches and not (
             switch.loose.flows or switch.loose.meters or left.changes

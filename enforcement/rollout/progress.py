@@ -33,6 +33,8 @@ class Difference:
     paths_without_a_setting: int = 0
     unused_meters: int = 0
     unused_flows: int = 0
+    to_shun: set[str] = field(default_factory=set)
+    """Those of the switches in `waiting_for` that routes should keep off altogether."""
 
 
 class PathDifference(NamedTuple):
@@ -89,7 +91,7 @@ class SwitchProgress:
     ready: bool = False
     """Whether it has all the flows that routes rely on."""
     shunned: bool = False
-    """Whether a route has needed something of it that it cannot be given, or is not known to have."""
+    """Whether a route has needed a relay flow that it cannot be given, or had to cross it while unread."""
     filling: bool = False
     """Whether it was found empty and has not got its routes yet, so that it has none to keep meanwhile."""
     can_repair: bool = True

@@ -47,19 +47,24 @@ class Situation:
         return min((self.policies[stamp].allocation_kbps(path, file) for stamp in stamps), default=None)
 
     def in_the_way(self, ingress: Ingress, *, waits_for_unready: bool) -> set[str]:
-        """The switches that are not known to carry a route. There is no way round its last one."""
-        found = {name for name, relay in ingress.relays if self._lacks(name, relay.key)}
+        """The switches that are not known to carry a route."""
+        found = self.to_shun(ingress)
         if self.closed:
             ends = ((hop.switch, port) for hop in ingress.hops[1:] for port in (hop.in_port, hop.out_port))
             found.update(name for name, port in ends if (name, port) in self.closed)
-        if self.unknown:
-            found.update(hop.switch for hop in ingress.hops[1:-1] if hop.switch in self.unknown)
         if self.unready and waits_for_unready:
             found.update(hop.switch for hop in ingress.hops[1:] if hop.switch in self.unready)
         return found
 
+    def to_shun(self, ingress: Ingress) -> set[str]:
+        """Those of them where no one link is to blame. There is no way round a route's last switch."""
+        found = {name for name, relay in ingress.relays if self._lacks(name, relay.key)}
+        if self.unknown:
+            found.update(hop.switch for hop in ingress.hops[1:-1] if hop.switch in self.unknown)
+        return found
+
     def is_passing(self, in_the_way: set[str]) -> bool:
-        """Whether these switches will soon carry the route, or be routed around."""
+        """Whether these switches may yet carry the route, or be routed around."""
         return in_the_way.isdisjoint(self.shunned)
 
     def _lacks(self, name: str, key: FlowKey) -> bool:
